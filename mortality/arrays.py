@@ -1,0 +1,16 @@
+"""Array type names, and the seeded random streams that every simulation draws from."""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def random_stream(seed: int, *labels: str | int) -> np.random.Generator:
+    """A generator that depends on the seed and the labels alone, never on the order of work."""
+    digest = hashlib.sha256(repr((seed, *map(str, labels))).encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest[:16]))

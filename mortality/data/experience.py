@@ -1,0 +1,170 @@
+"""One population's deaths, exposures and death rates by single age and calendar year."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortality.arrays import Floats, Ints
+from mortality.errors import InputError
+from mortality.spans import OPEN_END
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a population's figures came from, for the report's credit."""
+
+    name: str = ""
+    files: tuple[str, ...] = ()
+    released: date | None = None
+    credit: str = ""
+    simulated: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Experience:
+    """Central death rates on a grid of consecutive ages (rows) and years (columns).
+
+    NaN marks a cell without information. `deaths` and `exposures` are both given or both None.
+    `notes` lists every repair made in reading, for the report.
+    """
+
+    country: str
+    sex: str
+    ages: Ints
+    years: Ints
+    rates: Floats
+    deaths: Floats | None = None
+    exposures: Floats | None = None
+    last_age_is_open: bool = False
+    source: Source = field(default_factory=Source)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, axis in (("ages", self.ages), ("years", self.years)):
+            if len(axis) == 0 or np.any(np.diff(axis) != 1):
+                raise InputError(f"{self.label}: {name} must be consecutive; mark missing cells with NaN.")
+        if (self.deaths is None) != (self.exposures is None):
+            raise InputError(f"{self.label}: give deaths and exposures together, or rates alone.")
+        shape = (len(self.ages), len(self.years))
+        for grid in self._grids():
+            if grid.shape != shape:
+                raise InputError(f"{self.label}: expected {shape} ages by years, got {grid.shape}.")
+            if np.any(grid < 0) or np.any(np.isinf(grid)):
+                raise InputError(f"{self.label}: a figure is negative or infinite; correct it or use NaN.")
+
+    @classmethod
+    def from_counts(
+        cls,
+        country: str,
+        sex: str,
+        ages: Ints,
+        years: Ints,
+        deaths: Floats,
+        exposures: Floats,
+        *,
+        last_age_is_open: bool = False,
+        source: Source | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> "Experience":
+        """Build from counts. A cell with no exposure has no rate."""
+        deaths, exposures = np.asarray(deaths, dtype=float), np.asarray(exposures, dtype=float)
+        rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
+        ages, years = np.asarray(ages, dtype=np.int64), np.asarray(years, dtype=np.int64)
+        return cls(
+            country, sex, ages, years, rates, deaths, exposures, last_age_is_open, source or Source(), notes
+        )
+
+    @property
+    def label(self) -> str:
+        return f"{self.country} {self.sex}"
+
+    @property
+    def has_counts(self) -> bool:
+        return self.deaths is not None
+
+    @property
+    def observed_years(self) -> Ints:
+        """The years that have a rate at some age."""
+        return self.years[np.isfinite(self.rates).any(axis=0)]
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the figures alone, so the same data in another file format has the same checksum."""
+        digest = hashlib.sha256(
+            f"{self.ages[0]},{self.years[0]},{self.rates.shape},{self.last_age_is_open}".encode()
+        )
+        for grid in self._grids():
+            digest.update(np.ascontiguousarray(np.nan_to_num(grid, nan=-1.0) + 0.0, dtype="<f8").tobytes())
+        return digest.hexdigest()
+
+    def select(
+        self,
+        *,
+        years: tuple[int, int] = (0, OPEN_END),
+        ages: tuple[int, int] = (0, OPEN_END),
+        exclude_years: Iterable[int] = (),
+    ) -> "Experience":
+        """Cut to the part of the ranges that has data, and blank the excluded years.
+
+        An open age group is dropped, since it is no single age. Excluded years at the end stay on the
+        grid: excluding a pandemic does not move the valuation date.
+        """
+        rows = (self.ages >= ages[0]) & (self.ages <= ages[1])
+        rows[-1] &= not self.last_age_is_open
+        columns = (self.years >= years[0]) & (self.years <= years[1])
+        known = np.isfinite(self.rates) & rows[:, None] & columns
+        excluded = np.isin(self.years, list(exclude_years))
+        kept = known & ~excluded
+        if not kept.any():
+            raise InputError(
+                f"{self.label} has no data in the chosen years and ages; it covers {self.years[0]}-"
+                f"{self.years[-1]} at ages {self.ages[0]}-{self.ages[-1]}. Change --years or --ages."
+            )
+        kept_ages = np.flatnonzero(kept.any(axis=1))
+        row_cut = slice(kept_ages[0], kept_ages[-1] + 1)
+        column_cut = slice(np.flatnonzero(kept.any(axis=0))[0], np.flatnonzero(known.any(axis=0))[-1] + 1)
+
+        def cut(grid: Floats) -> Floats:
+            return np.where(excluded, np.nan, grid)[row_cut, column_cut].copy()
+
+        return replace(
+            self,
+            ages=self.ages[row_cut],
+            years=self.years[column_cut],
+            rates=cut(self.rates),
+            deaths=None if self.deaths is None else cut(self.deaths),
+            exposures=None if self.exposures is None else cut(self.exposures),
+            last_age_is_open=False,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per year and age."""
+        blank = np.full(self.rates.shape, np.nan)
+        return pd.DataFrame(
+            {
+                "country": self.country,
+                "sex": self.sex,
+                "year": np.repeat(self.years, len(self.ages)),
+                "age": np.tile(self.ages, len(self.years)),
+                "deaths": (blank if self.deaths is None else self.deaths).T.ravel(),
+                "exposure": (blank if self.exposures is None else self.exposures).T.ravel(),
+                "rate": self.rates.T.ravel(),
+            }
+        )
+
+    def _grids(self) -> list[Floats]:
+        return [grid for grid in (self.rates, self.deaths, self.exposures) if grid is not None]
+
+    def __repr__(self) -> str:
+        content = "deaths and exposures" if self.has_counts else "rates"
+        top = f"{self.ages[-1]}{'+' if self.last_age_is_open else ''}"
+        marker = ", simulated" if self.source.simulated else ""
+        return (
+            f"Experience({self.label}: {content}, {self.years[0]}-{self.years[-1]}, "
+            f"ages {self.ages[0]}-{top}{marker})"
+        )

@@ -1,0 +1,90 @@
+"""Every setting that can change a figure."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from mortality.settings.fields import Commas, Distinct, Span, Spans, StrictModel
+
+
+class Assumptions(StrictModel):
+    models: Annotated[list[str], Commas, Distinct] = Field([], description="Models to run. Default: all.")
+    years: Span = Field(
+        None, description="Years to fit, like 1950-2002. Default: from 1950; trend-change models use more."
+    )
+    ages: Span = Field(None, description="Ages to fit. Default: 0-99 for Lee-Carter, 50-89 for CBD.")
+    exclude_years: Spans = Field(None, description="Years that every fit and test ignores, like 2020-2022.")
+    trend_years: Span = Field(None, description="Years that the trend is estimated on. Default: all fitted.")
+
+    fit: Literal["poisson", "svd"] | None = Field(
+        None, description="How to fit. Default: poisson where there are counts, else svd."
+    )
+    match_deaths: bool = Field(True, description="With svd, match the index to each year's total deaths.")
+    jump_off: Literal["fitted", "observed"] = Field(
+        "fitted", description="Start projections from the last year's fitted or observed rates."
+    )
+
+    paths: int = Field(1000, ge=10, le=10_000_000, description="Simulated paths per model.")
+    horizon: int = Field(
+        50, ge=1, le=200, description="Years shown and exported. Cohorts are always followed to the end."
+    )
+    seed: int = Field(1, ge=0, description="Fixes every figure, whatever the runner or number of workers.")
+    bootstrap: Literal["poisson", "residual", "none"] = Field(
+        "poisson", description="How the data is resampled for refits. Rates alone always use residual."
+    )
+    paths_per_refit: int = Field(5, ge=1, le=250, description="Paths that share one bootstrap refit.")
+    drift_error: bool = Field(True, description="Allow for error in the estimated drift or trend.")
+
+    interest: float = Field(0.025, ge=-0.05, le=0.5, description="Annual interest rate: 0.025 is 2.5%.")
+    valuation_ages: Annotated[list[Annotated[int, Field(ge=0, le=110)]], Commas, Distinct] = Field(
+        [0, 65, 85], description="Ages at which measures are given. 65 always is."
+    )
+    improvement_years: int | None = Field(
+        None, ge=0, description="Stop mortality improvement after this many projected years."
+    )
+    closure: Literal["kannisto", "coale-kisker", "coale-guo", "relational"] = Field(
+        "kannisto", description="How rates continue above the last fitted age."
+    )
+    standard_rates: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Commas] = Field(
+        [],
+        description="The relational closure's standard: death rates at ages 80, 81, ... "
+        "Default: the population's own last ten years.",
+    )
+
+    significance: float = Field(0.05, description="Level of every test: 0.01, 0.05 or 0.1.")
+    verdict: Literal["simulated", "published"] = Field(
+        "simulated",
+        description="Which critical values decide: simulated at the series' length, or published.",
+    )
+    test_adjusted: bool = Field(True, description="Choose the trend model on the outlier-adjusted index.")
+    za_break: Literal["level", "slope", "both"] = Field(
+        "both", description="What may break in Zivot-Andrews."
+    )
+    za_lags: Annotated[int, Field(ge=0, le=8)] | Literal["auto"] = Field(
+        0, description="Lagged differences in Zivot-Andrews: a number, or auto."
+    )
+
+    outlier_threshold: float = Field(3.5, ge=2, description="The t-value from which a year is an outlier.")
+    outlier_decay: float = Field(0.7, gt=0, lt=1, description="Yearly decay of a temporary change.")
+    final_outlier: Literal["AO", "TC", "LS"] = Field(
+        "AO", description="Assumed type of an outlier too recent to classify: AO goes, TC decays, LS stays."
+    )
+
+    criterion: Literal["aic", "bic", "mbic"] = Field(
+        "mbic", description="Chooses the number of trend changes."
+    )
+    start_uncertainty: bool = Field(True, description="Allow for an undetected recent trend change.")
+    change_uncertainty: bool = Field(True, description="Allow for error in the number of past trend changes.")
+    cbd_window: Literal["20-years", "since-change"] = Field(
+        "20-years", description="Years that cbd-rwd takes its drift from."
+    )
+    drift_change_bootstrap: bool = Field(
+        False, description="In cbd-drift-change, search every bootstrap refit for drift changes again."
+    )
+
+    @field_validator("significance")
+    @classmethod
+    def _has_published_values(cls, level: float) -> float:
+        if level not in (0.01, 0.05, 0.1):
+            raise ValueError("published critical values exist only for 0.01, 0.05 and 0.1")
+        return level

@@ -1,0 +1,35 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real files: hmd/, earlier-release/ and shapes/."""
+    folder = os.environ.get("MORTALITY_TEST_DATA")
+    if not folder:
+        pytest.skip("needs real data: set MORTALITY_TEST_DATA (see docs/validation.md)")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def reference(real_data):
+    """Loads a file of R results from the `reference` folder beside the real data."""
+
+    def load(name):
+        path = real_data.parent / "reference" / name
+        if not path.exists():
+            pytest.skip(f"needs {name} in a folder `reference` beside MORTALITY_TEST_DATA")
+        return json.loads(path.read_text())
+
+    return load
