@@ -1,0 +1,51 @@
+"""The populations that one load produced, with the checksums of the files behind them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """`files` maps each file or archive member used to its SHA-256; `notes` concern the whole load."""
+
+    populations: tuple[Experience, ...]
+    files: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[Experience]:
+        return iter(self.populations)
+
+    def __len__(self) -> int:
+        return len(self.populations)
+
+    @property
+    def countries(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(population.country for population in self))
+
+    def get(self, country: str, sex: str) -> Experience:
+        """One population, by its code or name and its sex, in any case."""
+        wanted = (country.strip().casefold(), sex.strip().casefold())
+        for population in self:
+            if (population.country.casefold(), population.sex) == wanted:
+                return population
+        held = "; ".join(f"{name} ({', '.join(self._sexes(name))})" for name in self.countries)
+        raise InputError(f"There is no {country} {sex} in this data. Choose from: {held or 'nothing'}.")
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per country, sex, year and age."""
+        if not self.populations:
+            return pd.DataFrame(columns=["country", "sex", "year", "age", "deaths", "exposure", "rate"])
+        return pd.concat([population.to_frame() for population in self], ignore_index=True)
+
+    def _sexes(self, country: str) -> list[str]:
+        return [population.sex for population in self if population.country == country]
+
+    def __repr__(self) -> str:
+        lines = [f"Dataset of {len(self)} population{'' if len(self) == 1 else 's'}"]
+        lines += [f"  {population!r}" for population in self]
+        return "\n".join(lines)
