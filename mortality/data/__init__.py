@@ -1,0 +1,1 @@
+"""Reading, checking and repairing mortality data: `reading.read` is the way in."""

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # The first name is today's; the others occur in older titles or are what people call the country.
 _NAMES: dict[str, tuple[str, ...]] = {
@@ -37,7 +38,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "ISR": ("Israel",),
     "ITA": ("Italy",),
     "JPN": ("Japan",),
-    "KOR": ("Republic of Korea", "Korea", "South Korea"),
+    "KOR": ("Republic of Korea", "Korea", "South Korea", "Korea, Republic of"),
     "LTU": ("Lithuania",),
     "LUX": ("Luxembourg",),
     "LVA": ("Latvia",),
@@ -69,6 +70,7 @@ def _essence(name: str) -> str:
 _CODES = {_essence(name): code for code, names in _NAMES.items() for name in (code, *names)}
 
 
+@lru_cache(maxsize=1024)
 def code_for(name: str) -> str | None:
     """The HMD code for a code or a population's name, whatever its case and punctuation."""
     return _CODES.get(_essence(name))

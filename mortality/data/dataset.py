@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from mortality.data.countries import code_for
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 
@@ -29,10 +30,10 @@ class Dataset:
 
     def get(self, country: str, sex: str) -> Experience:
         """One population, by its code or name and its sex, in any case."""
-        wanted = (country.strip().casefold(), sex.strip().casefold())
-        for population in self:
-            if (population.country.casefold(), population.sex) == wanted:
-                return population
+        for name in (country.strip(), code_for(country) or ""):
+            for population in self:
+                if (population.country.casefold(), population.sex) == (name.casefold(), sex.strip().lower()):
+                    return population
         held = "; ".join(f"{name} ({', '.join(self._sexes(name))})" for name in self.countries)
         raise InputError(f"There is no {country} {sex} in this data. Choose from: {held or 'nothing'}.")
 

@@ -1,0 +1,57 @@
+"""What the readers' messages share: safe quoting of users' text, and two kinds of refusal."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from mortality.errors import InputError
+
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+
+
+class NotATable(InputError):
+    """No mortality table was recognised. In a folder or archive, such a file is passed over."""
+
+
+class WrongKind(InputError):
+    """A kind of file that is recognised and cannot be used, such as HMD's cohort tables."""
+
+
+def printable(text: str) -> str:
+    """One line without control characters, safe for a terminal."""
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else " " * c.isspace() for c in _COLOUR_CODE.sub("", text))
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def quote(text: str) -> str:
+    text = text.strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(items: Iterable[str], most: int = 4) -> str:
+    """`a, b, c and 5 more`."""
+    names = list(dict.fromkeys(items))
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@contextmanager
+def opening(name: str, kind: str) -> Iterator[None]:
+    """Around another library's parser, which may raise anything on damaged bytes."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise InputError(
+            f"{name} cannot be read as {kind} ({printable(cause)[:120]}). "
+            "Check that it is complete and readable, or save or download it again."
+        ) from error

@@ -1,0 +1,199 @@
+"""One pass over the sources that gathers populations and faults alike, for reading and for inspecting."""
+
+import hashlib
+import io
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from mortality.data import limits
+from mortality.data.assembly import Incomplete, assemble
+from mortality.data.context import Request, population_key
+from mortality.data.dataset import Dataset
+from mortality.data.experience import Experience
+from mortality.data.files import InputFile, distinct_names, find_files
+from mortality.data.formats import read_file, read_sheets
+from mortality.data.limits import check_limit
+from mortality.data.messages import NotATable, WrongKind, counted, listing, opening, printable, quote
+from mortality.data.planning import STACKED, Plan, make_plan
+from mortality.data.series import Series
+from mortality.data.vocabulary import understand
+from mortality.data.workbooks import frame_cells
+from mortality.errors import InputError
+from mortality.settings.reading import ReadOptions
+
+SourceLike = str | Path | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`faults` make the load unusable. `refusals` are of files that the load can do without."""
+
+    dataset: Dataset
+    series: tuple[Series, ...]
+    faults: tuple[str, ...]
+    refusals: tuple[str, ...]
+    passed_over: tuple[str, ...]
+
+
+def survey(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> Survey:
+    load = _Load(Request(options, countries))
+    with ExitStack() as stack:
+        load.plan = make_plan(load.find(sources, stack), load.request)
+        for file in load.plan.to_read:
+            load.read(file)
+    frames = [source for source in sources if isinstance(source, pd.DataFrame)]
+    for number, frame in enumerate(frames, start=1):
+        load.read_frame(frame, "frame" if len(frames) == 1 else f"frame {number}")
+    return load.finish()
+
+
+@dataclass
+class _Load:
+    request: Request
+    plan: Plan = field(default_factory=Plan)
+    series: list[Series] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
+    unrecognised: list[str] = field(default_factory=list)
+    grid_cells: int = 0
+
+    def find(self, sources: Sequence[SourceLike], stack: ExitStack) -> list[InputFile]:
+        paths = []
+        for source in sources:
+            if isinstance(source, str | os.PathLike) and str(source).strip():
+                # Not `resolve`: a link's own name may be what says which file it is.
+                paths.append(Path(os.path.abspath(os.path.expanduser(source))))  # noqa: PTH100, PTH111
+            elif not isinstance(source, pd.DataFrame):
+                self.faults.append(
+                    f"{quote(str(source))} is no source. Give a file, folder, archive or frame."
+                )
+        names = distinct_names(paths)
+        files = []
+        for path in dict.fromkeys(paths):
+            try:
+                found = find_files(path, names[path], stack)
+            except InputError as fault:
+                self.faults.append(str(fault))
+                continue
+            files += found
+            if not found:
+                self.faults.append(f"{names[path]} holds no files. Give the folder or archive with the data.")
+        return files
+
+    def read(self, file: InputFile) -> None:
+        if self.grid_cells > limits.MAX_GRID_CELLS:
+            return
+        try:
+            data = file.read()
+            self._keep(file, read_file(file, data, self.request), data)
+        except WrongKind as refusal:
+            self.plan.refused.append((file, STACKED, refusal))
+        except NotATable as refusal:
+            # A file called `deaths` is meant as data; a readme beside it is not.
+            is_meant = file.given_directly or understand(file.path.stem).measure
+            (self.faults if is_meant else self.unrecognised).append(str(refusal))
+        except InputError as fault:
+            self.faults.append(str(fault))
+
+    def read_frame(self, frame: pd.DataFrame, name: str) -> None:
+        file = InputFile(name, io.BytesIO, given_directly=True)
+        try:
+            with opening(name, "a table"):
+                cells = frame_cells(frame, name)
+            content = b"".join(cells.texts.buffers()[1:])
+            self._keep(file, read_sheets(file, [cells], self.request, []), content)
+        except InputError as fault:
+            self.faults.append(str(fault))
+
+    def _keep(self, file: InputFile, found: list[Series], content: bytes) -> None:
+        self.grid_cells += sum(series.values.size for series in found)
+        check_limit(
+            f"The load, with {file.name},", self.grid_cells, limits.MAX_GRID_CELLS, "cells of age by year"
+        )
+        self.series += found
+        self.checksums[file.name] = hashlib.sha256(content).hexdigest()
+
+    def finish(self) -> Survey:
+        populations = self._assemble()
+        loaded = {population_key(population.country) for population in populations}
+        refusals = list(self.unrecognised)
+        for file, country, refusal in self.plan.refused:
+            # A file named on its own, or all that there is of a country, must not vanish quietly.
+            is_missed = population_key(country) not in loaded and (
+                file.given_directly or self.request.names(country)
+            )
+            (self.faults if is_missed else refusals).append(str(refusal))
+        self.faults += self.request.complaints()
+        if not self.faults and (unused := self.request.words.unused_names):
+            self.faults.append(
+                f"--columns names {listing(map(quote, unused))}, which no column, sheet, file or label is "
+                "called. Check the spelling."
+            )
+        passed_over = [
+            f"Passed over {counted(len(files), 'file')}, {reason}: {listing(file.name for file in files)}."
+            for reason, files in self.plan.passed_over.items()
+        ]
+        if not populations and not self.faults:
+            nothing = "No mortality data was found. Give HMD files, or tables in CSV, Excel or Parquet."
+            self.faults, refusals = refusals or [" ".join([nothing, *passed_over])], []
+        notes = passed_over + [f"Not used: {refusal}" for refusal in refusals[:5]]
+        if len(refusals) > 5:
+            notes.append(f"Not used: {len(refusals) - 5:,} more files; `mortality inspect` lists them.")
+        used = {file for population in populations for file in population.source.files}
+        checksums = {name: checksum for name, checksum in self.checksums.items() if name in used}
+        return Survey(
+            Dataset(tuple(populations), checksums, _plain(notes)),
+            tuple(self.series),
+            _plain(self.faults),
+            _plain(refusals),
+            _plain(passed_over),
+        )
+
+    def _assemble(self) -> list[Experience]:
+        by_country: dict[str, list[Series]] = {}
+        for series in self.series:
+            by_country.setdefault(population_key(series.country), []).append(series)
+        populations, halves = [], {}
+        for key, held in sorted(by_country.items(), key=lambda item: item[1][0].country.casefold()):
+            stacked = any(series.title and not series.title.name for series in held)
+            remarks = [self.plan.remarks.get(key), self.plan.remarks.get(STACKED) if stacked else None]
+            try:
+                populations += assemble(held, self.request.options, [text for text in remarks if text])
+            except Incomplete as fault:
+                halves[key] = (held[0], str(fault))
+            except InputError as fault:
+                self.faults.append(str(fault))
+        # After a file has failed, its partner's loneliness is no news.
+        if halves and not self.faults:
+            self.faults += self._explain_halves(halves)
+        return populations
+
+    def _explain_halves(self, halves: dict[str, tuple[Series, str]]) -> list[str]:
+        messages = [message for _, message in halves.values()]
+        deaths = [series for series, _ in halves.values() if series.measure == "deaths"]
+        others = [series for series, _ in halves.values() if series.measure != "deaths"]
+        if deaths and others:
+            pair = deaths[0], others[0]
+            advice = (
+                "Use files of the same country"
+                if all(s.title for s in pair)
+                else "If they are one, set --name"
+            )
+            messages.insert(
+                0,
+                f"The deaths in {pair[0].place} are for {pair[0].country}, but the {pair[1].content} in "
+                f"{pair[1].place} are for {pair[1].country}: different populations. {advice}.",
+            )
+        related = [
+            str(refusal) for _, country, refusal in self.plan.refused if population_key(country) in halves
+        ]
+        return messages + related[:3]
+
+
+def _plain(messages: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(printable, messages)))
