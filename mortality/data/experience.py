@@ -75,9 +75,7 @@ class Experience:
         deaths, exposures = np.asarray(deaths, dtype=float), np.asarray(exposures, dtype=float)
         rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
         ages, years = np.asarray(ages, dtype=np.int64), np.asarray(years, dtype=np.int64)
-        return cls(
-            country, sex, ages, years, rates, deaths, exposures, last_age_is_open, source or Source(), notes
-        )
+        return cls(country, sex, ages, years, rates, deaths, exposures, last_age_is_open, source or Source(), notes)
 
     @property
     def label(self) -> str:
@@ -95,9 +93,7 @@ class Experience:
     @cached_property
     def checksum(self) -> str:
         """SHA-256 of the figures alone, so the same data in another file format has the same checksum."""
-        digest = hashlib.sha256(
-            f"{self.ages[0]},{self.years[0]},{self.rates.shape},{self.last_age_is_open}".encode()
-        )
+        digest = hashlib.sha256(f"{self.ages[0]},{self.years[0]},{self.rates.shape},{self.last_age_is_open}".encode())
         for grid in self._grids():
             digest.update(np.ascontiguousarray(np.nan_to_num(grid, nan=-1.0) + 0.0, dtype="<f8").tobytes())
         return digest.hexdigest()
@@ -165,6 +161,5 @@ class Experience:
         top = f"{self.ages[-1]}{'+' if self.last_age_is_open else ''}"
         marker = ", simulated" if self.source.simulated else ""
         return (
-            f"Experience({self.label}: {content}, {self.years[0]}-{self.years[-1]}, "
-            f"ages {self.ages[0]}-{top}{marker})"
+            f"Experience({self.label}: {content}, {self.years[0]}-{self.years[-1]}, ages {self.ages[0]}-{top}{marker})"
         )

@@ -6,6 +6,8 @@ from pydantic import Field, field_validator
 
 from mortality.settings.fields import Commas, Distinct, Span, Spans, StrictModel
 
+JumpOff = Literal["fitted", "observed", "recent"]
+
 
 class Assumptions(StrictModel):
     models: Annotated[list[str], Commas, Distinct] = Field([], description="Models to run. Default: all.")
@@ -20,8 +22,10 @@ class Assumptions(StrictModel):
         None, description="How to fit. Default: poisson where there are counts, else svd."
     )
     match_deaths: bool = Field(True, description="With svd, match the index to each year's total deaths.")
-    jump_off: Literal["fitted", "observed"] = Field(
-        "fitted", description="Start projections from the last year's fitted or observed rates."
+    jump_off: JumpOff | None = Field(
+        None,
+        description="Start from the last year's fitted or observed rates, or from the fitted ones corrected by "
+        "the last three years' residuals (recent). Default: fitted, unless the model says otherwise.",
     )
 
     paths: int = Field(1000, ge=10, le=10_000_000, description="Simulated paths per model.")
@@ -40,7 +44,7 @@ class Assumptions(StrictModel):
         [0, 65, 85], description="Ages at which measures are given. 65 always is."
     )
     improvement_years: int | None = Field(
-        None, ge=0, description="Stop mortality improvement after this many projected years."
+        None, ge=1, description="Stop mortality improvement after this many projected years."
     )
     closure: Literal["kannisto", "coale-kisker", "coale-guo", "relational"] = Field(
         "kannisto", description="How rates continue above the last fitted age."
@@ -57,9 +61,7 @@ class Assumptions(StrictModel):
         description="Which critical values decide: simulated at the series' length, or published.",
     )
     test_adjusted: bool = Field(True, description="Choose the trend model on the outlier-adjusted index.")
-    za_break: Literal["level", "slope", "both"] = Field(
-        "both", description="What may break in Zivot-Andrews."
-    )
+    za_break: Literal["level", "slope", "both"] = Field("both", description="What may break in Zivot-Andrews.")
     za_lags: Annotated[int, Field(ge=0, le=8)] | Literal["auto"] = Field(
         0, description="Lagged differences in Zivot-Andrews: a number, or auto."
     )
@@ -70,9 +72,7 @@ class Assumptions(StrictModel):
         "AO", description="Assumed type of an outlier too recent to classify: AO goes, TC decays, LS stays."
     )
 
-    criterion: Literal["aic", "bic", "mbic"] = Field(
-        "mbic", description="Chooses the number of trend changes."
-    )
+    criterion: Literal["aic", "bic", "mbic"] = Field("mbic", description="Chooses the number of trend changes.")
     start_uncertainty: bool = Field(True, description="Allow for an undetected recent trend change.")
     change_uncertainty: bool = Field(True, description="Allow for error in the number of past trend changes.")
     cbd_window: Literal["20-years", "since-change"] = Field(

@@ -1,9 +1,12 @@
 """What the settings models share: strictness, comma-separated lists and ranges."""
 
-from typing import Annotated, Any
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
+from mortality.errors import InputError
 from mortality.spans import parse_span, parse_spans
 
 
@@ -11,6 +14,28 @@ class StrictModel(BaseModel):
     """A misspelt setting is an error, never ignored."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+_Model = TypeVar("_Model", bound=StrictModel)
+
+
+def validate(model: type[_Model], values: Mapping[str, Any], place: str = "") -> _Model:
+    """Build the settings, or raise one `InputError` that names each bad one. `place` is their file, if any."""
+    try:
+        return model(**values)
+    except ValidationError as error:
+        problems = {}
+        for problem in error.errors():
+            name = str(problem["loc"][0]) if problem["loc"] else ""
+            cause = problem["msg"].removeprefix("Value error, ")
+            if problem["type"] == "extra_forbidden":
+                hint = "".join(f" Did you mean {match}?" for match in get_close_matches(name, model.model_fields, 1))
+                problems[name] = f"there is no setting {name!r}.{hint}"
+            else:
+                given = f"--{name.replace('_', '-')} {problem['input']!r}: " if name else ""
+                problems.setdefault(name, f"{given}{cause}.")
+        prefix = f"{place}: " if place else ""
+        raise InputError(f"{prefix}{' '.join(problems.values())} `mortality run --help` lists the settings.") from None
 
 
 def _split_commas(value: Any) -> Any:

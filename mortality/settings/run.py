@@ -1,0 +1,106 @@
+"""Everything that a run can be told."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mortality.errors import InputError
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.fields import Commas, Distinct, StrictModel, validate
+from mortality.settings.reading import ReadOptions, Sex
+
+_Text = BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
+_OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str | Path) else value)
+_LowerCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+_PATH_SETTINGS = ("db", "out", "sources")
+
+
+class Scope(StrictModel):
+    sources: Annotated[list[Annotated[str, _Text]], _OneOrMany] = Field(
+        [], description="Files, folders or archives. With none, the run uses what the database holds."
+    )
+    countries: Annotated[list[str], Commas, Distinct] = Field([], description="Codes, like CAN,USA. Default: all.")
+    sexes: Annotated[list[Annotated[Sex, _LowerCase]], Commas, Distinct] = Field(
+        [], description="Of female, male and total. Default: female and male, or what the data has."
+    )
+    db: Annotated[str, _Text] = Field("mortality.duckdb", min_length=1, description="The DuckDB file.")
+    out: Annotated[str, _Text] = Field(
+        "mortality-report", min_length=1, description="Folder for the report and tables."
+    )
+
+
+class Execution(StrictModel):
+    runner: Literal["process", "thread", "dask"] = Field("process", description="What runs the tasks.")
+    workers: int | None = Field(None, ge=1, le=1024, description="Workers on this machine. Default: one a core.")
+    dask_address: str | None = Field(
+        None, description="A Dask scheduler, like tcp://127.0.0.1:8786. Default: a cluster on this machine."
+    )
+    reuse: bool = Field(True, description="Reuse finished work whose data, settings and code are unchanged.")
+    lock_wait: float = Field(600, ge=0, description="Seconds to wait while another program has the database open.")
+    alert_percent: float = Field(
+        1.0, ge=0, description="A move in the annuity value of this many percent since the last run emits an event."
+    )
+
+    @model_validator(mode="after")
+    def _address_needs_dask(self) -> Self:
+        if self.dask_address and self.runner != "dask":
+            raise ValueError("--dask-address needs --runner dask")
+        return self
+
+
+class Backtesting(StrictModel):
+    backtest: bool = Field(True, description="Score the models on the population's own past.")
+    origins: Annotated[list[Annotated[int, Field(ge=1000, le=3000)]], Commas, Distinct] = Field(
+        [], description="Last years of data to forecast from. Default in a run: one, 15 years back, on 250 paths."
+    )
+    horizons: Annotated[list[Annotated[int, Field(ge=1, le=100)]], Commas, Distinct] = Field(
+        [5, 10], min_length=1, description="Years ahead to score."
+    )
+
+
+# Pydantic lists the last base's fields first.
+class Settings(Execution, ReadOptions, Backtesting, Assumptions, Scope):
+    """What to read, what to fit and how to run it."""
+
+    def part(self, model: type[StrictModel]) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in model.model_fields}
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return Assumptions(**self.part(Assumptions))
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**self.part(ReadOptions))
+
+    def with_absolute_paths(self) -> "Settings":
+        """For a run that starts in another folder."""
+        return self.model_copy(update=_anchored(self.part(Scope), Path.cwd()))
+
+
+def load_settings(config: Path | None, overrides: dict[str, Any]) -> Settings:
+    """The TOML file's settings, if any, under the given ones. Paths in the file are relative to it."""
+    values: dict[str, Any] = {}
+    if config is not None:
+        try:
+            values = {
+                name.replace("-", "_"): value for name, value in tomllib.loads(config.read_text("utf-8-sig")).items()
+            }
+        except OSError as error:
+            raise InputError(f"{config}: cannot be read ({error.strerror}). Check the path after --config.") from None
+        except ValueError as error:
+            raise InputError(f"{config}: is not UTF-8 TOML ({error}). Write lines like paths = 1000.") from None
+        checked = validate(
+            Settings, values | ({"runner": overrides["runner"]} if "runner" in overrides else {}), str(config)
+        )
+        values = _anchored({name: getattr(checked, name) for name in values}, config.parent)
+    return validate(Settings, values | overrides)
+
+
+def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    def anchor(path: Any) -> Any:
+        return [anchor(each) for each in path] if isinstance(path, list) else str(folder / Path(path).expanduser())
+
+    return {name: anchor(value) if name in _PATH_SETTINGS else value for name, value in values.items()}

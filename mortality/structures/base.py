@@ -1,0 +1,157 @@
+"""What every structure offers to the bootstrap, the projection and the report."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln, xlogy
+
+from mortality.arrays import Floats, Ints
+from mortality.data.experience import Experience
+from mortality.settings.assumptions import Assumptions
+
+# Far outside any real death rate. They keep heavy-tailed paths finite.
+LOWEST_PREDICTOR, HIGHEST_PREDICTOR = -25.0, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters(ABC):
+    """A batch of parameter sets: the first axis of every field runs over the sets."""
+
+    indexes: Floats  # sets x indexes x years, NaN in years without data
+
+    @abstractmethod
+    def predictor(self, rows: Ints, indexes: Floats, ahead: Ints) -> Floats:
+        """Rates on the link scale, one batch per set.
+
+        `rows` are positions among the fitted ages and `ahead` counts years past the data (0 inside it).
+        `indexes` is sets x indexes x the shape of `ahead`, which broadcasts with `rows`.
+        """
+
+    def take(self, sets: Ints) -> Self:
+        return replace(self, **{field.name: getattr(self, field.name)[sets] for field in fields(self)})
+
+    @classmethod
+    def join(cls, batches: Sequence[Self]) -> Self:
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: np.concatenate([getattr(batch, name) for batch in batches]) for name in names})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(ABC):
+    """A structure fitted to one population. `notes` records every repair."""
+
+    index_names: ClassVar[tuple[str, ...]]
+
+    experience: Experience
+    method: str
+    point: Parameters
+    parameter_count: int
+    converged: bool = True
+    variance_explained: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def refit(self, observations: Floats) -> Parameters:
+        """Fit each of a batch of resampled grids: deaths where there are counts, else rates."""
+
+    def link(self, rates: Floats) -> Floats:
+        return np.log(rates)
+
+    def inverse_link(self, predictor: Floats) -> Floats:
+        return np.exp(np.clip(predictor, LOWEST_PREDICTOR, HIGHEST_PREDICTOR))
+
+    def age_parameters(self) -> dict[str, Floats]:
+        return {}
+
+    @property
+    def index_units(self) -> tuple[float, ...]:
+        """For each index, a size that is comparable between populations."""
+        return (1.0,) * len(self.index_names)
+
+    @property
+    def first_year(self) -> int:
+        """The first year of data that the fit depends on."""
+        return int(self.experience.years[0])
+
+    @property
+    def indexes(self) -> pd.DataFrame:
+        years = pd.Index(self.experience.years, name="year")
+        return pd.DataFrame(self.point.indexes[0].T, index=years, columns=list(self.index_names))
+
+    def past_predictor(self, parameters: Parameters, columns: Ints) -> Floats:
+        """Fitted values on the link scale in the years at `columns`: sets x ages x years."""
+        rows = np.arange(len(self.experience.ages))[:, None]
+        indexes = parameters.indexes[:, :, None, columns]
+        return parameters.predictor(rows, indexes, np.zeros((1, len(columns)), dtype=np.int64))
+
+    @cached_property
+    def fitted_rates(self) -> Floats:
+        every_year = np.arange(len(self.experience.years))
+        return self.inverse_link(self.past_predictor(self.point, every_year)[0, :, :])
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Deviance residuals where there are counts, else differences of log rates. Ages x years."""
+        data = self.experience
+        if data.deaths is None or data.exposures is None:
+            return np.log(np.where(data.rates > 0, data.rates, np.nan) / self.fitted_rates)
+        expected = np.where(np.isfinite(data.rates), data.exposures * self.fitted_rates, np.nan)
+        excess = data.deaths - expected
+        unit_deviance = 2 * (xlogy(data.deaths, data.deaths / expected) - excess)
+        return np.asarray(np.sign(excess) * np.sqrt(np.maximum(unit_deviance, 0)))
+
+    @property
+    def deviance(self) -> float | None:
+        return float(np.nansum(self.residuals**2)) if self.experience.has_counts else None
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The Poisson log-likelihood at the fitted rates, however they were estimated."""
+        if self.experience.deaths is None or self.deviance is None:
+            return None
+        deaths = self.experience.deaths[np.isfinite(self.residuals)]
+        return float(np.sum(xlogy(deaths, deaths) - deaths - gammaln(deaths + 1))) - self.deviance / 2
+
+    @property
+    def aic(self) -> float | None:
+        return self._penalised(2.0)
+
+    @property
+    def bic(self) -> float | None:
+        return self._penalised(float(np.log(np.isfinite(self.residuals).sum())))
+
+    def _penalised(self, penalty: float) -> float | None:
+        likelihood = self.log_likelihood
+        return None if likelihood is None else penalty * self.parameter_count - 2 * likelihood
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per value: `parameter`, `at` (an age or a year) and `value`."""
+        series = {
+            name: pd.Series(values, index=self.experience.ages) for name, values in self.age_parameters().items()
+        } | {name: self.indexes[name].dropna() for name in self.index_names}
+        return pd.concat(series, names=["parameter", "at"]).rename("value").reset_index()
+
+    def __repr__(self) -> str:
+        data = self.experience
+        quality = "" if self.deviance is None else f", deviance {self.deviance:,.1f}"
+        if self.variance_explained is not None:
+            quality += f", {self.variance_explained:.2%} of variance explained"
+        return (
+            f"{type(self).__name__}({data.label}, {self.method}, {self.first_year}-{data.years[-1]}, "
+            f"ages {data.ages[0]}-{data.ages[-1]}{quality}{'' if self.converged else ', NOT CONVERGED'})"
+        )
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A named way to fit, with the ages it suits. Asked to start below `youngest_age`, it keeps its default."""
+
+    name: str
+    fit: Callable[[Experience, Assumptions], Fit]
+    default_ages: tuple[int, int]
+    youngest_age: int = 0

@@ -1,0 +1,64 @@
+"""Newton's method for a(x) + b(x) k(t), on a batch of grids at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mortality.arrays import Floats
+
+# Given the predictor (which it may overwrite), the weight and the score of every cell.
+WorkingValues = Callable[[Floats], tuple[Floats, Floats]]
+
+_LARGEST_STEP = 1.0  # on the log scale: longer Newton steps overshoot where deaths are few
+
+
+def solve_bilinear(
+    working_values: WorkingValues, a: Floats, b: Floats, k: Floats, *, tolerance: float, iterations: int
+) -> tuple[Floats, Floats, Floats, bool]:
+    """Alternate a joint step in each age's (a, b) with a step in each year's k.
+
+    Stops when no grid's deviance would fall by more than `tolerance`. The k step uses scores corrected
+    to first order for the (a, b) step, so that an iteration evaluates the cells only once.
+    """
+    for _ in range(iterations):
+        powers = np.stack([np.ones_like(k), k, k * k], axis=1)
+        weights, scores = working_values(np.stack([a, b], axis=2) @ powers[:, :2])
+
+        w0, w1, w2 = (powers @ weights.transpose(0, 2, 1)).transpose(1, 0, 2)
+        s0, s1 = (powers[:, :2] @ scores.transpose(0, 2, 1)).transpose(1, 0, 2)
+        centre = w1 / w0
+        step_b = (s1 - centre * s0) / np.maximum(w2 - centre * w1, 1e-12 * w2 + 1e-300)
+        step_a = s0 / w0 - centre * step_b
+        reach = np.maximum(
+            np.abs(step_a + step_b * k.min(axis=1, keepdims=True)),
+            np.abs(step_a + step_b * k.max(axis=1, keepdims=True)),
+        )
+        damping = _LARGEST_STEP / np.maximum(reach, _LARGEST_STEP)
+        step_a, step_b = step_a * damping, step_b * damping
+        a, b = a + step_a, b + step_b
+
+        information, by_a, by_b = (np.stack([b * b, b * step_a, b * step_b], axis=1) @ weights).transpose(1, 0, 2)
+        score_k = (b[:, None, :] @ scores)[:, 0] - by_a - by_b * k
+        limit = _LARGEST_STEP / np.maximum(np.abs(b).max(axis=1, keepdims=True), 1e-300)
+        step_k = np.clip(score_k / np.maximum(information, 1e-300), -limit, limit)
+        k = k + step_k
+
+        gain = (step_a * s0 + step_b * s1).sum(axis=1) + (step_k * score_k).sum(axis=1)
+        if gain.max() < tolerance:
+            return a, b, k, True
+    return a, b, k, False
+
+
+def poisson_values(deaths: Floats, exposures: Floats) -> WorkingValues:
+    def values(predictor: Floats) -> tuple[Floats, Floats]:
+        expected = np.exp(predictor, out=predictor)
+        expected *= exposures
+        return expected, deaths - expected
+
+    return values
+
+
+def least_squares_values(log_rates: Floats) -> WorkingValues:
+    weights = np.isfinite(log_rates).astype(float)
+    filled = np.nan_to_num(log_rates)
+    return lambda predictor: (weights, (filled - predictor) * weights)

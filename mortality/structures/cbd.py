@@ -1,0 +1,119 @@
+"""Cairns, Blake and Dowd (2006): logit q(x, t) = k1(t) + (x - mean age) k2(t).
+
+With a constant force within each year of age this is m = log(1 + exp(.)), as in Börger and Schupp (2015).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortality.arrays import Floats, Ints
+from mortality.data.experience import Experience
+from mortality.settings.assumptions import Assumptions
+from mortality.spans import format_spans
+from mortality.structures import cells
+from mortality.structures.base import HIGHEST_PREDICTOR, LOWEST_PREDICTOR, Fit, Parameters, Structure
+
+
+@dataclass(frozen=True, eq=False)
+class CbdParameters(Parameters):
+    centred_ages: Floats
+
+    def predictor(self, rows: Ints, indexes: Floats, ahead: Ints) -> Floats:
+        return indexes[:, 0] + self.centred_ages[0, rows] * indexes[:, 1]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CbdFit(Fit):
+    index_names = ("k1", "k2")
+
+    def link(self, rates: Floats) -> Floats:
+        return _logit_q(rates)
+
+    def inverse_link(self, predictor: Floats) -> Floats:
+        return np.log1p(np.exp(np.clip(predictor, LOWEST_PREDICTOR, np.exp(HIGHEST_PREDICTOR))))
+
+    def refit(self, observations: Floats) -> CbdParameters:
+        return _estimate(self.experience, observations, self.point.indexes, tolerance=1e-3)[0]
+
+
+def fit_cbd(experience: Experience) -> CbdFit:
+    """Fit by Poisson likelihood, or by least squares on logit q where there are rates alone."""
+    data, notes = cells.usable(experience)
+    in_use = np.isfinite(data.rates).any(axis=0)
+    if data.has_counts:
+        observations = cells.known_counts(data)[0]
+        if len(thin := data.years[in_use & cells.thin_lines(observations, -2)[0]]):
+            notes.append(f"Years {format_spans(thin)} have almost no deaths: half a death was spread over each.")
+    else:
+        observations = data.rates
+        notes += cells.zero_repair_notes(data)
+    point, converged = _estimate(data, observations[None], None, tolerance=1e-10)
+    return CbdFit(
+        experience=data,
+        method="poisson" if data.has_counts else "least squares",
+        point=point,
+        parameter_count=2 * int(in_use.sum()),
+        converged=converged,
+        notes=tuple(notes),
+    )
+
+
+def _estimate(
+    data: Experience, observations: Floats, start: Floats | None, tolerance: float
+) -> tuple[CbdParameters, bool]:
+    in_use = np.isfinite(data.rates).any(axis=0)
+    ages = data.ages - data.ages.mean()
+    observations = observations[:, :, in_use]
+    if data.has_counts:
+        exposures = cells.known_counts(data)[1][:, in_use]
+        start = _least_squares(ages, data.rates[None][:, :, in_use], exposures) if start is None else start[..., in_use]
+        deaths = cells.steady_thin_years(observations, exposures)
+        estimates, converged = _maximise_likelihood(ages, deaths, exposures, start, tolerance)
+    else:
+        estimates, converged = _least_squares(ages, observations, None), True
+    indexes = np.full((len(observations), 2, len(in_use)), np.nan)
+    indexes[:, :, in_use] = estimates
+    return CbdParameters(indexes, np.tile(ages, (len(observations), 1))), converged
+
+
+def _logit_q(rates: Floats) -> Floats:
+    return np.asarray(rates + np.log(-np.expm1(-rates)))
+
+
+def _least_squares(ages: Floats, rates: Floats, exposures: Floats | None) -> Floats:
+    logits = _logit_q(cells.positive_rates(rates, exposures))
+    return _weighted_line(ages, np.isfinite(logits).astype(float), np.nan_to_num(logits))[0]
+
+
+def _maximise_likelihood(
+    ages: Floats, deaths: Floats, exposures: Floats, indexes: Floats, tolerance: float
+) -> tuple[Floats, bool]:
+    design = np.stack([np.ones_like(ages), ages], axis=1)
+    for _ in range(200):
+        odds = np.exp(design @ indexes)
+        rates, slopes = np.log1p(odds), odds / (1 + odds)
+        ratio = slopes / rates
+        step, gain = _weighted_line(ages, exposures * slopes * ratio, (deaths - exposures * rates) * ratio)
+        reach = np.abs(step[:, :1]) + np.abs(step[:, 1:]) * ages[-1]
+        indexes = indexes + step / np.maximum(reach, 1.0)
+        if gain < tolerance:
+            return indexes, True
+    return indexes, False
+
+
+def _weighted_line(ages: Floats, weights: Floats, scores: Floats) -> tuple[Floats, float]:
+    """Solve each year's two normal equations. Also gives the largest fall in a grid's deviance."""
+    powers = np.stack([np.ones_like(ages), ages, ages**2])
+    w0, w1, w2 = (powers @ weights).transpose(1, 0, 2)
+    s0, s1 = (powers[:2] @ scores).transpose(1, 0, 2)
+    slope = (w0 * s1 - w1 * s0) / (w0 * w2 - w1 * w1)
+    level = (s0 - w1 * slope) / w0
+    return np.stack([level, slope], axis=1), float((level * s0 + slope * s1).sum(axis=1).max())
+
+
+def _fit_as_assumed(experience: Experience, assumptions: Assumptions) -> CbdFit:
+    return fit_cbd(experience)
+
+
+CBD = Structure("cbd", _fit_as_assumed, default_ages=(50, 89), youngest_age=40)

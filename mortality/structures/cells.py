@@ -1,0 +1,114 @@
+"""Which cells a fit can use, and the repairs that empty cells need."""
+
+import numpy as np
+
+from mortality.arrays import Bools, Floats
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.spans import format_spans
+
+FEWEST_YEARS = 10
+FEWEST_AGES = 3
+_FEWEST_CELLS = 3
+
+
+def require_years(experience: Experience) -> None:
+    years = experience.observed_years
+    if len(years) < FEWEST_YEARS:
+        raise InputError(
+            f"{experience.label} has too few years of data: {len(years)} ({format_spans(years)}), and a "
+            f"trend needs at least {FEWEST_YEARS}. Supply more years, or widen --years."
+        )
+
+
+def usable(experience: Experience) -> tuple[Experience, list[str]]:
+    """Drop the outer ages and the years that are too empty to fit, and say what is missing."""
+    data = experience.select()
+    require_years(data)
+    notes = []
+    cells_by_age = np.isfinite(data.rates).sum(axis=1)
+    full_ages = data.ages[cells_by_age >= _FEWEST_CELLS]
+    if len(full_ages) < FEWEST_AGES:
+        raise InputError(f"{data.label} has data for fewer than {FEWEST_AGES} ages. Widen --ages.")
+    if holes := set(range(full_ages[0], full_ages[-1])) - set(full_ages.tolist()):
+        raise InputError(
+            f"{data.label} has almost no data at ages {format_spans(holes)}. "
+            "Supply them, or choose --ages on one side of the gap."
+        )
+    if dropped := set(data.ages.tolist()) - set(full_ages.tolist()):
+        notes.append(f"Ages {format_spans(dropped)} have data in under {_FEWEST_CELLS} years and are left out.")
+    data = data.select(ages=(full_ages[0], full_ages[-1]))
+
+    cells_by_year = np.isfinite(data.rates).sum(axis=0)
+    if len(sparse := data.years[(cells_by_year > 0) & (cells_by_year < _FEWEST_CELLS)]):
+        notes.append(f"Years {format_spans(sparse)} have data at under {_FEWEST_CELLS} ages and are left out.")
+        data = data.select(exclude_years=sparse)
+        require_years(data)
+
+    known = np.isfinite(data.rates)
+    in_use = known.any(axis=0)
+    if np.mean((data.rates > 0).sum(axis=1) >= _FEWEST_CELLS) < 0.5:
+        raise InputError(
+            f"{data.label} has too few deaths to fit: most ages have deaths in under {_FEWEST_CELLS} years. "
+            "Check the file, or choose --ages where deaths occur."
+        )
+    if len(deathless := data.years[in_use & ~(data.rates > 0).any(axis=0)]):
+        raise InputError(
+            f"{data.label} has no deaths at all in {format_spans(deathless)}. If those years are missing "
+            "rather than deathless, leave them out with --exclude-years."
+        )
+    if not in_use.all():
+        notes.append(f"Years {format_spans(data.years[~in_use])} are missing or excluded, and are not fitted.")
+    if missing := int((~known[:, in_use]).sum()):
+        notes.append(f"{missing} cells have no data or no exposure and carry no weight in the fit.")
+    return data, notes
+
+
+def known_counts(experience: Experience) -> tuple[Floats, Floats]:
+    """Deaths and exposures with zero, which carries no weight, in the unknown cells."""
+    if experience.deaths is None or experience.exposures is None:
+        raise InputError(f"{experience.label} has rates alone, and this needs deaths and exposures.")
+    known = np.isfinite(experience.rates)
+    return np.where(known, experience.deaths, 0.0), np.where(known, experience.exposures, 0.0)
+
+
+def thin_lines(deaths: Floats, axis: int) -> Bools:
+    """Ages (axis -1) or years (axis -2) with so few deaths that a slope may have no finite estimate."""
+    return np.asarray(np.count_nonzero(deaths, axis=axis, keepdims=True) < _FEWEST_CELLS)
+
+
+def steady_thin_years(deaths: Floats, exposures: Floats) -> Floats:
+    """Spread half a death over each thin year, in proportion to exposure."""
+    return np.asarray(deaths + thin_lines(deaths, -2) * 0.5 * exposures / exposures.sum(axis=0))
+
+
+def sparse_ages(deaths: Floats) -> Bools:
+    return np.asarray(deaths.mean(axis=-1, keepdims=True) < 2) | thin_lines(deaths, -1)
+
+
+def steady_sparse_ages(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
+    """Deaths and exposures with half a death more in each sparse age's cells, at the rate that the age
+    would have if it followed the population as a whole."""
+    by_age = (deaths.sum(axis=-1, keepdims=True) + 0.5) / exposures.sum(axis=-1, keepdims=True)
+    by_year = (deaths.sum(axis=-2, keepdims=True) + 0.5) / (exposures * by_age).sum(axis=-2, keepdims=True)
+    extra = 0.5 * (sparse_ages(deaths) & (exposures > 0))
+    return deaths + extra, exposures + extra / (by_age * by_year)
+
+
+def positive_rates(rates: Floats, exposures: Floats | None) -> Floats:
+    """Rates whose logarithm exists. A zero becomes half a death, or half the age's lowest positive rate."""
+    if not (rates == 0).any():
+        return rates
+    if exposures is not None:
+        # With under one person-year of exposure, half a death would be an absurd rate.
+        return np.where(rates == 0, 0.5 / np.maximum(exposures, 1.0), rates)
+    positive = np.where(rates > 0, rates, np.inf)
+    lowest = positive.min(axis=-1, keepdims=True)
+    lowest = np.where(np.isfinite(lowest), lowest, positive.min(axis=(-2, -1), keepdims=True))
+    return np.where(rates == 0, lowest / 2, rates)
+
+
+def zero_repair_notes(experience: Experience) -> list[str]:
+    zeros = int((experience.rates == 0).sum())
+    stand_in = "half a death" if experience.has_counts else "half the lowest positive rate at that age"
+    return [f"{zeros} cells with no deaths were given {stand_in}, to take logarithms."] if zeros else []

@@ -1,0 +1,187 @@
+"""Lee-Carter: log m(x, t) = a(x) + b(x) k(t), with b summing to one.
+
+By SVD (Lee and Carter 1992) or by Poisson likelihood (Brouhns, Denuit and Vermunt 2002).
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from mortality.arrays import Bools, Floats, Ints
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.settings.assumptions import Assumptions
+from mortality.spans import format_spans
+from mortality.structures import cells, matching
+from mortality.structures.base import Fit, Parameters, Structure
+from mortality.structures.bilinear import least_squares_values, poisson_values, solve_bilinear
+
+
+@dataclass(frozen=True, eq=False)
+class LeeCarterParameters(Parameters):
+    a: Floats
+    b: Floats
+
+    def predictor(self, rows: Ints, indexes: Floats, ahead: Ints) -> Floats:
+        return self.a[:, rows] + self.b[:, rows] * indexes[:, 0]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LeeCarterFit(Fit):
+    index_names = ("k",)
+
+    point: LeeCarterParameters
+    matches_deaths: bool
+    is_steadied: bool
+
+    @property
+    def a(self) -> Floats:
+        return self.point.a[0, :]
+
+    @property
+    def b(self) -> Floats:
+        return self.point.b[0, :]
+
+    @property
+    def k(self) -> Floats:
+        return self.point.indexes[0, 0, :]
+
+    @property
+    def index_units(self) -> tuple[float, ...]:
+        return (float(np.mean(self.b**2) ** -0.5),)
+
+    def age_parameters(self) -> dict[str, Floats]:
+        return {"a": self.a, "b": self.b}
+
+    def around_last_year(self) -> tuple[Floats, "pd.Series[float]"]:
+        """b and k under Lee's (2000) origin correction: a is the log of the last rates, so k ends at zero."""
+        in_use = np.isfinite(self.k)
+        logs = np.log(cells.positive_rates(self.experience.rates, self.experience.exposures))
+        logs = np.where(np.isfinite(logs), logs, np.log(self.fitted_rates))[:, in_use]
+        left, singular, right = np.linalg.svd(logs - logs[:, -1:], full_matrices=False)
+        b, k = left[None, :, 0] / left[:, 0].sum(), singular[0] * right[None, 0] * left[:, 0].sum()
+        if self.matches_deaths:
+            deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(self.experience))
+            k, _ = matching.match_deaths(logs[None, :, -1], b, k, deaths[None], exposures)
+        return b[0], pd.Series(k[0], index=self.experience.years[in_use]).reindex(self.experience.years)
+
+    def refit(self, observations: Floats) -> LeeCarterParameters:
+        in_use = np.isfinite(self.k)
+        observations = observations if in_use.all() else observations[:, :, in_use]
+        exposures = cells.known_counts(self.experience)[1][:, in_use] if self.experience.has_counts else None
+        start = [np.tile(values, (len(observations), 1)) for values in (self.a, self.b, self.k[in_use])]
+        if self.method == "poisson" and exposures is not None:
+            (a, b, k, _), _ = _maximise_likelihood(observations, exposures, start, self.is_steadied, 1e-3, 30)
+            weights = exposures.sum(axis=1) * np.exp(self.a)
+        else:
+            rates = observations if exposures is None else observations / np.where(exposures, exposures, np.nan)
+            values = least_squares_values(np.log(cells.positive_rates(rates, exposures)))
+            a, b, k, _ = solve_bilinear(values, *start, tolerance=1e-8, iterations=100)
+            weights = np.ones_like(self.b)
+        # Not sum b = 1: where b has both signs that sum is near zero, and refits would flip or explode.
+        size = np.sqrt(b**2 @ weights / (self.b**2 @ weights))
+        a, b, k = _normalise(a, b, k, scale=np.copysign(size, b @ (weights * self.b)))
+        if self.matches_deaths and exposures is not None:
+            k, _ = matching.match_deaths(a, b, k, observations, exposures)
+        return _on_every_year(a, b, k, in_use)
+
+
+def fit_lee_carter(
+    experience: Experience, method: Literal["poisson", "svd"] | None = None, *, match_deaths: bool = True
+) -> LeeCarterFit:
+    """Fit every age and year of `experience`; cut it first with `Experience.select`.
+
+    The method defaults to Poisson where there are counts. k sums to zero, except after matching
+    deaths, which keeps a at the mean log rate as the papers do.
+    """
+    data, notes = cells.usable(experience)
+    if method == "poisson" and not data.has_counts:
+        notes.append("The data has rates alone, so Lee-Carter is fitted by SVD, not by Poisson likelihood.")
+    by_likelihood = data.has_counts and method != "svd"
+    in_use = np.isfinite(data.rates).any(axis=0)
+    log_rates = np.log(cells.positive_rates(data.rates, data.exposures))[:, in_use]
+    if np.all(np.nanmax(log_rates, axis=1) - np.nanmin(log_rates, axis=1) < 1e-9):
+        raise InputError(f"{data.label} has the same rates in every year, so there is no trend. Check the file.")
+
+    a, b, k, converged = _decompose(log_rates)
+    explained, steadied = None, False
+    if by_likelihood:
+        deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(data))
+        (a, b, k, converged), steadied = _maximise_likelihood(deaths[None], exposures, [a, b, k], False, 1e-9, 500)
+        if steadied:
+            notes.append(
+                f"Ages {format_spans(data.ages[cells.sparse_ages(deaths)[:, 0]])} have too few deaths for a "
+                "trend of their own: half a death a year was added to each, following the common trend."
+            )
+    else:
+        notes += cells.zero_repair_notes(data)
+        unexplained = np.nansum((log_rates - a.T - b.T * k) ** 2)
+        explained = float(1 - unexplained / np.nansum((log_rates - np.nanmean(log_rates, axis=1)[:, None]) ** 2))
+    a, b, k = _normalise(a, b, k, scale=b.sum(axis=1))
+
+    matches = match_deaths and data.has_counts and not by_likelihood
+    if matches:
+        deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(data))
+        k, unmatched = matching.match_deaths(a, b, k, deaths[None], exposures)
+        if unmatched.any():
+            years = format_spans(data.years[in_use][unmatched[0]])
+            notes.append(f"No index gives the deaths of {years}, as b has both signs: the closest is used.")
+        elif b.min() < 0:
+            notes.append("b has both signs, so two indexes give each year's deaths: the one nearer the SVD's is used.")
+    return LeeCarterFit(
+        experience=data,
+        method="poisson" if by_likelihood else "svd",
+        point=_on_every_year(a, b, k, in_use),
+        parameter_count=2 * len(data.ages) + int(in_use.sum()) - 2,
+        converged=converged,
+        variance_explained=explained,
+        notes=tuple(notes),
+        matches_deaths=matches,
+        is_steadied=steadied,
+    )
+
+
+def _maximise_likelihood(
+    deaths: Floats, exposures: Floats, start: list[Floats], steady: bool, tolerance: float, iterations: int
+) -> tuple[tuple[Floats, Floats, Floats, bool], bool]:
+    """The solution, and whether sparse ages had to be steadied.
+
+    The likelihood may have no maximum: k can run off to fit one sparse age's empty years ever better.
+    """
+    if not steady and not cells.thin_lines(deaths, -1).any():
+        solution = solve_bilinear(poisson_values(deaths, exposures), *start, tolerance=tolerance, iterations=iterations)
+        if solution[-1]:
+            return solution, False
+    values = poisson_values(*cells.steady_sparse_ages(deaths, exposures))
+    solution = solve_bilinear(values, *start, tolerance=tolerance, iterations=4 * iterations)
+    return solution, bool(cells.sparse_ages(deaths).any())
+
+
+def _decompose(log_rates: Floats) -> tuple[Floats, Floats, Floats, bool]:
+    """The least-squares fit, as a batch of one: the SVD itself unless cells are missing."""
+    a = np.nanmean(log_rates, axis=1)
+    left, singular, right = np.linalg.svd(np.nan_to_num(log_rates - a[:, None]), full_matrices=False)
+    start = a[None], left[None, :, 0], singular[0] * right[None, 0]
+    if np.isfinite(log_rates).all():
+        return *start, True
+    return solve_bilinear(least_squares_values(log_rates[None]), *start, tolerance=1e-12, iterations=2000)
+
+
+def _normalise(a: Floats, b: Floats, k: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
+    mean = k.mean(axis=1, keepdims=True)
+    return a + b * mean, b / scale[:, None], (k - mean) * scale[:, None]
+
+
+def _on_every_year(a: Floats, b: Floats, k: Floats, in_use: Bools) -> LeeCarterParameters:
+    indexes = np.full((len(k), 1, len(in_use)), np.nan)
+    indexes[:, 0, in_use] = k
+    return LeeCarterParameters(indexes, a, b)
+
+
+def fit_as_assumed(experience: Experience, assumptions: Assumptions) -> LeeCarterFit:
+    return fit_lee_carter(experience, assumptions.fit, match_deaths=assumptions.match_deaths)
+
+
+LEE_CARTER = Structure("lc", fit_as_assumed, default_ages=(0, 99))

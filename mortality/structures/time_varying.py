@@ -1,0 +1,128 @@
+"""Kingdom's (2008) Lee-Carter with a moving age pattern, from rolling 30-year fits.
+
+The paper leaves open how windows are compared and how a and b are extrapolated. Here every window is
+put on the last window's index scale, with a read at the last year's index. Each age's a and b then follow
+their straight-line trend over the windows, smoothed across ages and damped. It models log m, not log q.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d
+
+from mortality.arrays import Floats, Ints
+from mortality.data.experience import Experience
+from mortality.errors import InputError, NotApplicable
+from mortality.settings.assumptions import Assumptions
+from mortality.structures.base import Fit, Structure
+from mortality.structures.lee_carter import LeeCarterFit, LeeCarterParameters, fit_as_assumed
+
+WINDOW = 30
+MOST_WINDOWS, FEWEST_WINDOWS = 20, 10
+DAMPING = 0.95
+_TOTAL_REACH = DAMPING / (1 - DAMPING)  # years of undamped trend that the damped trend adds up to
+_SMOOTHING_AGES = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class MovingParameters(LeeCarterParameters):
+    a_trend: Floats
+    b_trend: Floats
+
+    def predictor(self, rows: Ints, indexes: Floats, ahead: Ints) -> Floats:
+        reach = _TOTAL_REACH * (1 - DAMPING**ahead)
+        movement = self.a_trend[0, rows] + self.b_trend[0, rows] * indexes[:, 0]
+        return np.asarray(super().predictor(rows, indexes, ahead) + reach * movement)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TimeVaryingFit(Fit):
+    """`rolling_b` has a row per age and a column per window, named by its last year."""
+
+    index_names = ("k",)
+
+    point: MovingParameters
+    last_window: LeeCarterFit
+    rolling_b: pd.DataFrame
+    earliest_year: int
+
+    @property
+    def first_year(self) -> int:
+        return self.earliest_year
+
+    @property
+    def index_units(self) -> tuple[float, ...]:
+        return self.last_window.index_units
+
+    def age_parameters(self) -> dict[str, Floats]:
+        trends = {"a_trend": self.point.a_trend[0], "b_trend": self.point.b_trend[0]}
+        return self.last_window.age_parameters() | trends
+
+    def projected_b(self, ahead: int) -> Floats:
+        return np.asarray(self.last_window.b + _TOTAL_REACH * (1 - DAMPING**ahead) * self.point.b_trend[0])
+
+    def refit(self, observations: Floats) -> MovingParameters:
+        return _moving(self.last_window.refit(observations), self.point.a_trend[0], self.point.b_trend[0])
+
+
+def fit_time_varying(experience: Experience, assumptions: Assumptions) -> TimeVaryingFit:
+    observed = experience.observed_years
+    last_year = int(observed[-1])
+    ends = np.arange(max(observed[0] + WINDOW - 1, last_year - MOST_WINDOWS + 1), last_year + 1)
+    if len(ends) < FEWEST_WINDOWS:
+        raise NotApplicable(
+            f"Rolling {WINDOW}-year fits need {WINDOW + FEWEST_WINDOWS - 1} years of data, "
+            f"and there are {last_year - observed[0] + 1}."
+        )
+    try:
+        span = fit_as_assumed(experience.select(years=(ends[0] - WINDOW + 1, last_year)), assumptions)
+        fits = [fit_as_assumed(experience.select(years=(end - WINDOW + 1, end)), assumptions) for end in ends[:-1]]
+        last = fit_as_assumed(experience.select(years=(last_year - WINDOW + 1, experience.years[-1])), assumptions)
+    except InputError as error:
+        raise NotApplicable(f"A {WINDOW}-year window cannot be fitted. {error}") from error
+    fits.append(last)
+
+    # One yardstick for all windows: the index of the whole span, zero in the last year.
+    yardstick = span.indexes["k"] - span.indexes["k"].loc[last_year]
+    ages = last.experience.ages
+    levels, sensitivities = np.empty((2, len(fits), len(ages)))
+    for row, fit in enumerate(fits):
+        k = fit.indexes["k"].dropna()
+        slope, intercept = np.polyfit(yardstick.loc[k.index], k, 1)
+        levels[row] = np.interp(ages, fit.experience.ages, fit.a + fit.b * intercept)
+        sensitivities[row] = np.interp(ages, fit.experience.ages, fit.b * slope)
+    sensitivities /= slope  # the last window's: from here on, its index is the scale
+
+    a_trend, b_trend = (
+        gaussian_filter1d(np.polyfit(ends - last_year, values, 1)[0], _SMOOTHING_AGES, mode="nearest")
+        for values in (levels, sensitivities)
+    )
+    share = _plausible_share(last.b, b_trend, direction=np.sign(k.iloc[0] - k.iloc[-1]))
+    return TimeVaryingFit(
+        experience=last.experience,
+        method=last.method,
+        point=_moving(last.point, share * (a_trend - b_trend * intercept), share * b_trend),
+        parameter_count=last.parameter_count,
+        converged=all(fit.converged for fit in fits),
+        variance_explained=last.variance_explained,
+        notes=last.notes,
+        last_window=last,
+        rolling_b=pd.DataFrame(sensitivities.T, index=ages, columns=ends),
+        earliest_year=span.first_year,
+    )
+
+
+def _plausible_share(b: Floats, b_trend: Floats, direction: float) -> Floats:
+    """How much of each age's trend to keep: none may turn into worsening, or outrun today's fastest age."""
+    improvement, change = b * direction, b_trend * direction * _TOTAL_REACH
+    room = np.where(change < 0, np.maximum(improvement, 0), improvement.max() - improvement)
+    return np.asarray(np.minimum(1.0, room / np.maximum(np.abs(change), 1e-300)))
+
+
+def _moving(fixed: LeeCarterParameters, a_trend: Floats, b_trend: Floats) -> MovingParameters:
+    sets = (len(fixed.a), 1)
+    return MovingParameters(fixed.indexes, fixed.a, fixed.b, np.tile(a_trend, sets), np.tile(b_trend, sets))
+
+
+TIME_VARYING = Structure("lc-moving", fit_time_varying, default_ages=(0, 99))
