@@ -1,0 +1,259 @@
+"""Regression with ARIMA(p, d, q) errors by exact likelihood, on a short series that may have gaps.
+
+An index has at most a few hundred values, so this works on the dense covariance matrix. That makes
+gaps, outlier regressors and forecasts plain linear algebra, and is several times faster than
+statsmodels' state-space fit (docs/performance.md), which the tests compare it with.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import lapack, toeplitz
+from scipy.optimize import leastsq
+from scipy.special import chdtrc
+
+from mortality.arrays import Bools, Floats
+
+Order = tuple[int, int, int]
+
+_LARGEST_PARTIAL = 0.995  # keeps the covariance matrix well away from singular
+LJUNG_BOX_LAGS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Arima:
+    """The error process, by the partial autocorrelations of its AR and then its MA polynomial."""
+
+    order: Order
+    partials: Floats
+
+    @cached_property
+    def ar(self) -> list[float]:
+        return _from_partials(self.partials[: self.order[0]])
+
+    @cached_property
+    def ma(self) -> list[float]:
+        """Signs as in R and statsmodels: e(t) + ma[0] e(t-1) + ..."""
+        return [-value for value in _from_partials(self.partials[self.order[0] :])]
+
+    def _arma_response(self, length: int) -> list[float]:
+        return _continue_recursion([], self.ar, [1.0, *self.ma], length)
+
+    def impulse_response(self, length: int) -> Floats:
+        response = np.array(self._arma_response(length))
+        for _ in range(self.order[1]):
+            response = np.cumsum(response)
+        return response
+
+    def covariance(self, length: int) -> Floats:
+        """Of the differenced series, for innovations of variance one."""
+        p, _, q = self.order
+        response, ma = self._arma_response(q + 1), [1.0, *self.ma]
+        forcing = [sum(ma[j] * response[j - lag] for j in range(lag, q + 1)) for lag in range(max(p, q) + 1)]
+        system = np.eye(p + 1)
+        for lag in range(p + 1):
+            for j, coefficient in enumerate(self.ar, 1):
+                system[lag, abs(lag - j)] -= coefficient
+        start = np.linalg.solve(system, forcing[: p + 1]).tolist()
+        return np.asarray(toeplitz(_continue_recursion(start, self.ar, forcing, length)))
+
+
+def _from_partials(partials: Floats) -> list[float]:
+    coefficients: list[float] = []
+    for partial in partials.tolist():
+        mirrored = zip(coefficients, reversed(coefficients), strict=True)
+        coefficients = [*(value - partial * mirror for value, mirror in mirrored), partial]
+    return coefficients
+
+
+def _continue_recursion(start: list[float], ar: list[float], forcing: list[float], length: int) -> list[float]:
+    values = list(start)
+    for lag in range(len(start), length):
+        value = forcing[lag] if lag < len(forcing) else 0.0
+        for j, coefficient in enumerate(ar[:lag], 1):
+            value += coefficient * values[lag - j]
+        values.append(value)
+    return values[:length]
+
+
+class Differencing:
+    """The d-th differences of the known years, and how they are made up of each year's ARMA error."""
+
+    def __init__(self, known: Bools, d: int, scale: Floats | None = None) -> None:
+        length, times = len(known), np.flatnonzero(known)
+        self.operator: Floats = np.eye(length)[known]
+        for depth in range(1, d + 1):
+            self.operator = np.diff(self.operator, axis=0) * (depth / (times[depth:] - times[:-depth]))[:, None]
+        self._loadings: Floats | None = None
+        if not known.all() or scale is not None:
+            loadings = self.operator
+            for _ in range(d):
+                loadings = np.cumsum(loadings[:, ::-1], axis=1)[:, ::-1]
+            self._loadings = (loadings if scale is None else loadings * scale)[:, d:]
+        self._length = length - d
+
+    def factor(self, errors: Arima) -> Floats:
+        """The lower Cholesky factor of the differences' covariance."""
+        covariance = errors.covariance(self._length)
+        if self._loadings is not None:
+            covariance = self._loadings @ covariance @ self._loadings.T
+        factor, failed = lapack.dpotrf(covariance, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError("the ARIMA covariance is singular")
+        return np.asarray(factor)
+
+
+def whiten(factor: Floats, differences: Floats) -> Floats:
+    return np.asarray(lapack.dtrtrs(factor, differences, lower=True)[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ArimaFit:
+    """The regression for given ARMA terms. `scale` is each year's noise relative to the last year's."""
+
+    errors: Arima
+    values: Floats
+    regressors: Floats
+    scale: Floats | None
+    partial_covariance: Floats
+
+    @cached_property
+    def _whitening(self) -> tuple[Floats, float]:
+        differencing = Differencing(np.isfinite(self.values), self.errors.order[1], self.scale)
+        factor = differencing.factor(self.errors)
+        return whiten(factor, differencing.operator), float(np.log(factor.diagonal()).sum())
+
+    @property
+    def whitener(self) -> Floats:
+        """Maps a series on all years (zero in the gaps) to independent innovations."""
+        return self._whitening[0]
+
+    def with_regressors(self, regressors: Floats) -> "ArimaFit":
+        fit = replace(self, regressors=regressors)
+        fit.__dict__["_whitening"] = self._whitening  # unchanged, and the costly part
+        return fit
+
+    @cached_property
+    def _solver(self) -> Floats:
+        return np.linalg.pinv(self.whitener @ self.regressors)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        return self._solver @ (self.whitener @ np.nan_to_num(self.values))
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.whitener @ (np.nan_to_num(self.values) - self.regressors @ self.coefficients)
+
+    @property
+    def sigma(self) -> float:
+        """The maximum-likelihood innovation standard deviation."""
+        return max(float(np.sqrt(np.mean(self.residuals**2))), 1e-150)
+
+    @property
+    def t_values(self) -> Floats:
+        return np.asarray(self.coefficients / np.maximum(self.sigma * np.linalg.norm(self._solver, axis=1), 1e-300))
+
+    @property
+    def log_likelihood(self) -> float:
+        count = len(self.residuals)
+        return float(-count / 2 * (np.log(2 * np.pi * self.sigma**2) + 1) - self._whitening[1])
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.errors.partials) + self.regressors.shape[1] + 1
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameter_count - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(len(self.residuals))) * self.parameter_count - 2 * self.log_likelihood
+
+    @cached_property
+    def residual_acf(self) -> Floats:
+        centred = self.residuals - self.residuals.mean()
+        lags = range(1, max(min(LJUNG_BOX_LAGS, len(centred) // 4), len(self.errors.partials) + 1) + 1)
+        return np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / max(float(centred @ centred), 1e-300)
+
+    @property
+    def ljung_box_p(self) -> float:
+        count, acf = len(self.residuals), self.residual_acf
+        statistic = count * (count + 2) * np.sum(acf**2 / (count - np.arange(1, len(acf) + 1)))
+        return float(chdtrc(len(acf) - len(self.errors.partials), statistic))
+
+    def to_frame(self) -> pd.DataFrame:
+        terms = {"ar": self.errors.ar, "ma": self.errors.ma}
+        row = {
+            "order": str(self),
+            "coefficients": ", ".join(
+                f"{name}{lag} = {value:.3f}" for name, values in terms.items() for lag, value in enumerate(values, 1)
+            ),
+            "sigma": self.sigma,
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "ljung_box_p": self.ljung_box_p,
+            "residual_acf": " ".join(f"{value:.2f}" for value in self.residual_acf),
+        }
+        return pd.DataFrame([row])
+
+    def __repr__(self) -> str:
+        return "ARIMA({},{},{})".format(*self.errors.order)
+
+
+def fit_arima(
+    values: Floats, regressors: Floats, order: Order, scale: Floats | None = None, start: Floats | None = None
+) -> ArimaFit:
+    """`regressors` are in levels, so a drift is a time trend."""
+    differencing = Differencing(np.isfinite(values), order[1], scale)
+    differences = differencing.operator @ np.column_stack([regressors, np.nan_to_num(values)])
+    count, size = len(differences), order[0] + order[2]
+
+    def errors_at(free: Floats) -> Arima:
+        return Arima(order, _LARGEST_PARTIAL * np.sin(free))
+
+    def scaled_residuals(free: Floats) -> Floats:
+        """Their sum of squares falls as the concentrated likelihood rises."""
+        try:
+            factor = differencing.factor(errors_at(free))
+        except np.linalg.LinAlgError:
+            return np.full(count, 1e100)
+        white = whiten(factor, differences)
+        residuals = white[:, -1] - white[:, :-1] @ np.linalg.lstsq(white[:, :-1], white[:, -1])[0]
+        return np.asarray(residuals * np.exp(np.log(factor.diagonal()).mean()))
+
+    free, covariance = np.zeros(size), np.eye(size)
+    if size:
+        first = np.full(size, 0.05) if start is None else np.arcsin(start / _LARGEST_PARTIAL) + 1e-3
+        free, curvature, report, *_ = leastsq(scaled_residuals, first, full_output=True, ftol=1e-6, maxfev=60 * size)
+        if curvature is not None:
+            slope = _LARGEST_PARTIAL * np.cos(free)
+            covariance = curvature * np.mean(report["fvec"] ** 2) * np.outer(slope, slope)
+    return ArimaFit(errors_at(free), values, regressors, scale, covariance)
+
+
+def fit_candidates(
+    values: Floats, regressors: Floats, d: int, orders: list[tuple[int, int]], scale: Floats | None = None
+) -> list[ArimaFit]:
+    """Fit each (p, q) that the series is long enough for, each from its best smaller neighbour."""
+    spare = int(np.isfinite(values).sum()) - d - regressors.shape[1]
+    fits: dict[tuple[int, int], ArimaFit] = {}
+    for p, q in sorted(orders, key=sum):
+        if p + q > max(spare // 8, 0):
+            continue
+        nested = [
+            (fit.log_likelihood, np.insert(fit.errors.partials, at, 0.0))
+            for fit, at in ((fits.get((p - 1, q)), p - 1), (fits.get((p, q - 1)), p + q - 1))
+            if fit is not None
+        ]
+        start = max(nested, key=lambda pair: pair[0])[1] if nested else None
+        fits[p, q] = fit_arima(values, regressors, (p, d, q), scale, start)
+    return list(fits.values())
+
+
+def best_candidate(fits: list[ArimaFit]) -> ArimaFit:
+    """The lowest AIC among the fits whose residuals pass Ljung-Box at 5%; among all if none does."""
+    return min([fit for fit in fits if fit.ljung_box_p > 0.05] or fits, key=lambda fit: fit.aic)

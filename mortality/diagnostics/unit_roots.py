@@ -1,0 +1,147 @@
+"""Does the index wander like a random walk, or return to a (broken) trend?
+
+Every test takes a pandas Series labelled by year, allows for a linear trend, and raises `NotApplicable`
+for a series that is too short, too gappy or free of noise.
+"""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from mortality.arrays import Floats, Ints
+from mortality.diagnostics import critical_values as tables
+from mortality.diagnostics import statistics
+from mortality.diagnostics.critical_values import NullHypothesis, Sample, Verdict, at_level
+from mortality.diagnostics.result import TestResult
+from mortality.errors import InputError, NotApplicable
+
+Lags = int | Literal["auto"]
+
+
+def zivot_andrews(
+    index: "pd.Series[float]",
+    *,
+    kind: statistics.BreakKind = "both",
+    lags: Lags = 0,
+    level: float = 0.05,
+    verdict: Verdict = "simulated",
+) -> TestResult:
+    """Zivot and Andrews (1992): a random walk against a trend that breaks once, in level, slope or both.
+
+    `lags="auto"` chooses by AIC in the regression without a break.
+    """
+    sample = _sample(index, lags)
+    orders = _ols_lags(sample.batch, lags)
+    return _ZIVOT_ANDREWS.judge(
+        sample,
+        (lags, kind),
+        published=at_level(tables.ZIVOT_ANDREWS[kind], level),
+        level=level,
+        verdict=verdict,
+        lags=int(orders[0]),
+        break_year=sample.year(int(statistics.zivot_andrews(sample.batch, orders, kind)[1][0])),
+    )
+
+
+def adf(
+    index: "pd.Series[float]", *, lags: Lags = "auto", level: float = 0.05, verdict: Verdict = "simulated"
+) -> TestResult:
+    """The augmented Dickey-Fuller test, with lags chosen by AIC."""
+    sample = _sample(index, lags)
+    order = int(_ols_lags(sample.batch, lags)[0])
+    return _ADF.judge(sample, (lags,), published=at_level(tables.ADF, level), level=level, verdict=verdict, lags=order)
+
+
+def kpss(index: "pd.Series[float]", *, level: float = 0.05, verdict: Verdict = "simulated") -> TestResult:
+    """Kwiatkowski et al. (1992). The simulated null has independent errors, so autocorrelated ones over-reject."""
+    sample = Sample.of(index)
+    lags = statistics.bandwidth(len(sample.years))
+    return _KPSS.judge(sample, (), published=at_level(tables.KPSS, level), level=level, verdict=verdict, lags=lags)
+
+
+def adf_gls(
+    index: "pd.Series[float]",
+    *,
+    break_year: int | None = None,
+    lags: Lags = "auto",
+    level: float = 0.05,
+    verdict: Verdict = "simulated",
+) -> TestResult:
+    """Elliott, Rothenberg and Stock (1996), or with a change of slope Harris et al. (2009). Lags by MAIC.
+
+    The break year is taken as known, which holds in large samples when the break is real.
+    """
+    sample = _sample(index, lags)
+    length = len(sample.years)
+    published: float | None
+    if break_year is None:
+        null, position, c = _ADF_GLS, None, tables.ADF_GLS_C
+        by_length = [at_level(values, level) for values in tables.ADF_GLS_BY_LENGTH.values()]
+        published = float(np.interp(length, list(tables.ADF_GLS_BY_LENGTH), by_length))
+    else:
+        null, position = _ADF_GLS_BREAK, break_year - int(sample.years[0]) + 1
+        if not 2 <= position <= length - 2:
+            raise InputError(f"Choose a break year from {sample.years[1]} to {sample.years[-3]}, not {break_year}.")
+        c = float(np.interp(position / length, tables.BREAK_FRACTIONS, tables.BREAK_C))
+        critical = float(np.interp(position / length, tables.BREAK_FRACTIONS, tables.BREAK_CRITICAL))
+        published = critical if level == 0.05 else None
+    order = int(_gls_lags(statistics.gls_detrend(sample.batch, c, position), lags)[0])
+    return null.judge(
+        sample,
+        (lags, c, position),
+        published=published,
+        level=level,
+        verdict=verdict,
+        lags=order,
+        break_year=break_year,
+    )
+
+
+def _sample(index: "pd.Series[float]", lags: Lags) -> Sample:
+    sample = Sample.of(index)
+    if lags != "auto" and not 0 <= lags <= len(sample.years) // 4:
+        raise NotApplicable(f"{len(sample.years)} years allow 0 to {len(sample.years) // 4} lags, not {lags}.")
+    return sample
+
+
+def _ols_lags(series: Floats, lags: Lags) -> Ints:
+    return statistics.choose_lags(series, "aic", detrend=True) if lags == "auto" else np.full(len(series), lags)
+
+
+def _gls_lags(detrended: Floats, lags: Lags) -> Ints:
+    if lags == "auto":
+        return statistics.choose_lags(detrended, "maic", detrend=False)
+    return np.full(len(detrended), lags)
+
+
+def _zivot_andrews(series: Floats, lags: Lags, kind: statistics.BreakKind) -> Floats:
+    return statistics.zivot_andrews(series, _ols_lags(series, lags), kind)[0]
+
+
+def _adf(series: Floats, lags: Lags) -> Floats:
+    return statistics.dickey_fuller(series, _ols_lags(series, lags), detrend=True)
+
+
+def _adf_gls(series: Floats, lags: Lags, c: float, break_position: int | None) -> Floats:
+    detrended = statistics.gls_detrend(series, c, break_position)
+    return statistics.dickey_fuller(detrended, _gls_lags(detrended, lags), detrend=False)
+
+
+_UNIT_ROOT = "The index has a unit root: its shocks last"
+_ZIVOT_ANDREWS = NullHypothesis(
+    "zivot-andrews", f"{_UNIT_ROOT}, and it has no break.", _zivot_andrews, "Zivot and Andrews 1992"
+)
+_ADF = NullHypothesis("adf", f"{_UNIT_ROOT}.", _adf, "Fuller 1976, large samples")
+_ADF_GLS = NullHypothesis("adf-gls", f"{_UNIT_ROOT}.", _adf_gls, "Elliott, Rothenberg and Stock 1996")
+_ADF_GLS_BREAK = NullHypothesis(
+    "adf-gls-break", f"{_UNIT_ROOT}, even allowing for a change of slope.", _adf_gls, "Harris et al. 2009, 150 years"
+)
+_KPSS = NullHypothesis(
+    "kpss",
+    "The index returns to a straight line.",
+    statistics.kpss,
+    "Kwiatkowski et al. 1992",
+    rejects_high=True,
+    is_random_walk=False,
+)
