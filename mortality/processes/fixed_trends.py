@@ -1,0 +1,91 @@
+"""Processes whose trend never changes in the future: random walk, ARIMA, straight and broken trends."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from mortality.errors import NotApplicable
+from mortality.processes.base import Process
+from mortality.processes.history import History
+from mortality.processes.linear import RANDOM_WALK, IndexModel, LinearProcess, Trend
+
+_ARIMA_ORDERS = [(p, q) for p in range(3) for q in range(3)]
+_TREND_ORDERS = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0)]
+_RECENT_YEARS = 20
+_FEWEST_STEPS = 5
+_FIXED_TREND = (
+    "A fixed trend understates long-run uncertainty: it assumes that the index always returns to the "
+    "line, and that the trend never breaks again."
+)
+
+
+def random_walk(history: History) -> LinearProcess:
+    if len(history.indexes.dropna()) <= _FEWEST_STEPS:
+        raise NotApplicable(f"A drift needs more than {_FEWEST_STEPS} years of data since {history.years[0]}.")
+    return _fit_each(history, lambda name: Trend(history.years, has_unit_root=True), RANDOM_WALK)
+
+
+def recent_random_walk(history: History) -> Process:
+    """On the last 20 years, or on the years since any index's trend last changed (Börger and Schupp 2015)."""
+    if history.assumptions.cbd_window == "20-years":
+        return random_walk(history.since(history.years[-1] - _RECENT_YEARS + 1))
+    changes = [year for name in history.names for year in history.trend_changes(name).curve.changes]
+    last_change = int(max(changes)) if changes else None
+    return replace(random_walk(history.since(last_change or history.years[0])), break_year=last_change)
+
+
+def arima(history: History) -> Process:
+    """ARIMA(p,1,q) with drift and p, q up to 2, by AIC and Ljung-Box."""
+    return _fit_each(history, lambda name: Trend(history.years, has_unit_root=True), _ARIMA_ORDERS)
+
+
+def arima_since_break(history: History, break_year: int | None) -> Process:
+    """A small ARIMA with the drift since `break_year`, or of all years."""
+    models = []
+    for name in history.names:
+        outliers = history.outliers(name) if history.assumptions.test_adjusted else None
+        trend = Trend(history.years, True, break_year, outliers=outliers)
+        models.append(IndexModel.choose(history.values(name), trend, _TREND_ORDERS))
+    return LinearProcess.of(history, models)
+
+
+def straight_trend(history: History) -> Process:
+    return _warned(_fit_each(history, lambda name: Trend(history.years, has_unit_root=False), _TREND_ORDERS))
+
+
+def broken_trend(history: History) -> Process:
+    """Chan, Li and Cheung (2008), at the Zivot-Andrews year whether or not that test rejects."""
+    kind = history.assumptions.za_break
+    tests = {name: history.zivot_andrews(name, adjusted=False) for name in history.names}
+
+    def trend(name: str) -> Trend:
+        return Trend(history.years, False, tests[name].break_year, kind != "slope", kind != "level")
+
+    doubts = [
+        f"Zivot-Andrews does not reject a random walk for {name}, so the data does not favour this model."
+        for name, test in tests.items()
+        if not test.reject
+    ]
+    return _warned(_fit_each(history, trend, _TREND_ORDERS), *doubts)
+
+
+def tested_trend(history: History) -> Process:
+    """The process that Coelho and Nunes' (2011) tests select."""
+    adjusted = history.assumptions.test_adjusted
+    models = []
+    for name in history.names:
+        decision = history.decision(name, adjusted=adjusted)
+        outliers = history.outliers(name) if adjusted else None
+        trend = Trend(history.years, decision.has_unit_root, decision.break_year, outliers=outliers)
+        orders = _ARIMA_ORDERS if decision.has_unit_root else _TREND_ORDERS
+        models.append(IndexModel.choose(history.values(name), trend, orders))
+    process = LinearProcess.of(history, models)
+    return process if all(model.trend.has_unit_root for model in models) else _warned(process)
+
+
+def _fit_each(history: History, trend: Callable[[str], Trend], orders: list[tuple[int, int]]) -> LinearProcess:
+    models = [IndexModel.choose(history.values(name), trend(name), orders) for name in history.names]
+    return LinearProcess.of(history, models)
+
+
+def _warned(process: LinearProcess, *doubts: str) -> LinearProcess:
+    return replace(process, notes=(_FIXED_TREND, *doubts, *process.notes))

@@ -1,0 +1,102 @@
+"""The past of a structure's indexes, with the diagnostics that several processes share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from mortality.arrays import Floats, Ints
+from mortality.diagnostics.decision import TrendDecision, choose_trend
+from mortality.diagnostics.outliers import OutlierAnalysis, find_outliers
+from mortality.diagnostics.result import TestResult
+from mortality.diagnostics.trend_changes import TrendChanges, find_trend_changes
+from mortality.diagnostics.unit_roots import zivot_andrews
+from mortality.settings.assumptions import Assumptions
+
+_T = TypeVar("_T")
+
+# Over a longer span the early noise is several times today's, and would hide a recent pandemic.
+_LONGEST_WITH_ONE_VARIANCE = 100
+_WARY_THRESHOLD = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`indexes` has a row per year, NaN in gaps but not at the ends. `units` are `Fit.index_units`."""
+
+    indexes: pd.DataFrame
+    structure: str
+    units: tuple[float, ...]
+    assumptions: Assumptions
+    _results: dict[tuple[str, str], Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.indexes.columns)
+
+    @property
+    def years(self) -> Ints:
+        return self.indexes.index.to_numpy(dtype=np.int64)
+
+    def values(self, name: str) -> Floats:
+        return self.indexes[name].to_numpy(dtype=float)
+
+    def since(self, year: int) -> "History":
+        known = self.indexes.loc[year:].dropna()
+        return History(self.indexes.loc[known.index[0] :], self.structure, self.units, self.assumptions)
+
+    def outliers(self, name: str, *, wary: bool = False) -> OutlierAnalysis:
+        """`wary` judges the last years by their own noise and a lower threshold: a shock that is missed
+        there would pass for a new trend."""
+        return self._once(
+            (f"outliers {wary}", name),
+            lambda: find_outliers(
+                self.indexes[name],
+                threshold=self.assumptions.outlier_threshold,
+                decay=self.assumptions.outlier_decay,
+                final_type=self.assumptions.final_outlier,
+                changing_variance=wary or len(self.indexes) > _LONGEST_WITH_ONE_VARIANCE,
+                late_threshold=min(self.assumptions.outlier_threshold, _WARY_THRESHOLD) if wary else None,
+            ),
+        )
+
+    def series(self, name: str, *, adjusted: bool) -> "pd.Series[float]":
+        return self.outliers(name).adjusted if adjusted else self.indexes[name]
+
+    def zivot_andrews(self, name: str, *, adjusted: bool) -> TestResult:
+        chosen = self.assumptions
+        return self._once(
+            (f"zivot-andrews {adjusted}", name),
+            lambda: zivot_andrews(
+                self.series(name, adjusted=adjusted),
+                kind=chosen.za_break,
+                lags=chosen.za_lags,
+                level=chosen.significance,
+                verdict=chosen.verdict,
+            ),
+        )
+
+    def decision(self, name: str, *, adjusted: bool) -> TrendDecision:
+        chosen = self.assumptions
+        return self._once(
+            (f"decision {adjusted}", name),
+            lambda: choose_trend(
+                self.series(name, adjusted=adjusted), level=chosen.significance, verdict=chosen.verdict
+            ),
+        )
+
+    def trend_changes(self, name: str) -> TrendChanges:
+        """Always on the adjusted index, so that a war or pandemic does not become a trend."""
+        return self._once(
+            ("trend changes", name),
+            lambda: find_trend_changes(
+                self.outliers(name, wary=True).informative, criterion=self.assumptions.criterion
+            ),
+        )
+
+    def _once(self, key: tuple[str, str], compute: Callable[[], _T]) -> _T:
+        if key not in self._results:
+            self._results[key] = compute()
+        return cast(_T, self._results[key])

@@ -1,0 +1,216 @@
+"""A trend, with any breaks and outliers, plus ARIMA errors: the engine of the fixed-trend processes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from mortality.arrays import Bools, Floats, Ints, random_stream
+from mortality.diagnostics.arima import (
+    Arima,
+    ArimaFit,
+    Differencing,
+    best_candidate,
+    fit_candidates,
+    whiten,
+)
+from mortality.diagnostics.outliers import OutlierAnalysis
+from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
+from mortality.processes.history import History
+
+RANDOM_WALK = [(0, 0)]
+_PROPOSALS, _ARMA_DRAWS = 48, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """The deterministic part of one index. With a unit root its level is wherever the index stands."""
+
+    years: Ints
+    has_unit_root: bool
+    break_year: int | None = None
+    level_breaks: bool = False
+    slope_breaks: bool = True
+    outliers: OutlierAnalysis | None = None
+
+    def line(self, ahead: int = 0) -> dict[str, Floats]:
+        """Terms that vanish after the break, so that `slope` and `level` are today's."""
+        years = np.arange(self.years[0], self.years[-1] + ahead + 1, dtype=float)
+        terms = {"slope": years - self.years[-1]}
+        if not self.has_unit_root:
+            terms["level"] = np.ones_like(years)
+        if self.break_year is not None and self.slope_breaks:
+            terms["extra slope before the break"] = np.minimum(years - self.break_year, 0)
+        if self.break_year is not None and self.level_breaks:
+            terms["extra level before the break"] = (years <= self.break_year).astype(float)
+        return terms
+
+    def regressors(self, ahead: int = 0) -> Floats:
+        shocks = [] if self.outliers is None else [self.outliers.patterns(ahead)]
+        return np.column_stack([*self.line(ahead).values(), *shocks])
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """The future given the past, for fixed ARMA terms, as matrices that act on any history."""
+
+    mean: Floats  # steps x years
+    noise: Floats  # steps x steps, per unit of sigma
+    trend_error: Floats  # steps x regressors, per unit of sigma
+    residuals: Floats  # years x years, scaled so that the norm of the result is sigma
+
+    @classmethod
+    def of(cls, errors: Arima, known: Bools, regressors: Floats, scale: Floats | None) -> "Forecaster":
+        past, steps = len(known), len(regressors) - len(known)
+        scale = None if scale is None else np.r_[scale, np.ones(steps)]
+        differencing = Differencing(np.r_[known, np.ones(steps, dtype=bool)], errors.order[1], scale)
+        whitener = whiten(differencing.factor(errors), differencing.operator)
+        seen = whitener[:-steps, :past]
+        noise = whiten(whitener[-steps:, past:], np.eye(steps))
+        carried = -noise @ whitener[-steps:, :past]
+        basis, triangle = np.linalg.qr(seen @ regressors[:past])
+        # Signs fixed, so that the first column is the slope's error for every index.
+        signs = np.where(triangle.diagonal() < 0, -1.0, 1.0)
+        basis, triangle = basis * signs, triangle * signs[:, None]
+        trend_error = (regressors[past:] - carried @ regressors[:past]) @ np.linalg.pinv(triangle)
+        residuals = (seen - basis @ (basis.T @ seen)) / np.sqrt(len(seen) - regressors.shape[1])
+        return cls(carried + trend_error @ basis.T @ seen, noise, trend_error, residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class IndexModel:
+    trend: Trend
+    fit: ArimaFit
+    candidates: tuple[ArimaFit, ...] = ()
+
+    @classmethod
+    def choose(cls, values: Floats, trend: Trend, orders: list[tuple[int, int]]) -> "IndexModel":
+        scale = None if trend.outliers is None else trend.outliers.after.scale
+        fits = fit_candidates(values, trend.regressors(), int(trend.has_unit_root), orders, scale)
+        return cls(trend, best_candidate(fits), tuple(fits) if len(orders) > 1 else ())
+
+    def forecaster(self, steps: int, errors: Arima | None = None) -> Forecaster:
+        known = np.isfinite(self.fit.values)
+        return Forecaster.of(errors or self.fit.errors, known, self.trend.regressors(steps), self.fit.scale)
+
+    @cached_property
+    def plausible_errors(self) -> list[Arima]:
+        """Draws of the ARMA terms: normal proposals, resampled by likelihood since that is often a ridge."""
+        best = self.fit.errors
+        size = len(best.partials)
+        if not size:
+            return [best]
+        spread, axes = np.linalg.eigh(self.fit.partial_covariance)
+        normals = random_stream(0, "arma").standard_normal((_PROPOSALS, size))
+        normals[0] = 0
+        proposals = best.partials + (normals * np.sqrt(np.clip(spread, 0, 0.25))) @ axes.T
+        inside = (np.abs(proposals) < 0.9951).all(axis=1)
+        draws = [Arima(best.order, partials) for partials in proposals[inside]]
+        likelihoods = np.array([replace(self.fit, errors=errors).log_likelihood for errors in draws])
+        weights = softmax(likelihoods + (normals[inside] ** 2).sum(axis=1) / 2)
+        picks = np.searchsorted(np.cumsum(weights), (np.arange(_ARMA_DRAWS) + 0.5) / _ARMA_DRAWS)
+        return [draws[pick] for pick in picks]
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        count = len(self.fit.residuals)
+        estimates = dict(zip(self.trend.line(), self.fit.coefficients.tolist(), strict=False))
+        estimates |= {f"ar{lag}": value for lag, value in enumerate(self.fit.errors.ar, 1)}
+        estimates |= {f"ma{lag}": value for lag, value in enumerate(self.fit.errors.ma, 1)}
+        return estimates | {"sigma": self.fit.sigma * (count / (count - self.fit.regressors.shape[1])) ** 0.5}
+
+    def curve(self) -> pd.DataFrame:
+        terms = np.column_stack(list(self.trend.line().values()))
+        line = terms @ self.fit.coefficients[: terms.shape[1]]
+        if self.trend.has_unit_root:
+            line += np.nanmean(self.fit.values - line)
+        return pd.DataFrame({"year": self.trend.years, "value": line})
+
+    def __str__(self) -> str:
+        p, _, q = self.fit.errors.order
+        if self.trend.has_unit_root:
+            name = f"ARIMA({p},1,{q})" if p + q else "random walk"
+            since = self.trend.break_year or self.trend.years[0]
+            return f"{name} with the drift of {since}-{self.trend.years[-1]}"
+        shape = "straight trend" if self.trend.break_year is None else f"trend broken after {self.trend.break_year}"
+        return f"{shape} with {f'ARMA({p},{q})' if p + q else 'independent'} errors"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LinearProcess(Process):
+    """Every bootstrap history gets its own trend and sigma; orders, breaks and outlier dates stay fixed."""
+
+    models: tuple[IndexModel, ...]
+    drift_error: bool
+
+    @classmethod
+    def of(cls, history: History, models: list[IndexModel]) -> "LinearProcess":
+        named = dict(zip(history.names, models, strict=True))
+        tables = {"trend_curves": by_index({name: model.curve() for name, model in named.items()})}
+        candidates = [
+            fit.to_frame().assign(index=name, chosen=fit is model.fit)
+            for name, model in named.items()
+            for fit in model.candidates
+        ]
+        if candidates:
+            tables["arima_candidates"] = pd.concat(candidates, ignore_index=True)
+        return cls(
+            description=describe({name: str(model) for name, model in named.items()}),
+            parameters={name: model.estimates for name, model in named.items()},
+            first_year=int(history.years[0]),
+            break_year=models[0].trend.break_year,
+            outliers=tuple(model.trend.outliers for model in models if model.trend.outliers),
+            notes=tuple(
+                f"The residuals of {name} remain autocorrelated under every order tried (Ljung-Box, 5%)."
+                for name, model in named.items()
+                if model.candidates and model.fit.ljung_box_p <= 0.05
+            ),
+            tables=tables,
+            models=tuple(replace(model, candidates=()) for model in models),
+            drift_error=history.assumptions.drift_error,
+        )
+
+    @cached_property
+    def _forecasters(self) -> dict[int, list[list[Forecaster]]]:
+        return {}
+
+    def _plausible_forecasters(self, steps: int) -> list[list[Forecaster]]:
+        if steps not in self._forecasters:
+            self._forecasters[steps] = [
+                [model.forecaster(steps, errors) for errors in model.plausible_errors]
+                if self.drift_error
+                else [model.forecaster(steps)]
+                for model in self.models
+            ]
+        return self._forecasters[steps]
+
+    def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
+        paths = len(histories)
+        root = correlation_root([model.fit.residuals for model in self.models])
+        shocks = correlated_normals(root, paths, steps, rng)
+        widest = max(model.fit.regressors.shape[1] for model in self.models)
+        trend_shocks = self.drift_error * correlated_normals(root, paths, widest, rng)
+        future = np.empty((paths, len(self.models), steps))
+        for index, forecasters in enumerate(self._plausible_forecasters(steps)):
+            for first, forecaster in enumerate(forecasters):
+                rows = slice(first, None, len(forecasters))
+                past = np.nan_to_num(histories[rows, index, -forecaster.mean.shape[1] :])
+                sigma = np.linalg.norm(past @ forecaster.residuals.T, axis=1, keepdims=True)
+                error = shocks[index, rows] @ forecaster.noise.T
+                error += trend_shocks[index, rows, : forecaster.trend_error.shape[1]] @ forecaster.trend_error.T
+                future[rows, index] = past @ forecaster.mean.T + sigma * error
+        return future
+
+    def central(self, steps: int) -> Floats:
+        return np.stack([model.forecaster(steps).mean @ np.nan_to_num(model.fit.values) for model in self.models])
+
+    def forecast_sd(self, steps: int) -> Floats:
+        """The standard error of `central`, for known ARMA terms: indexes x steps."""
+        rows = []
+        for model in self.models:
+            forecaster = model.forecaster(steps)
+            loadings = np.hstack([forecaster.noise, self.drift_error * forecaster.trend_error])
+            rows.append(model.estimates["sigma"] * np.linalg.norm(loadings, axis=1))
+        return np.stack(rows)

@@ -1,0 +1,77 @@
+"""VARIMA(5,1,0) with drift, by least squares, as Börger and Schupp (2015) take it from Chan, Li and Li (2014)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mortality.arrays import Floats
+from mortality.diagnostics.series import bridge_gaps
+from mortality.errors import NotApplicable
+from mortality.processes.base import Process, correlated_normals, correlation_root
+from mortality.processes.history import History
+
+LAGS = 5
+_ROWS_PER_COEFFICIENT = 3
+_LARGEST_ROOT = 0.98
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Varima(Process):
+    """Drift error is the error of the intercept; the lag matrices stay fixed."""
+
+    history: Floats
+    intercept: Floats
+    weights: Floats  # indexes x (lags x indexes), oldest lag first
+    noise: Floats
+    intercept_error: float  # as a multiple of the noise
+
+    def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
+        shocks = correlated_normals(self.noise, len(histories), steps + 1, rng).transpose(1, 2, 0)
+        return self._run(histories, self.intercept + self.intercept_error * shocks[:, :1] + shocks[:, 1:])
+
+    def central(self, steps: int) -> Floats:
+        return self._run(self.history[None], np.tile(self.intercept, (1, steps, 1)))[0, :, :]
+
+    def _run(self, histories: Floats, pushes: Floats) -> Floats:
+        lags = self.weights.shape[1] // len(self.weights)
+        recent = np.diff(bridge_gaps(histories))[:, :, -lags:].transpose(0, 2, 1)
+        moves = np.concatenate([recent, pushes], axis=1)
+        for step in range(lags, moves.shape[1]):
+            moves[:, step] += moves[:, step - lags : step].reshape(len(moves), -1) @ self.weights.T
+        return np.asarray(histories[:, :, -1:] + np.cumsum(moves[:, lags:], axis=1).transpose(0, 2, 1))
+
+
+def varima(history: History) -> Process:
+    """Uses fewer lags, and says so, where the series is too short for five or the fit would not settle."""
+    levels = history.indexes.to_numpy(dtype=float)
+    count = levels.shape[1]
+    for lags in range(min(LAGS, len(levels) - 2), 0, -1):
+        rows = sliding_window_view(np.diff(levels, axis=0), (lags + 1, count)).reshape(-1, (lags + 1) * count)
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        design = np.column_stack([np.ones(len(rows)), rows[:, :-count]])
+        if len(rows) < _ROWS_PER_COEFFICIENT * design.shape[1]:
+            continue
+        coefficients = np.linalg.lstsq(design, rows[:, -count:])[0]
+        companion = np.vstack([np.eye(lags * count)[count:], coefficients[1:].T])
+        if np.abs(np.linalg.eigvals(companion)).max() < _LARGEST_ROOT:
+            break
+    else:
+        raise NotApplicable(f"{len(history.indexes.dropna())} years give no stable vector autoregression.")
+
+    residuals = (rows[:, -count:] - design @ coefficients).T
+    sd = np.sqrt((residuals**2).sum(axis=1) / (len(rows) - design.shape[1]))
+    shortened = f"The series is too short or too unstable for {LAGS} lags, so it has {lags}."
+    return Varima(
+        description=f"VARIMA({lags},1,0) with drift",
+        parameters={
+            name: {"intercept": float(coefficients[0, index]), "sigma": float(sd[index])}
+            for index, name in enumerate(history.names)
+        },
+        notes=(shortened,) if lags < LAGS else (),
+        history=levels.T,
+        intercept=coefficients[0],
+        weights=coefficients[1:].T,
+        noise=sd[:, None] * correlation_root(list(residuals)),
+        intercept_error=history.assumptions.drift_error / np.sqrt(len(rows)),
+    )
