@@ -1,0 +1,31 @@
+"""A measure's simulated values, reduced to the figures that reserving uses."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortality.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`lo` and `hi` bound the central 95%. `var995` is the 99.5th percentile, `cte995` the mean from it up."""
+
+    median: float
+    mean: float
+    lo: float
+    hi: float
+    var995: float
+    cte995: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "Estimate":
+        median, lo, hi, value_at_risk = np.quantile(values, [0.5, 0.025, 0.975, 0.995]).tolist()
+        return cls(median, float(values.mean()), lo, hi, value_at_risk, float(values[values >= value_at_risk].mean()))
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame([asdict(self)])
+
+    def __repr__(self) -> str:
+        return f"{self.median:.4g} (95% interval {self.lo:.4g} to {self.hi:.4g})"

@@ -1,0 +1,110 @@
+"""Life tables from central death rates, for one schedule or for a batch of simulated ones."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortality.arrays import Floats
+from mortality.errors import InputError, NotApplicable
+
+# Andreev and Kingkade (2015), as in HMD's Methods Protocol: limits of m0, then a0's intercepts and slopes.
+_INFANT_RULE = {
+    "female": ((0.01724, 0.06891), (0.14903, 0.04667, 0.31411), (-2.05527, 3.88089, 0.0)),
+    "male": ((0.02300, 0.08307), (0.14929, 0.02832, 0.29915), (-1.99545, 3.26201, 0.0)),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeTable:
+    """`rates` runs over single ages from `first_age` along its last axis; the last age is open-ended.
+
+    The force of mortality is constant within each year of age, except at age 0, where deaths come early.
+    Every measure is for a person aged exactly `first_age`.
+    """
+
+    rates: Floats
+    first_age: int = 0
+    sex: str = "total"
+
+    @cached_property
+    def q(self) -> Floats:
+        """One-year death probabilities. In the open group, of each further year."""
+        q = -np.expm1(-self.rates)
+        if self.first_age == 0 and self.rates.shape[-1] > 1:
+            infant = self.rates[..., 0]
+            q[..., 0] = np.minimum(infant / (1 + (1 - _infant_years(infant, self.sex)) * infant), 1.0)
+        return np.asarray(q)
+
+    @cached_property
+    def survivors(self) -> Floats:
+        survivors = np.ones_like(self.q)
+        np.cumprod(1 - self.q[..., :-1], axis=-1, out=survivors[..., 1:])
+        return survivors
+
+    @property
+    def person_years(self) -> Floats:
+        years = self.survivors * self.q / self.rates
+        years[..., -1] = self.survivors[..., -1] / self.rates[..., -1]
+        return years
+
+    def life_expectancy(self) -> Floats:
+        return np.asarray(self.person_years.sum(axis=-1))
+
+    def survival_to(self, age: int) -> Floats:
+        if age < self.first_age:
+            raise NotApplicable(f"A person aged {self.first_age} has already passed {age}.")
+        last = min(age - self.first_age, self.rates.shape[-1] - 1)
+        return np.asarray(self.survivors[..., last] * (1 - self.q[..., -1]) ** (age - self.first_age - last))
+
+    def annuity_due(self, interest: float) -> Floats:
+        """1 a year for life, paid at the start of each year."""
+        discounts = (1 + interest) ** -np.arange(self.rates.shape[-1], dtype=float)
+        shrinkage = (interest + self.q[..., -1]) / (1 + interest)  # of each payment's value in the open group
+        if np.any(shrinkage <= 0):
+            raise NotApplicable(f"At {interest:.1%} interest the open age group's payments have no finite value.")
+        tail = self.survivors[..., -1] * discounts[-1] / shrinkage
+        return np.asarray(self.survivors[..., :-1] @ discounts[:-1] + tail)
+
+    def insurance(self, interest: float) -> Floats:
+        """1 paid at the end of the year of death."""
+        return 1 - interest / (1 + interest) * self.annuity_due(interest)
+
+    def net_premium(self, interest: float) -> Floats:
+        """The level premium for `insurance`, paid at the start of each year."""
+        return self.insurance(interest) / self.annuity_due(interest)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One schedule as the usual table, with a radix of 1."""
+        if self.rates.ndim != 1:
+            raise InputError("This holds many life tables; build one from a single row of rates to print it.")
+        q = np.r_[self.q[:-1], 1.0]
+        lived = self.person_years
+        remaining = np.cumsum(lived[::-1])[::-1]
+        expectancy = np.divide(remaining, self.survivors, out=1 / self.rates, where=self.survivors > 0)
+        columns = {"mx": self.rates, "qx": q, "lx": self.survivors, "dx": self.survivors * q, "Lx": lived}
+        return pd.DataFrame({"age": self.first_age + np.arange(len(q))} | columns | {"Tx": remaining, "ex": expectancy})
+
+    def __repr__(self) -> str:
+        last = self.first_age + self.rates.shape[-1] - 1
+        expectancy = float(np.median(self.life_expectancy()))
+        return f"LifeTable(ages {self.first_age}-{last}+, e{self.first_age} = {expectancy:.2f})"
+
+
+def life_table(rates: ArrayLike, first_age: int = 0, sex: str = "total") -> LifeTable:
+    """A life table from central death rates at consecutive ages, the last of them open-ended."""
+    schedule = np.atleast_1d(np.asarray(rates, dtype=float))
+    if not schedule.size or not np.isfinite(schedule).all() or schedule.min() < 0 or schedule[..., -1].min() == 0:
+        raise InputError("A life table needs a finite rate of 0 or more at every age, and above 0 at the last.")
+    return LifeTable(np.maximum(schedule, 1e-300), first_age, sex)
+
+
+def _infant_years(rates: Floats, sex: str) -> Floats:
+    """The part of their first year that infants who die in it have lived."""
+    if sex not in _INFANT_RULE:
+        return (_infant_years(rates, "female") + _infant_years(rates, "male")) / 2
+    limits, intercepts, slopes = _INFANT_RULE[sex]
+    piece = np.searchsorted(limits, rates, side="right")
+    return np.asarray(np.take(intercepts, piece) + np.take(slopes, piece) * rates)
