@@ -1,0 +1,103 @@
+"""The outliers and test results of one fit's indexes, as table rows and in words."""
+
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+
+from mortality.analysis.outcome import Setback, attempt
+from mortality.diagnostics.breaks import bai_perron
+from mortality.diagnostics.result import TestResult
+from mortality.diagnostics.unit_roots import adf, adf_gls, kpss
+from mortality.fitting import Basis
+from mortality.processes.history import History
+from mortality.spans import format_spans
+from mortality.tables import Tables, stack
+
+ADJUSTED = "-adjusted"
+
+
+def notes(level: str, subject: str, messages: list[str] | tuple[str, ...]) -> Tables:
+    return {"notes": pd.DataFrame({"level": level, "subject": subject, "message": list(messages)})}
+
+
+def outlier_tables(basis: Basis) -> Tables:
+    parts = []
+    for name in basis.history.names:
+        found = attempt(partial(basis.history.outliers, name))
+        if isinstance(found, Setback):
+            parts.append(notes("warning", name, [f"Outliers were not searched for. {found.reason}"]))
+            continue
+        summary = {
+            "index": name,
+            "order": str(found.after),
+            "threshold": found.threshold,
+            "outliers": len(found.outliers),
+        }
+        adjusted = found.adjusted.dropna()
+        parts.append({"outliers": found.to_frame().assign(index=name)})
+        parts.append({"outlier_fits": pd.DataFrame([summary | found.diagnostics()])})
+        if found.outliers:
+            series = {"series": name + ADJUSTED, "year": adjusted.index, "value": adjusted.to_numpy()}
+            parts.append({"history": pd.DataFrame(series)})
+    return stack(parts)
+
+
+def test_tables(basis: Basis) -> Tables:
+    """Every test on each index and, if it has outliers, again on the adjusted index."""
+    history, parts = basis.history, []
+    for name in history.names:
+        versions = (False, True) if _outlier_years(history, name) else (False,)
+        rows = [row for adjusted in versions for row in _test_rows(history, name, adjusted)]
+        parts.append({"tests": pd.DataFrame(rows)})
+        parts.append(notes("warning", name, _disagreement(history, name) if len(versions) == 2 else []))
+    return stack(parts)
+
+
+def verdict(history: History) -> str:
+    """The first index's path through the tests."""
+    name = history.names[0]
+    years = _outlier_years(history, name)
+    adjusted = bool(years) and history.assumptions.test_adjusted
+    decision = attempt(partial(history.decision, name, adjusted=adjusted))
+    if isinstance(decision, Setback):
+        return f"The trend was not tested. {decision.reason}"
+    if not years:
+        return str(decision)
+    return f"{decision} Outliers in {format_spans(years)} were {'taken out first' if adjusted else 'left in'}."
+
+
+def _outlier_years(history: History, name: str) -> list[int]:
+    found = attempt(partial(history.outliers, name))
+    return [] if isinstance(found, Setback) else [outlier.year for outlier in found.outliers]
+
+
+def _test_rows(history: History, name: str, adjusted: bool) -> list[dict[str, object]]:
+    index = history.series(name, adjusted=adjusted)
+    level, rule = history.assumptions.significance, history.assumptions.verdict
+
+    def hlt() -> TestResult:
+        return history.decision(name, adjusted=adjusted).break_test
+
+    tests: dict[str, Callable[[], TestResult]] = {
+        "zivot-andrews": lambda: history.zivot_andrews(name, adjusted=adjusted),
+        "hlt": hlt,
+        "adf-gls": lambda: adf_gls(index, level=level, verdict=rule),
+        "adf-gls-break": lambda: adf_gls(index, break_year=hlt().break_year, level=level, verdict=rule),
+        "adf": lambda: adf(index, level=level, verdict=rule),
+        "kpss": lambda: kpss(index, level=level, verdict=rule),
+        "bai-perron": lambda: bai_perron(index),
+    }
+    rows = []
+    for test, run in tests.items():
+        result = attempt(run)
+        row = vars(result) if isinstance(result, Setback) else result.to_row() | {"status": "ok"}
+        rows.append({"index": name + ADJUSTED * adjusted, "test": test} | row)
+    return rows
+
+
+def _disagreement(history: History, name: str) -> list[str]:
+    raw, clean = (attempt(partial(history.decision, name, adjusted=flag)) for flag in (False, True))
+    if isinstance(raw, Setback) or isinstance(clean, Setback) or raw.process == clean.process:
+        return []
+    return [f"Outliers change the verdict on {name}: {raw.process} with them, {clean.process} without."]

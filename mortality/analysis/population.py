@@ -1,0 +1,30 @@
+"""All stages of one population in this process, without Prefect."""
+
+from mortality.analysis import stages
+from mortality.analysis.summary import summarise
+from mortality.backtest import backtest_origin, light_origin
+from mortality.data.experience import Experience
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.run import Settings
+from mortality.simulation import block_count
+from mortality.tables import Tables, stack
+
+
+def backtest_plan(experience: Experience, settings: Settings) -> list[tuple[int, Assumptions]]:
+    """Each origin to forecast from, with its assumptions."""
+    if not settings.backtest:
+        return []
+    if settings.origins:
+        return [(origin, settings.assumptions) for origin in sorted(settings.origins)]
+    return [light_origin(experience, settings.assumptions)]
+
+
+def analyse(experience: Experience, settings: Settings) -> Tables:
+    analysis = stages.fit_structures(experience, settings.assumptions)
+    analysis = stages.calibrate_models(stages.test_indexes(stages.find_outliers(analysis)))
+    blocks = stages.simulate_blocks(analysis, range(block_count(settings.paths)))
+    backtests = [
+        backtest_origin(experience, assumptions, origin, settings.horizons)
+        for origin, assumptions in backtest_plan(experience, settings)
+    ]
+    return stack([summarise(analysis, blocks), *backtests])

@@ -1,0 +1,122 @@
+"""One population's stages, in order: fit, outliers, tests, calibrate, simulate."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from mortality.actuarial.surface import Surface
+from mortality.analysis.findings import outlier_tables, test_tables
+from mortality.analysis.outcome import Setback, attempt
+from mortality.arrays import Floats, Ints
+from mortality.catalogue import find_models
+from mortality.data.experience import Experience
+from mortality.errors import InputError, NotApplicable
+from mortality.fitting import Basis, Fitter
+from mortality.measures import HEADLINE_AGE, Samples, sample, sample_measures
+from mortality.models import MODERN
+from mortality.settings.assumptions import Assumptions
+from mortality.simulation import CalibratedModel, Paths, Refits, calibrate
+from mortality.structures.cbd import CBD
+from mortality.structures.lee_carter import LEE_CARTER
+from mortality.tables import Tables
+
+FAN_BLOCKS = 8  # 2,000 paths draw a smooth chart; the tables use every path
+E65_PERIOD = "e65_period"
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`tested` are the modern-window fits, whose indexes the outlier search and the tests report on."""
+
+    fitter: Fitter
+    tested: tuple[Basis, ...]
+    findings: tuple[Tables, ...] = ()
+    models: dict[str, CalibratedModel | Setback] = field(default_factory=dict)
+
+    @property
+    def experience(self) -> Experience:
+        return self.fitter.experience
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return self.fitter.assumptions
+
+    @property
+    def calibrated(self) -> dict[str, CalibratedModel]:
+        return {name: model for name, model in self.models.items() if isinstance(model, CalibratedModel)}
+
+
+@dataclass(frozen=True)
+class BlockSample:
+    """One model's values in one block. `fans` holds paths x years for each charted series."""
+
+    measures: Samples
+    fans: dict[str, Floats]
+
+
+# For each block in order, each model's sample.
+Shard = list[dict[str, BlockSample | Setback]]
+
+
+def fit_structures(experience: Experience, assumptions: Assumptions) -> Analysis:
+    """Raises if no model's structure can be fitted; a lesser failure shows on the models that it hits."""
+    fitter = Fitter(experience, assumptions)
+    members = [member for model in find_models(assumptions.models) for member in model.members]
+    families = dict.fromkeys(CBD if member.structure is CBD else LEE_CARTER for member in members)
+    modern = [attempt(partial(fitter.basis, replace(members[0], structure=each, window=MODERN))) for each in families]
+    outcomes = modern + [attempt(partial(fitter.basis, member)) for member in members]
+    setbacks = [each for each in outcomes if isinstance(each, Setback)]
+    if len(setbacks) == len(outcomes):
+        raise InputError(setbacks[0].reason)
+    return Analysis(fitter, tuple(each for each in modern if isinstance(each, Basis)))
+
+
+def find_outliers(analysis: Analysis) -> Analysis:
+    return replace(analysis, findings=(*analysis.findings, *(outlier_tables(each) for each in analysis.tested)))
+
+
+def test_indexes(analysis: Analysis) -> Analysis:
+    return replace(analysis, findings=(*analysis.findings, *(test_tables(each) for each in analysis.tested)))
+
+
+def calibrate_models(analysis: Analysis) -> Analysis:
+    models = find_models(analysis.assumptions.models)
+    return replace(analysis, models={each.name: attempt(partial(calibrate, each, analysis.fitter)) for each in models})
+
+
+def simulate_blocks(analysis: Analysis, blocks: range) -> Shard:
+    shard: Shard = []
+    for block in blocks:
+        refits = Refits(block, analysis.assumptions)
+        shard.append(
+            {name: attempt(partial(_sample_block, model, refits)) for name, model in analysis.calibrated.items()}
+        )
+    return shard
+
+
+def fan_steps(series: str, horizon: int) -> Ints:
+    """Life expectancy is costly and smooth, so it is charted every fifth year."""
+    steps = np.arange(1, horizon + 1)
+    return steps[(steps == 1) | (steps % 5 == 0) | (steps == horizon)] if series == E65_PERIOD else steps
+
+
+def _sample_block(model: CalibratedModel, refits: Refits) -> BlockSample:
+    block = model.simulate(refits)
+    fans = _fans(model, block) if refits.block < FAN_BLOCKS else {}
+    return BlockSample(sample_measures(block, model.assumptions), fans)
+
+
+def _fans(model: CalibratedModel, block: list[Paths]) -> dict[str, Floats]:
+    horizon, fans = model.assumptions.horizon, {}
+    if len(model.members) == 1:  # a mixture's members have indexes on different scales
+        names = model.members[0].basis.fit.index_names
+        fans = {name: block[0].indexes[:, position, :horizon].copy() for position, name in enumerate(names)}
+
+    def expectancy(surface: Surface) -> Floats:
+        return surface.period(HEADLINE_AGE, fan_steps(E65_PERIOD, horizon)).life_expectancy()
+
+    try:
+        return fans | {E65_PERIOD: sample(block, expectancy)}
+    except NotApplicable:
+        return fans

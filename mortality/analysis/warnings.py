@@ -1,0 +1,88 @@
+"""What a reader must know before relying on a model's figures."""
+
+import numpy as np
+
+from mortality.diagnostics.outliers import LATE_YEARS, Outlier
+from mortality.errors import NotApplicable
+from mortality.processes.history import History
+from mortality.simulation import CalibratedMember, CalibratedModel
+from mortality.spans import format_spans
+
+_LARGEST_MISFIT = 0.05
+_ASSUMPTIONS = {"AO": "is gone next year", "TC": "fades", "LS": "stays for good"}
+
+
+def model_warnings(model: CalibratedModel) -> list[str]:
+    warnings = [f"A member of the mixture is left out. {reason}" for reason in model.left_out]
+    assumed, lasting, distorting = set(), set(), set()
+    for member in model.members:
+        history = member.basis.whole_history
+        # A trend window that ends early never sees the last years, so it cannot adjust them.
+        if member.process.outliers and member.basis.history.years[-1] == history.years[-1]:
+            adjusted = [each for analysis in member.process.outliers for each in analysis.outliers]
+            assumed |= {each.year for each in adjusted if each.assumed}
+            lasting |= {
+                each.year for each in adjusted if each.type == "LS" and each.year > history.years[-1] - LATE_YEARS
+            }
+        else:
+            distorting |= _distorting_years(member)
+        warnings += _misfit(member) + _contrary_ages(member)
+    if distorting:
+        warnings.append(
+            f"An outlier in {format_spans(distorting)} distorts this model's drift or starting level. "
+            "Prefer an outlier-adjusted model, or use --exclude-years."
+        )
+    if assumed:
+        warnings.append(
+            f"The outlier in {format_spans(assumed)} is too recent to classify. It is assumed that what remains "
+            f"of it {_ASSUMPTIONS[model.assumptions.final_outlier]} (--final-outlier)."
+        )
+    if lasting - assumed:
+        warnings.append(f"The recent level shift in {format_spans(lasting - assumed)} is projected to stay for good.")
+    return list(dict.fromkeys(warnings))
+
+
+def _outliers(history: History) -> list[Outlier]:
+    try:
+        return [outlier for name in history.names for outlier in history.outliers(name).outliers]
+    except NotApplicable:
+        return []
+
+
+def _distorting_years(member: CalibratedMember) -> set[int]:
+    """A random walk's drift rests on its first and last year, and it starts from the last."""
+    whole, first = member.basis.whole_history, member.process.first_year or member.basis.history.years[0]
+    years = {outlier.year for outlier in _outliers(whole)}
+    return {year for year in years if year > whole.years[-1] - LATE_YEARS or year == first}
+
+
+def _misfit(member: CalibratedMember) -> list[str]:
+    """Starting from fitted rates that miss the pensioners' observed ones misstates every annuity."""
+    fit = member.basis.fit
+    data, column = fit.experience, member.last_observed
+    rows = (data.ages >= 65) & (data.ages < 90) & np.isfinite(data.rates[:, column])
+    if member.jump_off != "fitted" or not rows.any():
+        return []
+    weights = (
+        np.exp(-np.cumsum(fit.fitted_rates[rows, column])) if data.exposures is None else data.exposures[rows, column]
+    )
+    fitted, observed = weights @ fit.fitted_rates[rows, column], weights @ data.rates[rows, column]
+    chance = 0.0 if data.exposures is None else 3 * np.sqrt(fitted)
+    if abs(fitted - observed) <= max(_LARGEST_MISFIT * observed, chance):
+        return []
+    return [
+        f"It starts from rates at ages 65-89 that are {abs(fitted / observed - 1):.0%} "
+        f"{'above' if fitted > observed else 'below'} those observed in {data.years[column]}. See --jump-off."
+    ]
+
+
+def _contrary_ages(member: CalibratedMember) -> list[str]:
+    fit = member.basis.fit
+    b, ages = fit.age_parameters().get("b"), fit.experience.ages
+    pensioners = (ages >= 65) & (ages < 90)
+    if b is None or not pensioners.any() or np.mean(b[pensioners] < 0) < 0.25:
+        return []
+    return [
+        "Many pensioner ages move against the index (b is negative), so one index describes this population "
+        "poorly and the interval is too narrow. Try a later start with --years, or --ages 50-99."
+    ]

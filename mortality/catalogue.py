@@ -1,0 +1,51 @@
+"""Every model, named once. A new one is a process or structure in its own file, and a line here."""
+
+from difflib import get_close_matches
+
+from mortality.errors import InputError
+from mortality.models import LONG, Member, Model, last_years
+from mortality.processes import fixed_trends as fixed
+from mortality.processes.drift_change import drift_change
+from mortality.processes.outlier_adjusted import outlier_adjusted, recurring_outliers
+from mortality.processes.trend_change import sweeting, trend_change
+from mortality.processes.varima import varima
+from mortality.structures.cbd import CBD
+from mortality.structures.lee_carter import LEE_CARTER as LC
+from mortality.structures.time_varying import TIME_VARYING
+
+BASELINE = "lc-rwd"
+RECOMMENDED = "ensemble"
+
+
+def _model(name: str, summary: str, *members: Member) -> tuple[str, Model]:
+    return name, Model(name, summary, members)
+
+
+CATALOGUE = dict(
+    [
+        _model("lc-rwd", "Lee-Carter, random walk with drift: the baseline", Member(LC, fixed.random_walk)),
+        _model("lc-arima", "Lee-Carter, ARIMA(p,1,q) chosen by AIC and Ljung-Box", Member(LC, fixed.arima)),
+        _model("lc-trend", "Lee-Carter, returning to a straight trend", Member(LC, fixed.straight_trend)),
+        _model("lc-broken-trend", "Lee-Carter, returning to a trend with one break", Member(LC, fixed.broken_trend)),
+        _model("lc-tested", "Lee-Carter, the process that the tests select", Member(LC, fixed.tested_trend)),
+        _model("lc-outlier", "Lee-Carter, with wars and pandemics taken out", Member(LC, outlier_adjusted)),
+        _model("lc-outlier-recurring", "As lc-outlier, but past outliers recur", Member(LC, recurring_outliers)),
+        _model("lc-time-varying", "Lee-Carter with a moving age pattern", Member(TIME_VARYING, fixed.random_walk)),
+        _model("lc-trend-change", "Lee-Carter, with future trend changes", Member(LC, trend_change, LONG, "recent")),
+        _model("cbd-trend-change", "CBD, with future trend changes", Member(CBD, trend_change, LONG)),
+        _model("cbd-rwd", "CBD, random walk with the recent drift", Member(CBD, fixed.recent_random_walk)),
+        _model("cbd-varima", "CBD, VARIMA(5,1,0)", Member(CBD, varima)),
+        _model("cbd-drift-change", "CBD, random walk whose drift changes", Member(CBD, drift_change)),
+        _model("cbd-sweeting", "CBD, trend changes of normal size", Member(CBD, sweeting, LONG)),
+        _model("ensemble", "The recommended mixture", Member(LC, outlier_adjusted, last_years(20))),
+    ]
+)
+
+
+def find_models(names: list[str]) -> list[Model]:
+    """The named models in catalogue order; all of them for no names."""
+    for name in names:
+        if name not in CATALOGUE:
+            hint = "".join(f" Did you mean {match}?" for match in get_close_matches(name, CATALOGUE, n=1))
+            raise InputError(f"There is no model {name!r}.{hint} Choose --models from: {', '.join(CATALOGUE)}.")
+    return [model for name, model in CATALOGUE.items() if not names or name in names]

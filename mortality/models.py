@@ -1,0 +1,59 @@
+"""What a model is made of. The models themselves are in `catalogue`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mortality.processes.base import Process
+from mortality.processes.history import History
+from mortality.settings.assumptions import JumpOff
+from mortality.structures.base import Structure
+
+# HMD marks Sweden's earlier years as unreliable, and Börger and Schupp (2015) leave them out.
+_RELIABLE_FROM = {"SWE": 1861}
+_MODERN_FROM = 1950
+_FEWEST_MODERN_YEARS = 20
+
+
+@dataclass(frozen=True)
+class Window:
+    """The years that a model is fitted to. `suffix` tells its parameters from the modern window's."""
+
+    suffix: str = ""
+    all_reliable_years: bool = False
+    length: int | None = None
+
+    def first_year(self, country: str, last_year: int, chosen: int | None) -> int:
+        if chosen is not None:
+            start = chosen
+        elif self.all_reliable_years:
+            start = _RELIABLE_FROM.get(country, 0)
+        else:
+            start = min(_MODERN_FROM, last_year - _FEWEST_MODERN_YEARS + 1)
+        return start if self.length is None else max(start, last_year - self.length + 1)
+
+
+MODERN = Window()
+LONG = Window("-long", all_reliable_years=True)
+
+
+def last_years(length: int) -> Window:
+    return Window(f"-{length}y", length=length)
+
+
+@dataclass(frozen=True)
+class Member:
+    """A structure, a process and a default window: all of a plain model, or one part of a mixture."""
+
+    structure: Structure
+    process: Callable[[History], Process]
+    window: Window = MODERN
+    jump_off: JumpOff = "fitted"
+
+
+@dataclass(frozen=True)
+class Model:
+    """Paths come from the members in equal shares."""
+
+    name: str
+    summary: str
+    members: tuple[Member, ...]

@@ -1,0 +1,174 @@
+"""The notebook's way in: one model projected for one population."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality.actuarial.closure import OPEN_AGE
+from mortality.actuarial.estimate import Estimate
+from mortality.actuarial.highest_age import HighestAge
+from mortality.actuarial.life_table import LifeTable
+from mortality.actuarial.surface import Surface
+from mortality.analysis.warnings import model_warnings
+from mortality.arrays import Floats, Ints
+from mortality.catalogue import RECOMMENDED, find_models
+from mortality.data.experience import Experience
+from mortality.errors import InputError, NotApplicable
+from mortality.fitting import Fitter
+from mortality.measures import measure_table, reduction, sample, sample_measures
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.fields import validate
+from mortality.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
+from mortality.studies.intervals import analytic_intervals
+from mortality.studies.oldest import highest_age
+
+_MOST_BLOCKS_KEPT = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection:
+    """Measures are for a person of the given age at the start of the first projected year.
+
+    One that the fitted ages cannot give raises `NotApplicable` with the reason.
+    """
+
+    _model: CalibratedModel
+
+    @property
+    def first_year(self) -> int:
+        return self._model.first_projected_year
+
+    @property
+    def warnings(self) -> list[str]:
+        return model_warnings(self._model)
+
+    def life_expectancy(self, age: int = 65, *, year: int | None = None) -> Estimate:
+        """Complete life expectancy of the cohort, or with `year` of that year's period table."""
+        if year is None:
+            return self._of_cohort(age, LifeTable.life_expectancy)
+        steps = np.array([self._step(year)])
+        return self._estimate(lambda surface: surface.period(age, steps).life_expectancy()[:, 0])
+
+    def survival(self, age: int = 65, *, to: int = 100) -> Estimate:
+        return self._of_cohort(age, lambda table: table.survival_to(to))
+
+    def annuity(self, age: int = 65, *, interest: float | None = None) -> Estimate:
+        """A whole-life annuity due of 1 a year."""
+        return self._of_cohort(age, lambda table: table.annuity_due(self._interest(interest)))
+
+    def insurance(self, age: int = 65, *, interest: float | None = None) -> Estimate:
+        """Whole-life insurance of 1, paid at the end of the year of death."""
+        return self._of_cohort(age, lambda table: table.insurance(self._interest(interest)))
+
+    def net_premium(self, age: int = 65, *, interest: float | None = None) -> Estimate:
+        return self._of_cohort(age, lambda table: table.net_premium(self._interest(interest)))
+
+    def reduction(self, age: int = 65) -> Estimate:
+        """The mean annual fall in the death rate at this age, over the horizon."""
+        return self._estimate(lambda surface: reduction(surface, age, self._model.assumptions.horizon))
+
+    def highest_age(self, born: int, *, lives: float | None = None, closed_form: bool = False) -> HighestAge:
+        """Of a cohort that has reached 70, with `lives` members then (default: its exposure).
+
+        Averaged over the paths, or with `closed_form` by Thatcher's (1999) formula.
+        """
+        return highest_age(self._model, self._blocks(), born, lives)[closed_form]
+
+    def analytic_intervals(self, year: int, age: int = 65, *, age_errors: bool = False) -> pd.DataFrame:
+        """Li and Chan's (2007) 95% limits, without simulation, for that year's rate and period measures."""
+        if len(self._model.members) > 1 or self._model.assumptions.improvement_years:
+            raise NotApplicable("Semi-analytic intervals need one model, and improvement that does not stop.")
+        interest = self._model.assumptions.interest
+        return analytic_intervals(self._model.members[0], self._step(year), age, interest, age_errors=age_errors)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Every measure at the valuation ages, as in a run's `measures` table."""
+        return measure_table([sample_measures(block, self._model.assumptions) for block in self._blocks()])
+
+    def quantiles(self, levels: Sequence[float] = (0.5,)) -> pd.DataFrame:
+        """Each cell's quantiles of q, and the improvement since the year before along each quantile.
+
+        A quantile is taken cell by cell, so a low one is more extreme than any single path.
+        """
+        if not all(0 <= level <= 1 for level in levels):
+            raise InputError("Quantiles lie between 0 and 1: the median is 0.5.")
+        steps = np.arange(1, self._model.assumptions.horizon + 1)
+        # Many paths are read in several passes, which bounds the memory.
+        passes = min(len(steps), -(-self._model.assumptions.paths * len(steps) // 200_000))
+        parts = [
+            np.quantile(np.concatenate([self._q(block, part) for block in self._blocks()]), levels, axis=0)
+            for part in np.array_split(steps, passes)
+        ]
+        q = np.concatenate(parts, axis=1)
+        improvement = np.concatenate([np.full_like(q[:, :1], np.nan), 1 - q[:, 1:] / q[:, :-1]], axis=1)
+        return self._long({"quantile": list(levels)}, q=q, improvement=improvement)
+
+    def paths(self) -> Iterator[pd.DataFrame]:
+        """q by path, year and age, one block of paths at a time."""
+        steps, done = np.arange(1, self._model.assumptions.horizon + 1), 0
+        for block in self._blocks():
+            q = self._q(block, steps)
+            yield self._long({"path": list(range(done + 1, done + len(q) + 1))}, q=q)
+            done += len(q)
+
+    @cached_property
+    def _ages(self) -> range:
+        members = self._model.members
+        tops = [each.basis.fit.experience.ages[-1] if isinstance(each.closure, str) else OPEN_AGE for each in members]
+        return range(max(each.basis.fit.experience.ages[0] for each in members), min(tops) + 1)
+
+    def _q(self, block: list[Paths], steps: Ints) -> Floats:
+        ages = np.array(self._ages)
+        return sample(block, lambda surface: LifeTable(surface.period_rates(ages, steps), self._ages[0], surface.sex).q)
+
+    def _long(self, first: dict[str, list[Any]], **grids: Floats) -> pd.DataFrame:
+        axes = first | {"year": self.first_year + np.arange(self._model.assumptions.horizon), "age": self._ages}
+        labels = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+        return pd.DataFrame({name: grid.ravel() for name, grid in grids.items()}, index=labels).reset_index()
+
+    @cached_property
+    def _kept_blocks(self) -> dict[int, list[Paths]]:
+        return {}
+
+    def _blocks(self) -> Iterator[list[Paths]]:
+        for number in range(block_count(self._model.assumptions.paths)):
+            block = self._kept_blocks.get(number) or self._model.simulate(Refits(number, self._model.assumptions))
+            if number < _MOST_BLOCKS_KEPT:
+                self._kept_blocks[number] = block
+            yield block
+
+    def _estimate(self, measure: Callable[[Surface], Floats]) -> Estimate:
+        return Estimate.of(np.concatenate([sample(block, measure) for block in self._blocks()]))
+
+    def _of_cohort(self, age: int, measure: Callable[[LifeTable], Floats]) -> Estimate:
+        return self._estimate(lambda surface: measure(surface.cohort(age)))
+
+    def _interest(self, interest: float | None) -> float:
+        return (
+            self._model.assumptions.interest
+            if interest is None
+            else validate(Assumptions, {"interest": interest}).interest
+        )
+
+    def _step(self, year: int) -> int:
+        last = self.first_year + self._model.steps - 1
+        if not self.first_year <= year <= last:
+            raise InputError(f"The projection covers {self.first_year}-{last}, not {year}.")
+        return year - self.first_year + 1
+
+    def __repr__(self) -> str:
+        label = self._model.members[0].basis.fit.experience.label
+        lines = [
+            f"Projection({label}, {self._model.name}, {self._model.assumptions.paths:,} paths from {self.first_year})"
+        ]
+        return "\n".join(lines + [f"  warning: {warning}" for warning in self.warnings])
+
+
+def project(experience: Experience, model: str = RECOMMENDED, **assumptions: Any) -> Projection:
+    """Fit and calibrate a model of the catalogue. Keywords are `Assumptions`; a run with them agrees exactly."""
+    fitter = Fitter(experience, validate(Assumptions, assumptions))
+    return Projection(calibrate(find_models([model])[0], fitter))

@@ -1,0 +1,89 @@
+"""Kingdom's (2008) results for the moving age pattern, beside those of a fixed one on the same 30 years."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mortality.actuarial.closure import OPEN_AGE
+from mortality.actuarial.surface import Surface
+from mortality.arrays import Floats, Ints
+from mortality.errors import NotApplicable
+from mortality.fitting import Fitter
+from mortality.measures import sample
+from mortality.processes.fixed_trends import random_walk
+from mortality.simulation import CalibratedMember, CalibratedModel, Refits, block_count, central_surface
+from mortality.structures.time_varying import TimeVaryingFit
+from mortality.studies.rows import Row, rows
+
+_SHOWN_AGES = (30, 60, 75, 85, 95)
+_MOST_STRESS_PATHS = 10_000
+
+
+def moving_b(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+    fit, result = _moving_fit(model.members[0]), []
+    ahead = range(0, model.assumptions.horizon + 1, 5)
+    for row, age in enumerate(fit.experience.ages):
+        if age in _SHOWN_AGES:
+            result += rows("fitted", f"age {age}", fit.rolling_b.columns, fit.rolling_b.loc[age])
+            years = fit.rolling_b.columns[-1] + np.array(ahead)
+            result += rows("projected", f"age {age}", years, [fit.projected_b(step)[row] for step in ahead])
+    return result
+
+
+def by_age(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+    """Along the life of those aged 65 in the first projected year."""
+    firsts, result = np.arange(65, 100, 5), []
+    for basis, surface in _surfaces(model).items():
+        improvement = _along_cohort(surface, np.arange(65, 100))
+        result += rows(basis, "improvement", firsts, improvement.reshape(-1, 5).mean(axis=1))
+    return result
+
+
+def by_cohort(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+    ages = np.arange(90, 49, -5)
+    births, result = model.first_projected_year - ages, []
+    for basis, surface in _surfaces(model).items():
+        chosen = ages >= surface.ages[0]
+        means = [_along_cohort(surface, np.arange(age, 100)).mean() for age in ages[chosen]]
+        result += rows(basis, "improvement", births[chosen], means)
+    return result
+
+
+def stress(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+    """Parameter uncertainty here is the drift's, as in the paper; both cases share their random numbers."""
+    member, result = model.members[0], []
+    paths = min(model.assumptions.paths, _MOST_STRESS_PATHS)
+    for basis, drift_error in (("with parameter uncertainty", True), ("without", False)):
+        chosen = model.assumptions.model_copy(update={"drift_error": drift_error, "bootstrap": "none", "paths": paths})
+        process = random_walk(replace(member.basis.history, assumptions=chosen))
+        variant = replace(model, members=(replace(member, process=process),), assumptions=chosen)
+        blocks = (variant.simulate(Refits(block, chosen)) for block in range(block_count(paths)))
+        values = np.concatenate(
+            [sample(block, lambda surface: surface.cohort(65).life_expectancy()) for block in blocks]
+        )
+        result += [
+            Row(basis, name, 65, float(np.quantile(values, level)))
+            for name, level in (("median", 0.5), ("1 in 200", 0.995))
+        ]
+    return result
+
+
+def fixed_pattern(member: CalibratedMember) -> CalibratedMember:
+    return replace(member, basis=replace(member.basis, fit=_moving_fit(member).last_window))
+
+
+def _moving_fit(member: CalibratedMember) -> TimeVaryingFit:
+    if not isinstance(member.basis.fit, TimeVaryingFit):
+        raise NotApplicable("This needs a model with a moving age pattern.")
+    return member.basis.fit
+
+
+def _surfaces(model: CalibratedModel) -> dict[str, Surface]:
+    members = {"moving pattern": model.members[0], "fixed pattern": fixed_pattern(model.members[0])}
+    return {basis: central_surface(member, OPEN_AGE + 1) for basis, member in members.items()}
+
+
+def _along_cohort(surface: Surface, ages: Ints) -> Floats:
+    """The percentage fall at each age between this cohort and the next."""
+    first, second = (surface.cohort_rates(int(ages[0]), step, int(ages[-1]))[0] for step in (1, 2))
+    return np.asarray(100 * (1 - second / first))

@@ -1,0 +1,86 @@
+"""The highest attained age of real cohorts: observed rates so far, then each simulated path's."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from mortality.actuarial.closure import choose_closure
+from mortality.actuarial.highest_age import LAST_AGE, HighestAge, fit_logistic, thatcher
+from mortality.arrays import Floats
+from mortality.errors import NotApplicable
+from mortality.fitting import Fitter
+from mortality.simulation import CalibratedModel, Paths, Refits
+from mortality.studies.rows import Row, rows
+
+FIRST_AGE = 70
+_AGES_NOW = (90, 80, 70)
+
+
+def highest_age(
+    model: CalibratedModel, blocks: Iterable[list[Paths]], born: int, lives: float | None = None
+) -> tuple[HighestAge, HighestAge]:
+    """Averaged over the paths with the relational closure, and by Thatcher's closed form on their mean rates.
+
+    `lives` is the cohort's size at 70, by default its exposure at that age.
+    """
+    member = model.members[0]
+    data = member.basis.fit.experience
+    ages = np.arange(FIRST_AGE, data.ages[-1] + 1)
+    if data.ages[0] > FIRST_AGE or len(ages) < 15 or not data.years[0] <= born + FIRST_AGE <= data.years[-1]:
+        raise NotApplicable(
+            f"This needs ages {FIRST_AGE}-84, and a cohort that turned {FIRST_AGE} within the fitted years."
+        )
+    past = ages[born + ages <= data.years[-1]]
+    cells = (past - data.ages[0], born + past - data.years[0])
+    if lives is None:
+        if data.exposures is None:
+            raise NotApplicable("The data has rates alone, so the size of the cohort is unknown.")
+        lives = float(data.exposures[cells][0])
+    # An excluded year, or one without deaths, takes the cohort's neighbouring rates.
+    known = data.rates[cells] > 0
+    if not known.any() or not lives >= 1:
+        raise NotApplicable(f"There is no data for those born in {born} at age {FIRST_AGE}.")
+    lived = np.exp(np.interp(past, past[known], np.log(data.rates[cells][known])))
+
+    def cohort(paths: Paths) -> Floats:
+        ahead = ages[len(past) :]
+        future = paths.surface.fitted_rates(ahead - data.ages[0], born + ahead - data.years[-1])
+        return np.hstack([np.tile(lived, (len(future), 1)), future])
+
+    rates = np.concatenate([cohort(paths) for block in blocks for paths in block])
+    closure = choose_closure(ages, data, model.assumptions.model_copy(update={"closure": "relational"}))
+    tail = closure.extend(rates[:, closure.anchors - FIRST_AGE], np.arange(closure.first_age, LAST_AGE + 1))
+    hazard = np.cumsum(np.hstack([rates[:, : closure.first_age - FIRST_AGE], tail]), axis=1)
+    closed_form = thatcher(*fit_logistic(rates.mean(axis=0), FIRST_AGE), FIRST_AGE, lives)
+    return HighestAge.from_hazard(FIRST_AGE, hazard, lives), closed_form
+
+
+def summary(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+    return [
+        Row(basis, quantity, born, np.nan if value is None else value)
+        for born, pair in _cohorts(model)
+        for basis, distribution in zip(("simulated paths", "Thatcher's closed form"), pair, strict=True)
+        for quantity, value in (("mode", distribution.mode), ("99th percentile", distribution.percentile()))
+    ]
+
+
+def chances(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+    result = []
+    for born, (distribution, _) in _cohorts(model):
+        shown = distribution.probabilities > 1e-4
+        result += rows(f"born {born}", "probability", distribution.ages[shown], distribution.probabilities[shown])
+    return result
+
+
+@lru_cache(maxsize=1)
+def _cohorts(model: CalibratedModel) -> Sequence[tuple[int, tuple[HighestAge, HighestAge]]]:
+    """On one block of paths: an average of smooth distributions needs no more."""
+    years = model.members[0].basis.whole_history.years
+    block = model.simulate(Refits(0, model.assumptions))
+    births = [
+        int(years[-1]) - age
+        for age in _AGES_NOW
+        if years[-1] - age + FIRST_AGE in model.members[0].basis.fit.experience.observed_years
+    ]
+    return [(born, highest_age(model, [block], born)) for born in births]

@@ -1,0 +1,113 @@
+"""The result tables: the one description behind the CSV files, the workbook, the report and the views."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+Tables = dict[str, pd.DataFrame]
+
+_DTYPES = {"text": "str", "int": "Int64", "real": "float64", "flag": "boolean"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`layout` lists the columns after `country` and `sex`, as `name:kind`; `real` is the default kind."""
+
+    rows: str
+    layout: str
+
+    @property
+    def columns(self) -> dict[str, str]:
+        pairs = (column.partition(":") for column in f"country:text sex:text {self.layout}".split())
+        return {name: kind or "real" for name, _, kind in pairs}
+
+    def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """These columns in this order and type; one that is absent is blank."""
+        if unknown := set(frame.columns) - set(self.columns):
+            raise KeyError(f"columns {sorted(unknown)} are not part of the table of {self.rows}")
+        dtypes = {name: _DTYPES[kind] for name, kind in self.columns.items()}
+        return frame.reindex(columns=list(dtypes)).astype(dtypes).reset_index(drop=True)
+
+
+TABLES = {
+    "comparison": Table(
+        "model",
+        "model:text status:text reason:text first_year:int last_year:int break_year:int e65 e65_lo e65_hi "
+        "annuity65 annuity65_lo annuity65_hi annuity65_var995 annuity65_cte995 projection_year:int "
+        "first_age:int last_age:int structure:text process:text jump_off:text warning:text",
+    ),
+    "parameters": Table("fitted value", "structure:text parameter:text at:int value"),
+    "tests": Table(
+        "test of an index",
+        "index:text test:text statistic lags:int p_value reject:flag break_year:int critical_value "
+        "critical_source:text published_critical_value published_reject:flag break_years:text null:text "
+        "details:text status:text reason:text",
+    ),
+    "outliers": Table("outlier", "index:text year:int type:text size t assumed:flag"),
+    "backtest": Table("forecast", "model:text origin:int horizon:int measure:text observed median lo90 hi90 crps"),
+    "populations": Table(
+        "population",
+        "name:text status:text reason:text verdict:text recommended:text annuity_spread_percent "
+        "data_first_year:int data_last_year:int has_counts:flag simulated:flag released:text credit:text checksum:text",
+    ),
+    "backtest_scores": Table(
+        "model, measure and horizon",
+        "model:text measure:text horizon:int forecasts:int bias absolute_percent_error coverage90 width90 crps",
+    ),
+    "measures": Table(
+        "model, measure and age", "model:text measure:text age:int median mean lo hi var995 cte995 reason:text"
+    ),
+    "notes": Table("warning, repair or remark", "level:text subject:text message:text"),
+    "changes": Table(
+        "model and measure that the previous run also has",
+        "previous_run:int model:text measure:text previous current change revised_data new_years "
+        "changed_settings changed_code",
+    ),
+    "changed_findings": Table(
+        "break, outlier or selection that changed", "previous_run:int finding:text previous:text current:text"
+    ),
+    "fits": Table(
+        "fitted structure",
+        "structure:text method:text first_year:int last_year:int first_age:int last_age:int parameters:int "
+        "deviance log_likelihood aic bic variance_explained converged:flag",
+    ),
+    "outlier_fits": Table(
+        "index", "index:text order:text threshold outliers:int sigma_before sigma_after aic_before aic_after"
+    ),
+    "process_parameters": Table("estimate of a model's process", "model:text index:text parameter:text value"),
+    "arima_candidates": Table(
+        "order tried",
+        "model:text index:text order:text chosen:flag coefficients:text sigma log_likelihood aic ljung_box_p "
+        "residual_acf:text",
+    ),
+    "trend_changes": Table("past change of trend", "model:text index:text year size"),
+    "trend_curves": Table("year of a fitted trend", "model:text index:text year:int value noise_sd"),
+    "history": Table("year of a past series", "series:text year:int value"),
+    "fans": Table("projected year of a series", "model:text series:text year:int lo95 lo80 median hi80 hi95"),
+    "studies": Table("figure of a comparison from the papers", "study:text basis:text quantity:text at value"),
+    "residuals": Table("cell of the first fit", "structure:text age:int year:int value"),
+}
+
+# Written beside the report; the others go into its `details` folder.
+MAIN_TABLES = ("comparison", "parameters", "tests", "outliers", "backtest")
+
+
+def stack(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
+    """The tables that have rows, with the rows of all parts in order."""
+    frames: dict[str, list[pd.DataFrame]] = {}
+    for part in parts:
+        for name, frame in part.items():
+            if len(frame):
+                frames.setdefault(name, []).append(frame)
+    return {name: pd.concat(pieces, ignore_index=True) for name, pieces in frames.items()}
+
+
+def for_population(country: str, sex: str, parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
+    return {name: TABLES[name].conform(frame.assign(country=country, sex=sex)) for name, frame in stack(parts).items()}
+
+
+def complete(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
+    """Every table, even those without rows."""
+    stacked = stack(parts)
+    return {name: table.conform(stacked.get(name, pd.DataFrame())) for name, table in TABLES.items()}
