@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from mortality.actuarial.closure import OPEN_AGE
+from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.surface import Surface
-from mortality.arrays import Floats, Ints
+from mortality.arrays import Floats
 from mortality.errors import NotApplicable
 from mortality.fitting import Fitter
 from mortality.measures import sample
@@ -34,7 +35,7 @@ def by_age(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     """Along the life of those aged 65 in the first projected year."""
     firsts, result = np.arange(65, 100, 5), []
     for basis, surface in _surfaces(model).items():
-        improvement = _along_cohort(surface, np.arange(65, 100))
+        improvement = along_cohort(surface, 65)
         result += rows(basis, "improvement", firsts, improvement.reshape(-1, 5).mean(axis=1))
     return result
 
@@ -44,28 +45,28 @@ def by_cohort(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     births, result = model.first_projected_year - ages, []
     for basis, surface in _surfaces(model).items():
         chosen = ages >= surface.ages[0]
-        means = [_along_cohort(surface, np.arange(age, 100)).mean() for age in ages[chosen]]
+        means = [along_cohort(surface, age).mean() for age in ages[chosen]]
         result += rows(basis, "improvement", births[chosen], means)
     return result
 
 
 def stress(model: CalibratedModel, fitter: Fitter) -> list[Row]:
-    """Parameter uncertainty here is the drift's, as in the paper; both cases share their random numbers."""
-    member, result = model.members[0], []
-    paths = min(model.assumptions.paths, _MOST_STRESS_PATHS)
+    result = []
     for basis, drift_error in (("with parameter uncertainty", True), ("without", False)):
-        chosen = model.assumptions.model_copy(update={"drift_error": drift_error, "bootstrap": "none", "paths": paths})
-        process = random_walk(replace(member.basis.history, assumptions=chosen))
-        variant = replace(model, members=(replace(member, process=process),), assumptions=chosen)
-        blocks = (variant.simulate(Refits(block, chosen)) for block in range(block_count(paths)))
-        values = np.concatenate(
-            [sample(block, lambda surface: surface.cohort(65).life_expectancy()) for block in blocks]
-        )
-        result += [
-            Row(basis, name, 65, float(np.quantile(values, level)))
-            for name, level in (("median", 0.5), ("1 in 200", 0.995))
-        ]
+        estimate = expectancy_at_65(model, 1, drift_error=drift_error)
+        result += [Row(basis, "median", 65, estimate.median), Row(basis, "1 in 200", 65, estimate.var995)]
     return result
+
+
+def expectancy_at_65(model: CalibratedModel, step: int, *, drift_error: bool) -> Estimate:
+    """Parameter uncertainty here is the drift's, as in the paper; both cases share their random numbers."""
+    member, paths = model.members[0], min(model.assumptions.paths, _MOST_STRESS_PATHS)
+    chosen = model.assumptions.model_copy(update={"drift_error": drift_error, "bootstrap": "none", "paths": paths})
+    process = random_walk(replace(member.basis.history, assumptions=chosen))
+    variant = replace(model, members=(replace(member, process=process),), assumptions=chosen)
+    blocks = (variant.simulate(Refits(block, chosen)) for block in range(block_count(paths)))
+    values = [sample(block, lambda surface: surface.cohort(65, step).life_expectancy()) for block in blocks]
+    return Estimate.of(np.concatenate(values))
 
 
 def fixed_pattern(member: CalibratedMember) -> CalibratedMember:
@@ -83,7 +84,7 @@ def _surfaces(model: CalibratedModel) -> dict[str, Surface]:
     return {basis: central_surface(member, OPEN_AGE + 1) for basis, member in members.items()}
 
 
-def _along_cohort(surface: Surface, ages: Ints) -> Floats:
-    """The percentage fall at each age between this cohort and the next."""
-    first, second = (surface.cohort_rates(int(ages[0]), step, int(ages[-1]))[0] for step in (1, 2))
+def along_cohort(surface: Surface, age: int, step: int = 1) -> Floats:
+    """The percentage fall at each age up to 99, between those aged `age` in that year and the next cohort."""
+    first, second = (surface.cohort_rates(age, each, 99)[0] for each in (step, step + 1))
     return np.asarray(100 * (1 - second / first))

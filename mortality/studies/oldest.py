@@ -14,6 +14,7 @@ from mortality.simulation import CalibratedModel, Paths, Refits
 from mortality.studies.rows import Row, rows
 
 FIRST_AGE = 70
+_LAST_TRUSTED_AGE = 99
 _AGES_NOW = (90, 80, 70)
 
 
@@ -24,29 +25,30 @@ def highest_age(
 
     `lives` is the cohort's size at 70, by default its exposure at that age.
     """
-    member = model.members[0]
-    data = member.basis.fit.experience
-    ages = np.arange(FIRST_AGE, data.ages[-1] + 1)
-    if data.ages[0] > FIRST_AGE or len(ages) < 15 or not data.years[0] <= born + FIRST_AGE <= data.years[-1]:
-        raise NotApplicable(
-            f"This needs ages {FIRST_AGE}-84, and a cohort that turned {FIRST_AGE} within the fitted years."
-        )
+    data = model.members[0].basis.fit.experience
+    ages = np.arange(FIRST_AGE, min(data.ages[-1], _LAST_TRUSTED_AGE) + 1)
+    if data.ages[0] > FIRST_AGE or len(ages) < 15:
+        raise NotApplicable(f"The highest age needs a fit that covers ages {FIRST_AGE}-84.")
+    if not data.years[0] - FIRST_AGE <= born <= data.years[-1]:
+        raise NotApplicable(f"The fitted years cover those born in {data.years[0] - FIRST_AGE}-{data.years[-1]}.")
     past = ages[born + ages <= data.years[-1]]
     cells = (past - data.ages[0], born + past - data.years[0])
     if lives is None:
-        if data.exposures is None:
-            raise NotApplicable("The data has rates alone, so the size of the cohort is unknown.")
-        lives = float(data.exposures[cells][0])
+        lives = float(data.exposures[cells][0]) if data.exposures is not None and len(past) else np.nan
+    if not 1 <= lives < np.inf:
+        raise NotApplicable(f"The number of those born in {born} who reach {FIRST_AGE} is unknown: give `lives`.")
     # An excluded year, or one without deaths, takes the cohort's neighbouring rates.
-    known = data.rates[cells] > 0
-    if not known.any() or not lives >= 1:
-        raise NotApplicable(f"There is no data for those born in {born} at age {FIRST_AGE}.")
-    lived = np.exp(np.interp(past, past[known], np.log(data.rates[cells][known])))
+    lived = data.rates[cells]
+    if not (known := lived > 0).all():
+        if not known.any():
+            raise NotApplicable(f"There is no data for those born in {born} from age {FIRST_AGE}.")
+        lived = np.exp(np.interp(past, past[known], np.log(lived[known])))
 
     def cohort(paths: Paths) -> Floats:
-        ahead = ages[len(past) :]
-        future = paths.surface.fitted_rates(ahead - data.ages[0], born + ahead - data.years[-1])
-        return np.hstack([np.tile(lived, (len(future), 1)), future])
+        seen, age = np.tile(lived, (len(paths.indexes), 1)), FIRST_AGE + len(past)
+        if age > ages[-1]:
+            return seen
+        return np.hstack([seen, paths.surface.cohort_rates(age, born + age - int(data.years[-1]), int(ages[-1]))])
 
     rates = np.concatenate([cohort(paths) for block in blocks for paths in block])
     closure = choose_closure(ages, data, model.assumptions.model_copy(update={"closure": "relational"}))
