@@ -1,0 +1,49 @@
+// Unpacking a population's tables, and asking questions of them.
+
+const context = JSON.parse(document.getElementById("context").textContent);
+
+function unpack(id) {
+  const text = atob(document.getElementById(id).textContent);
+  const bytes = new Uint8Array(text.length);
+  for (let position = 0; position < text.length; position++) bytes[position] = text.charCodeAt(position);
+  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"))).text();
+}
+
+/** Every table as a list of rows, under its own name. Populations are numbered from 1. */
+async function loadPopulation(number) {
+  const { tables, residuals } = JSON.parse(await unpack(`data-${number}`));
+  const population = { ...context.populations[number - 1], residuals };
+  for (const [name, columns] of Object.entries(tables)) {
+    const titles = Object.keys(columns);
+    population[name] = columns[titles[0]].map((_, row) =>
+      Object.fromEntries(titles.map((title) => [title, columns[title][row]])));
+  }
+  return { ...population, ...population.populations[0] };
+}
+
+const where = (rows, wanted) => rows.filter((row) => Object.keys(wanted).every((name) => row[name] === wanted[name]));
+const column = (rows, name) => rows.map((row) => row[name]);
+const distinct = (rows, name) => [...new Set(column(rows, name))];
+const menuOf = (values, label = String) => values.map((value) => [value, label(value)]);
+const measureName = (measure) => context.measures[measure] ?? measure;
+
+function groupBy(rows, label) {
+  const groups = new Map();
+  for (const row of rows) {
+    if (!groups.has(label(row))) groups.set(label(row), []);
+    groups.get(label(row)).push(row);
+  }
+  return [...groups];
+}
+
+/** An index on the scale of the fit that `model` uses. Fits to other years scale theirs differently. */
+function indexOfModel(population, model, index) {
+  const structure = where(population.comparison, { model })[0]?.structure;
+  return where(population.parameters, { structure, parameter: index });
+}
+
+/** The fit whose index was tested and searched for outliers: the first that has it. */
+const testedStructure = (population, index) => where(population.parameters, { parameter: index })[0]?.structure;
+
+const INDEX_MEANINGS = { k: "level of mortality", k1: "level of mortality", k2: "rise of mortality with age" };
+const indexName = (index) => (index in INDEX_MEANINGS ? `${index}, the ${INDEX_MEANINGS[index]}` : index);

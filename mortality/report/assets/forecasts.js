@@ -1,0 +1,45 @@
+// Fans: one model's simulated future, on the past that it continues.
+
+function forecastsPart(population) {
+  const { fans, recommended } = population;
+  if (!fans.length) return null;
+  return [
+    key(`A *fan* shows the median of the simulated paths, and the bands that hold 80% and 95% of them. A *period* life
+      expectancy uses one calendar year's rates, so it is lower than the cohort figure above while mortality falls.`),
+    chooser("Model", menuOf(distinct(fans, "model")), recommended, (model) => {
+      const indexes = distinct(where(fans, { model }), "series").filter((series) => series !== context.headlineMeasure);
+      const charts = present([expectancyFan(population, model), finalIntervals(population, model)]);
+      return [figures(charts), figures(indexes.map((index) => indexFan(population, model, index)))];
+    }),
+  ];
+}
+
+function expectancyFan({ fans, history }, model) {
+  const series = context.headlineMeasure;
+  const own = where(fans, { series, model });
+  if (!own.length) return null;
+  const others = groupBy(where(fans, { series }), (row) => row.model).filter(([name]) => name !== model);
+  const rivals = others.map(([name, rows], position) =>
+    line("Other models' medians", rows, "year", "median", { color: "#a9b1ba", width: 0.8 }, {
+      legendgroup: "others",
+      showlegend: position === 0,
+      text: rows.map(() => plainLabel(name)),
+      hovertemplate: "%{text}, %{x}: %{y:.2f}<extra></extra>",
+    }));
+  const traces = [pastLine("Observed", where(history, { series }), "year"), rivals, fanTraces(model, own)];
+  return chart(`${measureName(series)}: ${model}`, "Years", traces, { height: 350 });
+}
+
+function finalIntervals({ fans }, model) {
+  const rows = where(fans, { series: context.headlineMeasure });
+  const year = Math.max(...column(rows, "year"));
+  const last = where(rows, { year }).map((row) => ({ ...row, lo: row.lo95, hi: row.hi95 }));
+  const title = `${measureName(context.headlineMeasure)} in ${year}`;
+  return last.length > 1 && intervalChart(title, "Each model's median and 95% interval", last, model);
+}
+
+function indexFan(population, model, index) {
+  const past = pastLine("Fitted", indexOfModel(population, model, index), "at");
+  const traces = [past, fanTraces(model, where(population.fans, { model, series: index }))];
+  return chart(`Index ${index}: ${model}`, capitalised(INDEX_MEANINGS[index] ?? "the model's own index"), traces);
+}

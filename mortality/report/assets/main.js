@@ -1,0 +1,143 @@
+// Sorting, filtering, moving between populations, and printing.
+
+const byId = (id) => document.getElementById(id);
+const summaryRows = () => [...byId("consolidated").tBodies[0].rows];
+const listedPopulations = () => summaryRows().filter((row) => !row.hidden).map((row) => Number(row.dataset.population));
+
+function makeSortable(sortable) {
+  const heads = [...sortable.tHead.rows[0].cells];
+  const collator = new Intl.Collator("en", { numeric: true });
+  heads.forEach((head, position) => head.addEventListener("click", () => {
+    const direction = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+    heads.forEach((other) => other.removeAttribute("aria-sort"));
+    head.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+    const sortKey = (row) => row.cells[position].dataset.sort ?? row.cells[position].textContent.trim();
+    const compare = head.matches(".number") ? (first, second) => first - second : collator.compare;
+    // Blanks go last in either direction.
+    const rows = [...sortable.tBodies[0].rows].sort((first, second) =>
+      !sortKey(first) - !sortKey(second) || direction * compare(sortKey(first), sortKey(second)));
+    sortable.tBodies[0].append(...rows);
+  }));
+}
+
+const wordsOf = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().split(/[\s,]+/).filter(Boolean);
+
+/** Words match from their start, so that "male" misses "female". A match on names wins over one on the prose. */
+function filterSummary() {
+  const wanted = wordsOf(byId("filter").value);
+  const sex = byId("filter-sex").value;
+  const matches = (cells) => {
+    const text = ` ${wordsOf(cells.map(spacedText).join(" ")).join(" ")}`;
+    return wanted.every((word) => (/^[a-z]/.test(word) ? text.split(/[^a-z0-9]/).some((each) => each.startsWith(word))
+      || text.includes(` ${word}`) : text.includes(word)));
+  };
+  const rows = summaryRows();
+  const named = rows.filter((row) => matches([row.cells[0]]));
+  const found = new Set(named.length ? named : rows.filter((row) => matches([...row.cells])));
+  for (const row of rows) {
+    const isUnflagged = byId("filter-flagged").checked && !("flagged" in row.dataset);
+    row.hidden = !found.has(row) || (sex !== "" && row.dataset.sex !== sex) || isUnflagged;
+  }
+  const count = listedPopulations().length;
+  byId("filter-status").textContent = count < rows.length ? `Filtered: ${count} of ${rows.length} populations shown.` : "";
+}
+
+const spacedText = (node) => (node.nodeType === Node.TEXT_NODE ? node.data : [...node.childNodes].map(spacedText).join(" "));
+
+let shownNumber = null;
+
+async function showPopulation(number) {
+  shownNumber = number;
+  byId("chooser").value = number;
+  byId("previous").disabled = number === 1;
+  byId("next").disabled = number === context.populations.length;
+  try {
+    const [population] = await Promise.all([loadPopulation(number), plotlyLoaded]);
+    if (number === shownNumber) replaceContent(byId("population"), populationPage(population));
+  } catch (error) {
+    const message = `This population could not be drawn (${error.message}). Charts need a browser from 2023 or later.`;
+    replaceContent(byId("population"), element("p", { class: "alert" }, message));
+    throw error;
+  }
+}
+
+function linkedPopulation() {
+  const number = Number(location.hash.match(/^#population-(\d+)$/)?.[1]);
+  return context.populations[number - 1] ? number : null;
+}
+
+async function followLink() {
+  if (!linkedPopulation()) return;
+  await showPopulation(linkedPopulation());
+  byId("detail").scrollIntoView();
+}
+
+function goTo(number) {
+  if (number === linkedPopulation()) followLink();
+  else location.hash = `population-${number}`;
+}
+
+let openedForPaper = [];
+let isPrintingAll = false;
+
+/** One population prints in full; many print the parts that are open. */
+function preparePaper() {
+  isPrinting = true;
+  const closed = document.querySelectorAll(isPrintingAll ? ".printed:not([open])" : ":is(.printed, .part):not([open])");
+  openedForPaper.push(...closed);
+  closed.forEach((details) => { details.open = true; });
+  drawForPaper(byId("population"));
+}
+
+function restoreScreen() {
+  openedForPaper.forEach((details) => { details.open = false; });
+  openedForPaper = [];
+  isPrinting = false;
+  if (isPrintingAll) showPopulation(shownNumber);
+  isPrintingAll = false;
+  drawNearby();
+}
+
+async function printListed() {
+  const button = byId("print-all");
+  const [title, numbers] = [button.textContent, listedPopulations()];
+  await plotlyLoaded;
+  button.disabled = isPrinting = isPrintingAll = true;
+  replaceContent(byId("population"));
+  try {
+    for (const [position, number] of numbers.entries()) {
+      button.textContent = `Drawing ${position + 1} of ${numbers.length}`;
+      drawForPaper(byId("population").appendChild(populationPage(await loadPopulation(number))));
+    }
+    print();
+  } finally {
+    button.textContent = title;
+    button.disabled = false;
+  }
+}
+
+document.body.classList.add("scripting");
+document.querySelectorAll(".scripted").forEach((node) => { node.hidden = false; });
+document.querySelectorAll("table.sortable").forEach(makeSortable);
+for (const id of ["filter", "filter-sex", "filter-flagged"]) byId(id).addEventListener("input", filterSummary);
+byId("board-chooser")?.addEventListener("change", ({ target }) =>
+  document.querySelectorAll(".board").forEach((board, position) => { board.hidden = position !== target.selectedIndex; }));
+
+byId("chooser").append(...context.populations.map(({ label }, position) => element("option", { value: position + 1 }, label)));
+byId("chooser").addEventListener("change", ({ target }) => goTo(Number(target.value)));
+byId("previous").addEventListener("click", () => goTo(shownNumber - 1));
+byId("next").addEventListener("click", () => goTo(shownNumber + 1));
+byId("consolidated").addEventListener("click", ({ target }) => {
+  // A link to the address that is already shown raises no event of its own.
+  if (target.closest("a")?.hash === location.hash) followLink();
+});
+addEventListener("hashchange", followLink);
+
+byId("print").addEventListener("click", () => print());
+byId("print-all").addEventListener("click", printListed);
+addEventListener("beforeprint", preparePaper);
+addEventListener("afterprint", restoreScreen);
+
+const plotlyLoaded = loadPlotly();
+if (linkedPopulation()) followLink();
+else if (context.populations.length) showPopulation(1);

@@ -1,0 +1,101 @@
+"""What the report, the terminal and the artifacts say first about each population."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from mortality.report.rows import PopulationKey, Row, by_population, records
+from mortality.tables import Tables
+
+
+@dataclass(frozen=True)
+class Remark:
+    """One message, with all the models or indexes that it is about."""
+
+    kind: str
+    message: str
+    subjects: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{', '.join(self.subjects)}: {self.message}" if self.subjects else self.message
+
+
+@dataclass(frozen=True)
+class Overview:
+    """A row of `populations`, with its rows of `comparison` and its warnings from `notes`."""
+
+    row: Row
+    models: list[Row]
+    warning_notes: list[Row]
+
+    @property
+    def key(self) -> PopulationKey:
+        return self.row["country"], self.row["sex"]
+
+    @property
+    def title(self) -> str:
+        return f"{self.row['name'] or self.row['country']}, {self.row['sex']}"
+
+    @property
+    def label(self) -> str:
+        """The title, for places that have no other way to mark a simulated population."""
+        return self.title + (" (simulated)" if self.row["simulated"] else "")
+
+    @cached_property
+    def recommended(self) -> Row | None:
+        return next((model for model in self.models if model["model"] == self.row["recommended"]), None)
+
+    @cached_property
+    def setbacks(self) -> list[Remark]:
+        """Why figures are missing: failed models, then skipped ones, then those with a blank figure."""
+        found = [
+            remark
+            for status, kind in (("failed", "failed"), ("skipped", "skipped"), ("ok", "blank"))
+            for remark in _merged(
+                kind,
+                (
+                    (model["model"], model["reason"] or "No reason was recorded.")
+                    for model in self.models
+                    if model["status"] == status and (status != "ok" or model["reason"])
+                ),
+            )
+        ]
+        if len(found) == 1 and len(found[0].subjects) == len(self.models) > 1:
+            found = [Remark(found[0].kind, found[0].message, ("every model",))]
+        if self.row["status"] == "failed" and not any(remark.kind == "failed" for remark in found):
+            found.insert(0, Remark("failed", self.row["reason"] or "No reason was recorded."))
+        return found
+
+    @cached_property
+    def warnings(self) -> list[Remark]:
+        return _merged("warning", ((note["subject"], note["message"]) for note in self.warning_notes))
+
+    @cached_property
+    def leading(self) -> list[Remark]:
+        """Failures, and all that bears on the recommended figures."""
+        quoted = self.row["recommended"]
+        about = {quoted, "data", "every model"}
+        setbacks = [each for each in self.setbacks if each.kind == "failed" or not quoted or about & {*each.subjects}]
+        warnings = [each for each in self.warnings if not quoted or about & {*each.subjects}]
+        return setbacks + [Remark(each.kind, each.message, () if quoted else each.subjects) for each in warnings]
+
+    @cached_property
+    def lesser(self) -> list[Remark]:
+        shown = {(remark.kind, remark.message) for remark in self.leading}
+        return [each for each in self.warnings + self.setbacks if (each.kind, each.message) not in shown]
+
+
+def overviews(tables: Tables) -> list[Overview]:
+    notes = tables["notes"]
+    models, warnings = by_population(tables["comparison"]), by_population(notes[notes["level"] == "warning"])
+    return [
+        Overview(row, models.get(key := (row["country"], row["sex"]), []), warnings.get(key, []))
+        for row in records(tables["populations"])
+    ]
+
+
+def _merged(kind: str, pairs: Iterable[tuple[str | None, str]]) -> list[Remark]:
+    subjects: dict[str, list[str | None]] = {}
+    for subject, message in pairs:
+        subjects.setdefault(message, []).append(subject)
+    return [Remark(kind, message, tuple(dict.fromkeys(filter(None, each)))) for message, each in subjects.items()]

@@ -1,0 +1,91 @@
+"""The report: one HTML file that needs no network.
+
+The summary, scores, changes and settings are plain HTML. The scripts in `assets` draw each population on demand.
+"""
+
+from dataclasses import asdict
+from functools import cache
+from importlib.resources import files
+
+from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED
+from mortality.report import provenance
+from mortality.report.overview import Overview, overviews
+from mortality.report.payload import pack, population_payloads
+from mortality.report.rows import Row, by_population
+from mortality.report.scores import HEADLINE_MEASURE, scoreboards
+from mortality.report.templating import environment
+from mortality.report.text import measure_name
+from mortality.results import RunResult
+from mortality.studies import STUDIES
+
+# They share one scope, and the last one starts the page.
+_SCRIPTS = ("dom", "data", "charts", "models", "forecasts", "trend", "fit", "backtest", "studies", "population", "main")
+_STYLES = ("screen", "phone", "print")
+
+
+def render_report(result: RunResult) -> str:
+    populations = overviews(result.tables)
+    template = environment().get_template("report.html")
+    return template.render(
+        info=result.info,
+        is_backtest=result.info.kind == "backtest",
+        facts=provenance.run_facts(result.info),
+        populations=populations,
+        boards=scoreboards(result.tables["backtest"]),
+        origins=sorted(result.tables["backtest"]["origin"].dropna().unique().tolist()),
+        changes=_recommended_changes(result, populations),
+        changed_findings=by_population(result.tables["changed_findings"]),
+        credits=provenance.credits(result),
+        sources=provenance.sources(result),
+        settings=provenance.settings_rows(result.info.settings),
+        baseline=BASELINE,
+        ensemble=RECOMMENDED,
+        context=_script_context(result, populations),
+        payloads=population_payloads(result.tables),
+        plotly=_packed_plotly(),
+        style="\n".join(_asset(f"{name}.css") for name in _STYLES),
+        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+    )
+
+
+def _recommended_changes(result: RunResult, populations: list[Overview]) -> list[tuple[Overview, list[Row]]]:
+    """Where the previous run lacks the recommended model, the first model that both runs have stands in."""
+    changes, chosen = by_population(result.tables["changes"]), []
+    for population in populations:
+        if rows := changes.get(population.key):
+            quoted = [row for row in rows if row["model"] == population.row["recommended"]]
+            chosen.append((population, quoted or [row for row in rows if row["model"] == rows[0]["model"]]))
+    return chosen
+
+
+def _script_context(result: RunResult, populations: list[Overview]) -> dict[str, object]:
+    measures = {
+        measure for table in ("measures", "backtest_scores", "changes") for measure in result.tables[table]["measure"]
+    }
+    settings = result.info.settings
+    return {
+        "kind": result.info.kind,
+        "baseline": BASELINE,
+        "ensemble": RECOMMENDED,
+        "headlineMeasure": HEADLINE_MEASURE,
+        "interest": f"{100 * settings.interest:g}%",
+        "significance": f"{settings.significance:.0%}",
+        "verdict": settings.verdict,
+        "testAdjusted": settings.test_adjusted,
+        "models": {name: model.summary for name, model in CATALOGUE.items()},
+        "measures": {measure: measure_name(measure) for measure in sorted(measures | {HEADLINE_MEASURE})},
+        "studies": {name: {"title": each.title, "at": each.at, "model": each.model} for name, each in STUDIES.items()},
+        "populations": [
+            {"title": each.title, "label": each.label, "leading": [asdict(remark) for remark in each.leading]}
+            for each in populations
+        ],
+    }
+
+
+def _asset(name: str) -> str:
+    return (files("mortality.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _packed_plotly() -> str:
+    return pack((files("plotly") / "package_data" / "plotly.min.js").read_bytes())

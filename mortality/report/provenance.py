@@ -1,0 +1,56 @@
+"""Where a run's data came from and how the run was made."""
+
+from mortality.report.rows import Row, records
+from mortality.report.text import span
+from mortality.results import RunInfo, RunResult
+from mortality.settings.run import Settings
+
+
+def run_facts(info: RunInfo) -> dict[str, str]:
+    facts = {} if info.run is None else {"Run": str(info.run)}
+    facts["Started"] = f"{info.started.day} {info.started:%B %Y, %H:%M %Z}".strip()
+    if info.kind == "run":
+        facts["Interest"] = f"{100 * info.settings.interest:g}%"
+    return facts | {"Paths": f"{info.settings.paths:,}", "Seed": str(info.seed)}
+
+
+def credits(result: RunResult) -> list[str]:
+    return [credit for credit in result.tables["populations"]["credit"].dropna().unique() if credit]
+
+
+def sources(result: RunResult) -> dict[tuple[str, str], Row]:
+    used = {(data.country, data.sex): data for data in result.info.data}
+    found = {}
+    for row in records(result.tables["populations"]):
+        data = used.get(key := (row["country"], row["sex"]))
+        found[key] = {
+            "years": span(row["data_first_year"], row["data_last_year"]),
+            "content": {True: "deaths and exposures", False: "rates alone", None: ""}[row["has_counts"]],
+            "released": row["released"] or (data and data.released),
+            "release": data and data.release,
+            "checksum": row["checksum"] or (data and data.checksum),
+            "files": data.files if data else [],
+        }
+    return found
+
+
+def settings_rows(settings: Settings) -> list[Row]:
+    """Those that differ from their defaults come first."""
+    rows = [
+        {
+            "name": name.replace("_", "-"),
+            "value": _in_words(getattr(settings, name)),
+            "chosen": getattr(settings, name) != field.default,
+            "meaning": field.description,
+        }
+        for name, field in Settings.model_fields.items()
+    ]
+    return sorted(rows, key=lambda row: not row["chosen"])
+
+
+def _in_words(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or value == []:
+        return "default"
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)

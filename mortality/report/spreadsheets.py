@@ -1,0 +1,120 @@
+"""CSV files and Excel workbooks in which text stays text and numbers stay numbers."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+
+from mortality.errors import InputError
+from mortality.report.rows import values
+
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_SHEET_NAME = 1_048_576, 16_384, 31
+_WIDEST_COLUMN = 60
+_KEY_COLUMNS = ("country", "sex", "model")
+
+# Where the list separator is a semicolon, Excel starts a new cell after each one and after each line break.
+_FORMULA_START = re.compile(r"^(?=\s*[=+\-@])|(?<=[;\t\n])(?=[=+\-@])")
+_NUMBERS = re.compile(r"-?\d+(\.\d+)?( -?\d+\.\d+)*")
+
+
+def write_csv(frame: pd.DataFrame, path_or_buffer: Path | str | IO[str], header: bool = True) -> None:
+    """UTF-8 at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = frame.copy(deep=False)
+    for position, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind == "O":
+            changed = {text: inert for text in column.dropna().unique() if (inert := _inert(text)) != text}
+            if changed:
+                safe.isetitem(position, column.astype(object).replace(changed).to_numpy())
+    names = [str(_inert(name)) for name in frame.columns]
+    safe.to_csv(path_or_buffer, header=names if header else False, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path | str) -> None:
+    """A sheet for each frame, with a frozen, filterable header. An unwritable path raises OSError."""
+    for name, frame in sheets.items():
+        if len(frame) >= _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
+            raise InputError(
+                f"The sheet {name} would have {len(frame):,} rows and {frame.shape[1]:,} columns, but Excel holds "
+                f"{_MOST_ROWS - 1:,} and {_MOST_COLUMNS:,}. Write CSV or Parquet instead."
+            )
+    workbook = xlsxwriter.Workbook(str(path), {"constant_memory": True, "use_zip64": True})
+    for name, frame in zip(_sheet_names(list(sheets)), sheets.values(), strict=True):
+        _write_sheet(workbook, name, frame)
+    try:
+        workbook.close()
+    except FileCreateError as error:
+        raise error.args[0] from None
+
+
+def _inert(cell: object) -> object:
+    if not isinstance(cell, str) or _NUMBERS.fullmatch(cell):
+        return cell
+    # The csv module leaves a lone carriage return unquoted, which would start a new row.
+    return _FORMULA_START.sub("'", re.sub(r"\r\n?", "\n", cell))
+
+
+def _sheet_names(wanted: list[str]) -> list[str]:
+    """Excel's rules: short, without certain characters, and distinct whatever the case."""
+    names: list[str] = []
+    for each in wanted:
+        stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", each).strip() or "sheet"
+        name, copies = stem[:_LONGEST_SHEET_NAME], 1
+        while name.lower() in map(str.lower, names):
+            copies += 1
+            name = f"{stem[: _LONGEST_SHEET_NAME - 1 - len(str(copies))]} {copies}"
+        names.append(name)
+    return names
+
+
+def _write_sheet(workbook: Any, name: str, frame: pd.DataFrame) -> None:
+    sheet = workbook.add_worksheet(name)
+
+    def write_text(row: int, position: int, text: str, style: Any = None) -> None:
+        # XlsxWriter copies text of this shape into the file as raw XML.
+        sheet.write_string(row, position, text + " " if text.startswith("<r>") else text, style)
+
+    def write_any(row: int, position: int, cell: Any) -> None:
+        if isinstance(cell, bool):
+            sheet.write_boolean(row, position, cell)
+        elif pd.api.types.is_number(cell) and abs(cell) != float("inf"):
+            sheet.write_number(row, position, cell)
+        else:
+            write_text(row, position, str(cell))
+
+    writers, columns = [], []
+    for position, (title, column) in enumerate(frame.items()):
+        is_number = column.dtype.kind in "iuf"
+        style = workbook.add_format({"num_format": _number_format(column)}) if column.dtype.kind == "f" else None
+        sheet.set_column(position, position, _width(str(title), column), style)
+        heading = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F4E79"}
+        write_text(0, position, str(title), workbook.add_format(heading))
+        writers.append(sheet.write_number if is_number else write_text if column.dtype == "str" else write_any)
+        columns.append(values(column))
+    for row, cells in enumerate(zip(*columns, strict=True), start=1):
+        for position, cell in enumerate(cells):
+            if cell is not None:
+                writers[position](row, position, cell)
+    if columns:
+        keys = next((at for at, title in enumerate(frame.columns) if title not in _KEY_COLUMNS), 0)
+        sheet.freeze_panes(1, keys)
+        sheet.autofilter(0, 0, len(frame), len(columns) - 1)
+        sheet.repeat_rows(0)
+
+
+def _number_format(column: "pd.Series[float]") -> str:
+    """Enough decimals that the column's small values do not show as zero. The cells keep every digit."""
+    sizes = column.abs()[column != 0].dropna()
+    if (sizes % 1 == 0).all():
+        return "0"
+    small = sizes.quantile(0.05, interpolation="lower")
+    return "#,##0.000" if small >= 1 else "0.0000" if small >= 0.01 else "0.000000"
+
+
+def _width(title: str, column: "pd.Series[Any]") -> int:
+    """Leaves room for the filter's button."""
+    longest = 10 if column.dtype.kind != "O" else max((len(str(cell)) for cell in column.dropna().unique()), default=0)
+    return min(max(len(title) + 4, longest + 2), _WIDEST_COLUMN)

@@ -1,0 +1,55 @@
+"""Figures and users' text, as they are shown."""
+
+import re
+
+BLANK = "\N{EN DASH}"
+
+# Terminal control codes, and the marks that reverse the direction of the text after them.
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+")
+# The last three alternatives keep addresses from turning into links.
+_MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~#!$]|^[-+=]|(?<=\d)[.)](?= )|:(?=//)|(?<=www)\.|@", re.IGNORECASE)
+
+MEASURE_NAMES = {
+    "e65": "Life expectancy at 65",
+    "annuity65": "Annuity at 65",
+    "life_expectancy": "Cohort life expectancy",
+    "survival_to_100": "Chance of reaching 100",
+    "annuity": "Annuity due",
+    "insurance": "Whole-life insurance",
+    "net_premium": "Net annual premium",
+    "reduction": "Annual fall in the death rate",
+}
+
+
+def one_line(text: str) -> str:
+    return _CONTROLS.sub(" ", text).strip()
+
+
+def markdown(text: str) -> str:
+    """Markdown that reads as `text`."""
+    return _MARKDOWN.sub(r"\\\g<0>", one_line(text))
+
+
+def figure(value: float | None, decimals: int = 2, unit: str = "") -> str:
+    return BLANK if value is None else f"{value:z.{decimals}f}{unit}"
+
+
+def signed(value: float | None, decimals: int = 2, unit: str = "") -> str:
+    """With a sign, unless it rounds to zero."""
+    return f"{value:+.{decimals}f}{unit}" if value and round(value, decimals) else figure(value, decimals, unit)
+
+
+def span(first: int | None, last: int | None) -> str:
+    return "" if first is None or last is None else f"{first}-{last}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def measure_name(measure: str) -> str:
+    if period := re.fullmatch(r"e(\d+)_period", measure):
+        return f"Period life expectancy at {period[1]}"
+    if rate := re.fullmatch(r"log_m(\d+)", measure):
+        return f"Log death rate at {rate[1]}"
+    return MEASURE_NAMES.get(measure, measure)
