@@ -1,8 +1,7 @@
 """Regression with ARIMA(p, d, q) errors by exact likelihood, on a short series that may have gaps.
 
-An index has at most a few hundred values, so this works on the dense covariance matrix. That makes
-gaps, outlier regressors and forecasts plain linear algebra, and is several times faster than
-statsmodels' state-space fit (docs/performance.md), which the tests compare it with.
+The likelihood comes from a Cholesky factor of the differences' covariance, not from a Kalman filter. That
+makes gaps, outlier regressors and forecasts plain linear algebra. The tests compare it with statsmodels.
 """
 
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack, toeplitz
 from scipy.optimize import leastsq
+from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
 from mortality.arrays import Bools, Floats
@@ -47,8 +47,8 @@ class Arima:
             response = np.cumsum(response)
         return response
 
-    def covariance(self, length: int) -> Floats:
-        """Of the differenced series, for innovations of variance one."""
+    def _moments(self) -> tuple[list[float], list[float]]:
+        """Autocovariances up to lag p, and the covariances with the MA part up to lag max(p, q)."""
         p, _, q = self.order
         response, ma = self._arma_response(q + 1), [1.0, *self.ma]
         forcing = [sum(ma[j] * response[j - lag] for j in range(lag, q + 1)) for lag in range(max(p, q) + 1)]
@@ -56,8 +56,33 @@ class Arima:
         for lag in range(p + 1):
             for j, coefficient in enumerate(self.ar, 1):
                 system[lag, abs(lag - j)] -= coefficient
-        start = np.linalg.solve(system, forcing[: p + 1]).tolist()
+        return np.linalg.solve(system, forcing[: p + 1]).tolist(), forcing
+
+    def covariance(self, length: int) -> Floats:
+        """Of the differenced series, for innovations of variance one."""
+        start, forcing = self._moments()
         return np.asarray(toeplitz(_continue_recursion(start, self.ar, forcing, length)))
+
+    def whiten(self, series: Floats) -> tuple[Floats, float]:
+        """Ansley's (1979) shortcut for a series without gaps: less its AR part, its covariance is a narrow band."""
+        p, _, q = self.order
+        filtered, ma = np.array(series, order="F"), [1.0, *self.ma]
+        for lag, coefficient in enumerate(self.ar, 1):
+            filtered[p:] -= coefficient * series[p - lag : -lag]
+        band = np.zeros((max(p, q + 1), len(series)))
+        band[: q + 1] = np.correlate(ma, ma, "full")[q:, None]
+        if p:
+            start, forcing = self._moments()
+            for lag in range(len(band)):
+                band[lag, :p] = [start[lag] if column + lag < p else forcing[lag] for column in range(p)]
+        factor = _checked(*lapack.dpbtrf(band, lower=True))
+        return lapack.dtbtrs(factor, filtered, uplo="L", overwrite_b=True)[0], float(np.log(factor[0]).sum())
+
+
+def _checked(factor: Floats, failed: int) -> Floats:
+    if failed:
+        raise np.linalg.LinAlgError("the ARIMA covariance is singular")
+    return factor
 
 
 def _from_partials(partials: Floats) -> list[float]:
@@ -86,27 +111,44 @@ class Differencing:
         self.operator: Floats = np.eye(length)[known]
         for depth in range(1, d + 1):
             self.operator = np.diff(self.operator, axis=0) * (depth / (times[depth:] - times[:-depth]))[:, None]
-        self._loadings: Floats | None = None
-        if not known.all() or scale is not None:
+        self._scale = np.ones(length - d) if scale is None else scale[d:]
+        self._loadings = None
+        if not known.all():
             loadings = self.operator
             for _ in range(d):
                 loadings = np.cumsum(loadings[:, ::-1], axis=1)[:, ::-1]
-            self._loadings = (loadings if scale is None else loadings * scale)[:, d:]
-        self._length = length - d
+            self._loadings = csr_array(loadings[:, d:] * self._scale)
 
-    def factor(self, errors: Arima) -> Floats:
-        """The lower Cholesky factor of the differences' covariance."""
-        covariance = errors.covariance(self._length)
-        if self._loadings is not None:
-            covariance = self._loadings @ covariance @ self._loadings.T
-        factor, failed = lapack.dpotrf(covariance, lower=True)
-        if failed:
-            raise np.linalg.LinAlgError("the ARIMA covariance is singular")
-        return np.asarray(factor)
+    def whiten(self, errors: Arima, differences: Floats) -> tuple[Floats, float]:
+        """Each column as independent innovations, and half the log determinant of the differences' covariance."""
+        if self._loadings is None:
+            white, log_determinant = errors.whiten(differences / self._scale[:, None])
+            return white, log_determinant + float(np.log(self._scale).sum())
+        covariance = self._loadings @ (self._loadings @ errors.covariance(len(self._scale))).T
+        factor = _checked(*lapack.dpotrf(covariance, lower=True))
+        return lapack.dtrtrs(factor, differences, lower=True)[0], float(np.log(factor.diagonal()).sum())
 
 
-def whiten(factor: Floats, differences: Floats) -> Floats:
-    return np.asarray(lapack.dtrtrs(factor, differences, lower=True)[0])
+class Likelihood:
+    """As a function of the ARMA terms alone, with the regression and sigma at their best."""
+
+    def __init__(self, values: Floats, regressors: Floats, d: int, scale: Floats | None) -> None:
+        self._differencing = Differencing(np.isfinite(values), d, scale)
+        self._differences = self._differencing.operator @ np.column_stack([regressors, np.nan_to_num(values)])
+
+    def scaled_residuals(self, errors: Arima) -> Floats:
+        """Their sum of squares falls as the likelihood rises."""
+        try:
+            white, log_determinant = self._differencing.whiten(errors, self._differences)
+        except np.linalg.LinAlgError:
+            return np.full(len(self._differences), 1e100)
+        residuals = white[:, -1] - white[:, :-1] @ np.linalg.lstsq(white[:, :-1], white[:, -1])[0]
+        return np.asarray(residuals * np.exp(log_determinant / len(white)))
+
+    def log(self, errors: Arima) -> float:
+        """Up to a constant."""
+        residuals = self.scaled_residuals(errors)
+        return -len(residuals) / 2 * float(np.log(max(float(residuals @ residuals), 1e-300)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,8 +164,7 @@ class ArimaFit:
     @cached_property
     def _whitening(self) -> tuple[Floats, float]:
         differencing = Differencing(np.isfinite(self.values), self.errors.order[1], self.scale)
-        factor = differencing.factor(self.errors)
-        return whiten(factor, differencing.operator), float(np.log(factor.diagonal()).sum())
+        return differencing.whiten(self.errors, differencing.operator)
 
     @property
     def whitener(self) -> Floats:
@@ -163,7 +204,7 @@ class ArimaFit:
 
     @property
     def parameter_count(self) -> int:
-        return len(self.errors.partials) + self.regressors.shape[1] + 1
+        return len(self.errors.partials) + len(self.regressors.T) + 1
 
     @property
     def aic(self) -> float:
@@ -177,7 +218,8 @@ class ArimaFit:
     def residual_acf(self) -> Floats:
         centred = self.residuals - self.residuals.mean()
         lags = range(1, max(min(LJUNG_BOX_LAGS, len(centred) // 4), len(self.errors.partials) + 1) + 1)
-        return np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / max(float(centred @ centred), 1e-300)
+        squares = max(float(centred @ centred), 1e-300)
+        return np.array([centred[lag:] @ centred[:-lag] / squares for lag in lags])
 
     @property
     def ljung_box_p(self) -> float:
@@ -208,27 +250,22 @@ def fit_arima(
     values: Floats, regressors: Floats, order: Order, scale: Floats | None = None, start: Floats | None = None
 ) -> ArimaFit:
     """`regressors` are in levels, so a drift is a time trend."""
-    differencing = Differencing(np.isfinite(values), order[1], scale)
-    differences = differencing.operator @ np.column_stack([regressors, np.nan_to_num(values)])
-    count, size = len(differences), order[0] + order[2]
+    size = order[0] + order[2]
 
     def errors_at(free: Floats) -> Arima:
         return Arima(order, _LARGEST_PARTIAL * np.sin(free))
 
-    def scaled_residuals(free: Floats) -> Floats:
-        """Their sum of squares falls as the concentrated likelihood rises."""
-        try:
-            factor = differencing.factor(errors_at(free))
-        except np.linalg.LinAlgError:
-            return np.full(count, 1e100)
-        white = whiten(factor, differences)
-        residuals = white[:, -1] - white[:, :-1] @ np.linalg.lstsq(white[:, :-1], white[:, -1])[0]
-        return np.asarray(residuals * np.exp(np.log(factor.diagonal()).mean()))
-
     free, covariance = np.zeros(size), np.eye(size)
     if size:
         first = np.full(size, 0.05) if start is None else np.arcsin(start / _LARGEST_PARTIAL) + 1e-3
-        free, curvature, report, *_ = leastsq(scaled_residuals, first, full_output=True, ftol=1e-6, maxfev=60 * size)
+        likelihood = Likelihood(values, regressors, order[1], scale)
+        free, curvature, report, *_ = leastsq(
+            lambda free: likelihood.scaled_residuals(errors_at(free)),
+            first,
+            full_output=True,
+            ftol=1e-6,
+            maxfev=60 * size,
+        )
         if curvature is not None:
             slope = _LARGEST_PARTIAL * np.cos(free)
             covariance = curvature * np.mean(report["fvec"] ** 2) * np.outer(slope, slope)

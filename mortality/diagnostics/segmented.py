@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import lapack
 
-from mortality.arrays import Floats
+from mortality.arrays import Bools, Floats
 
 _Knots = tuple[float, ...]
+_Places = tuple[int, ...]  # positions among the whole years that can hold a change
 _POLISHED = 2  # whole-year optima that are refined between the years
 
 
@@ -44,6 +46,23 @@ class Curve:
         return self.coefficients[2:]
 
 
+@dataclass(frozen=True, eq=False)
+class _Remainder:
+    """What a set of changes leaves unexplained, of the series and of each whole year's hinge."""
+
+    rss: float
+    pulls: Floats  # each hinge's product with the residuals
+    squares: Floats  # each hinge's own sum of squares
+    explained: Floats  # changes x hinges: the hinges in an orthonormal basis of the changes
+    series_freed: Floats  # for each change, the part of the series that it alone explains
+    hinges_freed: Floats  # changes x hinges, likewise
+
+    def without_each(self) -> tuple[Floats, Floats, Floats]:
+        """`rss`, `pulls` and `squares` with one change taken out: a row for each change."""
+        freed, hinges_freed = self.series_freed, self.hinges_freed
+        return self.rss + freed**2, self.pulls + freed[:, None] * hinges_freed, self.squares + hinges_freed**2
+
+
 class CurveSearch:
     """Best curves for one series. Changes stay `spacing` years from each other and from both ends."""
 
@@ -51,15 +70,16 @@ class CurveSearch:
         self._years, self._sd, self._spacing = years, sd, spacing
         self._values = values / sd
         self._grid = np.arange(years[0] + spacing, years[-1] - spacing + 1)
+        # The search needs only the cross-products of the series and the hinges, each less its straight line.
         design = hinges(years, tuple(self._grid)) / sd[:, None]
-        self._line = np.linalg.qr(design[:, :2])[0]
-        self._columns = design[:, 2:] - self._line @ (self._line.T @ design[:, 2:])
-        self._gram = self._columns.T @ self._columns
-        self._target = self._values - self._line @ (self._line.T @ self._values)
+        line = np.linalg.qr(design[:, :2])[0]
+        columns, series = (each - line @ (line.T @ each) for each in (design[:, 2:], self._values))
+        self._gram, self._pulls, self._rss = columns.T @ columns, series @ columns, float(series @ series)
+        self._negligible = 1e-9 * self._gram.diagonal() + 1e-300
         self._too_close = np.abs(self._grid - self._grid[:, None]) < spacing
-        self._whole_year_best: list[tuple[int, ...]] = [()]
+        self._whole_year_best: list[_Places] = [()]
         self._curves = {0: self.curve(())}
-        self._additions: dict[tuple[tuple[int, ...], int], tuple[float, tuple[int, ...]]] = {}
+        self._pairs: dict[_Places, tuple[float, _Places]] = {}
 
     @property
     def most_changes(self) -> int:
@@ -74,81 +94,130 @@ class CurveSearch:
 
     def best(self, count: int) -> Curve:
         for size in range(len(self._whole_year_best), count + 1):
-            starts = [self._add(self._whole_year_best[size - 1], 1)[1]]
+            starts = [self._add_one(self._whole_year_best[size - 1])]
             if size > 2:
-                starts.append(self._add(self._whole_year_best[size - 2], 2)[1])
+                starts.append(self._add_two(self._whole_year_best[size - 2])[1])
                 starts.append(tuple(np.linspace(0, len(self._grid) - 1, size + 2)[1:-1].round().astype(int).tolist()))
-            optima = sorted({self._descend(start) for start in starts if len(start) == size})
-            self._whole_year_best.append(optima[0][1])
-            polished = [self._polish(tuple(self._grid[list(knots)].tolist())) for _, knots in optima[:_POLISHED]]
+            found = {places: rss for rss, places in (self._descend(each) for each in set(starts) if len(each) == size)}
+            optima = sorted(sorted(found), key=found.__getitem__)[:_POLISHED]
+            self._whole_year_best.append(optima[0])
+            polished = [self._polish(tuple(self._grid[list(places)].tolist())) for places in optima]
             self._curves[size] = min(polished, key=lambda curve: curve.rss)
         return self._curves[count]
 
-    def _add(self, kept: tuple[int, ...], extra: int) -> tuple[float, tuple[int, ...]]:
-        """The best one or two whole years to add to `kept`, with the resulting sum of squares."""
-        if (kept, extra) not in self._additions:
-            basis = np.linalg.qr(self._columns[:, list(kept)])[0]
-            residual = self._target - basis @ (basis.T @ self._target)
-            along = basis.T @ self._columns
-            squares = self._gram.diagonal() - (along**2).sum(axis=0)
-            free = np.flatnonzero(~self._too_close[list(kept)].any(axis=0) & (squares > 1e-9 * self._gram.diagonal()))
-            norms = np.sqrt(squares[free])
-            pulls = (residual @ self._columns)[free] / norms
-            gain, added = -np.inf, []
-            if extra == 1 and len(free):
-                gain, added = float((pulls**2).max()), [free[np.argmax(pulls**2)]]
-            elif len(free):
-                cosines = self._gram[free][:, free] - along[:, free].T @ along[:, free]
-                cosines /= np.outer(norms, norms)
-                sines = 1 - cosines**2
-                sines[self._too_close[free][:, free] | (sines < 1e-10)] = np.inf
-                gains = np.where(np.isinf(sines), -np.inf, (pulls - cosines * pulls[:, None]) ** 2 / sines)
-                gains += pulls[:, None] ** 2
-                gain, added = float(gains.max()), list(free[list(np.unravel_index(gains.argmax(), gains.shape))])
-            knots = tuple(sorted((*kept, *map(int, added)))) if np.isfinite(gain) else kept
-            self._additions[kept, extra] = float(residual @ residual) - gain, knots
-        return self._additions[kept, extra]
+    def _remainder(self, places: _Places | Floats) -> _Remainder:
+        """`places` may lie between years, where a hinge is a blend of those years' hinges."""
+        squares = self._gram.diagonal()
+        if not len(places):
+            nothing = np.empty((0, len(squares)))
+            return _Remainder(self._rss, self._pulls, squares, nothing, np.empty(0), nothing)
+        blend = np.maximum(1 - np.abs(np.subtract.outer(places, np.arange(len(squares), dtype=float))), 0)
+        products = blend @ self._gram
+        # The ridge is for changes inside one long gap, which the data cannot tell apart.
+        own = products @ blend.T + np.diag(1e-4 * blend @ self._negligible)
+        basis = lapack.dtrtri(lapack.dpotrf(own, lower=True)[0], lower=True)[0]
+        explained, series = basis @ products, basis @ (blend @ self._pulls)
+        alone = (basis / np.sqrt((basis**2).sum(axis=0))).T
+        return _Remainder(
+            self._rss - float(series @ series),
+            self._pulls - series @ explained,
+            squares - (explained**2).sum(axis=0),
+            explained,
+            alone @ series,
+            alone @ explained,
+        )
 
-    def _descend(self, knots: tuple[int, ...]) -> tuple[float, tuple[int, ...]]:
+    def _gains(self, pulls: Floats, squares: Floats, crowded: Bools) -> Floats:
+        """The fall in the sum of squares from a change in each whole year, or -1 where none can be."""
+        return np.where(crowded | (squares <= self._negligible), -1.0, pulls**2 / np.maximum(squares, self._negligible))
+
+    def _add_one(self, kept: _Places) -> _Places:
+        left = self._remainder(kept)
+        gains = self._gains(left.pulls, left.squares, np.logical_or.reduce(self._too_close[list(kept)]))
+        return tuple(sorted((*kept, int(gains.argmax()))))
+
+    def _move_one(self, places: _Places) -> tuple[float, _Places]:
+        rss, pulls, squares = self._remainder(places).without_each()
+        near = self._too_close[list(places)]
+        totals = rss[:, None] - self._gains(pulls, squares, near.sum(axis=0) > near)
+        moved, to = divmod(int(totals.argmin()), len(self._grid))
+        return float(totals[moved, to]), tuple(sorted((*places[:moved], *places[moved + 1 :], to)))
+
+    def _add_two(self, kept: _Places) -> tuple[float, _Places]:
+        """The best two whole years to add to `kept`, with the resulting sum of squares."""
+        if kept not in self._pairs:
+            left = self._remainder(kept)
+            free = np.flatnonzero(~self._too_close[list(kept)].any(axis=0) & (left.squares > self._negligible))
+            norms = np.sqrt(left.squares[free])
+            pulls, explained = left.pulls[free] / norms, left.explained[:, free] / norms
+            # In place, as the search spends most of its time on these matrices.
+            cosines = self._gram.take(free, axis=0).take(free, axis=1)
+            cosines /= norms
+            cosines /= norms[:, None]
+            cosines -= explained.T.copy() @ explained
+            gains = cosines * pulls[:, None]
+            gains -= pulls
+            gains *= gains
+            sines = np.subtract(1, np.square(cosines, out=cosines), out=cosines)
+            barred = self._too_close.take(free, axis=0).take(free, axis=1) | (sines < 1e-10)
+            sines[barred] = 1.0
+            gains /= sines
+            gains += pulls[:, None] ** 2
+            gains[barred] = -np.inf
+            self._pairs[kept] = np.inf, kept
+            if not barred.all():
+                first, second = divmod(int(gains.argmax()), len(free))
+                places = tuple(sorted((*kept, int(free[first]), int(free[second]))))
+                self._pairs[kept] = left.rss - float(gains[first, second]), places
+        return self._pairs[kept]
+
+    def _move_two(self, places: _Places) -> tuple[float, _Places]:
+        if len(places) < 2:
+            return np.inf, places
+        return min(self._add_two(kept) for kept in combinations(places, len(places) - 2))
+
+    def _descend(self, places: _Places) -> tuple[float, _Places]:
         rss = np.inf
         while True:
-            for moved in (1, 2):
-                options = [self._add(kept, moved) for kept in combinations(knots, max(len(knots) - moved, 0))]
-                if moved <= len(knots) and min(options)[0] < rss * (1 - 1e-10) - 1e-300:
-                    rss, knots = min(options)
+            for move in (self._move_one, self._move_two):
+                trial, moved = move(places)
+                if trial < rss and moved != places:
+                    rss, places = trial, moved
                     break
+                rss = min(rss, trial)
             else:
-                return rss, knots
+                return rss, places
 
     def _polish(self, changes: _Knots) -> Curve:
         best = self.curve(changes)
-        for _ in range(30):
+        for _ in range(60):
             previous = best.rss
-            for position in range(len(changes)):
-                best = min(best, self._relocate(best.changes, position), key=lambda curve: curve.rss)
-            best = self._muggeo_step(best)
+            best = self._muggeo_step(min(best, self.curve(self._relocate(best.changes)), key=lambda curve: curve.rss))
             if best.rss >= previous * (1 - 1e-9):
                 break
         return best
 
-    def _relocate(self, changes: _Knots, position: int) -> Curve:
-        """Move one change to its best time. Between two years, a hinge is a blend of those years' hinges."""
-        others = changes[:position] + changes[position + 1 :]
-        basis = np.linalg.qr(hinges(self._years, others) / self._sd[:, None])[0]
-        columns = self._columns - basis @ (basis.T @ self._columns)
-        pulls, squares = self._values @ columns, (columns**2).sum(axis=0)
-        cross = (columns[:, :-1] * columns[:, 1:]).sum(axis=0)
-        left, right = pulls[:-1] * squares[1:] - pulls[1:] * cross, pulls[1:] * squares[:-1] - pulls[:-1] * cross
-        share = np.divide(right, left + right, out=np.zeros_like(right), where=left * right > 0)
-        blend = (1 - share) ** 2 * squares[:-1] + 2 * share * (1 - share) * cross + share**2 * squares[1:]
-        times = np.r_[self._grid, self._grid[:-1] + share]
-        pulls, squares = np.r_[pulls, (1 - share) * pulls[:-1] + share * pulls[1:]], np.r_[squares, blend]
-        allowed = (np.abs(times[:, None] - np.array(others)) >= self._spacing).all(axis=1)
-        allowed &= squares > 1e-12 * squares.max()
-        if not allowed.any():
-            return self.curve(changes)
-        time = times[allowed][np.argmax(pulls[allowed] ** 2 / squares[allowed])]
-        return self.curve(tuple(sorted((*others, float(time)))))
+    def _relocate(self, changes: _Knots) -> _Knots:
+        """Move the one change that gains most to its best time, on a whole year or between two."""
+        left = self._remainder(np.array(changes) - self._grid[0])
+        rss, pulls, squares = left.without_each()
+        cross = self._gram.diagonal(1) - (left.explained[:, :-1] * left.explained[:, 1:]).sum(axis=0)
+        cross = cross + left.hinges_freed[:, :-1] * left.hinges_freed[:, 1:]
+        earlier = pulls[:, :-1] * squares[:, 1:] - pulls[:, 1:] * cross
+        later = pulls[:, 1:] * squares[:, :-1] - pulls[:, :-1] * cross
+        share = np.divide(later, earlier + later, out=np.zeros_like(later), where=earlier * later > 0)
+        blended = (1 - share) ** 2 * squares[:, :-1] + 2 * share * (1 - share) * cross + share**2 * squares[:, 1:]
+        times = np.hstack([np.broadcast_to(self._grid, pulls.shape), self._grid[:-1] + share])
+        pulls = np.hstack([pulls, (1 - share) * pulls[:, :-1] + share * pulls[:, 1:]])
+        squares, negligible = np.hstack([squares, blended]), np.concatenate([self._negligible, self._negligible[1:]])
+        near = np.abs(times - np.array(changes)[:, None, None]) < self._spacing
+        near[np.diag_indices(len(changes))] = False
+        barred = near.any(axis=0) | (squares <= negligible)
+        totals = np.where(barred, np.inf, rss[:, None] - pulls**2 / np.maximum(squares, negligible))
+        moved, to = divmod(int(totals.argmin()), totals.shape[1])
+        if barred[moved, to]:
+            return changes
+        return tuple(sorted((*changes[:moved], *changes[moved + 1 :], float(times[moved, to]))))
 
     def _muggeo_step(self, curve: Curve) -> Curve:
         """Move all changes that lie between years at once. On a whole year the fit has no derivative."""
@@ -161,7 +230,7 @@ class CurveSearch:
         step[loose] = np.divide(shifts, sizes, out=np.zeros_like(shifts), where=sizes != 0)
         for share in (1.0, 0.5, 0.25):
             moved = changes + share * step
-            if np.diff(np.r_[self._years[0], moved, self._years[-1]]).min() >= self._spacing:
+            if np.diff(moved, prepend=self._years[0], append=self._years[-1]).min() >= self._spacing:
                 trial = self.curve(tuple(moved.tolist()))
                 if trial.rss < curve.rss:
                     return trial

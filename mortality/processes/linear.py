@@ -5,17 +5,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lapack
 from scipy.special import softmax
 
 from mortality.arrays import Bools, Floats, Ints, random_stream
-from mortality.diagnostics.arima import (
-    Arima,
-    ArimaFit,
-    Differencing,
-    best_candidate,
-    fit_candidates,
-    whiten,
-)
+from mortality.diagnostics.arima import Arima, ArimaFit, Differencing, Likelihood, best_candidate, fit_candidates
 from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
 from mortality.processes.history import History
@@ -66,9 +60,9 @@ class Forecaster:
         past, steps = len(known), len(regressors) - len(known)
         scale = None if scale is None else np.r_[scale, np.ones(steps)]
         differencing = Differencing(np.r_[known, np.ones(steps, dtype=bool)], errors.order[1], scale)
-        whitener = whiten(differencing.factor(errors), differencing.operator)
+        whitener = differencing.whiten(errors, differencing.operator)[0]
         seen = whitener[:-steps, :past]
-        noise = whiten(whitener[-steps:, past:], np.eye(steps))
+        noise = lapack.dtrtri(whitener[-steps:, past:], lower=True)[0]
         carried = -noise @ whitener[-steps:, :past]
         basis, triangle = np.linalg.qr(seen @ regressors[:past])
         # Signs fixed, so that the first column is the slope's error for every index.
@@ -76,7 +70,7 @@ class Forecaster:
         basis, triangle = basis * signs, triangle * signs[:, None]
         trend_error = (regressors[past:] - carried @ regressors[:past]) @ np.linalg.pinv(triangle)
         residuals = (seen - basis @ (basis.T @ seen)) / np.sqrt(len(seen) - regressors.shape[1])
-        return cls(carried + trend_error @ basis.T @ seen, noise, trend_error, residuals)
+        return cls(carried + trend_error @ (basis.T @ seen), noise, trend_error, residuals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +102,8 @@ class IndexModel:
         proposals = best.partials + (normals * np.sqrt(np.clip(spread, 0, 0.25))) @ axes.T
         inside = (np.abs(proposals) < 0.9951).all(axis=1)
         draws = [Arima(best.order, partials) for partials in proposals[inside]]
-        likelihoods = np.array([replace(self.fit, errors=errors).log_likelihood for errors in draws])
+        likelihood = Likelihood(self.fit.values, self.fit.regressors, best.order[1], self.fit.scale)
+        likelihoods = np.array([likelihood.log(errors) for errors in draws])
         weights = softmax(likelihoods + (normals[inside] ** 2).sum(axis=1) / 2)
         picks = np.searchsorted(np.cumsum(weights), (np.arange(_ARMA_DRAWS) + 0.5) / _ARMA_DRAWS)
         return [draws[pick] for pick in picks]
@@ -178,12 +173,11 @@ class LinearProcess(Process):
 
     def _plausible_forecasters(self, steps: int) -> list[list[Forecaster]]:
         if steps not in self._forecasters:
-            self._forecasters[steps] = [
-                [model.forecaster(steps, errors) for errors in model.plausible_errors]
-                if self.drift_error
-                else [model.forecaster(steps)]
-                for model in self.models
-            ]
+            self._forecasters[steps] = []
+            for model in self.models:
+                draws = model.plausible_errors if self.drift_error else [model.fit.errors]
+                distinct = {errors: model.forecaster(steps, errors) for errors in set(draws)}
+                self._forecasters[steps].append([distinct[errors] for errors in draws])
         return self._forecasters[steps]
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
