@@ -57,9 +57,7 @@ def _experience(
     is_open = top.last_age_is_open
     if top_age_looks_open(converted):
         is_open = True
-        notes.append(
-            f"Age {top.ages[-1]} has more exposure than the age before, so it is taken as {top.ages[-1]}+."
-        )
+        notes.append(f"Age {top.ages[-1]} has more exposure than the age before, so it is taken as {top.ages[-1]}+.")
     if top.abridged:
         converted = to_single_ages(converted)
     source, source_notes = _source(used)
@@ -88,9 +86,7 @@ def _source(used: list[Series]) -> tuple[Source, list[str]]:
     credits = dict.fromkeys(title.credit(country) for title in titles)
     notes = []
     if len(dates) > 1:
-        notes.append(
-            f"The files are of different releases ({listing(map(str, dates))}); download both again."
-        )
+        notes.append(f"The files are of different releases ({listing(map(str, dates))}); download both again.")
     if len(credits) > 1:
         notes.append("The files come from different publishers, and may not belong together.")
     if any("derived" in title.remark.lower() for title in titles):
@@ -110,9 +106,7 @@ def _merge(copies: list[Series]) -> Series:
         files = tuple(dict.fromkeys(merged.files + other.files))
         if np.allclose(ours, theirs, rtol=1e-12, atol=0, equal_nan=True):
             note = f"{other.place} repeats the {other.content} in {merged.place}."
-            merged = replace(
-                merged, files=files, title=merged.title or other.title, notes=(*merged.notes, note)
-            )
+            merged = replace(merged, files=files, title=merged.title or other.title, notes=(*merged.notes, note))
             continue
         filled = np.isfinite(ours).any(axis=0)
         releases = {series.title.released for series in (merged, other) if series.title}
@@ -125,9 +119,7 @@ def _merge(copies: list[Series]) -> Series:
                 _on_years(merged.closing, merged.years, years),
                 _on_years(other.closing, other.years, years),
             )
-        note = (
-            f"The {other.content} for {other.years[0]}-{other.years[-1]} were joined on from {other.place}."
-        )
+        note = f"The {other.content} for {other.years[0]}-{other.years[-1]} were joined on from {other.place}."
         notes = (*merged.notes, *other.notes, note)
         merged = replace(
             merged,
@@ -159,15 +151,11 @@ def _incomplete(offers: list[Series], held: Sequence[Series]) -> InputError:
     lacks_deaths = have.measure != "deaths"
     lacking = "deaths" if lacks_deaths else "exposures"
     file = f"{lacking.capitalize()}_{'5x1' if have.abridged else '1x1'}.txt"
-    advice = (
-        f"Add {file}" if have.title or "x1" in have.place else f"Add a column, sheet or file of {lacking}"
-    )
+    advice = f"Add {file}" if have.title or "x1" in have.place else f"Add a column, sheet or file of {lacking}"
     others = [series for series in held if (series.measure == "deaths") == lacks_deaths]
     if others:
         other = others[0]
-        advice = (
-            f"The {other.content} in {other.place} are for {other.sex}, {other.extent}. {advice} to match"
-        )
+        advice = f"The {other.content} in {other.place} are for {other.sex}, {other.extent}. {advice} to match"
     elif not have.title:
         advice += f"; if it is there under another name, set --columns {lacking.replace('res', 're')}=NAME"
     return Incomplete(

@@ -3,10 +3,11 @@
 A table's own columns and an HMD title come first, then the options, and names of files and sheets last.
 """
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from pathlib import PurePosixPath
 
 from mortality.data.bases import DENOMINATORS, MEASURE_NAMES, RATES
 from mortality.data.countries import HMD_CODES, code_for, name_for
@@ -18,10 +19,11 @@ from mortality.errors import InputError
 from mortality.settings.reading import ReadOptions
 
 _UNSETTLED_RATES = ("rate", "mortality")
+_EXPOSURE_TYPES = {"exposure": "central", "midyear": "central", "initial": "initial", "january": "january"}
 
 
 def population_key(name: str) -> str:
-    return code_for(name) or printable(name).casefold()
+    return code_for(name) or unicodedata.normalize("NFKC", printable(name)).casefold().rstrip(".")
 
 
 class Request:
@@ -93,8 +95,12 @@ class Context:
         words = self.request.words
         self._chosen = words.chosen(self.sheet or "") or words.chosen_for_file(self.file.name) or Meaning()
         texts = [self.sheet or "", *([] if self.title else self.captions), self.file.path.stem]
+        self._speaks_of_initial = any(re.search(r"initial[\W_]*expos", text, re.I) for text in texts)
         self._hints = [understand(text[:300]) for text in texts]
         self._hints += [hint for hint in map(understand, self.file.folders[:2]) if hint.exact]
+
+        if self.has_hmd_columns and not self.title:
+            self.notes.append(f"{self.place} has HMD's columns but no title, so its publisher and date are unknown.")
 
     def country(self) -> str:
         options = self.request.options
@@ -111,9 +117,7 @@ class Context:
         elif not options.name:
             if self.sheet and self.sheet_names_population and (name := without_descriptions(self.sheet)):
                 country = code_for(name) or name
-            self.notes.append(
-                f"The data names no population, so it is called {country}; --name sets another."
-            )
+            self.notes.append(f"The data names no population, so it is called {country}; --name sets another.")
         return country
 
     def sex(self) -> str:
@@ -125,14 +129,10 @@ class Context:
             return stated
         if option:
             if hinted and hinted != option:
-                self.notes.append(
-                    f"{self.place} looks {hinted} by its name or title; --sex {option} was followed."
-                )
+                self.notes.append(f"{self.place} looks {hinted} by its name or title; --sex {option} was followed.")
             return option
         if hinted:
-            self.notes.append(
-                f"{self.place} was taken as {hinted} from its name or title; --sex sets another."
-            )
+            self.notes.append(f"{self.place} was taken as {hinted} from its name or title; --sex sets another.")
             return hinted
         self.notes.append("The data names no sex, so it is taken as total (both sexes); --sex sets another.")
         return "total"
@@ -148,16 +148,19 @@ class Context:
         if measure in _UNSETTLED_RATES:
             hinted = [hint.measure for hint in self._hints]
             return next((m for m in (options.measure, *hinted) if m in ("m", "q")), measure)
-        if self.title and not stated:
+        if measure in RATES:
+            self.overruled("measure", options.measure and (options.measure == "q") != (measure == "q"))
+        if measure not in (*DENOMINATORS, "population"):
             return measure
+        chosen = options.exposure_type
+        if measure not in ("exposure", "population") or (self.title and not stated):
+            self.overruled("exposure-type", chosen and chosen != _EXPOSURE_TYPES[measure])
+            return measure
+        if chosen in ("initial", "january"):
+            return chosen
         if measure == "population":
-            usual = "january" if self.has_hmd_columns else "midyear"
-            return {None: usual, "central": "midyear"}.get(options.exposure_type) or str(
-                options.exposure_type
-            )
-        if measure == "exposure" and options.exposure_type in ("initial", "january"):
-            return options.exposure_type
-        return measure
+            return "january" if self.has_hmd_columns and not chosen else "midyear"
+        return "initial" if self._speaks_of_initial and not chosen else measure
 
     def _unstated_measure(self) -> str:
         option = self.request.options.measure
@@ -177,10 +180,11 @@ class Context:
             option = None
         if measure := self._chosen.measure or option or hinted:
             return measure
-        name = self.sheet or PurePosixPath(self.file.name).name
+        name = self.sheet or self.file.path.name
+        or_sheets = ", or choose with --sheets" if self.sheet else ""
         raise InputError(
             f"{self.place} does not say whether its figures are deaths, exposures or rates. Set --measure, "
-            f"or name each table, as in --columns {quote(f'deaths={name}')}."
+            f"or name each table, as in --columns {quote(f'deaths={name}')}{or_sheets}."
         )
 
     def settle_rate(self, measure: str) -> str:
@@ -201,7 +205,7 @@ class Context:
         return measure
 
     def scale(self, measure: str, stated: int | None) -> int:
-        if measure not in RATES or self.title:
+        if measure not in RATES:
             return 1
         per = self.request.options.per or stated or next((hint.per for hint in self._hints if hint.per), 1)
         if per != 1:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mortality.actuarial.life_table import LifeTable
 from mortality.arrays import Bools, Floats
 from mortality.data.abridged import split_groups, split_hazards
 from mortality.data.labels import format_age
@@ -64,9 +65,7 @@ def to_single_ages(grouped: Converted) -> Converted:
     widths, is_open = series.widths, series.last_age_is_open
     notes = [*grouped.notes, _SPLIT_NOTE]
     if series.ages[0] == 0 and widths[0] > 1:
-        notes.append(
-            "Infants are not given apart from older children, so rates in the first group are rough."
-        )
+        notes.append("Infants are not given apart from older children, so rates in the first group are rough.")
     rates, shares = split_groups(widths, grouped.rates, grouped.exposures, last_is_open=is_open)
     if grouped.exposures is not None:
         exposures = np.repeat(grouped.exposures, widths, axis=0) * shares
@@ -96,9 +95,23 @@ def _central_rates(series: Series, notes: list[str]) -> Floats:
         return series.values
     q = series.values
     _refuse(series, q > 1, "a probability of dying is above 1", "Set --per (100, 1000 ...), or --measure m.")
-    notes.append("Probabilities of dying became central rates by m = -ln(1 - q); q = 1 gives no rate.")
+    notes.append(
+        "Probabilities of dying became central rates by m = -ln(1 - q), or by the infant rule at age 0; "
+        "q = 1 gives no rate."
+    )
     rates = -np.log1p(-np.where(q < 1, q, np.nan)) / series.widths[:, None]
+    if series.groups[0] == 0 and len(rates) > 1:
+        rates[0] = _infant_rates(q[0], rates[0], series.sex)
     return np.asarray(rates + 0.0)
+
+
+def _infant_rates(q: Floats, start: Floats, sex: str) -> Floats:
+    """Infants die early in their year: these are the rates from which the life table gives `q` back."""
+    rates = start
+    for _ in range(20):
+        reached = LifeTable(np.stack([rates, rates], axis=-1), sex=sex).q[..., 0]
+        rates = rates * np.divide(q, reached, out=np.ones(q.shape), where=reached > 0)
+    return rates
 
 
 def _implied_exposures(rates: Floats, deaths: Floats, notes: list[str]) -> Floats:
@@ -139,9 +152,7 @@ def _average_populations(top: Series, counts: Series, notes: list[str]) -> tuple
 
 def _check_same_grid(top: Series, bottom: Series) -> None:
     if not (np.array_equal(top.groups, bottom.groups) and np.array_equal(top.years, bottom.years)):
-        hint = " If these are counts on 1 January, set --exposure-type january." * (
-            bottom.measure == "midyear"
-        )
+        hint = " If these are counts on 1 January, set --exposure-type january." * (bottom.measure == "midyear")
         raise InputError(
             f"{top.country} {top.sex}: the {top.content} in {top.place} cover {top.extent}, but the "
             f"{bottom.content} in {bottom.place} cover {bottom.extent}. One may be cut short or from another "

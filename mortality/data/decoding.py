@@ -36,9 +36,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]
                     text = data.decode(encoding).encode().decode()
             else:
                 text = _as_western(data, name)
-                notes.append(
-                    f"{name} is not UTF-8 and was read as cp1252; if names look wrong, set --encoding."
-                )
+                notes.append(f"{name} is not UTF-8 and was read as cp1252; if names look wrong, set --encoding.")
     return _tidy(text), notes
 
 

@@ -45,8 +45,8 @@ def split_text(text: str, name: str, separator: str) -> Cells:
     details: dict[str, Any] = {"separator": separator, "ends_abruptly": not text[-1:].isspace()}
     if len(text) > limits.MAX_ROWS:
         check_limit(name, text.count("\n"), limits.MAX_ROWS, "rows")
-        if separator != SPACES:
-            check_limit(name, text.count(separator), limits.MAX_CELLS, "cells")
+    if len(text) > limits.MAX_CELLS and separator != SPACES:
+        check_limit(name, text.count(separator), limits.MAX_CELLS, "cells")
     if separator == SPACES and not text.isascii():
         text = _WIDE_PADDING.sub(" ", text)
     if '"' not in text:
@@ -101,9 +101,7 @@ def _split_quoted(text: str, name: str, details: dict[str, Any]) -> Cells:
             rows.append(row)
             lines.append(reader.line_num + 1)
     except csv.Error:
-        raise InputError(
-            f"{name}, line {lines[-1]}: a quotation mark is not closed. Close or remove it."
-        ) from None
+        raise InputError(f"{name}, line {lines[-1]}: a quotation mark is not closed. Close or remove it.") from None
     return Cells.from_rows(name, rows, lines=np.array(lines), **details)
 
 

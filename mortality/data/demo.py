@@ -51,12 +51,8 @@ def _simulate(sex: str) -> Experience:
         _YEARS,
         stream.poisson(rates * exposures).astype(float),
         exposures,
-        source=Source(
-            "Simulated country", credit="Simulated by mortality-trends; no real people.", simulated=True
-        ),
-        notes=(
-            f"Simulated, with faster improvement after {BREAK_YEAR} and a one-year shock in {SHOCK_YEAR}.",
-        ),
+        source=Source("Simulated country", credit="Simulated by mortality-trends; no real people.", simulated=True),
+        notes=(f"Simulated, with faster improvement after {BREAK_YEAR} and a one-year shock in {SHOCK_YEAR}.",),
     )
 
 

@@ -165,9 +165,7 @@ class _Session:
                     if len(content) > _LARGEST_ANSWER or time.monotonic() > deadline:
                         raise DownloadFailed(f"HMD's answer for {path} does not end. Try again later.")
         except httpx.HTTPError as error:
-            cause = (
-                "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
-            )
+            cause = "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
             # No chaining: httpx's error holds the request, and so the password.
             raise DownloadFailed(
                 f"Fetching {path} from HMD failed ({cause}). Check the connection and try again."
@@ -179,9 +177,7 @@ def _check_status(status: int, path: str) -> None:
     if status in (401, 403):
         raise _rejected()
     if status in (404, 410):
-        raise InputError(
-            f"HMD has no {path} (HTTP {status}). Check the country, or download it in a browser."
-        )
+        raise InputError(f"HMD has no {path} (HTTP {status}). Check the country, or download it in a browser.")
     if status != 200:
         raise DownloadFailed(f"HMD answered HTTP {status} for {path}. Try again later.")
 
@@ -204,9 +200,7 @@ def _store(folder: Path, code: str, contents: dict[str, bytes]) -> list[Path]:
             try:
                 read(staged, countries=[code])
             except InputError as fault:
-                raise DownloadFailed(
-                    f"What HMD sent for {code} is unusable and was not kept. {fault}"
-                ) from None
+                raise DownloadFailed(f"What HMD sent for {code} is unusable and was not kept. {fault}") from None
             (folder / code).mkdir(exist_ok=True)
             return [(staged / name).replace(folder / code / name) for name in contents]
     except OSError as error:

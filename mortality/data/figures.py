@@ -12,9 +12,7 @@ from mortality.data.cells import Cells, Texts
 from mortality.data.messages import quote
 from mortality.errors import InputError
 
-_MISSING = pa.array(
-    ["", ".", "..", "...", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "#n/a", "#div/0!"]
-)
+_MISSING = pa.array(["", ".", "..", "...", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "#n/a", "#div/0!"])
 _LARGEST = 1e15
 _EITHER_MARK = r"^[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -66,9 +64,7 @@ class _Block:
             written = self.texts.filter(pa.array(~self.typed))
             return not _matches(written, _EITHER_MARK).any()
         sample = self.texts[:: max(1, len(self.texts) // 50)].to_pylist()
-        if any(
-            "." in text and (text[0] == "0" or len(text.partition(".")[2]) not in (0, 3)) for text in sample
-        ):
+        if any("." in text and (text[0] == "0" or len(text.partition(".")[2]) not in (0, 3)) for text in sample):
             return True
         return not _matches(self.texts, _EITHER_MARK).any()
 
@@ -88,9 +84,7 @@ class _Block:
         written = ~(missing | typed)
         mark = decimal or self._decimal_mark(texts, fits, written)
         if (misfits := written & ~fits[mark]).any():
-            self.refuse(
-                misfits, f"does not have a decimal {mark} like the rest. Use one mark, or set --decimal."
-            )
+            self.refuse(misfits, f"does not have a decimal {mark} like the rest. Use one mark, or set --decimal.")
         bare = texts
         for separator in (" ", "'", "\u2019", "," if mark == "point" else "."):
             bare = pc.replace_substring(bare, separator, "")
@@ -109,9 +103,7 @@ class _Block:
             has_whole = (written & ~doubtful).reshape(len(self.columns), -1).any(axis=1)
             doubtful &= _as_bools(pc.match_substring(texts, ".")) & np.repeat(has_whole, len(self.rows))
         if doubtful.any():
-            self.refuse(
-                doubtful, "may have a decimal mark or a thousands separator. Set --decimal point or comma."
-            )
+            self.refuse(doubtful, "may have a decimal mark or a thousands separator. Set --decimal point or comma.")
         return "point"
 
     def refuse(self, faulty: Bools, reason: str) -> NoReturn:

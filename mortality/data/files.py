@@ -116,9 +116,7 @@ def _walk(folder: Path) -> Iterator[Path]:
             continue
         seen.add(here.resolve())
         folders[:] = sorted(name for name in folders if not _is_clutter(name))
-        yield from (
-            here / name for name in sorted(names) if not _is_clutter(name) and (here / name).is_file()
-        )
+        yield from (here / name for name in sorted(names) if not _is_clutter(name) and (here / name).is_file())
 
 
 def _unwrap(file: InputFile, stack: ExitStack, depth: int) -> list[InputFile]:

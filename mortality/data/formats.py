@@ -61,7 +61,7 @@ def read_sheets(file: InputFile, sheets: Sequence[Cells], request: Request, note
         elif any(map(any, rows)):
             failure = _no_header(cells.name, rows, request.words)
             if request.options.sheets or understand(cells.sheet or "").exact:
-                raise InputError(str(failure))
+                raise InputError(f"{failure} Or choose other sheets with --sheets.")
             failures.append((len(cells), cells.sheet or "", failure))
     if not tables:
         empty = NotATable(f"{file.name} is empty. Export it again.")
@@ -112,11 +112,7 @@ def _no_header(name: str, rows: Rows, words: Vocabulary) -> InputError:
         if keys == {"age"} and _BIRTH_YEAR_NAMES & {fold(cell).replace("_", " ") for cell in row}:
             return wrong_kind(name, "a cohort table, by year of birth")
         measures = [meaning for cell in row if (meaning := words.column(cell)) and meaning.measure]
-        if (
-            len(keys) == 1
-            and measures
-            and all(any(c.isdigit() for c in "".join(r)) for r in rows[number:][:2])
-        ):
+        if len(keys) == 1 and measures and all(any(c.isdigit() for c in "".join(r)) for r in rows[number:][:2]):
             lacking = "year" if "age" in keys else "age"
             return InputError(
                 f"{name}, row {number}: no {lacking} column is recognised among "

@@ -57,10 +57,11 @@ def _refuse_cut_short(ages: Ints, years: Ints, age_count: int, locate: Callable[
     for outer, inner, size in ((years, ages, age_count), (ages, years, len(np.unique(years)))):
         rest = len(outer) % size
         whole = len(outer) - rest
-        is_regular = np.all(inner[:whole].reshape(-1, size) == inner[:size]) and np.all(
-            outer[whole:] == outer[-1]
-        )
-        if rest and whole and is_regular and np.array_equal(inner[whole:], inner[:rest]):
+        if not (rest and whole):
+            continue
+        blocks = np.append(inner, inner[rest:size]).reshape(-1, size)
+        is_regular = np.all(blocks == blocks[0]) and np.all(outer == np.repeat(outer[::size], size)[: len(outer)])
+        if is_regular:
             raise InputError(
                 f"{locate(len(outer) - 1)}: the data stops at age {format_age(ages[-1])} in {years[-1]}, so "
                 "the file seems cut short. Export or download it again; if it is whole, add the last rows "
@@ -71,22 +72,21 @@ def _refuse_cut_short(ages: Ints, years: Ints, age_count: int, locate: Callable[
 def _age_groups(name: str, present: Ints) -> tuple[Ints, Ints, tuple[str, ...]]:
     """Groups that follow on without gaps, the row of each code present, and a note on any assumption."""
     first, last = np.divmod(present, AGE_BASE)
+    in_order = np.arange(len(present))
+    if len(present) > 2 and np.array_equal(first[1:], last[:-1]) and np.all(last > first):
+        note = f"{name}: ages like {format_age(present[0])} were taken to end on reaching the second age."
+        return present - (last != OPEN), in_order, (note,)
     if (overlaps := np.flatnonzero(first[1:] <= last[:-1])).size:
         pair = " and ".join(format_age(code) for code in present[overlaps[0] : overlaps[0] + 2])
-        raise InputError(
-            f"{name}: ages {pair} overlap. Remove subtotals, and use the same age groups in every year."
-        )
+        raise InputError(f"{name}: ages {pair} overlap. Remove subtotals, and use the same age groups in every year.")
     gaps = np.flatnonzero(first[1:] > last[:-1] + 1)
-    in_order = np.arange(len(present))
     if gaps.size == 0:
         return present, in_order, ()
     pair = " and ".join(format_age(code) for code in present[gaps[0] : gaps[0] + 2])
     if np.any((last > first) & (last != OPEN)):
         raise InputError(f"{name}: an age group is missing between {pair}. Add it, with empty figures.")
     if first[:3].tolist() == [0, 1, 5] and len(first) > 3 and set(np.diff(first[2:])) <= {5, 10}:
-        note = (
-            f"{name}: ages 0, 1, 5 ... were taken as the starts of age groups, the last being {first[-1]}+."
-        )
+        note = f"{name}: ages 0, 1, 5 ... were taken as the starts of age groups, the last being {first[-1]}+."
         return first * AGE_BASE + np.append(first[1:] - 1, OPEN), in_order, (note,)
     if gaps.size * 2 > len(present) - 1:
         raise InputError(

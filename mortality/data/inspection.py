@@ -43,9 +43,7 @@ class Inspection:
         return str(self)
 
 
-def inspect_sources(
-    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()
-) -> Inspection:
+def inspect_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Inspection:
     return Inspection(survey(sources, options, countries))
 
 

@@ -19,14 +19,10 @@ BEFORE_CHANGE, AFTER_CHANGE = 1, 2
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|tot|sum|all|all ages|all years|overall|insgesamt|gesamt)\b\D*")
 _NOT_STATED = re.compile(r"(age )?(unk|unknown|not stated|ns|unspecified)")
-_AGE_WORDS = re.compile(
-    r"\b(ages?|aged|of|old)\b|(?<![a-z])(years?|yrs?|y|ans?|jahre?)(?![a-z])|^(x|age)(?=\d)"
-)
+_AGE_WORDS = re.compile(r"\b(ages?|aged|of|old)\b|(?<![a-z])(years?|yrs?|y|ans?|jahre?)(?![a-z])|^(x|age)(?=\d)")
 _WHOLE = r"(\d{1,3})(?:[.,]0+)?"
 _AGE_RANGE = re.compile(rf"{_WHOLE}(?:(?:-|to|_|a|bis){_WHOLE})?")
-_AGE_UP_TO = re.compile(
-    r"(?:(\d{1,3})(?:-|to|bis))?(?:<|under|lessthan|below|lt|unter)(\d{1,3})|\[(\d+),(\d+)\)"
-)
+_AGE_UP_TO = re.compile(r"(?:(\d{1,3})(?:-|to|bis))?(?:<|under|lessthan|below|lt|unter)(\d{1,3})|\[(\d+),(\d+)\)")
 _AGE_OPEN = re.compile(
     r"(\d{1,3})(?:\+|plus|(?:and|or|&|et|und)(?:over|older|above|more|up|plus|mehr|alter))"
     r"|(?:>=|\u2265|ge)(\d{1,3})"

@@ -122,7 +122,8 @@ def _unnamed(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
         if is_axis and len(set(codes)) == len(codes):
             keys = {key: c for key, c in _keys(header, words).items() if key != across and c < columns[0] - 1}
             keys[_OTHER_AXIS[across]] = columns[0] - 1
-            yield Layout(number, header, keys, dict.fromkeys(columns, Meaning()), across, unnamed_axis=True)
+            figures = _under_groups(dict.fromkeys(columns, Meaning()), rows[number - 1] if number else [], words)
+            yield Layout(number, header, keys, figures, across, unnamed_axis=True)
 
 
 def _keys(header: list[str], words: Vocabulary) -> dict[str, int]:
@@ -130,18 +131,15 @@ def _keys(header: list[str], words: Vocabulary) -> dict[str, int]:
     return {key: column for (key, _), column in sorted(ranked, reverse=True)}
 
 
-def _long_figures(
-    header: list[str], keys: dict[str, int], below: Rows, words: Vocabulary
-) -> dict[int, Meaning]:
+def _long_figures(header: list[str], keys: dict[str, int], below: Rows, words: Vocabulary) -> dict[int, Meaning]:
     """Also adds to `keys` a column called `population` that holds names."""
     names = {column: fold(name) for column, name in enumerate(header) if column not in keys.values()}
     figures = {column: meaning for column in names if (meaning := words.column(header[column]))}
     chosen = {column: meaning for column in figures if (meaning := words.chosen(header[column]))}
     taken = {(meaning.measure, meaning.sex) for meaning in chosen.values()}
     is_life_table = bool(_LIFE_TABLE_COLUMNS & set(names.values()))
-    has_rates_alone = {"m", "q", "rate"} & (kinds := {m.measure for m in figures.values()}) and (
-        "deaths" not in kinds
-    )
+    measures = {meaning.measure for meaning in figures.values()}
+    has_rates_alone = "deaths" not in measures and not measures.isdisjoint({"m", "q", "rate"})
     for column, meaning in list(figures.items()):
         name = names[column]
         if column in chosen:
@@ -163,7 +161,7 @@ def _long_figures(
 
 def _holds_names(rows: Rows, column: int) -> bool:
     values = [value for row in rows if (value := _cell(row, column)) and fold(value) not in ("na", "nan")]
-    return sum(value[0].isalpha() for value in values) * 2 > len(values)
+    return sum(any(map(str.isalpha, value)) and not looks_numeric(value) for value in values) * 2 > len(values)
 
 
 def _under_groups(figures: dict[int, Meaning], above: list[str], words: Vocabulary) -> dict[int, Meaning]:
@@ -171,9 +169,6 @@ def _under_groups(figures: dict[int, Meaning], above: list[str], words: Vocabula
     group, grouped = Meaning(), {}
     for column, meaning in figures.items():
         if name := _cell(above, column):
-            group = Meaning(sex=sex) if (sex := words.sex(name)) and len(name) == 1 else Meaning()
-            group = group if group.sex else words.column(name) or group
-        grouped[column] = Meaning(
-            meaning.measure or group.measure, meaning.sex or group.sex, meaning.per or group.per
-        )
+            group = Meaning(sex="male") if fold(name) == "m" else words.column(name) or Meaning()
+        grouped[column] = Meaning(meaning.measure or group.measure, meaning.sex or group.sex, meaning.per or group.per)
     return grouped

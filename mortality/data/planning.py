@@ -33,6 +33,7 @@ class Plan:
     to_read: list[InputFile] = field(default_factory=list)
     refused: list[tuple[InputFile, str, WrongKind]] = field(default_factory=list)
     passed_over: dict[str, list[InputFile]] = field(default_factory=dict)
+    other_countries: dict[str, str] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
 
     def pass_over(self, file: InputFile, reason: str) -> None:
@@ -76,6 +77,7 @@ def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[
     is_hmd = bool(header or is_known_by_name or (title and title.name))
     if is_hmd and country != STACKED and not request.admits(country):
         plan.pass_over(file, "for a country that was not asked for")
+        plan.other_countries[file.name] = country
         return
     try:
         refuse_unusable(file.name, title)

@@ -38,7 +38,7 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
     weights = known if converted.exposures is None else np.where(known, converted.exposures[rows], 0)
     actual = np.where(known, rates * weights, 0).sum(axis=0)
     expected = _yardstick(middles[rows]) @ weights
-    usable = (actual > 0) & (expected > 1e-12)
+    usable = (actual > 1e-12) & (expected > 1e-12)
     if not usable.any():
         raise InputError(f"{label} has no deaths: every figure is zero. Check the columns.")
     levels = actual[usable] / expected[usable]
@@ -53,16 +53,16 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
         )
     notes = []
     if impossible or not _USUAL_LOWEST <= level <= _USUAL_HIGHEST:
-        finding = f"death rates are about {level:,.3g} times those of a national population"
+        finding = (
+            f"death rates are about {level:{',.0f' if level >= 10 else '.2g'}} times those of a national population"
+        )
         if impossible or not (vouched or _LOWEST <= level <= _HIGHEST):
             advice = (
                 "Check that deaths and exposures are not swapped, are both in units and are of one population"
                 if counted_directly
                 else "If they are per 100, 1,000 or 100,000, set --per to that; if they are counts, --measure"
             )
-            raise InputError(
-                f"{label}: {finding}. {advice}. If the level is right, give it per life with --per 1."
-            )
+            raise InputError(f"{label}: {finding}. {advice}. If the level is right, give it per life with --per 1.")
         notes.append(f"The {finding}; check their scale and units.")
     evidence = np.maximum(actual, expected * np.median(levels))[usable]
     reliable = evidence >= _ENOUGH_DEATHS if has_counts else np.ones(len(levels), dtype=bool)
@@ -76,9 +76,7 @@ def _year_jumps(label: str, years: Ints, levels: Floats, vouched: bool) -> list[
     at = int(np.argmax(steps))
     finding = f"death rates change {np.exp(min(steps[at], 99)):,.0f}-fold from {years[at]} to {years[at + 1]}"
     if steps[at] > np.log(50) and not vouched:
-        raise InputError(
-            f"{label}: {finding}. Use one scale for all years; if it is right, confirm with --per 1."
-        )
+        raise InputError(f"{label}: {finding}. Use one scale for all years; if it is right, confirm with --per 1.")
     return [f"The {finding}; check that both years are complete and on one scale."]
 
 

@@ -13,9 +13,7 @@ from mortality.settings.reading import ReadOptions
 _FAULTS_SHOWN = 5
 
 
-def read_sources(
-    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()
-) -> Dataset:
+def read_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Dataset:
     """Every population in the sources, or those of `countries`. Any fault raises `InputError`."""
     found = survey(sources, options, countries)
     if found.faults:

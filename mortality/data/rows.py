@@ -10,7 +10,7 @@ from mortality.data.cells import Cells
 from mortality.data.figures import looks_numeric
 from mortality.data.labels import AXIS_CODES, BLANK, NOT_STATED, TOTAL, is_period, why_unreadable
 from mortality.data.layout import Layout
-from mortality.data.messages import WrongKind, listing, quote
+from mortality.data.messages import WrongKind, listing, printable, quote
 from mortality.errors import InputError
 from mortality.spans import format_spans
 
@@ -49,7 +49,7 @@ def find_data_rows(cells: Cells, layout: Layout) -> DataRows:
     for rows, what in (
         (body[is_total], "totals"),
         (body[is_unstated], "figures of unknown age or year"),
-        (remarks, "text that is not data"),
+        (remarks, "rows that are not data"),
     ):
         if len(rows):
             lines = listing(format_spans(cells.line(int(row)) for row in rows).split(", "))
@@ -74,8 +74,10 @@ def read_labels(
         rows.notes.append(f"{cells.name}: empty cells in column {column + 1} take the label above them.")
     meanings: dict[str, int] = {}
     lookup = np.zeros(len(labels), dtype=np.int64)
-    for number in np.flatnonzero(np.bincount(which)):
-        if not (meaning := interpret(labels[number])):
+    # Commonest first, so that a name keeps its usual spelling.
+    uses = np.bincount(which)
+    for number in np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)]:
+        if not (meaning := interpret(printable(labels[number]))):
             place = cells.place(int(rows.positions[np.argmax(which == number)]), column)
             raise InputError(f"{place}: {quote(labels[number])} {complaint}")
         lookup[number] = meanings.setdefault(meaning, len(meanings))
@@ -99,7 +101,7 @@ def _fill_block_labels(cells: Cells, layout: Layout, axes: dict[str, Ints]) -> l
 
 
 def _remarks(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) -> list[int]:
-    """The rows that are only text. A row that may be damaged data is refused."""
+    """The rows that are only text or sums. A row that may be damaged data is refused."""
     if len(rows) > _MOST_OTHER_ROWS:
         figures = cells.take(rows, [next(iter(layout.figures))]).to_numpy(zero_copy_only=False)
         kept = (codes != BLANK).any(axis=0) | (figures != "")
@@ -112,8 +114,9 @@ def _remarks(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) 
         numbers = sum(looks_numeric(texts[column]) for column in layout.figures if column < len(texts))
         is_outside = len(data) > 0 and not data[0] < row < data[-1]
         is_prose = sum(map(looks_numeric, texts)) * 2 < sum(map(bool, texts))
-        is_sum = (labels == BLANK).all() and (is_outside or any(AXIS_CODES["age"](t) == TOTAL for t in texts))
-        if (labels < 0).all() and (is_sum or not numbers or (is_outside and is_prose)):
+        says_total = any(AXIS_CODES["age"](text) == TOTAL for text in texts)
+        is_sum = sum([(labels == BLANK).all(), is_outside, says_total]) >= 2 and (labels == BLANK).any()
+        if is_sum or ((labels < 0).all() and (not numbers or (is_outside and is_prose))):
             if row == len(cells) - 1 and cells.ends_abruptly and looks_numeric(texts[0]) and len(data):
                 _check_widths(cells, layout, np.array([row]))
             remarks.append(row)
@@ -133,9 +136,8 @@ def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
         return
     named = max(column for column, name in enumerate(layout.header) if name) + 1
     widths = cells.widths[rows]
-    used = max(*layout.figures, *layout.keys.values()) + 1
-    # Where spaces part the cells, an absent one shifts all that follow.
-    faulty = widths < (named if cells.separator == " " else used)
+    # A cell too few or too many shifts all that follow, even if the row ends in empty ones.
+    faulty = (widths < named) | (widths > max(len(layout.header), widths.min()))
     for column in range(len(layout.header), int(widths.max())):
         extra = np.flatnonzero(widths > column)
         which, labels = distinct_labels(cells, rows[extra], column)
@@ -147,6 +149,4 @@ def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
             if cells.widths[row] < named
             else "Remove the extra cells, or quote numbers that contain the separator."
         )
-        raise InputError(
-            f"{cells.place(row)} has {cells.widths[row]} cells where the header has {named}. {advice}"
-        )
+        raise InputError(f"{cells.place(row)} has {cells.widths[row]} cells where the header has {named}. {advice}")

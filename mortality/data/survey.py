@@ -5,7 +5,7 @@ import io
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -41,6 +41,8 @@ class Survey:
 
 
 def survey(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> Survey:
+    if isinstance(sources, SourceLike):
+        sources = [sources]
     load = _Load(Request(options, countries))
     with ExitStack() as stack:
         load.plan = make_plan(load.find(sources, stack), load.request)
@@ -69,9 +71,7 @@ class _Load:
                 # Not `resolve`: a link's own name may be what says which file it is.
                 paths.append(Path(os.path.abspath(os.path.expanduser(source))))  # noqa: PTH100, PTH111
             elif not isinstance(source, pd.DataFrame):
-                self.faults.append(
-                    f"{quote(str(source))} is no source. Give a file, folder, archive or frame."
-                )
+                self.faults.append(f"{quote(str(source))} is no source. Give a file, folder, archive or frame.")
         names = distinct_names(paths)
         files = []
         for path in dict.fromkeys(paths):
@@ -112,9 +112,7 @@ class _Load:
 
     def _keep(self, file: InputFile, found: list[Series], content: bytes) -> None:
         self.grid_cells += sum(series.values.size for series in found)
-        check_limit(
-            f"The load, with {file.name},", self.grid_cells, limits.MAX_GRID_CELLS, "cells of age by year"
-        )
+        check_limit(f"The load, with {file.name},", self.grid_cells, limits.MAX_GRID_CELLS, "cells of age by year")
         self.series += found
         self.checksums[file.name] = hashlib.sha256(content).hexdigest()
 
@@ -124,9 +122,7 @@ class _Load:
         refusals = list(self.unrecognised)
         for file, country, refusal in self.plan.refused:
             # A file named on its own, or all that there is of a country, must not vanish quietly.
-            is_missed = population_key(country) not in loaded and (
-                file.given_directly or self.request.names(country)
-            )
+            is_missed = population_key(country) not in loaded and (file.given_directly or self.request.names(country))
             (self.faults if is_missed else refusals).append(str(refusal))
         self.faults += self.request.complaints()
         if not self.faults and (unused := self.request.words.unused_names):
@@ -158,41 +154,50 @@ class _Load:
         by_country: dict[str, list[Series]] = {}
         for series in self.series:
             by_country.setdefault(population_key(series.country), []).append(series)
+        # After a file has failed, that its partner stands alone is no news.
+        all_were_read = not self.faults
         populations, halves = [], {}
         for key, held in sorted(by_country.items(), key=lambda item: item[1][0].country.casefold()):
             stacked = any(series.title and not series.title.name for series in held)
             remarks = [self.plan.remarks.get(key), self.plan.remarks.get(STACKED) if stacked else None]
+            held = [replace(series, country=held[0].country) for series in held]
             try:
                 populations += assemble(held, self.request.options, [text for text in remarks if text])
             except Incomplete as fault:
                 halves[key] = (held[0], str(fault))
             except InputError as fault:
                 self.faults.append(str(fault))
-        # After a file has failed, its partner's loneliness is no news.
-        if halves and not self.faults:
-            self.faults += self._explain_halves(halves)
+        if halves and all_were_read:
+            self.faults[:0] = self._explain_halves(halves)
         return populations
 
     def _explain_halves(self, halves: dict[str, tuple[Series, str]]) -> list[str]:
         messages = [message for _, message in halves.values()]
-        deaths = [series for series, _ in halves.values() if series.measure == "deaths"]
-        others = [series for series, _ in halves.values() if series.measure != "deaths"]
-        if deaths and others:
-            pair = deaths[0], others[0]
-            advice = (
-                "Use files of the same country"
-                if all(s.title for s in pair)
-                else "If they are one, set --name"
-            )
-            messages.insert(
-                0,
-                f"The deaths in {pair[0].place} are for {pair[0].country}, but the {pair[1].content} in "
-                f"{pair[1].place} are for {pair[1].country}: different populations. {advice}.",
-            )
+        if stranger := self._stranger_beside([series for series, _ in halves.values()]):
+            messages.insert(0, stranger)
+        folders = {series.files[0].rpartition("/")[0] for series, _ in halves.values()}
         related = [
-            str(refusal) for _, country, refusal in self.plan.refused if population_key(country) in halves
+            str(refusal)
+            for file, country, refusal in self.plan.refused
+            if population_key(country) in halves or file.name.rpartition("/")[0] in folders
         ]
         return messages + related[:3]
+
+    def _stranger_beside(self, halves: list[Series]) -> str | None:
+        """Names a file that looks like a half's partner but is for another population."""
+        half = halves[0]
+        partners = [each for each in self.series if (each.measure == "deaths") != (half.measure == "deaths")]
+        countries = self.plan.other_countries | {each.files[0]: each.country for each in partners}
+        folder = half.files[0].rpartition("/")[0]
+        beside = [file for file in countries if file.rpartition("/")[0] == folder]
+        alone = [each.files[0] for each in halves if each.files[0] in countries]
+        for file in alone or (beside if len(beside) == 1 else []):
+            if population_key(countries[file]) != population_key(half.country):
+                return (
+                    f"{half.place} is for {half.country} and {file} for {countries[file]}: different populations. "
+                    "Use files of the same country; if they are one and have no titles, set --name."
+                )
+        return None
 
 
 def _plain(messages: Sequence[str]) -> tuple[str, ...]:

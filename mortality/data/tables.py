@@ -9,14 +9,14 @@ from mortality.arrays import Floats, Ints
 from mortality.data import limits
 from mortality.data.bases import needed
 from mortality.data.cells import Cells
-from mortality.data.context import Context
+from mortality.data.context import Context, population_key
 from mortality.data.countries import code_for
 from mortality.data.figures import read_figures
 from mortality.data.grids import Placement, looks_like_cohorts, place
 from mortality.data.labels import AFTER_CHANGE, AXIS_CODES, TOTAL, is_period, why_unreadable
 from mortality.data.layout import Layout
 from mortality.data.limits import check_limit
-from mortality.data.messages import WrongKind, listing, printable, quote
+from mortality.data.messages import WrongKind, listing, quote
 from mortality.data.rows import DataRows, find_data_rows, read_labels
 from mortality.data.series import Series
 from mortality.data.titles import wrong_kind
@@ -59,11 +59,7 @@ def read_table(cells: Cells, layout: Layout, context: Context) -> list[Series]:
     for said, members in _row_groups(cells, labels, len(rows.positions)):
         placements: dict[tuple[int, ...], Placement] = {}
         for block, part in zip(blocks, parts, strict=True):
-            across = (
-                tuple(AXIS_CODES[layout.across](layout.header[c]) for c in block.columns)
-                if layout.across
-                else ()
-            )
+            across = tuple(AXIS_CODES[layout.across](layout.header[c]) for c in block.columns) if layout.across else ()
             if across not in placements:
                 placements[across] = _place(cells, layout, rows, members, block.columns, across)
             series = _series(cells, context, said, block, placements[across], part[:, members].T)
@@ -88,8 +84,6 @@ def _check_header(cells: Cells, layout: Layout, context: Context) -> None:
             f"{' among ' + listing(map(quote, unused), 8) if unused else ''}. "
             "Name them, as in --columns deaths=NAME,exposure=NAME."
         )
-    if layout.has_hmd_columns and "cohort" in map(fold, unused) and not context.title:
-        context.notes.append(f"{cells.name} has a Cohort column; Year was taken as the calendar year.")
     if axis := layout.across:
         for column in [*layout.figures, *layout.unused]:
             name = layout.header[column]
@@ -114,18 +108,19 @@ def _blocks(cells: Cells, layout: Layout, context: Context) -> list[_Block]:
     if any(meaning.measure for meaning in figures.values()) and not layout.across:
         has_sexes = any(m.sex in ("female", "male") and not m.measure for m in figures.values())
         figures = {c: m for c, m in figures.items() if m.measure or (m.sex and has_sexes)}
+    names_sexes = any(meaning.sex in ("female", "male") for meaning in figures.values())
     blocks: dict[tuple[str, str | None], _Block] = {}
     for column, meaning in figures.items():
         by_row = "measure" in layout.keys and not meaning.measure
         measure = "" if by_row else context.measure(meaning.measure)
-        sex = None if "sex" in layout.keys and meaning.sex == "total" else meaning.sex
+        # Without columns for each sex, `total deaths` just means deaths.
+        is_loose = meaning.sex == "total" and not names_sexes and (meaning.measure or "sex" in layout.keys)
+        sex = None if is_loose else meaning.sex
         blocks.setdefault((measure, sex), _Block(measure, sex, meaning.per, [])).columns.append(column)
     used = needed(blocks.values())
     for block in used:
         if len(block.columns) > 1 and not layout.across:
-            names = listing(
-                quote(layout.header[column]) + f" (column {column + 1})" for column in block.columns
-            )
+            names = listing(quote(layout.header[column]) + f" (column {column + 1})" for column in block.columns)
             raise InputError(
                 f"{cells.place(layout.row)}: {names} seem to hold the same thing. Remove one, or choose "
                 "with --columns, as in deaths=NAME."
@@ -148,22 +143,17 @@ def _check_last_figure(cells: Cells, layout: Layout, rows: DataRows, context: Co
             f"{cells.place(len(cells) - 1)} ends in {quote(last)}, with fewer decimals than those above, "
             "so the file seems cut short. Export or download it again; if it is whole, add a line end."
         )
-    context.notes.append(
-        f"{cells.name} has no final line end; check that its last figure, {quote(last)}, is whole."
-    )
+    context.notes.append(f"{cells.name} has no final line end; check that its last figure, {quote(last)}, is whole.")
 
 
-def _row_labels(
-    cells: Cells, layout: Layout, rows: DataRows, context: Context
-) -> dict[str, tuple[Ints, list[str]]]:
+def _row_labels(cells: Cells, layout: Layout, rows: DataRows, context: Context) -> dict[str, tuple[Ints, list[str]]]:
     words, options = context.request.words, context.request.options
     spellings: dict[str, str] = {}
 
-    def country(label: str) -> str | None:
-        name = printable(label)
+    def country(name: str) -> str | None:
         if len(name) > limits.MAX_NAME_LENGTH:
             return None
-        return code_for(name) or spellings.setdefault(name.casefold(), name)
+        return code_for(name) or spellings.setdefault(population_key(name), name)
 
     def measure(label: str) -> str | None:
         meaning = words.column(label)
@@ -230,9 +220,7 @@ def _place(
     if "cohort" in map(fold, unused):
         advice = "This is a Lexis table: add up the cohorts of each age and year, or use Deaths_1x1.txt."
     elif unused:
-        advice += (
-            f" If {listing(map(quote, unused))} tells them apart, set --columns country=NAME or sex=NAME."
-        )
+        advice += f" If {listing(map(quote, unused))} tells them apart, set --columns country=NAME or sex=NAME."
     return place(cells.name, codes["age"], codes["year"], locate, advice)
 
 

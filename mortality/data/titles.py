@@ -13,8 +13,7 @@ HMD_CREDIT = (
     "Berkeley, and French Institute for Demographic Studies. www.mortality.org. CC BY 4.0."
 )
 _JMD_CREDIT = (
-    "Japanese Mortality Database, National Institute of Population and Social Security Research. "
-    "Not an HMD file."
+    "Japanese Mortality Database, National Institute of Population and Social Security Research. Not an HMD file."
 )
 _MEASURES = {
     "deaths": "deaths",
@@ -27,12 +26,10 @@ _MEASURES = {
     "life expectancy at birth": None,
     "life expectancy": None,
 }
-_GRID = r"\([^()]*(?:period|cohort|lexis|\dx\d|abridged|\d-year)[^()]*\)"
+_GRID = r"\((?:period|cohort|[^()]*(?:lexis|\dx\d|abridged|\d-year)[^()]*)\)"
 _TITLE = re.compile(rf"(?:^|(?<=[, ]))({'|'.join(_MEASURES)}) *({_GRID}|(?=[, ]*last modified))", re.I)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DATE = re.compile(
-    r"last modified:? *(?:(\d{4})-(\d\d)-(\d\d)|(\d\d?)[ -]([a-z]{3})[a-z]*[ -](\d{4}|\d\d))", re.I
-)
+_DATE = re.compile(r"last modified:? *(?:(\d{4})-(\d\d)-(\d\d)|(\d\d?)[ -]([a-z]{3})[a-z]*[ -](\d{4}|\d\d))", re.I)
 _UNUSABLE = (
     (
         r"cohort",
@@ -105,6 +102,5 @@ def refuse_unusable(name: str, title: Title | None) -> None:
 
 def wrong_kind(name: str, kind: str) -> WrongKind:
     return WrongKind(
-        f"{name} is {kind}. Use period data by single calendar year, such as Deaths_1x1.txt with "
-        "Exposures_1x1.txt."
+        f"{name} is {kind}. Use period data by single calendar year, such as Deaths_1x1.txt with Exposures_1x1.txt."
     )

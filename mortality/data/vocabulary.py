@@ -29,18 +29,16 @@ _KEYS = {name: (key, rank) for key, names in KEY_NAMES.items() for rank, name in
 
 _SEX_WORDS = {
     "female": _words("female females women woman femme femmes frauen weiblich mujeres vrouwen fltper"),
-    "male": _words("male males men man homme hommes manner maenner mannlich hombres mannen mltper"),
+    "male": _words("male males men homme hommes manner maenner mannlich hombres mannen mltper"),
     "total": _words("total both unisex persons combined all insgesamt gesamt ensemble bltper"),
 }
-_SEX_LETTERS = {"f": "female", "w": "female", "m": "male", "t": "total", "b": "total"}
+_SEX_LETTERS = {"f": "female", "w": "female", "m": "male", "man": "male", "t": "total", "b": "total"}
 _MEASURE_WORDS = {
     "q": _words("qx nqx qxt probability probabilities prob"),
     "m": _words("mx nmx mxt mux hazard asdr asmr"),
     "table": _words("fltper mltper bltper"),
     "rate": _words("rate rates"),
-    "deaths": _words(
-        "deaths death dx dxt died dead deces tote todesfalle sterbefalle gestorbene defunciones"
-    ),
+    "deaths": _words("deaths death dx dxt died dead deces tote todesfalle sterbefalle gestorbene defunciones"),
     "exposure": _words("exposure exposures exposed expo expos ext etr personyears exposition exposicion"),
     "population": _words("population populations pop bevolkerung poblacion"),
 }
@@ -52,12 +50,8 @@ _QUALIFIERS = _words(
 )
 _KNOWN = _GENERIC.union(_QUALIFIERS, *_SEX_WORDS.values(), *_MEASURE_WORDS.values())
 _SCALES = {"cent": 100, "%": 100, "mille": 1000, "\u2030": 1000, "thousand": 1000, "100k": 100_000}
-_PER = re.compile(
-    r"(?:per|pour|je|/)[\s_]*(100k|10(?:[,.' _]?0){1,5}(?!\d)|thousand|mille|cent\b)|([%\u2030])"
-)
-_FORMAT_WORD = re.compile(
-    r"\d+x\d+|long|wide|matrix|stats|lt|sheet\d*|\(\d+\)|[fm]|population5|per\d*|10{3,}"
-)
+_PER = re.compile(r"(?:per|pour|je|/)[\s_]*(100k|10(?:[,.' _]?0){1,5}(?!\d)|thousand|mille|cent\b)|([%\u2030])")
+_FORMAT_WORD = re.compile(r"\d+x\d+|long|wide|matrix|stats|lt|sheet\d*|\(\d+\)|[fm]|population5|per\d*|10{3,}")
 
 
 @dataclass(frozen=True)
@@ -128,15 +122,12 @@ def without_descriptions(stem: str) -> str:
     """What is left of a file, folder or sheet name once measures, sexes and grids are taken out."""
     parts = [part for part in re.split(r"[\s_.,-]+", stem) if part]
     is_described = [
-        _FORMAT_WORD.fullmatch(fold(part)) or (understand(part).exact and fold(part) not in _GENERIC)
-        for part in parts
+        _FORMAT_WORD.fullmatch(fold(part)) or (understand(part).exact and fold(part) not in _GENERIC) for part in parts
     ]
     if not any(is_described):
         return stem
     kept = [part for part, drop in zip(parts, is_described, strict=True) if not drop]
-    return "_".join(
-        part for part in kept if fold(part) not in ("and", "&", "mortality", "central", "initial")
-    )
+    return "_".join(part for part in kept if fold(part) not in ("and", "&", "mortality", "central", "initial"))
 
 
 class Vocabulary:

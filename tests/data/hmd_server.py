@@ -21,9 +21,7 @@ LOGIN_PAGE = (
     '<!DOCTYPE html><html><form method="post"><input name="Email"><input type="password" name="Password">'
     f'<input type="hidden" value="{TOKEN}" name="__RequestVerificationToken" /></form></html>'
 )
-HOME_PAGE = (
-    '<!DOCTYPE html><html><form><input name="__RequestVerificationToken" value="x">Log out</form></html>'
-)
+HOME_PAGE = '<!DOCTYPE html><html><form><input name="__RequestVerificationToken" value="x">Log out</form></html>'
 
 
 @dataclass
@@ -71,9 +69,7 @@ class _Handler(BaseHTTPRequestHandler):
         form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
         if site.login_redirect:
             return self.answer(307, "", {"Location": site.login_redirect})
-        if form.get("__RequestVerificationToken") != [TOKEN] or "antiforgery=1" not in self.headers.get(
-            "Cookie", ""
-        ):
+        if form.get("__RequestVerificationToken") != [TOKEN] or "antiforgery=1" not in self.headers.get("Cookie", ""):
             return self.answer(400, "")
         if (form.get("Email"), form.get("Password")) != (
             [site.credentials.username],

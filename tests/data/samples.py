@@ -27,9 +27,7 @@ def hmd_rows(grids, years=YEARS, labels=None, prefix="", decimals=2):
     labels = labels or [*map(str, AGES[:-1]), "110+"]
     return [
         f"{prefix}  {year}  {label:>10}"
-        + "".join(
-            f"{'.' if np.isnan(g[row, column]) else f'{g[row, column]:.{decimals}f}':>16}" for g in grids
-        )
+        + "".join(f"{'.' if np.isnan(g[row, column]) else f'{g[row, column]:.{decimals}f}':>16}" for g in grids)
         for column, year in enumerate(years)
         for row, label in enumerate(labels)
     ]
