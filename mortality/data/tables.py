@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortality.arrays import Floats, Ints
+from mortality.arrays import Bools, Floats, Ints
 from mortality.data import limits
 from mortality.data.bases import needed
 from mortality.data.cells import Cells
@@ -16,7 +16,7 @@ from mortality.data.grids import Placement, looks_like_cohorts, place
 from mortality.data.labels import AFTER_CHANGE, AXIS_CODES, TOTAL, is_period, why_unreadable
 from mortality.data.layout import Layout
 from mortality.data.limits import check_limit
-from mortality.data.messages import WrongKind, listing, quote
+from mortality.data.messages import WrongKind, counted, listing, quote
 from mortality.data.rows import DataRows, find_data_rows, read_labels
 from mortality.data.series import Series
 from mortality.data.titles import wrong_kind
@@ -48,6 +48,7 @@ def read_table(cells: Cells, layout: Layout, context: Context) -> list[Series]:
         admitted = np.array([context.request.admits(name) for name in names])
         if not admitted.any():
             return []
+        _refuse_stray_name(cells, rows, which, names, admitted)
         if not admitted.all():
             rows = rows.where(admitted[which])
             labels = {key: (codes[admitted[which]], texts) for key, (codes, texts) in labels.items()}
@@ -178,6 +179,18 @@ def _row_labels(cells: Cells, layout: Layout, rows: DataRows, context: Context) 
     context.overruled("name", options.name and "country" in labels and labels["country"][1] != [options.name])
     context.overruled("sex", options.sex and "sex" in labels and labels["sex"][1] != [options.sex])
     return labels
+
+
+def _refuse_stray_name(cells: Cells, rows: DataRows, which: Ints, names: list[str], admitted: Bools) -> None:
+    """A mistyped name would take its row out of the real population and start a new one."""
+    sizes = np.bincount(which)
+    strays = admitted & (sizes <= 2) & (sizes * 10 < sizes.max())
+    if strays.any():
+        row = int(np.argmax(strays[which]))
+        raise InputError(
+            f"{cells.place(int(rows.positions[row]))}: {quote(names[which[row]])} names a population of only "
+            f"{counted(int(sizes[which[row]]), 'row')}. Correct its spelling, or leave it out with --countries."
+        )
 
 
 def _row_groups(

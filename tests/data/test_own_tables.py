@@ -299,6 +299,7 @@ REFUSALS = {
     "'1' is not a known sex": LONG.assign(sex=1).to_csv(),
     "If 'smoker' tells them apart": pd.concat([LONG.assign(smoker=s) for s in "yn"]).to_csv(),
     "seem to hold the same thing": LONG.assign(dx=1).to_csv(),
+    "line 2: '<b>A</b>' names a population of only 1 row": LONG.assign(name=["<b>A</b>"] + ["A"] * 443).to_csv(),
     "the ages jump": LONG[LONG.age % 5 == 0].to_csv(),
     "no rows of data": "year,age,deaths,exposure\n",
     "no deaths: every figure is zero": LONG.assign(deaths=0).to_csv(),
