@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortality.arrays import Floats, Ints, random_stream
 from mortality.diagnostics.result import TestResult
-from mortality.diagnostics.series import annual, bridge_gaps, require_noise
+from mortality.diagnostics.series import annual, bridge_gaps, require_choice, require_noise
 from mortality.errors import InputError, NotApplicable
 
 Verdict = Literal["simulated", "published"]
@@ -84,6 +84,7 @@ class NullHypothesis:
         **extra: Any,
     ) -> TestResult:
         at_level(LEVELS, level)
+        require_choice("verdict", verdict, Verdict)
         sign = 1.0 if self.rejects_high else -1.0
         statistic = float(self.statistic(sample.batch, *options)[0])
         simulated = sign * _simulate(self, len(sample.years), sample.gaps, options)

@@ -9,11 +9,13 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import Rolling
 from scipy.linalg import toeplitz
 
 from mortality.arrays import Floats, Ints
 from mortality.diagnostics.arima import Arima, ArimaFit, Order, fit_arima, fit_candidates
-from mortality.diagnostics.series import annual, require_noise
+from mortality.diagnostics.series import annual, require_choice, require_noise
+from mortality.errors import InputError
 
 FinalType = Literal["AO", "TC", "LS"]
 
@@ -68,7 +70,7 @@ class OutlierAnalysis:
         return patterns
 
     def effect(self, ahead: int = 0) -> Floats:
-        return self.patterns(ahead) @ np.array([outlier.size for outlier in self.outliers])
+        return np.asarray(self.patterns(ahead) @ np.array([outlier.size for outlier in self.outliers]))
 
     @property
     def adjusted(self) -> "pd.Series[float]":
@@ -77,9 +79,23 @@ class OutlierAnalysis:
 
     @property
     def informative(self) -> "pd.Series[float]":
-        """`adjusted` without the years whose value is wholly the model's own guess."""
-        guessed = [each.year for each in self.outliers if each.type == "AO" or each.year == self.years[-1]]
-        return self.adjusted.mask(np.isin(self.years, guessed))
+        """`adjusted` without the years that say nothing of the trend.
+
+        An AO's value is the model's own guess. After a recent shock that lingers, recovery and trend cannot
+        yet be told apart.
+        """
+        guessed = [each.year for each in self.outliers if each.type == "AO"]
+        return self.adjusted.mask(np.isin(self.years, guessed) | (self.years >= self.unsettled_from))
+
+    @property
+    def unsettled_from(self) -> int:
+        """The onset of the first recent outlier that outlasts its year, else the year after the data.
+
+        One that passes only a late threshold is too often chance to give up years for, unless it is very recent.
+        """
+        end = int(self.years[-1]) + 1
+        lingering = [each for each in self.outliers if each.type != "AO" and each.year >= end - _EPISODE_YEARS]
+        return min((each.year for each in lingering if each.assumed or abs(each.t) >= self.threshold), default=end)
 
     def passing_effect(self, ahead: int) -> Floats:
         """What to add to a forecast of `adjusted` for the outliers that have yet to fade."""
@@ -111,18 +127,21 @@ def find_outliers(
     final_type: FinalType = "AO",
     order: Order | None = None,
     changing_variance: bool = False,
-    late_threshold: float | None = None,
+    late_thresholds: tuple[float, float] | None = None,
 ) -> OutlierAnalysis:
     """Find additive (AO) and innovational (IO) outliers, level shifts (LS) and temporary changes (TC).
 
     Without `order`, ARIMA(p,1,q) is identified, and again on the adjusted series until an order repeats.
-    `changing_variance` judges each year against the noise of the 41 years around it. `late_threshold`
-    replaces the threshold in the last five years.
+    `changing_variance` judges each year against the noise of the 41 years around it. `late_thresholds`
+    replace the threshold in the last five years, for a rise and for a fall.
     """
+    require_choice("final_type", final_type, FinalType)
+    if not (threshold > 0 and 0 < decay < 1):
+        raise InputError(f"The threshold must be above 0 and the decay between 0 and 1, not {threshold} and {decay}.")
     years, values = annual(index, FEWEST_YEARS)
     require_noise(values)
-    thresholds = np.full(len(years), threshold)
-    thresholds[-LATE_YEARS:] = late_threshold or threshold
+    thresholds = np.full((len(years), 2), float(threshold))
+    thresholds[-LATE_YEARS:] = late_thresholds or threshold
     search = _Search(values, thresholds, decay, _local_scale(values) if changing_variance else None)
     outcomes: dict[Order, tuple[_Found, ArimaFit]] = {}
     current = order or search.identify(values)
@@ -167,12 +186,16 @@ def _patterns(found: _Found, length: int, decay: float, errors: Arima) -> Floats
 
 
 def _local_scale(values: Floats) -> Floats:
+    def around(series: "pd.Series[float]") -> "Rolling[pd.Series[float]]":
+        return series.rolling(_LOCAL_YEARS, min_periods=5, center=True)
+
     steps = pd.Series(values).diff()
-    around = {"window": _LOCAL_YEARS, "center": True, "min_periods": 5}
-    deviations = (steps - steps.rolling(**around).median()).abs()  # type: ignore[arg-type]
+    deviations = (steps - around(steps).median()).abs()
     # A trimmed mean is steadier than a median over so few years, and still ignores the shocks.
-    capped = deviations.clip(upper=4 * deviations.rolling(**around).median())  # type: ignore[arg-type]
-    scale = capped.rolling(**around).mean().ffill().bfill().to_numpy()  # type: ignore[arg-type]
+    capped = deviations.clip(upper=4 * around(deviations).median())
+    scale = around(capped).mean().ffill().bfill().to_numpy()
+    if not scale.max() > 0:  # too few consecutive years to tell one period's noise from another's
+        return np.ones(len(values))
     scale = np.maximum(scale, 0.01 * scale.max())
     return np.asarray(scale / scale[-1])
 
@@ -180,7 +203,7 @@ def _local_scale(values: Floats) -> Floats:
 @dataclass(frozen=True, eq=False)
 class _Search:
     values: Floats
-    thresholds: Floats
+    thresholds: Floats  # years x (rise, fall)
     decay: float
     scale: Floats | None
 
@@ -206,6 +229,10 @@ class _Search:
 
     def with_outliers(self, found: _Found, fit: ArimaFit) -> ArimaFit:
         return fit.with_regressors(self.regressors(found, fit.errors))
+
+    def strength(self, t: Floats, positions: Ints) -> Floats:
+        """Each t-value as a multiple of its threshold."""
+        return np.asarray(np.abs(t) / self.thresholds[positions, (t < 0).astype(int)])
 
     def run(self, order: Order) -> tuple[_Found, ArimaFit]:
         found: _Found = []
@@ -234,7 +261,7 @@ class _Search:
         labels = [(int(position), kind) for kind in kinds for position in known]
         shapes = [toeplitz(_response(kind, length, self.decay, fit.errors), np.zeros(length)) for kind in kinds]
         candidates = fit.whitener @ np.hstack([shape[:, known] for shape in shapes])
-        thresholds = np.tile(self.thresholds[known], len(kinds))
+        positions = np.tile(known, len(kinds))
         white = fit.whitener @ np.nan_to_num(self.values)
         # Robust, so that large outliers do not hide each other.
         sigma = max(_MAD_TO_SD * float(np.median(np.abs(fit.residuals - np.median(fit.residuals)))), 1e-3 * fit.sigma)
@@ -245,7 +272,7 @@ class _Search:
             free = candidates - basis @ (basis.T @ candidates)
             norms = np.linalg.norm(free, axis=0)
             taken = np.tile(np.isin(known, [position for position, _ in others]), len(kinds))
-            t = np.abs(white @ free) / np.where(taken | (norms < 1e-6), np.inf, sigma * norms * thresholds)
+            t = self.strength(white @ free / np.where(taken | (norms < 1e-6), np.inf, sigma * norms), positions)
             best = int(np.argmax(t >= t.max() * (1 - 1e-9)))  # ties go to the earlier kind
             return labels[best], float(t[best])
 
@@ -265,8 +292,8 @@ class _Search:
         """Drop the weakest outlier while one falls short of the threshold in the joint regression."""
         found = list(found)
         while found:
-            t = np.abs(self.with_outliers(found, fit).t_values[-len(found) :])
-            t /= self.thresholds[[position for position, _ in found]]
+            positions = np.array([position for position, _ in found])
+            t = self.strength(self.with_outliers(found, fit).t_values[-len(found) :], positions)
             if t.min() >= 1:
                 break
             del found[int(t.argmin())]

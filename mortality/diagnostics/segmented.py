@@ -111,8 +111,8 @@ class CurveSearch:
         if not len(places):
             nothing = np.empty((0, len(squares)))
             return _Remainder(self._rss, self._pulls, squares, nothing, np.empty(0), nothing)
-        blend = np.maximum(1 - np.abs(np.subtract.outer(places, np.arange(len(squares), dtype=float))), 0)
-        products = blend @ self._gram
+        blend = np.maximum(1 - np.abs(np.subtract.outer(places, self._grid - self._grid[0])), 0)
+        products = self._gram.take(places, axis=0) if isinstance(places, tuple) else blend @ self._gram
         # The ridge is for changes inside one long gap, which the data cannot tell apart.
         own = products @ blend.T + np.diag(1e-4 * blend @ self._negligible)
         basis = lapack.dtrtri(lapack.dpotrf(own, lower=True)[0], lower=True)[0]
@@ -191,10 +191,10 @@ class CurveSearch:
     def _polish(self, changes: _Knots) -> Curve:
         best = self.curve(changes)
         for _ in range(60):
-            previous = best.rss
-            best = self._muggeo_step(min(best, self.curve(self._relocate(best.changes)), key=lambda curve: curve.rss))
-            if best.rss >= previous * (1 - 1e-9):
+            previous, relocated = best.rss, self.curve(self._relocate(best.changes))
+            if relocated.rss >= previous * (1 - 1e-10):
                 break
+            best = self._muggeo_step(relocated)
         return best
 
     def _relocate(self, changes: _Knots) -> _Knots:

@@ -1,5 +1,7 @@
 """The one form in which diagnostics take an index: consecutive years, with NaN in the gaps."""
 
+from typing import Any, get_args
+
 import numpy as np
 import pandas as pd
 
@@ -30,6 +32,12 @@ def require_noise(values: Floats) -> None:
     slopes = np.diff(values[times]) / np.diff(times)
     if np.median(np.abs(slopes - np.median(slopes))) <= 1e-9 * np.abs(values[times]).max():
         raise NotApplicable("The index is constant or an exact straight line, so there is no noise to test.")
+
+
+def require_choice(name: str, value: object, literal: Any) -> None:
+    """A misspelt option must not pass for another one."""
+    if value not in get_args(literal):
+        raise InputError(f"`{name}` is {value!r}; choose from {', '.join(get_args(literal))}.")
 
 
 def bridge_gaps(values: Floats) -> Floats:

@@ -10,13 +10,13 @@ from scipy.special import softmax
 from mortality.arrays import Floats, Ints
 from mortality.diagnostics.outliers import RECENT_YEARS
 from mortality.diagnostics.segmented import Curve, CurveSearch
-from mortality.diagnostics.series import annual, require_noise
+from mortality.diagnostics.series import annual, require_choice, require_noise
 from mortality.diagnostics.variance import graduate, local_variances
 from mortality.errors import NotApplicable
 
 Criterion = Literal["aic", "bic", "mbic"]
 
-FEWEST_YEARS = 20
+FEWEST_YEARS = 15
 SPACING = 5  # two changes any closer describe a jump, and would pass for huge changes of trend
 _LOOK_AHEAD = 2
 _ITERATIONS = 3  # the paper needed no more on any of its 60 series
@@ -42,7 +42,7 @@ class TrendChanges:
     @property
     def variance_changes(self) -> Ints:
         """The first year of each new period of noise."""
-        return self.years[1:][np.diff(self.sd) != 0]
+        return np.asarray(self.years[1:][np.diff(self.sd) != 0])
 
     @property
     def late_change_probability(self) -> float:
@@ -60,13 +60,14 @@ def fit_segmented(index: "pd.Series[float]", changes: int, *, spacing: int = 1) 
     """The unweighted least-squares curve with exactly this many changes."""
     years, values = _known(index)
     search = CurveSearch(years, values, np.ones_like(values), spacing)
-    if changes > search.most_changes:
+    if not 0 <= changes <= search.most_changes:
         raise NotApplicable(f"{len(years)} years have room for {search.most_changes} changes, not {changes}.")
     return search.best(changes)
 
 
 def find_trend_changes(index: "pd.Series[float]", *, criterion: Criterion = "mbic") -> TrendChanges:
     """Alternate between the trend curve and the variance of its residuals."""
+    require_choice("criterion", criterion, Criterion)
     years, values = _known(index)
     require_noise(values)
     log_count = np.log(len(years))

@@ -14,6 +14,7 @@ from mortality.diagnostics import critical_values as tables
 from mortality.diagnostics import statistics
 from mortality.diagnostics.critical_values import NullHypothesis, Sample, Verdict, at_level
 from mortality.diagnostics.result import TestResult
+from mortality.diagnostics.series import require_choice
 from mortality.errors import InputError, NotApplicable
 
 Lags = int | Literal["auto"]
@@ -31,6 +32,7 @@ def zivot_andrews(
 
     `lags="auto"` chooses by AIC in the regression without a break.
     """
+    require_choice("kind", kind, statistics.BreakKind)
     sample = _sample(index, lags)
     orders = _ols_lags(sample.batch, lags)
     return _ZIVOT_ANDREWS.judge(
@@ -99,6 +101,8 @@ def adf_gls(
 
 
 def _sample(index: "pd.Series[float]", lags: Lags) -> Sample:
+    if lags != "auto" and not isinstance(lags, int | np.integer):
+        raise InputError(f"`lags` is {lags!r}; give a whole number, or 'auto'.")
     sample = Sample.of(index)
     if lags != "auto" and not 0 <= lags <= len(sample.years) // 4:
         raise NotApplicable(f"{len(sample.years)} years allow 0 to {len(sample.years) // 4} lags, not {lags}.")

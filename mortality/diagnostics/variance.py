@@ -26,5 +26,5 @@ def graduate(raw: Floats) -> Floats:
         bridge = np.abs(np.cumsum(raw - raw.mean())) / (raw.std(ddof=1) * np.sqrt(count))
         split = _SHORTEST_PERIOD + int(bridge[_SHORTEST_PERIOD - 1 : count - _SHORTEST_PERIOD].argmax())
         if bridge[split - 1] > _BROWNIAN_BRIDGE_5_PERCENT:
-            return np.r_[graduate(raw[:split]), graduate(raw[split:])]
+            return np.concatenate([graduate(raw[:split]), graduate(raw[split:])])
     return np.full(count, raw.mean())

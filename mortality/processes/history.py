@@ -11,8 +11,9 @@ from mortality.arrays import Floats, Ints
 from mortality.diagnostics.decision import TrendDecision, choose_trend
 from mortality.diagnostics.outliers import OutlierAnalysis, find_outliers
 from mortality.diagnostics.result import TestResult
-from mortality.diagnostics.trend_changes import TrendChanges, find_trend_changes
+from mortality.diagnostics.trend_changes import FEWEST_YEARS, TrendChanges, find_trend_changes
 from mortality.diagnostics.unit_roots import zivot_andrews
+from mortality.errors import NotApplicable
 from mortality.settings.assumptions import Assumptions
 
 _T = TypeVar("_T")
@@ -49,16 +50,19 @@ class History:
 
     def outliers(self, name: str, *, wary: bool = False) -> OutlierAnalysis:
         """`wary` judges the last years by their own noise and a lower threshold: a shock that is missed
-        there would pass for a new trend."""
+        there would pass for a new trend. In the first index, which is the level of mortality, only a rise is a
+        shock; a good year taken out there would leave the bad ones before it as the trend."""
+        usual = self.assumptions.outlier_threshold
+        lower = min(usual, _WARY_THRESHOLD)
         return self._once(
             (f"outliers {wary}", name),
             lambda: find_outliers(
                 self.indexes[name],
-                threshold=self.assumptions.outlier_threshold,
+                threshold=usual,
                 decay=self.assumptions.outlier_decay,
                 final_type=self.assumptions.final_outlier,
                 changing_variance=wary or len(self.indexes) > _LONGEST_WITH_ONE_VARIANCE,
-                late_threshold=min(self.assumptions.outlier_threshold, _WARY_THRESHOLD) if wary else None,
+                late_thresholds=(lower, usual if name == self.names[0] else lower) if wary else None,
             ),
         )
 
@@ -89,11 +93,13 @@ class History:
 
     def trend_changes(self, name: str) -> TrendChanges:
         """Always on the adjusted index, so that a war or pandemic does not become a trend."""
+        index = self.outliers(name, wary=True).informative
+        if index.count() < FEWEST_YEARS:
+            raise NotApplicable(
+                f"Without its outliers {name} has {index.count()} years, and trend changes need {FEWEST_YEARS}."
+            )
         return self._once(
-            ("trend changes", name),
-            lambda: find_trend_changes(
-                self.outliers(name, wary=True).informative, criterion=self.assumptions.criterion
-            ),
+            ("trend changes", name), lambda: find_trend_changes(index, criterion=self.assumptions.criterion)
         )
 
     def _once(self, key: tuple[str, str], compute: Callable[[], _T]) -> _T:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.arrays import Floats
+from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.diagnostics.segmented import Curve, hinges
 from mortality.diagnostics.trend_changes import TrendChanges
 from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
@@ -61,7 +62,7 @@ class TrendChangeProcess(Process):
             total = self._years_behind(index) + steps
             lines = (moved / past.sd) @ np.linalg.pinv(design)[:2].T @ _line(total)
             lines += trend.simulate(len(histories), total, rng)
-            future[index] += lines[:, -steps:] + outliers.passing_effect(steps)
+            future[index] += lines[:, -steps:] + _shock_effect(outliers, past, steps)
         return future.transpose(1, 0, 2)
 
     def central(self, steps: int) -> Floats:
@@ -69,7 +70,10 @@ class TrendChangeProcess(Process):
             (trend.start_weights @ trend.starts @ _line(self._years_behind(index) + steps))[-steps:]
             for index, trend in enumerate(self.trends)
         ]
-        return np.asarray(np.stack(lines) + [each.passing_effect(steps) for each in self.outliers])
+        return np.asarray(
+            np.stack(lines)
+            + [_shock_effect(*pair, steps) for pair in zip(self.outliers, self.calibrations, strict=True)]
+        )
 
     def _years_behind(self, index: int) -> int:
         """A curve ends before the data does if the last years are outliers."""
@@ -84,6 +88,18 @@ def trend_change(history: History) -> Process:
 def sweeting(history: History) -> Process:
     """The same past changes, with normal sizes of the same root mean square and no parameter uncertainty."""
     return _calibrate(history, sweeting=True)
+
+
+def _shock_effect(outliers: OutlierAnalysis, past: TrendChanges, steps: int) -> Floats:
+    """What the outliers add to the trend's future. The unsettled ones are measured again, from the curve."""
+    unsettled = [each.year >= outliers.unsettled_from for each in outliers.outliers]
+    if not any(unsettled):
+        return outliers.passing_effect(steps)
+    misses = outliers.adjusted.to_numpy() - past.curve.level - past.curve.slope * (outliers.years - past.years[-1])
+    rows = np.flatnonzero((outliers.years >= outliers.unsettled_from) & np.isfinite(misses))
+    patterns = outliers.patterns(steps)[:, unsettled]
+    corrections = np.linalg.lstsq(patterns[rows], misses[rows])[0]
+    return np.asarray(outliers.passing_effect(steps) + patterns[-steps:] @ corrections)
 
 
 def _line(steps: int) -> Floats:
