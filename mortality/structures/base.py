@@ -134,7 +134,8 @@ class Fit(ABC):
         series = {
             name: pd.Series(values, index=self.experience.ages) for name, values in self.age_parameters().items()
         } | {name: self.indexes[name].dropna() for name in self.index_names}
-        return pd.concat(series, names=["parameter", "at"]).rename("value").reset_index()
+        values: pd.Series[float] = pd.concat(series, names=["parameter", "at"])
+        return values.reset_index(name="value")
 
     def __repr__(self) -> str:
         data = self.experience

@@ -20,7 +20,7 @@ class CbdParameters(Parameters):
     centred_ages: Floats
 
     def predictor(self, rows: Ints, indexes: Floats, ahead: Ints) -> Floats:
-        return indexes[:, 0] + self.centred_ages[0, rows] * indexes[:, 1]
+        return np.asarray(indexes[:, 0] + self.centred_ages[0, rows] * indexes[:, 1])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,7 +40,7 @@ class CbdFit(Fit):
 def fit_cbd(experience: Experience) -> CbdFit:
     """Fit by Poisson likelihood, or by least squares on logit q where there are rates alone."""
     data, notes = cells.usable(experience)
-    in_use = np.isfinite(data.rates).any(axis=0)
+    in_use = cells.years_in_use(data)
     if data.has_counts:
         observations = cells.known_counts(data)[0]
         if len(thin := data.years[in_use & cells.thin_lines(observations, -2)[0]]):
@@ -62,7 +62,7 @@ def fit_cbd(experience: Experience) -> CbdFit:
 def _estimate(
     data: Experience, observations: Floats, start: Floats | None, tolerance: float
 ) -> tuple[CbdParameters, bool]:
-    in_use = np.isfinite(data.rates).any(axis=0)
+    in_use = cells.years_in_use(data)
     ages = data.ages - data.ages.mean()
     observations = observations[:, :, in_use]
     if data.has_counts:

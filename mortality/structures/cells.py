@@ -64,6 +64,10 @@ def usable(experience: Experience) -> tuple[Experience, list[str]]:
     return data, notes
 
 
+def years_in_use(experience: Experience) -> Bools:
+    return np.isin(experience.years, experience.observed_years)
+
+
 def known_counts(experience: Experience) -> tuple[Floats, Floats]:
     """Deaths and exposures with zero, which carries no weight, in the unknown cells."""
     if experience.deaths is None or experience.exposures is None:
@@ -83,7 +87,7 @@ def steady_thin_years(deaths: Floats, exposures: Floats) -> Floats:
 
 
 def sparse_ages(deaths: Floats) -> Bools:
-    return np.asarray(deaths.mean(axis=-1, keepdims=True) < 2) | thin_lines(deaths, -1)
+    return np.asarray((deaths.mean(axis=-1, keepdims=True) < 2) | thin_lines(deaths, -1))
 
 
 def steady_sparse_ages(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:

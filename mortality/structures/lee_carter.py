@@ -96,11 +96,13 @@ def fit_lee_carter(
     The method defaults to Poisson where there are counts. k sums to zero, except after matching
     deaths, which keeps a at the mean log rate as the papers do.
     """
+    if method not in (None, "poisson", "svd"):
+        raise InputError(f"The method is {method!r}; choose 'poisson' or 'svd'.")
     data, notes = cells.usable(experience)
     if method == "poisson" and not data.has_counts:
         notes.append("The data has rates alone, so Lee-Carter is fitted by SVD, not by Poisson likelihood.")
     by_likelihood = data.has_counts and method != "svd"
-    in_use = np.isfinite(data.rates).any(axis=0)
+    in_use = cells.years_in_use(data)
     log_rates = np.log(cells.positive_rates(data.rates, data.exposures))[:, in_use]
     if np.all(np.nanmax(log_rates, axis=1) - np.nanmin(log_rates, axis=1) < 1e-9):
         raise InputError(f"{data.label} has the same rates in every year, so there is no trend. Check the file.")

@@ -1,8 +1,11 @@
 """Kingdom's (2008) Lee-Carter with a moving age pattern, from rolling 30-year fits.
 
-The paper leaves open how windows are compared and how a and b are extrapolated. Here every window is
-put on the last window's index scale, with a read at the last year's index. Each age's a and b then follow
-their straight-line trend over the windows, smoothed across ages and damped. It models log m, not log q.
+The paper leaves open how windows are compared and how a and b are extrapolated. Here every window is put on
+the last window's index scale. Each age's b follows its straight-line trend over the windows, smoothed across
+ages and damped, and a moves with it so that the last year's rates stay put. It models log m, not log q.
+
+A trend in a on top of that would count the curvature of the rates twice: most of a's movement from window
+to window is the old windows' error in reaching the last year.
 """
 
 from dataclasses import dataclass
@@ -83,26 +86,20 @@ def fit_time_varying(experience: Experience, assumptions: Assumptions) -> TimeVa
         raise NotApplicable(f"A {WINDOW}-year window cannot be fitted. {error}") from error
     fits.append(last)
 
-    # One yardstick for all windows: the index of the whole span, zero in the last year.
-    yardstick = span.indexes["k"] - span.indexes["k"].loc[last_year]
-    ages = last.experience.ages
-    levels, sensitivities = np.empty((2, len(fits), len(ages)))
+    # One yardstick for all windows: the index of the whole span.
+    ages, sensitivities = last.experience.ages, np.empty((len(fits), len(last.b)))
     for row, fit in enumerate(fits):
         k = fit.indexes["k"].dropna()
-        slope, intercept = np.polyfit(yardstick.loc[k.index], k, 1)
-        levels[row] = np.interp(ages, fit.experience.ages, fit.a + fit.b * intercept)
+        slope = np.polyfit(span.indexes["k"].loc[k.index], k, 1)[0]
         sensitivities[row] = np.interp(ages, fit.experience.ages, fit.b * slope)
     sensitivities /= slope  # the last window's: from here on, its index is the scale
 
-    a_trend, b_trend = (
-        gaussian_filter1d(np.polyfit(ends - last_year, values, 1)[0], _SMOOTHING_AGES, mode="nearest")
-        for values in (levels, sensitivities)
-    )
-    share = _plausible_share(last.b, b_trend, direction=np.sign(k.iloc[0] - k.iloc[-1]))
+    b_trend = gaussian_filter1d(np.polyfit(ends - last_year, sensitivities, 1)[0], _SMOOTHING_AGES, mode="nearest")
+    b_trend *= _plausible_share(last.b, b_trend, direction=np.sign(k.iloc[0] - k.iloc[-1]))
     return TimeVaryingFit(
         experience=last.experience,
         method=last.method,
-        point=_moving(last.point, share * (a_trend - b_trend * intercept), share * b_trend),
+        point=_moving(last.point, -b_trend * k.iloc[-1], b_trend),
         parameter_count=last.parameter_count,
         converged=all(fit.converged for fit in fits),
         variance_explained=last.variance_explained,
