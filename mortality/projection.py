@@ -51,10 +51,10 @@ class Projection:
         if year is None:
             return self._of_cohort(age, LifeTable.life_expectancy)
         steps = np.array([self._step(year)])
-        return self._estimate(lambda surface: surface.period(age, steps).life_expectancy()[:, 0])
+        return self._estimate(lambda surface: surface.period(_whole(age), steps).life_expectancy()[:, 0])
 
     def survival(self, age: int = 65, *, to: int = 100) -> Estimate:
-        return self._of_cohort(age, lambda table: table.survival_to(to))
+        return self._of_cohort(age, lambda table: table.survival_to(_whole(to)))
 
     def annuity(self, age: int = 65, *, interest: float | None = None) -> Estimate:
         """A whole-life annuity due of 1 a year."""
@@ -69,21 +69,20 @@ class Projection:
 
     def reduction(self, age: int = 65) -> Estimate:
         """The mean annual fall in the death rate at this age, over the horizon."""
-        return self._estimate(lambda surface: reduction(surface, age, self._model.assumptions.horizon))
+        return self._estimate(lambda surface: reduction(surface, _whole(age), self._model.assumptions.horizon))
 
     def highest_age(self, born: int, *, lives: float | None = None, closed_form: bool = False) -> HighestAge:
         """Of a cohort that has reached 70, with `lives` members then (default: its exposure).
 
         Averaged over the paths, or with `closed_form` by Thatcher's (1999) formula.
         """
-        return highest_age(self._model, self._blocks(), born, lives)[closed_form]
+        return highest_age(self._model, self._blocks(), _whole(born), lives)[closed_form]
 
     def analytic_intervals(self, year: int, age: int = 65, *, age_errors: bool = False) -> pd.DataFrame:
         """Li and Chan's (2007) 95% limits, without simulation, for that year's rate and period measures."""
-        if len(self._model.members) > 1 or self._model.assumptions.improvement_years:
-            raise NotApplicable("Semi-analytic intervals need one model, and improvement that does not stop.")
-        interest = self._model.assumptions.interest
-        return analytic_intervals(self._model.members[0], self._step(year), age, interest, age_errors=age_errors)
+        if len(self._model.members) > 1:
+            raise NotApplicable("Semi-analytic intervals need one model, such as lc-rwd or lc-outlier, not a mixture.")
+        return analytic_intervals(self._model, self._step(year), _whole(age), age_errors=age_errors)
 
     def to_frame(self) -> pd.DataFrame:
         """Every measure at the valuation ages, as in a run's `measures` table."""
@@ -126,7 +125,8 @@ class Projection:
         return sample(block, lambda surface: LifeTable(surface.period_rates(ages, steps), self._ages[0], surface.sex).q)
 
     def _long(self, first: dict[str, list[Any]], **grids: Floats) -> pd.DataFrame:
-        axes = first | {"year": self.first_year + np.arange(self._model.assumptions.horizon), "age": self._ages}
+        years = range(self.first_year, self.first_year + self._model.assumptions.horizon)
+        axes = first | {"year": list(years), "age": list(self._ages)}
         labels = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         return pd.DataFrame({name: grid.ravel() for name, grid in grids.items()}, index=labels).reset_index()
 
@@ -145,7 +145,7 @@ class Projection:
         return Estimate.of(np.concatenate([sample(block, measure) for block in self._blocks()]))
 
     def _of_cohort(self, age: int, measure: Callable[[LifeTable], Floats]) -> Estimate:
-        return self._estimate(lambda surface: measure(surface.cohort(age)))
+        return self._estimate(lambda surface: measure(surface.cohort(_whole(age))))
 
     def _interest(self, interest: float | None) -> float:
         return (
@@ -158,7 +158,7 @@ class Projection:
         last = self.first_year + self._model.steps - 1
         if not self.first_year <= year <= last:
             raise InputError(f"The projection covers {self.first_year}-{last}, not {year}.")
-        return year - self.first_year + 1
+        return _whole(year) - self.first_year + 1
 
     def __repr__(self) -> str:
         label = self._model.members[0].basis.fit.experience.label
@@ -166,6 +166,12 @@ class Projection:
             f"Projection({label}, {self._model.name}, {self._model.assumptions.paths:,} paths from {self.first_year})"
         ]
         return "\n".join(lines + [f"  warning: {warning}" for warning in self.warnings])
+
+
+def _whole(number: float) -> int:
+    if number % 1:
+        raise InputError(f"Ages and years are whole numbers, not {number}.")
+    return int(number)
 
 
 def project(experience: Experience, model: str = RECOMMENDED, **assumptions: Any) -> Projection:

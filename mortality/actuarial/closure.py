@@ -133,4 +133,4 @@ def _logit(rates: Floats) -> Floats:
 
 
 def _expit(logits: Floats) -> Floats:
-    return 1 / (1 + np.exp(-logits))
+    return np.asarray(1 / (1 + np.exp(-logits)))

@@ -1,5 +1,6 @@
 """Chan, Li and Cheung (2008): a random walk against a broken trend. Both sexes, ages 0-99, 1950-2002."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -61,7 +62,7 @@ def _slopes(fit: LeeCarterFit, break_year: int) -> dict[str, float]:
     }
 
 
-def _by_age(reductions: dict[str, tuple[float, ...]]) -> Figures:
+def _by_age(reductions: Mapping[str, tuple[float, ...]]) -> Figures:
     return {
         f"% at {age}, {basis}": value
         for basis, values in reductions.items()

@@ -73,7 +73,7 @@ def _diagnostics(data: Experience) -> Figures:
 
 def _limits(model: CalibratedModel, year: int, age: int, measure: str) -> list[float]:
     """The central value, then the lower and upper limit."""
-    table = analytic_intervals(model.members[0], year - model.first_projected_year + 1, age, 0.0)
+    table = analytic_intervals(model, year - model.first_projected_year + 1, age)
     return [float(table[limit][measure]) for limit in ("central", "lo", "hi")]
 
 

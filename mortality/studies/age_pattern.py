@@ -81,7 +81,8 @@ def _moving_fit(member: CalibratedMember) -> TimeVaryingFit:
 
 def _surfaces(model: CalibratedModel) -> dict[str, Surface]:
     members = {"moving pattern": model.members[0], "fixed pattern": fixed_pattern(model.members[0])}
-    return {basis: central_surface(member, OPEN_AGE + 1) for basis, member in members.items()}
+    stop = model.assumptions.improvement_years
+    return {basis: central_surface(member, OPEN_AGE + 1, stop) for basis, member in members.items()}
 
 
 def along_cohort(surface: Surface, age: int, step: int = 1) -> Floats:

@@ -97,7 +97,7 @@ def first_years(model: CalibratedModel, fitter: Fitter) -> list[Row]:
                 test = zivot_andrews(
                     k, kind=chosen.za_break, lags=chosen.za_lags, level=chosen.significance, verdict=chosen.verdict
                 )
-                years, b65 = k.index.to_numpy(), float(np.interp(65, fit.experience.ages, b))
+                years, b65 = k.index.to_numpy(), b[fit.experience.ages == 65]
                 trends = {
                     "drift": Trend(years, True),
                     "slope after the break": Trend(years, False, test.break_year, True),
@@ -105,6 +105,10 @@ def first_years(model: CalibratedModel, fitter: Fitter) -> list[Row]:
                 figures = {"Zivot-Andrews": test.statistic, "p-value": test.p_value, "break year": test.break_year}
                 for name, trend in trends.items():
                     slope = IndexModel.choose(k.to_numpy(), trend, RANDOM_WALK).estimates["slope"]
-                    figures[f"{name}, % at 65"] = -100 * np.expm1(b65 * slope)
-                result += [Row(basis, quantity, first, float(value or 0)) for quantity, value in figures.items()]
+                    figures |= {f"{name}, % at 65": -100 * np.expm1(each * slope) for each in b65}
+                result += [
+                    Row(basis, quantity, first, float(value))
+                    for quantity, value in figures.items()
+                    if value is not None
+                ]
     return result

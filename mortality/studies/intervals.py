@@ -15,7 +15,7 @@ from mortality.arrays import Floats, Ints
 from mortality.errors import NotApplicable
 from mortality.fitting import Fitter
 from mortality.processes.linear import LinearProcess
-from mortality.simulation import CalibratedMember, CalibratedModel, central_surface
+from mortality.simulation import CalibratedModel, central_surface
 from mortality.structures.lee_carter import LeeCarterFit
 from mortality.studies.rows import Row
 
@@ -23,14 +23,14 @@ _NUDGE = 1e-5
 _ONE_STEP = np.array([1])
 
 
-def analytic_intervals(
-    member: CalibratedMember, step: int, age: int, interest: float, *, age_errors: bool = False
-) -> pd.DataFrame:
+def analytic_intervals(model: CalibratedModel, step: int, age: int, *, age_errors: bool = False) -> pd.DataFrame:
     """The central value and 95% limits of `rate`, `life_expectancy` and `annuity`, `step` years ahead.
 
     The index's error always counts. `age_errors` adds the errors in a and b and each age's own noise, taken
     as independent across ages; simulated intervals describe the underlying rates and leave that noise out.
     """
+    member, interest = model.members[0], model.assumptions.interest
+    step = min(step, model.assumptions.improvement_years or step)
     fit, process = member.basis.fit, member.process
     if not isinstance(fit, LeeCarterFit) or not isinstance(process, LinearProcess):
         raise NotApplicable("Semi-analytic intervals need Lee-Carter with a fixed trend, such as lc-rwd or lc-outlier.")
@@ -73,7 +73,7 @@ def study(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     for step in sorted(
         {min(10, model.assumptions.horizon), min(25, model.assumptions.horizon), model.assumptions.horizon}
     ):
-        table = analytic_intervals(model.members[0], step, 65, model.assumptions.interest)
+        table = analytic_intervals(model, step, 65)
         result += [
             Row(str(limit), f"{str(measure).replace('_', ' ')} at 65", model.first_projected_year - 1 + step, value)
             for measure, limits in table.to_dict("index").items()
