@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from mortality.catalogue import RECOMMENDED
 from mortality.report.rows import PopulationKey, Row, by_population, records
 from mortality.tables import Tables
 
@@ -74,7 +75,7 @@ class Overview:
     def leading(self) -> list[Remark]:
         """Failures, and all that bears on the recommended figures."""
         quoted = self.row["recommended"]
-        about = {quoted, "data", "every model"}
+        about = {quoted, RECOMMENDED, "data", "every model"}
         setbacks = [each for each in self.setbacks if each.kind == "failed" or not quoted or about & {*each.subjects}]
         warnings = [each for each in self.warnings if not quoted or about & {*each.subjects}]
         return setbacks + [Remark(each.kind, each.message, () if quoted else each.subjects) for each in warnings]

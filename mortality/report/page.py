@@ -7,11 +7,13 @@ from dataclasses import asdict
 from functools import cache
 from importlib.resources import files
 
+import pandas as pd
+
 from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED
 from mortality.report import provenance
 from mortality.report.overview import Overview, overviews
 from mortality.report.payload import pack, population_payloads
-from mortality.report.rows import Row, by_population
+from mortality.report.rows import PopulationKey, Row, by_population, records
 from mortality.report.scores import HEADLINE_MEASURE, scoreboards
 from mortality.report.templating import environment
 from mortality.report.text import measure_name
@@ -32,9 +34,9 @@ def render_report(result: RunResult) -> str:
         facts=provenance.run_facts(result.info),
         populations=populations,
         boards=scoreboards(result.tables["backtest"]),
-        origins=sorted(result.tables["backtest"]["origin"].dropna().unique().tolist()),
+        origins=_scored_origins(result),
         changes=_recommended_changes(result, populations),
-        changed_findings=by_population(result.tables["changed_findings"]),
+        changed_findings=_changed_findings(result, populations),
         credits=provenance.credits(result),
         sources=provenance.sources(result),
         settings=provenance.settings_rows(result.info.settings),
@@ -48,6 +50,11 @@ def render_report(result: RunResult) -> str:
     )
 
 
+def _scored_origins(result: RunResult) -> dict[PopulationKey, list[int]]:
+    scored = by_population(result.tables["backtest"][["country", "sex", "origin"]].drop_duplicates())
+    return {key: sorted(row["origin"] for row in rows) for key, rows in scored.items()}
+
+
 def _recommended_changes(result: RunResult, populations: list[Overview]) -> list[tuple[Overview, list[Row]]]:
     """Where the previous run lacks the recommended model, the first model that both runs have stands in."""
     changes, chosen = by_population(result.tables["changes"]), []
@@ -58,9 +65,19 @@ def _recommended_changes(result: RunResult, populations: list[Overview]) -> list
     return chosen
 
 
+def _changed_findings(result: RunResult, populations: list[Overview]) -> list[tuple[Overview | None, list[Row]]]:
+    """What changed alike in all of several populations, such as a setting, is listed once, under None."""
+    frame, finding = result.tables["changed_findings"], ["finding", "previous", "current"]
+    compared = pd.concat([frame, result.tables["changes"]])[["country", "sex"]].drop_duplicates()
+    is_shared = frame.groupby(finding, dropna=False)["country"].transform("size") >= max(len(compared), 2)
+    own = by_population(frame[~is_shared])
+    groups = [(None, records(frame[is_shared].drop_duplicates(finding)))]
+    return [group for group in (*groups, *((each, own.get(each.key, [])) for each in populations)) if group[1]]
+
+
 def _script_context(result: RunResult, populations: list[Overview]) -> dict[str, object]:
     measures = {
-        measure for table in ("measures", "backtest_scores", "changes") for measure in result.tables[table]["measure"]
+        measure for table in ("measures", "backtest", "changes") for measure in result.tables[table]["measure"].unique()
     }
     settings = result.info.settings
     return {

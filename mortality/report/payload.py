@@ -68,7 +68,8 @@ def _thinned(fans: pd.DataFrame) -> pd.DataFrame:
     """A long horizon keeps its first and last year and evenly spaced ones between."""
     years = fans.groupby(["country", "sex", "model", "series"], sort=False)["year"]
     position, count = years.cumcount(), years.transform("size")
-    return fans[(position % np.ceil(count / _MOST_FAN_YEARS) == 0) | (position == count - 1)]
+    stride = (count - 1) // _MOST_FAN_YEARS + 1
+    return fans[(position % stride == 0) | (position == count - 1)]
 
 
 def _charted_forecasts(backtest: pd.DataFrame) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from mortality.settings.run import Settings
 
 def run_facts(info: RunInfo) -> dict[str, str]:
     facts = {} if info.run is None else {"Run": str(info.run)}
-    facts["Started"] = f"{info.started.day} {info.started:%B %Y, %H:%M %Z}".strip()
-    if info.kind == "run":
+    facts["Started"] = f"{info.started.day} {info.started:%b %Y, %H:%M %Z}".strip()
+    if info.kind != "backtest":
         facts["Interest"] = f"{100 * info.settings.interest:g}%"
     return facts | {"Paths": f"{info.settings.paths:,}", "Seed": str(info.seed)}
 
@@ -29,6 +29,7 @@ def sources(result: RunResult) -> dict[tuple[str, str], Row]:
             "released": row["released"] or (data and data.released),
             "release": data and data.release,
             "checksum": row["checksum"] or (data and data.checksum),
+            "credit": row["credit"],
             "files": data.files if data else [],
         }
     return found

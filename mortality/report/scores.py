@@ -30,7 +30,7 @@ def scoreboards(backtest: pd.DataFrame) -> list[Scoreboard]:
     """For each measure, the headline one first: all horizons together and then, if they are several, each."""
     if backtest.empty:
         return []
-    sexes = [sex for sex in SEXES if (backtest["sex"] == sex).any()]
+    sexes: list[str] = [sex for sex in SEXES if (backtest["sex"] == sex).any()]
     terms = _terms(backtest, sexes)
     boards: dict[tuple[str, int | None], list[Row]] = {}
     for keys in (["measure"], ["measure", "horizon"])[: min(backtest["horizon"].nunique(), 2)]:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
@@ -14,23 +16,27 @@ from mortality.report.rows import values
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_SHEET_NAME = 1_048_576, 16_384, 31
 _WIDEST_COLUMN = 60
+_ROWS_AT_ONCE = 50_000
+_MOST_CELLS_IN_MEMORY = 1_000_000
 _KEY_COLUMNS = ("country", "sex", "model")
 
 # Where the list separator is a semicolon, Excel starts a new cell after each one and after each line break.
-_FORMULA_START = re.compile(r"^(?=\s*[=+\-@])|(?<=[;\t\n])(?=[=+\-@])")
+_FORMULA_START = re.compile(r"^(?=\s*[=+\-@])|(?<=[;\t\r\n])(?=[=+\-@])")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _NUMBERS = re.compile(r"-?\d+(\.\d+)?( -?\d+\.\d+)*")
 
 
 def write_csv(frame: pd.DataFrame, path_or_buffer: Path | str | IO[str], header: bool = True) -> None:
     """UTF-8 at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = frame.copy(deep=False)
-    for position, (_, column) in enumerate(frame.items()):
-        if column.dtype.kind == "O":
-            changed = {text: inert for text in column.dropna().unique() if (inert := _inert(text)) != text}
-            if changed:
-                safe.isetitem(position, column.astype(object).replace(changed).to_numpy())
-    names = [str(_inert(name)) for name in frame.columns]
-    safe.to_csv(path_or_buffer, header=names if header else False, index=False, lineterminator="\n", encoding="utf-8")
+    with ExitStack() as stack:
+        if isinstance(path_or_buffer, Path | str):
+            path_or_buffer = stack.enter_context(Path(path_or_buffer).open("w", encoding="utf-8", newline=""))
+        if header:
+            path_or_buffer.write(",".join(map(_field, frame.columns)) + "\n")
+        for start in range(0, len(frame), _ROWS_AT_ONCE):
+            columns = [_fields(column) for _, column in frame.iloc[start : start + _ROWS_AT_ONCE].items()]
+            # A wholly empty line would be read as no row at all.
+            path_or_buffer.write("".join([(",".join(row) or '""') + "\n" for row in zip(*columns, strict=True)]))
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path | str) -> None:
@@ -41,7 +47,9 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path | str) -> None
                 f"The sheet {name} would have {len(frame):,} rows and {frame.shape[1]:,} columns, but Excel holds "
                 f"{_MOST_ROWS - 1:,} and {_MOST_COLUMNS:,}. Write CSV or Parquet instead."
             )
-    workbook = xlsxwriter.Workbook(str(path), {"constant_memory": True, "use_zip64": True})
+    # Streaming repeats each text in every cell, so it is slower and kept for workbooks that need it.
+    is_large = sum(frame.size for frame in sheets.values()) > _MOST_CELLS_IN_MEMORY
+    workbook = xlsxwriter.Workbook(str(path), {"constant_memory": is_large, "use_zip64": True})
     for name, frame in zip(_sheet_names(list(sheets)), sheets.values(), strict=True):
         _write_sheet(workbook, name, frame)
     try:
@@ -50,11 +58,21 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path | str) -> None
         raise error.args[0] from None
 
 
-def _inert(cell: object) -> object:
-    if not isinstance(cell, str) or _NUMBERS.fullmatch(cell):
-        return cell
-    # The csv module leaves a lone carriage return unquoted, which would start a new row.
-    return _FORMULA_START.sub("'", re.sub(r"\r\n?", "\n", cell))
+def _fields(column: "pd.Series[Any]") -> list[str]:
+    """Formats each distinct value once, which takes half the time of pandas' own writer."""
+    # In a column of mixed types, True and 1 would count as one value.
+    if column.dtype == object:
+        return ["" if pd.isna(cell) else _field(cell) for cell in column]
+    codes, distinct = column.factorize()
+    fields = map(str if column.dtype.kind in "iufb" else _field, distinct.tolist())
+    return list(np.array([*fields, ""], dtype=object)[codes].tolist())
+
+
+def _field(cell: object) -> str:
+    text = str(cell)
+    if not pd.api.types.is_number(cell) and not _NUMBERS.fullmatch(text):
+        text = _FORMULA_START.sub("'", text)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _sheet_names(wanted: list[str]) -> list[str]:
@@ -78,9 +96,9 @@ def _write_sheet(workbook: Any, name: str, frame: pd.DataFrame) -> None:
         sheet.write_string(row, position, text + " " if text.startswith("<r>") else text, style)
 
     def write_any(row: int, position: int, cell: Any) -> None:
-        if isinstance(cell, bool):
-            sheet.write_boolean(row, position, cell)
-        elif pd.api.types.is_number(cell) and abs(cell) != float("inf"):
+        if isinstance(cell, bool | np.bool_):
+            sheet.write_boolean(row, position, bool(cell))
+        elif isinstance(cell, int | float | np.number) and np.isfinite(cell):
             sheet.write_number(row, position, cell)
         else:
             write_text(row, position, str(cell))

@@ -22,7 +22,7 @@ def comparison_table(result: RunResult) -> RenderableType:
     populations = overviews(result.tables)
     if result.info.kind == "backtest":
         boards = scoreboards(result.tables["backtest"])
-        scores = _scores(boards[0], populations) if boards else [_text("No forecast could be scored.", "yellow")]
+        scores = _scores(boards[0], populations) if boards else _nothing_scored(result)
         return Group(*scores, *_setbacks(populations))
     if len(populations) <= _FEW_POPULATIONS:
         parts = [part for population in populations for part in _every_model(population)]
@@ -110,6 +110,13 @@ def _setbacks(populations: list[Overview]) -> list[Text]:
     if len(skips) > _MOST_SKIPS:
         skips[_MOST_SKIPS:] = [_text(f"The report and comparison.csv give {len(skips) - _MOST_SKIPS} more.", "yellow")]
     return failures + skips
+
+
+def _nothing_scored(result: RunResult) -> list[RenderableType]:
+    notes = result.tables["notes"]
+    reasons = notes[notes["level"] != "repair"].drop_duplicates(["subject", "message"]).head(_MOST_SKIPS)
+    lines = [f"{row.subject}: {row.message}" for row in reasons.itertuples()]
+    return [_text(line, "yellow") for line in ["No forecast could be scored.", *lines]]
 
 
 def _scores(board: Scoreboard, populations: list[Overview]) -> list[RenderableType]:

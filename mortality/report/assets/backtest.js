@@ -25,20 +25,32 @@ function backtestPart(population) {
       const horizons = distinct(where(scores, { measure }), "horizon").sort((first, second) => first - second);
       return [
         element("h4", {}, `${measureName(measure)}; years ahead: ${horizons.join(", ")}`),
-        table(pooledScores(population, measure), [
-          modelColumn,
-          ["Held", (row) => `${Math.round(row.coverage90 * row.forecasts)} of ${row.forecasts}`, "number"],
-          ["CRPS", (row) => fixed(row.crps, 3), "number"],
-          ["Bias", (row) => signed(row.bias, 3), "number"],
-          ["Absolute error", (row) => fixed(row.absolute_percent_error, 1, "%"), "number"],
-          ["Interval width", (row) => fixed(row.width90, 3), "number"],
-        ], { chosen: (row) => row.model === chosen, compact: true }),
+        table(
+          recommendedFirst(pooledScores(population, measure), chosen),
+          [
+            modelColumn,
+            ["Held", (row) => `${Math.round(row.coverage90 * row.forecasts)} of ${row.forecasts}`, "number"],
+            ["CRPS", (row) => fixed(row.crps, 3), "number"],
+            ["Bias", (row) => signed(row.bias, 3), "number"],
+            ["Absolute error", (row) => fixed(row.absolute_percent_error, 1, "%"), "number"],
+            ["Interval width", (row) => fixed(row.width90, 3), "number"],
+          ],
+          { chosen: (row) => row.model === chosen, compact: true },
+        ),
       ];
     }),
     chooser("Origin", menuOf(origins), origins.at(-1), (origin) =>
-      figures(groupBy(where(backtest, { origin }), (row) => row.horizon).map(([horizon, rows]) => intervalChart(
-        `${measureName(rows[0].measure)} in ${origin + horizon}, forecast from ${origin}`,
-        `Median and 90% interval. The red line is the outcome, ${fixed(rows[0].observed)}.`,
-        rows.map((row) => ({ ...row, lo: row.lo90, hi: row.hi90 })), chosen, rows[0].observed)))),
+      figures(
+        groupBy(where(backtest, { origin }), (row) => row.horizon).map(([horizon, rows]) =>
+          intervalChart(
+            `${measureName(rows[0].measure)} in ${origin + horizon}, forecast from ${origin}`,
+            `Median and 90% interval. The red line is the outcome, ${fixed(rows[0].observed)}.`,
+            rows.map((row) => ({ ...row, lo: row.lo90, hi: row.hi90 })),
+            chosen,
+            rows[0].observed,
+          ),
+        ),
+      ),
+    ),
   ];
 }

@@ -6,7 +6,6 @@ const GREY = "#8b95a1";
 const RED = "#c0392b";
 const PALETTE = [BLUE, "#e08214", "#1b9e77", "#c51b7d", "#7560b3", "#8c6d31", "#3fb0d9", "#7f9a1e", "#666666"];
 const PAPER_WIDTH = 672;
-const NARROW = 480;
 
 const drawings = new Map();
 const drawnWidths = new WeakMap();
@@ -17,10 +16,13 @@ async function loadPlotly() {
 }
 
 const nearby = new Set();
-const viewWatcher = new IntersectionObserver((entries) => {
-  for (const { target, isIntersecting } of entries) nearby[isIntersecting ? "add" : "delete"](target);
-  drawNearby();
-}, { rootMargin: "600px" });
+const viewWatcher = new IntersectionObserver(
+  (entries) => {
+    for (const { target, isIntersecting } of entries) nearby[isIntersecting ? "add" : "delete"](target);
+    drawNearby();
+  },
+  { rootMargin: "600px" },
+);
 addEventListener("resize", drawNearby);
 
 /** One chart at a time, so that the page answers between them. */
@@ -32,7 +34,7 @@ function drawNearby() {
 }
 
 function drawForPaper(root) {
-  for (const node of root.querySelectorAll(".part[open] .chart")) {
+  for (const node of root.querySelectorAll(":is(.lead, .part[open]) .chart")) {
     draw(node, PAPER_WIDTH / (node.closest(".wide") ? 1 : node.closest(".thirds") ? 3 : 2), true);
   }
 }
@@ -49,40 +51,72 @@ function releaseCharts(root) {
 function draw(node, width, onPaper = false) {
   if (drawnWidths.get(node) === width) return;
   drawnWidths.set(node, width);
-  const { traces, x, y, height, legend, layout } = drawings.get(node);
+  const { traces, x, y, height, layout } = drawings.get(node);
+  const size = onPaper ? 9 : 12;
   const axis = { gridcolor: "#edf0f3", linecolor: "#c3cad2", zeroline: false, automargin: true };
   // A finger that drags across a chart means to scroll the page.
   const isFixed = matchMedia("(pointer: coarse)").matches;
-  const titled = ({ title, ...rest }) => ({ ...axis, fixedrange: isFixed, title: { text: title, standoff: 6 }, ...rest });
-  const legendRoom = legend && width < NARROW ? 16 * traces.filter((trace) => trace.showlegend !== false).length : 0;
-  const fullHeight = Math.round((onPaper ? 0.8 : 1) * height + (onPaper ? 0.5 : 1) * legendRoom);
+  const titled = ({ title, ...rest }) => ({
+    ...axis,
+    fixedrange: isFixed,
+    title: { text: title, standoff: 6, font: { size } },
+    ...rest,
+  });
+  const fullHeight = Math.round((onPaper ? 0.72 : 1) * height);
   node.style.height = `${fullHeight}px`;
-  Plotly.react(node, traces, {
-    width,
-    height: fullHeight,
-    margin: { l: 8, r: 12, t: 10, b: 8 },
-    font: { family: getComputedStyle(document.body).fontFamily, size: onPaper ? 9 : 12, color: "#59636e" },
-    xaxis: titled({ showline: true, ...x }),
-    yaxis: titled(y),
-    showlegend: legend,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", maxheight: 0.6 },
-    hovermode: "closest",
-    hoverlabel: { namelength: -1 },
-    ...layout,
-  }, { displayModeBar: false, showTips: false });
+  Plotly.react(
+    node,
+    traces,
+    {
+      width,
+      height: fullHeight,
+      margin: { l: 8, r: 12, t: 10, b: 8 },
+      font: { family: getComputedStyle(document.body).fontFamily, size, color: "#59636e" },
+      xaxis: titled({ showline: true, ...x }),
+      yaxis: titled(y),
+      showlegend: false,
+      hovermode: "closest",
+      hoverlabel: { namelength: -1 },
+      ...layout,
+    },
+    { displayModeBar: false, showTips: false },
+  );
 }
 
 /** Plotly reads a little HTML in its labels. */
 const plainLabel = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function chart(title, caption, traces, { x = {}, y = {}, height = 320, wide = false, legend = true, layout } = {}) {
-  const shown = present(traces).map((trace) => ({ ...trace, name: plainLabel(trace.name ?? "") }));
-  if (!shown.length) return null;
+  const given = present(traces);
+  if (!given.length) return null;
   const node = element("div", { class: "chart", role: "img", "aria-label": title, style: `height: ${height}px` });
-  drawings.set(node, { traces: shown, x, y, height, legend, layout });
+  const labelled = given.map((trace) => ({ ...trace, name: plainLabel(trace.name ?? "") }));
+  drawings.set(node, { traces: labelled, x, y, height, layout });
   viewWatcher.observe(node);
   const heading = element("figcaption", {}, element("b", {}, title), small(caption));
-  return element("figure", { class: wide && "wide" }, heading, node);
+  return element("figure", { class: wide && "wide" }, heading, node, legend && legendOf(node, given));
+}
+
+/** Plotly's own legend takes its room from the plot, and on a phone or on paper leaves little. */
+function legendOf(node, traces) {
+  const entries = groupBy(traces, (trace) => trace.name).map(([name, [trace]]) => {
+    const shape = trace.fill ? "band" : trace.mode === "markers" ? "point" : (trace.line.dash ?? "solid");
+    const swatch = element("i", {
+      class: shape,
+      style: `color: ${trace.fillcolor ?? trace.line?.color ?? trace.marker.color}`,
+    });
+    const entry = element("button", { type: "button", "aria-pressed": "true" }, swatch, name);
+    entry.addEventListener("click", () => {
+      const visible = entry.getAttribute("aria-pressed") !== "true";
+      entry.setAttribute("aria-pressed", String(visible));
+      const drawing = drawings.get(node);
+      drawing.traces = drawing.traces.map((each) => (each.name === plainLabel(name) ? { ...each, visible } : each));
+      drawnWidths.set(node, 0);
+      drawNearby();
+    });
+    return entry;
+  });
+  return element("div", { class: "legend" }, entries);
 }
 
 function figures(...charts) {
@@ -101,7 +135,8 @@ function line(name, rows, xName, yName, style, extra = {}) {
 /** A yearly series, broken where years are missing. */
 function pastLine(name, rows, xName, style = {}) {
   const withGaps = rows.flatMap((row, position) =>
-    (position && row[xName] - rows[position - 1][xName] > 1 ? [{ [xName]: row[xName] - 1, value: null }, row] : [row]));
+    position && row[xName] - rows[position - 1][xName] > 1 ? [{ [xName]: row[xName] - 1, value: null }, row] : [row],
+  );
   return line(name, withGaps, xName, "value", { color: INK, ...style });
 }
 
@@ -125,7 +160,7 @@ function fanTraces(name, rows) {
 
 /** Each model's median and interval on a line of its own. Rows have `model`, `median`, `lo` and `hi`. */
 function intervalChart(title, caption, rows, chosen, reference) {
-  const known = rows.filter((row) => row.median != null);
+  const known = recommendedFirst(rows, chosen).filter((row) => row.median != null);
   const traces = groupBy(known, (row) => row.model === chosen).map(([isChosen, group]) => ({
     x: column(group, "median"),
     y: group.map((row) => plainLabel(row.model)),
@@ -149,7 +184,8 @@ function intervalChart(title, caption, rows, chosen, reference) {
     categoryarray: known.map((row) => plainLabel(row.model)),
     range: [known.length - 0.4, -0.6],
     dtick: 1,
+    ticklabelstandoff: 5,
     showgrid: false,
   };
-  return chart(title, caption, traces, { y, height: 50 + 20 * known.length, legend: false, layout: { shapes } });
+  return chart(title, caption, traces, { y, height: 44 + 19 * known.length, legend: false, layout: { shapes } });
 }

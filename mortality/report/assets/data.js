@@ -16,7 +16,8 @@ async function loadPopulation(number) {
   for (const [name, columns] of Object.entries(tables)) {
     const titles = Object.keys(columns);
     population[name] = columns[titles[0]].map((_, row) =>
-      Object.fromEntries(titles.map((title) => [title, columns[title][row]])));
+      Object.fromEntries(titles.map((title) => [title, columns[title][row]])),
+    );
   }
   return { ...population, ...population.populations[0] };
 }
@@ -26,6 +27,7 @@ const column = (rows, name) => rows.map((row) => row[name]);
 const distinct = (rows, name) => [...new Set(column(rows, name))];
 const menuOf = (values, label = String) => values.map((value) => [value, label(value)]);
 const measureName = (measure) => context.measures[measure] ?? measure;
+const recommendedFirst = (rows, model) => [...where(rows, { model }), ...rows.filter((row) => row.model !== model)];
 
 function groupBy(rows, label) {
   const groups = new Map();

@@ -47,7 +47,8 @@ const interval = (lo, hi, format = fixed) => (lo == null ? "" : `${format(lo)} t
 function table(rows, columns, { chosen = () => false, compact = false } = {}) {
   if (!rows.length) return null;
   const heads = columns.map(([title, , kind]) =>
-    element("th", { scope: "col", class: kind === "number" && kind }, title));
+    element("th", { scope: "col", class: kind === "number" && kind }, title),
+  );
   const body = rows.map((row) => {
     const cells = columns.map(([, cell, kind], position) => {
       const content = [cell(row)].flat().map((part) => (typeof part === "number" ? String(part) : part));
@@ -62,8 +63,15 @@ function table(rows, columns, { chosen = () => false, compact = false } = {}) {
 /** A menu of `[value, label]` pairs above whatever `show(value)` builds. */
 function chooser(title, options, initial, show) {
   if (!options.length) return null;
-  const menu = element("select", {}, options.map(([, label]) => element("option", {}, label)));
-  menu.selectedIndex = Math.max(0, options.findIndex(([value]) => value === initial));
+  const menu = element(
+    "select",
+    {},
+    options.map(([, label]) => element("option", {}, label)),
+  );
+  menu.selectedIndex = Math.max(
+    0,
+    options.findIndex(([value]) => value === initial),
+  );
   const view = element("div");
   const update = () => replaceContent(view, show(options[menu.selectedIndex][0]));
   menu.addEventListener("change", update);
@@ -76,11 +84,22 @@ function replaceContent(parent, ...children) {
   parent.replaceChildren(...present(children));
 }
 
+/** Sets command-line options as code, so that no line breaks between their dashes. */
+const withOptions = (text) =>
+  (text ?? "")
+    .split(/((?<![\w-])--[a-z][a-z-]*)/)
+    .map((part, position) => (position % 2 ? element("code", {}, part) : part));
+
 function remarkList(remarks) {
-  const items = remarks.map(({ kind, subjects, message }) =>
-    element("li", { class: kind },
+  const items = remarks.map(({ kind, message, subjects = [], number }) =>
+    element(
+      "li",
+      { class: kind },
+      number && element("b", { class: "mark" }, `${number} `),
       ["failed", "skipped", "blank"].includes(kind) && element("b", {}, `${capitalised(kind)}: `),
       subjects.length && element("span", { class: "quiet" }, `${subjects.join(", ")}: `),
-      message));
+      withOptions(message),
+    ),
+  );
   return items.length ? element("ul", { class: "remarks" }, items) : null;
 }

@@ -11,15 +11,23 @@ function fitPart(population) {
   const { fits, parameters } = population;
   if (!parameters.length) return null;
   const optional = (title, name, format) =>
-    (fits.some((row) => row[name] != null) ? [[title, (row) => format(row[name]), "number"]] : []);
+    fits.some((row) => row[name] != null) ? [[title, (row) => format(row[name]), "number"]] : [];
   return [
     key(`Lee-Carter fits log m(age, year) = a(age) + b(age) k(year) to the death rates m. CBD fits
       logit q = k1(year) + (age \u2212 mean age) k2(year) to the probabilities of dying q.`),
-    chooser("Fit", menuOf(distinct(parameters, "structure")), null, (structure) => parameterCharts(population, structure)),
+    chooser("Fit", menuOf(distinct(parameters, "structure")), null, (structure) =>
+      parameterCharts(population, structure),
+    ),
     figures(residualMap(population)),
     table(fits, [
       ["Fit", (row) => row.structure, "code"],
-      ["Method", (row) => [row.method, row.converged === false && remarkList([{ kind: "warning", subjects: [], message: "Did not converge" }])]],
+      [
+        "Method",
+        (row) => [
+          row.method,
+          row.converged === false && remarkList([{ kind: "warning", message: "Did not converge" }]),
+        ],
+      ],
       ["Years", (row) => span(row.first_year, row.last_year), "code"],
       ["Ages", (row) => span(row.first_age, row.last_age), "code"],
       ["Parameters", (row) => row.parameters, "number"],
@@ -27,9 +35,12 @@ function fitPart(population) {
       ...optional("Log-likelihood", "log_likelihood", grouped),
       ...optional("AIC", "aic", grouped),
       ...optional("BIC", "bic", grouped),
-      ...optional("Variance explained", "variance_explained", (share) => fixed(share == null ? null : 100 * share, 1, "%")),
+      ...optional("Variance explained", "variance_explained", (share) =>
+        fixed(share == null ? null : 100 * share, 1, "%"),
+      ),
     ]),
-    fits.some((row) => row.deviance != null) && key(`*Deviance* is the distance between fitted and observed deaths; *AIC*
+    fits.some((row) => row.deviance != null) &&
+      key(`*Deviance* is the distance between fitted and observed deaths; *AIC*
       and *BIC* add a penalty for parameters. Lower is better, but only between fits to the same years and ages.`),
   ];
 }
@@ -40,7 +51,12 @@ function parameterCharts({ parameters }, structure) {
     const meaning = isIndex ? capitalised(INDEX_MEANINGS[name]) : PARAMETER_MEANINGS[name];
     const x = { title: isIndex ? "Year" : name in PARAMETER_MEANINGS ? "Age" : "" };
     const y = { zeroline: name.startsWith("b"), zerolinecolor: GREY, exponentformat: "none" };
-    return chart(`${name} of ${structure}`, meaning, [pastLine(name, rows, "at", { color: BLUE })], { x, y, height: 240, legend: false });
+    return chart(`${name} of ${structure}`, meaning, [pastLine(name, rows, "at", { color: BLUE })], {
+      x,
+      y,
+      height: 240,
+      legend: false,
+    });
   });
   return figures(charts);
 }
@@ -55,13 +71,22 @@ function residualMap({ residuals, has_counts: hasCounts }) {
     y0: residuals.first_age,
     zmin: -limit,
     zmax: limit,
-    colorscale: [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f7f7f7"], [0.75, "#f4a582"], [1, "#b2182b"]],
+    colorscale: [
+      [0, "#2166ac"],
+      [0.25, "#92c5de"],
+      [0.5, "#f7f7f7"],
+      [0.75, "#f4a582"],
+      [1, "#b2182b"],
+    ],
     colorbar: { thickness: 10, outlinewidth: 0 },
     hoverongaps: false,
     hovertemplate: "Age %{y} in %{x}: %{z:.3~f}<extra></extra>",
   };
-  const kind = hasCounts ? "Deviance residuals, which chance alone keeps mostly within \u00b12" : "Observed less fitted log death rates";
-  const caption = `${kind}. Red is higher mortality than fitted. Diagonal streaks are cohort effects, which the models leave out.`;
+  const kind = hasCounts
+    ? "Deviance residuals, which chance alone keeps mostly within \u00b12"
+    : "Observed less fitted log death rates";
+  const caption = `${kind}. Red is higher mortality than fitted.
+    Diagonal streaks are cohort effects, which the models leave out.`;
   const axes = { x: { title: "Year", showgrid: false }, y: { title: "Age", showgrid: false } };
   return chart(`Residuals of ${structure}`, caption, [trace], { ...axes, wide: true, height: 400, legend: false });
 }
@@ -72,27 +97,35 @@ function processesPart({ process_parameters: estimates, arima_candidates: candid
   const listed = (rows) => rows.map((row) => `${row.parameter} = ${significant(row.value)}`).join(", ");
   const tried = new Map(groupBy(candidates, label));
   return [
-    key(`A *process* carries an index into the future. *Slope* is its average yearly step and *sigma* the standard deviation
-      of its shocks; *ar* and *ma* terms carry part of earlier steps and shocks into the next.`),
-    table(groupBy(estimates, label).map(([, rows]) => rows), [
-      ["Model", (rows) => rows[0].model, "code"],
-      ["Index", (rows) => rows[0].index, "code"],
-      ["Estimates", listed, "prose"],
-    ]),
-    tried.size && key(`*ARIMA(p,d,q)* has p ar terms, d differences and q ma terms. The order is chosen by *AIC*, a score of
+    key(`A *process* carries an index into the future. *Slope* is its average yearly step and *sigma* the standard
+      deviation of its shocks; *ar* and *ma* terms carry part of earlier steps and shocks into the next.`),
+    table(
+      groupBy(estimates, label).map(([, rows]) => rows),
+      [
+        ["Model", (rows) => rows[0].model, "code"],
+        ["Index", (rows) => rows[0].index, "code"],
+        ["Estimates", listed, "prose"],
+      ],
+    ),
+    tried.size &&
+      key(`*ARIMA(p,d,q)* has p ar terms, d differences and q ma terms. The order is chosen by *AIC*, a score of
       fit against complexity where lower is better, and by the *Ljung-Box* test, whose small p means that the residuals
       still hold a pattern. *ACF* is their correlation at lags 1, 2 and on.`),
     chooser("Candidates of", menuOf([...tried.keys()]), null, (name) => [
       element("h4", {}, `Orders tried for ${name}`),
-      table(tried.get(name), [
-        ["Order", (row) => [row.order, row.chosen && small("chosen")], "code"],
-        ["Coefficients", (row) => row.coefficients, "prose"],
-        ["Sigma", (row) => significant(row.sigma), "number"],
-        ["Log-likelihood", (row) => fixed(row.log_likelihood, 1), "number"],
-        ["AIC", (row) => fixed(row.aic, 1), "number"],
-        ["Ljung-Box p", (row) => pValue(row.ljung_box_p), "number"],
-        ["Residual ACF", (row) => row.residual_acf, "prose"],
-      ], { chosen: (row) => row.chosen }),
+      table(
+        tried.get(name),
+        [
+          ["Order", (row) => [row.order, row.chosen && small("chosen")], "code"],
+          ["Coefficients", (row) => row.coefficients, "prose"],
+          ["Sigma", (row) => significant(row.sigma), "number"],
+          ["Log-likelihood", (row) => fixed(row.log_likelihood, 1), "number"],
+          ["AIC", (row) => fixed(row.aic, 1), "number"],
+          ["Ljung-Box p", (row) => pValue(row.ljung_box_p), "number"],
+          ["Residual ACF", (row) => row.residual_acf, "prose"],
+        ],
+        { chosen: (row) => row.chosen },
+      ),
     ]),
   ];
 }

@@ -9,9 +9,22 @@ function forecastsPart(population) {
     chooser("Model", menuOf(distinct(fans, "model")), recommended, (model) => {
       const indexes = distinct(where(fans, { model }), "series").filter((series) => series !== context.headlineMeasure);
       const charts = present([expectancyFan(population, model), finalIntervals(population, model)]);
-      return [figures(charts), figures(indexes.map((index) => indexFan(population, model, index)))];
+      return [
+        figures(charts),
+        figures(indexes.map((index) => indexFan(population, model, index, indexes.length === 1))),
+      ];
     }),
   ];
+}
+
+function recommendedFan({ fans, history, recommended: model }) {
+  const series = context.headlineMeasure;
+  const fan = fanTraces("Median", where(fans, { series, model }));
+  const traces = [pastLine("Observed", where(history, { series }), "year"), fan];
+  return (
+    fan.length &&
+    chart(measureName(series), `Years, on each calendar year's own rates: ${model}`, traces, { height: 250 })
+  );
 }
 
 function expectancyFan({ fans, history }, model) {
@@ -19,15 +32,21 @@ function expectancyFan({ fans, history }, model) {
   const own = where(fans, { series, model });
   if (!own.length) return null;
   const others = groupBy(where(fans, { series }), (row) => row.model).filter(([name]) => name !== model);
-  const rivals = others.map(([name, rows], position) =>
-    line("Other models' medians", rows, "year", "median", { color: "#a9b1ba", width: 0.8 }, {
-      legendgroup: "others",
-      showlegend: position === 0,
-      text: rows.map(() => plainLabel(name)),
-      hovertemplate: "%{text}, %{x}: %{y:.2f}<extra></extra>",
-    }));
+  const rivals = others.map(([name, rows]) =>
+    line(
+      "Other models' medians",
+      rows,
+      "year",
+      "median",
+      { color: "#a9b1ba", width: 0.8 },
+      {
+        text: rows.map(() => plainLabel(name)),
+        hovertemplate: "%{text}, %{x}: %{y:.2f}<extra></extra>",
+      },
+    ),
+  );
   const traces = [pastLine("Observed", where(history, { series }), "year"), rivals, fanTraces(model, own)];
-  return chart(`${measureName(series)}: ${model}`, "Years", traces, { height: 350 });
+  return chart(`${measureName(series)}: ${model}`, "Years", traces, { height: 330 });
 }
 
 function finalIntervals({ fans }, model) {
@@ -38,8 +57,10 @@ function finalIntervals({ fans }, model) {
   return last.length > 1 && intervalChart(title, "Each model's median and 95% interval", last, model);
 }
 
-function indexFan(population, model, index) {
+function indexFan(population, model, index, wide) {
   const past = pastLine("Fitted", indexOfModel(population, model, index), "at");
   const traces = [past, fanTraces(model, where(population.fans, { model, series: index }))];
-  return chart(`Index ${index}: ${model}`, capitalised(INDEX_MEANINGS[index] ?? "the model's own index"), traces);
+  return chart(`Index ${index}: ${model}`, capitalised(INDEX_MEANINGS[index] ?? "the model's own index"), traces, {
+    wide,
+  });
 }

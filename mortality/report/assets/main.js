@@ -2,34 +2,46 @@
 
 const byId = (id) => document.getElementById(id);
 const summaryRows = () => [...byId("consolidated").tBodies[0].rows];
-const listedPopulations = () => summaryRows().filter((row) => !row.hidden).map((row) => Number(row.dataset.population));
+const listedPopulations = () =>
+  summaryRows()
+    .filter((row) => !row.hidden)
+    .map((row) => Number(row.dataset.population));
 
 function makeSortable(sortable) {
   const heads = [...sortable.tHead.rows[0].cells];
   const collator = new Intl.Collator("en", { numeric: true });
-  heads.forEach((head, position) => head.addEventListener("click", () => {
-    const direction = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-    heads.forEach((other) => other.removeAttribute("aria-sort"));
-    head.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
-    const sortKey = (row) => row.cells[position].dataset.sort ?? row.cells[position].textContent.trim();
-    const compare = head.matches(".number") ? (first, second) => first - second : collator.compare;
-    // Blanks go last in either direction.
-    const rows = [...sortable.tBodies[0].rows].sort((first, second) =>
-      !sortKey(first) - !sortKey(second) || direction * compare(sortKey(first), sortKey(second)));
-    sortable.tBodies[0].append(...rows);
-  }));
+  heads.forEach((head, position) =>
+    head.addEventListener("click", () => {
+      const direction = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+      heads.forEach((other) => other.removeAttribute("aria-sort"));
+      head.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+      const sortKey = (row) => row.cells[position].dataset.sort ?? row.cells[position].textContent.trim();
+      const compare = head.matches(".number") ? (first, second) => first - second : collator.compare;
+      // Blanks go last in either direction.
+      const rows = [...sortable.tBodies[0].rows].sort(
+        (first, second) => !sortKey(first) - !sortKey(second) || direction * compare(sortKey(first), sortKey(second)),
+      );
+      sortable.tBodies[0].append(...rows);
+    }),
+  );
 }
 
-const wordsOf = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().split(/[\s,]+/).filter(Boolean);
+const spacedText = (node) =>
+  node.nodeType === Node.TEXT_NODE ? node.data : [...node.childNodes].map(spacedText).join(" ");
+const wordsOf = (text) =>
+  text
+    .normalize("NFD")
+    .replace(/\p{M}/gu, "")
+    .toLowerCase()
+    .match(/[\p{L}\p{N}]+/gu) ?? [];
 
 /** Words match from their start, so that "male" misses "female". A match on names wins over one on the prose. */
 function filterSummary() {
   const wanted = wordsOf(byId("filter").value);
   const sex = byId("filter-sex").value;
   const matches = (cells) => {
-    const text = ` ${wordsOf(cells.map(spacedText).join(" ")).join(" ")}`;
-    return wanted.every((word) => (/^[a-z]/.test(word) ? text.split(/[^a-z0-9]/).some((each) => each.startsWith(word))
-      || text.includes(` ${word}`) : text.includes(word)));
+    const words = wordsOf(cells.map(spacedText).join(" "));
+    return wanted.every((start) => words.some((word) => word.startsWith(start)));
   };
   const rows = summaryRows();
   const named = rows.filter((row) => matches([row.cells[0]]));
@@ -39,10 +51,9 @@ function filterSummary() {
     row.hidden = !found.has(row) || (sex !== "" && row.dataset.sex !== sex) || isUnflagged;
   }
   const count = listedPopulations().length;
-  byId("filter-status").textContent = count < rows.length ? `Filtered: ${count} of ${rows.length} populations shown.` : "";
+  byId("filter-status").textContent =
+    count < rows.length ? `Filtered: ${count} of ${rows.length} populations shown.` : "";
 }
-
-const spacedText = (node) => (node.nodeType === Node.TEXT_NODE ? node.data : [...node.childNodes].map(spacedText).join(" "));
 
 let shownNumber = null;
 
@@ -85,12 +96,16 @@ function preparePaper() {
   isPrinting = true;
   const closed = document.querySelectorAll(isPrintingAll ? ".printed:not([open])" : ":is(.printed, .part):not([open])");
   openedForPaper.push(...closed);
-  closed.forEach((details) => { details.open = true; });
+  closed.forEach((details) => {
+    details.open = true;
+  });
   drawForPaper(byId("population"));
 }
 
 function restoreScreen() {
-  openedForPaper.forEach((details) => { details.open = false; });
+  openedForPaper.forEach((details) => {
+    details.open = false;
+  });
   openedForPaper = [];
   isPrinting = false;
   if (isPrintingAll) showPopulation(shownNumber);
@@ -110,6 +125,9 @@ async function printListed() {
       drawForPaper(byId("population").appendChild(populationPage(await loadPopulation(number))));
     }
     print();
+  } catch (error) {
+    restoreScreen();
+    throw error;
   } finally {
     button.textContent = title;
     button.disabled = false;
@@ -117,13 +135,20 @@ async function printListed() {
 }
 
 document.body.classList.add("scripting");
-document.querySelectorAll(".scripted").forEach((node) => { node.hidden = false; });
+document.querySelectorAll(".scripted").forEach((node) => {
+  node.hidden = false;
+});
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 for (const id of ["filter", "filter-sex", "filter-flagged"]) byId(id).addEventListener("input", filterSummary);
 byId("board-chooser")?.addEventListener("change", ({ target }) =>
-  document.querySelectorAll(".board").forEach((board, position) => { board.hidden = position !== target.selectedIndex; }));
+  document.querySelectorAll(".board").forEach((board, position) => {
+    board.hidden = position !== target.selectedIndex;
+  }),
+);
 
-byId("chooser").append(...context.populations.map(({ label }, position) => element("option", { value: position + 1 }, label)));
+byId("chooser").append(
+  ...context.populations.map(({ label }, position) => element("option", { value: position + 1 }, label)),
+);
 byId("chooser").addEventListener("change", ({ target }) => goTo(Number(target.value)));
 byId("previous").addEventListener("click", () => goTo(shownNumber - 1));
 byId("next").addEventListener("click", () => goTo(shownNumber + 1));

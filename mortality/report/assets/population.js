@@ -27,12 +27,30 @@ function populationPage(population) {
     summary.addEventListener("click", () => openParts[part.open ? "delete" : "add"](title));
     return content.length && part;
   });
-  return element("article", {},
-    element("h2", {}, element("bdi", {}, population.title), " ", population.simulated && element("span", { class: "tag" }, "simulated")),
-    headlineFigures(population),
-    population.verdict && element("p", { class: "verdict" }, population.verdict),
-    remarkList(population.leading),
-    parts);
+  return element(
+    "article",
+    {},
+    element(
+      "h2",
+      {},
+      element("bdi", {}, population.title),
+      " ",
+      population.simulated && element("span", { class: "tag" }, "simulated"),
+    ),
+    element(
+      "div",
+      { class: "figures lead" },
+      element(
+        "div",
+        { class: "findings" },
+        headlineFigures(population),
+        population.verdict && element("p", { class: "verdict" }, population.verdict),
+        remarkList(population.leading),
+      ),
+      recommendedFan(population),
+    ),
+    parts,
+  );
 }
 
 function headlineFigures(population) {
@@ -41,11 +59,18 @@ function headlineFigures(population) {
   const fact = (title, value, detail) =>
     element("div", {}, element("dt", {}, title), element("dd", {}, element("strong", {}, value), small(detail)));
   const estimate = (title, name) =>
-    fact(title, fixed(model[name]), model[name] != null && `95%: ${interval(model[`${name}_lo`], model[`${name}_hi`])}`);
+    fact(
+      title,
+      fixed(model[name]),
+      model[name] != null && `95%: ${interval(model[`${name}_lo`], model[`${name}_hi`])}`,
+    );
   const spread = population.annuity_spread_percent;
-  return element("dl", { class: "facts large" },
-    estimate(`Life expectancy at 65 in ${model.projection_year}`, "e65"),
+  return element(
+    "dl",
+    { class: "facts large" },
+    estimate(`Cohort life expectancy, 65 in ${model.projection_year}`, "e65"),
     estimate(`Annuity at ${context.interest}`, "annuity65"),
     spread != null && fact("Spread of models", fixed(spread, 1, "%"), "of the annuity value"),
-    fact("Figures from", model.model, `fitted to ${span(model.first_year, model.last_year)}`));
+    fact("Figures from", model.model, `fitted to ${span(model.first_year, model.last_year)}`),
+  );
 }

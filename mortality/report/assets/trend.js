@@ -18,10 +18,11 @@ function indexPart(population) {
   const indexes = distinct([...tests, ...searches], "index").filter((index) => !index.endsWith(ADJUSTED));
   if (!indexes.length) return null;
   return [
-    key(`An *index* sums up a year's mortality in one number; k and k1 fall as mortality improves. The *adjusted* index
-      has its outliers taken out. A vertical line is a test's likeliest *break*, the last year of the old trend, and is
-      dotted where the test does not support it. Coloured lines are the median forecasts of the models that share this
-      index; click one in the legend to hide it.`),
+    key(`An *index* sums up a year's mortality in one number; k and k1 fall as mortality improves. The *adjusted*
+      index has its outliers taken out; a lasting shift is taken out by moving the years before it. A vertical line
+      is a test's likeliest *break*, the last year of the old trend, and is dotted where the test does not support
+      it. Coloured lines are the median forecasts of the models that share this index; click one in the legend to
+      hide it.`),
     figures(indexes.map((index, position) => indexChart(population, index, position === 0))),
     outlierTables(population),
   ];
@@ -33,7 +34,10 @@ function indexChart(population, index, wide) {
   const adjusted = where(population.history, { series: index + ADJUSTED });
   const outliers = where(population.outliers, { index });
   const rivals = where(population.comparison, { structure }).map(({ model }, position) =>
-    line(model, where(population.fans, { model, series: index }), "year", "median", { color: PALETTE[position % PALETTE.length] }));
+    line(model, where(population.fans, { model, series: index }), "year", "median", {
+      color: PALETTE[position % PALETTE.length],
+    }),
+  );
   const marks = outliers.length && {
     name: "Outlier",
     x: column(outliers, "year"),
@@ -51,76 +55,100 @@ function indexChart(population, index, wide) {
     rivals,
   ];
   const layout = { yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true } };
-  return chart(`Index ${indexName(index)}`, `From the fit ${structure}`, traces, { wide, height: wide ? 420 : 360, layout });
+  return chart(`Index ${indexName(index)}`, `From the fit ${structure}`, traces, {
+    wide,
+    height: wide ? 380 : 300,
+    layout,
+  });
 }
 
 /** HLT on the series that the verdict rests on; Zivot-Andrews on the one that the broken trend is fitted to. */
 function breakLines({ tests }, index, hasAdjusted) {
   const decisive = hasAdjusted && context.testAdjusted ? index + ADJUSTED : index;
   const rows = [...where(tests, { index: decisive, test: "hlt" }), ...where(tests, { index, test: "zivot-andrews" })];
-  return rows.filter((row) => row.break_year != null).map((row) => ({
-    name: `${testName(row.test)} break, ${row.break_year}${row.reject ? "" : " (not significant)"}`,
-    x: [row.break_year, row.break_year],
-    y: [0, 1],
-    yaxis: "y2",
-    mode: "lines",
-    line: { color: row.test === "hlt" ? RED : GREY, width: 1.2, dash: row.reject ? "solid" : "dot" },
-    hoverinfo: "name",
-  }));
+  return rows
+    .filter((row) => row.break_year != null)
+    .map((row) => ({
+      name: `${testName(row.test)} break, ${row.break_year}${row.reject ? "" : " (not significant)"}`,
+      x: [row.break_year, row.break_year],
+      y: [0, 1],
+      yaxis: "y2",
+      mode: "lines",
+      line: { color: row.test === "hlt" ? RED : GREY, width: 1.2, dash: row.reject ? "solid" : "dot" },
+      hoverinfo: "name",
+    }));
 }
 
 function outlierTables({ outliers, outlier_fits: searches }) {
   if (!searches.length) return null;
-  const type = (row) => `${row.type}: ${OUTLIER_TYPES[row.type] ?? ""}${row.assumed ? " (assumed: too recent to tell)" : ""}`;
+  const type = (row) =>
+    `${row.type}: ${OUTLIER_TYPES[row.type] ?? ""}${row.assumed ? " (assumed: too recent to tell)" : ""}`;
   return [
     element("h4", {}, "Outliers"),
-    key(`A year is an outlier when its *t*, the size over its standard error, passes the threshold. *Error* is the standard
-      deviation of the index's yearly shocks. *AIC* scores fit against complexity; lower is better.
+    key(`A year is an outlier when its *t*, the size over its standard error, passes the threshold. *Error* is the
+      standard deviation of the index's yearly shocks. *AIC* scores fit against complexity; lower is better.
       ${outliers.length ? "" : "None was found, which is a normal result."}`),
-    table(outliers, [
-      ["Index", (row) => row.index, "code"],
-      ["Year", (row) => row.year, "number"],
-      ["Type", type, "code"],
-      ["Size", (row) => significant(row.size), "number"],
-      ["t", (row) => fixed(row.t), "number"],
-    ], { compact: true }),
-    table(searches, [
-      ["Index", (row) => row.index, "code"],
-      ["Process", (row) => row.order, "code"],
-      ["Threshold", (row) => fixed(row.threshold, 1), "number"],
-      ["Outliers", (row) => row.outliers, "number"],
-      ["Error before", (row) => significant(row.sigma_before), "number"],
-      ["Error after", (row) => significant(row.sigma_after), "number"],
-      ["AIC before", (row) => fixed(row.aic_before, 1), "number"],
-      ["AIC after", (row) => fixed(row.aic_after, 1), "number"],
-    ], { compact: true }),
+    table(
+      outliers,
+      [
+        ["Index", (row) => row.index, "code"],
+        ["Year", (row) => row.year, "number"],
+        ["Type", type, "code"],
+        ["Size", (row) => significant(row.size), "number"],
+        ["t", (row) => fixed(row.t), "number"],
+      ],
+      { compact: true },
+    ),
+    table(
+      searches,
+      [
+        ["Index", (row) => row.index, "code"],
+        ["Process", (row) => row.order, "code"],
+        ["Threshold", (row) => fixed(row.threshold, 1), "number"],
+        ["Outliers", (row) => row.outliers, "number"],
+        ["Error before", (row) => significant(row.sigma_before), "number"],
+        ["Error after", (row) => significant(row.sigma_after), "number"],
+        ["AIC before", (row) => fixed(row.aic_before, 1), "number"],
+        ["AIC after", (row) => fixed(row.aic_after, 1), "number"],
+      ],
+      { compact: true },
+    ),
   ];
 }
 
 function testsPart({ tests }) {
   if (!tests.length) return null;
   const outcome = (reject) => (reject == null ? BLANK : reject ? element("b", {}, "rejected") : "not rejected");
-  const claim = (row) => (row.status === "ok"
-    ? [row.null, small(row.details)]
-    : remarkList([{ kind: row.status, subjects: [], message: row.reason }]));
-  const judged = (reject, critical) => [outcome(reject), critical != null && small(`at ${fixed(critical)}`)];
+  const claim = (row) =>
+    row.status === "ok" ? [row.null, small(row.details)] : remarkList([{ kind: row.status, message: row.reason }]);
+  const judged = (reject, critical) => [outcome(reject), critical != null && small(`critical ${fixed(critical)}`)];
   const columns = [
     ["Test", (row) => [testName(row.test), row.lags != null && small(`lags: ${row.lags}`)], "code"],
     ["Null hypothesis", claim, "prose"],
     ["Statistic", (row) => fixed(row.statistic), "number"],
     ["Simulated p", (row) => pValue(row.p_value), "number"],
-    ["Verdict", (row) => element("span", { title: row.critical_source }, judged(row.reject, row.critical_value)), "code"],
+    ["Verdict", (row) => judged(row.reject, row.critical_value), "code"],
     ["By published tables", (row) => judged(row.published_reject, row.published_critical_value), "code"],
     ["Break", (row) => row.break_years ?? row.break_year],
   ];
-  const heading = (index) => (index.endsWith(ADJUSTED) ? `${index.replace(ADJUSTED, "")}, with outliers taken out` : indexName(index));
+  const heading = (index) =>
+    index.endsWith(ADJUSTED) ? `${index.replace(ADJUSTED, "")}, with outliers taken out` : indexName(index);
+  const sources = (rows) =>
+    distinct(
+      rows.filter((row) => row.critical_source && row.p_value != null),
+      "critical_source",
+    );
   return [
     key(`Each test asks whether the data contradicts its *null hypothesis*, at the ${context.significance} level. The
       *simulated p* is the chance of so extreme a statistic under the null, in series of this length. Published tables
       assume longer series and can disagree; this run's verdicts follow the ${context.verdict} critical values, shown
       under each. Bai-Perron decides by BIC, a score of fit against complexity. A *break* year is the last year of the
       old trend, and counts only where the null is rejected.`),
-    groupBy(tests, (row) => row.index).map(([index, rows]) => [element("h4", {}, `Index ${heading(index)}`), table(rows, columns)]),
+    groupBy(tests, (row) => row.index).map(([index, rows]) => [
+      element("h4", {}, `Index ${heading(index)}`),
+      table(rows, columns),
+      sources(rows).length && small(`Critical values: ${sources(rows).join("; ")}.`),
+    ]),
   ];
 }
 
@@ -129,18 +157,21 @@ function trendCurvesPart(population) {
   if (!curves.length) return null;
   const initial = curves.find((row) => row.noise_sd != null)?.model;
   return [
-    key(`The line that a model fits through its index. Trend-change models let its slope change: each past *change* is
-      marked, and their number and size set the chance of future ones. Their *noise* around the line is estimated in
-      *variance regimes*, so that turbulent early years count for less.`),
+    key(`The line that a model fits through its index. Trend-change models let its slope change: each past *change*
+      is marked, and their number and size set the chance of future ones. Their *noise* around the line is estimated
+      in *variance regimes*, so that turbulent early years count for less. Where a model takes out a lasting shift,
+      its line runs beside the index in the years before.`),
     chooser("Model", menuOf(distinct(curves, "model")), initial, (model) =>
-      distinct(where(curves, { model }), "index").map((index) => trendCharts(population, model, index))),
+      distinct(where(curves, { model }), "index").map((index) => trendCharts(population, model, index)),
+    ),
   ];
 }
 
 function trendCharts(population, model, index) {
   const curve = where(population.trend_curves, { model, index });
   const changes = where(population.trend_changes, { model, index });
-  const nearest = (year) => curve.reduce((best, row) => (Math.abs(row.year - year) < Math.abs(best.year - year) ? row : best));
+  const nearest = (year) =>
+    curve.reduce((best, row) => (Math.abs(row.year - year) < Math.abs(best.year - year) ? row : best));
   const marks = changes.length && {
     name: "Change of trend",
     x: column(changes, "year"),
@@ -152,9 +183,19 @@ function trendCharts(population, model, index) {
   };
   const past = pastLine("Fitted index", indexOfModel(population, model, index), "at", { color: GREY, width: 1.2 });
   const trend = line("Trend", curve, "year", "value", { color: BLUE, width: 2 });
-  const noise = line("Noise", curve.filter((row) => row.noise_sd != null), "year", "noise_sd", { color: INK, shape: "hv" });
+  const noise = line(
+    "Noise",
+    curve.filter((row) => row.noise_sd != null),
+    "year",
+    "noise_sd",
+    { color: INK, shape: "hv" },
+  );
   const listed = changes.length ? `Changes in ${changes.map(({ year }) => fixed(year, 0)).join(", ")}` : "";
   return figures(
     chart(`Trend of ${index}: ${model}`, listed, [past, trend, marks]),
-    chart(`Variance regimes of ${index}`, "Standard deviation of the noise", [noise], { legend: false, y: { rangemode: "tozero" } }));
+    chart(`Variance regimes of ${index}`, "Standard deviation of the noise", [noise], {
+      legend: false,
+      y: { rangemode: "tozero" },
+    }),
+  );
 }
