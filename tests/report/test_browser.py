@@ -1,0 +1,153 @@
+"""The report in Chromium, offline. Every test also fails on a console error or a request."""
+
+import re
+
+import pytest
+
+from mortality.report.page import render_report
+from mortality.report.text import one_line
+from tests.report.samples import HOSTILE, change, hostile_population, model, population, rows_for, run_of, setback
+
+ALL_DRAWN = "[...document.querySelectorAll('.part[open] .chart')].every((chart) => chart.querySelector('.main-svg'))"
+NOT_A_FIGURE = re.compile(r"\b(NaN|undefined|Infinity|false)\b|\bnull\b(?![ ,.]*(hypothesis|in series|is rejected))")
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    problems, contexts = [], []
+
+    def open_(result, link="", width=1366):
+        path = tmp_path / "report.html"
+        path.write_text(render_report(result), encoding="utf-8")
+        contexts.append(browser.new_context(offline=True, viewport={"width": width, "height": 800}))
+        page = contexts[-1].new_page()
+        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(error))
+        local = (path.as_uri(), "data:", "blob:")
+        page.on("request", lambda request: request.url.startswith(local) or problems.append(request.url))
+        page.goto(path.as_uri() + link)
+        page.wait_for_selector("article")
+        return page
+
+    yield open_
+    for context in contexts:
+        context.close()
+    assert problems == []
+
+
+def listed(page):
+    return page.locator("#consolidated tbody tr:visible a bdi").all_inner_texts()
+
+
+def part(page, title):
+    return page.locator(".part", has=page.locator("h3", has_text=title))
+
+
+def traces(page, title):
+    chart = page.locator(f'.chart[aria-label="{title}"]')
+    chart.scroll_into_view_if_needed()
+    chart.locator(".main-svg").first.wait_for()
+    return {trace["name"]: trace for trace in chart.evaluate("(chart) => JSON.parse(JSON.stringify(chart.data))")}
+
+
+def test_sorting_and_filtering(open_report):
+    page = open_report(
+        run_of(
+            population("Canada", "female", [model("ensemble", 17.0)]),
+            population("Broken", "male", [setback("ensemble", "failed", "No deaths in Canada.")]),
+            population("Åland", "male", [model("ensemble", 9.5)]),
+            population("Canada", "male", [model("ensemble", 15.0)]),
+        )
+    )
+    page.get_by_role("button", name="Annuity").click()
+    assert listed(page) == ["Åland, male", "Canada, male", "Canada, female", "Broken, male"]
+    page.get_by_role("button", name="Annuity").click()
+    assert listed(page) == ["Canada, female", "Canada, male", "Åland, male", "Broken, male"]
+
+    for text, found in {"can male": ["Canada, male"], "aland": ["Åland, male"], "deaths": ["Broken, male"]}.items():
+        page.fill("#filter", text)
+        assert listed(page) == found
+    assert page.inner_text("#filter-status") == "Filtered: 1 of 4 populations shown."
+    page.fill("#filter", "")
+    page.select_option("#filter-sex", "male")
+    assert listed(page) == ["Canada, male", "Åland, male", "Broken, male"]
+    page.check("#filter-flagged")
+    assert listed(page) == ["Broken, male"]
+    page.click("text=Broken, male")
+    page.wait_for_selector("article >> text=No deaths in Canada.")
+
+
+def test_a_populations_charts_show_its_own_figures(open_report, every_model):
+    page = open_report(run_of(population("CAN"), every_model))
+    page.click("#consolidated >> text=Simulated country, male")
+    page.wait_for_selector("article h2 .tag")
+    quoted = every_model["comparison"].set_index("model").loc["ensemble"]
+    assert f"{quoted.annuity65_lo:.2f} to {quoted.annuity65_hi:.2f}" in page.inner_text("article .facts")
+    fan = every_model["fans"].query("model == 'ensemble' and series == 'e65_period'")
+    drawn = traces(page, "Period life expectancy at 65: ensemble")["ensemble"]
+    assert drawn["y"] == pytest.approx(fan["median"].tolist(), rel=1e-4)
+
+    index = traces(page, "Index k, the level of mortality")
+    assert index["Outlier"]["x"] == every_model["outliers"].query("index == 'k'")["year"].tolist()
+    assert {"Adjusted", "HLT break, 1985", "lc-rwd", "lc-broken-trend"} <= set(index)
+    assert "lc-time-varying" not in index
+    page.locator(".legend").get_by_role("button", name="lc-arima").click()
+    assert traces(page, "Index k, the level of mortality")["lc-arima"]["visible"] is False
+
+    part(page, "Forecasts").locator("select").select_option("lc-time-varying")
+    own = every_model["parameters"].query("structure == 'lc-moving' and parameter == 'k'")
+    assert traces(page, "Index k: lc-time-varying")["Fitted"]["y"] == pytest.approx(own["value"].tolist(), rel=1e-4)
+
+
+def test_every_part_prints_with_its_charts_and_fits_a_phone(open_report, every_model):
+    page = open_report(run_of(every_model, rows_for("SIMULATED", "male", changes=[change("ensemble")])), width=390)
+    closed = page.locator(".part:not([open])").count()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert (page.locator(".part[open]").count(), page.evaluate(ALL_DRAWN)) == (12, True)
+    titles = page.locator("figcaption b").all_inner_texts()
+    assert {"Residuals of lc", "Variance regimes of k", "b over time", "Chance of each highest age"} <= set(titles)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.locator(".part:not([open])").count() == closed > 0
+
+    every_choice = """(article) => [...article.querySelectorAll("select")].flatMap((menu) =>
+        [...menu.options].map((option) => {
+            option.selected = true;
+            menu.dispatchEvent(new Event("change"));
+            return [...menu.closest(".part").querySelectorAll("td, th, h4, figcaption")]
+                .map((cell) => cell.textContent).join(" ");
+        })).join(" ")"""
+    assert not NOT_A_FIGURE.search(page.locator("article").evaluate(every_choice))
+
+
+def test_sparse_populations_and_users_text_print_together(open_report, one_model):
+    blank = population("YOUNG", models=[model("lc-rwd", e65=None, annuity65=None, reason="No age 65.")])
+    result = run_of(one_model, blank, hostile_population(), notes=[HOSTILE], files=[HOSTILE])
+    page = open_report(result, "#population-3")
+    assert page.inner_text("article h2").startswith(HOSTILE[:40])
+    assert one_line(HOSTILE)[:40] in page.inner_text("#consolidated")
+
+    page.evaluate("() => { window.print = () => { window.printed = dispatchEvent(new Event('beforeprint')); }; }")
+    page.click("#print-all")
+    page.wait_for_function("() => window.printed")
+    assert (page.locator("article").count(), page.evaluate(ALL_DRAWN)) == (3, True)
+    assert not NOT_A_FIGURE.search(page.inner_text("main"))
+    assert any(label.startswith(HOSTILE[:40]) for label in page.locator(".ytick").all_text_contents())
+    assert (page.locator("img").count(), page.evaluate("window.hacked")) == (0, None)
+    fitted = traces(page, "Index k1: cbd-rwd")["Fitted"]
+    assert fitted["y"][fitted["x"].index(1992)] is None
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    page.wait_for_function("() => document.querySelectorAll('article').length === 1")
+
+
+def test_a_backtest_report(open_report, every_model):
+    tables = {name: every_model[name] for name in ("backtest", "backtest_scores")}
+    page = open_report(run_of(population("SIMULATED", "male", models=[]), tables, kind="backtest"))
+    page.select_option("#board-chooser", "Log death rate at 85, 10 years ahead")
+    scored = every_model["backtest"].query("measure == 'log_m85' and horizon == 10").sort_values("crps", kind="stable")
+    board = page.locator(".board:visible")
+    board.get_by_role("button", name="CRPS").last.click()
+    assert board.locator("tbody th").all_inner_texts() == scored["model"].tolist()
+    assert page.locator(".part h3").all_inner_texts() == ["Backtest"]
+    origin = scored["origin"].iloc[0]
+    assert traces(page, f"Period life expectancy at 65 in {origin + 5}, forecast from {origin}")
