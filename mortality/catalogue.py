@@ -2,8 +2,11 @@
 
 from difflib import get_close_matches
 
+from mortality.ensemble.members import ensemble_members
+from mortality.ensemble.pool import bundled_pool
+from mortality.ensemble.process import PaceConstants
 from mortality.errors import InputError
-from mortality.models import LONG, Member, Model, last_years
+from mortality.models import LONG, Member, Model
 from mortality.processes import fixed_trends as fixed
 from mortality.processes.drift_change import drift_change
 from mortality.processes.outlier_adjusted import outlier_adjusted, recurring_outliers
@@ -37,7 +40,11 @@ CATALOGUE = dict(
         _model("cbd-varima", "CBD, VARIMA(5,1,0)", Member(CBD, varima)),
         _model("cbd-drift-change", "CBD, random walk whose drift changes", Member(CBD, drift_change)),
         _model("cbd-sweeting", "CBD, trend changes of normal size", Member(CBD, sweeting, LONG)),
-        _model("ensemble", "The recommended mixture", Member(LC, outlier_adjusted, last_years(20))),
+        _model(
+            "ensemble",
+            "Recommended: recent trends, steadied by other populations",
+            *ensemble_members(bundled_pool(), PaceConstants()),
+        ),
     ]
 )
 

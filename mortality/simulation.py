@@ -14,6 +14,7 @@ from mortality.arrays import Floats, Ints, random_stream
 from mortality.bootstrap import bootstrap
 from mortality.errors import InputError, MortalityError, NotApplicable
 from mortality.fitting import Basis, Fitter
+from mortality.jump_off import observed_offsets, recent_offsets
 from mortality.models import Member, Model
 from mortality.processes.base import Process
 from mortality.settings.assumptions import Assumptions, JumpOff
@@ -21,7 +22,6 @@ from mortality.structures.base import Fit, Parameters
 
 BLOCK_PATHS = 250
 _REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
-_RECENT_YEARS = 3
 
 
 def block_count(paths: int) -> int:
@@ -83,20 +83,9 @@ class CalibratedMember:
         return Surface(fit.experience.ages, fit.experience.sex, fitted_rates, self.closure)
 
     def _offsets(self, parameters: Parameters) -> Floats | None:
-        """Observed less fitted at each age, on the link scale. An age without deaths keeps its fitted rate."""
-        if self.jump_off == "fitted":
-            return None
-        fit = self.basis.fit
-        columns = np.flatnonzero(np.isfinite(fit.point.indexes[0, 0]))[
-            -(1 if self.jump_off == "observed" else _RECENT_YEARS) :
-        ]
-        known = np.isfinite(fit.experience.rates[:, columns])
-        observed = np.nansum(fit.experience.rates[:, columns], axis=1)
-        fitted = (fit.inverse_link(fit.past_predictor(parameters, columns)) * known).sum(axis=2)
-        counts, has_deaths = np.maximum(known.sum(axis=1), 1), observed > 0
-        offsets = np.zeros_like(fitted)
-        offsets[:, has_deaths] = fit.link((observed / counts)[has_deaths]) - fit.link((fitted / counts)[:, has_deaths])
-        return offsets
+        if self.jump_off == "observed":
+            return observed_offsets(self.basis.fit, parameters)
+        return recent_offsets(self.basis.fit, parameters, self.process) if self.jump_off == "recent" else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""The recommended mixture: a population's own recent trend, steadied by a fixed pool of other populations."""
