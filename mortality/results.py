@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict
 from mortality.settings.run import Settings
 from mortality.tables import Tables
 
-RunKind = Literal["run", "backtest"]
+RunKind = Literal["run", "recalibration", "backtest"]
 
 
 class DataUsed(BaseModel):

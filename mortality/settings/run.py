@@ -25,6 +25,7 @@ class Scope(StrictModel):
     sexes: Annotated[list[Annotated[Sex, _LowerCase]], Commas, Distinct] = Field(
         [], description="Of female, male and total. Default: female and male, or what the data has."
     )
+    repeat: int | None = Field(None, ge=1, description="Repeat this past run, on its own data and settings.")
     db: Annotated[str, _Text] = Field("mortality.duckdb", min_length=1, description="The DuckDB file.")
     out: Annotated[str, _Text] = Field(
         "mortality-report", min_length=1, description="Folder for the report and tables."

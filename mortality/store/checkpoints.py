@@ -1,0 +1,74 @@
+"""Finished work, kept in a folder beside the database so that it survives a crash or a locked database."""
+
+import hashlib
+import os
+import pickle
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from pydantic import BaseModel
+
+from mortality.data.experience import Experience
+from mortality.results import versions
+
+_KEPT_SECONDS = 500 * 24 * 3600  # past the next annual recalibration
+
+
+def fingerprint(*inputs: object) -> str:
+    """Differs if the data, a setting, the code or a numerical library does."""
+    return hashlib.sha256(repr((versions(), _describe(inputs))).encode()).hexdigest()
+
+
+def _describe(value: object) -> object:
+    if isinstance(value, Experience):
+        return value.country, value.sex, value.checksum, value.source, value.notes
+    if isinstance(value, BaseModel):
+        return value.model_dump_json()
+    if isinstance(value, tuple | list):
+        return [_describe(each) for each in value]
+    if isinstance(value, str | int | float | range):
+        return value
+    raise TypeError(f"{type(value).__name__} has no fingerprint")
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """Only ever a shortcut: one that cannot be read or written just means computing again."""
+
+    folder: Path
+    reuse: bool = True
+
+    @classmethod
+    def beside(cls, database: Path, reuse: bool = True) -> "Checkpoints":
+        return cls(database.with_name(f"{database.name}.checkpoints"), reuse)
+
+    def load(self, key: str) -> Any | None:
+        if not self.reuse:
+            return None
+        try:
+            content = (self.folder / key).read_bytes()
+            os.utime(self.folder / key)
+        except OSError:
+            return None
+        return pickle.loads(content[32:]) if hashlib.sha256(content[32:]).digest() == content[:32] else None
+
+    def save(self, key: str, value: object) -> None:
+        content, draft = pickle.dumps(value), self.folder / f"{uuid4().hex}.part"
+        with suppress(OSError):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(content).digest() + content)
+            draft.replace(self.folder / key)
+
+    def discard(self, key: str) -> None:
+        with suppress(OSError):
+            (self.folder / key).unlink()
+
+    def discard_unused(self) -> None:
+        for path in self.folder.glob("*"):
+            with suppress(OSError):
+                if path.stat().st_mtime < time.time() - _KEPT_SECONDS:
+                    path.unlink()

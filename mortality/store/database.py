@@ -1,0 +1,141 @@
+"""Opens the DuckDB file: briefly, in the current format, and waiting for other programs to let go of it."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from uuid import uuid4
+
+import duckdb
+
+from mortality.errors import InputError
+
+Connection = duckdb.DuckDBPyConnection
+
+# DuckDB 2 would otherwise write files that a user's DuckDB 1 cannot open.
+_OLDEST_READER = "v1.0.0"
+_LOCK_MESSAGES = ("set lock", "used by another process", "already open", "file handle conflict")
+# Threads of one process share a DuckDB instance, so its file lock does not keep them apart.
+_one_thread = threading.RLock()
+
+
+class DatabaseLocked(InputError):
+    """Another program held the file for longer than the run would wait."""
+
+
+def migrations() -> list[str]:
+    """The SQL that takes format i to format i + 1."""
+    scripts = sorted(files("mortality.store").joinpath("migrations").iterdir(), key=lambda script: script.name)
+    return [script.read_text("utf-8") for script in scripts if script.name.endswith(".sql")]
+
+
+@dataclass(frozen=True)
+class Database:
+    """`on_wait` is told, once for each wait, why the file cannot be opened yet."""
+
+    path: Path
+    lock_wait: float = 600
+    on_wait: Callable[[str], None] = lambda message: None
+
+    def check(self) -> None:
+        """Refuse an unusable file without changing it. One that does not exist yet is fine."""
+        if self.path.exists():
+            with self._connection(read_only=True) as connection:
+                self._version(connection)
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        if not self.path.exists():
+            raise InputError(f"{self.path}: there is no such database. Give a SOURCE to load, or check --db.")
+        with self._connection(read_only=True) as connection:
+            if self._version(connection) == len(migrations()):
+                yield connection
+                return
+        with self.writing() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction, which includes any migration: all of it is kept, or none."""
+        if not self.path.exists():
+            self._create()
+        self.check()
+        with self._connection(read_only=False) as connection:
+            connection.begin()
+            self._migrate(connection)
+            yield connection
+            connection.commit()
+
+    def _migrate(self, connection: Connection) -> None:
+        for number, script in list(enumerate(migrations(), 1))[self._version(connection) :]:
+            connection.execute(script)
+            connection.execute("UPDATE format SET version = ?", [number])
+
+    def _version(self, connection: Connection) -> int:
+        tables = {name for (name,) in connection.execute("SELECT table_name FROM information_schema.tables").fetchall()}
+        if not tables:
+            return 0
+        marks = connection.execute("SELECT * FROM format").fetchall() if "format" in tables else []
+        if len(marks) != 1 or marks[0][0] != "mortality-trends":
+            raise InputError(f"{self.path}: is some other program's database. Choose another file with --db.")
+        if (version := int(marks[0][1])) > len(migrations()):
+            raise InputError(
+                f"{self.path}: was written by a later mortality-trends (format {version}; this one reads up to "
+                f"{len(migrations())}) and has not been touched. Upgrade, or choose another file with --db."
+            )
+        return version
+
+    def _create(self) -> None:
+        """Built under another name, so that a crash or a second run never meets half a file."""
+        draft = self.path.with_name(f"draft-{uuid4().hex}.duckdb")
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with Database(draft)._connection(read_only=False) as connection:
+                connection.begin()
+                self._migrate(connection)
+                connection.commit()
+            try:
+                os.link(draft, self.path)
+            except OSError:  # another run was first, or the file system has no links
+                if not self.path.exists():
+                    draft.rename(self.path)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be created ({error.strerror}). Choose another --db.") from None
+        finally:
+            if draft.exists():
+                draft.unlink()
+
+    @contextmanager
+    def _connection(self, *, read_only: bool) -> Iterator[Connection]:
+        # Attached under a fixed name: a file called results.duckdb would otherwise clash with that schema.
+        options = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_OLDEST_READER}'"
+        quoted = str(self.path.absolute()).replace("'", "''")
+        with _one_thread, duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+            self._attach(connection, f"ATTACH '{quoted}' AS store (TYPE duckdb, {options})")
+            connection.execute("USE store")
+            try:
+                yield connection
+            except (duckdb.IOException, duckdb.SerializationException, duckdb.TransactionException) as error:
+                raise InputError(f"{self.path}: {error}. Check the disk's space, or restore a backup.") from None
+
+    def _attach(self, connection: Connection, statement: str) -> None:
+        deadline, has_waited = time.monotonic() + self.lock_wait, False
+        while True:
+            try:
+                connection.execute(statement)
+                return
+            except duckdb.Error as error:
+                cause = str(error).splitlines()[0]
+                if not any(message in cause.lower() for message in _LOCK_MESSAGES):
+                    raise InputError(f"{self.path}: cannot be opened as a database ({cause}). Check --db.") from None
+                holder = f"{self.path} is open in another program, such as a notebook or another run"
+                if time.monotonic() >= deadline:
+                    raise DatabaseLocked(f"{holder}. Close it there and try again. DuckDB says: {cause}") from None
+                if not has_waited:
+                    self.on_wait(f"{holder}. Waiting up to {self.lock_wait:g} s for it to be closed.")
+                has_waited = True
+                time.sleep(0.2)
