@@ -1,0 +1,34 @@
+# The two deployments on a team's work pool, whose workers have mortality-trends installed.
+#
+#   export MORTALITY_POOL=my-pool MORTALITY_FOLDER=/srv/mortality
+#   prefect --no-prompt deploy --all --prefect-file deployments/prefect.yaml
+#
+# MORTALITY_FOLDER lasts between runs on the workers. It holds the database, the reports and an `hmd` folder.
+name: mortality-trends
+
+pull:
+  - prefect.deployments.steps.set_working_directory:
+      directory: "{{ $MORTALITY_FOLDER }}"
+
+deployments:
+  - name: annual
+    description: Load the latest data, recalibrate, and explain what changed.
+    entrypoint: mortality_flows.flows.recalibrate
+    work_pool:
+      name: "{{ $MORTALITY_POOL }}"
+    schedules:
+      - cron: "0 6 1 11 *"
+    parameters:
+      download: false
+      settings:
+        sources: [hmd]
+        out: reports
+
+  - name: ad-hoc
+    description: Project a new population, or try other settings.
+    entrypoint: mortality_flows.flows.run
+    work_pool:
+      name: "{{ $MORTALITY_POOL }}"
+    parameters:
+      settings:
+        out: reports/ad-hoc

@@ -1,0 +1,37 @@
+"""What the commands share: their settings, their database and the terminal."""
+
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from mortality.settings.run import Settings, load_settings
+from mortality.store.database import Database
+
+Options = dict[str, Any]
+
+output = Console(highlight=False)
+messages = Console(stderr=True, highlight=False)
+
+
+def plain(value: object) -> Text:
+    """Users' text, with no markup or control codes."""
+    return Text("".join(each if each.isprintable() or each == "\n" else "?" for each in str(value)))
+
+
+def say(message: str) -> None:
+    messages.print(plain(message), soft_wrap=True)
+
+
+def show(message: str) -> None:
+    output.print(plain(message), soft_wrap=True)
+
+
+def settings_from(options: Options) -> Settings:
+    given = {name: value for name, value in options.items() if name in Settings.model_fields}
+    return load_settings(options.get("config"), given)
+
+
+def database_of(settings: Settings) -> Database:
+    return Database(Path(settings.db), settings.lock_wait, say)

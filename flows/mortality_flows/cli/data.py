@@ -1,0 +1,38 @@
+"""The commands that only handle data. None starts Prefect."""
+
+import os
+
+from mortality.data.download import HMD_URL, Credentials, download_countries, hmd_codes
+from mortality.data.inspection import inspect_sources
+from mortality.data.reading import read_sources
+from mortality.store import releases
+from mortality_flows.cli import DONE, UNUSABLE
+from mortality_flows.cli.common import Options, database_of, say, settings_from, show
+
+
+def inspect(options: Options) -> int:
+    settings = settings_from(options)
+    inspection = inspect_sources(settings.sources, settings.read_options, settings.countries)
+    show(str(inspection))
+    return DONE if inspection.usable else UNUSABLE
+
+
+def ingest(options: Options) -> int:
+    settings = settings_from(options)
+    dataset = read_sources(settings.sources, settings.read_options, settings.countries)
+    release = releases.ingest(database_of(settings), dataset).release
+    for note in dataset.notes:
+        say(note)
+    if release is None:
+        show(f"{settings.db} already holds this data, and is unchanged.")
+    else:
+        show(f"Release {release} is stored in {settings.db}: {', '.join(dataset.countries)}.")
+    return DONE
+
+
+def download(options: Options) -> int:
+    codes = hmd_codes(settings_from(options).countries)
+    address = os.environ.get("HMD_URL", HMD_URL)
+    for path in download_countries(codes, options["folder"], Credentials.from_environment(), base_url=address):
+        show(str(path))
+    return DONE

@@ -1,0 +1,101 @@
+"""The commands that work from past runs in the database. None starts Prefect."""
+
+from pathlib import Path
+
+import pandas as pd
+from rich import box
+from rich.table import Table
+
+from mortality.catalogue import find_models
+from mortality.changes import explain_change, load_snapshots
+from mortality.errors import InputError
+from mortality.export import rows_of, run_projections, write_export
+from mortality.report.outputs import write_outputs
+from mortality.store.runs import list_runs, load_run
+from mortality.tables import complete
+from mortality_flows.cli import DONE, SOME_FAILED
+from mortality_flows.cli.common import Options, database_of, output, plain, say, settings_from, show
+
+_MOST_COUNTRIES_NAMED = 6
+
+
+def runs(options: Options) -> int:
+    listed = list_runs(database_of(settings_from(options)))
+    listed["countries"] = [
+        ", ".join(names) if len(names) <= _MOST_COUNTRIES_NAMED else f"{len(names)} countries"
+        for names in listed["countries"]
+    ]
+    _print(listed) if len(listed) else show("The database holds no runs yet.")
+    return DONE
+
+
+def diff(options: Options) -> int:
+    settings = settings_from(options)
+    database, models = database_of(settings), [model.name for model in find_models(settings.models)]
+    before, after = (load_snapshots(database, options[side]) for side in ("before", "after"))
+    common = [key for key in after if key in before and len(before[key].figures) and len(after[key].figures)]
+    if not common:
+        raise InputError(
+            f"Runs {options['before']} and {options['after']} have projections of no population in common."
+        )
+    for key in sorted({*before, *after} - {*common}):
+        say(f"{' '.join(key)} has projections in only one of the runs.")
+    stored = load_run(database, options["after"], ("changes", "changed_findings")).tables
+    parts = []
+    for country, sex in common:
+        kept = {
+            name: frame[
+                (frame["country"] == country) & (frame["sex"] == sex) & (frame["previous_run"] == options["before"])
+            ]
+            for name, frame in stored.items()
+        }
+        parts.append(kept if len(kept["changes"]) else explain_change(before[country, sex], after[country, sex]))
+    tables = complete(parts)
+
+    short = {
+        "revised_data": "revised",
+        "new_years": "new years",
+        "changed_settings": "settings",
+        "changed_code": "code",
+    }
+    for (country, sex), changes in tables["changes"].groupby(["country", "sex"], sort=False):
+        show(f"\n{country} {sex}: run {options['before']} to run {options['after']}")
+        _print(changes[changes["model"].isin(models)].loc[:, "model":].rename(columns=short))
+        findings = tables["changed_findings"]
+        for row in findings[(findings["country"] == country) & (findings["sex"] == sex)].to_dict("records"):
+            show(f"  {row['finding']}: {row['previous']} -> {row['current']}")
+    return DONE
+
+
+def report(options: Options) -> int:
+    settings = settings_from(options)
+    show(f"The report is {write_outputs(load_run(database_of(settings), options['run']), Path(settings.out))}")
+    return DONE
+
+
+def export(options: Options) -> int:
+    settings = settings_from(options)
+    try:
+        quantiles = None if options["all_paths"] else [float(each) for each in options["quantiles"].split(",")]
+    except ValueError:
+        raise InputError(f"--quantiles {options['quantiles']!r}: write numbers from 0 to 1, like 0.005,0.5.") from None
+    projections, left_out = run_projections(
+        database_of(settings), options["run"], settings.countries, list(settings.sexes), settings.models
+    )
+    for message in left_out:
+        say(message)
+    show(f"{write_export(rows_of(projections, quantiles), options['file']):,} figures are in {options['file']}")
+    return SOME_FAILED if left_out else DONE
+
+
+def _print(frame: pd.DataFrame) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in frame:
+        table.add_column(
+            str(name), justify="right" if pd.api.types.is_numeric_dtype(frame[name]) else "left", no_wrap=True
+        )
+    for row in frame.itertuples(index=False):
+        table.add_row(
+            *(plain("" if pd.isna(cell) else f"{cell:.3f}" if isinstance(cell, float) else cell) for cell in row)
+        )
+    output.print(table, crop=False, width=None if output.is_terminal else 200)

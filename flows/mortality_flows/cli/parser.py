@@ -1,0 +1,133 @@
+"""The commands and their flags. A setting's flag, help and default all come from the settings model."""
+
+import argparse
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.reading import ReadOptions
+from mortality.settings.run import Backtesting, Execution, Scope, Settings
+from mortality_deployments import ANNUAL_CRON
+
+_GROUPS = {
+    "what to run": Scope,
+    "assumptions": Assumptions,
+    "backtest": Backtesting,
+    "reading files": ReadOptions,
+    "execution": Execution,
+}
+_EXIT = "Exit status: 0 all done, 1 some populations failed (the rest is reported), 2 unusable input or settings."
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mortality",
+        description="Mortality projections, compared in one report. Try `mortality demo`.",
+        epilog=_EXIT,
+    )
+    parser.add_argument("--version", action="version", version=f"mortality-trends {version('mortality-trends')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, summary: str, settings: Iterable[str] = ()) -> argparse.ArgumentParser:
+        # No abbreviations: one that works today would turn ambiguous with the next new flag.
+        added = commands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False, argument_default=argparse.SUPPRESS
+        )
+        added.set_defaults(handler=handler)
+        _add_settings(added, set(settings))
+        return added
+
+    everything, reading, database = Settings.model_fields, ("countries", *ReadOptions.model_fields), ("db", "lock_wait")
+    demo = command(
+        "demo", "running.demo", "Run on the bundled data.", ("models", "paths", "seed", "db", "runner", "workers")
+    )
+    demo.add_argument(
+        "--out", default="mortality-demo", metavar="DIR", help="Folder for everything. Default: %(default)s."
+    )
+    command("run", "running.run", "Project every population with every model, and write the report.", everything)
+    command("backtest", "running.backtest", "Score the models on what followed past years.", everything)
+
+    _add_sources(command("inspect", "data.inspect", "Show how files would be read, storing nothing.", reading), "+")
+    _add_sources(command("ingest", "data.ingest", "Load files into the database.", (*reading, *database)), "+")
+    download = command("download", "data.download", "Fetch countries from the Human Mortality Database.")
+    download.add_argument("folder", type=Path, metavar="FOLDER", help="Where to put them.")
+    download.add_argument(
+        "--countries", required=True, metavar="CAN,USA", help="Log in with HMD_USERNAME and HMD_PASSWORD."
+    )
+
+    command("runs", "history.runs", "List the runs in the database.", database)
+    diff = command("diff", "history.diff", "Explain the change from one run to another.", ("models", *database))
+    diff.add_argument("before", type=_run_number, metavar="A")
+    diff.add_argument("after", type=_run_number, metavar="B")
+    report = command("report", "history.report", "Write a past run's report again.", ("out", *database))
+    report.add_argument("run", type=_run_number, nargs="?", default=None, metavar="RUN", help="Default: the latest.")
+    _add_export(
+        command(
+            "export", "history.export", "Write projected q for a valuation system.", ("countries", "sexes", *database)
+        )
+    )
+
+    serve = command(
+        "serve", "running.serve", "Start the Prefect UI with the annual and ad hoc deployments.", everything
+    )
+    serve.add_argument("--port", type=int, default=4200, help="Port on 127.0.0.1. Default: %(default)s.")
+    serve.add_argument("--cron", default=ANNUAL_CRON, help="When to recalibrate, in UTC. Default: %(default)s.")
+    serve.add_argument("--download", action="store_true", default=False, help="Fetch --countries from HMD each time.")
+    reproduce = command("reproduce", "running.reproduce", "Recompute the papers' tables from HMD files.")
+    reproduce.add_argument("data", metavar="DATA", help="A folder or archive of HMD files.")
+    reproduce.add_argument("--out", default="mortality-reproduction", metavar="DIR", help="Default: %(default)s.")
+    return parser
+
+
+def _run_number(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) < 2**31:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a run's number; `mortality runs` lists them")
+    return int(text)
+
+
+def _add_sources(parser: argparse.ArgumentParser, count: str) -> None:
+    description = Scope.model_fields["sources"].description if count == "*" else "Files, folders or archives."
+    parser.add_argument("sources", nargs=count, metavar="SOURCE", help=description)
+
+
+def _add_export(export: argparse.ArgumentParser) -> None:
+    export.add_argument("file", type=Path, metavar="FILE", help="Ends in .csv, .xlsx or .parquet.")
+    export.add_argument("--run", type=_run_number, default=None, help="Default: the latest.")
+    export.add_argument("--models", metavar="LIST", help="Default: each population's recommended model.")
+    what = export.add_mutually_exclusive_group()
+    what.add_argument("--quantiles", default="0.5", metavar="LIST", help="Of q, like 0.005,0.5. Default: the median.")
+    what.add_argument("--all-paths", action="store_true", default=False, help="Every simulated path instead.")
+
+
+def _add_settings(parser: argparse.ArgumentParser, names: set[str]) -> None:
+    if "sources" in names:
+        _add_sources(parser, "*")
+        parser.add_argument("--config", type=Path, metavar="FILE.toml", help="Settings by the flags' names. Flags win.")
+    for title, model in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for name, field in model.model_fields.items():
+            if name in names - {"sources"}:
+                shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default
+                default = (
+                    ""
+                    if shown in (None, "")
+                    else f" Default: {'on' if shown is True else 'off' if shown is False else shown}."
+                )
+                text = f"{field.description}{default}".replace("%", "%%")
+                kind: dict[str, Any] = {"metavar": _metavar(name, field.annotation)}
+                if field.annotation is bool:
+                    kind = {"action": argparse.BooleanOptionalAction}
+                group.add_argument(f"--{name.replace('_', '-')}", help=text, **kind)
+
+
+def _metavar(name: str, annotation: Any) -> str:
+    options = (annotation, *get_args(annotation))
+    if get_origin(annotation) is list:
+        return "LIST"
+    if name != "za_lags" and (choices := [get_args(each) for each in options if get_origin(each) is Literal]):
+        return "|".join(choices[0])
+    return {"db": "FILE", "out": "DIR", "za_lags": "N|auto"}.get(
+        name, "N" if int in options else "X" if float in options else "TEXT"
+    )

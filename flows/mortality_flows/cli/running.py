@@ -1,0 +1,103 @@
+"""The commands that start flows. Each checks its input first, since Prefect takes seconds to start."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from mortality.catalogue import find_models
+from mortality.data.dataset import Dataset
+from mortality.data.demo import demo_dataset
+from mortality.data.download import hmd_codes
+from mortality.data.reading import read
+from mortality.errors import MortalityError
+from mortality.inputs import gather_inputs
+from mortality.report.terminal import comparison_table
+from mortality.results import RunKind
+from mortality.settings.run import Settings
+from mortality_flows.cli import DONE, SOME_FAILED
+from mortality_flows.cli.common import Options, database_of, messages, output, plain, say, settings_from, show
+from mortality_flows.connection import prefect_server
+from mortality_flows.session import Session, current_session
+
+
+def demo(options: Options) -> int:
+    settings = settings_from({"db": Path(options["out"]) / "demo.duckdb"} | options)
+    return _run_flow(settings, "run", demo_dataset())
+
+
+def run(options: Options) -> int:
+    return _run_flow(settings_from(options), "run")
+
+
+def backtest(options: Options) -> int:
+    return _run_flow(settings_from(options), "backtest")
+
+
+def reproduce(options: Options) -> int:
+    read(options["data"])
+    say("Starting Prefect and recomputing the papers' tables ...")
+    with prefect_server():
+        from mortality.reproduce import to_markdown
+        from mortality_flows import flows
+
+        figures = flows.reproduce(options["data"], options["out"])
+    show(to_markdown(figures))
+    return DONE
+
+
+def serve(options: Options) -> int:
+    settings = settings_from(options)
+    find_models(settings.models)
+    if options["download"]:
+        hmd_codes(settings.countries)
+    elif settings.sources:
+        gather_inputs(settings, database_of(settings))
+    say("Starting Prefect ...")
+    with prefect_server(options["port"]) as address:
+        from mortality_flows.serving import check_cron, serve_deployments
+
+        check_cron(options["cron"])
+        show(f"The Prefect UI is at {address.removesuffix('/api')}. Ctrl-C stops it.")
+        show(f"The annual recalibration runs at `{options['cron']}` (UTC) while this is running.")
+        serve_deployments(settings, cron=options["cron"], download=options["download"])
+    return DONE
+
+
+def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None) -> int:
+    inputs = gather_inputs(settings, database_of(settings), kind, dataset)
+    for message in (*inputs.notes, *inputs.doubts):
+        say(message)
+    say(f"{len(inputs.chosen)} population{'s' * (len(inputs.chosen) > 1)} to do. Starting Prefect ...")
+    session = Session(inputs, on_message=say)
+    with prefect_server(), _progress(session):
+        from mortality_flows import flows
+
+        token = current_session.set(session)
+        try:
+            state = (flows.backtest if kind == "backtest" else flows.run)(inputs.settings, return_state=True)
+        finally:
+            current_session.reset(token)
+        error = None if state.is_completed() else state.result(raise_on_failure=False)
+    if session.result is None or session.report is None:
+        raise error if isinstance(error, MortalityError) else MortalityError(f"The run broke off. {state.message}")
+    output.print(comparison_table(session.result))
+    show(f"Run {session.result.info.run}. The report is {session.report}")
+    return SOME_FAILED if session.result.failures else DONE
+
+
+@contextmanager
+def _progress(session: Session) -> Iterator[None]:
+    """A bar on a terminal; in a log file, a line for each population."""
+    if not messages.is_terminal:
+        session.on_progress = lambda done, total, label: say(f"[{done}/{total}] {label}") if done else None
+        yield
+        return
+    columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=messages, transient=True) as bar:
+        task = bar.add_task("", total=None)
+        session.on_progress = lambda done, total, label: bar.update(
+            task, completed=done, total=total, description=plain(label).plain
+        )
+        yield

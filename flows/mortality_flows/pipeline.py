@@ -1,0 +1,134 @@
+"""The body that the flows share: ingest, fan out over populations, gather, save and report."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from prefect import get_run_logger
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.context import FlowRunContext
+from prefect.settings import PREFECT_API_URL, temporary_settings
+from threadpoolctl import threadpool_limits
+
+from mortality.backtest import score_table
+from mortality.changes import Snapshot, load_snapshots
+from mortality.data.dataset import Dataset
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.inputs import Inputs, gather_inputs
+from mortality.results import RunInfo, RunKind, RunResult, versions
+from mortality.settings.run import Settings
+from mortality.store.checkpoints import Checkpoints
+from mortality.store.database import Database
+from mortality.store.releases import Stored
+from mortality.store.runs import previous_runs
+from mortality.tables import TABLES, Tables, complete
+from mortality_flows.plans import backtest_population, project_population
+from mortality_flows.publishing import publish
+from mortality_flows.scheduler import Plan, Scheduler
+from mortality_flows.session import Session, current_session
+from mortality_tasks import storage
+
+_PROGRESS_SECONDS = 2
+
+
+def execute(settings: Settings, kind: RunKind) -> RunResult:
+    session, started = current_session.get() or Session(), datetime.now(UTC)
+
+    def tell(message: str) -> None:
+        get_run_logger().warning("%s", message)
+        session.on_message(message)
+
+    database = Database(Path(settings.db), settings.lock_wait, tell)
+    inputs = session.inputs or gather_inputs(settings, database, kind)
+    with worker_context():
+        populations = _ingest(inputs, database)
+        info = RunInfo(
+            kind=kind,
+            started=started,
+            seed=inputs.settings.seed,
+            settings=inputs.settings,
+            data=[each.used for each in populations],
+            versions=versions(),
+            notes=list(inputs.notes),
+        )
+        result = RunResult(info, _fan_out([each.experience for each in populations], info, database, session))
+
+        folder = Path(settings.out)
+        try:
+            result = storage.save("results", database, result)
+        except InputError as error:
+            report = storage.report("report", result, folder)
+            raise InputError(
+                f"{error} The results are not in the database, but nothing is lost: the report is {report}, and "
+                "the same command will save them without computing again."
+            ) from None
+        if kind == "recalibration":  # every year's report is kept
+            folder /= f"{started:%Y-%m-%d}-run-{result.info.run}"
+        session.result, session.report = result, storage.report("report", result, folder)
+        publish(result, session.report)
+    return result
+
+
+@contextmanager
+def worker_context() -> Iterator[None]:
+    """Hands workers this flow's server, or each would start its own; and one BLAS thread, as they have."""
+    context = FlowRunContext.get()
+    address = {PREFECT_API_URL: str(context.client.api_url)} if context else {}
+    with temporary_settings(address), threadpool_limits(1):
+        yield
+
+
+def _ingest(inputs: Inputs, database: Database) -> list[Stored]:
+    stored = inputs.data
+    if isinstance(stored, Dataset):
+        ingested = storage.ingest("data", database, stored)
+        get_run_logger().info(f"Stored release {ingested.release}." if ingested.release else "The data is unchanged.")
+        stored = ingested.populations
+    chosen = [each for each in stored if (each.experience.country, each.experience.sex) in inputs.chosen]
+    return sorted(chosen, key=lambda each: (each.experience.country, each.experience.sex))
+
+
+def _fan_out(populations: list[Experience], info: RunInfo, database: Database, session: Session) -> Tables:
+    settings, log = info.settings, get_run_logger()
+    previous = {} if info.kind == "backtest" else _previous(populations, info.kind, database)
+    scheduler = Scheduler(settings, Checkpoints.beside(database.path, settings.reuse))
+    finished: dict[Experience, Tables] = {}
+    progress, shown = create_progress_artifact(0, description="Populations done"), time.monotonic()
+
+    def plan(experience: Experience) -> Plan:
+        nonlocal shown
+        if info.kind == "backtest":
+            tables = yield from backtest_population(experience, settings)
+        else:
+            tables = yield from project_population(
+                experience, info, previous.get((experience.country, experience.sex)), scheduler
+            )
+        finished[experience] = tables
+        row = tables["populations"].fillna({"verdict": "done"}).iloc[0]
+        if row["status"] == "failed":
+            log.error("%s failed. %s", experience.label, row["reason"])
+        else:
+            log.info("%s: %s", experience.label, row["verdict"])
+        session.on_progress(len(finished), len(populations), experience.label)
+        if len(finished) == len(populations) or time.monotonic() > shown + _PROGRESS_SECONDS:
+            update_progress_artifact(progress, 100 * len(finished) / len(populations))
+            shown = time.monotonic()
+
+    session.on_progress(0, len(populations), "")
+    scheduler.run(map(plan, populations))
+    scheduler.checkpoints.discard_unused()
+    log.info("Computed %d tasks and reused %d.", scheduler.computed, scheduler.reused)
+    tables = complete(finished[each] for each in populations)
+    return tables | {"backtest_scores": TABLES["backtest_scores"].conform(score_table(tables["backtest"]))}
+
+
+def _previous(populations: list[Experience], kind: RunKind, database: Database) -> dict[tuple[str, str], Snapshot]:
+    wanted = {(each.country, each.sex) for each in populations}
+    runs = {key: run for key, run in previous_runs(database, kind).items() if key in wanted}
+    snapshots: dict[tuple[str, str], Snapshot] = {}
+    for run in set(runs.values()):
+        snapshots |= load_snapshots(database, run, {key for key in runs if runs[key] == run})
+    return snapshots

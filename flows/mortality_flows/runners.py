@@ -1,0 +1,80 @@
+"""The pool of workers behind a run: Prefect's process, thread or Dask task runner."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
+
+from mortality.errors import InputError
+from mortality.settings.run import Execution
+
+
+@dataclass(frozen=True)
+class Pool:
+    runner: TaskRunner[Any]
+    workers: int
+
+
+def local_workers(execution: Execution) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return execution.workers or cores or 1
+
+
+@contextmanager
+def open_pool(execution: Execution) -> Iterator[Pool]:
+    if execution.runner == "dask":
+        with _dask_pool(execution) as pool:
+            yield pool
+        return
+    workers, others = local_workers(execution), set(multiprocessing.active_children())
+    runner: TaskRunner[Any] = (
+        ThreadPoolTaskRunner(max_workers=workers)
+        if execution.runner == "thread"
+        else ProcessPoolTaskRunner(max_workers=workers, initializer=_follow_parent)
+    )
+    with runner:
+        try:
+            yield Pool(runner, workers)
+        except BaseException:
+            # Closing the pool would otherwise wait for every running task.
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+            raise
+
+
+@contextmanager
+def _dask_pool(execution: Execution) -> Iterator[Pool]:
+    from prefect_dask import DaskTaskRunner  # an extra
+
+    if execution.dask_address:
+        runner = DaskTaskRunner(address=execution.dask_address, client_kwargs={"timeout": 15})
+    else:
+        local = {"n_workers": local_workers(execution), "threads_per_worker": 1, "host": "127.0.0.1"}
+        runner = DaskTaskRunner(cluster_kwargs=local | {"dashboard_address": None, "silence_logs": 50})
+    with runner:
+        try:
+            runner.client.wait_for_workers(1, timeout=300)
+        except (OSError, ValueError) as error:
+            place = execution.dask_address or "this machine"
+            raise InputError(
+                f"No Dask scheduler with workers answers at {place} ({error}). Check --dask-address."
+            ) from None
+        yield Pool(runner, sum(runner.client.nthreads().values()))
+
+
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to the flow's process, and ends with it however that ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,23 @@
+"""What passes between the command line and a flow beside its parameters, which Prefect stores and caps."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+
+from mortality.inputs import Inputs
+from mortality.results import RunResult
+
+
+@dataclass
+class Session:
+    """`inputs` were checked before Prefect started. The flow leaves its `result` here even if it ends Failed."""
+
+    inputs: Inputs | None = None
+    on_progress: Callable[[int, int, str], None] = lambda done, total, label: None
+    on_message: Callable[[str], None] = lambda message: None
+    result: RunResult | None = None
+    report: Path | None = None
+
+
+current_session: ContextVar[Session | None] = ContextVar("session", default=None)
