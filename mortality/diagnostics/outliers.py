@@ -73,9 +73,15 @@ class OutlierAnalysis:
         return np.asarray(self.patterns(ahead) @ np.array([outlier.size for outlier in self.outliers]))
 
     @property
+    def _settled_effect(self) -> float:
+        """What the outliers leave for good. With two differences an IO never settles, and is left out."""
+        settles = [each.type != "IO" or self.after.errors.order[1] < 2 for each in self.outliers]
+        return float((self.patterns(_LONG_RUN)[-1] * settles) @ [each.size for each in self.outliers])
+
+    @property
     def adjusted(self) -> "pd.Series[float]":
         """The index without its outliers, at the level that it returns to once the passing ones are gone."""
-        return pd.Series(self.after.values - self.effect() + self.effect(_LONG_RUN)[-1], index=self.years)
+        return pd.Series(self.after.values - self.effect() + self._settled_effect, index=self.years)
 
     @property
     def informative(self) -> "pd.Series[float]":
@@ -99,7 +105,7 @@ class OutlierAnalysis:
 
     def passing_effect(self, ahead: int) -> Floats:
         """What to add to a forecast of `adjusted` for the outliers that have yet to fade."""
-        return np.asarray(self.effect(ahead)[len(self.years) :] - self.effect(_LONG_RUN)[-1])
+        return np.asarray(self.effect(ahead)[len(self.years) :] - self._settled_effect)
 
     def diagnostics(self) -> dict[str, float]:
         """Residual standard error and Li and Chan's AIC, n log(sigma^2) + 2M, before and after."""
@@ -234,6 +240,13 @@ class _Search:
         """Each t-value as a multiple of its threshold."""
         return np.asarray(np.abs(t) / self.thresholds[positions, (t < 0).astype(int)])
 
+    def cost(self, found: _Found, fit: ArimaFit) -> float:
+        """Minus the log-likelihood, with each outlier charged what one just at its threshold would gain."""
+        joint, count = self.with_outliers(found, fit), len(fit.residuals)
+        signs = joint.coefficients[len(joint.coefficients) - len(found) :] < 0
+        thresholds = self.thresholds[[position for position, _ in found], signs.astype(int)]
+        return count / 2 * float(np.log1p(thresholds**2 / count).sum()) - joint.log_likelihood
+
     def run(self, order: Order) -> tuple[_Found, ArimaFit]:
         found: _Found = []
         fit = self.fit(found, Arima(order, np.zeros(order[0] + order[2])))
@@ -241,13 +254,13 @@ class _Search:
         kinds = ["AO", "LS", "TC"] + ([] if order == (0, 1, 0) else ["IO"])
         for _ in range(4):
             # The end of a war is the largest single step, and would be taken for a level shift that hides
-            # the war itself. So also search with passing shocks first, and keep the likelier result.
+            # the war itself. So also search with passing shocks first, and keep the best result.
             starts = (found, self.detect(found, fit, ["AO", "TC"]), self.detect(found, fit, ["AO"]))
             results = [
                 self.prune(self.detect(start, fit, kinds), fit)
                 for start in map(list, dict.fromkeys(map(tuple, starts)))
             ]
-            extended = min(results, key=lambda result: self.with_outliers(result, fit).sigma)
+            extended = min(results, key=lambda result: self.cost(result, fit))
             if extended == found:
                 break
             found, fit = extended, self.fit(extended, fit.errors)

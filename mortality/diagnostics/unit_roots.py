@@ -4,6 +4,7 @@ Every test takes a pandas Series labelled by year, allows for a linear trend, an
 for a series that is too short, too gappy or free of noise.
 """
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -65,18 +66,22 @@ def kpss(index: "pd.Series[float]", *, level: float = 0.05, verdict: Verdict = "
 def adf_gls(
     index: "pd.Series[float]",
     *,
-    break_year: int | None = None,
+    break_year: int | Literal["estimated"] | None = None,
     lags: Lags = "auto",
     level: float = 0.05,
     verdict: Verdict = "simulated",
 ) -> TestResult:
     """Elliott, Rothenberg and Stock (1996), or with a change of slope Harris et al. (2009). Lags by MAIC.
 
-    The break year is taken as known, which holds in large samples when the break is real.
+    A given break year is taken as known, which suits a break that is real. A year picked from a series that
+    may have no break would reject twice too often: `"estimated"` takes the HLT year in the simulated series too.
     """
     sample = _sample(index, lags)
     length = len(sample.years)
     published: float | None
+    estimated = break_year == "estimated"
+    if break_year == "estimated":
+        break_year = sample.year(int(_hlt_positions(sample.batch)[0]))
     if break_year is None:
         null, position, c = _ADF_GLS, None, tables.ADF_GLS_C
         by_length = [at_level(values, level) for values in tables.ADF_GLS_BY_LENGTH.values()]
@@ -85,13 +90,13 @@ def adf_gls(
         null, position = _ADF_GLS_BREAK, break_year - int(sample.years[0]) + 1
         if not 2 <= position <= length - 2:
             raise InputError(f"Choose a break year from {sample.years[1]} to {sample.years[-3]}, not {break_year}.")
-        c = float(np.interp(position / length, tables.BREAK_FRACTIONS, tables.BREAK_C))
+        c = _break_c(position, length)
         critical = float(np.interp(position / length, tables.BREAK_FRACTIONS, tables.BREAK_CRITICAL))
         published = critical if level == 0.05 else None
     order = int(_gls_lags(statistics.gls_detrend(sample.batch, c, position), lags)[0])
-    return null.judge(
+    return (_ADF_GLS_ESTIMATED if estimated else null).judge(
         sample,
-        (lags, c, position),
+        (lags,) if estimated else (lags, c, position),
         published=published,
         level=level,
         verdict=verdict,
@@ -132,6 +137,23 @@ def _adf_gls(series: Floats, lags: Lags, c: float, break_position: int | None) -
     return statistics.dickey_fuller(detrended, _gls_lags(detrended, lags), detrend=False)
 
 
+def _break_c(position: int, length: int) -> float:
+    return float(np.interp(position / length, tables.BREAK_FRACTIONS, tables.BREAK_C))
+
+
+def _hlt_positions(series: Floats) -> Ints:
+    """Dated in differences, which m does not affect."""
+    return statistics.harvey_leybourne_taylor(series, m=1.0)[4]
+
+
+def _adf_gls_estimated(series: Floats, lags: Lags) -> Floats:
+    positions, detrended = _hlt_positions(series), np.empty_like(series)
+    for position in map(int, np.unique(positions)):
+        rows = positions == position
+        detrended[rows] = statistics.gls_detrend(series[rows], _break_c(position, series.shape[1]), position)
+    return statistics.dickey_fuller(detrended, _gls_lags(detrended, lags), detrend=False)
+
+
 _UNIT_ROOT = "The index has a unit root: its shocks last"
 _ZIVOT_ANDREWS = NullHypothesis(
     "zivot-andrews", f"{_UNIT_ROOT}, and it has no break.", _zivot_andrews, "Zivot and Andrews 1992"
@@ -141,6 +163,7 @@ _ADF_GLS = NullHypothesis("adf-gls", f"{_UNIT_ROOT}.", _adf_gls, "Elliott, Rothe
 _ADF_GLS_BREAK = NullHypothesis(
     "adf-gls-break", f"{_UNIT_ROOT}, even allowing for a change of slope.", _adf_gls, "Harris et al. 2009, 150 years"
 )
+_ADF_GLS_ESTIMATED = replace(_ADF_GLS_BREAK, statistic=_adf_gls_estimated)
 _KPSS = NullHypothesis(
     "kpss",
     "The index returns to a straight line.",

@@ -10,6 +10,7 @@ from mortality.arrays import Floats
 WorkingValues = Callable[[Floats], tuple[Floats, Floats]]
 
 _LARGEST_STEP = 1.0  # on the log scale: longer Newton steps overshoot where deaths are few
+_HIGHEST_LOG_RATE = 50.0  # nothing holds a cell without exposure down
 
 
 def solve_bilinear(
@@ -51,7 +52,7 @@ def solve_bilinear(
 
 def poisson_values(deaths: Floats, exposures: Floats) -> WorkingValues:
     def values(predictor: Floats) -> tuple[Floats, Floats]:
-        expected = np.exp(predictor, out=predictor)
+        expected = np.exp(np.minimum(predictor, _HIGHEST_LOG_RATE, out=predictor), out=predictor)
         expected *= exposures
         return expected, deaths - expected
 

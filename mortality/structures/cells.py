@@ -90,12 +90,19 @@ def sparse_ages(deaths: Floats) -> Bools:
     return np.asarray((deaths.mean(axis=-1, keepdims=True) < 2) | thin_lines(deaths, -1))
 
 
+def needs_steadying(deaths: Floats, exposures: Floats) -> bool:
+    """Whether some age has almost no deaths, or few deaths and no exposure in most years."""
+    mostly_empty = np.mean(exposures > 0, axis=-1, keepdims=True) < 0.5
+    return bool(thin_lines(deaths, -1).any() or (sparse_ages(deaths) & mostly_empty).any())
+
+
 def steady_sparse_ages(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
     """Deaths and exposures with half a death more in each sparse age's cells, at the rate that the age
     would have if it followed the population as a whole."""
     by_age = (deaths.sum(axis=-1, keepdims=True) + 0.5) / exposures.sum(axis=-1, keepdims=True)
     by_year = (deaths.sum(axis=-2, keepdims=True) + 0.5) / (exposures * by_age).sum(axis=-2, keepdims=True)
-    extra = 0.5 * (sparse_ages(deaths) & (exposures > 0))
+    # In the empty cells too: an age seen in a few years only would have a wild rate in the others.
+    extra = 0.5 * sparse_ages(deaths)
     return deaths + extra, exposures + extra / (by_age * by_year)
 
 

@@ -152,7 +152,7 @@ def _maximise_likelihood(
 
     The likelihood may have no maximum: k can run off to fit one sparse age's empty years ever better.
     """
-    if not steady and not cells.thin_lines(deaths, -1).any():
+    if not steady and not cells.needs_steadying(deaths, exposures):
         solution = solve_bilinear(poisson_values(deaths, exposures), *start, tolerance=tolerance, iterations=iterations)
         if solution[-1]:
             return solution, False
