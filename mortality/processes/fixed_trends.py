@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from mortality.diagnostics.outliers import LATE_YEARS
 from mortality.errors import NotApplicable
 from mortality.processes.base import Process
 from mortality.processes.history import History
@@ -53,19 +54,33 @@ def straight_trend(history: History) -> Process:
 
 
 def broken_trend(history: History) -> Process:
-    """Chan, Li and Cheung (2008), at the Zivot-Andrews year whether or not that test rejects."""
+    """Chan, Li and Cheung (2008), at the Zivot-Andrews year whether or not that test rejects.
+
+    On the index as it stands, unless the new trend would be little but a recent shock.
+    """
     kind = history.assumptions.za_break
-    tests = {name: history.zivot_andrews(name, adjusted=False) for name in history.names}
+    adjusted = history.assumptions.test_adjusted and any(_breaks_at_a_shock(history, name) for name in history.names)
+    tests = {name: history.zivot_andrews(name, adjusted=adjusted) for name in history.names}
 
     def trend(name: str) -> Trend:
-        return Trend(history.years, False, tests[name].break_year, kind != "slope", kind != "level")
+        outliers = history.outliers(name) if adjusted else None
+        return Trend(history.years, False, tests[name].break_year, kind != "slope", kind != "level", outliers)
 
     doubts = [
         f"Zivot-Andrews does not reject a random walk for {name}, so the data does not favour this model."
         for name, test in tests.items()
         if not test.reject
     ]
+    if adjusted:
+        doubts.append("The break fell at a recent outlier, so it was dated and fitted with the outliers taken out.")
     return _warned(_fit_each(history, trend, _TREND_ORDERS), *doubts)
+
+
+def _breaks_at_a_shock(history: History, name: str) -> bool:
+    year = history.zivot_andrews(name, adjusted=False).break_year or history.years[0]
+    return any(
+        history.years[-1] - LATE_YEARS < each.year <= year + _FEWEST_STEPS for each in history.outliers(name).outliers
+    )
 
 
 def tested_trend(history: History) -> Process:

@@ -18,7 +18,7 @@ _LARGEST_ROOT = 0.98
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Varima(Process):
-    """Drift error is the error of the intercept; the lag matrices stay fixed."""
+    """Drift error is the error of the intercept; the lag matrices stay fixed. `history` is outlier-adjusted."""
 
     history: Floats
     intercept: Floats
@@ -28,7 +28,8 @@ class Varima(Process):
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
         shocks = correlated_normals(self.noise, len(histories), steps + 1, rng).transpose(1, 2, 0)
-        return self._run(histories, self.intercept + self.intercept_error * shocks[:, :1] + shocks[:, 1:])
+        adjusted = histories + self.history - [each.after.values for each in self.outliers]
+        return self._run(adjusted, self.intercept + self.intercept_error * shocks[:, :1] + shocks[:, 1:])
 
     def central(self, steps: int) -> Floats:
         return self._run(self.history[None], np.tile(self.intercept, (1, steps, 1)))[0, :, :]
@@ -39,12 +40,17 @@ class Varima(Process):
         moves = np.concatenate([recent, pushes], axis=1)
         for step in range(lags, moves.shape[1]):
             moves[:, step] += moves[:, step - lags : step].reshape(len(moves), -1) @ self.weights.T
-        return np.asarray(histories[:, :, -1:] + np.cumsum(moves[:, lags:], axis=1).transpose(0, 2, 1))
+        passing = [each.passing_effect(pushes.shape[1]) for each in self.outliers]
+        return np.asarray(histories[:, :, -1:] + np.cumsum(moves[:, lags:], axis=1).transpose(0, 2, 1) + passing)
 
 
 def varima(history: History) -> Process:
-    """Uses fewer lags, and says so, where the series is too short for five or the fit would not settle."""
-    levels = history.indexes.to_numpy(dtype=float)
+    """Uses fewer lags, and says so, where the series is too short for five or the fit would not settle.
+
+    Outliers are taken out first: the lags would read two pandemic years as a rise that goes on.
+    """
+    outliers = tuple(history.outliers(name) for name in history.names)
+    levels = np.column_stack([each.adjusted for each in outliers])
     count = levels.shape[1]
     for lags in range(min(LAGS, len(levels) - 2), 0, -1):
         rows = sliding_window_view(np.diff(levels, axis=0), (lags + 1, count)).reshape(-1, (lags + 1) * count)
@@ -69,6 +75,7 @@ def varima(history: History) -> Process:
             for index, name in enumerate(history.names)
         },
         notes=(shortened,) if lags < LAGS else (),
+        outliers=outliers,
         history=levels.T,
         intercept=coefficients[0],
         weights=coefficients[1:].T,
