@@ -56,13 +56,13 @@ def bai_perron(index: "pd.Series[float]") -> TestResult:
     )
 
 
-def drift_breaks(years: Ints, values: Floats) -> tuple[float, list[int]]:
+def drift_breaks(years: Ints, values: Floats, shortest: int | None = None) -> tuple[float, list[int]]:
     """The fall in BIC from the best split, and the position of each old drift's last value if it is worth it."""
     # A step across a gap counts as one observation, with the variance of that many years.
     spans = np.diff(years)
     values = values - (values[-1] - values[0]) / spans.sum() * (years - years[0])
     count = len(spans)
-    shortest = max(int(_SHORTEST_SEGMENT * count), 2)
+    shortest = shortest or max(int(_SHORTEST_SEGMENT * count), 2)
     squares = np.r_[0, np.cumsum(np.diff(values) ** 2 / spans)]
     cost = squares - squares[:, None] - (values - values[:, None]) ** 2 / np.maximum(years - years[:, None], 1)
     cost[np.arange(count + 1) - np.arange(count + 1)[:, None] < shortest] = np.inf

@@ -16,7 +16,7 @@ from mortality.errors import NotApplicable
 
 Criterion = Literal["aic", "bic", "mbic"]
 
-FEWEST_YEARS = 15
+FEWEST_YEARS = 20
 SPACING = 5  # two changes any closer describe a jump, and would pass for huge changes of trend
 _LOOK_AHEAD = 2
 _ITERATIONS = 3  # the paper needed no more on any of its 60 series

@@ -97,16 +97,18 @@ class IndexModel:
         if not size:
             return [best]
         spread, axes = np.linalg.eigh(self.fit.partial_covariance)
-        normals = random_stream(0, "arma").standard_normal((_PROPOSALS, size))
-        normals[0] = 0
+        half = random_stream(0, "arma").standard_normal((_PROPOSALS // 2, size))
+        normals = np.vstack([np.zeros(size), half, -half]) / np.sqrt(np.mean(half**2, axis=0))
         proposals = best.partials + (normals * np.sqrt(np.clip(spread, 0, 0.25))) @ axes.T
         inside = (np.abs(proposals) < 0.9951).all(axis=1)
         draws = [Arima(best.order, partials) for partials in proposals[inside]]
         likelihood = Likelihood(self.fit.values, self.fit.regressors, best.order[1], self.fit.scale)
         likelihoods = np.array([likelihood.log(errors) for errors in draws])
         weights = softmax(likelihoods + (normals[inside] ** 2).sum(axis=1) / 2)
-        picks = np.searchsorted(np.cumsum(weights), (np.arange(_ARMA_DRAWS) + 0.5) / _ARMA_DRAWS)
-        return [draws[pick] for pick in picks]
+        # Ranked by a shock's lasting effect, so that a few draws span what matters most to a forecast.
+        ranks = np.argsort([(1 + sum(errors.ma)) / (1 - sum(errors.ar)) for errors in draws])
+        picks = np.searchsorted(np.cumsum(weights[ranks]), (np.arange(_ARMA_DRAWS) + 0.5) / _ARMA_DRAWS)
+        return [draws[pick] for pick in ranks[picks]]
 
     @property
     def estimates(self) -> dict[str, float]:

@@ -6,16 +6,26 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from mortality.arrays import Floats
+from mortality.diagnostics.arima import fit_arima
+from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.processes.linear import IndexModel, LinearProcess, Trend
 
 
+def _with_one_drift(analysis: OutlierAnalysis) -> IndexModel:
+    """The search may have allowed for changes of drift, which this model does not have."""
+    trend, searched = Trend(analysis.years, True, outliers=analysis), analysis.after
+    regressors = trend.regressors()
+    if regressors.shape == searched.regressors.shape:
+        return IndexModel(trend, searched)
+    return IndexModel(trend, fit_arima(searched.values, regressors, searched.errors.order, searched.scale))
+
+
 def outlier_adjusted(history: History) -> LinearProcess:
     """A level shift stays, a temporary change decays and an additive outlier goes."""
     analyses = [history.outliers(name) for name in history.names]
-    models = [IndexModel(Trend(history.years, True, outliers=each), each.after) for each in analyses]
-    process = LinearProcess.of(history, models)
+    process = LinearProcess.of(history, [_with_one_drift(each) for each in analyses])
     count = sum(len(each.outliers) for each in analyses)
     found = {0: "no outliers found", 1: "1 outlier removed"}.get(count, f"{count} outliers removed")
     return replace(process, description=f"{process.description}, {found}")

@@ -5,8 +5,8 @@ from scipy.signal import lfilter
 
 from benchmarks.false_alarms import flagged_share
 from mortality import InputError, NotApplicable, find_outliers
-from mortality.diagnostics import outliers
-from tests.synthetic import index, noise, shock, walk
+from mortality.diagnostics.outlier_search import OutlierSearch
+from tests.synthetic import bent_line, index, noise, shock, walk
 
 DECAYS = {"AO": 0.0, "TC": 0.7, "LS": 1.0}
 
@@ -58,6 +58,13 @@ def test_outliers_do_not_hide_each_other():
     assert kinds(find_outliers(series)) == [(1968, "AO"), (1969, "AO"), (2000, "LS")]
 
 
+@pytest.mark.parametrize("year", [1965, 2008])
+def test_a_sharp_change_of_drift_is_no_run_of_level_shifts(year):
+    series = walk() + bent_line(70, 0, {year: -6})
+    assert kinds(find_outliers(series)) == []
+    assert kinds(find_outliers(shock(series, 2019, 10))) == [(2019, "AO")]
+
+
 def test_the_decay_is_a_setting():
     analysis = find_outliers(shock(walk(), 1985, 30, 0.4), decay=0.4)
     assert kinds(analysis) == [(1985, "TC")]
@@ -92,7 +99,7 @@ def test_the_years_after_a_recent_lingering_shock_say_nothing_of_the_trend():
 
 def test_the_cycle_ends_when_orders_alternate(monkeypatch):
     orders = iter([(1, 1, 0), (0, 1, 0)] * 3)
-    monkeypatch.setattr(outliers._Search, "identify", lambda self, values: next(orders))
+    monkeypatch.setattr(OutlierSearch, "identify", lambda self, values: next(orders))
     analysis = find_outliers(shock(walk(), 1985, 15))
     assert (analysis.after.errors.order, kinds(analysis)) == ((0, 1, 0), [(1985, "AO")])
 

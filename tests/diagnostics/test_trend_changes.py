@@ -74,7 +74,7 @@ def test_cusum_splits_at_each_change_of_variance():
 def test_unusable_requests_are_named():
     with pytest.raises(NotApplicable, match="room for"):
         fit_segmented(walk(20), 9)
-    with pytest.raises(NotApplicable, match="has 14 years"):
-        find_trend_changes(walk(14))
+    with pytest.raises(NotApplicable, match="has 19 years"):
+        find_trend_changes(walk(19))
     with pytest.raises(InputError, match="aic, bic, mbic"):
         find_trend_changes(walk(), criterion="MBIC")
