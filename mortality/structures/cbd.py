@@ -38,7 +38,10 @@ class CbdFit(Fit):
 
 
 def fit_cbd(experience: Experience) -> CbdFit:
-    """Fit by Poisson likelihood, or by least squares on logit q where there are rates alone."""
+    """Fit by Poisson likelihood, or by least squares on logit q where there are rates alone.
+
+    The squares are weighted by a stationary population's deaths, so that the same ages count in both cases.
+    """
     data, notes = cells.usable(experience)
     in_use = cells.years_in_use(data)
     if data.has_counts:
@@ -71,7 +74,9 @@ def _estimate(
         deaths = cells.steady_thin_years(observations, exposures)
         estimates, converged = _maximise_likelihood(ages, deaths, exposures, start, tolerance)
     else:
-        estimates, converged = _least_squares(ages, observations, None), True
+        mean_rates = np.nanmean(cells.positive_rates(data.rates, None), axis=1)
+        weights = mean_rates * cells.stationary_survivors(mean_rates)
+        estimates, converged = _least_squares(ages, observations, None, weights[:, None]), True
     indexes = np.full((len(observations), 2, len(in_use)), np.nan)
     indexes[:, :, in_use] = estimates
     return CbdParameters(indexes, np.tile(ages, (len(observations), 1))), converged
@@ -81,9 +86,9 @@ def _logit_q(rates: Floats) -> Floats:
     return np.asarray(rates + np.log(-np.expm1(-rates)))
 
 
-def _least_squares(ages: Floats, rates: Floats, exposures: Floats | None) -> Floats:
+def _least_squares(ages: Floats, rates: Floats, exposures: Floats | None, weights: Floats | float = 1.0) -> Floats:
     logits = _logit_q(cells.positive_rates(rates, exposures))
-    return _weighted_line(ages, np.isfinite(logits).astype(float), np.nan_to_num(logits))[0]
+    return _weighted_line(ages, np.isfinite(logits) * weights, np.nan_to_num(logits) * weights)[0]
 
 
 def _maximise_likelihood(

@@ -10,6 +10,7 @@ from mortality.spans import format_spans
 FEWEST_YEARS = 10
 FEWEST_AGES = 3
 _FEWEST_CELLS = 3
+_LARGEST_REPAIR = 0.1
 
 
 def require_years(experience: Experience) -> None:
@@ -119,7 +120,24 @@ def positive_rates(rates: Floats, exposures: Floats | None) -> Floats:
     return np.where(rates == 0, lowest / 2, rates)
 
 
-def zero_repair_notes(experience: Experience) -> list[str]:
+def zero_repair_notes(experience: Experience, *, matched: bool = False) -> list[str]:
+    """Raises if the repair overstates mortality materially, unless the index is then `matched` to deaths."""
     zeros = int((experience.rates == 0).sum())
+    if not zeros:
+        return []
+    observed = np.nanmean(experience.rates, axis=1)
+    repaired = np.nanmean(positive_rates(experience.rates, experience.exposures), axis=1)
+    survivors = stationary_survivors(observed)
+    overstatement = (survivors @ repaired) / (survivors @ observed) - 1
+    if overstatement > _LARGEST_REPAIR and not matched:
+        raise InputError(
+            f"{experience.label} has {zeros} cells with no deaths: replacing them to take logarithms would overstate "
+            f"mortality by {overstatement:.0%}. Fit deaths and exposures by Poisson likelihood, or narrow --ages."
+        )
     stand_in = "half a death" if experience.has_counts else "half the lowest positive rate at that age"
-    return [f"{zeros} cells with no deaths were given {stand_in}, to take logarithms."] if zeros else []
+    return [f"{zeros} cells with no deaths were given {stand_in}, to take logarithms."]
+
+
+def stationary_survivors(rates: Floats) -> Floats:
+    """The share alive in the middle of each age: a stand-in for exposures where there are none."""
+    return np.asarray(np.exp(rates / 2 - np.cumsum(rates)))

@@ -102,6 +102,7 @@ def fit_lee_carter(
     if method == "poisson" and not data.has_counts:
         notes.append("The data has rates alone, so Lee-Carter is fitted by SVD, not by Poisson likelihood.")
     by_likelihood = data.has_counts and method != "svd"
+    matches = match_deaths and data.has_counts and not by_likelihood
     in_use = cells.years_in_use(data)
     log_rates = np.log(cells.positive_rates(data.rates, data.exposures))[:, in_use]
     if np.all(np.nanmax(log_rates, axis=1) - np.nanmin(log_rates, axis=1) < 1e-9):
@@ -118,12 +119,11 @@ def fit_lee_carter(
                 "trend of their own: half a death a year was added to each, following the common trend."
             )
     else:
-        notes += cells.zero_repair_notes(data)
+        notes += cells.zero_repair_notes(data, matched=matches)
         unexplained = np.nansum((log_rates - a.T - b.T * k) ** 2)
         explained = float(1 - unexplained / np.nansum((log_rates - np.nanmean(log_rates, axis=1)[:, None]) ** 2))
     a, b, k = _normalise(a, b, k, scale=b.sum(axis=1))
 
-    matches = match_deaths and data.has_counts and not by_likelihood
     if matches:
         deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(data))
         k, unmatched = matching.match_deaths(a, b, k, deaths[None], exposures)

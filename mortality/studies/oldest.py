@@ -60,10 +60,11 @@ def highest_age(
 
 def summary(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     return [
-        Row(basis, quantity, born, np.nan if value is None else value)
+        Row(basis, quantity, born, value)
         for born, pair in _cohorts(model)
         for basis, distribution in zip(("simulated paths", "Thatcher's closed form"), pair, strict=True)
         for quantity, value in (("mode", distribution.mode), ("99th percentile", distribution.percentile()))
+        if value is not None
     ]
 
 
@@ -80,9 +81,9 @@ def _cohorts(model: CalibratedModel) -> Sequence[tuple[int, tuple[HighestAge, Hi
     """On one block of paths: an average of smooth distributions needs no more."""
     years = model.members[0].basis.whole_history.years
     block = model.simulate(Refits(0, model.assumptions))
-    births = [
-        int(years[-1]) - age
-        for age in _AGES_NOW
-        if years[-1] - age + FIRST_AGE in model.members[0].basis.fit.experience.observed_years
-    ]
-    return [(born, highest_age(model, [block], born)) for born in births]
+    births = [int(years[-1]) - age for age in _AGES_NOW]
+    observed = model.members[0].basis.fit.experience.observed_years
+    found = [(born, highest_age(model, [block], born)) for born in births if born + FIRST_AGE in observed]
+    if any(each.percentile() is None for _, pair in found for each in pair):
+        raise NotApplicable(f"The rates at the oldest ages are too erratic: some paths have survivors at {LAST_AGE}.")
+    return found

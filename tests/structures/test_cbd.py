@@ -29,6 +29,13 @@ def test_a_year_is_at_the_maximum_of_the_papers_likelihood():
     assert_allclose(fit_cbd(data).indexes.iloc[4], best, atol=1e-5)
 
 
+def test_rates_alone_come_close_to_the_poisson_fit_where_the_line_fits_badly():
+    data = from_rates(RATES * np.exp(0.001 * (AGES[:, None] - 69.5) ** 2), seed=None, ages=AGES)
+    poisson, squares = (fit_cbd(each).indexes["k2"].iloc[0] for each in (data, rates_alone(data)))
+    unweighted = np.polyfit(AGES, np.log(np.expm1(data.rates[:, 0])), 1)[0]
+    assert abs(squares - poisson) < abs(unweighted - poisson)
+
+
 def test_a_year_with_one_death_stays_finite_and_is_recorded():
     data = from_rates(RATES, lives=500, ages=AGES)
     data.deaths[:, 3] = AGES == 89

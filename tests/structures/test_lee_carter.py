@@ -111,6 +111,7 @@ def test_matching_takes_the_nearer_of_two_roots_or_the_closest_fit(deaths, start
         (population(walk(20) * 0, seed=None), None, "same rates in every year"),
         (synthetic.with_more_deaths(population(), 2000, 0.0), None, "no deaths at all in 2000"),
         (population(lives=1), None, "too few deaths"),
+        (synthetic.rates_alone(population(lives=60)), None, "would overstate mortality"),
         (population(), "SVD", "choose 'poisson' or 'svd'"),
     ],
 )
