@@ -19,7 +19,7 @@ from mortality.catalogue import BASELINE, CATALOGUE
 from mortality.data.experience import Experience
 from mortality.data.reading import read
 from mortality.ensemble.members import ensemble_members
-from mortality.ensemble.pool import POOL_FILE, Pool, estimate_pool
+from mortality.ensemble.pool import POOL_FILE, POOLED, Pool, estimate_pool
 from mortality.ensemble.process import PaceConstants
 from mortality.fitting import Fitter
 from mortality.measures import sample
@@ -29,7 +29,6 @@ from mortality.settings.assumptions import Assumptions
 from mortality.simulation import Refits, block_count, calibrate
 from mortality.structures.lee_carter import LEE_CARTER
 
-POOLED = ("AUS", "BEL", "BGR", "CAN", "CZE", "DNK", "FRATNP", "GBR_NP", "ISL", "ITA", "JPN", "NLD", "SWE", "USA")
 UNSEEN = ("DEUTE", "GBRTENW", "TWN")
 PROTOCOL_ORIGINS = (1980, 1985, 1990, 1995, 1999)
 OTHER_ORIGINS = (1970, 1975, 2004, 2009)

@@ -26,7 +26,7 @@ from mortality.spans import format_spans
 from mortality.store.database import Database
 from mortality.store.releases import used_populations
 from mortality.store.runs import load_run
-from mortality.tables import Tables, for_population
+from mortality.tables import Tables, for_population, rows_for
 
 MEASURES = ["e65", "annuity65"]
 _TABLES = ("comparison", "tests", "outliers")
@@ -45,7 +45,7 @@ class Snapshot:
     @classmethod
     def of(cls, info: RunInfo, experience: Experience, tables: Tables) -> "Snapshot":
         own = {
-            name: frame[(frame["country"] == experience.country) & (frame["sex"] == experience.sex)]
+            name: rows_for(frame, experience.country, experience.sex)
             for name, frame in tables.items()
             if name in _TABLES
         }
@@ -140,13 +140,14 @@ def _headline_figures(experience: Experience, assumptions: Assumptions, models: 
         refits = Refits(block, assumptions)
         for name, model in calibrated.items():
             values[name].append(model if isinstance(model, Setback) else attempt(partial(of_block, model, refits)))
-    rows = [
-        np.full(2, np.nan)
-        if any(isinstance(part, Setback) for part in parts)
-        else np.quantile(np.concatenate(parts), 0.5, axis=0)
-        for parts in values.values()
-    ]
-    return pd.DataFrame(rows, index=models, columns=MEASURES)
+    return pd.DataFrame([_medians(parts) for parts in values.values()], index=models, columns=MEASURES)
+
+
+def _medians(parts: list[Floats | Setback]) -> Floats:
+    samples = [part for part in parts if not isinstance(part, Setback)]
+    if len(samples) < len(parts):
+        return np.full(len(MEASURES), np.nan)
+    return np.asarray(np.quantile(np.concatenate(samples), 0.5, axis=0))
 
 
 def _changed_findings(before: Snapshot, after: Snapshot, models: list[str]) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from mortality.settings.assumptions import Assumptions, JumpOff
 from mortality.structures.base import Fit, Parameters
 
 BLOCK_PATHS = 250
-_REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
+REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
 
 
 def block_count(paths: int) -> int:
@@ -39,10 +39,10 @@ class Refits:
     def for_paths(self, basis: Basis, paths: int) -> Parameters:
         sets = np.arange(paths) // self.assumptions.paths_per_refit
         batches, data = self._batches.setdefault(basis.fit, []), basis.fit.experience
-        while len(batches) * _REFITS_AT_ONCE <= sets[-1]:
+        while len(batches) * REFITS_AT_ONCE <= sets[-1]:
             labels = (data.country, data.sex, "bootstrap", basis.structure, self.block, len(batches))
             rng = random_stream(self.assumptions.seed, *labels)
-            batches.append(bootstrap(basis.fit, self.assumptions.bootstrap, _REFITS_AT_ONCE, rng))
+            batches.append(bootstrap(basis.fit, self.assumptions.bootstrap, REFITS_AT_ONCE, rng))
         return type(batches[0]).join(batches).take(sets)
 
 

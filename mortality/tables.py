@@ -41,7 +41,7 @@ TABLES = {
     "tests": Table(
         "test of an index",
         "index:text test:text statistic lags:int p_value reject:flag break_year:int critical_value "
-        "critical_source:text published_critical_value published_reject:flag break_years:text null:text "
+        "critical_source:text published_critical_value published_reject:flag break_years:text null_hypothesis:text "
         "details:text status:text reason:text",
     ),
     "outliers": Table("outlier", "index:text year:int type:text size t assumed:flag"),
@@ -111,3 +111,7 @@ def complete(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
     """Every table, even those without rows."""
     stacked = stack(parts)
     return {name: table.conform(stacked.get(name, pd.DataFrame())) for name, table in TABLES.items()}
+
+
+def rows_for(frame: pd.DataFrame, country: str, sex: str) -> pd.DataFrame:
+    return frame[(frame["country"] == country) & (frame["sex"] == sex)]

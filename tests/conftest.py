@@ -13,6 +13,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In parallel runs a module's fixtures are built once, and the flow tests share one server."""
+    for item in items:
+        group = "flows" if item.path.parent.name == "flows" else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real files: hmd/, earlier-release/ and shapes/."""
@@ -33,3 +41,10 @@ def reference(real_data):
         return json.loads(path.read_text())
 
     return load
+
+
+@pytest.fixture
+def database(tmp_path):
+    from mortality.store.database import Database
+
+    return Database(tmp_path / "test.duckdb", lock_wait=20)

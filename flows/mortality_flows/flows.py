@@ -70,7 +70,8 @@ def reproduce(data: str, out: str = "mortality-reproduction") -> pd.DataFrame:
         data: A folder or archive of HMD files.
         out: Folder for reproduction.csv and reproduction.md.
     """
-    dataset, frames = read(data), []
+    dataset = read(data)
+    frames: list[pd.DataFrame] = []
 
     def plan() -> Plan:
         frames.extend((yield [Job(work.reproduce, work.Call(key, key, dataset)) for key in PAPERS]))

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import cast
+from uuid import UUID
 
 from prefect import get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
@@ -13,9 +15,11 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from threadpoolctl import threadpool_limits
 
 from mortality.backtest import score_table
+from mortality.catalogue import RECOMMENDED
 from mortality.changes import Snapshot, load_snapshots
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
+from mortality.ensemble.pool import POOLED
 from mortality.errors import InputError
 from mortality.inputs import Inputs, gather_inputs
 from mortality.results import RunInfo, RunKind, RunResult, versions
@@ -52,7 +56,7 @@ def execute(settings: Settings, kind: RunKind) -> RunResult:
             settings=inputs.settings,
             data=[each.used for each in populations],
             versions=versions(),
-            notes=list(inputs.notes),
+            notes=[*inputs.notes, *_tuning_notes(inputs)],
         )
         result = RunResult(info, _fan_out([each.experience for each in populations], info, database, session))
 
@@ -76,9 +80,15 @@ def execute(settings: Settings, kind: RunKind) -> RunResult:
 def worker_context() -> Iterator[None]:
     """Hands workers this flow's server, or each would start its own; and one BLAS thread, as they have."""
     context = FlowRunContext.get()
-    address = {PREFECT_API_URL: str(context.client.api_url)} if context else {}
-    with temporary_settings(address), threadpool_limits(1):
+    with temporary_settings({PREFECT_API_URL: context and str(context.client.api_url)}), threadpool_limits(1):
         yield
+
+
+def _tuning_notes(inputs: Inputs) -> list[str]:
+    settings, seen = inputs.settings, sorted({country for country, _ in inputs.chosen} & set(POOLED))
+    if not (seen and settings.backtest and RECOMMENDED in (settings.models or [RECOMMENDED])):
+        return []
+    return [f"The ensemble was tuned on a pool with {', '.join(seen)}, so its backtest flatters it there a little."]
 
 
 def _ingest(inputs: Inputs, database: Database) -> list[Stored]:
@@ -114,7 +124,7 @@ def _fan_out(populations: list[Experience], info: RunInfo, database: Database, s
             log.info("%s: %s", experience.label, row["verdict"])
         session.on_progress(len(finished), len(populations), experience.label)
         if len(finished) == len(populations) or time.monotonic() > shown + _PROGRESS_SECONDS:
-            update_progress_artifact(progress, 100 * len(finished) / len(populations))
+            update_progress_artifact(cast(UUID, progress), 100 * len(finished) / len(populations))
             shown = time.monotonic()
 
     session.on_progress(0, len(populations), "")

@@ -64,10 +64,12 @@ def backtest_population(experience: Experience, settings: Settings) -> Steps:
 def _projections(experience: Experience, settings: Settings, scheduler: Scheduler) -> Steps:
     label, assumptions, blocks = experience.label, settings.assumptions, block_count(settings.paths)
     key = fingerprint("projections", experience, assumptions)
-    tables: Tables | None
+    tables: Tables
     if blocks <= _SMALLEST_SHARD:
         (tables,) = yield [Job(work.analyse, Call(label, experience, assumptions), key, _has_no_failure)]
-    elif (tables := scheduler.checkpoints.load(key)) is None:
+    elif finished := scheduler.checkpoints.load(key):
+        tables = finished
+    else:
         (analysis,) = yield [Job(work.prepare, Call(label, experience, assumptions))]
         size = min(max(-(-blocks // (4 * scheduler.pool.workers)), _SMALLEST_SHARD), _LARGEST_SHARD)
         shards = [range(first, min(first + size, blocks)) for first in range(0, blocks, size)]
@@ -85,7 +87,6 @@ def _projections(experience: Experience, settings: Settings, scheduler: Schedule
             scheduler.checkpoints.save(key, tables)
         for job in jobs:
             scheduler.checkpoints.discard(job.key or "")
-    assert tables is not None
     return tables
 
 
@@ -101,9 +102,7 @@ def _backtests(experience: Experience, settings: Settings) -> Steps:
 def _change(before: Snapshot, after: Snapshot) -> Steps:
     if before.is_like(after):  # nothing to recompute, so not worth a worker
         return explain_change(before, after)
-    tables: Tables
-    (tables,) = yield [Job(work.explain, Call(after.experience.label, before, after))]
-    return tables
+    return stack((yield [Job(work.explain, Call(after.experience.label, before, after))]))
 
 
 # A failure may have been the machine's, so it is never kept.

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any
 
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
@@ -50,7 +51,7 @@ def open_pool(execution: Execution) -> Iterator[Pool]:
 
 @contextmanager
 def _dask_pool(execution: Execution) -> Iterator[Pool]:
-    from prefect_dask import DaskTaskRunner  # an extra
+    from prefect_dask.task_runners import DaskTaskRunner  # an extra
 
     if execution.dask_address:
         runner = DaskTaskRunner(address=execution.dask_address, client_kwargs={"timeout": 15})
@@ -59,18 +60,33 @@ def _dask_pool(execution: Execution) -> Iterator[Pool]:
         runner = DaskTaskRunner(cluster_kwargs=local | {"dashboard_address": None, "silence_logs": 50})
     with runner:
         try:
-            runner.client.wait_for_workers(1, timeout=300)
+            with children_ignore_ctrl_c():
+                client = runner.client
+            client.wait_for_workers(1, timeout=300)
         except (OSError, ValueError) as error:
             place = execution.dask_address or "this machine"
             raise InputError(
                 f"No Dask scheduler with workers answers at {place} ({error}). Check --dask-address."
             ) from None
-        yield Pool(runner, sum(runner.client.nthreads().values()))
+        yield Pool(runner, client.scheduler_info()["total_threads"])
+
+
+@contextmanager
+def children_ignore_ctrl_c() -> Iterator[None]:
+    """Threads and processes started here inherit a blocked SIGINT, and so print no tracebacks of their own."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # its first start would unblock the signal
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 def _follow_parent() -> None:
-    """A worker leaves Ctrl-C to the flow's process, and ends with it however that ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """A worker ends with the flow's process, however that ends."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

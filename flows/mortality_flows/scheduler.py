@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import Any
 
+import httpx
 from prefect import get_client, get_run_logger
 from prefect.exceptions import PrefectException
 from prefect.futures import PrefectFuture
@@ -19,7 +20,7 @@ from prefect.states import Crashed
 from mortality.errors import MortalityError
 from mortality.settings.run import Execution
 from mortality.store.checkpoints import Checkpoints
-from mortality_flows.runners import Pool, open_pool
+from mortality_flows.runners import Pool, children_ignore_ctrl_c, open_pool
 from mortality_tasks.work import Call, Stage
 
 # A dead worker fails every job in flight. After two such losses a job runs alone, so that the third is its own.
@@ -30,7 +31,7 @@ _LOSSES_BEFORE_ALONE = 2
 class Job:
     """With a `key`, a result that passes `is_sound` is checkpointed under it."""
 
-    stage: Stage
+    stage: Stage[..., Any]
     call: Call
     key: str | None = None
     is_sound: Callable[[Any], bool] = lambda result: True
@@ -86,7 +87,9 @@ class Scheduler:
         return len(self._running) < (1 if alone else 2 * self.pool.workers)
 
     def _submit(self, step: _Step, job: Job) -> None:
-        future = self.pool.runner.submit(job.stage.task, {"call": job.call})
+        runner = self.pool.runner
+        with children_ignore_ctrl_c():  # a process pool starts its workers on demand
+            future = runner.submit(job.stage.task, {"call": job.call})
         self._running[future] = step, job
         future.add_done_callback(lambda _: self._finished.put(future))
 
@@ -115,7 +118,8 @@ class Scheduler:
             self._pool = None
         for future in futures:
             step, job = self._running.pop(future)
-            with suppress(PrefectException), get_client(sync_client=True) as client:
+            # A task that was still queued has no record to mark.
+            with suppress(PrefectException, httpx.HTTPError), get_client(sync_client=True) as client:
                 client.set_task_run_state(future.task_run_id, Crashed(message="Its worker was lost."), force=True)
             job.losses += 1
             if job.losses <= _LOSSES_BEFORE_ALONE:

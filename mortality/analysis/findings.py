@@ -64,7 +64,7 @@ def verdict(history: History) -> str:
         return f"The trend was not tested. {decision.reason}"
     if not years:
         return str(decision)
-    return f"{decision} Outliers in {format_spans(years)} were {'taken out first' if adjusted else 'left in'}."
+    return f"{decision} Outlying years {'taken out first' if adjusted else 'left in'}: {format_spans(years)}."
 
 
 def _outlier_years(history: History, name: str) -> list[int]:
@@ -91,7 +91,8 @@ def _test_rows(history: History, name: str, adjusted: bool) -> list[dict[str, ob
     rows = []
     for test, run in tests.items():
         result = attempt(run)
-        row = vars(result) if isinstance(result, Setback) else result.to_row() | {"status": "ok"}
+        row = dict(vars(result)) if isinstance(result, Setback) else result.to_row() | {"status": "ok"}
+        row["null_hypothesis"] = row.pop("null", None)  # as a column name, SQL would read `null` as the value
         rows.append({"index": name + ADJUSTED * adjusted, "test": test} | row)
     return rows
 
@@ -100,4 +101,4 @@ def _disagreement(history: History, name: str) -> list[str]:
     raw, clean = (attempt(partial(history.decision, name, adjusted=flag)) for flag in (False, True))
     if isinstance(raw, Setback) or isinstance(clean, Setback) or raw.process == clean.process:
         return []
-    return [f"Outliers change the verdict on {name}: {raw.process} with them, {clean.process} without."]
+    return [f"Outliers change the verdict on {name}. Left in, they give {raw.process}. Taken out: {clean.process}."]

@@ -1,6 +1,7 @@
 """Gathers one population's fits, findings and simulated blocks into the result tables."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,14 @@ from mortality.actuarial.observed import observed_life_expectancy
 from mortality.analysis.findings import notes, verdict
 from mortality.analysis.outcome import Setback, attempt
 from mortality.analysis.stages import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
-from mortality.analysis.warnings import model_warnings
+from mortality.analysis.warnings import model_warnings, plausibility_warnings
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
 from mortality.fitting import Basis
 from mortality.measures import HEADLINE_AGE, measure_table
 from mortality.settings.assumptions import Assumptions
 from mortality.simulation import CalibratedModel
+from mortality.spans import format_spans
 from mortality.studies import STUDIES
 from mortality.tables import Tables, for_population, stack
 
@@ -80,14 +82,16 @@ def _model_tables(name: str, model: CalibratedModel | Setback, blocks: Shard) ->
         return {"comparison": pd.DataFrame([{"model": name} | vars(setback)])}
     samples = [each for each in outcomes if isinstance(each, BlockSample)]
     measures = measure_table([each.measures for each in samples])
-    warnings = model_warnings(model)
+    row = _comparison_row(model, measures)
+    warnings = [*model_warnings(model), *plausibility_warnings(row["e65"], row["e65_hi"])]
     tables = {
-        "comparison": pd.DataFrame([_comparison_row(model, measures) | {"warning": " ".join(warnings) or None}]),
+        "comparison": pd.DataFrame([row | {"warning": " ".join(warnings) or None}]),
         "measures": measures,
         "fans": _fan_table(model, samples),
     }
-    remarks = []
-    if len(model.members) == 1:
+    if len(model.members) > 1:
+        remarks = _mixture_remarks(model)
+    else:
         process = model.members[0].process
         tables |= process.tables | {"process_parameters": process.to_frame()}
         remarks = list(process.notes)
@@ -95,7 +99,19 @@ def _model_tables(name: str, model: CalibratedModel | Setback, blocks: Shard) ->
     return stack([labelled, notes("warning", name, warnings), notes("remark", name, remarks)])
 
 
-def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str, object]:
+def _mixture_remarks(model: CalibratedModel) -> list[str]:
+    members = model.members
+    remarks = [
+        f"Member {number} ({each.basis.label}): {each.process.description}." for number, each in enumerate(members, 1)
+    ]
+    if years := [each.year for member in members for found in member.process.outliers for each in found.outliers]:
+        remarks.append(
+            f"Outlying years that its members found on their own windows and took out: {format_spans(years)}."
+        )
+    return list(dict.fromkeys([*remarks, *(note for member in members for note in member.process.notes)]))
+
+
+def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str, Any]:
     headline = measures[measures["age"] == HEADLINE_AGE].set_index("measure").to_dict("index")
     expectancy, annuity = headline["life_expectancy"], headline["annuity"]
     fits, first = [member.basis.fit for member in model.members], model.members[0]
@@ -110,7 +126,7 @@ def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str,
         "last_age": min(fit.experience.ages[-1] for fit in fits),
         "break_year": None if is_mixture else first.process.break_year,
         "structure": ", ".join(dict.fromkeys(member.basis.label for member in model.members)),
-        "process": f"equal mixture of {len(fits)} members" if is_mixture else first.process.description,
+        "process": f"equal mixture of {len(fits)} members (see the notes)" if is_mixture else first.process.description,
         "jump_off": ", ".join(dict.fromkeys(member.jump_off for member in model.members)),
         "e65": expectancy["median"],
         "annuity65": annuity["median"],

@@ -8,6 +8,7 @@ from mortality.processes.history import History
 from mortality.simulation import CalibratedMember, CalibratedModel
 from mortality.spans import format_spans
 
+_PLAUSIBLE_E65, _PLAUSIBLE_UPPER_LIMIT = (10, 30), 38
 _LARGEST_MISFIT = 0.05
 _ASSUMPTIONS = {"AO": "is gone next year", "TC": "fades", "LS": "stays for good"}
 
@@ -34,12 +35,25 @@ def model_warnings(model: CalibratedModel) -> list[str]:
         )
     if assumed:
         warnings.append(
-            f"The outlier in {format_spans(assumed)} is too recent to classify. It is assumed that what remains "
-            f"of it {_ASSUMPTIONS[model.assumptions.final_outlier]} (--final-outlier)."
+            f"The unusual mortality of {format_spans(assumed)} is too recent to classify. The projection assumes "
+            f"that what remains of it {_ASSUMPTIONS[model.assumptions.final_outlier]} (--final-outlier)."
         )
     if lasting - assumed:
         warnings.append(f"The recent level shift in {format_spans(lasting - assumed)} is projected to stay for good.")
     return list(dict.fromkeys(warnings))
+
+
+def plausibility_warnings(e65: float, upper_limit: float) -> list[str]:
+    low, high = _PLAUSIBLE_E65
+    if e65 < low or e65 > high:
+        return [
+            f"A life expectancy at 65 of {e65:.1f} is outside the plausible {low} to {high} years: do not rely on it."
+        ]
+    if upper_limit > _PLAUSIBLE_UPPER_LIMIT:
+        return [
+            f"The interval reaches a life expectancy at 65 of {upper_limit:.0f}, so its tail is no basis for capital."
+        ]
+    return []
 
 
 def _outliers(history: History) -> list[Outlier]:
@@ -71,7 +85,7 @@ def _misfit(member: CalibratedMember) -> list[str]:
     if abs(fitted - observed) <= max(_LARGEST_MISFIT * observed, chance):
         return []
     return [
-        f"It starts from rates at ages 65-89 that are {abs(fitted / observed - 1):.0%} "
+        f"The projection starts from rates at ages 65-89 that are {abs(fitted / observed - 1):.0%} "
         f"{'above' if fitted > observed else 'below'} those observed in {data.years[column]}. See --jump-off."
     ]
 

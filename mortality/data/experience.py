@@ -43,6 +43,7 @@ class Experience:
     last_age_is_open: bool = False
     source: Source = field(default_factory=Source)
     notes: tuple[str, ...] = ()
+    excluded_years: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         for name, axis in (("ages", self.ages), ("years", self.years)):
@@ -116,6 +117,7 @@ class Experience:
         known = np.isfinite(self.rates) & rows[:, None] & columns
         excluded = np.isin(self.years, list(exclude_years))
         kept = known & ~excluded
+        spanned = known.any(axis=0) | (columns & np.isin(self.years, self.excluded_years))
         if not kept.any():
             raise InputError(
                 f"{self.label} has no data in the chosen years and ages; it covers {self.years[0]}-"
@@ -123,7 +125,7 @@ class Experience:
             )
         kept_ages = np.flatnonzero(kept.any(axis=1))
         row_cut = slice(kept_ages[0], kept_ages[-1] + 1)
-        column_cut = slice(np.flatnonzero(kept.any(axis=0))[0], np.flatnonzero(known.any(axis=0))[-1] + 1)
+        column_cut = slice(np.flatnonzero(kept.any(axis=0))[0], np.flatnonzero(spanned)[-1] + 1)
 
         def cut(grid: Floats) -> Floats:
             return np.where(excluded, np.nan, grid)[row_cut, column_cut].copy()
@@ -136,6 +138,7 @@ class Experience:
             deaths=None if self.deaths is None else cut(self.deaths),
             exposures=None if self.exposures is None else cut(self.exposures),
             last_age_is_open=False,
+            excluded_years=tuple(self.years[spanned & ~kept.any(axis=0)].tolist()),
         )
 
     def to_frame(self) -> pd.DataFrame:

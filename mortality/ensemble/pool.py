@@ -19,6 +19,7 @@ from mortality.errors import NotApplicable
 from mortality.structures.cells import known_counts
 
 POOL_FILE = files("mortality.ensemble") / "pool.json"
+POOLED = ("AUS", "BEL", "BGR", "CAN", "CZE", "DNK", "FRATNP", "GBR_NP", "ISL", "ITA", "JPN", "NLD", "SWE", "USA")
 CUT_OFFS = (*range(1965, 2019, 5), 2019)
 POOL_YEARS = 20
 

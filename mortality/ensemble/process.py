@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from mortality.arrays import Floats, Ints
+from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.ensemble.pool import Pool
 from mortality.errors import NotApplicable
 from mortality.processes.base import Process
@@ -64,6 +65,7 @@ class RevertingPace(Process):
 def reverting_pace(history: History, pool: Pool, years: int, constants: PaceConstants) -> Process:
     """The own pace is the least-squares slope over the last `years` years that no outlier hides."""
     raw, notes = history.indexes["k"], []
+    outliers: tuple[OutlierAnalysis, ...]
     try:
         outliers = (history.outliers("k", wary=True),)
     except NotApplicable as reason:
@@ -76,7 +78,7 @@ def reverting_pace(history: History, pool: Pool, years: int, constants: PaceCons
     noise = float(np.linalg.norm(recent.to_numpy() - design @ [level, slope]) / np.sqrt(len(used) - 2))
     pool_slope = -pool.pace(int(history.years[-1]))
     return RevertingPace(
-        description=f"own pace of {used[0]}-{used[-1]} ({-slope:.1%} a year) reverting to the pool's ({-pool_slope:.1%})",
+        description=f"own pace of {used[0]}-{used[-1]} ({-slope:.1%}) reverting to the pool's ({-pool_slope:.1%})",
         parameters={"k": {"level": level, "slope": slope, "pool slope": pool_slope, "sigma": noise}},
         first_year=int(used[0]),
         outliers=outliers,
@@ -85,7 +87,7 @@ def reverting_pace(history: History, pool: Pool, years: int, constants: PaceCons
         pool_slope=pool_slope,
         past=history.values("k"),
         columns=used - history.years[0],
-        adjustment=(recent - raw.loc[used]).to_numpy(),
+        adjustment=(recent - raw.reindex(recent.index)).to_numpy(),
         line=line,
         noise=noise,
         drift_error=history.assumptions.drift_error,

@@ -56,7 +56,7 @@ def _estimate(
     data: Experience, observations: Floats, b: Floats, start: Floats, tolerance: float
 ) -> tuple[LeeCarterParameters, bool]:
     """Alternates the exact a for the current k with a Newton step in k."""
-    in_use = np.isfinite(data.rates).any(axis=0)
+    in_use = np.isin(data.years, data.observed_years)
     observations, k = observations[:, :, in_use], np.tile(start[in_use], (len(observations), 1))
     if data.has_counts:
         exposures = cells.known_counts(data)[1][:, in_use]

@@ -111,7 +111,7 @@ class Database:
 
     @contextmanager
     def _connection(self, *, read_only: bool) -> Iterator[Connection]:
-        # Attached under a fixed name: a file called results.duckdb would otherwise clash with that schema.
+        # Attached under a fixed name: the file's own could clash with a schema's.
         options = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_OLDEST_READER}'"
         quoted = str(self.path.absolute()).replace("'", "''")
         with _one_thread, duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:

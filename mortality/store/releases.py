@@ -110,9 +110,19 @@ def _with_cells(database: Database, connection: Connection, rows: list[tuple[Any
             rates, deaths, exposures = (
                 cells[column].to_numpy(dtype=float).reshape(len(ages), -1) for column in ("rate", "deaths", "exposure")
             )
-            counts = (deaths, exposures) if has_counts else (None, None)
             source = Source(name, tuple(files), released, credit, simulated)
-            experience = Experience(country, sex, ages, years, rates, *counts, is_open, source, tuple(notes))
+            experience = Experience(
+                country,
+                sex,
+                ages,
+                years,
+                rates,
+                deaths if has_counts else None,
+                exposures if has_counts else None,
+                is_open,
+                source,
+                tuple(notes),
+            )
         if experience is None or experience.checksum != checksum:
             raise InputError(
                 f"{database.path}: the figures of {country} {sex} in release {release} no longer match their "

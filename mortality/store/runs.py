@@ -21,7 +21,7 @@ def save_run(database: Database, result: RunResult) -> RunResult:
         )
         for name in TABLES:
             connection.register("new_rows", result.tables[name])
-            connection.execute(f"INSERT INTO results.{name} BY NAME SELECT ? AS run, * FROM new_rows", [info.run])
+            connection.execute(f"INSERT INTO all_runs.{name} BY NAME SELECT ? AS run, * FROM new_rows", [info.run])
     return RunResult(info, result.tables)
 
 
@@ -34,7 +34,7 @@ def load_run(database: Database, run: int | None = None, tables: Iterable[str] =
             wanted = "no projections yet" if run is None else f"no run {run}"
             raise InputError(f"{database.path}: holds {wanted}. `mortality runs` lists what it has.")
         info = RunInfo.model_validate_json(rows[0][0])
-        query = "SELECT * EXCLUDE (run) FROM results.{} WHERE run = ? ORDER BY rowid"
+        query = "SELECT * EXCLUDE (run) FROM all_runs.{} WHERE run = ? ORDER BY rowid"
         frames = {
             name: TABLES[name].conform(connection.execute(query.format(name), [info.run]).df()) for name in tables
         }
@@ -46,7 +46,7 @@ def list_runs(database: Database) -> pd.DataFrame:
         SELECT run, kind, strftime(started, '%Y-%m-%d %H:%M') AS "started (UTC)",
                count(country) AS populations, count(*) FILTER (status = 'failed') AS failed,
                list_sort(list_distinct(list(country))) AS countries
-        FROM runs LEFT JOIN results.populations USING (run) GROUP BY run, kind, started ORDER BY run
+        FROM runs LEFT JOIN all_runs.populations USING (run) GROUP BY run, kind, started ORDER BY run
     """
     with database.reading() as connection:
         return connection.execute(query).df()
@@ -56,7 +56,7 @@ def previous_runs(database: Database, kind: RunKind) -> dict[tuple[str, str], in
     """Each population's last run with figures. A recalibration looks past ad hoc runs to the last recalibration."""
     query = """
         SELECT country, sex, first(run ORDER BY (kind = ? AND kind = 'recalibration') DESC, run DESC)
-        FROM results.comparison JOIN runs USING (run) WHERE status = 'ok' GROUP BY country, sex
+        FROM all_runs.comparison JOIN runs USING (run) WHERE status = 'ok' GROUP BY country, sex
     """
     with database.reading() as connection:
         return {(country, sex): run for country, sex, run in connection.execute(query, [kind]).fetchall()}

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import cast
 
 from prefect import Task, task
 from prefect.blocks.system import Secret
@@ -42,7 +43,9 @@ def _credentials() -> Credentials:
         return Credentials.from_environment()
     except InputError as not_in_environment:
         try:
-            username, password = (Secret.load(name, _sync=True).get() for name in ("hmd-username", "hmd-password"))
+            username, password = (
+                cast("Secret[str]", Secret.load(name)).get() for name in ("hmd-username", "hmd-password")
+            )
         except ValueError:
             raise InputError(
                 f"{not_in_environment} Or save the Prefect Secrets hmd-username and hmd-password."

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
-from prefect import Task, get_run_logger, task
+from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
 from threadpoolctl import threadpool_limits
 
 from mortality.analysis import stages
-from mortality.analysis.stages import Analysis, Shard
+from mortality.analysis.stages import Analysis
 from mortality.analysis.summary import summarise
 from mortality.backtest import backtest_origin
 from mortality.changes import explain_change
@@ -22,12 +22,16 @@ from mortality.settings.assumptions import Assumptions
 from mortality.simulation import block_count
 from mortality.tables import Tables
 
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
 
 class Call:
     """A task's arguments. Not a dataclass, so that Prefect does not search large arrays for futures."""
 
-    def __init__(self, label: str, *arguments: Any) -> None:
-        self.label, self.arguments, self.code = label, arguments, versions()["code"]
+    def __init__(self, label: str, /, *arguments: Any, **keywords: Any) -> None:
+        self.label, self.arguments, self.keywords = label, arguments, keywords
+        self.code = versions()["code"]
 
 
 class Returned:
@@ -38,28 +42,27 @@ class Returned:
 
 
 @dataclass(frozen=True)
-class Stage:
+class Stage(Generic[_P, _R]):
     """A library function as a Prefect task whose runs are named `<population>: <stage>`."""
 
     task: Task[[Call], Returned]
 
-    def __call__(self, label: str, *arguments: Any) -> Any:
+    def __call__(self, label: str, /, *arguments: _P.args, **keywords: _P.kwargs) -> _R:
         """Runs it here and now, as a child of the current task or flow."""
-        return self.task(Call(label, *arguments)).value
+        return cast(_R, self.task(Call(label, *arguments, **keywords)).value)
 
 
-def stage(name: str, function: Callable[..., Any]) -> Stage:
+def stage(name: str, function: Callable[_P, _R]) -> Stage[_P, _R]:
     def run(call: Call) -> Returned:
         if call.code != versions()["code"]:
             raise MortalityError("A worker has another version of mortality-trends. Install the same one everywhere.")
         _use_one_thread()
-        return Returned(function(*call.arguments))
-
-    def run_name(parameters: dict[str, Any]) -> str:
-        return f"{parameters['call'].label}: {name}"
+        return Returned(function(*call.arguments, **call.keywords))
 
     run.__qualname__ = run.__name__ = name
-    return Stage(task(run, name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False))
+    return Stage(
+        Task(run, name=name, task_run_name=f"{{call.label}}: {name}", cache_policy=NO_CACHE, persist_result=False)
+    )
 
 
 @cache
@@ -70,7 +73,7 @@ def _use_one_thread() -> None:
 
 def _prepare(experience: Experience, assumptions: Assumptions) -> Analysis:
     label = experience.label
-    analysis: Analysis = calibrate(label, test(label, adjust(label, fit(label, experience, assumptions))))
+    analysis = calibrate(label, test(label, adjust(label, fit(label, experience, assumptions))))
     for basis in analysis.tested:
         get_run_logger().info("%s", basis.fit)
     return analysis
@@ -78,7 +81,7 @@ def _prepare(experience: Experience, assumptions: Assumptions) -> Analysis:
 
 def _analyse(experience: Experience, assumptions: Assumptions) -> Tables:
     analysis = _prepare(experience, assumptions)
-    blocks: Shard = project(experience.label, analysis, range(block_count(assumptions.paths)))
+    blocks = project(experience.label, analysis, range(block_count(assumptions.paths)))
     return summarise(analysis, blocks)
 
 

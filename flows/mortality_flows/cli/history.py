@@ -12,7 +12,7 @@ from mortality.errors import InputError
 from mortality.export import rows_of, run_projections, write_export
 from mortality.report.outputs import write_outputs
 from mortality.store.runs import list_runs, load_run
-from mortality.tables import complete
+from mortality.tables import complete, rows_for
 from mortality_flows.cli import DONE, SOME_FAILED
 from mortality_flows.cli.common import Options, database_of, output, plain, say, settings_from, show
 
@@ -44,9 +44,7 @@ def diff(options: Options) -> int:
     parts = []
     for country, sex in common:
         kept = {
-            name: frame[
-                (frame["country"] == country) & (frame["sex"] == sex) & (frame["previous_run"] == options["before"])
-            ]
+            name: rows_for(frame[frame["previous_run"] == options["before"]], country, sex)
             for name, frame in stored.items()
         }
         parts.append(kept if len(kept["changes"]) else explain_change(before[country, sex], after[country, sex]))
@@ -58,11 +56,11 @@ def diff(options: Options) -> int:
         "changed_settings": "settings",
         "changed_code": "code",
     }
-    for (country, sex), changes in tables["changes"].groupby(["country", "sex"], sort=False):
+    for country, sex in common:
         show(f"\n{country} {sex}: run {options['before']} to run {options['after']}")
+        changes = rows_for(tables["changes"], country, sex)
         _print(changes[changes["model"].isin(models)].loc[:, "model":].rename(columns=short))
-        findings = tables["changed_findings"]
-        for row in findings[(findings["country"] == country) & (findings["sex"] == sex)].to_dict("records"):
+        for row in rows_for(tables["changed_findings"], country, sex).to_dict("records"):
             show(f"  {row['finding']}: {row['previous']} -> {row['current']}")
     return DONE
 

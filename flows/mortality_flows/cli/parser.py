@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.fields import StrictModel
 from mortality.settings.reading import ReadOptions
 from mortality.settings.run import Backtesting, Execution, Scope, Settings
 from mortality_deployments import ANNUAL_CRON
 
-_GROUPS = {
+_GROUPS: dict[str, type[StrictModel]] = {
     "what to run": Scope,
     "assumptions": Assumptions,
     "backtest": Backtesting,

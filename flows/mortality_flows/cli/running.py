@@ -1,5 +1,7 @@
 """The commands that start flows. Each checks its input first, since Prefect takes seconds to start."""
 
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -71,7 +73,7 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
         say(message)
     say(f"{len(inputs.chosen)} population{'s' * (len(inputs.chosen) > 1)} to do. Starting Prefect ...")
     session = Session(inputs, on_message=say)
-    with prefect_server(), _progress(session):
+    with prefect_server(), _progress(session), _sure_interrupts(session):
         from mortality_flows import flows
 
         token = current_session.set(session)
@@ -85,6 +87,25 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
     output.print(comparison_table(session.result))
     show(f"Run {session.result.info.run}. The report is {session.report}")
     return SOME_FAILED if session.result.failures else DONE
+
+
+@contextmanager
+def _sure_interrupts(session: Session) -> Iterator[None]:
+    """A library may turn Ctrl-C into an ordinary error, which must not be saved as a failed population."""
+    pressed, show_progress = threading.Event(), session.on_progress
+
+    def interrupt(*_: object) -> None:
+        pressed.set()
+        raise KeyboardInterrupt
+
+    session.on_progress = lambda *progress: interrupt() if pressed.is_set() else show_progress(*progress)
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if pressed.is_set():
+        interrupt()
 
 
 @contextmanager

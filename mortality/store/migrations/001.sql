@@ -33,161 +33,161 @@ SELECT country, sex, year, age, deaths, exposure, rate, release FROM current_pop
 -- `info` is run.json.
 CREATE TABLE runs (run INTEGER PRIMARY KEY, kind VARCHAR NOT NULL, started TIMESTAMP NOT NULL, info VARCHAR NOT NULL);
 
-CREATE SCHEMA results;
+CREATE SCHEMA all_runs;
 
-CREATE TABLE results.comparison (
+CREATE TABLE all_runs.comparison (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "status" VARCHAR, "reason" VARCHAR,
     "first_year" INTEGER, "last_year" INTEGER, "break_year" INTEGER, "e65" DOUBLE, "e65_lo" DOUBLE, "e65_hi" DOUBLE,
     "annuity65" DOUBLE, "annuity65_lo" DOUBLE, "annuity65_hi" DOUBLE, "annuity65_var995" DOUBLE,
     "annuity65_cte995" DOUBLE, "projection_year" INTEGER, "first_age" INTEGER, "last_age" INTEGER,
     "structure" VARCHAR, "process" VARCHAR, "jump_off" VARCHAR, "warning" VARCHAR
 );
-CREATE VIEW main.comparison AS SELECT * EXCLUDE (run) FROM results.comparison
+CREATE VIEW main.comparison AS SELECT * EXCLUDE (run) FROM all_runs.comparison
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.parameters (
+CREATE TABLE all_runs.parameters (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "structure" VARCHAR, "parameter" VARCHAR, "at" INTEGER,
     "value" DOUBLE
 );
-CREATE VIEW main.parameters AS SELECT * EXCLUDE (run) FROM results.parameters
+CREATE VIEW main.parameters AS SELECT * EXCLUDE (run) FROM all_runs.parameters
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.tests (
+CREATE TABLE all_runs.tests (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "index" VARCHAR, "test" VARCHAR, "statistic" DOUBLE,
     "lags" INTEGER, "p_value" DOUBLE, "reject" BOOLEAN, "break_year" INTEGER, "critical_value" DOUBLE,
     "critical_source" VARCHAR, "published_critical_value" DOUBLE, "published_reject" BOOLEAN, "break_years" VARCHAR,
-    "null" VARCHAR, "details" VARCHAR, "status" VARCHAR, "reason" VARCHAR
+    "null_hypothesis" VARCHAR, "details" VARCHAR, "status" VARCHAR, "reason" VARCHAR
 );
-CREATE VIEW main.tests AS SELECT * EXCLUDE (run) FROM results.tests
+CREATE VIEW main.tests AS SELECT * EXCLUDE (run) FROM all_runs.tests
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.outliers (
+CREATE TABLE all_runs.outliers (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "index" VARCHAR, "year" INTEGER, "type" VARCHAR,
     "size" DOUBLE, "t" DOUBLE, "assumed" BOOLEAN
 );
-CREATE VIEW main.outliers AS SELECT * EXCLUDE (run) FROM results.outliers
+CREATE VIEW main.outliers AS SELECT * EXCLUDE (run) FROM all_runs.outliers
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.backtest (
+CREATE TABLE all_runs.backtest (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "origin" INTEGER, "horizon" INTEGER,
     "measure" VARCHAR, "observed" DOUBLE, "median" DOUBLE, "lo90" DOUBLE, "hi90" DOUBLE, "crps" DOUBLE
 );
-CREATE VIEW main.backtest AS SELECT * EXCLUDE (run) FROM results.backtest
+CREATE VIEW main.backtest AS SELECT * EXCLUDE (run) FROM all_runs.backtest
 WHERE run = (SELECT max(run) FROM main.runs);
 
-CREATE TABLE results.populations (
+CREATE TABLE all_runs.populations (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "name" VARCHAR, "status" VARCHAR, "reason" VARCHAR,
     "verdict" VARCHAR, "recommended" VARCHAR, "annuity_spread_percent" DOUBLE, "data_first_year" INTEGER,
     "data_last_year" INTEGER, "has_counts" BOOLEAN, "simulated" BOOLEAN, "released" VARCHAR, "credit" VARCHAR,
     "checksum" VARCHAR
 );
-CREATE VIEW main.populations AS SELECT * EXCLUDE (run) FROM results.populations
+CREATE VIEW main.populations AS SELECT * EXCLUDE (run) FROM all_runs.populations
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.backtest_scores (
+CREATE TABLE all_runs.backtest_scores (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "measure" VARCHAR, "horizon" INTEGER,
     "forecasts" INTEGER, "bias" DOUBLE, "absolute_percent_error" DOUBLE, "coverage90" DOUBLE, "width90" DOUBLE,
     "crps" DOUBLE
 );
-CREATE VIEW main.backtest_scores AS SELECT * EXCLUDE (run) FROM results.backtest_scores
+CREATE VIEW main.backtest_scores AS SELECT * EXCLUDE (run) FROM all_runs.backtest_scores
 WHERE run = (SELECT max(run) FROM main.runs);
 
-CREATE TABLE results.measures (
+CREATE TABLE all_runs.measures (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "measure" VARCHAR, "age" INTEGER,
     "median" DOUBLE, "mean" DOUBLE, "lo" DOUBLE, "hi" DOUBLE, "var995" DOUBLE, "cte995" DOUBLE, "reason" VARCHAR
 );
-CREATE VIEW main.measures AS SELECT * EXCLUDE (run) FROM results.measures
+CREATE VIEW main.measures AS SELECT * EXCLUDE (run) FROM all_runs.measures
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.notes (
+CREATE TABLE all_runs.notes (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "level" VARCHAR, "subject" VARCHAR, "message" VARCHAR
 );
-CREATE VIEW main.notes AS SELECT * EXCLUDE (run) FROM results.notes
+CREATE VIEW main.notes AS SELECT * EXCLUDE (run) FROM all_runs.notes
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.changes (
+CREATE TABLE all_runs.changes (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "previous_run" INTEGER, "model" VARCHAR,
     "measure" VARCHAR, "previous" DOUBLE, "current" DOUBLE, "change" DOUBLE, "revised_data" DOUBLE,
     "new_years" DOUBLE, "changed_settings" DOUBLE, "changed_code" DOUBLE
 );
-CREATE VIEW main.changes AS SELECT * EXCLUDE (run) FROM results.changes
+CREATE VIEW main.changes AS SELECT * EXCLUDE (run) FROM all_runs.changes
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.changed_findings (
+CREATE TABLE all_runs.changed_findings (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "previous_run" INTEGER, "finding" VARCHAR,
     "previous" VARCHAR, "current" VARCHAR
 );
-CREATE VIEW main.changed_findings AS SELECT * EXCLUDE (run) FROM results.changed_findings
+CREATE VIEW main.changed_findings AS SELECT * EXCLUDE (run) FROM all_runs.changed_findings
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.fits (
+CREATE TABLE all_runs.fits (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "structure" VARCHAR, "method" VARCHAR,
     "first_year" INTEGER, "last_year" INTEGER, "first_age" INTEGER, "last_age" INTEGER, "parameters" INTEGER,
     "deviance" DOUBLE, "log_likelihood" DOUBLE, "aic" DOUBLE, "bic" DOUBLE, "variance_explained" DOUBLE,
     "converged" BOOLEAN
 );
-CREATE VIEW main.fits AS SELECT * EXCLUDE (run) FROM results.fits
+CREATE VIEW main.fits AS SELECT * EXCLUDE (run) FROM all_runs.fits
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.outlier_fits (
+CREATE TABLE all_runs.outlier_fits (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "index" VARCHAR, "order" VARCHAR, "threshold" DOUBLE,
     "outliers" INTEGER, "sigma_before" DOUBLE, "sigma_after" DOUBLE, "aic_before" DOUBLE, "aic_after" DOUBLE
 );
-CREATE VIEW main.outlier_fits AS SELECT * EXCLUDE (run) FROM results.outlier_fits
+CREATE VIEW main.outlier_fits AS SELECT * EXCLUDE (run) FROM all_runs.outlier_fits
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.process_parameters (
+CREATE TABLE all_runs.process_parameters (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "index" VARCHAR, "parameter" VARCHAR,
     "value" DOUBLE
 );
-CREATE VIEW main.process_parameters AS SELECT * EXCLUDE (run) FROM results.process_parameters
+CREATE VIEW main.process_parameters AS SELECT * EXCLUDE (run) FROM all_runs.process_parameters
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.arima_candidates (
+CREATE TABLE all_runs.arima_candidates (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "index" VARCHAR, "order" VARCHAR,
     "chosen" BOOLEAN, "coefficients" VARCHAR, "sigma" DOUBLE, "log_likelihood" DOUBLE, "aic" DOUBLE,
     "ljung_box_p" DOUBLE, "residual_acf" VARCHAR
 );
-CREATE VIEW main.arima_candidates AS SELECT * EXCLUDE (run) FROM results.arima_candidates
+CREATE VIEW main.arima_candidates AS SELECT * EXCLUDE (run) FROM all_runs.arima_candidates
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.trend_changes (
+CREATE TABLE all_runs.trend_changes (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "index" VARCHAR, "year" DOUBLE,
     "size" DOUBLE
 );
-CREATE VIEW main.trend_changes AS SELECT * EXCLUDE (run) FROM results.trend_changes
+CREATE VIEW main.trend_changes AS SELECT * EXCLUDE (run) FROM all_runs.trend_changes
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.trend_curves (
+CREATE TABLE all_runs.trend_curves (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "index" VARCHAR, "year" INTEGER,
     "value" DOUBLE, "noise_sd" DOUBLE
 );
-CREATE VIEW main.trend_curves AS SELECT * EXCLUDE (run) FROM results.trend_curves
+CREATE VIEW main.trend_curves AS SELECT * EXCLUDE (run) FROM all_runs.trend_curves
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.history (
+CREATE TABLE all_runs.history (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "series" VARCHAR, "year" INTEGER, "value" DOUBLE
 );
-CREATE VIEW main.history AS SELECT * EXCLUDE (run) FROM results.history
+CREATE VIEW main.history AS SELECT * EXCLUDE (run) FROM all_runs.history
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.fans (
+CREATE TABLE all_runs.fans (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "series" VARCHAR, "year" INTEGER,
     "lo95" DOUBLE, "lo80" DOUBLE, "median" DOUBLE, "hi80" DOUBLE, "hi95" DOUBLE
 );
-CREATE VIEW main.fans AS SELECT * EXCLUDE (run) FROM results.fans
+CREATE VIEW main.fans AS SELECT * EXCLUDE (run) FROM all_runs.fans
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.studies (
+CREATE TABLE all_runs.studies (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "study" VARCHAR, "basis" VARCHAR, "quantity" VARCHAR,
     "at" DOUBLE, "value" DOUBLE
 );
-CREATE VIEW main.studies AS SELECT * EXCLUDE (run) FROM results.studies
+CREATE VIEW main.studies AS SELECT * EXCLUDE (run) FROM all_runs.studies
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
-CREATE TABLE results.residuals (
+CREATE TABLE all_runs.residuals (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "structure" VARCHAR, "age" INTEGER, "year" INTEGER,
     "value" DOUBLE
 );
-CREATE VIEW main.residuals AS SELECT * EXCLUDE (run) FROM results.residuals
+CREATE VIEW main.residuals AS SELECT * EXCLUDE (run) FROM all_runs.residuals
 WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');

@@ -1,0 +1,118 @@
+"""The numerical kernels against their rivals, on one core."""
+
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pystmomo
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.stattools import zivot_andrews
+
+import mortality
+from benchmarks.timing import Ratio, seconds
+from mortality.bootstrap import bootstrap
+from mortality.data.countries import HMD_CODES, name_for
+from mortality.diagnostics.arima import fit_arima
+from mortality.simulation import REFITS_AT_ONCE
+from mortality.structures.cells import known_counts
+
+
+def in_r(rival: str, table: pd.DataFrame, start: list[float]) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(f"{folder}/table.csv", index=False)
+        np.savetxt(f"{folder}/start.txt", start)
+        command = [
+            "Rscript",
+            str(Path(__file__).with_name("rivals.R")),
+            rival,
+            f"{folder}/table.csv",
+            f"{folder}/start.txt",
+        ]
+        elapsed, result = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    return float(elapsed), float(result)
+
+
+def stmomo_data(data: Path) -> mortality.Experience:
+    return mortality.read(data / "shapes/stmomo/EWMaleData_long.csv", name="EW", sex="male").get("EW", "male")
+
+
+def gnm_refit_seconds(data: Path) -> float:
+    """Also checks that gnm and the bootstrap reach the same deviance on one resampled grid."""
+    original = stmomo_data(data)
+    fit, (deaths, exposures) = mortality.fit_lee_carter(original), known_counts(original)
+    drawn = np.random.default_rng(1).poisson(deaths).astype(float)
+    resampled = mortality.Experience.from_counts("EW", "male", original.ages, original.years, drawn, exposures)
+    elapsed, their_deviance = in_r("gnm", resampled.to_frame(), [*fit.a, *fit.b, *fit.k])
+    expected = exposures * np.exp(fit.past_predictor(fit.refit(drawn[None]), np.arange(len(original.years)))[0])
+    deviance = 2 * np.sum(drawn * np.log(drawn / expected) - drawn + expected)
+    if abs(deviance - their_deviance) > 0.01:
+        raise AssertionError(f"the refits differ: deviance {deviance} against gnm's {their_deviance}")
+    return elapsed
+
+
+def refit(data: Path) -> Iterator[Ratio]:
+    experience, rng = stmomo_data(data), np.random.default_rng(1)
+    fit, (deaths, exposures) = mortality.fit_lee_carter(experience), known_counts(experience)
+    ours = seconds(lambda: bootstrap(fit, "poisson", REFITS_AT_ONCE, rng), 100) / REFITS_AT_ONCE
+    draw = seconds(lambda: rng.poisson(deaths, (REFITS_AT_ONCE, *deaths.shape)), 100) / REFITS_AT_ONCE
+    theirs = pystmomo.lc().fit(deaths, exposures, experience.ages, experience.years)
+    pystmomo_refit = seconds(lambda: pystmomo.semiparametric_bootstrap(theirs, 10, seed=1), 3) / 10
+    yield Ratio("Bootstrap refit: gnm / ours", gnm_refit_seconds(data), ours, 2000, at_least=True)
+    yield Ratio("Bootstrap refit: pystmomo / ours", pystmomo_refit, ours, 100, at_least=True)
+    yield Ratio("Bootstrap refit: ours / drawing the deaths alone", ours, draw, 2.5)
+
+
+def diagnostics(data: Path) -> Iterator[Ratio]:
+    males = mortality.read(data / "hmd/GBRTENW").get("GBRTENW", "male")
+    k = mortality.fit_lee_carter(males.select(years=(1947, 2016), ages=(0, 99))).indexes["k"]
+
+    def all_tests() -> None:
+        for test in (mortality.zivot_andrews, mortality.adf, mortality.kpss, mortality.adf_gls, mortality.bai_perron):
+            test(k)
+        mortality.adf_gls(k, break_year=mortality.hlt(k).break_year)
+
+    theirs = seconds(lambda: zivot_andrews(k.to_numpy(), regression="ct"), 10)
+    yield Ratio("All tests on 70 years / one statsmodels `zivot_andrews`", seconds(all_tests, 10), theirs, 5)
+
+    with warnings.catch_warnings(action="ignore"):
+        theirs = seconds(lambda: ARIMA(k.to_numpy(), order=(1, 1, 1), trend="t").fit(), 10)
+    ours = seconds(lambda: fit_arima(k.to_numpy(), np.arange(70.0)[:, None], (1, 1, 1)).aic, 10)
+    yield Ratio("ARIMA(1,1,1) fit: statsmodels / ours", theirs, ours)
+
+    k1 = mortality.fit_cbd(males.select(years=(1841, 2013), ages=(50, 89))).indexes["k1"]
+    ours = seconds(
+        lambda: mortality.find_trend_changes(mortality.find_outliers(k1, changing_variance=True).adjusted), 3
+    )
+    theirs = in_r("segmented", k1.rename("k").reset_index(), [])[0]
+    yield Ratio("Trend-change calibration of 173 years / one R `segmented` call", ours, theirs, 10)
+
+
+def copy_countries(data: Path, folder: Path, count: int, sources: tuple[str, ...]) -> Path:
+    """Real files under other countries' names, in turn."""
+    for position, code in enumerate(HMD_CODES[:count]):
+        (folder / code).mkdir(parents=True)
+        for name, marker in (("Deaths_1x1.txt", ", Deaths"), ("Exposures_1x1.txt", ", Exposure")):
+            text = (data / "hmd" / sources[position % len(sources)] / name).read_text()
+            (folder / code / name).write_text(f"{name_for(code)}{text[text.index(marker) :]}")
+    return folder
+
+
+def loading(data: Path) -> Iterator[Ratio]:
+    with tempfile.TemporaryDirectory() as scratch:
+        few, many = (
+            copy_countries(data, Path(scratch, str(n)), n, ("AUS", "BEL", "BGR", "CAN", "CZE")) for n in (5, 50)
+        )
+        ours = seconds(lambda: mortality.read(many), 3)
+        theirs = seconds(
+            lambda: [pd.read_csv(path, sep=r"\s+", skiprows=2, na_values=".") for path in many.glob("*/*")], 3
+        )
+        yield Ratio("Loading 50 HMD populations / pandas", ours, theirs, 2)
+        yield Ratio("Loading 50 / loading 5", ours, seconds(lambda: mortality.read(few), 3), 12)
+        table = Path(scratch, "long.csv")
+        mortality.read(many).to_frame().query("sex == 'male'").drop(columns="rate").to_csv(table, index=False)
+        ours, theirs = seconds(lambda: mortality.read(table), 3), seconds(lambda: pd.read_csv(table), 3)
+        yield Ratio("Loading 50 populations from one CSV / pandas", ours, theirs, 2)

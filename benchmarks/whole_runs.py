@@ -1,0 +1,125 @@
+"""Whole runs of the real command, with its own Prefect server."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from benchmarks.numerics import copy_countries, gnm_refit_seconds
+from benchmarks.timing import Ratio, seconds
+from mortality.analysis.population import analyse
+from mortality.backtest import score_table
+from mortality.data.reading import read
+from mortality.report.outputs import write_outputs
+from mortality.results import RunResult
+from mortality.settings.run import Settings
+from mortality.store.database import Database
+from mortality.store.releases import ingest
+from mortality.store.runs import load_run, save_run
+from mortality.tables import TABLES, complete
+
+_EMPTY_FLOW = """
+from mortality_flows.connection import prefect_server
+with prefect_server():
+    import prefect, mortality_flows.flows
+    prefect.flow(lambda: None)()
+"""
+_GIGABYTE = 2**30
+
+
+class Measured(NamedTuple):
+    seconds: float
+    worker_gigabytes: float
+
+
+def command(folder: Path, *arguments: object) -> Measured:
+    environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    environment["PREFECT_HOME"] = str(folder / "prefect")
+    start, peak = time.perf_counter(), 0
+    with subprocess.Popen(
+        [sys.executable, *map(str, arguments)],
+        cwd=folder,
+        env=environment,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                workers = [
+                    each for each in psutil.Process(process.pid).children() if "spawn_main" in str(each.cmdline())
+                ]
+                peak = max([peak, *(each.memory_info().rss for each in workers)])
+            time.sleep(0.2)
+    if process.returncode:
+        raise RuntimeError(f"{arguments} ended with status {process.returncode}")
+    return Measured(time.perf_counter() - start, peak / _GIGABYTE)
+
+
+def run(folder: Path, name: str, *arguments: object) -> Measured:
+    return command(folder, "-m", "mortality_flows", "run", *arguments, "--db", f"{name}.duckdb", "--out", name)
+
+
+def start_up(folder: Path) -> float:
+    """Starting the server, importing everything and running an empty flow; the first time builds Prefect's database."""
+    return min(command(folder, "-c", _EMPTY_FLOW).seconds for _ in range(3))
+
+
+def without_prefect(data: Path, folder: Path) -> None:
+    """The default run's work in a plain process pool."""
+    dataset, database = read(data / "hmd"), Database(folder / "plain.duckdb")
+    ingest(database, dataset)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        tables = complete(
+            pool.map(partial(analyse, settings=Settings()), [each for each in dataset if each.sex != "total"])
+        )
+    tables["backtest_scores"] = TABLES["backtest_scores"].conform(score_table(tables["backtest"]))
+    info = load_run(Database(folder / "default.duckdb"), 1, ()).info
+    write_outputs(save_run(database, RunResult(info, tables)), folder / "plain")
+
+
+def default_run(data: Path) -> Iterator[Ratio]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        start = start_up(folder)
+        first, again = (run(folder, "default", data / "hmd").seconds for _ in range(2))
+        yield Ratio("Default run of 18 populations / 100 gnm refits", first, 100 * gnm_refit_seconds(data), 1)
+        yield Ratio(
+            f"The same less start-up ({start:.1f} s) / a plain process pool",
+            first - start,
+            seconds(lambda: without_prefect(data, folder)),
+            1.25,
+        )
+        yield Ratio("Unchanged rerun less start-up / first run", again - start, first, 0.1)
+
+
+def scaling(data: Path) -> Iterator[Ratio]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, males = Path(scratch), (data / "hmd/CAN", "--sexes", "male")
+        start = start_up(folder)
+        one, two = (run(folder, f"workers-{n}", *males, "--paths", 100_000, "--workers", n) for n in (1, 2))
+        yield Ratio("100,000 paths: one worker / two", one.seconds, two.seconds, 1.7, at_least=True)
+        yield Ratio("The same less start-up", one.seconds - start, two.seconds - start, 1.7, at_least=True)
+        tenth = run(folder, "tenth", *males, "--paths", 10_000, "--workers", 2)
+        yield Ratio("100,000 paths / 10,000, less start-up", two.seconds - start, tenth.seconds - start, 11)
+        few, many = (
+            run(folder, f"countries-{n}", copy_countries(data, folder / str(n), n, ("CAN",)), "--sexes", "male")
+            for n in (2, 20)
+        )
+        yield Ratio("20 populations / 2, less start-up", many.seconds - start, few.seconds - start, 11)
+        yield Ratio(
+            "Largest worker in these runs / 1 GB",
+            max(each.worker_gigabytes for each in (one, two, many)),
+            1,
+            1,
+            unit="GB",
+        )

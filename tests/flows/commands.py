@@ -1,0 +1,126 @@
+"""Runs the real `mortality` command in its own process, against one Prefect server."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import psutil
+
+QUICK = ["--models", "lc-rwd,cbd-rwd", "--no-backtest"]
+_logs = count()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=180):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError):
+            if result := condition():
+                return result
+        time.sleep(0.05)
+    raise TimeoutError(f"gave up waiting for {what}")
+
+
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@dataclass
+class Started:
+    process: subprocess.Popen
+    log: Path
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    @property
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def finish(self, status=0):
+        assert self.process.wait(300) == status, self.output
+        assert "Traceback" not in self.output, self.output
+        return self.output
+
+
+@dataclass
+class Prefect:
+    """With no `address`, each command starts its own server."""
+
+    home: Path
+    address: str | None = None
+
+    @property
+    def environment(self):
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "HMD_"))}
+        server = {"PREFECT_API_URL": self.address} if self.address else {}
+        quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+        return (
+            inherited
+            | server
+            | quiet
+            | {"PREFECT_HOME": str(self.home), "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2"}
+        )
+
+    @contextmanager
+    def start(self, folder, *arguments, module="mortality_flows", env=None):
+        """In a process group of its own, like a command in a terminal."""
+        log = folder / f"output-{next(_logs)}.log"
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                [sys.executable, "-m", module, *map(str, arguments)],
+                cwd=folder,
+                env=self.environment | (env or {}),
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        started = Started(process, log)
+        try:
+            yield started
+        finally:
+            if process.poll() is None:
+                for each in [*started.descendants, process]:
+                    with suppress(psutil.NoSuchProcess):
+                        each.kill()
+                process.wait()
+
+    def run(self, folder, *arguments, status=0, **options):
+        with self.start(folder, *arguments, **options) as started:
+            return started.finish(status)
+
+    def api(self, path, body=None):
+        url = f"{self.address}/{path}"
+        options = {"timeout": 60, "trust_env": False}
+        response = httpx.get(url, **options) if body is None else httpx.post(url, json=body, **options)
+        response.raise_for_status()
+        return response.json() if response.content else None
+
+    def flow_run_in(self, out):
+        """The latest flow run whose `--out` ends so."""
+        runs = self.api("flow_runs/filter", {"sort": "EXPECTED_START_TIME_DESC"})
+        return next(run for run in runs if str(run["parameters"].get("settings", {}).get("out")).endswith(str(out)))
+
+    def of_flow_run(self, kind, flow_run):
+        return self.api(f"{kind}/filter", {"flow_runs": {"id": {"any_": [flow_run["id"]]}}})
+
+
+def comparison(folder):
+    return pd.read_csv(folder / "comparison.csv", float_precision="round_trip")

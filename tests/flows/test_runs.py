@@ -1,0 +1,149 @@
+"""Whole runs, as a user starts them."""
+
+import json
+import subprocess
+import sys
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from mortality.analysis.population import analyse
+from mortality.catalogue import CATALOGUE
+from mortality.settings.run import Settings
+from tests.flows.commands import QUICK, comparison, wait_for
+from tests.populations import population, with_deaths_scaled, write_table
+from tests.store.test_database import HOLD
+
+
+def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
+    output = prefect.run(tmp_path, "demo", "--out", "demo-out", "--paths", 250)
+    out, rows = tmp_path / "demo-out", comparison(tmp_path / "demo-out")
+    assert len(rows) == 4 * len(CATALOGUE)
+    assert rows["e65"].between(10, 30).all()
+    assert "simulated" in output
+    assert json.loads((out / "run.json").read_text())["seed"] == 1
+    assert "SIMULATED" in (out / "report.html").read_text()
+    with duckdb.connect(out / "demo.duckdb", read_only=True) as notebook:
+        for name in ("comparison", "parameters", "tests", "outliers", "backtest"):
+            written = pd.read_csv(out / f"{name}.csv")
+            assert list(written.columns[:2]) == ["country", "sex"]
+            assert notebook.table(name).shape == written.shape != (0, written.shape[1])
+
+    flow_run = prefect.flow_run_in("demo-out")
+    assert flow_run["state_type"] == "COMPLETED"
+    stages = {f"USA male: {stage}" for stage in ("fit", "outliers", "tests", "calibrate", "bootstrap and project")}
+    wait_for(lambda: stages <= {run["name"] for run in prefect.of_flow_run("task_runs", flow_run)}, "task history", 30)
+    assert {each["type"] for each in prefect.of_flow_run("artifacts", flow_run)} == {
+        "table",
+        "markdown",
+        "image",
+        "progress",
+    }
+
+
+def test_failing_populations_cost_the_others_nothing(prefect, tmp_path):
+    good, short = population(), population("SHORT", years=(2015, 2019))
+    write_table(tmp_path / "data.csv", good, short, with_deaths_scaled(population("GAP", seed=3), [1990], 0))
+    output = prefect.run(tmp_path, "run", "data.csv", *QUICK, "--out", "partly", "--runner", "thread", status=1)
+    assert output.index("SHORT female has too few years") < output.index("Starting Prefect")
+    rows = comparison(tmp_path / "partly").set_index("country")
+    assert rows["status"].groupby("country").first().to_dict() == {"AAA": "ok", "GAP": "failed", "SHORT": "failed"}
+    assert rows.loc["GAP", "reason"].str.contains("1990").all()
+    alone = analyse(good, Settings(models="lc-rwd,cbd-rwd", backtest=False))["comparison"]
+    assert np.array_equal(rows.loc["AAA", "e65"], alone["e65"])
+
+    flow_run = prefect.flow_run_in("partly")
+    assert (flow_run["state_type"], flow_run["state"]["message"][:25]) == ("FAILED", "2 of 3 populations failed")
+
+    def failed_tasks():
+        return {run["name"] for run in prefect.of_flow_run("task_runs", flow_run) if run["state_type"] == "FAILED"}
+
+    wait_for(lambda: {"SHORT female: fit", "GAP female: fit"} <= failed_tasks(), "the failed tasks", 30)
+
+
+def test_a_new_release_recomputes_only_what_changed_and_a_past_run_repeats(prefect, tmp_path):
+    options = (*QUICK, "--runner", "thread")
+    write_table(tmp_path / "data.csv", population(), population("BBB", seed=2, years=(1960, 2010)))
+    prefect.run(tmp_path, "run", "data.csv", *options, "--out", "first")
+    write_table(tmp_path / "data.csv", population(), population("BBB", seed=2))
+    prefect.run(tmp_path, "run", "data.csv", *options, "--out", "second")
+
+    flow_run = prefect.flow_run_in("second")
+    names = wait_for(
+        lambda: (
+            (found := {each["name"] for each in prefect.of_flow_run("task_runs", flow_run)}) >= {"report: write"}
+            and found
+        ),
+        "history",
+        30,
+    )
+    assert {name.partition(" ")[0] for name in names if "female" in name} == {"BBB"}
+    changes = pd.read_csv(tmp_path / "second/details/changes.csv").set_index("country")
+    assert (changes.loc["AAA", "change"] == 0).all()
+    assert changes.loc["BBB", "new_years"].equals(changes.loc["BBB", "change"])
+    moved = {
+        "filter": {
+            "event": {"name": ["mortality.annuity-moved"]},
+            "related": {"id": [f"prefect.flow-run.{flow_run['id']}"]},
+        }
+    }
+    (event,) = wait_for(lambda: prefect.api("events/filter", moved)["events"], "the event", 30)
+    assert (event["payload"]["country"], event["payload"]["previous_run"]) == ("BBB", 1)
+
+    prefect.run(tmp_path, "run", "--repeat", 1, "--no-reuse", "--runner", "thread", "--out", "again")
+    pd.testing.assert_frame_equal(comparison(tmp_path / "again"), comparison(tmp_path / "first"), check_exact=True)
+
+
+def test_a_backtest_scores_each_origin_and_horizon(prefect, tmp_path):
+    write_table(tmp_path / "data.csv", population())
+    arguments = ("--origins", "1990,2005", "--horizons", "10,20", "--models", "lc-rwd", "--runner", "thread")
+    assert "lc-rwd" in prefect.run(tmp_path, "backtest", "data.csv", *arguments, "--out", "scores")
+    rows = pd.read_csv(tmp_path / "scores/backtest.csv").query("measure == 'e65_period'")
+    assert rows[["origin", "horizon"]].to_numpy().tolist() == [[1990, 10], [1990, 20], [2005, 10]]
+    assert (rows["observed"] - rows["median"]).abs().max() < 1
+
+
+def test_two_runs_at_once_on_one_database_both_finish(prefect, tmp_path):
+    for name in ("AAA", "BBB"):
+        write_table(tmp_path / f"{name}.csv", population(name))
+    options = (*QUICK, "--runner", "thread")
+    with (
+        prefect.start(tmp_path, "run", "AAA.csv", *options, "--out", "a") as first,
+        prefect.start(tmp_path, "run", "BBB.csv", *options, "--out", "b") as second,
+    ):
+        first.finish()
+        second.finish()
+    with duckdb.connect(tmp_path / "mortality.duckdb", read_only=True) as notebook:
+        runs = dict(notebook.execute("SELECT DISTINCT country, run FROM all_runs.comparison").fetchall())
+    assert (sorted(runs), sorted(runs.values())) == (["AAA", "BBB"], [1, 2])
+
+
+def test_a_lock_that_outlasts_the_wait_loses_no_result(prefect, tmp_path):
+    write_table(tmp_path / "data.csv", *(population(name) for name in ("AAA", "BBB", "CCC")))
+    arguments = ("run", "data.csv", *QUICK, "--paths", 5000, "--runner", "thread", "--workers", 1, "--lock-wait", 1)
+    hold = [sys.executable, "-c", HOLD, str(tmp_path / "mortality.duckdb")]
+    with prefect.start(tmp_path, *arguments, "--out", "locked") as run:
+        wait_for(lambda: list(tmp_path.glob("*.checkpoints/*")), "the first checkpoint")
+        with subprocess.Popen(hold, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL):
+            output = run.finish(status=2)
+    assert "open in another program, such as a notebook" in output
+    assert "nothing is lost" in output
+    prefect.run(tmp_path, *arguments, "--out", "unlocked")
+    pd.testing.assert_frame_equal(comparison(tmp_path / "locked"), comparison(tmp_path / "unlocked"), check_exact=True)
+    assert not [
+        run for run in prefect.of_flow_run("task_runs", prefect.flow_run_in("unlocked")) if "female" in run["name"]
+    ]
+
+
+def test_reproduce_prints_each_figure_beside_the_papers(prefect, tmp_path, real_data):
+    assert "-4.447" in prefect.run(tmp_path, "reproduce", real_data / "hmd", "--out", "papers")
+    figures = pd.read_csv(tmp_path / "papers/reproduction.csv")
+    assert figures.dropna(subset=["published", "computed"])["paper"].nunique() == 5
+
+
+def test_a_configured_server_that_does_not_answer_is_named(prefect, tmp_path):
+    write_table(tmp_path / "data.csv", population())
+    wrong_path = {"PREFECT_API_URL": f"{prefect.address}/no-such-api"}
+    assert "does not answer" in prefect.run(tmp_path, "run", "data.csv", env=wrong_path, status=2)
+    assert not (tmp_path / "mortality.duckdb").exists()

@@ -1,0 +1,132 @@
+"""Real processes, some of them killed: every road must end in the same table."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import numpy as np
+import psutil
+import pytest
+
+from mortality.analysis.population import analyse
+from mortality.data.dataset import Dataset
+from mortality.settings.run import Settings
+from mortality.store.database import Database
+from mortality.store.releases import current_populations, ingest
+from mortality.store.runs import list_runs
+from mortality.tables import complete
+from tests.flows.commands import QUICK, Prefect, comparison, free_port, is_gone, wait_for
+from tests.populations import population, write_table
+
+POPULATIONS = (population(), population("BBB", seed=2))
+PATHS = 10_000
+RUN = ("run", "data.csv", *QUICK, "--paths", PATHS)
+FIGURES = ["e65", "e65_lo", "e65_hi", "annuity65", "annuity65_lo", "annuity65_hi", "annuity65_cte995"]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    """Each population alone, in this process."""
+    settings = Settings(models="lc-rwd,cbd-rwd", backtest=False, paths=PATHS)
+    return complete([analyse(each, settings) for each in POPULATIONS])["comparison"][FIGURES]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_table(tmp_path / "data.csv", *POPULATIONS)
+    return tmp_path
+
+
+def wait_until_under_way(folder):
+    wait_for(lambda: list(folder.glob("*.checkpoints/*")), "the first checkpoint")
+
+
+def logs_of(prefect, out):
+    wanted = {"logs": {"flow_run_id": {"any_": [prefect.flow_run_in(out)["id"]]}}}
+    return " ".join(entry["message"] for entry in prefect.api("logs/filter", wanted))
+
+
+def test_a_killed_process_worker_changes_nothing(prefect, folder, expected):
+    with prefect.start(folder, *RUN, "--workers", 2, "--out", "lost-worker") as run:
+        wait_until_under_way(folder)
+        next(each for each in run.descendants if "spawn_main" in " ".join(each.cmdline())).kill()
+        run.finish()
+    assert np.array_equal(comparison(folder / "lost-worker")[FIGURES], expected)
+    assert "A worker was lost" in logs_of(prefect, "lost-worker")
+
+
+def test_dask_workers_with_no_shared_folder_give_the_same_though_one_is_killed(prefect, folder, expected):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with ExitStack() as cluster:
+
+        def start(place, module, *arguments):
+            (folder / place).mkdir()
+            options = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+            home = {"PREFECT_HOME": str(folder / place / "home")}
+            return cluster.enter_context(
+                Prefect(folder).start(folder / place, *arguments, *options, module=module, env=home)
+            )
+
+        scheduler = start("scheduler", "distributed.cli.dask_scheduler", "--port", address.rpartition(":")[2])
+        workers = [
+            start(place, "distributed.cli.dask_worker", address, "--nthreads", 1, "--no-nanny")
+            for place in ("one", "two")
+        ]
+        wait_for(lambda: scheduler.output.count("Register worker") == 2, "the workers")
+        with prefect.start(folder, *RUN, "--runner", "dask", "--dask-address", address, "--out", "dask") as run:
+            wait_for(lambda: all("bootstrap and project" in each.output for each in workers), "shards on both workers")
+            workers[0].process.kill()
+            assert run.process.poll() is None
+            run.finish()
+    assert np.array_equal(comparison(folder / "dask")[FIGURES], expected)
+
+
+def test_a_killed_flow_leaves_no_worker_and_goes_on_where_it_stopped(prefect, folder, expected):
+    with prefect.start(folder, *RUN, "--workers", 1) as run:
+        wait_until_under_way(folder)
+        descendants = run.descendants
+        run.process.kill()
+        wait_for(lambda: all(map(is_gone, descendants)), "the workers to end", 30)
+    database = Database(folder / "mortality.duckdb")
+    assert (len(current_populations(database)), len(list_runs(database))) == (2, 0)
+    prefect.run(folder, *RUN, "--workers", 1, "--out", "resumed")
+    assert np.array_equal(comparison(folder / "resumed")[FIGURES], expected)
+    assert "reused 0." not in (logs := logs_of(prefect, "resumed"))
+    assert "reused" in logs
+
+
+def test_a_kill_in_mid_ingest_keeps_none_of_it(database):
+    ingest(database, Dataset(POPULATIONS[:1]))
+    script = """
+import os, pathlib, signal, sys
+from mortality.data.dataset import Dataset
+from mortality.data.experience import Experience
+from mortality.store.database import Database
+from mortality.store.releases import ingest
+from tests.populations import population
+
+to_frame = Experience.to_frame
+Experience.to_frame = lambda self: os.kill(os.getpid(), signal.SIGKILL) if self.country == "C" else to_frame(self)
+ingest(Database(pathlib.Path(sys.argv[1])), Dataset((population("B", seed=2), population("C", seed=3))))
+"""
+    assert subprocess.run([sys.executable, "-c", script, database.path], check=False).returncode == -signal.SIGKILL
+    assert [each.experience.checksum for each in current_populations(database)] == [POPULATIONS[0].checksum]
+    assert ingest(database, Dataset(POPULATIONS)).release == 2
+    assert [each.experience.checksum for each in current_populations(database)] == [
+        each.checksum for each in POPULATIONS
+    ]
+
+
+@pytest.mark.parametrize("runner", ["process", "dask"])
+def test_ctrl_c_leaves_no_process_behind(tmp_path_factory, folder, runner):
+    own_server = Prefect(tmp_path_factory.getbasetemp() / "own-server")
+    with own_server.start(folder, *RUN, "--runner", runner) as run:
+        wait_until_under_way(folder)
+        descendants = run.descendants
+        assert any("mortality_flows.server" in each.cmdline() for each in descendants)
+        os.killpg(run.process.pid, signal.SIGINT)
+        assert "stopped" in run.finish(status=130)
+    _, alive = psutil.wait_procs(descendants, timeout=10)
+    assert all(map(is_gone, alive))
