@@ -97,11 +97,16 @@ def needs_steadying(deaths: Floats, exposures: Floats) -> bool:
     return bool(thin_lines(deaths, -1).any() or (sparse_ages(deaths) & mostly_empty).any())
 
 
+def margins(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
+    """Each age's rate over all years, and each year's deaths relative to those rates."""
+    by_age = (deaths.sum(axis=-1, keepdims=True) + 0.5) / exposures.sum(axis=-1, keepdims=True)
+    return by_age, (deaths.sum(axis=-2, keepdims=True) + 0.5) / (exposures * by_age).sum(axis=-2, keepdims=True)
+
+
 def steady_sparse_ages(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
     """Deaths and exposures with half a death more in each sparse age's cells, at the rate that the age
     would have if it followed the population as a whole."""
-    by_age = (deaths.sum(axis=-1, keepdims=True) + 0.5) / exposures.sum(axis=-1, keepdims=True)
-    by_year = (deaths.sum(axis=-2, keepdims=True) + 0.5) / (exposures * by_age).sum(axis=-2, keepdims=True)
+    by_age, by_year = margins(deaths, exposures)
     # In the empty cells too: an age seen in a few years only would have a wild rate in the others.
     extra = 0.5 * sparse_ages(deaths)
     return deaths + extra, exposures + extra / (by_age * by_year)

@@ -77,8 +77,9 @@ class LeeCarterFit(Fit):
             weights = exposures.sum(axis=1) * np.exp(self.a)
         else:
             rates = observations if exposures is None else observations / np.where(exposures, exposures, np.nan)
-            values = least_squares_values(np.log(cells.positive_rates(rates, exposures)))
-            a, b, k, _ = solve_bilinear(values, *start, tolerance=1e-8, iterations=100)
+            logs = np.log(cells.positive_rates(rates, exposures))
+            logs = _filled(logs) if self.is_steadied else logs
+            a, b, k, _ = solve_bilinear(least_squares_values(logs), *start, tolerance=1e-8, iterations=100)
             weights = np.ones_like(self.b)
         # Not sum b = 1: where b has both signs that sum is near zero, and refits would flip or explode.
         size = np.sqrt(b**2 @ weights / (self.b**2 @ weights))
@@ -108,17 +109,20 @@ def fit_lee_carter(
     if np.all(np.nanmax(log_rates, axis=1) - np.nanmin(log_rates, axis=1) < 1e-9):
         raise InputError(f"{data.label} has the same rates in every year, so there is no trend. Check the file.")
 
-    a, b, k, converged = _decompose(log_rates)
     explained, steadied = None, False
     if by_likelihood:
         deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(data))
-        (a, b, k, converged), steadied = _maximise_likelihood(deaths[None], exposures, [a, b, k], False, 1e-9, 500)
+        start = list(_decompose(log_rates)[:3]) if deaths.all() else _common_trend(deaths, exposures)
+        (a, b, k, converged), steadied = _maximise_likelihood(deaths[None], exposures, start, False, 1e-9, 500)
         if steadied:
             notes.append(
                 f"Ages {format_spans(data.ages[cells.sparse_ages(deaths)[:, 0]])} have too few deaths for a "
                 "trend of their own: half a death a year was added to each, following the common trend."
             )
     else:
+        (a, b, k, converged), steadied = _least_squares(log_rates)
+        if steadied:
+            notes.append("Some ages have too many missing cells for a trend of their own: those follow the common one.")
         notes += cells.zero_repair_notes(data, matched=matches)
         unexplained = np.nansum((log_rates - a.T - b.T * k) ** 2)
         explained = float(1 - unexplained / np.nansum((log_rates - np.nanmean(log_rates, axis=1)[:, None]) ** 2))
@@ -159,6 +163,26 @@ def _maximise_likelihood(
     values = poisson_values(*cells.steady_sparse_ages(deaths, exposures))
     solution = solve_bilinear(values, *start, tolerance=tolerance, iterations=4 * iterations)
     return solution, bool(cells.sparse_ages(deaths).any())
+
+
+def _common_trend(deaths: Floats, exposures: Floats) -> list[Floats]:
+    """A start in which all ages move alike. Where cells are empty, the SVD may follow one noisy age instead."""
+    by_age, by_year = cells.margins(deaths, exposures)
+    return [np.log(by_age).T, np.ones_like(by_age).T, np.log(by_year)]
+
+
+def _least_squares(log_rates: Floats) -> tuple[tuple[Floats, Floats, Floats, bool], bool]:
+    """The solution, and whether missing cells had to be filled: k can run off where they do not hold it."""
+    if np.isfinite(log_rates).mean(axis=1).min() >= 0.5 and (solution := _decompose(log_rates))[-1]:
+        return solution, False
+    return _decompose(_filled(log_rates)), True
+
+
+def _filled(log_rates: Floats) -> Floats:
+    """With each missing cell at its age's level plus its year's common movement."""
+    by_year = np.nanmean(log_rates - np.nanmean(log_rates, axis=-1, keepdims=True), axis=-2, keepdims=True)
+    by_age = np.nanmean(log_rates - by_year, axis=-1, keepdims=True)
+    return np.where(np.isfinite(log_rates), log_rates, by_age + by_year)
 
 
 def _decompose(log_rates: Floats) -> tuple[Floats, Floats, Floats, bool]:

@@ -72,10 +72,13 @@ def test_a_tiny_population_is_fitted_and_its_repair_recorded(method, repair):
     assert repair in " ".join(fit.notes)
 
 
-def test_an_age_seen_in_a_few_years_only_follows_the_common_trend():
+@pytest.mark.parametrize("method", ["poisson", "svd"])
+def test_an_age_seen_in_a_few_years_only_follows_the_common_trend(method):
     data = population(walk(40), lives=2e4)
     data.deaths[99], data.exposures[99] = [0] * 37 + [1, 2, 9], [0] * 37 + [5, 5, 5]
-    fit = fit_lee_carter(Experience.from_counts("X", "male", data.ages, data.years, data.deaths, data.exposures))
+    fit = fit_lee_carter(
+        Experience.from_counts("X", "male", data.ages, data.years, data.deaths, data.exposures), method
+    )
     assert 0.2 < fit.fitted_rates[99].min() < fit.fitted_rates[99].max() < 2
 
 
@@ -147,6 +150,14 @@ def test_poisson_fit_and_forecast_match_stmomo(real_data, reference):
     assert process.parameters["k"]["sigma"] ** 2 == pytest.approx(expected["innovation_variance"], abs=1e-3)
     forecast = np.exp(fit.a[65] + fit.b[65] * process.central(30)[0, -1])
     assert forecast == pytest.approx(expected["rate_age_65_in_2041"], rel=1e-5)
+
+
+@pytest.mark.parametrize("country", ["SWE", "ISL"])
+def test_the_index_of_the_oldest_ages_does_not_follow_the_noisiest_one(real_data, country):
+    data = read(real_data / "hmd", countries=[country]).get(country, "male")
+    fit = fit_lee_carter(data.select(years=(1950, 2019), ages=(80, 110)))
+    assert fit.converged
+    assert np.abs(fit.b).max() < 0.2
 
 
 @pytest.mark.parametrize(("country", "last_year"), [("BGR", 2019), ("CZE", 1990)])
