@@ -44,6 +44,16 @@ class Varima(Process):
         return np.asarray(histories[:, :, -1:] + np.cumsum(moves[:, lags:], axis=1).transpose(0, 2, 1) + passing)
 
 
+def _settles(coefficients: Floats, steps: Floats) -> bool:
+    """Whether forecasts settle, and at a drift within two standard errors of the observed one."""
+    count, weights = steps.shape[1], coefficients[1:].T
+    companion = np.vstack([np.eye(weights.shape[1])[count:], weights])
+    if np.abs(np.linalg.eigvals(companion)).max() >= _LARGEST_ROOT:
+        return False
+    drift = np.linalg.solve(np.eye(count) - weights.reshape(count, -1, count).sum(axis=1), coefficients[0])
+    return bool(np.all(np.abs(drift - steps.mean(axis=0)) <= 2 * steps.std(axis=0) / np.sqrt(len(steps))))
+
+
 def varima(history: History) -> Process:
     """Uses fewer lags, and says so, where the series is too short for five or the fit would not settle.
 
@@ -59,8 +69,7 @@ def varima(history: History) -> Process:
         if len(rows) < _ROWS_PER_COEFFICIENT * design.shape[1]:
             continue
         coefficients = np.linalg.lstsq(design, rows[:, -count:])[0]
-        companion = np.vstack([np.eye(lags * count)[count:], coefficients[1:].T])
-        if np.abs(np.linalg.eigvals(companion)).max() < _LARGEST_ROOT:
+        if _settles(coefficients, rows[:, -count:]):
             break
     else:
         raise NotApplicable(f"{len(history.indexes.dropna())} years give no stable vector autoregression.")
