@@ -37,7 +37,7 @@ def _tests(data: Experience) -> Figures:
     test = decision.break_test
     unit_roots = (adf_gls(k, break_year=year).statistic for year in (None, test.break_year))
     statistics = (test.details["t0"], test.details["t1"], test.statistic, *unit_roots)
-    return _figures(statistics, decision.has_unit_root, decision.break_year)
+    return _figures(statistics, decision.has_unit_root, test.break_year if test.reject else None)
 
 
 PAPER = Paper(
@@ -50,7 +50,7 @@ PAPER = Paper(
             (1970, _LAST_YEAR[country]),
             _figures(*printed),
             _tests,
-            note="By SVD without matching deaths, and by the published 5% values.",
+            note="By SVD without matching deaths, and by the published 5% values. Breaks are dated by t1.",
         )
         for (country, sex), printed in _TABLE_1.items()
     ),

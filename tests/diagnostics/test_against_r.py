@@ -46,7 +46,7 @@ def test_segmented(case):
 @pytest.mark.parametrize("case", range(WITH_OUTLIERS), indirect=True)
 def test_outliers_agree_with_tsoutliers_or_are_likelier(case):
     series, theirs = case["index"], case["outliers"]["found"]
-    analysis = find_outliers(series, threshold=case["outliers"]["critical_value"], order=(0, 1, 0))
+    analysis = find_outliers(series, threshold=case["outliers"]["critical_value"])
     if [(each.year, each.type) for each in analysis.outliers] == [(each["year"], each["type"]) for each in theirs]:
         expected = [figure for each in theirs for figure in (each["size"], each["t"])]
         assert [figure for each in analysis.outliers for figure in (each.size, each.t)] == pytest.approx(expected, 1e-4)
