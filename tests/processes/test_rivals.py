@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
 
 from mortality import NotApplicable
-from mortality.processes.drift_change import drift_change
+from mortality.processes.drift_change import Drifts, drift_change
 from mortality.processes.varima import varima
 from tests.synthetic import bent_line, history, index, shock, simulate, walk
 
@@ -55,7 +55,7 @@ def test_varima_does_not_carry_a_pandemic_forward():
     assert_allclose(simulate(process, past, 30).mean(axis=0), process.central(30), atol=0.6)
 
 
-def test_the_drift_goes_on_from_its_last_change_with_pareto_changes():
+def test_the_drift_goes_on_from_its_last_change():
     series = bent_line(70, -1, {1985: -2}) + walk(70, seed=1, drift=0, sd=0.5)
     past = history(series, drift_error=False)
     process = drift_change(past)
@@ -63,9 +63,18 @@ def test_the_drift_goes_on_from_its_last_change_with_pareto_changes():
     assert process.break_year == 1985
     assert_allclose(process.central(9)[0], series[2019] + (series[2019] - series[1985]) / 34 * np.arange(1, 10))
     assert estimates["change probability"] == pytest.approx(1 / 69)
-    paths = simulate(process, past, 1, paths=50_000)[:, 0, 0] - process.central(1).item()
-    beyond = np.mean(np.abs(paths) > 3)
-    assert beyond == pytest.approx((estimates["pareto threshold"] / 3) ** estimates["pareto index"] / 69, rel=0.5)
+    assert estimates["pareto threshold"] == pytest.approx(2 * 2.576 * estimates["sigma"] / np.sqrt(69))
+
+
+def test_future_changes_of_drift_are_pareto_with_a_random_sign(monkeypatch):
+    past = history(walk(70, seed=1), drift_error=False)
+    process, estimate = drift_change(past), Drifts.estimates
+    law = {"sigma": 0.0, "change probability": 0.05, "pareto threshold": 0.4, "pareto index": 3.0}
+    monkeypatch.setattr(Drifts, "estimates", lambda self: estimate(self) | law)
+    changes = np.diff(simulate(process, past, 42), 2)
+    sizes = changes[np.abs(changes) > 1e-9]
+    assert (sizes.size / changes.size, np.mean(sizes > 0)) == pytest.approx((0.05, 0.5), rel=0.05)
+    assert (np.abs(sizes).min(), 1 / np.log(np.abs(sizes) / 0.4).mean()) == pytest.approx((0.4, 3.0), rel=0.05)
 
 
 def test_without_a_past_change_it_is_a_random_walk():
