@@ -1,7 +1,7 @@
 """False alarms and power of the outlier search, by threshold and length: python -m benchmarks.false_alarms
 
 Every series is a random walk with drift. A shock is one year raised by so many of its yearly standard
-deviations: 15% more deaths are about 7 in a large country, and about 4 in a small one.
+deviations: 15% more deaths are about 7 in a large country, and fewer in a small one.
 """
 
 import numpy as np
