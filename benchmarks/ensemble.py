@@ -77,9 +77,9 @@ def _expectancies(model: Model, fitter: Fitter, refits: list[Refits]) -> Floats:
 
 
 def best_design(rows: pd.DataFrame) -> str:
-    """The lowest CRPS among the constants whose coverage is within 85-95% for both sexes, if any are."""
+    """The lowest CRPS over all origins, among the constants nearest to 85-95% coverage on the protocol."""
     rows = rows[rows["design"].str.startswith("(")]
-    coverage = rows.pivot_table(index="design", columns="sex", values="held")
+    coverage = rows[rows["origin"].isin(PROTOCOL_ORIGINS)].pivot_table(index="design", columns="sex", values="held")
     miss = ((coverage - 0.9).abs() - 0.05).clip(lower=0).max(axis=1)
     return str(rows.groupby("design")["crps"].mean()[miss == miss.min()].idxmin())
 

@@ -172,8 +172,7 @@ def _findings(snapshot: Snapshot, models: list[str]) -> dict[str, str]:
                 findings[f"outliers in {row['index']}"] = format_spans(years) or "none"
     for row in snapshot.tables["comparison"].to_dict("records"):
         if row["model"] in models and not pd.isna(row["process"]):
-            # The last year in a description moves with every release, and is no change of model.
-            findings[f"process of {row['model']}"] = re.sub(
-                r"the drift of (\d+)-\d+", r"the drift since \1", row["process"]
-            )
+            # A drift's window moves with every release, and is no change of model.
+            drift = "drift" if pd.isna(row["break_year"]) else f"the drift since {row['break_year']}"
+            findings[f"process of {row['model']}"] = re.sub(r"the drift of \d+-\d+", drift, row["process"])
     return findings

@@ -12,12 +12,14 @@ from mortality.errors import NotApplicable
 from mortality.processes.base import Process
 from mortality.processes.history import History
 
+_LEVEL_YEARS = 2
+
 
 @dataclass(frozen=True)
 class PaceConstants:
     """Paces are annual changes of log rates at ages 65-89. docs/models.md says how these were chosen."""
 
-    pool_share: float = 0.3  # of the starting pace
+    pool_share: float = 0.6  # of the starting pace
     persistence: float = 0.95  # of a departure from the pool's pace, each year
     pool_error: float = 0.008  # how far the long-run pace may be from the pool's
     yearly_shock: float = 0.002  # to the pace
@@ -70,12 +72,20 @@ def reverting_pace(history: History, pool: Pool, years: int, constants: PaceCons
         outliers = (history.outliers("k", wary=True),)
     except NotApplicable as reason:
         outliers, notes = (), [f"Outliers were not searched for. {reason}"]
-    recent = (outliers[0].informative if outliers else raw).dropna().iloc[-years:]
-    used = recent.index.to_numpy(dtype=np.int64)
-    design = np.column_stack([np.ones(len(used)), used - history.years[-1]])
-    line = np.linalg.pinv(design)
-    level, slope = line @ recent.to_numpy()
-    noise = float(np.linalg.norm(recent.to_numpy() - design @ [level, slope]) / np.sqrt(len(used) - 2))
+    index = outliers[0].adjusted if outliers else raw
+    used = (outliers[0].informative if outliers else raw).dropna().index.to_numpy(dtype=np.int64)[-years:]
+    guessed = [each.year for found in outliers for each in found.outliers if each.type == "AO"]
+    later = np.setdiff1d(index.loc[used[-1] + 1 :].dropna().index, guessed)[-_LEVEL_YEARS:]
+    columns = np.r_[used, later] - history.years[0]
+    values = index.to_numpy(dtype=float)[columns]
+
+    design = np.column_stack([np.ones(len(columns)), columns - (len(raw) - 1)])
+    line = np.pad(np.linalg.pinv(design[: len(used)]), ((0, 0), (0, len(later))))
+    residuals = np.eye(len(columns)) - design @ line
+    noise = float(np.linalg.norm(residuals[: len(used)] @ values) / np.sqrt(len(used) - 2))
+    if len(later):  # the years after a lingering shock say little of the pace, but most about the level
+        line[0] += residuals[len(used) :].mean(axis=0)
+    level, slope = line @ values
     pool_slope = -pool.pace(int(history.years[-1]))
     return RevertingPace(
         description=f"own pace of {used[0]}-{used[-1]} ({-slope:.1%}) reverting to the pool's ({-pool_slope:.1%})",
@@ -86,8 +96,8 @@ def reverting_pace(history: History, pool: Pool, years: int, constants: PaceCons
         constants=constants,
         pool_slope=pool_slope,
         past=history.values("k"),
-        columns=used - history.years[0],
-        adjustment=(recent - raw.reindex(recent.index)).to_numpy(),
+        columns=columns,
+        adjustment=values - history.values("k")[columns],
         line=line,
         noise=noise,
         drift_error=history.assumptions.drift_error,

@@ -58,6 +58,16 @@ def test_the_pace_reverts_to_the_pools_with_the_stated_spread():
     )
 
 
+def test_the_years_after_a_lingering_shock_set_the_level_but_not_the_pace():
+    years = np.arange(1995, 2025)
+    calm = -0.02 * (years - 2024) + np.random.default_rng(1).normal(0, 0.005, len(years))
+    shocked = calm + (years >= 2020) * (0.15 + 0.004 * (years - 2020))
+    history = History(pd.DataFrame({"k": shocked}, index=years), "lc-pooled", (1.0,), Assumptions())
+    estimates = reverting_pace(history, FLAT_POOL, 10, PaceConstants()).parameters["k"]
+    assert estimates["slope"] == pytest.approx(-0.02, abs=0.001)
+    assert estimates["level"] == pytest.approx(0.166, abs=0.006)  # the first step alone would give 0.15
+
+
 def test_before_the_pool_begins_the_ensemble_says_what_it_lacks():
     projection = mortality.project(population(years=(1920, 1960)), "ensemble", paths=50)
     assert "pool of populations starts in 1965" in projection.warnings[0]

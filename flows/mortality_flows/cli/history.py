@@ -3,8 +3,6 @@
 from pathlib import Path
 
 import pandas as pd
-from rich import box
-from rich.table import Table
 
 from mortality.catalogue import find_models
 from mortality.changes import explain_change, load_snapshots
@@ -14,7 +12,7 @@ from mortality.report.outputs import write_outputs
 from mortality.store.runs import list_runs, load_run
 from mortality.tables import complete, rows_for
 from mortality_flows.cli import DONE, SOME_FAILED
-from mortality_flows.cli.common import Options, database_of, output, plain, say, settings_from, show
+from mortality_flows.cli.common import Options, database_of, say, settings_from, show
 
 _MOST_COUNTRIES_NAMED = 6
 
@@ -25,7 +23,10 @@ def runs(options: Options) -> int:
         ", ".join(names) if len(names) <= _MOST_COUNTRIES_NAMED else f"{len(names)} countries"
         for names in listed["countries"]
     ]
-    _print(listed) if len(listed) else show("The database holds no runs yet.")
+    if listed.empty:
+        show("The database holds no runs yet.")
+    else:
+        _print(listed)
     return DONE
 
 
@@ -87,13 +88,5 @@ def export(options: Options) -> int:
 
 
 def _print(frame: pd.DataFrame) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for name in frame:
-        table.add_column(
-            str(name), justify="right" if pd.api.types.is_numeric_dtype(frame[name]) else "left", no_wrap=True
-        )
-    for row in frame.itertuples(index=False):
-        table.add_row(
-            *(plain("" if pd.isna(cell) else f"{cell:.3f}" if isinstance(cell, float) else cell) for cell in row)
-        )
-    output.print(table, crop=False, width=None if output.is_terminal else 200)
+    """Plain columns, which a narrow terminal wraps rather than cuts."""
+    show(frame.to_string(index=False, float_format="{:z.3f}".format, na_rep=""))
