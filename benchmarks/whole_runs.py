@@ -1,6 +1,7 @@
 """Whole runs of the real command, with its own Prefect server."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -42,6 +43,12 @@ class Measured(NamedTuple):
     worker_gigabytes: float
 
 
+def _peak_memory(process: psutil.Process) -> int:
+    """Linux's high-water mark, so that no peak falls between two looks."""
+    marks = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+    return 1024 * int(marks[0]) if marks else 0
+
+
 def command(folder: Path, *arguments: object) -> Measured:
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
     environment["PREFECT_HOME"] = str(folder / "prefect")
@@ -54,12 +61,13 @@ def command(folder: Path, *arguments: object) -> Measured:
         stderr=subprocess.DEVNULL,
     ) as process:
         while process.poll() is None:
-            with suppress(psutil.Error):
+            with suppress(psutil.Error, OSError):
                 workers = [
                     each for each in psutil.Process(process.pid).children() if "spawn_main" in str(each.cmdline())
                 ]
-                peak = max([peak, *(each.memory_info().rss for each in workers)])
-            time.sleep(0.2)
+                peak = max([peak, *map(_peak_memory, workers)])
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(1)
     if process.returncode:
         raise RuntimeError(f"{arguments} ended with status {process.returncode}")
     return Measured(time.perf_counter() - start, peak / _GIGABYTE)

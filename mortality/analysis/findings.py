@@ -83,7 +83,9 @@ def _test_rows(history: History, name: str, adjusted: bool) -> list[dict[str, ob
         "zivot-andrews": lambda: history.zivot_andrews(name, adjusted=adjusted),
         "hlt": hlt,
         "adf-gls": lambda: adf_gls(index, level=level, verdict=rule),
-        "adf-gls-break": lambda: adf_gls(index, break_year=hlt().break_year, level=level, verdict=rule),
+        "adf-gls-break": lambda: adf_gls(
+            index, break_year=hlt().break_year if hlt().reject else "estimated", level=level, verdict=rule
+        ),
         "adf": lambda: adf(index, level=level, verdict=rule),
         "kpss": lambda: kpss(index, level=level, verdict=rule),
         "bai-perron": lambda: bai_perron(index),
