@@ -76,7 +76,9 @@ def diagnostics(data: Path) -> Iterator[Ratio]:
         mortality.adf_gls(k, break_year=mortality.hlt(k).break_year)
 
     theirs = seconds(lambda: zivot_andrews(k.to_numpy(), regression="ct", maxlag=1, autolag=None), 10)
-    yield Ratio("All tests on 70 years / one statsmodels `zivot_andrews`, one fixed lag", seconds(all_tests, 10), theirs, 5)
+    yield Ratio(
+        "All tests on 70 years / one statsmodels `zivot_andrews`, one fixed lag", seconds(all_tests, 10), theirs, 5
+    )
 
     with warnings.catch_warnings(action="ignore"):
         theirs = seconds(lambda: ARIMA(k.to_numpy(), order=(1, 1, 1), trend="t").fit(), 10)

@@ -6,7 +6,7 @@ then the settings. What is left is the code. The order is a convention, and the 
 
 import re
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,7 @@ class Snapshot:
         assumptions = info.settings.assumptions.model_copy(update={"models": []})
         return cls(info.run, experience, assumptions, info.versions["code"], own)
 
-    @property
+    @cached_property
     def figures(self) -> pd.DataFrame:
         return self.tables["comparison"].set_index("model")[MEASURES].dropna()
 
@@ -77,24 +77,7 @@ def load_snapshots(
 def explain_change(before: Snapshot, after: Snapshot) -> Tables:
     models = [name for name in after.figures.index if name in before.figures.index and name in CATALOGUE]
     previous, current = before.figures.loc[models], after.figures.loc[models]
-    known = {
-        _inputs(each.experience, each.assumptions): each.figures.loc[models]
-        for each in (before, after)
-        if each.code == versions()["code"]
-    }
-
-    def figures(experience: Experience, assumptions: Assumptions) -> pd.DataFrame:
-        if (key := _inputs(experience, assumptions)) not in known:
-            known[key] = _headline_figures(experience, assumptions, models)
-        return known[key]
-
-    old_years = attempt(partial(after.experience.select, years=(0, int(before.experience.years[-1]))))
-    steps = [
-        figures(before.experience, before.assumptions),
-        figures(before.experience if isinstance(old_years, Setback) else old_years, before.assumptions),
-        figures(after.experience, before.assumptions),
-        figures(after.experience, after.assumptions),
-    ]
+    steps = [previous] * 4 if before.is_like(after) else _steps_between(before, after, models)
     columns = {
         "previous": previous,
         "current": current,
@@ -117,6 +100,28 @@ def explain_change(before: Snapshot, after: Snapshot) -> Tables:
         notes("remark", "change", remarks),
     ]
     return for_population(after.experience.country, after.experience.sex, parts)
+
+
+def _steps_between(before: Snapshot, after: Snapshot, models: list[str]) -> list[pd.DataFrame]:
+    """Today's code on the old inputs, then with revised data, with the new years and with the new settings."""
+    known = {
+        _inputs(each.experience, each.assumptions): each.figures.loc[models]
+        for each in (before, after)
+        if each.code == versions()["code"]
+    }
+
+    def figures(experience: Experience, assumptions: Assumptions) -> pd.DataFrame:
+        if (key := _inputs(experience, assumptions)) not in known:
+            known[key] = _headline_figures(experience, assumptions, models)
+        return known[key]
+
+    old_years = attempt(partial(after.experience.select, years=(0, int(before.experience.years[-1]))))
+    return [
+        figures(before.experience, before.assumptions),
+        figures(before.experience if isinstance(old_years, Setback) else old_years, before.assumptions),
+        figures(after.experience, before.assumptions),
+        figures(after.experience, after.assumptions),
+    ]
 
 
 def _inputs(experience: Experience, assumptions: Assumptions) -> tuple[str, str]:
@@ -151,6 +156,8 @@ def _medians(parts: list[Floats | Setback]) -> Floats:
 
 
 def _changed_findings(before: Snapshot, after: Snapshot, models: list[str]) -> pd.DataFrame:
+    if before.is_like(after):
+        return pd.DataFrame()
     old, new = _findings(before, models), _findings(after, models)
     rows = [(name, old[name], new[name]) for name in new if name in old and old[name] != new[name]]
     for name in Assumptions.model_fields:

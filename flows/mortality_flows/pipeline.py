@@ -1,15 +1,11 @@
 """The body that the flows share: ingest, fan out over populations, gather, save and report."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import cast
-from uuid import UUID
 
 from prefect import get_run_logger
-from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.context import FlowRunContext
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from threadpoolctl import threadpool_limits
@@ -29,13 +25,11 @@ from mortality.store.database import Database
 from mortality.store.releases import Stored
 from mortality.store.runs import previous_runs
 from mortality.tables import TABLES, Tables, complete
-from mortality_flows.plans import backtest_population, project_population
-from mortality_flows.publishing import publish
+from mortality_flows.plans import Steps, population_plans
+from mortality_flows.publishing import Progress, publish
 from mortality_flows.scheduler import Plan, Scheduler
 from mortality_flows.session import Session, current_session
 from mortality_tasks import storage
-
-_PROGRESS_SECONDS = 2
 
 
 def execute(settings: Settings, kind: RunKind) -> RunResult:
@@ -102,36 +96,22 @@ def _ingest(inputs: Inputs, database: Database) -> list[Stored]:
 
 
 def _fan_out(populations: list[Experience], info: RunInfo, database: Database, session: Session) -> Tables:
-    settings, log = info.settings, get_run_logger()
     previous = {} if info.kind == "backtest" else _previous(populations, info.kind, database)
-    scheduler = Scheduler(settings, Checkpoints.beside(database.path, settings.reuse))
-    finished: dict[Experience, Tables] = {}
-    progress, shown = create_progress_artifact(0, description="Populations done"), time.monotonic()
+    scheduler = Scheduler(info.settings, Checkpoints.beside(database.path, info.settings.reuse))
+    plans = {
+        each: population_plans(each, info, previous.get((each.country, each.sex)), scheduler) for each in populations
+    }
+    progress, results = Progress(len(populations), session), dict[Steps, Tables]()
 
-    def plan(experience: Experience) -> Plan:
-        nonlocal shown
-        if info.kind == "backtest":
-            tables = yield from backtest_population(experience, settings)
-        else:
-            tables = yield from project_population(
-                experience, info, previous.get((experience.country, experience.sex)), scheduler
-            )
-        finished[experience] = tables
-        row = tables["populations"].fillna({"verdict": "done"}).iloc[0]
-        if row["status"] == "failed":
-            log.error("%s failed. %s", experience.label, row["reason"])
-        else:
-            log.info("%s: %s", experience.label, row["verdict"])
-        session.on_progress(len(finished), len(populations), experience.label)
-        if len(finished) == len(populations) or time.monotonic() > shown + _PROGRESS_SECONDS:
-            update_progress_artifact(cast(UUID, progress), 100 * len(finished) / len(populations))
-            shown = time.monotonic()
+    def follow(experience: Experience, steps: Steps) -> Plan:
+        results[steps] = yield from steps
+        if all(each in results for each in plans[experience]):
+            progress.finish(experience.label, results[plans[experience][0]])
 
-    session.on_progress(0, len(populations), "")
-    scheduler.run(map(plan, populations))
+    scheduler.run(follow(experience, steps) for experience in populations for steps in plans[experience])
     scheduler.checkpoints.discard_unused()
-    log.info("Computed %d tasks and reused %d.", scheduler.computed, scheduler.reused)
-    tables = complete(finished[each] for each in populations)
+    get_run_logger().info("Computed %d tasks and reused %d.", scheduler.computed, scheduler.reused)
+    tables = complete(results[steps] for experience in populations for steps in plans[experience])
     return tables | {"backtest_scores": TABLES["backtest_scores"].conform(score_table(tables["backtest"]))}
 
 

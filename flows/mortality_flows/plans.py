@@ -27,27 +27,31 @@ Steps = Generator[list[Job], list[Any], Tables]
 _SMALLEST_SHARD, _LARGEST_SHARD = 4, 40
 
 
-def project_population(experience: Experience, info: RunInfo, previous: Snapshot | None, scheduler: Scheduler) -> Steps:
+def population_plans(
+    experience: Experience, info: RunInfo, previous: Snapshot | None, scheduler: Scheduler
+) -> list[Steps]:
+    """Independent of each other, so that they can run side by side."""
+    if info.kind == "backtest":
+        return [_backtest_alone(experience, info.settings)]
+    backtests = _or_warning(experience, "backtest", _backtests(experience, info.settings))
+    return [_project_and_compare(experience, info, previous, scheduler), backtests]
+
+
+def _project_and_compare(
+    experience: Experience, info: RunInfo, previous: Snapshot | None, scheduler: Scheduler
+) -> Steps:
     """A failure becomes this population's `failed` rows, and costs the others nothing."""
-    settings = info.settings
     try:
-        tables = yield from _projections(experience, settings, scheduler)
+        tables = yield from _projections(experience, info.settings, scheduler)
     except Exception as error:
-        return failure_tables(experience, settings.assumptions, Setback.of(error).reason)
-    parts = [tables]
-    extras = {"backtest": _backtests(experience, settings)}
-    if previous:
-        extras["change"] = _change(previous, Snapshot.of(info, experience, tables))
-    for subject, steps in extras.items():
-        try:
-            parts.append((yield from steps))
-        except Exception as error:
-            warning = notes("warning", subject, [f"The {subject} could not be computed. {Setback.of(error).reason}"])
-            parts.append(for_population(experience.country, experience.sex, [warning]))
-    return stack(parts)
+        return failure_tables(experience, info.settings.assumptions, Setback.of(error).reason)
+    if previous is None:
+        return tables
+    change = _change(previous, Snapshot.of(info, experience, tables))
+    return stack([tables, (yield from _or_warning(experience, "change", change))])
 
 
-def backtest_population(experience: Experience, settings: Settings) -> Steps:
+def _backtest_alone(experience: Experience, settings: Settings) -> Steps:
     try:
         tables = yield from _backtests(experience, settings.model_copy(update={"backtest": True}))
     except Exception as error:
@@ -59,6 +63,15 @@ def backtest_population(experience: Experience, settings: Settings) -> Steps:
             row |= {"status": "skipped", "reason": " ".join(remarks["message"][:1]) or "No measure can be scored."}
     own = [{"populations": pd.DataFrame([row])}, notes("repair", "data", experience.notes)]
     return stack([for_population(experience.country, experience.sex, own), tables])
+
+
+def _or_warning(experience: Experience, subject: str, steps: Steps) -> Steps:
+    """For work that the projections can do without."""
+    try:
+        return (yield from steps)
+    except Exception as error:
+        warning = notes("warning", subject, [f"The {subject} could not be computed. {Setback.of(error).reason}"])
+        return for_population(experience.country, experience.sex, [warning])
 
 
 def _projections(experience: Experience, settings: Settings, scheduler: Scheduler) -> Steps:

@@ -1,17 +1,51 @@
-"""Shows a finished run in the Prefect UI: artifacts, and events for automations."""
+"""Shows a run in the Prefect UI: progress, artifacts, and events for automations."""
 
 import json
+import time
 from pathlib import Path
+from typing import cast
+from uuid import UUID
 
 from prefect import get_run_logger
-from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
+from prefect.artifacts import (
+    create_image_artifact,
+    create_markdown_artifact,
+    create_progress_artifact,
+    create_table_artifact,
+    update_progress_artifact,
+)
 from prefect.events import emit_event
 
 from mortality.report import artifacts
 from mortality.results import RunResult
+from mortality.tables import Tables
+from mortality_flows.session import Session
 
 MOVED_EVENT = "mortality.annuity-moved"
 _MOST_CHARTS = 6
+_PROGRESS_SECONDS = 5
+
+
+class Progress:
+    """Tells the log, the progress artifact and the terminal of each finished population."""
+
+    def __init__(self, total: int, session: Session) -> None:
+        self._total, self._done, self._session = total, 0, session
+        self._artifact = cast(UUID, create_progress_artifact(0, description="Populations done"))
+        self._last_update = time.monotonic()
+        session.on_progress(0, total, "")
+
+    def finish(self, label: str, tables: Tables) -> None:
+        self._done += 1
+        row = tables["populations"].fillna({"verdict": "done"}).iloc[0]
+        if row["status"] == "failed":
+            get_run_logger().error("%s failed. %s", label, row["reason"])
+        else:
+            get_run_logger().info("%s: %s", label, row["verdict"])
+        self._session.on_progress(self._done, self._total, label)
+        if self._done == self._total or time.monotonic() > self._last_update + _PROGRESS_SECONDS:
+            update_progress_artifact(self._artifact, 100 * self._done / self._total)
+            self._last_update = time.monotonic()
 
 
 def publish(result: RunResult, report: Path) -> None:
