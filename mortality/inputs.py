@@ -55,7 +55,7 @@ def gather_inputs(
     populations, notes = choose_populations(available, settings.countries, list(settings.sexes))
     doubts = [reason for each in populations if (reason := _unusable(each, settings, kind))]
     if len(doubts) == len(populations):
-        files = ", ".join(dict.fromkeys(name for each in populations[:2] for name in each.source.files))
+        files = ", ".join(populations[0].source.files)
         more = f" So it is for all {len(doubts)} populations." if len(doubts) > 1 else ""
         raise InputError(f"{files or database.path}: {doubts[0]}{more}")
     notes += data.notes if isinstance(data, Dataset) else ()

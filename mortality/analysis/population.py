@@ -4,6 +4,7 @@ from mortality.analysis import stages
 from mortality.analysis.summary import summarise
 from mortality.backtest import backtest_origin, light_origin
 from mortality.data.experience import Experience
+from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.run import Settings
 from mortality.simulation import block_count
@@ -16,7 +17,10 @@ def backtest_plan(experience: Experience, settings: Settings) -> list[tuple[int,
         return []
     if settings.origins:
         return [(origin, settings.assumptions) for origin in sorted(settings.origins)]
-    return [light_origin(experience, settings.assumptions)]
+    try:
+        return [light_origin(experience, settings.assumptions)]
+    except InputError:  # no data in the chosen years, which the projection itself reports
+        return []
 
 
 def analyse(experience: Experience, settings: Settings) -> Tables:
