@@ -17,7 +17,7 @@ from mortality.errors import InputError
 Connection = duckdb.DuckDBPyConnection
 
 # DuckDB 2 would otherwise write files that a user's DuckDB 1 cannot open.
-_OLDEST_READER = "v1.0.0"
+_STORAGE_VERSION = "v1.0.0"
 _LOCK_MESSAGES = ("set lock", "used by another process", "already open", "file handle conflict")
 # Threads of one process share a DuckDB instance, so its file lock does not keep them apart.
 _one_thread = threading.RLock()
@@ -112,7 +112,7 @@ class Database:
     @contextmanager
     def _connection(self, *, read_only: bool) -> Iterator[Connection]:
         # Attached under a fixed name: the file's own could clash with a schema's.
-        options = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_OLDEST_READER}'"
+        options = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_STORAGE_VERSION}'"
         quoted = str(self.path.absolute()).replace("'", "''")
         with _one_thread, duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
             self._attach(connection, f"ATTACH '{quoted}' AS store (TYPE duckdb, {options})")
