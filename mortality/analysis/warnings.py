@@ -9,6 +9,7 @@ from mortality.simulation import CalibratedMember, CalibratedModel
 from mortality.spans import format_spans
 
 _PLAUSIBLE_E65, _PLAUSIBLE_UPPER_LIMIT = (10, 30), 38
+_SOUND_LAST_AGE = 89
 _LARGEST_MISFIT = 0.05
 _ASSUMPTIONS = {"AO": "is gone next year", "TC": "fades", "LS": "stays for good"}
 
@@ -27,7 +28,7 @@ def model_warnings(model: CalibratedModel) -> list[str]:
             }
         else:
             distorting |= _distorting_years(member)
-        warnings += _misfit(member) + _contrary_ages(member)
+        warnings += _misfit(member) + _contrary_ages(member) + _early_closure(member)
     if distorting:
         warnings.append(
             f"An outlier in {format_spans(distorting)} distorts this model's drift or starting level. "
@@ -99,4 +100,14 @@ def _contrary_ages(member: CalibratedMember) -> list[str]:
     return [
         "Many pensioner ages move against the index (b is negative), so one index describes this population "
         "poorly and the interval is too narrow. Try a later start with --years, or --ages 50-99."
+    ]
+
+
+def _early_closure(member: CalibratedMember) -> list[str]:
+    last_age = member.basis.fit.experience.ages[-1]
+    if last_age >= _SOUND_LAST_AGE or isinstance(member.closure, str):
+        return []
+    return [
+        f"The fitted ages end at {last_age}, so much of a pensioner's life is extrapolated. That tends to overstate "
+        "life expectancy, by a year or more in long-lived populations."
     ]

@@ -13,6 +13,8 @@ from mortality.arrays import Floats, Ints
 _STEEPEST_FALL, _STEEPEST_RISE = -0.7, 0.3
 _STEEPEST_POPULATION = 1.0
 _ITERATIONS = 4
+_OPEN_SLOPES = (0.03, 0.25)
+_GROWTH_YEARS = 10
 
 
 def split_groups(
@@ -67,3 +69,34 @@ def _gradients(widths: Ints, levels: Floats, last_is_open: bool, default: Floats
     sides = np.array([np.vstack([edge, steps]), np.vstack([steps, edge])])
     known = np.isfinite(sides).sum(axis=0)
     return np.where(known > 0, np.nansum(sides, axis=0) / np.maximum(known, 1), default)
+
+
+def split_open_group(rates_below: Floats, open_rates: Floats, growth: Floats, ages: int) -> tuple[Floats, Floats]:
+    """Rates and exposure shares at `ages` ages from the open group's first, the last of them open again.
+
+    Logit m continues in a line from the age below, with the slope at which a stable population of
+    this yearly `growth` has the group's rate. Without that rate the oldest ages come out far too healthy.
+    """
+    start = np.clip(rates_below, 1e-6, 0.9)
+    offsets = np.arange(1, ages + 1)[:, None]
+
+    def schedule(slope: Floats) -> tuple[Floats, Floats]:
+        rates = 1 / (1 + (1 / start - 1) * np.exp(-slope * offsets))
+        alive = np.exp(rates / 2 - np.cumsum(rates, axis=0) - growth * offsets)
+        return rates, alive / alive.sum(axis=0)
+
+    low, high = (np.full(len(open_rates), bound) for bound in _OPEN_SLOPES)
+    for _ in range(30):
+        rates, shares = schedule((low + high) / 2)
+        too_low = (rates * shares).sum(axis=0) < open_rates
+        low, high = np.where(too_low, (low + high) / 2, low), np.where(too_low, high, (low + high) / 2)
+    # Exact even where the slope has reached a bound.
+    return rates * open_rates / (rates * shares).sum(axis=0), shares
+
+
+def past_growth(exposures: Floats) -> Floats:
+    """Yearly growth over up to ten past years. Later years would leak into backtests."""
+    logs = np.log(exposures, out=np.full(len(exposures), np.nan), where=exposures > 0)
+    years = np.arange(len(logs))
+    earlier = np.maximum(years - _GROWTH_YEARS, 0)
+    return np.clip(np.nan_to_num((logs - logs[earlier]) / np.maximum(years - earlier, 1)), -0.05, 0.1)

@@ -6,12 +6,13 @@ import numpy as np
 
 from mortality.actuarial.life_table import LifeTable
 from mortality.arrays import Bools, Floats
-from mortality.data.abridged import split_groups, split_hazards
+from mortality.data.abridged import past_growth, split_groups, split_hazards, split_open_group
 from mortality.data.labels import format_age
 from mortality.data.messages import counted
 from mortality.data.series import Series
 from mortality.errors import InputError
 
+_OPEN_AGES_TO_SPLIT, _LAST_SPLIT_AGE = range(70, 100), 110
 _SPLIT_NOTE = (
     "Age groups were split into single ages that reproduce each group's rate, with exponential mortality "
     "and a stable population within a group. Single-age figures are estimates, smoother than real ones."
@@ -67,12 +68,22 @@ def to_single_ages(grouped: Converted) -> Converted:
     if series.ages[0] == 0 and widths[0] > 1:
         notes.append("Infants are not given apart from older children, so rates in the first group are rough.")
     rates, shares = split_groups(widths, grouped.rates, grouped.exposures, last_is_open=is_open)
-    if grouped.exposures is not None:
-        exposures = np.repeat(grouped.exposures, widths, axis=0) * shares
-        return Converted(series, rates, np.where(exposures == 0, 0, rates * exposures), exposures, notes)
-    if series.measure == "q":
-        rates = split_hazards(widths, grouped.rates * widths[:, None], last_is_open=is_open)
-    return Converted(series, rates, notes=notes)
+    if series.measure == "q" and grouped.exposures is None:  # an open group's q is 1, and says nothing
+        return Converted(
+            series, split_hazards(widths, grouped.rates * widths[:, None], last_is_open=is_open), notes=notes
+        )
+    exposures = None if grouped.exposures is None else np.repeat(grouped.exposures, widths, axis=0) * shares
+    if is_open and series.measure != "q" and series.ages[-1] in _OPEN_AGES_TO_SPLIT:
+        growth = np.zeros(rates.shape[1]) if exposures is None else past_growth(exposures[-1])
+        oldest, shares = split_open_group(rates[-2], rates[-1], growth, _LAST_SPLIT_AGE - int(series.ages[-1]) + 1)
+        rates = np.vstack([rates[:-1], oldest])
+        exposures = None if exposures is None else np.vstack([exposures[:-1], exposures[-1] * shares])
+        notes.append(
+            f"The group {series.ages[-1]}+ was spread over single ages, on a logistic curve that gives its rate."
+        )
+    if exposures is None:
+        return Converted(series, rates, notes=notes)
+    return Converted(series, rates, np.where(exposures == 0, 0, rates * exposures), exposures, notes)
 
 
 def _from_counts(series: Series, deaths: Floats, exposures: Floats, notes: list[str]) -> Converted:

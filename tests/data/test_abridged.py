@@ -32,7 +32,7 @@ def abridged(starts, labelled=True):
 @pytest.mark.parametrize(("starts", "tolerance"), [(FIVES, 0.01), (TENS, 0.03)])
 def test_single_ages_keep_each_groups_counts_and_come_near_the_truth(starts, tolerance, labelled):
     found = only(read(abridged(starts, labelled)))
-    assert (found.ages[-1], found.last_age_is_open) == (85, True)
+    assert (found.ages[-1], found.last_age_is_open) == (110, True)
     for split, whole in ((found.deaths, DEATHS), (found.exposures, EXPOSURES)):
         np.testing.assert_allclose(np.add.reduceat(split, starts), np.add.reduceat(whole, starts))
     np.testing.assert_allclose(found.rates[35:85], (DEATHS / EXPOSURES)[35:85], rtol=tolerance)

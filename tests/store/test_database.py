@@ -1,17 +1,20 @@
+import gzip
 import hashlib
 import subprocess
 import sys
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import duckdb
 import pytest
 
 from mortality.data.dataset import Dataset
 from mortality.errors import InputError
+from mortality.report.outputs import write_outputs
 from mortality.store import database as module
 from mortality.store.database import Database, DatabaseLocked, migrations
-from mortality.store.releases import current_populations, ingest
+from mortality.store.releases import current_populations, ingest, used_populations
 from mortality.store.runs import load_run
 from mortality.tables import TABLES
 from tests.populations import population, stored_run
@@ -113,3 +116,18 @@ def test_it_waits_for_a_notebook_and_says_why(database):
         assert ingest(replace(database, on_wait=close_soon), Dataset((population("BBB"),))).release == 2
     assert len(reasons) == 1
     assert "notebook" in reasons[0]
+
+
+@pytest.mark.parametrize(
+    "archive", sorted(Path(__file__).parent.glob("format-*.duckdb.gz")), ids=lambda path: path.name
+)
+def test_a_released_database_opens_whole_and_takes_a_new_run(database, archive):
+    """Each file was written by the release that introduced its format, and is never written again."""
+    database.path.write_bytes(gzip.decompress(archive.read_bytes()))
+    old = load_run(database, 1)
+    assert list(old.tables["comparison"]["model"]) == ["lc-rwd", "lc-tested"]
+    assert old.tables["comparison"]["e65"].between(15, 25).all()
+    assert len(old.tables["parameters"]) == 2 * 40 + 30
+    assert write_outputs(old, database.path.parent / "report").exists()
+    (stored,) = used_populations(database, old.info.data)
+    assert stored_run(database, stored.experience).info.run == 2
