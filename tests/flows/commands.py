@@ -123,4 +123,4 @@ class Prefect:
 
 
 def comparison(folder):
-    return pd.read_csv(folder / "comparison.csv", float_precision="round_trip")
+    return pd.read_csv(folder / "comparison.csv")

@@ -25,9 +25,7 @@ def test_every_table_reads_back_exactly(every_model, tmp_path):
     assert files_in(tmp_path / "new") == {"report.html", "run.json", "tables.xlsx"} | tables
     assert RunInfo.model_validate_json((tmp_path / "new" / "run.json").read_text()) == result.info
     for name, frame in result.tables.items():
-        read = pd.read_csv(
-            tmp_path / "new" / csv_path(name), dtype=frame.dtypes.to_dict(), float_precision="round_trip"
-        )
+        read = pd.read_csv(tmp_path / "new" / csv_path(name), dtype=frame.dtypes.to_dict())
         pd.testing.assert_frame_equal(read, frame.replace("", None), check_exact=True, obj=name)
 
     book = openpyxl.load_workbook(tmp_path / "new" / "tables.xlsx", read_only=True)
