@@ -99,4 +99,4 @@ def past_growth(exposures: Floats) -> Floats:
     logs = np.log(exposures, out=np.full(len(exposures), np.nan), where=exposures > 0)
     years = np.arange(len(logs))
     earlier = np.maximum(years - _GROWTH_YEARS, 0)
-    return np.clip(np.nan_to_num((logs - logs[earlier]) / np.maximum(years - earlier, 1)), -0.05, 0.1)
+    return np.asarray(np.clip(np.nan_to_num((logs - logs[earlier]) / np.maximum(years - earlier, 1)), -0.05, 0.1))
