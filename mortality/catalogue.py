@@ -1,12 +1,11 @@
 """Every model, named once. A new one is a process or structure in its own file, and a line here."""
 
-from difflib import get_close_matches
-
 from mortality.ensemble.members import ensemble_members
 from mortality.ensemble.pool import bundled_pool
 from mortality.ensemble.process import PaceConstants
 from mortality.errors import InputError
 from mortality.models import LONG, Member, Model
+from mortality.phrases import did_you_mean
 from mortality.processes import fixed_trends as fixed
 from mortality.processes.drift_change import drift_change
 from mortality.processes.outlier_adjusted import outlier_adjusted, recurring_outliers
@@ -53,6 +52,6 @@ def find_models(names: list[str]) -> list[Model]:
     """The named models in catalogue order; all of them for no names."""
     for name in names:
         if name not in CATALOGUE:
-            hint = "".join(f" Did you mean {match}?" for match in get_close_matches(name, CATALOGUE, n=1))
+            hint = did_you_mean(name, CATALOGUE)
             raise InputError(f"There is no model {name!r}.{hint} Choose --models from: {', '.join(CATALOGUE)}.")
     return [model for name, model in CATALOGUE.items() if not names or name in names]

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mortality.atomic import replace_file
 from mortality.catalogue import find_models
 from mortality.errors import InputError, NotApplicable
 from mortality.inputs import choose_populations
@@ -74,17 +74,11 @@ def write_export(frames: Iterator[pd.DataFrame], path: Path) -> int:
     suffix = path.suffix.lower()
     if suffix not in _FORMATS:
         raise InputError(f"{path}: the name must end in {', '.join(_FORMATS)}, which chooses the format.")
-    draft = path.with_name(f".{uuid4().hex}{suffix}")
+    write = {".csv": _to_csv, ".xlsx": _to_workbook, ".parquet": _to_parquet}[suffix]
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        count = {".csv": _to_csv, ".xlsx": _to_workbook, ".parquet": _to_parquet}[suffix](frames, draft)
-        draft.replace(path)
+        return replace_file(path, lambda draft: write(frames, draft))
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Close it, or choose another name.") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
-    return count
 
 
 def _still_gives(projection: Projection, e65: float) -> bool:

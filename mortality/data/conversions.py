@@ -8,9 +8,9 @@ from mortality.actuarial.life_table import LifeTable
 from mortality.arrays import Bools, Floats
 from mortality.data.abridged import past_growth, split_groups, split_hazards, split_open_group
 from mortality.data.labels import format_age
-from mortality.data.messages import counted
 from mortality.data.series import Series
 from mortality.errors import InputError
+from mortality.phrases import counted
 
 _OPEN_AGES_TO_SPLIT, _LAST_SPLIT_AGE = range(70, 100), 110
 _SPLIT_NOTE = (

@@ -51,6 +51,11 @@ class Credentials:
         return cls(username.strip(), password)
 
 
+def configured_site() -> str:
+    """HMD's address, unless the environment's `HMD_URL` replaces it."""
+    return os.environ.get("HMD_URL", HMD_URL)
+
+
 def hmd_codes(countries: Sequence[str]) -> list[str]:
     """The codes for codes or names; an unknown one is refused."""
     if not countries:

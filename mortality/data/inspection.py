@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
-from mortality.data.messages import counted, listing, printable
+from mortality.data.messages import listing, printable
 from mortality.data.series import Series
 from mortality.data.survey import SourceLike, Survey, survey
+from mortality.phrases import counted
 from mortality.settings.reading import ReadOptions
 
 _WIDTH = 110

@@ -38,10 +38,6 @@ def listing(items: Iterable[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 @contextmanager
 def opening(name: str, kind: str) -> Iterator[None]:
     """Around another library's parser, which may raise anything on damaged bytes."""

@@ -8,10 +8,11 @@ from mortality.data.bases import MEASURE_NAMES, needed
 from mortality.data.context import Request, country_of, population_key
 from mortality.data.decoding import decode_head
 from mortality.data.files import TABLE_SUFFIXES, TEXT_SUFFIXES, InputFile
-from mortality.data.messages import WrongKind, counted, listing
+from mortality.data.messages import WrongKind, listing
 from mortality.data.titles import find_title, refuse_unusable, wrong_kind
 from mortality.data.vocabulary import understand
 from mortality.errors import InputError
+from mortality.phrases import counted
 
 STACKED = ""
 _HMD_NAME = re.compile(r"(deaths|exposures|mx|[fmb]ltper)_\dx\d|population5?\.txt", re.I)

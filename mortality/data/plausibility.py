@@ -5,8 +5,9 @@ import numpy as np
 from mortality.arrays import Bools, Floats, Ints
 from mortality.data.conversions import Converted
 from mortality.data.experience import Experience
-from mortality.data.messages import counted, listing
+from mortality.data.messages import listing
 from mortality.errors import InputError
+from mortality.phrases import counted
 from mortality.spans import format_spans
 
 # Multiples of the yardstick. National populations since 1751 stay well inside; a factor of 100 does not.

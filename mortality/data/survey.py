@@ -18,12 +18,13 @@ from mortality.data.experience import Experience
 from mortality.data.files import InputFile, distinct_names, find_files
 from mortality.data.formats import read_file, read_sheets
 from mortality.data.limits import check_limit
-from mortality.data.messages import NotATable, WrongKind, counted, listing, opening, printable, quote
+from mortality.data.messages import NotATable, WrongKind, listing, opening, printable, quote
 from mortality.data.planning import STACKED, Plan, make_plan
 from mortality.data.series import Series
 from mortality.data.vocabulary import understand
 from mortality.data.workbooks import frame_cells
 from mortality.errors import InputError
+from mortality.phrases import counted
 from mortality.settings.reading import ReadOptions
 
 SourceLike = str | Path | pd.DataFrame

@@ -16,12 +16,13 @@ from mortality.data.grids import Placement, looks_like_cohorts, place
 from mortality.data.labels import AFTER_CHANGE, AXIS_CODES, TOTAL, is_period, why_unreadable
 from mortality.data.layout import Layout
 from mortality.data.limits import check_limit
-from mortality.data.messages import WrongKind, counted, listing, quote
+from mortality.data.messages import WrongKind, listing, quote
 from mortality.data.rows import DataRows, find_data_rows, read_labels
 from mortality.data.series import Series
 from mortality.data.titles import wrong_kind
 from mortality.data.vocabulary import fold
 from mortality.errors import InputError
+from mortality.phrases import counted
 
 
 @dataclass(frozen=True)

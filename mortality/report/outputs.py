@@ -1,11 +1,10 @@
 """Writes a run's folder: the report, the workbook, the CSV files and `run.json`."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from uuid import uuid4
 
+from mortality.atomic import replace_file
 from mortality.errors import InputError
 from mortality.report.page import render_report
 from mortality.report.spreadsheets import write_csv, write_workbook
@@ -29,7 +28,7 @@ def write_outputs(result: RunResult, folder: Path) -> Path:
     unwritten: dict[Path, OSError] = {}
     for path, write in writers.items():
         try:
-            _replace(path, write)
+            replace_file(path, write)
         except OSError as error:
             unwritten[path] = error
     if unwritten:
@@ -51,15 +50,3 @@ def csv_path(table: str) -> Path:
 
 def _write_text(text: str, path: Path) -> None:
     path.write_bytes(text.encode(errors="replace"))
-
-
-def _replace(path: Path, write: Callable[[Path], None]) -> None:
-    """A reader sees the old file or the new one, never part of one."""
-    draft = path.with_name(f".{path.stem}-{uuid4().hex[:8]}{path.suffix}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write(draft)
-        draft.replace(path)
-    finally:
-        with suppress(OSError):
-            draft.unlink()

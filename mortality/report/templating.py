@@ -6,6 +6,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from mortality.phrases import counted
 from mortality.report import text
 
 
@@ -23,6 +24,6 @@ def environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (text.figure, text.signed, text.counted, text.measure_name, text.one_line, with_options)
+    filters = (text.figure, text.signed, counted, text.measure_name, text.one_line, with_options)
     templates.filters.update({function.__name__: function for function in filters})
     return templates

@@ -6,10 +6,11 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from mortality.catalogue import BASELINE
+from mortality.phrases import counted
 from mortality.report.overview import Overview, Remark, overviews
 from mortality.report.rows import Row
 from mortality.report.scores import Scoreboard, scoreboards
-from mortality.report.text import counted, figure, measure_name, one_line, signed, span
+from mortality.report.text import figure, measure_name, one_line, signed, span
 from mortality.results import RunResult
 
 _FEW_POPULATIONS = 6

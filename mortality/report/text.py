@@ -43,10 +43,6 @@ def span(first: int | None, last: int | None) -> str:
     return "" if first is None or last is None else f"{first}-{last}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def measure_name(measure: str) -> str:
     if period := re.fullmatch(r"e(\d+)_period", measure):
         return f"Period life expectancy at {period[1]}"

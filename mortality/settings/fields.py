@@ -1,12 +1,12 @@
 """What the settings models share: strictness, comma-separated lists and ranges."""
 
 from collections.abc import Mapping
-from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from mortality.errors import InputError
+from mortality.phrases import did_you_mean
 from mortality.spans import parse_span, parse_spans
 
 
@@ -29,7 +29,7 @@ def validate(model: type[_Model], values: Mapping[str, Any], place: str = "") ->
             name = str(problem["loc"][0]) if problem["loc"] else ""
             cause = problem["msg"].removeprefix("Value error, ")
             if problem["type"] == "extra_forbidden":
-                hint = "".join(f" Did you mean {match}?" for match in get_close_matches(name, model.model_fields, 1))
+                hint = did_you_mean(name, model.model_fields)
                 problems[name] = f"there is no setting {name!r}.{hint}"
             else:
                 given = f"--{name.replace('_', '-')} {problem['input']!r}: " if name else ""

@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 from pydantic import BaseModel
 
+from mortality.atomic import replace_file
 from mortality.data.experience import Experience
 from mortality.results import versions
 
@@ -57,11 +57,9 @@ class Checkpoints:
         return pickle.loads(content[32:]) if hashlib.sha256(content[32:]).digest() == content[:32] else None
 
     def save(self, key: str, value: object) -> None:
-        content, draft = pickle.dumps(value), self.folder / f"{uuid4().hex}.part"
+        content = pickle.dumps(value)
         with suppress(OSError):
-            self.folder.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(hashlib.sha256(content).digest() + content)
-            draft.replace(self.folder / key)
+            replace_file(self.folder / key, lambda draft: draft.write_bytes(hashlib.sha256(content).digest() + content))
 
     def discard(self, key: str) -> None:
         with suppress(OSError):

@@ -1,6 +1,5 @@
 """Tasks that touch files or the network. They run in the flow's own process, the only one that opens DuckDB."""
 
-import os
 from pathlib import Path
 from typing import cast
 
@@ -9,7 +8,7 @@ from prefect.blocks.system import Secret
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 
-from mortality.data.download import HMD_URL, Credentials, DownloadFailed, download_countries
+from mortality.data.download import Credentials, DownloadFailed, configured_site, download_countries
 from mortality.errors import InputError
 from mortality.report.outputs import write_outputs
 from mortality.store.releases import ingest as ingest_dataset
@@ -35,7 +34,7 @@ def _is_passing_fault(task: Task[..., object], task_run: TaskRun, state: State[o
 )
 def download(country: str, folder: Path) -> list[Path]:
     """Credentials are looked up here, so that they are in no parameter or log."""
-    return download_countries([country], folder, _credentials(), base_url=os.environ.get("HMD_URL", HMD_URL))
+    return download_countries([country], folder, _credentials(), base_url=configured_site())
 
 
 def _credentials() -> Credentials:

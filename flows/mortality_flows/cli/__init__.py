@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mortality.errors import MortalityError
+from mortality.phrases import without_control_codes
 from mortality_flows.cli.parser import build_parser
 
 DONE, SOME_FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
@@ -19,8 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         status: int = getattr(import_module(f"{__name__}.{module}"), function)(options)
     except MortalityError as error:
-        printable = "".join(each if each.isprintable() or each == "\n" else "?" for each in str(error))
-        print(f"mortality: {printable}", file=sys.stderr)
+        print(f"mortality: {without_control_codes(str(error))}", file=sys.stderr)
         return UNUSABLE
     except KeyboardInterrupt:
         print("mortality: stopped. Finished work is kept: the same command goes on from there.", file=sys.stderr)

@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
+from mortality.phrases import without_control_codes
 from mortality.settings.run import Settings, load_settings
 from mortality.store.database import Database
 
@@ -17,7 +18,7 @@ messages = Console(stderr=True, highlight=False)
 
 def plain(value: object) -> Text:
     """Users' text, with no markup or control codes."""
-    return Text("".join(each if each.isprintable() or each == "\n" else "?" for each in str(value)))
+    return Text(without_control_codes(str(value)))
 
 
 def say(message: str) -> None:

@@ -1,8 +1,6 @@
 """The commands that only handle data. None starts Prefect."""
 
-import os
-
-from mortality.data.download import HMD_URL, Credentials, download_countries, hmd_codes
+from mortality.data.download import Credentials, configured_site, download_countries, hmd_codes
 from mortality.data.inspection import inspect_sources
 from mortality.data.reading import read_sources
 from mortality.store import releases
@@ -32,7 +30,7 @@ def ingest(options: Options) -> int:
 
 def download(options: Options) -> int:
     codes = hmd_codes(settings_from(options).countries)
-    address = os.environ.get("HMD_URL", HMD_URL)
+    address = configured_site()
     for path in download_countries(codes, options["folder"], Credentials.from_environment(), base_url=address):
         show(str(path))
     return DONE

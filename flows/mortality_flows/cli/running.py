@@ -15,6 +15,7 @@ from mortality.data.download import hmd_codes
 from mortality.data.reading import read
 from mortality.errors import MortalityError
 from mortality.inputs import gather_inputs
+from mortality.phrases import counted
 from mortality.report.terminal import comparison_table
 from mortality.results import RunKind
 from mortality.settings.run import Settings
@@ -71,7 +72,7 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
     inputs = gather_inputs(settings, database_of(settings), kind, dataset)
     for message in (*inputs.notes, *inputs.doubts):
         say(message)
-    say(f"{len(inputs.chosen)} population{'s' * (len(inputs.chosen) > 1)} to do. Starting Prefect ...")
+    say(f"{counted(len(inputs.chosen), 'population')} to do. Starting Prefect ...")
     session = Session(inputs, on_message=say)
     with prefect_server(), _progress(session), _sure_interrupts(session):
         from mortality_flows import flows
