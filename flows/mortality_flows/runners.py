@@ -7,13 +7,15 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from multiprocessing import resource_tracker
+from multiprocessing import connection, resource_tracker
 from typing import Any
 
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
 from mortality.errors import InputError
 from mortality.settings.run import Execution
+
+_WATCH_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -29,24 +31,52 @@ def local_workers(execution: Execution) -> int:
 
 @contextmanager
 def open_pool(execution: Execution) -> Iterator[Pool]:
-    if execution.runner == "dask":
-        with _dask_pool(execution) as pool:
-            yield pool
-        return
-    workers, others = local_workers(execution), set(multiprocessing.active_children())
-    runner: TaskRunner[Any] = (
-        ThreadPoolTaskRunner(max_workers=workers)
-        if execution.runner == "thread"
-        else ProcessPoolTaskRunner(max_workers=workers, initializer=_follow_parent)
-    )
+    opener = {"process": _process_pool, "thread": _thread_pool, "dask": _dask_pool}[execution.runner]
+    with opener(execution) as pool:
+        yield pool
+
+
+@contextmanager
+def _thread_pool(execution: Execution) -> Iterator[Pool]:
+    runner: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=local_workers(execution))
     with runner:
-        try:
-            yield Pool(runner, workers)
-        except BaseException:
-            # Closing the pool would otherwise wait for every running task.
-            for worker in set(multiprocessing.active_children()) - others:
+        yield Pool(runner, local_workers(execution))
+
+
+@contextmanager
+def _process_pool(execution: Execution) -> Iterator[Pool]:
+    """Watches the workers itself, and so reaches into the pool: Python's own watch stops during a read.
+
+    A worker killed while it sends a result leaves half a message, and the pool would wait for the rest for ever.
+    """
+    runner: Any = ProcessPoolTaskRunner(max_workers=local_workers(execution), initializer=_follow_parent)
+    with runner:
+        workers, results = runner._executor._processes, runner._executor._result_queue
+        messages, closing = runner._subprocess_message_queue, threading.Event()
+
+        def abandon() -> None:
+            for worker in list(workers.values()):
                 worker.kill()
-            raise
+            messages.cancel_join_thread()  # a dead worker may hold this queue's lock
+            results._writer.close()  # with no writer left, the read ends and the pool counts as broken
+
+        def watch() -> None:
+            while not closing.wait(_WATCH_SECONDS):
+                if connection.wait([worker.sentinel for worker in list(workers.values())], timeout=0):
+                    abandon()
+                    return
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        is_sound = False
+        try:
+            yield Pool(runner, local_workers(execution))
+            is_sound = not runner._executor._broken
+        finally:
+            closing.set()
+            watcher.join()
+            if not is_sound:  # closing would otherwise wait for every running task
+                abandon()
 
 
 @contextmanager

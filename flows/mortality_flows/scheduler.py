@@ -6,6 +6,7 @@ error among them raised inside it.
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from queue import SimpleQueue
@@ -55,6 +56,7 @@ class Scheduler:
         self.checkpoints, self.computed, self.reused = checkpoints, 0, 0
         self._execution = execution
         self._pool: Pool | None = None
+        self._has_served = False  # a pool that cannot take even one job is not worth replacing
         self._pool_exit = ExitStack()
         self._ready: deque[tuple[_Step, Job]] = deque()
         self._running: dict[PrefectFuture[Any], tuple[_Step, Job]] = {}
@@ -88,8 +90,17 @@ class Scheduler:
 
     def _submit(self, step: _Step, job: Job) -> None:
         runner = self.pool.runner
-        with children_ignore_ctrl_c():  # a process pool starts its workers on demand
-            future = runner.submit(job.stage.task, {"call": job.call})
+        try:
+            with children_ignore_ctrl_c():  # a process pool starts its workers on demand
+                future = runner.submit(job.stage.task, {"call": job.call})
+        except (BrokenExecutor, OSError) as loss:
+            if self._execution.runner != "process" or not self._has_served:
+                raise
+            # The pool broke since the last result came in. This job never started, so it is no suspect.
+            self._ready.appendleft((step, job))
+            self._recover(list(self._running), loss)
+            return
+        self._has_served = True
         self._running[future] = step, job
         future.add_done_callback(lambda _: self._finished.put(future))
 
@@ -99,7 +110,7 @@ class Scheduler:
         try:
             outcome = future.result(raise_on_failure=False)
         except Exception as loss:  # a task's own error is returned, not raised
-            self._recover(future, loss)
+            self._recover([future] if self._execution.runner == "dask" else list(self._running), loss)
             return
         step, job = self._running.pop(future)
         self.computed += 1
@@ -109,13 +120,12 @@ class Scheduler:
                 self.checkpoints.save(job.key, outcome)
         self._record(step, job, outcome)
 
-    def _recover(self, lost: PrefectFuture[Any], loss: Exception) -> None:
+    def _recover(self, futures: list[PrefectFuture[Any]], loss: Exception) -> None:
         """Dask replaces its own workers. A process pool is broken for good, with all that it was running."""
-        futures = [lost] if self._execution.runner == "dask" else list(self._running)
         get_run_logger().warning("A worker was lost (%s). Running %d tasks again.", type(loss).__name__, len(futures))
         if self._execution.runner != "dask":
             self._pool_exit.close()
-            self._pool = None
+            self._pool, self._has_served = None, False
         for future in futures:
             step, job = self._running.pop(future)
             # A task that was still queued has no record to mark.

@@ -124,7 +124,7 @@ def test_a_lock_that_outlasts_the_wait_loses_no_result(prefect, tmp_path):
     arguments = ("run", "data.csv", *QUICK, "--paths", 5000, "--runner", "thread", "--workers", 1, "--lock-wait", 1)
     hold = [sys.executable, "-c", HOLD, str(tmp_path / "mortality.duckdb")]
     with prefect.start(tmp_path, *arguments, "--out", "locked") as run:
-        wait_for(lambda: list(tmp_path.glob("*.checkpoints/*")), "the first checkpoint")
+        wait_for(lambda: list(tmp_path.glob("*.checkpoints/[!.]*")), "the first checkpoint")
         with subprocess.Popen(hold, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL):
             output = run.finish(status=2)
     assert "open in another program, such as a notebook" in output

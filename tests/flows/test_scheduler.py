@@ -1,7 +1,7 @@
 """The scheduler's own logic, on a stand-in pool that can lose its worker on cue."""
 
 import logging
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
@@ -34,6 +34,8 @@ def submitted(monkeypatch):
         first = len(labels)
 
         def submit(task, parameters):
+            if labels == ["last before a break"] and first == 0:
+                raise BrokenExecutor
             labels.append(parameters["call"].label)
             future = Finished()
             if "poison" in labels[first:]:
@@ -71,6 +73,11 @@ def test_a_job_that_always_kills_its_worker_fails_alone(submitted, tmp_path):
     outcomes = outcomes_of(["poison", "a", "b", "c", "d", "e"], tmp_path)
     assert "lost 3 times" in outcomes.pop("poison")
     assert outcomes == {label: label.upper() for label in "abcde"}
+
+
+def test_a_pool_found_broken_on_submitting_is_replaced(submitted, tmp_path):
+    outcomes = outcomes_of(["last before a break", "a"], tmp_path)
+    assert outcomes == {"last before a break": "LAST BEFORE A BREAK", "a": "A"}
 
 
 def test_only_sound_results_are_reused(submitted, tmp_path):

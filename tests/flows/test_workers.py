@@ -40,7 +40,7 @@ def folder(tmp_path):
 
 
 def wait_until_under_way(folder):
-    wait_for(lambda: list(folder.glob("*.checkpoints/*")), "the first checkpoint")
+    wait_for(lambda: list(folder.glob("*.checkpoints/[!.]*")), "the first checkpoint")
 
 
 def logs_of(prefect, out):
