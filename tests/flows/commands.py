@@ -24,10 +24,10 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, what, seconds=180):
+def wait_for(condition, what, seconds=180, passing=(httpx.TransportError,)):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
-        with suppress(httpx.TransportError):
+        with suppress(*passing):
             if result := condition():
                 return result
         time.sleep(0.05)
@@ -107,10 +107,14 @@ class Prefect:
             return started.finish(status)
 
     def api(self, path, body=None):
-        url = f"{self.address}/{path}"
-        options = {"timeout": 60, "trust_env": False}
-        response = httpx.get(url, **options) if body is None else httpx.post(url, json=body, **options)
-        response.raise_for_status()
+        """Prefect answers 503 when two writes meet in its SQLite database, and expects its clients to ask again."""
+
+        def unless_busy():
+            method = "GET" if body is None else "POST"
+            response = httpx.request(method, f"{self.address}/{path}", json=body, timeout=60, trust_env=False)
+            return response.status_code != httpx.codes.SERVICE_UNAVAILABLE and response
+
+        response = wait_for(unless_busy, f"an answer to {path}", passing=()).raise_for_status()
         return response.json() if response.content else None
 
     def flow_run_in(self, out):
