@@ -59,16 +59,21 @@ def _flush(temporary_address: str | None, started: datetime) -> None:
 
     for worker in (EventsWorker, APILogWorker):
         worker.drain_all(timeout=_FLUSH_SECONDS, at_exit=False)
-    if temporary_address is None:
-        return
-    # The server too records in batches. Its tasks are all there once the count of ended ones stands still.
+    if temporary_address:
+        _wait_for_history(temporary_address, started)
+
+
+def _wait_for_history(address: str, started: datetime) -> None:
+    """The server too records in batches. Its tasks are all there once the count of ended ones stands still."""
     since = {"start_time": {"after_": started.isoformat()}}
     ended = since | {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}}
     deadline, previous = time.monotonic() + _FLUSH_SECONDS, None
-    with suppress(httpx.HTTPError), httpx.Client(base_url=temporary_address, trust_env=False) as client:
+    with suppress(httpx.HTTPError), httpx.Client(base_url=address, trust_env=False) as client:
         while time.monotonic() < deadline:
-            count = client.post("/task_runs/count", json={"task_runs": ended}).json()
-            if count == previous:
+            answer = client.post("/task_runs/count", json={"task_runs": ended})
+            is_busy = answer.status_code == httpx.codes.SERVICE_UNAVAILABLE
+            count = None if is_busy else answer.raise_for_status().json()
+            if count is not None and count == previous:
                 return
             previous = count
             time.sleep(0.5)

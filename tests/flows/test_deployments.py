@@ -30,7 +30,7 @@ def trigger(prefect, name, **parameters):
 
 def test_a_schedule_fires_and_the_next_recalibration_explains_its_change(served):
     prefect, annual = served.prefect, deployment(served.prefect, "annual")
-    soon = datetime.now(UTC) + timedelta(seconds=8)
+    soon = datetime.now(UTC) + timedelta(seconds=20)  # Prefect skips a time that passes before its scheduler looks
     rule = f"DTSTART:{soon:%Y%m%dT%H%M%SZ}\nRRULE:FREQ=YEARLY;COUNT=1"
     prefect.api(f"deployments/{annual['id']}/schedules", [{"schedule": {"rrule": rule}}])
     scheduled = ended(prefect, {"deployment_id": {"any_": [annual["id"]]}})

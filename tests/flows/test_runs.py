@@ -1,8 +1,6 @@
 """Whole runs, as a user starts them."""
 
 import json
-import subprocess
-import sys
 
 import duckdb
 import numpy as np
@@ -13,7 +11,6 @@ from mortality.catalogue import CATALOGUE
 from mortality.settings.run import Settings
 from tests.flows.commands import QUICK, comparison, wait_for
 from tests.populations import population, with_deaths_scaled, write_table
-from tests.store.test_database import HOLD
 
 
 def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
@@ -122,10 +119,9 @@ def test_two_runs_at_once_on_one_database_both_finish(prefect, tmp_path):
 def test_a_lock_that_outlasts_the_wait_loses_no_result(prefect, tmp_path):
     write_table(tmp_path / "data.csv", *(population(name) for name in ("AAA", "BBB", "CCC")))
     arguments = ("run", "data.csv", *QUICK, "--paths", 5000, "--runner", "thread", "--workers", 1, "--lock-wait", 1)
-    hold = [sys.executable, "-c", HOLD, str(tmp_path / "mortality.duckdb")]
     with prefect.start(tmp_path, *arguments, "--out", "locked") as run:
         wait_for(lambda: list(tmp_path.glob("*.checkpoints/[!.]*")), "the first checkpoint")
-        with subprocess.Popen(hold, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL):
+        with duckdb.connect(tmp_path / "mortality.duckdb", read_only=True):
             output = run.finish(status=2)
     assert "open in another program, such as a notebook" in output
     assert "nothing is lost" in output
