@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from mortality.reproduce.papers import PAPERS
+
 _SHOWN = ["country", "sex", "figure", "published", "computed", "difference"]
 
 
@@ -10,7 +12,7 @@ def to_markdown(frame: pd.DataFrame) -> str:
     """Of any rows of `reproduce_paper`, from one paper or several."""
     lines: list[str] = []
     for paper, tables in frame.groupby("paper", sort=False):
-        lines += [f"## {paper}", ""]
+        lines += [f"## {paper}", "", PAPERS[str(paper)].citation, ""]
         for table, rows in tables.groupby("table", sort=False):
             notes = [note for note in rows["note"].dropna().unique() if note]
             lines += [f"### {table}", "", _line([*_SHOWN, "note"]), _line(["---"] * 3 + ["---:"] * 3 + ["---"])]

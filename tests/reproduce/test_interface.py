@@ -55,11 +55,11 @@ def test_an_unknown_paper_is_named():
 
 def test_markdown_shows_figures_and_notes():
     rows = [
-        ("a-2000", "Table 1", "CAN", "male", "rate", 0.000022, 0.0000231234, 0.0000011234, ""),
-        ("a-2000", "Table 1", "USA", "male", "year", 1975.0, np.nan, np.nan, "No data."),
+        ("kingdom-2008", "Table 1", "CAN", "male", "rate", 0.000022, 0.0000231234, 0.0000011234, ""),
+        ("kingdom-2008", "Table 1", "USA", "male", "year", 1975.0, np.nan, np.nan, "No data."),
     ]
     lines = to_markdown(pd.DataFrame(rows, columns=COLUMNS)).splitlines()
-    assert lines[0] == "## a-2000"
+    assert lines[:3] == ["## kingdom-2008", "", "Kingdom (2008). Longevity: mortality improvement."]
     assert "| CAN | male | rate | 0.000022 | 0.000023123 | 0.0000011234 |  |" in lines
     assert "| USA | male | year | 1975 |  |  | (1) |" in lines
     assert lines[-1] == "1. No data."
