@@ -86,7 +86,7 @@ def test_a_download_uses_secrets_retries_a_passing_fault_and_never_a_rejected_lo
     assert "LoginRejected" in run["state"]["message"]
 
 
-def test_the_schedule_survives_a_restart_and_prefect_yaml_deploys_the_same(tmp_path):
+def test_the_schedule_survives_a_restart_and_prefect_yaml_runs_the_same_on_a_work_pool(tmp_path):
     with serving(tmp_path / "home", tmp_path) as prefect:
         before = deployment(prefect, "annual")
     with serving(tmp_path / "home", tmp_path) as prefect:
@@ -104,3 +104,10 @@ def test_the_schedule_survives_a_restart_and_prefect_yaml_deploys_the_same(tmp_p
             assert (deployed["work_pool_name"], deployed["description"]) == ("team", expected.description)
             assert deployed["entrypoint"] == f"mortality_flows.flows.{expected.flow}"
         assert deployment(prefect, "annual")["schedules"][0]["schedule"]["cron"] == ANNUAL_CRON
+
+        (tmp_path / "hmd").mkdir()
+        write_table(tmp_path / "hmd/data.csv", population())
+        settings = deployment(prefect, "annual")["parameters"]["settings"] | {"models": ["lc-rwd"], "backtest": False}
+        with prefect.start(tmp_path / "home", "worker", "start", "--pool", "team", module="prefect"):
+            assert trigger(prefect, "annual", settings=settings)["state_type"] == "COMPLETED"
+        assert set(comparison(next(tmp_path.glob("reports/*-run-1")))["status"]) == {"ok"}

@@ -92,6 +92,17 @@ def test_a_new_release_recomputes_only_what_changed_and_a_past_run_repeats(prefe
     pd.testing.assert_frame_equal(comparison(tmp_path / "again"), comparison(tmp_path / "first"), check_exact=True)
 
 
+def test_two_real_releases_show_changes_whose_parts_add_up(prefect, tmp_path, real_data):
+    options = (*QUICK, "--countries", "CAN,USA", "--runner", "thread")
+    for release in ("earlier-release", "hmd"):
+        prefect.run(tmp_path, "run", real_data / release, *options, "--out", release)
+    changes = pd.read_csv(tmp_path / "hmd/details/changes.csv")
+    assert set(changes["country"] + " " + changes["sex"]) == {"CAN female", "CAN male", "USA female", "USA male"}
+    assert (changes["new_years"] != 0).all()
+    explained = changes["revised_data"] + changes["new_years"]
+    assert np.allclose(explained, changes["current"] - changes["previous"], rtol=0, atol=1e-9)
+
+
 def test_a_backtest_scores_each_origin_and_horizon(prefect, tmp_path):
     write_table(tmp_path / "data.csv", population())
     arguments = ("--origins", "1990,2005", "--horizons", "10,20", "--models", "lc-rwd", "--runner", "thread")

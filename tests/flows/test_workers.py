@@ -2,8 +2,6 @@
 
 import os
 import signal
-import subprocess
-import sys
 from contextlib import ExitStack
 
 import numpy as np
@@ -24,6 +22,16 @@ POPULATIONS = (population(), population("BBB", seed=2))
 PATHS = 10_000
 RUN = ("run", "data.csv", *QUICK, "--paths", PATHS)
 FIGURES = ["e65", "e65_lo", "e65_hi", "annuity65", "annuity65_lo", "annuity65_hi", "annuity65_cte995"]
+# The real command, killed between storing one population and the next.
+DIES_STORING_BBB = """
+import os, signal, sys
+from mortality.data.experience import Experience
+from mortality_flows.cli import main
+
+to_frame = Experience.to_frame
+Experience.to_frame = lambda self: os.kill(os.getpid(), signal.SIGKILL) if self.country == "BBB" else to_frame(self)
+main(sys.argv[1:])
+"""
 
 
 @pytest.fixture(scope="module")
@@ -97,26 +105,17 @@ def test_a_killed_flow_leaves_no_worker_and_goes_on_where_it_stopped(prefect, fo
     assert "reused" in logs
 
 
-def test_a_kill_in_mid_ingest_keeps_none_of_it(database):
-    ingest(database, Dataset(POPULATIONS[:1]))
-    script = """
-import os, pathlib, signal, sys
-from mortality.data.dataset import Dataset
-from mortality.data.experience import Experience
-from mortality.store.database import Database
-from mortality.store.releases import ingest
-from tests.populations import population
+def test_a_flow_killed_in_mid_ingest_keeps_none_of_it(prefect, folder, expected):
+    database, earlier = Database(folder / "mortality.duckdb"), population("OLD", seed=3)
+    ingest(database, Dataset((earlier,)))
+    (folder / "doomed.py").write_text(DIES_STORING_BBB)
+    prefect.run(folder, *RUN, "--out", "doomed", module="doomed", status=-signal.SIGKILL)
+    assert prefect.flow_run_in("doomed")["start_time"]
+    assert [each.experience.checksum for each in current_populations(database)] == [earlier.checksum]
 
-to_frame = Experience.to_frame
-Experience.to_frame = lambda self: os.kill(os.getpid(), signal.SIGKILL) if self.country == "C" else to_frame(self)
-ingest(Database(pathlib.Path(sys.argv[1])), Dataset((population("B", seed=2), population("C", seed=3))))
-"""
-    assert subprocess.run([sys.executable, "-c", script, database.path], check=False).returncode == -signal.SIGKILL
-    assert [each.experience.checksum for each in current_populations(database)] == [POPULATIONS[0].checksum]
-    assert ingest(database, Dataset(POPULATIONS)).release == 2
-    assert [each.experience.checksum for each in current_populations(database)] == [
-        each.checksum for each in POPULATIONS
-    ]
+    prefect.run(folder, *RUN, "--runner", "thread", "--out", "reloaded")
+    assert np.array_equal(comparison(folder / "reloaded")[FIGURES], expected)
+    assert "Stored release 2." in logs_of(prefect, "reloaded")
 
 
 @pytest.mark.parametrize("runner", ["process", "dask"])
