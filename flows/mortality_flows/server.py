@@ -3,6 +3,7 @@
 Run as a module, this file is that server.
 """
 
+import gc
 import os
 import socket
 import sqlite3
@@ -124,6 +125,7 @@ def _one_start_at_a_time() -> Iterator[None]:
 
 
 def _serve(port: int, is_full: bool) -> None:
+    gc.set_threshold(50_000)  # at the usual 700, starting up spends a second rescanning Prefect's imports
     import uvicorn
     from prefect.server.api.server import create_app
 

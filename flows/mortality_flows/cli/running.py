@@ -1,5 +1,6 @@
 """The commands that start flows. Each checks its input first, since Prefect takes seconds to start."""
 
+import gc
 import signal
 import threading
 from collections.abc import Iterator
@@ -77,6 +78,7 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
     with prefect_server(), _progress(session), _sure_interrupts(session):
         from mortality_flows import flows
 
+        gc.freeze()  # with the imports set aside, full collections are cheap and frequent, and free finished shards
         token = current_session.set(session)
         try:
             state = (flows.backtest if kind == "backtest" else flows.run)(inputs.settings, return_state=True)
