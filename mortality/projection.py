@@ -13,7 +13,7 @@ from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.surface import Surface
-from mortality.analysis.warnings import model_warnings
+from mortality.analysis.warnings import model_warnings, plausibility_warnings
 from mortality.arrays import Floats, Ints
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
@@ -44,7 +44,15 @@ class Projection:
 
     @property
     def warnings(self) -> list[str]:
-        return model_warnings(self._model)
+        return [*model_warnings(self._model), *self._plausibility_warnings]
+
+    @cached_property
+    def _plausibility_warnings(self) -> list[str]:
+        try:
+            e65 = self.life_expectancy(65)
+        except NotApplicable:
+            return []
+        return plausibility_warnings(e65.median, e65.lo, e65.hi)
 
     def life_expectancy(self, age: int = 65, *, year: int | None = None) -> Estimate:
         """Complete life expectancy of the cohort, or with `year` of that year's period table."""

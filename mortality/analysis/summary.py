@@ -83,7 +83,7 @@ def _model_tables(name: str, model: CalibratedModel | Setback, blocks: Shard) ->
     samples = [each for each in outcomes if isinstance(each, BlockSample)]
     measures = measure_table([each.measures for each in samples])
     row = _comparison_row(model, measures)
-    warnings = [*model_warnings(model), *plausibility_warnings(row["e65"], row["e65_hi"])]
+    warnings = [*model_warnings(model), *plausibility_warnings(row["e65"], row["e65_lo"], row["e65_hi"])]
     tables = {
         "comparison": pd.DataFrame([row | {"warning": " ".join(warnings) or None}]),
         "measures": measures,

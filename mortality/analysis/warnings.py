@@ -3,14 +3,17 @@
 import numpy as np
 
 from mortality.diagnostics.outliers import LATE_YEARS, Outlier
+from mortality.ensemble.process import RevertingPace
 from mortality.errors import NotApplicable
+from mortality.phrases import counted
 from mortality.processes.history import History
 from mortality.simulation import CalibratedMember, CalibratedModel
 from mortality.spans import format_spans
 
-_PLAUSIBLE_E65, _PLAUSIBLE_UPPER_LIMIT = (10, 30), 38
+_PLAUSIBLE_E65, _PLAUSIBLE_LIMITS = (10, 30), (7, 38)
 _SOUND_LAST_AGE = 89
 _LARGEST_MISFIT = 0.05
+_FEWEST_YEARLY_DEATHS = 400  # chance then moves a year by 5%, over twice the real swings of a country
 _ASSUMPTIONS = {"AO": "is gone next year", "TC": "fades", "LS": "stays for good"}
 
 
@@ -29,6 +32,7 @@ def model_warnings(model: CalibratedModel) -> list[str]:
         else:
             distorting |= _distorting_years(member)
         warnings += _misfit(member) + _contrary_ages(member) + _early_closure(member)
+    warnings += _few_deaths(model) + _unlike_the_pool(model)
     if distorting:
         warnings.append(
             f"An outlier in {format_spans(distorting)} distorts this model's drift or starting level. "
@@ -44,16 +48,16 @@ def model_warnings(model: CalibratedModel) -> list[str]:
     return list(dict.fromkeys(warnings))
 
 
-def plausibility_warnings(e65: float, upper_limit: float) -> list[str]:
+def plausibility_warnings(e65: float, lower_limit: float, upper_limit: float) -> list[str]:
     low, high = _PLAUSIBLE_E65
     if e65 < low or e65 > high:
         return [
             f"A life expectancy at 65 of {e65:.1f} is outside the plausible {low} to {high} years: do not rely on it."
         ]
-    if upper_limit > _PLAUSIBLE_UPPER_LIMIT:
-        return [
-            f"The interval reaches a life expectancy at 65 of {upper_limit:.0f}, so its tail is no basis for capital."
-        ]
+    lowest, highest = _PLAUSIBLE_LIMITS
+    if lower_limit < lowest or upper_limit > highest:
+        limit = upper_limit if upper_limit > highest else lower_limit
+        return [f"The interval reaches a life expectancy at 65 of {limit:.0f}, so its tail is no basis for capital."]
     return []
 
 
@@ -110,4 +114,43 @@ def _early_closure(member: CalibratedMember) -> list[str]:
     return [
         f"The fitted ages end at {last_age}, so much of a pensioner's life is extrapolated. That tends to overstate "
         "life expectancy, by a year or more in long-lived populations."
+    ]
+
+
+def _few_deaths(model: CalibratedModel) -> list[str]:
+    """Every process takes the index as known, and so carries its sampling noise forward as if it were real."""
+    fewest, year = min(map(_thinnest_year, model.members))
+    if fewest >= _FEWEST_YEARLY_DEATHS:
+        return []
+    return [
+        f"The fitted ages have only {counted(round(fewest), 'death')} in {year}, so chance alone moves such a year's "
+        f"mortality by about {max(fewest, 1) ** -0.5:.0%}. The trend, breaks and outliers may be noise. Leave thin "
+        "years out with --years, or take the trend from a larger population."
+    ]
+
+
+def _thinnest_year(member: CalibratedMember) -> tuple[float, int]:
+    """The deaths and the year, among those that the trend rests on. Rates alone say nothing of chance."""
+    data = member.basis.fit.experience
+    if data.deaths is None:
+        return np.inf, 0
+    years = np.intersect1d(data.observed_years, member.basis.history.years)
+    years = years[years >= (member.process.first_year or years[0])]
+    deaths = np.nansum(data.deaths[:, years - data.years[0]], axis=0)
+    return float(deaths.min()), int(years[deaths.argmin()])
+
+
+def _unlike_the_pool(model: CalibratedModel) -> list[str]:
+    """Judged on the longest reading of the own pace, against twice the error that the model allows for."""
+    readings = [member.process for member in model.members if isinstance(member.process, RevertingPace)]
+    if not readings:
+        return []
+    longest = max(readings, key=lambda process: len(process.columns))
+    own, pool = -longest.parameters["k"]["slope"], -longest.pool_slope
+    if abs(own - pool) <= 2 * np.hypot(longest.constants.pool_error, longest.slope_error):
+        return []
+    return [
+        f"Since {longest.first_year}, rates at ages 65-89 have {'fallen' if own >= 0 else 'risen'} by {abs(own):.1%} "
+        f"a year, but this model draws them towards its pool's fall of {pool:.1%}. If the difference lasts, it "
+        f"{'overstates' if own < pool else 'understates'} life expectancy. Compare with lc-outlier."
     ]

@@ -38,11 +38,15 @@ class RevertingPace(Process):
     noise: float
     drift_error: bool
 
+    @property
+    def slope_error(self) -> float:
+        return self.noise * float(np.linalg.norm(self.line[1]))
+
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
         constants, paths = self.constants, len(histories)
         level, slope = self._start(histories[:, 0])
         own_error, pool_error = self.drift_error * rng.standard_normal((2, paths, 1))
-        slope = slope + own_error * self.noise * np.linalg.norm(self.line[1])
+        slope = slope + own_error * self.slope_error
         fading = np.triu(toeplitz(constants.persistence ** np.arange(steps)))
         surprises = (
             constants.pool_error * pool_error + constants.yearly_shock * rng.standard_normal((paths, steps)) @ fading

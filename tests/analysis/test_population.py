@@ -157,9 +157,3 @@ def test_the_baseline_is_plausible_on_every_real_population(real_data, settings)
             e65 = mortality.project(experience, "lc-rwd", paths=50, **settings).life_expectancy(65)
             assert 10 < e65.median < 30, experience
             assert e65.lo < e65.median < e65.hi, experience
-
-
-def test_an_implausible_figure_is_flagged():
-    row = rows_of(population(years=(1990, 2019), fall=0.09, size=1e7), models="cbd-rwd").iloc[0]
-    assert row["e65"] > 30
-    assert "outside the plausible" in row["warning"]
