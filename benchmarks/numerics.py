@@ -13,7 +13,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.stattools import zivot_andrews
 
 import mortality
-from benchmarks.timing import Ratio, seconds
+from benchmarks.timing import Ratio, in_turns, seconds
 from mortality.bootstrap import bootstrap
 from mortality.data.countries import HMD_CODES, name_for
 from mortality.diagnostics.arima import fit_arima
@@ -57,10 +57,14 @@ def gnm_refit_seconds(data: Path) -> float:
 def refit(data: Path) -> Iterator[Ratio]:
     experience, rng = stmomo_data(data), np.random.default_rng(1)
     fit, (deaths, exposures) = mortality.fit_lee_carter(experience), known_counts(experience)
-    ours = seconds(lambda: bootstrap(fit, "poisson", REFITS_AT_ONCE, rng), 100) / REFITS_AT_ONCE
-    draw = seconds(lambda: rng.poisson(deaths, (REFITS_AT_ONCE, *deaths.shape)), 100) / REFITS_AT_ONCE
     theirs = pystmomo.lc().fit(deaths, exposures, experience.ages, experience.years)
-    pystmomo_refit = seconds(lambda: pystmomo.semiparametric_bootstrap(theirs, 10, seed=1), 3) / 10
+    batches = in_turns(
+        lambda: bootstrap(fit, "poisson", REFITS_AT_ONCE, rng),
+        lambda: rng.poisson(deaths, (REFITS_AT_ONCE, *deaths.shape)),
+        lambda: pystmomo.semiparametric_bootstrap(theirs, REFITS_AT_ONCE, seed=1),
+        rounds=30,
+    )
+    ours, draw, pystmomo_refit = (batch / REFITS_AT_ONCE for batch in batches)
     yield Ratio("Bootstrap refit: gnm / ours", gnm_refit_seconds(data), ours, 2000, at_least=True)
     yield Ratio("Bootstrap refit: pystmomo / ours", pystmomo_refit, ours, 100, at_least=True)
     yield Ratio("Bootstrap refit: ours / drawing the deaths alone", ours, draw, 2.5)
@@ -75,14 +79,17 @@ def diagnostics(data: Path) -> Iterator[Ratio]:
             test(k)
         mortality.adf_gls(k, break_year=mortality.hlt(k).break_year)
 
-    theirs = seconds(lambda: zivot_andrews(k.to_numpy(), regression="ct", maxlag=1, autolag=None), 10)
-    yield Ratio(
-        "All tests on 70 years / one statsmodels `zivot_andrews`, one fixed lag", seconds(all_tests, 10), theirs, 5
+    ours, theirs = in_turns(
+        all_tests, lambda: zivot_andrews(k.to_numpy(), regression="ct", maxlag=1, autolag=None), rounds=100
     )
+    yield Ratio("All tests on 70 years / one statsmodels `zivot_andrews`, one fixed lag", ours, theirs, 5)
 
     with warnings.catch_warnings(action="ignore"):
-        theirs = seconds(lambda: ARIMA(k.to_numpy(), order=(1, 1, 1), trend="t").fit(), 10)
-    ours = seconds(lambda: fit_arima(k.to_numpy(), np.arange(70.0)[:, None], (1, 1, 1)).aic, 10)
+        ours, theirs = in_turns(
+            lambda: fit_arima(k.to_numpy(), np.arange(70.0)[:, None], (1, 1, 1)).aic,
+            lambda: ARIMA(k.to_numpy(), order=(1, 1, 1), trend="t").fit(),
+            rounds=30,
+        )
     yield Ratio("ARIMA(1,1,1) fit: statsmodels / ours", theirs, ours)
 
     k1 = mortality.fit_cbd(males.select(years=(1841, 2013), ages=(50, 89))).indexes["k1"]
@@ -108,13 +115,15 @@ def loading(data: Path) -> Iterator[Ratio]:
         few, many = (
             copy_countries(data, Path(scratch, str(n)), n, ("AUS", "BEL", "BGR", "CAN", "CZE")) for n in (5, 50)
         )
-        ours = seconds(lambda: mortality.read(many), 3)
-        theirs = seconds(
-            lambda: [pd.read_csv(path, sep=r"\s+", skiprows=2, na_values=".") for path in many.glob("*/*")], 3
+        ours, tenth, theirs = in_turns(
+            lambda: mortality.read(many),
+            lambda: mortality.read(few),
+            lambda: [pd.read_csv(path, sep=r"\s+", skiprows=2, na_values=".") for path in many.glob("*/*")],
+            rounds=10,
         )
         yield Ratio("Loading 50 HMD populations / pandas", ours, theirs, 2)
-        yield Ratio("Loading 50 / loading 5", ours, seconds(lambda: mortality.read(few), 3), 12)
+        yield Ratio("Loading 50 / loading 5", ours, tenth, 12)
         table = Path(scratch, "long.csv")
         mortality.read(many).to_frame().query("sex == 'male'").drop(columns="rate").to_csv(table, index=False)
-        ours, theirs = seconds(lambda: mortality.read(table), 3), seconds(lambda: pd.read_csv(table), 3)
+        ours, theirs = in_turns(lambda: mortality.read(table), lambda: pd.read_csv(table), rounds=10)
         yield Ratio("Loading 50 populations from one CSV / pandas", ours, theirs, 2)

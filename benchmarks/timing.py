@@ -32,3 +32,9 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turns(*works: Callable[[], object], rounds: int) -> list[float]:
+    """The best wall time of each. Taking turns keeps a drift in the machine's speed out of their ratios."""
+    times = [[seconds(work) for work in works] for _ in range(rounds)]
+    return [min(own) for own in zip(*times, strict=True)]

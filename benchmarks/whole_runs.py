@@ -2,22 +2,21 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import NamedTuple
 
 import psutil
 
 from benchmarks.numerics import copy_countries, gnm_refit_seconds
-from benchmarks.timing import Ratio, seconds
+from benchmarks.timing import Ratio, in_turns, seconds
 from mortality.analysis.population import analyse
 from mortality.backtest import score_table
 from mortality.data.reading import read
@@ -36,11 +35,7 @@ with prefect_server():
     prefect.flow(lambda: None)()
 """
 _GIGABYTE = 2**30
-
-
-class Measured(NamedTuple):
-    seconds: float
-    worker_gigabytes: float
+_ROUNDS = 3
 
 
 def _peak_memory(process: psutil.Process) -> int:
@@ -49,10 +44,11 @@ def _peak_memory(process: psutil.Process) -> int:
     return 1024 * int(marks[0]) if marks else 0
 
 
-def command(folder: Path, *arguments: object) -> Measured:
+def command(folder: Path, *arguments: object) -> float:
+    """Returns the peak memory of its largest worker, in GB."""
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
     environment["PREFECT_HOME"] = str(folder / "prefect")
-    start, peak = time.perf_counter(), 0
+    peak = 0
     with subprocess.Popen(
         [sys.executable, *map(str, arguments)],
         cwd=folder,
@@ -70,64 +66,69 @@ def command(folder: Path, *arguments: object) -> Measured:
                 process.wait(1)
     if process.returncode:
         raise RuntimeError(f"{arguments} ended with status {process.returncode}")
-    return Measured(time.perf_counter() - start, peak / _GIGABYTE)
+    return peak / _GIGABYTE
 
 
-def run(folder: Path, name: str, *arguments: object) -> Measured:
-    return command(folder, "-m", "mortality_flows", "run", *arguments, "--db", f"{name}.duckdb", "--out", name)
+def run(folder: Path, *arguments: object) -> float:
+    return command(folder, "-m", "mortality_flows", "run", *arguments, "--db", "work/run.duckdb", "--out", "work/out")
+
+
+def first_run(folder: Path, *arguments: object) -> float:
+    """With no database or checkpoints to reuse."""
+    shutil.rmtree(folder / "work", ignore_errors=True)
+    return run(folder, *arguments)
 
 
 def start_up(folder: Path) -> float:
     """Starting the server, importing everything and running an empty flow; the first time builds Prefect's database."""
-    return min(command(folder, "-c", _EMPTY_FLOW).seconds for _ in range(3))
+    return seconds(lambda: command(folder, "-c", _EMPTY_FLOW), 3)
 
 
 def without_prefect(data: Path, folder: Path) -> None:
     """The default run's work in a plain process pool."""
-    dataset, database = read(data / "hmd"), Database(folder / "plain.duckdb")
+    dataset, database = read(data / "hmd"), Database(folder / "work/plain.duckdb")
     ingest(database, dataset)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         tables = complete(
             pool.map(partial(analyse, settings=Settings()), [each for each in dataset if each.sex != "total"])
         )
     tables["backtest_scores"] = TABLES["backtest_scores"].conform(score_table(tables["backtest"]))
-    info = load_run(Database(folder / "default.duckdb"), 1, ()).info
-    write_outputs(save_run(database, RunResult(info, tables)), folder / "plain")
+    info = load_run(Database(folder / "work/run.duckdb"), 1, ()).info
+    write_outputs(save_run(database, RunResult(info, tables)), folder / "work/plain")
 
 
 def default_run(data: Path) -> Iterator[Ratio]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         start = start_up(folder)
-        first, again = (run(folder, "default", data / "hmd").seconds for _ in range(2))
-        yield Ratio("Default run of 18 populations / 100 gnm refits", first, 100 * gnm_refit_seconds(data), 1)
-        yield Ratio(
-            f"The same less start-up ({start:.1f} s) / a plain process pool",
-            first - start,
-            seconds(lambda: without_prefect(data, folder)),
-            1.25,
+        first, again, plain = in_turns(
+            lambda: first_run(folder, data / "hmd"),
+            lambda: run(folder, data / "hmd"),
+            lambda: without_prefect(data, folder),
+            rounds=_ROUNDS,
         )
+        yield Ratio("Default run of 18 populations / 100 gnm refits", first, 100 * gnm_refit_seconds(data), 1)
+        yield Ratio(f"The same less start-up ({start:.1f} s) / a plain process pool", first - start, plain, 1.25)
         yield Ratio("Unchanged rerun less start-up / first run", again - start, first, 0.1)
 
 
 def scaling(data: Path) -> Iterator[Ratio]:
     with tempfile.TemporaryDirectory() as scratch:
-        folder, males = Path(scratch), (data / "hmd/CAN", "--sexes", "male")
+        folder, peaks = Path(scratch), []
         start = start_up(folder)
-        one, two = (run(folder, f"workers-{n}", *males, "--paths", 100_000, "--workers", n) for n in (1, 2))
-        yield Ratio("100,000 paths: one worker / two", one.seconds, two.seconds, 1.7, at_least=True)
-        yield Ratio("The same less start-up", one.seconds - start, two.seconds - start, 1.7, at_least=True)
-        tenth = run(folder, "tenth", *males, "--paths", 10_000, "--workers", 2)
-        yield Ratio("100,000 paths / 10,000, less start-up", two.seconds - start, tenth.seconds - start, 11)
-        few, many = (
-            run(folder, f"countries-{n}", copy_countries(data, folder / str(n), n, ("CAN",)), "--sexes", "male")
-            for n in (2, 20)
+
+        def males(*arguments: object) -> Callable[[], None]:
+            return lambda: peaks.append(first_run(folder, *arguments, "--sexes", "male"))
+
+        one, two, tenth, few, many = in_turns(
+            males(data / "hmd/CAN", "--paths", 100_000, "--workers", 1),
+            males(data / "hmd/CAN", "--paths", 100_000, "--workers", 2),
+            males(data / "hmd/CAN", "--paths", 10_000, "--workers", 2),
+            *(males(copy_countries(data, folder / str(n), n, ("CAN",))) for n in (2, 20)),
+            rounds=_ROUNDS,
         )
-        yield Ratio("20 populations / 2, less start-up", many.seconds - start, few.seconds - start, 11)
-        yield Ratio(
-            "Largest worker in these runs / 1 GB",
-            max(each.worker_gigabytes for each in (one, two, many)),
-            1,
-            1,
-            unit="GB",
-        )
+        yield Ratio("100,000 paths: one worker / two", one, two, 1.7, at_least=True)
+        yield Ratio("The same less start-up", one - start, two - start, 1.7, at_least=True)
+        yield Ratio("100,000 paths / 10,000, less start-up", two - start, tenth - start, 11)
+        yield Ratio("20 populations / 2, less start-up", many - start, few - start, 11)
+        yield Ratio("Largest worker in these runs / 1 GB", max(peaks), 1, 1, unit="GB")
