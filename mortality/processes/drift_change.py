@@ -66,7 +66,7 @@ class DriftChange(Process):
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
         paths = len(histories)
         shocks = correlated_normals(correlation_root([fit.residuals for fit in self.fits]), paths, steps + 1, rng)
-        future = np.empty((paths, len(self.fits), steps))
+        future = np.full((paths, len(self.fits), steps), np.nan)
         for index, (fit, outliers) in enumerate(zip(self.fits, self.outliers, strict=True)):
             moved = (histories[:, index] - outliers.after.values)[:, fit.years - fit.years[0]]
             distinct, rows = np.unique(fit.values + moved, axis=0, return_inverse=True)

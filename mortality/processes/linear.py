@@ -175,11 +175,12 @@ class LinearProcess(Process):
 
     def _plausible_forecasters(self, steps: int) -> list[list[Forecaster]]:
         if steps not in self._forecasters:
-            self._forecasters[steps] = []
+            by_model = []
             for model in self.models:
                 draws = model.plausible_errors if self.drift_error else [model.fit.errors]
                 distinct = {errors: model.forecaster(steps, errors) for errors in set(draws)}
-                self._forecasters[steps].append([distinct[errors] for errors in draws])
+                by_model.append([distinct[errors] for errors in draws])
+            self._forecasters[steps] = by_model  # only when whole: shards on other threads read it
         return self._forecasters[steps]
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
@@ -188,7 +189,7 @@ class LinearProcess(Process):
         shocks = correlated_normals(root, paths, steps, rng)
         widest = max(model.fit.regressors.shape[1] for model in self.models)
         trend_shocks = self.drift_error * correlated_normals(root, paths, widest, rng)
-        future = np.empty((paths, len(self.models), steps))
+        future = np.full((paths, len(self.models), steps), np.nan)
         for index, forecasters in enumerate(self._plausible_forecasters(steps)):
             for first, forecaster in enumerate(forecasters):
                 rows = slice(first, None, len(forecasters))
