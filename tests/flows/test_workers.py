@@ -116,6 +116,9 @@ def test_a_flow_killed_in_mid_ingest_keeps_none_of_it(prefect, folder, expected)
     prefect.run(folder, *RUN, "--runner", "thread", "--out", "reloaded")
     assert np.array_equal(comparison(folder / "reloaded")[FIGURES], expected)
     assert "Stored release 2." in logs_of(prefect, "reloaded")
+    assert [each.experience.checksum for each in current_populations(database)] == [
+        each.checksum for each in (*POPULATIONS, earlier)
+    ]
 
 
 @pytest.mark.parametrize("runner", ["process", "dask"])
