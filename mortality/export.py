@@ -20,7 +20,6 @@ from mortality.store.releases import used_populations
 from mortality.store.runs import load_run
 
 _EXCEL_ROWS = 1_048_575
-_FORMATS = (".csv", ".xlsx", ".parquet")
 
 
 def run_projections(
@@ -71,10 +70,10 @@ def rows_of(
 
 def write_export(frames: Iterator[pd.DataFrame], path: Path) -> int:
     """Writes piece by piece and replaces `path` only when done. Gives the number of rows."""
-    suffix = path.suffix.lower()
-    if suffix not in _FORMATS:
-        raise InputError(f"{path}: the name must end in {', '.join(_FORMATS)}, which chooses the format.")
-    write = {".csv": _to_csv, ".xlsx": _to_workbook, ".parquet": _to_parquet}[suffix]
+    writers = {".csv": _to_csv, ".xlsx": _to_workbook, ".parquet": _to_parquet}
+    write = writers.get(path.suffix.lower())
+    if write is None:
+        raise InputError(f"{path}: the name must end in {', '.join(writers)}, which chooses the format.")
     try:
         return replace_file(path, lambda draft: write(frames, draft))
     except OSError as error:

@@ -19,7 +19,7 @@ from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.fitting import Fitter
-from mortality.measures import measure_table, reduction, sample, sample_measures
+from mortality.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import validate
 from mortality.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
@@ -49,7 +49,7 @@ class Projection:
     @cached_property
     def _plausibility_warnings(self) -> list[str]:
         try:
-            e65 = self.life_expectancy(65)
+            e65 = self.life_expectancy(HEADLINE_AGE)
         except NotApplicable:
             return []
         return plausibility_warnings(e65.median, e65.lo, e65.hi)

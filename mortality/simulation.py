@@ -59,6 +59,10 @@ class CalibratedMember:
         return len(self.basis.whole_history.years) - 1
 
     @property
+    def first_trend_year(self) -> int:
+        return self.process.first_year or int(self.basis.history.years[0])
+
+    @property
     def years_to_bridge(self) -> int:
         return len(self.basis.fit.experience.years) - 1 - self.last_observed
 

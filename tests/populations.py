@@ -30,8 +30,8 @@ def population(country="AAA", sex="female", *, years=(1960, 2019), fall=0.015, s
 
 
 def with_deaths_scaled(experience, years, factor):
-    deaths = experience.deaths * np.where(np.isin(experience.years, years), factor, 1.0)
-    return replace(experience, deaths=deaths, rates=deaths / experience.exposures)
+    factors = np.where(np.isin(experience.years, years), factor, 1.0)
+    return replace(experience, deaths=experience.deaths * factors, rates=experience.rates * factors)
 
 
 def write_table(path, *populations):

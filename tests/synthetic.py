@@ -72,11 +72,6 @@ def rates_alone(experience):
     return replace(experience, deaths=None, exposures=None)
 
 
-def with_more_deaths(experience, year, factor):
-    factors = np.where(experience.years == year, factor, 1.0)
-    return replace(experience, deaths=experience.deaths * factors, rates=experience.rates * factors)
-
-
 def calibrated(name, experience, **assumptions):
     """The model, and its fitter."""
     fitter = Fitter(experience, Assumptions(**assumptions))

@@ -70,7 +70,7 @@ def _outliers(history: History) -> list[Outlier]:
 
 def _distorting_years(member: CalibratedMember) -> set[int]:
     """A random walk's drift rests on its first and last year, and it starts from the last."""
-    whole, first = member.basis.whole_history, member.process.first_year or member.basis.history.years[0]
+    whole, first = member.basis.whole_history, member.first_trend_year
     years = {outlier.year for outlier in _outliers(whole)}
     return {year for year in years if year > whole.years[-1] - LATE_YEARS or year == first}
 
@@ -135,7 +135,7 @@ def _thinnest_year(member: CalibratedMember) -> tuple[float, int]:
     if data.deaths is None:
         return np.inf, 0
     years = np.intersect1d(data.observed_years, member.basis.history.years)
-    years = years[years >= (member.process.first_year or years[0])]
+    years = years[years >= member.first_trend_year]
     deaths = np.nansum(data.deaths[:, years - data.years[0]], axis=0)
     return float(deaths.min()), int(years[deaths.argmin()])
 

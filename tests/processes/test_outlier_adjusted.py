@@ -6,7 +6,8 @@ from mortality import project, read
 from mortality.processes.fixed_trends import random_walk
 from mortality.processes.outlier_adjusted import outlier_adjusted, recurring_outliers
 from mortality.simulation import central_surface
-from tests.synthetic import bent_line, calibrated, history, population, shock, simulate, walk, with_more_deaths
+from tests.populations import with_deaths_scaled
+from tests.synthetic import bent_line, calibrated, history, population, shock, simulate, walk
 
 
 def test_without_outliers_it_is_the_random_walk():
@@ -48,7 +49,7 @@ def moved_by_a_last_year_shock(data, model):
     """The change in the rate at 75 after 30 years, from 15% more deaths in 2019."""
     before, after = (
         central_surface(calibrated(model, each)[0].members[0], 30).period_rates(np.array([75]), np.array([30])).item()
-        for each in (data, with_more_deaths(data, 2019, 1.15))
+        for each in (data, with_deaths_scaled(data, [2019], 1.15))
     )
     return abs(after / before - 1)
 
@@ -56,7 +57,7 @@ def moved_by_a_last_year_shock(data, model):
 def test_a_last_year_shock_moves_the_baseline_and_not_the_adjusted_model():
     data = population(walk(70))
     assert moved_by_a_last_year_shock(data, "lc-outlier") < 0.03 < 0.15 < moved_by_a_last_year_shock(data, "lc-rwd")
-    assert "outlier in 2019 distorts" in project(with_more_deaths(data, 2019, 1.15), "lc-rwd").warnings[0]
+    assert "outlier in 2019 distorts" in project(with_deaths_scaled(data, [2019], 1.15), "lc-rwd").warnings[0]
 
 
 GOOD_LAST_YEAR = pytest.mark.xfail(strict=True, reason="the shock hides an unusually good 2019: docs/validation.md")
@@ -81,7 +82,7 @@ def test_a_last_year_shock_moves_real_forecasts_by_under_three_percent(real_data
 @pytest.mark.parametrize("country", ["USA", "CAN", "JPN", "SWE"])
 def test_the_baseline_warns_of_a_last_year_shock(real_data, country):
     for data in read(real_data / "hmd", countries=[country]):
-        shocked = with_more_deaths(data.select(years=(0, 2019)), 2019, 1.15)
+        shocked = with_deaths_scaled(data.select(years=(0, 2019)), [2019], 1.15)
         assert "2019 distorts" in " ".join(project(shocked, "lc-rwd").warnings)
 
 

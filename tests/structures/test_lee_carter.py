@@ -10,6 +10,7 @@ from mortality import Experience, InputError, fit_lee_carter, read
 from mortality.processes.fixed_trends import random_walk
 from mortality.structures.matching import match_deaths
 from tests import synthetic
+from tests.populations import with_deaths_scaled
 from tests.synthetic import A, B, population, walk
 
 
@@ -54,7 +55,7 @@ def test_svd_explains_the_first_singular_values_share_and_matches_deaths():
 @pytest.mark.parametrize("method", ["poisson", "svd"])
 def test_excluded_years_and_missing_cells_carry_no_weight(method):
     k = walk(30)
-    data = synthetic.with_more_deaths(population(k, seed=None), 2005, 3.0).select(exclude_years=[2005])
+    data = with_deaths_scaled(population(k, seed=None), [2005], 3.0).select(exclude_years=[2005])
     data.rates[50:60, 3] = data.deaths[50:60, 3] = np.nan
     fit = fit_lee_carter(data, method)
     kept = k.mask(k.index == 2005)
@@ -112,7 +113,7 @@ def test_matching_takes_the_nearer_of_two_roots_or_the_closest_fit(deaths, start
         (population(walk(9)), None, "too few years"),
         (population().select(ages=(60, 61)), None, "fewer than 3 ages"),
         (population(walk(20) * 0, seed=None), None, "same rates in every year"),
-        (synthetic.with_more_deaths(population(), 2000, 0.0), None, "no deaths at all in 2000"),
+        (with_deaths_scaled(population(), [2000], 0.0), None, "no deaths at all in 2000"),
         (population(lives=1), None, "too few deaths"),
         (synthetic.rates_alone(population(lives=60)), None, "would overstate mortality"),
         (population(), "SVD", "choose 'poisson' or 'svd'"),
