@@ -13,21 +13,21 @@ import numpy as np
 import pandas as pd
 
 from mortality.actuarial.observed import observed_life_expectancy
-from mortality.arrays import Floats
-from mortality.backtest import crps
+from mortality.analysis.backtest import crps
 from mortality.catalogue import BASELINE, CATALOGUE
 from mortality.data.experience import Experience
-from mortality.data.reading import read
 from mortality.ensemble.members import ensemble_members
 from mortality.ensemble.pool import POOL_FILE, POOLED, Pool, estimate_pool
 from mortality.ensemble.process import PaceConstants
-from mortality.fitting import Fitter
-from mortality.measures import sample
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.measures import sample
+from mortality.forecast.simulation import Refits, block_count, calibrate
 from mortality.models import Member, Model, last_years
 from mortality.processes.fixed_trends import random_walk
+from mortality.reading.read import read
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import Refits, block_count, calibrate
 from mortality.structures.lee_carter import LEE_CARTER
+from mortality.support.arrays import Floats
 
 UNSEEN = ("DEUTE", "GBRTENW", "TWN")
 PROTOCOL_ORIGINS = (1980, 1985, 1990, 1995, 1999)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mortality.arrays import Floats
 from mortality.catalogue import CATALOGUE
-from mortality.data.reading import read
-from mortality.fitting import Fitter
+from mortality.forecast.fitting import Fitter
 from mortality.processes.change_pool import CUT_OFFS, POOL_FILE, ChangeLaw
+from mortality.reading.read import read
 from mortality.settings.assumptions import Assumptions
+from mortality.support.arrays import Floats
 
 POPULATIONS = ("AUS", "BEL", "CAN", "DNK", "FRATNP", "GBRTENW", "ITA", "NLD", "SWE", "USA")
 FEWEST_YEARS = 50

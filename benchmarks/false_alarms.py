@@ -7,8 +7,8 @@ deviations: 15% more deaths are about 7 in a large country, and fewer in a small
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import random_stream
 from mortality.diagnostics.outliers import find_outliers
+from mortality.support.arrays import random_stream
 
 THRESHOLDS = (2.5, 3.0, 3.5, 4.0)
 LENGTHS = (20, 50, 75, 100)

@@ -14,10 +14,10 @@ from statsmodels.tsa.stattools import zivot_andrews
 
 import mortality
 from benchmarks.timing import Ratio, in_turns, seconds
-from mortality.bootstrap import bootstrap
 from mortality.data.countries import HMD_CODES, name_for
 from mortality.diagnostics.arima import fit_arima
-from mortality.simulation import REFITS_AT_ONCE
+from mortality.forecast.bootstrap import bootstrap
+from mortality.forecast.simulation import REFITS_AT_ONCE
 from mortality.structures.cells import known_counts
 
 

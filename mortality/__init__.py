@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from mortality.actuarial.life_table import LifeTable, life_table
     from mortality.data.dataset import Dataset
     from mortality.data.experience import Experience
-    from mortality.data.reading import read
     from mortality.diagnostics.breaks import bai_perron, hlt
     from mortality.diagnostics.decision import choose_trend
     from mortality.diagnostics.outliers import find_outliers
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from mortality.diagnostics.unit_roots import adf, adf_gls, kpss, zivot_andrews
     from mortality.errors import InputError, MortalityError, NotApplicable
     from mortality.projection import Projection, project
+    from mortality.reading.read import read
     from mortality.structures.cbd import fit_cbd
     from mortality.structures.lee_carter import fit_lee_carter
 
@@ -57,7 +57,7 @@ _HOMES = {
     "actuarial.life_table": ["LifeTable", "life_table"],
     "data.dataset": ["Dataset"],
     "data.experience": ["Experience"],
-    "data.reading": ["read"],
+    "reading.read": ["read"],
     "diagnostics.breaks": ["bai_perron", "hlt"],
     "diagnostics.decision": ["choose_trend"],
     "diagnostics.outliers": ["find_outliers"],

@@ -5,7 +5,6 @@ from mortality.ensemble.pool import bundled_pool
 from mortality.ensemble.process import PaceConstants
 from mortality.errors import InputError
 from mortality.models import LONG, Member, Model
-from mortality.phrases import did_you_mean
 from mortality.processes import fixed_trends as fixed
 from mortality.processes.drift_change import drift_change
 from mortality.processes.outlier_adjusted import outlier_adjusted, recurring_outliers
@@ -14,6 +13,7 @@ from mortality.processes.varima import varima
 from mortality.structures.cbd import CBD
 from mortality.structures.lee_carter import LEE_CARTER as LC
 from mortality.structures.time_varying import TIME_VARYING
+from mortality.support.phrases import did_you_mean
 
 BASELINE = "lc-rwd"
 RECOMMENDED = "ensemble"

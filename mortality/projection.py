@@ -13,18 +13,18 @@ from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.surface import Surface
-from mortality.analysis.warnings import model_warnings, plausibility_warnings
-from mortality.arrays import Floats, Ints
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
-from mortality.fitting import Fitter
-from mortality.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
+from mortality.forecast.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
+from mortality.forecast.warnings import model_warnings, plausibility_warnings
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import validate
-from mortality.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
 from mortality.studies.intervals import analytic_intervals
 from mortality.studies.oldest import highest_age
+from mortality.support.arrays import Floats, Ints
 
 _MOST_BLOCKS_KEPT = 40
 

@@ -9,11 +9,11 @@ import pandas as pd
 from mortality.analysis.population import analyse
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
-from mortality.results import RunInfo, RunResult, versions
+from mortality.results.run_result import RunInfo, RunResult, versions
+from mortality.results.tables import complete
 from mortality.settings.run import Settings
 from mortality.store.releases import ingest
 from mortality.store.runs import save_run
-from mortality.tables import complete
 
 
 def population(country="AAA", sex="female", *, years=(1960, 2019), fall=0.015, size=1e5, seed=1, released=None):

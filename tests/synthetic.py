@@ -7,10 +7,10 @@ import pandas as pd
 
 from mortality.catalogue import CATALOGUE
 from mortality.data.experience import Experience
-from mortality.fitting import Fitter
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.simulation import calibrate
 from mortality.processes.history import History
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import calibrate
 
 LAST_YEAR = 2019
 AGES = np.arange(100)

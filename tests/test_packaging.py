@@ -17,4 +17,8 @@ def test_the_wheel_carries_every_file_of_the_packages(tmp_path):
         for path in (ROOT / package).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
-    assert {"mortality/py.typed", "mortality/data/us_death_rates.csv", "mortality/store/migrations/001.sql"} <= shipped
+    assert {
+        "mortality/py.typed",
+        "mortality/reading/us_death_rates.csv",
+        "mortality/store/migrations/001.sql",
+    } <= shipped

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 
 from mortality import InputError, NotApplicable, life_table, project, read
 from mortality.catalogue import CATALOGUE
-from mortality.fitting import Fitter
-from mortality.measures import sample
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.measures import sample
+from mortality.forecast.simulation import Refits, calibrate
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import Refits, calibrate
 from tests.synthetic import A, B, bent_line, noise, population, rates_alone, walk
 
 DATA = population()

@@ -9,12 +9,12 @@ from prefect import State, flow
 from prefect.artifacts import create_markdown_artifact
 from prefect.states import Failed
 
-from mortality.data.download import hmd_codes
-from mortality.data.reading import read
 from mortality.errors import InputError
+from mortality.reading.download import hmd_codes
+from mortality.reading.read import read
 from mortality.report.spreadsheets import write_csv
 from mortality.reproduce import PAPERS, to_markdown
-from mortality.results import RunResult
+from mortality.results.run_result import RunResult
 from mortality.settings.run import Settings
 from mortality.store.checkpoints import Checkpoints
 from mortality_flows.pipeline import execute, worker_context

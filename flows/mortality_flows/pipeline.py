@@ -10,21 +10,22 @@ from prefect.context import FlowRunContext
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from threadpoolctl import threadpool_limits
 
-from mortality.backtest import score_table
+from mortality.analysis.backtest import score_table
+from mortality.analysis.changes import Snapshot
 from mortality.catalogue import RECOMMENDED
-from mortality.changes import Snapshot, load_snapshots
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.ensemble.pool import POOLED
 from mortality.errors import InputError
-from mortality.inputs import Inputs, gather_inputs
-from mortality.results import RunInfo, RunKind, RunResult, versions
+from mortality.results.run_result import RunInfo, RunKind, RunResult, versions
+from mortality.results.tables import TABLES, Tables, complete
+from mortality.runs.inputs import Inputs, gather_inputs
+from mortality.runs.snapshots import load_snapshots
 from mortality.settings.run import Settings
 from mortality.store.checkpoints import Checkpoints
 from mortality.store.database import Database
 from mortality.store.releases import Stored
 from mortality.store.runs import previous_runs
-from mortality.tables import TABLES, Tables, complete
 from mortality_flows.plans import Steps, population_plans
 from mortality_flows.publishing import Progress, publish
 from mortality_flows.scheduler import Plan, Scheduler

@@ -5,18 +5,18 @@ from typing import Any
 
 import pandas as pd
 
+from mortality.analysis.changes import Snapshot, explain_change
 from mortality.analysis.findings import notes
 from mortality.analysis.outcome import Setback
 from mortality.analysis.population import backtest_plan
 from mortality.analysis.stages import Shard
 from mortality.analysis.summary import failure_tables, population_row
-from mortality.changes import Snapshot, explain_change
 from mortality.data.experience import Experience
-from mortality.results import RunInfo
+from mortality.forecast.simulation import block_count
+from mortality.results.run_result import RunInfo
+from mortality.results.tables import Tables, for_population, stack
 from mortality.settings.run import Settings
-from mortality.simulation import block_count
 from mortality.store.checkpoints import fingerprint
-from mortality.tables import Tables, for_population, stack
 from mortality_flows.scheduler import Job, Scheduler
 from mortality_tasks import work
 from mortality_tasks.work import Call

@@ -17,8 +17,8 @@ from prefect.artifacts import (
 from prefect.events import emit_event
 
 from mortality.report import artifacts
-from mortality.results import RunResult
-from mortality.tables import Tables
+from mortality.results.run_result import RunResult
+from mortality.results.tables import Tables
 from mortality_flows.session import Session
 
 MOVED_EVENT = "mortality.annuity-moved"

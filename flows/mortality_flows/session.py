@@ -5,8 +5,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
-from mortality.inputs import Inputs
-from mortality.results import RunResult
+from mortality.results.run_result import RunResult
+from mortality.runs.inputs import Inputs
 
 
 @dataclass

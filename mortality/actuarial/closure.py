@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortality.arrays import Floats, Ints
 from mortality.data.experience import Experience
 from mortality.errors import NotApplicable
 from mortality.settings.assumptions import Assumptions
+from mortality.support.arrays import Floats, Ints
 
 OPEN_AGE = 120
 LOWEST_LAST_AGE = 79

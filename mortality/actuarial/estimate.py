@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats
+from mortality.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-from mortality.arrays import Floats, Ints
+from mortality.support.arrays import Floats, Ints
 
 LAST_AGE = 140
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortality.arrays import Floats
 from mortality.errors import InputError, NotApplicable
+from mortality.support.arrays import Floats
 
 # Andreev and Kingkade (2015), as in HMD's Methods Protocol: limits of m0, then a0's intercepts and slopes.
 _INFANT_RULE = {

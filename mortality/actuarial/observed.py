@@ -4,11 +4,11 @@ import numpy as np
 
 from mortality.actuarial.closure import choose_closure
 from mortality.actuarial.surface import Surface
-from mortality.arrays import Floats, Ints
 from mortality.data.experience import Experience
 from mortality.errors import NotApplicable
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.cells import positive_rates
+from mortality.support.arrays import Floats, Ints
 
 _LAST_TRUSTED_AGE = 99
 

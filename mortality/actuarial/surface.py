@@ -7,8 +7,8 @@ import numpy as np
 
 from mortality.actuarial.closure import OPEN_AGE, Closure
 from mortality.actuarial.life_table import LifeTable
-from mortality.arrays import Floats, Ints
 from mortality.errors import NotApplicable
+from mortality.support.arrays import Floats, Ints
 
 # Only the wildest trend-change paths come near it. Without it they would live for ever in the open group.
 LOWEST_OPEN_RATE = 0.1

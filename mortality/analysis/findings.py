@@ -9,10 +9,10 @@ from mortality.analysis.outcome import Setback, attempt
 from mortality.diagnostics.breaks import bai_perron
 from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.unit_roots import adf, adf_gls, kpss
-from mortality.fitting import Basis
+from mortality.forecast.fitting import Basis
 from mortality.processes.history import History
-from mortality.spans import format_spans
-from mortality.tables import Tables, stack
+from mortality.results.tables import Tables, stack
+from mortality.support.spans import format_spans
 
 ADJUSTED = "-adjusted"
 

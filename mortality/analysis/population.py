@@ -1,14 +1,14 @@
 """All stages of one population in this process, without Prefect."""
 
 from mortality.analysis import stages
+from mortality.analysis.backtest import backtest_origin, light_origin
 from mortality.analysis.summary import summarise
-from mortality.backtest import backtest_origin, light_origin
 from mortality.data.experience import Experience
 from mortality.errors import InputError
+from mortality.forecast.simulation import block_count
+from mortality.results.tables import Tables, stack
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.run import Settings
-from mortality.simulation import block_count
-from mortality.tables import Tables, stack
 
 
 def backtest_plan(experience: Experience, settings: Settings) -> list[tuple[int, Assumptions]]:

@@ -8,18 +8,18 @@ import numpy as np
 from mortality.actuarial.surface import Surface
 from mortality.analysis.findings import outlier_tables, test_tables
 from mortality.analysis.outcome import Setback, attempt
-from mortality.arrays import Floats, Ints
 from mortality.catalogue import find_models
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
-from mortality.fitting import Basis, Fitter
-from mortality.measures import HEADLINE_AGE, Samples, sample, sample_measures
+from mortality.forecast.fitting import Basis, Fitter
+from mortality.forecast.measures import HEADLINE_AGE, Samples, sample, sample_measures
+from mortality.forecast.simulation import CalibratedModel, Paths, Refits, calibrate
 from mortality.models import MODERN
+from mortality.results.tables import Tables
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import CalibratedModel, Paths, Refits, calibrate
 from mortality.structures.cbd import CBD
 from mortality.structures.lee_carter import LEE_CARTER
-from mortality.tables import Tables
+from mortality.support.arrays import Floats, Ints
 
 FAN_BLOCKS = 8  # 2,000 paths draw a smooth chart; the tables use every path
 E65_PERIOD = "e65_period"

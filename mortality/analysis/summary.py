@@ -10,16 +10,16 @@ from mortality.actuarial.observed import observed_life_expectancy
 from mortality.analysis.findings import notes, verdict
 from mortality.analysis.outcome import Setback, attempt
 from mortality.analysis.stages import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
-from mortality.analysis.warnings import model_warnings, plausibility_warnings
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
-from mortality.fitting import Basis
-from mortality.measures import HEADLINE_AGE, measure_table
+from mortality.forecast.fitting import Basis
+from mortality.forecast.measures import HEADLINE_AGE, measure_table
+from mortality.forecast.simulation import CalibratedModel
+from mortality.forecast.warnings import model_warnings, plausibility_warnings
+from mortality.results.tables import Tables, for_population, stack
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import CalibratedModel
-from mortality.spans import format_spans
 from mortality.studies import STUDIES
-from mortality.tables import Tables, for_population, stack
+from mortality.support.spans import format_spans
 
 _FAN_LEVELS = {"lo95": 0.025, "lo80": 0.1, "median": 0.5, "hi80": 0.9, "hi95": 0.975}
 

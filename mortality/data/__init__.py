@@ -1,1 +1,1 @@
-"""Reading, checking and repairing mortality data: `reading.read` is the way in."""
+"""What data is: one population's `Experience`, a `Dataset` of them, and country codes."""

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats, Ints
 from mortality.errors import InputError
-from mortality.spans import OPEN_END
+from mortality.support.arrays import Floats, Ints
+from mortality.support.spans import OPEN_END
 
 
 @dataclass(frozen=True)

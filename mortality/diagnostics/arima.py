@@ -14,7 +14,7 @@ from scipy.optimize import leastsq
 from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
-from mortality.arrays import Bools, Floats
+from mortality.support.arrays import Bools, Floats
 
 Order = tuple[int, int, int]
 

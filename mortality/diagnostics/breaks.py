@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats, Ints
 from mortality.diagnostics import critical_values as tables
 from mortality.diagnostics import statistics
 from mortality.diagnostics.critical_values import NullHypothesis, Sample, Verdict, at_level
 from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.series import annual, require_noise
+from mortality.support.arrays import Floats, Ints
 
 _SHORTEST_SEGMENT = 0.15
 

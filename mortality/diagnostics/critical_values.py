@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats, Ints, random_stream
 from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.series import annual, bridge_gaps, require_choice, require_noise
 from mortality.errors import InputError, NotApplicable
+from mortality.support.arrays import Floats, Ints, random_stream
 
 Verdict = Literal["simulated", "published"]
 

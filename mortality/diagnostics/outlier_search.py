@@ -11,9 +11,9 @@ import pandas as pd
 from pandas.api.typing import Rolling
 from scipy.linalg import toeplitz
 
-from mortality.arrays import Floats, Ints
 from mortality.diagnostics.arima import Arima, ArimaFit, Order, fit_arima, fit_candidates
 from mortality.diagnostics.breaks import drift_breaks
+from mortality.support.arrays import Floats, Ints
 
 EPISODE_YEARS = 6  # outliers this close together may be one event
 _MOST_OUTLIERS = 0.2  # as a share of the years

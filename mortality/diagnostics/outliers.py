@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats, Ints
 from mortality.diagnostics.arima import ArimaFit, Order
 from mortality.diagnostics.outlier_search import (
     EPISODE_YEARS,
@@ -18,6 +17,7 @@ from mortality.diagnostics.outlier_search import (
 )
 from mortality.diagnostics.series import annual, require_choice, require_noise
 from mortality.errors import InputError
+from mortality.support.arrays import Floats, Ints
 
 FinalType = Literal["AO", "TC", "LS"]
 

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import lapack
 
-from mortality.arrays import Bools, Floats
+from mortality.support.arrays import Bools, Floats
 
 _Knots = tuple[float, ...]
 _Places = tuple[int, ...]  # positions among the whole years that can hold a change

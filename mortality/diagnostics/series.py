@@ -5,8 +5,8 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats, Ints
 from mortality.errors import InputError, NotApplicable
+from mortality.support.arrays import Floats, Ints
 
 
 def annual(index: "pd.Series[float]", fewest_years: int) -> tuple[Ints, Floats]:

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from mortality.arrays import Floats, Ints
+from mortality.support.arrays import Floats, Ints
 
 BreakKind = Literal["level", "slope", "both"]
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from mortality.arrays import Floats, Ints
 from mortality.diagnostics.outliers import RECENT_YEARS
 from mortality.diagnostics.segmented import Curve, CurveSearch
 from mortality.diagnostics.series import annual, require_choice, require_noise
 from mortality.diagnostics.variance import graduate, local_variances
 from mortality.errors import NotApplicable
+from mortality.support.arrays import Floats, Ints
 
 Criterion = Literal["aic", "bic", "mbic"]
 

@@ -10,13 +10,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats, Ints
 from mortality.diagnostics import critical_values as tables
 from mortality.diagnostics import statistics
 from mortality.diagnostics.critical_values import NullHypothesis, Sample, Verdict, at_level
 from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.series import require_choice
 from mortality.errors import InputError, NotApplicable
+from mortality.support.arrays import Floats, Ints
 
 Lags = int | Literal["auto"]
 

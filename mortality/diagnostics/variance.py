@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mortality.arrays import Floats
+from mortality.support.arrays import Floats
 
 POINTS = 7
 _BROWNIAN_BRIDGE_5_PERCENT = 1.358

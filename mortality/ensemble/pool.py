@@ -13,10 +13,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from mortality.arrays import Floats, Ints
 from mortality.data.experience import Experience
 from mortality.errors import NotApplicable
 from mortality.structures.cells import known_counts
+from mortality.support.arrays import Floats, Ints
 
 POOL_FILE = files("mortality.ensemble") / "pool.json"
 POOLED = ("AUS", "BEL", "BGR", "CAN", "CZE", "DNK", "FRATNP", "GBR_NP", "ISL", "ITA", "JPN", "NLD", "SWE", "USA")

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import toeplitz
 
-from mortality.arrays import Floats, Ints
 from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.ensemble.pool import Pool
 from mortality.errors import NotApplicable
 from mortality.processes.base import Process
 from mortality.processes.history import History
+from mortality.support.arrays import Floats, Ints
 
 _LEVEL_YEARS = 2
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortality.arrays import Floats
 from mortality.data.experience import Experience
 from mortality.ensemble.pool import Pool
 from mortality.settings.assumptions import Assumptions
-from mortality.spans import format_spans
 from mortality.structures import cells
 from mortality.structures.base import Fit
 from mortality.structures.lee_carter import LeeCarterParameters
+from mortality.support.arrays import Floats
+from mortality.support.spans import format_spans
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats
 from mortality.diagnostics.outliers import OutlierAnalysis
+from mortality.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

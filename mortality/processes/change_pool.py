@@ -12,8 +12,8 @@ from importlib.resources import files
 
 import numpy as np
 
-from mortality.arrays import Floats
 from mortality.errors import NotApplicable
+from mortality.support.arrays import Floats
 
 CUT_OFFS = (1950, 1960, 1970, 1980, 1990, 2000, 2010, 2019)
 POOL_FILE = files("mortality.processes") / "change_pool.json"

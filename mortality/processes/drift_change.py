@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats, Ints
 from mortality.diagnostics.breaks import bai_perron, drift_breaks
 from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
 from mortality.processes.history import History
+from mortality.support.arrays import Floats, Ints
 
 _TAIL_INDEX_RANGE = (2.0, 100.0)
 _Z_1_PERCENT = 2.576

@@ -7,7 +7,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats, Ints
 from mortality.diagnostics.decision import TrendDecision, choose_trend
 from mortality.diagnostics.outliers import OutlierAnalysis, find_outliers
 from mortality.diagnostics.result import TestResult
@@ -15,6 +14,7 @@ from mortality.diagnostics.trend_changes import FEWEST_YEARS, TrendChanges, find
 from mortality.diagnostics.unit_roots import zivot_andrews
 from mortality.errors import NotApplicable
 from mortality.settings.assumptions import Assumptions
+from mortality.support.arrays import Floats, Ints
 
 _T = TypeVar("_T")
 

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.linalg import lapack
 from scipy.special import softmax
 
-from mortality.arrays import Bools, Floats, Ints, random_stream
 from mortality.diagnostics.arima import Arima, ArimaFit, Differencing, Likelihood, best_candidate, fit_candidates
 from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
 from mortality.processes.history import History
+from mortality.support.arrays import Bools, Floats, Ints, random_stream
 
 RANDOM_WALK = [(0, 0)]
 _PROPOSALS, _ARMA_DRAWS = 48, 8

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import toeplitz
 
-from mortality.arrays import Floats
 from mortality.diagnostics.arima import fit_arima
 from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.processes.linear import IndexModel, LinearProcess, Trend
+from mortality.support.arrays import Floats
 
 
 def _with_one_drift(analysis: OutlierAnalysis) -> IndexModel:

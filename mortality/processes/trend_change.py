@@ -6,14 +6,14 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats
 from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.diagnostics.segmented import Curve, hinges
 from mortality.diagnostics.trend_changes import TrendChanges
 from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
 from mortality.processes.change_pool import ChangeLaw, pooled_law
 from mortality.processes.history import History
-from mortality.spans import format_spans
+from mortality.support.arrays import Floats
+from mortality.support.spans import format_spans
 
 _NEGLIGIBLE_WEIGHT = 1e-4
 _SHORTEST_OWN_HISTORY = 50  # years; a rate of change from less would rest on chance

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mortality.arrays import Floats
 from mortality.diagnostics.series import bridge_gaps
 from mortality.errors import NotApplicable
 from mortality.processes.base import Process, correlated_normals, correlation_root
 from mortality.processes.history import History
+from mortality.support.arrays import Floats
 
 LAGS = 5
 _ROWS_PER_COEFFICIENT = 3

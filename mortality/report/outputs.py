@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from mortality.atomic import replace_file
 from mortality.errors import InputError
 from mortality.report.page import render_report
 from mortality.report.spreadsheets import write_csv, write_workbook
 from mortality.report.workbook import workbook_sheets
-from mortality.results import RunResult
-from mortality.tables import MAIN_TABLES, TABLES
+from mortality.results.run_result import RunResult
+from mortality.results.tables import MAIN_TABLES, TABLES
+from mortality.support.atomic import replace_file
 
 
 def write_outputs(result: RunResult, folder: Path) -> Path:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from mortality.catalogue import RECOMMENDED
 from mortality.report.rows import PopulationKey, Row, by_population, records
-from mortality.tables import Tables
+from mortality.results.tables import Tables
 
 
 @dataclass(frozen=True)

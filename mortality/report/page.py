@@ -17,7 +17,7 @@ from mortality.report.rows import PopulationKey, Row, by_population, records
 from mortality.report.scores import HEADLINE_MEASURE, scoreboards
 from mortality.report.templating import environment
 from mortality.report.text import measure_name
-from mortality.results import RunResult
+from mortality.results.run_result import RunResult
 from mortality.studies import STUDIES
 
 # They share one scope, and the last one starts the page.

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Floats
 from mortality.report.rows import PopulationKey, values
 from mortality.report.scores import HEADLINE_MEASURE
-from mortality.tables import Tables
+from mortality.results.tables import Tables
+from mortality.support.arrays import Floats
 
 # Significant digits. Charts need few; a printed figure needs enough to round as it does from the CSV file.
 _CHART_DIGITS, _TABLE_DIGITS = 5, 10

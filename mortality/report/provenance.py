@@ -2,7 +2,7 @@
 
 from mortality.report.rows import Row, records
 from mortality.report.text import span
-from mortality.results import RunInfo, RunResult
+from mortality.results.run_result import RunInfo, RunResult
 from mortality.settings.run import Settings
 
 

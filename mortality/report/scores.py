@@ -6,7 +6,7 @@ import pandas as pd
 
 from mortality.catalogue import BASELINE, CATALOGUE
 from mortality.report.rows import Row, records
-from mortality.settings.reading import SEXES
+from mortality.settings.read_options import SEXES
 
 HEADLINE_MEASURE = "e65_period"
 _FORECAST = ["country", "sex", "origin", "horizon", "measure"]

@@ -6,8 +6,8 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from mortality.phrases import counted
 from mortality.report import text
+from mortality.support.phrases import counted
 
 
 def with_options(message: object) -> Markup:

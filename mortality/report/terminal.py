@@ -6,12 +6,12 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from mortality.catalogue import BASELINE
-from mortality.phrases import counted
 from mortality.report.overview import Overview, Remark, overviews
 from mortality.report.rows import Row
 from mortality.report.scores import Scoreboard, scoreboards
 from mortality.report.text import figure, measure_name, one_line, signed, span
-from mortality.results import RunResult
+from mortality.results.run_result import RunResult
+from mortality.support.phrases import counted
 
 _FEW_POPULATIONS = 6
 _MOST_SKIPS = 6

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from mortality.report.provenance import credits, run_facts
-from mortality.results import RunResult
-from mortality.tables import MAIN_TABLES, TABLES
+from mortality.results.run_result import RunResult
+from mortality.results.tables import MAIN_TABLES, TABLES
 
 # Each 200,000 cells take a second to write, so the bulkiest tables are left to their CSV files.
 _CHART_TABLES = ("residuals", "fans", "trend_curves", "history")

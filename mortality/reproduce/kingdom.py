@@ -4,8 +4,8 @@ from functools import partial
 
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.data.experience import Experience
+from mortality.forecast.simulation import central_surface
 from mortality.reproduce.paper import Figures, Paper, Table, papers_model
-from mortality.simulation import central_surface
 from mortality.structures.lee_carter import fit_lee_carter
 from mortality.studies import age_pattern
 

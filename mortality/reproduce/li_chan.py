@@ -10,9 +10,9 @@ from mortality.actuarial.observed import observed_life_expectancy
 from mortality.data.experience import Experience
 from mortality.diagnostics.outliers import OutlierAnalysis, find_outliers
 from mortality.errors import NotApplicable
+from mortality.forecast.simulation import CalibratedModel, Refits, block_count
 from mortality.reproduce import li_chan_figures as printed
 from mortality.reproduce.paper import Figures, Paper, Table, papers_model
-from mortality.simulation import CalibratedModel, Refits, block_count
 from mortality.structures.lee_carter import fit_lee_carter
 from mortality.studies.intervals import analytic_intervals
 from mortality.studies.oldest import FIRST_AGE, highest_age

@@ -10,10 +10,10 @@ from mortality.catalogue import CATALOGUE
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
-from mortality.fitting import Fitter
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.simulation import CalibratedModel, calibrate
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import CalibratedModel, calibrate
-from mortality.spans import format_spans
+from mortality.support.spans import format_spans
 
 Figures = Mapping[str, float]
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from mortality.errors import InputError
-from mortality.phrases import did_you_mean
-from mortality.spans import parse_span, parse_spans
+from mortality.support.phrases import did_you_mean
+from mortality.support.spans import parse_span, parse_spans
 
 
 class StrictModel(BaseModel):

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import Commas, Distinct, StrictModel, validate
-from mortality.settings.reading import ReadOptions, Sex
+from mortality.settings.read_options import ReadOptions, Sex
 
 _Text = BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
 _OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str | Path) else value)

@@ -11,9 +11,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from mortality.atomic import replace_file
 from mortality.data.experience import Experience
-from mortality.results import versions
+from mortality.results.run_result import versions
+from mortality.support.atomic import replace_file
 
 _KEPT_SECONDS = 500 * 24 * 3600  # past the next annual recalibration
 

@@ -13,7 +13,7 @@ import pandas as pd
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
 from mortality.errors import InputError
-from mortality.results import DataUsed
+from mortality.results.run_result import DataUsed
 from mortality.store.database import Connection, Database
 
 _COLUMNS = (

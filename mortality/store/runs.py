@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import pandas as pd
 
 from mortality.errors import InputError
-from mortality.results import RunInfo, RunKind, RunResult
+from mortality.results.run_result import RunInfo, RunKind, RunResult
+from mortality.results.tables import TABLES
 from mortality.store.database import Database
 from mortality.store.releases import next_number
-from mortality.tables import TABLES
 
 
 def save_run(database: Database, result: RunResult) -> RunResult:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
 
-from mortality.arrays import Floats, Ints
 from mortality.data.experience import Experience
 from mortality.settings.assumptions import Assumptions
+from mortality.support.arrays import Floats, Ints
 
 # Far outside any real death rate. They keep heavy-tailed paths finite.
 LOWEST_PREDICTOR, HIGHEST_PREDICTOR = -25.0, 3.0

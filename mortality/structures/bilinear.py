@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mortality.arrays import Floats
+from mortality.support.arrays import Floats
 
 # Given the predictor (which it may overwrite), the weight and the score of every cell.
 WorkingValues = Callable[[Floats], tuple[Floats, Floats]]

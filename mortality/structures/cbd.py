@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortality.arrays import Floats, Ints
 from mortality.data.experience import Experience
 from mortality.settings.assumptions import Assumptions
-from mortality.spans import format_spans
 from mortality.structures import cells
 from mortality.structures.base import HIGHEST_PREDICTOR, LOWEST_PREDICTOR, Fit, Parameters, Structure
+from mortality.support.arrays import Floats, Ints
+from mortality.support.spans import format_spans
 
 
 @dataclass(frozen=True, eq=False)

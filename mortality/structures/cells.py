@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mortality.arrays import Bools, Floats
 from mortality.data.experience import Experience
 from mortality.errors import InputError
-from mortality.spans import format_spans
+from mortality.support.arrays import Bools, Floats
+from mortality.support.spans import format_spans
 
 FEWEST_YEARS = 10
 FEWEST_AGES = 3

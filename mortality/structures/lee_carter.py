@@ -9,14 +9,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mortality.arrays import Bools, Floats, Ints
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
-from mortality.spans import format_spans
 from mortality.structures import cells, matching
 from mortality.structures.base import Fit, Parameters, Structure
 from mortality.structures.bilinear import least_squares_values, poisson_values, solve_bilinear
+from mortality.support.arrays import Bools, Floats, Ints
+from mortality.support.spans import format_spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mortality.arrays import Bools, Floats
+from mortality.support.arrays import Bools, Floats
 
 _SEARCH_WIDTH = 20.0  # the index may move until some age's log rate has changed by this much
 

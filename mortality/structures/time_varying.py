@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from mortality.arrays import Floats, Ints
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.base import Fit, Structure
 from mortality.structures.lee_carter import LeeCarterFit, LeeCarterParameters, fit_as_assumed
+from mortality.support.arrays import Floats, Ints
 
 WINDOW = 30
 MOST_WINDOWS, FEWEST_WINDOWS = 20, 10

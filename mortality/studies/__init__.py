@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mortality.fitting import Fitter
-from mortality.simulation import CalibratedModel
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.simulation import CalibratedModel
 from mortality.studies import age_pattern, break_effects, intervals, oldest
 from mortality.studies.rows import Row
 

@@ -7,14 +7,14 @@ import numpy as np
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.surface import Surface
-from mortality.arrays import Floats
 from mortality.errors import NotApplicable
-from mortality.fitting import Fitter
-from mortality.measures import sample
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.measures import sample
+from mortality.forecast.simulation import CalibratedMember, CalibratedModel, Refits, block_count, central_surface
 from mortality.processes.fixed_trends import random_walk
-from mortality.simulation import CalibratedMember, CalibratedModel, Refits, block_count, central_surface
 from mortality.structures.time_varying import TimeVaryingFit
 from mortality.studies.rows import Row, rows
+from mortality.support.arrays import Floats
 
 _SHOWN_AGES = (30, 60, 75, 85, 95)
 _MOST_STRESS_PATHS = 10_000

@@ -11,10 +11,10 @@ import numpy as np
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.diagnostics.unit_roots import zivot_andrews
 from mortality.errors import InputError, NotApplicable
-from mortality.fitting import Fitter
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.simulation import CalibratedModel, central_surface
 from mortality.processes.fixed_trends import arima_since_break, random_walk
 from mortality.processes.linear import RANDOM_WALK, IndexModel, Trend
-from mortality.simulation import CalibratedModel, central_surface
 from mortality.structures.lee_carter import fit_as_assumed
 from mortality.studies.rows import Row, rows
 

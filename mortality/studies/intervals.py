@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mortality.actuarial.surface import Surface
-from mortality.arrays import Floats, Ints
 from mortality.errors import NotApplicable
-from mortality.fitting import Fitter
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.simulation import CalibratedModel, central_surface
 from mortality.processes.linear import LinearProcess
-from mortality.simulation import CalibratedModel, central_surface
 from mortality.structures.lee_carter import LeeCarterFit
 from mortality.studies.rows import Row
+from mortality.support.arrays import Floats, Ints
 
 _NUDGE = 1e-5
 _ONE_STEP = np.array([1])

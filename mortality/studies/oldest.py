@@ -7,11 +7,11 @@ import numpy as np
 
 from mortality.actuarial.closure import choose_closure
 from mortality.actuarial.highest_age import LAST_AGE, HighestAge, fit_logistic, thatcher
-from mortality.arrays import Floats
 from mortality.errors import NotApplicable
-from mortality.fitting import Fitter
-from mortality.simulation import CalibratedModel, Paths, Refits
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.simulation import CalibratedModel, Paths, Refits
 from mortality.studies.rows import Row, rows
+from mortality.support.arrays import Floats
 
 FIRST_AGE = 70
 _LAST_TRUSTED_AGE = 99

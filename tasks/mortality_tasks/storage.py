@@ -8,8 +8,8 @@ from prefect.blocks.system import Secret
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 
-from mortality.data.download import Credentials, DownloadFailed, configured_site, download_countries
 from mortality.errors import InputError
+from mortality.reading.download import Credentials, DownloadFailed, configured_site, download_countries
 from mortality.report.outputs import write_outputs
 from mortality.store.releases import ingest as ingest_dataset
 from mortality.store.runs import save_run

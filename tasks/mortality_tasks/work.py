@@ -10,17 +10,17 @@ from prefect.cache_policies import NO_CACHE
 from threadpoolctl import threadpool_limits
 
 from mortality.analysis import stages
+from mortality.analysis.backtest import backtest_origin
+from mortality.analysis.changes import explain_change
 from mortality.analysis.stages import Analysis
 from mortality.analysis.summary import summarise
-from mortality.backtest import backtest_origin
-from mortality.changes import explain_change
 from mortality.data.experience import Experience
 from mortality.errors import MortalityError
+from mortality.forecast.simulation import block_count
 from mortality.reproduce import reproduce_paper
-from mortality.results import versions
+from mortality.results.run_result import versions
+from mortality.results.tables import Tables
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import block_count
-from mortality.tables import Tables
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

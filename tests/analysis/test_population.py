@@ -9,8 +9,8 @@ from mortality.analysis import stages
 from mortality.analysis.population import analyse
 from mortality.analysis.summary import summarise
 from mortality.catalogue import CATALOGUE
-from mortality.data import demo
 from mortality.models import Member, Model
+from mortality.reading import demo
 from mortality.settings.run import Settings
 from mortality.structures.lee_carter import LEE_CARTER
 from tests.populations import population, with_deaths_scaled

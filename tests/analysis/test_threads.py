@@ -10,9 +10,9 @@ import pytest
 
 from mortality.analysis import stages
 from mortality.catalogue import CATALOGUE
-from mortality.measures import sample_measures
+from mortality.forecast.measures import sample_measures
+from mortality.forecast.simulation import Refits
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import Refits
 from tests.populations import population, with_deaths_scaled
 
 THREADS = 4

@@ -6,7 +6,7 @@ import pytest
 
 import mortality
 from benchmarks.ensemble import PROTOCOL_ORIGINS
-from mortality.backtest import backtest_origin
+from mortality.analysis.backtest import backtest_origin
 from mortality.data.experience import Experience
 from mortality.ensemble.pool import POOLED, Pool, bundled_pool, estimate_pool
 from mortality.ensemble.process import PaceConstants, reverting_pace

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.data.hmd_server import HmdServer, hmd_server
 from tests.flows.commands import QUICK, Prefect, free_port, is_gone, wait_for
 from tests.populations import population, write_table
+from tests.reading.hmd_server import HmdServer, hmd_server
 
 # A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -9,8 +9,8 @@ import pytest
 from mortality.settings.run import Settings
 from mortality_flows.cli import main, running
 from mortality_flows.cli.parser import build_parser
-from tests.data.hmd_server import hmd_server
 from tests.populations import population, stored_run, write_table
+from tests.reading.hmd_server import hmd_server
 
 
 @pytest.fixture(autouse=True)

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mortality import project, read
+from mortality.forecast.simulation import central_surface
 from mortality.processes.fixed_trends import random_walk
 from mortality.processes.outlier_adjusted import outlier_adjusted, recurring_outliers
-from mortality.simulation import central_surface
 from tests.populations import with_deaths_scaled
 from tests.synthetic import bent_line, calibrated, history, population, shock, simulate, walk
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 from benchmarks.estimate_pool import estimate_pool
 from mortality import NotApplicable, read
+from mortality.forecast.simulation import central_surface
 from mortality.processes.change_pool import CUT_OFFS, POOL_FILE, ChangeLaw, pooled_law
 from mortality.processes.trend_change import ChangingTrend, sweeting, trend_change
-from mortality.simulation import central_surface
 from tests.synthetic import bent_line, calibrated, history, index, noise, shock, simulate
 
 LINE = bent_line(120, -0.5, {1930: -1.0, 1965: 0.5, 1995: -2.0})

@@ -2,11 +2,11 @@ import shutil
 
 import pytest
 
+from mortality.analysis.backtest import score_table
 from mortality.analysis.population import analyse
-from mortality.backtest import score_table
-from mortality.data.demo import SIMULATED, demo_dataset
+from mortality.reading.demo import SIMULATED, demo_dataset
+from mortality.results.tables import TABLES
 from mortality.settings.run import Settings
-from mortality.tables import TABLES
 
 
 def analysed(country, sex, **settings):

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from mortality.errors import InputError
 from mortality.settings.run import Settings, load_settings
-from mortality.spans import format_spans, parse_spans
+from mortality.support.spans import format_spans, parse_spans
 
 
 def test_flags_toml_and_form_mean_the_same(tmp_path):

@@ -1,7 +1,7 @@
 import os
 from dataclasses import replace
 
-from mortality.results import versions
+from mortality.results.run_result import versions
 from mortality.settings.assumptions import Assumptions
 from mortality.store import checkpoints
 from mortality.store.checkpoints import Checkpoints, fingerprint

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mortality import NotApplicable
+from mortality.forecast.simulation import central_surface
 from mortality.settings.assumptions import Assumptions
-from mortality.simulation import central_surface
 from mortality.structures.time_varying import fit_time_varying
 from mortality.studies.age_pattern import fixed_pattern
 from tests.synthetic import AGES, A, B, calibrated, from_rates, population, walk

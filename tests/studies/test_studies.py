@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mortality import NotApplicable, life_table, project
-from mortality.simulation import central_surface
+from mortality.forecast.simulation import central_surface
 from mortality.studies import STUDIES
 from tests.synthetic import B, bent_line, calibrated, noise, population, rates_alone, walk
 

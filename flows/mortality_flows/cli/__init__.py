@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mortality.errors import MortalityError
-from mortality.phrases import without_control_codes
+from mortality.support.phrases import without_control_codes
 from mortality_flows.cli.parser import build_parser
 
 DONE, SOME_FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130

@@ -6,9 +6,9 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from mortality.phrases import without_control_codes
 from mortality.settings.run import Settings, load_settings
 from mortality.store.database import Database
+from mortality.support.phrases import without_control_codes
 
 Options = dict[str, Any]
 

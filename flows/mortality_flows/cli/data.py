@@ -1,8 +1,8 @@
 """The commands that only handle data. None starts Prefect."""
 
-from mortality.data.download import Credentials, configured_site, download_countries, hmd_codes
-from mortality.data.inspection import inspect_sources
-from mortality.data.reading import read_sources
+from mortality.reading.download import Credentials, configured_site, download_countries, hmd_codes
+from mortality.reading.inspection import inspect_sources
+from mortality.reading.read import read_sources
 from mortality.store import releases
 from mortality_flows.cli import DONE, UNUSABLE
 from mortality_flows.cli.common import Options, database_of, say, settings_from, show

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from mortality.analysis.changes import explain_change
 from mortality.catalogue import find_models
-from mortality.changes import explain_change, load_snapshots
 from mortality.errors import InputError
-from mortality.export import rows_of, run_projections, write_export
 from mortality.report.outputs import write_outputs
+from mortality.results.tables import complete, rows_for
+from mortality.runs.export import rows_of, run_projections, write_export
+from mortality.runs.snapshots import load_snapshots
 from mortality.store.runs import list_runs, load_run
-from mortality.tables import complete, rows_for
 from mortality_flows.cli import DONE, SOME_FAILED
 from mortality_flows.cli.common import Options, database_of, say, settings_from, show
 

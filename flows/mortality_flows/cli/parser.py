@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import StrictModel
-from mortality.settings.reading import ReadOptions
+from mortality.settings.read_options import ReadOptions
 from mortality.settings.run import Backtesting, Execution, Scope, Settings
 from mortality_deployments import ANNUAL_CRON
 

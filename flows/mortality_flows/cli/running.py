@@ -11,15 +11,15 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from mortality.catalogue import find_models
 from mortality.data.dataset import Dataset
-from mortality.data.demo import demo_dataset
-from mortality.data.download import hmd_codes
-from mortality.data.reading import read
 from mortality.errors import MortalityError
-from mortality.inputs import gather_inputs
-from mortality.phrases import counted
+from mortality.reading.demo import demo_dataset
+from mortality.reading.download import hmd_codes
+from mortality.reading.read import read
 from mortality.report.terminal import comparison_table
-from mortality.results import RunKind
+from mortality.results.run_result import RunKind
+from mortality.runs.inputs import gather_inputs
 from mortality.settings.run import Settings
+from mortality.support.phrases import counted
 from mortality_flows.cli import DONE, SOME_FAILED
 from mortality_flows.cli.common import Options, database_of, messages, output, plain, say, settings_from, show
 from mortality_flows.connection import prefect_server

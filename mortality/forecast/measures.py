@@ -1,0 +1,71 @@
+"""Reduces a block of paths to one value a path for each measure, so that no rate surface is ever kept."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from mortality.actuarial.estimate import Estimate
+from mortality.actuarial.surface import Surface
+from mortality.errors import MortalityError, NotApplicable
+from mortality.forecast.simulation import Paths
+from mortality.settings.assumptions import Assumptions
+from mortality.support.arrays import Floats
+
+HEADLINE_AGE = 65
+_COHORT_MEASURES = ("life_expectancy", "survival_to_100", "annuity", "insurance", "net_premium")
+
+# By measure and age: a value for each path, or the reason that there is none.
+Samples = dict[tuple[str, int], Floats | str]
+
+
+def sample(block: list[Paths], measure: Callable[[Surface], Floats]) -> Floats:
+    values = np.concatenate([measure(paths.surface) for paths in block])
+    if not np.isfinite(values).all():
+        raise MortalityError("Some simulated paths are not finite, so no figure is given. Try other --years or --ages.")
+    return values
+
+
+def reduction(surface: Surface, age: int, horizon: int) -> Floats:
+    last_step = max(horizon, 2)
+    first, last = surface.period_rates(np.array([age]), np.array([1, last_step]))[..., 0].T
+    return np.asarray(1 - (last / first) ** (1 / (last_step - 1)))
+
+
+def sample_measures(block: list[Paths], assumptions: Assumptions) -> Samples:
+    samples: Samples = {}
+    for age in sorted({HEADLINE_AGE, *assumptions.valuation_ages}):
+        samples |= _at_age(block, age, assumptions)
+    return samples
+
+
+def _at_age(block: list[Paths], age: int, assumptions: Assumptions) -> Samples:
+    def of_cohort(surface: Surface) -> Floats:
+        table, interest = surface.cohort(age), assumptions.interest
+        values = [table.life_expectancy(), table.survival_to(max(age, 100))]
+        return np.column_stack(
+            [*values, table.annuity_due(interest), table.insurance(interest), table.net_premium(interest)]
+        )
+
+    groups: dict[tuple[str, ...], Callable[[Surface], Floats]] = {
+        _COHORT_MEASURES: of_cohort,
+        ("reduction",): lambda surface: reduction(surface, age, assumptions.horizon)[:, None],
+    }
+    samples: Samples = {}
+    for names, measure in groups.items():
+        try:
+            samples |= {(name, age): values for name, values in zip(names, sample(block, measure).T, strict=True)}
+        except NotApplicable as reason:
+            samples |= {(name, age): str(reason) for name in names}
+    return samples
+
+
+def measure_table(blocks: Sequence[Samples]) -> pd.DataFrame:
+    rows = []
+    for measure, age in blocks[0]:
+        parts = [block[measure, age] for block in blocks]
+        reasons = [part for part in parts if isinstance(part, str)]
+        figures = {"reason": reasons[0]} if reasons else asdict(Estimate.of(np.concatenate(parts)))
+        rows.append({"measure": measure, "age": age} | figures)
+    return pd.DataFrame(rows, columns=["measure", "age", *Estimate.__dataclass_fields__, "reason"])

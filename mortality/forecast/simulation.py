@@ -1,0 +1,167 @@
+"""Turns a calibrated model into blocks of simulated rate surfaces.
+
+Each random stream is named by the seed, the population, the model and the block, so figures do not depend
+on which worker simulates a block or on what else is in the run.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mortality.actuarial.closure import OPEN_AGE, Closure, choose_closure
+from mortality.actuarial.surface import Surface
+from mortality.errors import InputError, MortalityError, NotApplicable
+from mortality.forecast.bootstrap import bootstrap
+from mortality.forecast.fitting import Basis, Fitter
+from mortality.forecast.jump_off import observed_offsets, recent_offsets
+from mortality.models import Member, Model
+from mortality.processes.base import Process
+from mortality.settings.assumptions import Assumptions, JumpOff
+from mortality.structures.base import Fit, Parameters
+from mortality.support.arrays import Floats, Ints, random_stream
+
+BLOCK_PATHS = 250
+REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
+
+
+def block_count(paths: int) -> int:
+    return -(-paths // BLOCK_PATHS)
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """One block's bootstrap refits, made on demand and shared by the models on the same fit."""
+
+    block: int
+    assumptions: Assumptions
+    _batches: dict[Fit, list[Parameters]] = field(default_factory=dict, init=False, repr=False)
+
+    def for_paths(self, basis: Basis, paths: int) -> Parameters:
+        sets = np.arange(paths) // self.assumptions.paths_per_refit
+        batches, data = self._batches.setdefault(basis.fit, []), basis.fit.experience
+        while len(batches) * REFITS_AT_ONCE <= sets[-1]:
+            labels = (data.country, data.sex, "bootstrap", basis.structure, self.block, len(batches))
+            rng = random_stream(self.assumptions.seed, *labels)
+            batches.append(bootstrap(basis.fit, self.assumptions.bootstrap, REFITS_AT_ONCE, rng))
+        return type(batches[0]).join(batches).take(sets)
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedMember:
+    basis: Basis
+    process: Process
+    jump_off: JumpOff
+    closure: Closure | str
+
+    @property
+    def last_observed(self) -> int:
+        """The position of the last fitted year. Excluded years may follow it."""
+        return len(self.basis.whole_history.years) - 1
+
+    @property
+    def first_trend_year(self) -> int:
+        return self.process.first_year or int(self.basis.history.years[0])
+
+    @property
+    def years_to_bridge(self) -> int:
+        return len(self.basis.fit.experience.years) - 1 - self.last_observed
+
+    def future(self, parameters: Parameters, steps: int, rng: np.random.Generator | None) -> Floats:
+        """The indexes from the first projected year: simulated, or with no generator the best estimate."""
+        window = self.basis.history.years - self.basis.fit.experience.years[0]
+        histories = parameters.indexes[:, :, window]
+        total = steps + self.years_to_bridge
+        future = self.process.central(total)[None] if rng is None else self.process.simulate(histories, total, rng)
+        # A trend window that ends early sets the movement, but not the level to start from.
+        moved_since = parameters.indexes[:, :, self.last_observed] - histories[:, :, -1]
+        return np.asarray(future[:, :, self.years_to_bridge :] + moved_since[:, :, None])
+
+    def surface(self, parameters: Parameters, future: Floats, improvement_years: int | None) -> Surface:
+        fit, offsets = self.basis.fit, self._offsets(parameters)
+
+        def fitted_rates(rows: Ints, steps: Ints) -> Floats:
+            steps = steps if improvement_years is None else np.minimum(steps, improvement_years)
+            predictor = parameters.predictor(rows, future[:, :, steps - 1], steps + self.years_to_bridge)
+            return fit.inverse_link(predictor if offsets is None else predictor + offsets[:, rows])
+
+        return Surface(fit.experience.ages, fit.experience.sex, fitted_rates, self.closure)
+
+    def _offsets(self, parameters: Parameters) -> Floats | None:
+        if self.jump_off == "observed":
+            return observed_offsets(self.basis.fit, parameters)
+        return recent_offsets(self.basis.fit, parameters, self.process) if self.jump_off == "recent" else None
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """One member's share of a block."""
+
+    member: CalibratedMember
+    indexes: Floats
+    surface: Surface
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedModel:
+    """`left_out` says why any members of a mixture could not be fitted."""
+
+    name: str
+    members: tuple[CalibratedMember, ...]
+    assumptions: Assumptions
+    left_out: tuple[str, ...] = ()
+
+    @property
+    def first_projected_year(self) -> int:
+        return int(self.members[0].basis.fit.experience.years[-1]) + 1
+
+    @property
+    def steps(self) -> int:
+        return max(self.assumptions.horizon, OPEN_AGE + 1)
+
+    def simulate(self, refits: Refits) -> list[Paths]:
+        size = min(BLOCK_PATHS, self.assumptions.paths - refits.block * BLOCK_PATHS)
+        # Dealt in turn over the whole run, so that shares stay equal whatever the block size.
+        turns = (refits.block * BLOCK_PATHS + np.arange(size)) % len(self.members)
+        block = []
+        for position, member in enumerate(self.members):
+            if count := int((turns == position).sum()):
+                data = member.basis.fit.experience
+                rng = random_stream(self.assumptions.seed, data.country, data.sex, self.name, position, refits.block)
+                parameters = refits.for_paths(member.basis, count)
+                future = member.future(parameters, self.steps, rng)
+                block.append(
+                    Paths(member, future, member.surface(parameters, future, self.assumptions.improvement_years))
+                )
+        return block
+
+
+def central_surface(member: CalibratedMember, steps: int, improvement_years: int | None = None) -> Surface:
+    """The best-estimate path, as a batch of one."""
+    point = member.basis.fit.point
+    return member.surface(point, member.future(point, steps, None), improvement_years)
+
+
+def calibrate(model: Model, fitter: Fitter) -> CalibratedModel:
+    """A mixture goes on without the members that cannot be fitted, as long as one can."""
+    members, errors = [], []
+    for member in model.members:
+        try:
+            members.append(calibrate_member(member, fitter))
+        except (NotApplicable, InputError) as error:
+            errors.append(error)
+    if not members:
+        raise errors[0]
+    if len({member.basis.fit.experience.years[-1] for member in members}) > 1:
+        raise MortalityError("The members of this mixture end in different years. Set the last one with --years.")
+    return CalibratedModel(model.name, tuple(members), fitter.assumptions, tuple(dict.fromkeys(map(str, errors))))
+
+
+def calibrate_member(member: Member, fitter: Fitter) -> CalibratedMember:
+    basis = fitter.basis(member)
+    closure: Closure | str
+    try:
+        closure = choose_closure(basis.fit.experience.ages, basis.fit.experience, fitter.assumptions)
+    except NotApplicable as reason:
+        closure = str(reason)
+    jump_off = fitter.assumptions.jump_off or member.jump_off
+    return CalibratedMember(basis, member.process(basis.history), jump_off, closure)

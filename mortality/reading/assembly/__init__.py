@@ -1,0 +1,1 @@
+"""Series to experiences: conversions, age groups and plausibility."""

@@ -1,0 +1,178 @@
+"""From the measures that a user has to central death rates, with counts where they can be had."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mortality.actuarial.life_table import LifeTable
+from mortality.errors import InputError
+from mortality.reading.assembly.abridged import past_growth, split_groups, split_hazards, split_open_group
+from mortality.reading.layouts.labels import format_age
+from mortality.reading.layouts.series import Series
+from mortality.support.arrays import Bools, Floats
+from mortality.support.phrases import counted
+
+_OPEN_AGES_TO_SPLIT, _LAST_SPLIT_AGE = range(70, 100), 110
+_SPLIT_NOTE = (
+    "Age groups were split into single ages that reproduce each group's rate, with exponential mortality "
+    "and a stable population within a group. Single-age figures are estimates, smoother than real ones."
+)
+
+
+@dataclass
+class Converted:
+    """Rates on the grid of `series`. Deaths and exposures are both given or both None."""
+
+    series: Series
+    rates: Floats
+    deaths: Floats | None = None
+    exposures: Floats | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def convert(top: Series, bottom: Series | None) -> Converted:
+    """`top` is deaths or a rate; `bottom` is what goes with it, if anything."""
+    notes: list[str] = []
+    if bottom and bottom.measure == "january":
+        top, bottom = _average_populations(top, bottom, notes)
+    if bottom:
+        _check_same_grid(top, bottom)
+        if bottom.measure == "midyear":
+            notes.append(
+                "Populations are taken as mid-year, and so as central exposures; for counts on 1 January "
+                "set --exposure-type january."
+            )
+    if top.measure == "deaths" and bottom:
+        deaths, exposures = top.values, bottom.values
+        if bottom.measure == "initial":
+            _refuse(top, deaths > exposures, f"there are more deaths than initial exposure in {bottom.place}",
+                    "Check whether the two are swapped, or the exposures are central.")  # fmt: skip
+            exposures = exposures - deaths / 2
+            notes.append("Initial exposures were made central by taking off half the deaths.")
+        return _from_counts(top, deaths, exposures, notes)
+    rates = _central_rates(top, notes)
+    if bottom is None:
+        return Converted(top, rates, notes=notes)
+    if bottom.measure == "deaths":
+        exposures = _implied_exposures(rates, bottom.values, notes)
+    else:
+        exposures = bottom.values / (1 + rates / 2) if bottom.measure == "initial" else bottom.values
+        notes.append(f"Deaths were computed from the rates and the {bottom.content}.")
+    return _from_counts(top, rates * exposures, exposures, notes)
+
+
+def to_single_ages(grouped: Converted) -> Converted:
+    series = grouped.series
+    widths, is_open = series.widths, series.last_age_is_open
+    notes = [*grouped.notes, _SPLIT_NOTE]
+    if series.ages[0] == 0 and widths[0] > 1:
+        notes.append("Infants are not given apart from older children, so rates in the first group are rough.")
+    rates, shares = split_groups(widths, grouped.rates, grouped.exposures, last_is_open=is_open)
+    if series.measure == "q" and grouped.exposures is None:  # an open group's q is 1, and says nothing
+        return Converted(
+            series, split_hazards(widths, grouped.rates * widths[:, None], last_is_open=is_open), notes=notes
+        )
+    exposures = None if grouped.exposures is None else np.repeat(grouped.exposures, widths, axis=0) * shares
+    if is_open and series.measure != "q" and series.ages[-1] in _OPEN_AGES_TO_SPLIT:
+        growth = np.zeros(rates.shape[1]) if exposures is None else past_growth(exposures[-1])
+        oldest, shares = split_open_group(rates[-2], rates[-1], growth, _LAST_SPLIT_AGE - int(series.ages[-1]) + 1)
+        rates = np.vstack([rates[:-1], oldest])
+        exposures = None if exposures is None else np.vstack([exposures[:-1], exposures[-1] * shares])
+        notes.append(
+            f"The group {series.ages[-1]}+ was spread over single ages, on a logistic curve that gives its rate."
+        )
+    if exposures is None:
+        return Converted(series, rates, notes=notes)
+    return Converted(series, rates, np.where(exposures == 0, 0, rates * exposures), exposures, notes)
+
+
+def _from_counts(series: Series, deaths: Floats, exposures: Floats, notes: list[str]) -> Converted:
+    unknown = np.isnan(deaths + exposures)
+    if (orphans := (exposures == 0) & (deaths > 0)).any():
+        unknown |= orphans
+        notes.append(f"Deaths without exposure were left out ({counted(int(orphans.sum()), 'cell')}).")
+    if unknown.any():
+        deaths, exposures = np.where(unknown, np.nan, deaths), np.where(unknown, np.nan, exposures)
+    with np.errstate(over="ignore", invalid="ignore"):
+        rates = deaths / exposures
+    _refuse(series, rates > 1e15, "the exposure is all but zero", "Correct it or leave it empty.")
+    return Converted(series, rates, deaths, exposures, notes)
+
+
+def _central_rates(series: Series, notes: list[str]) -> Floats:
+    if series.measure == "table":
+        notes.append("The rates are a life table's mx, which has no real counts and is smoothed at old ages.")
+    if series.measure != "q":
+        return series.values
+    q = series.values
+    _refuse(series, q > 1, "a probability of dying is above 1", "Set --per (100, 1000 ...), or --measure m.")
+    notes.append(
+        "Probabilities of dying became central rates by m = -ln(1 - q), or by the infant rule at age 0; "
+        "q = 1 gives no rate."
+    )
+    rates = -np.log1p(-np.where(q < 1, q, np.nan)) / series.widths[:, None]
+    if series.groups[0] == 0 and len(rates) > 1:
+        rates[0] = _infant_rates(q[0], rates[0], series.sex)
+    return np.asarray(rates + 0.0)
+
+
+def _infant_rates(q: Floats, start: Floats, sex: str) -> Floats:
+    """Infants die early in their year: these are the rates from which the life table gives `q` back."""
+    rates = start
+    for _ in range(20):
+        reached = LifeTable(np.stack([rates, rates], axis=-1), sex=sex).q[..., 0]
+        rates = rates * np.divide(q, reached, out=np.ones(q.shape), where=reached > 0)
+    return rates
+
+
+def _implied_exposures(rates: Floats, deaths: Floats, notes: list[str]) -> Floats:
+    """Dropping the cells without deaths would bias a fit upwards, so their exposure is interpolated."""
+    known = (rates > 1e-12) & (deaths > 0)
+    exposures = np.divide(deaths, rates, out=np.full(rates.shape, np.nan), where=known)
+    wanted = ~known & np.isfinite(rates + deaths)
+    for year in np.flatnonzero(wanted.any(axis=0) & known.any(axis=0)):
+        ages, gaps = np.flatnonzero(known[:, year]), np.flatnonzero(wanted[:, year])
+        exposures[gaps, year] = np.interp(gaps, ages, exposures[ages, year], right=np.nan)
+    filled = "; where either is zero, they were interpolated between ages" if wanted.any() else ""
+    notes.append(f"Exposures were computed as deaths divided by rates{filled}.")
+    return np.asarray(exposures)
+
+
+def _average_populations(top: Series, counts: Series, notes: list[str]) -> tuple[Series, Series]:
+    """A year opens within its own borders and closes within the same, whatever changes on 1 January."""
+    closing = counts.values if counts.closing is None else counts.closing
+    first, last = int(top.years[0]), int(min(top.years[-1], counts.years[-1] - 1))
+    if counts.years[0] > first or last < max(first, top.years[-1] - 1):
+        raise InputError(
+            f"{top.place} covers {top.extent}, but {counts.place} covers {counts.extent}. Give populations "
+            "for every year and the one after; a file may be cut short."
+        )
+    if last < top.years[-1]:
+        notes.append(f"{top.years[-1]} was left out: there is no population for 1 January {last + 2}.")
+        top = replace(top, years=top.years[:-1], values=top.values[:, :-1])
+    columns = top.years - counts.years[0]
+    changed = (np.abs(counts.values - closing) > 0).any(axis=0)
+    borders = ", ".join(map(str, counts.years[changed]))
+    notes.append(
+        "Exposures are the mean of the populations on 1 January of each year and the next"
+        + (f", within the same borders (they changed in {borders})." if borders else ".")
+    )
+    mean = (counts.values[:, columns] + closing[:, columns + 1]) / 2
+    return top, replace(counts, years=top.years, values=mean)
+
+
+def _check_same_grid(top: Series, bottom: Series) -> None:
+    if not (np.array_equal(top.groups, bottom.groups) and np.array_equal(top.years, bottom.years)):
+        hint = " If these are counts on 1 January, set --exposure-type january." * (bottom.measure == "midyear")
+        raise InputError(
+            f"{top.country} {top.sex}: the {top.content} in {top.place} cover {top.extent}, but the "
+            f"{bottom.content} in {bottom.place} cover {bottom.extent}. One may be cut short or from another "
+            f"release or population: give both for the same years and ages.{hint}"
+        )
+
+
+def _refuse(series: Series, faulty: Bools, cause: str, advice: str) -> None:
+    if faulty.any():
+        year, age = np.argwhere(faulty.T)[0]
+        where = f"{series.sex}, age {format_age(series.groups[age])} in {series.years[year]}"
+        raise InputError(f"{series.place} ({where}): {cause}. {advice}")

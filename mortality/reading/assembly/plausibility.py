@@ -1,0 +1,144 @@
+"""Whether figures can be human mortality at all, and what in them deserves a second look."""
+
+import numpy as np
+
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.reading.assembly.conversions import Converted
+from mortality.reading.messages import listing
+from mortality.support.arrays import Bools, Floats, Ints
+from mortality.support.phrases import counted
+from mortality.support.spans import format_spans
+
+# Multiples of the yardstick. National populations since 1751 stay well inside; a factor of 100 does not.
+_LOWEST, _HIGHEST = 1 / 30, 15.0
+_USUAL_LOWEST, _USUAL_HIGHEST = 0.1, 6.0
+_YEAR_JUMP = 8.0
+_CELL_JUMP = 8.0
+_ENOUGH_DEATHS = 100
+_OLD_AGE = 90
+_ADULT_AGE = 30
+
+
+def _yardstick(ages: Floats) -> Floats:
+    """Rough rates of a twentieth-century national population: 0.03 at age 70."""
+    return np.asarray(np.minimum(0.001 + np.exp(-9.6 + 0.087 * ages), 0.7) + 0.03 * (ages < 1))
+
+
+def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str]:
+    """Refuses swapped or wrongly scaled figures. `vouched` turns an unusual level into a note."""
+    series, has_counts = converted.series, converted.exposures is not None
+    label = f"{series.country} {series.sex} in {places}"
+    middles = series.ages + (series.widths - 1) / 2
+    adult = (middles >= _ADULT_AGE) & (middles < _OLD_AGE)
+    rows = adult if np.isfinite(converted.rates[adult]).any() else np.ones(len(middles), dtype=bool)
+    rates = converted.rates[rows]
+    known = np.isfinite(rates)
+    if not known.any():
+        raise InputError(f"{label} has no cell with both a figure and exposure. Check the columns.")
+    weights = known if converted.exposures is None else np.where(known, converted.exposures[rows], 0)
+    actual = np.where(known, rates * weights, 0).sum(axis=0)
+    expected = _yardstick(middles[rows]) @ weights
+    usable = (actual > 1e-12) & (expected > 1e-12)
+    if not usable.any():
+        raise InputError(f"{label} has no deaths: every figure is zero. Check the columns.")
+    levels = actual[usable] / expected[usable]
+    level = float(np.median(levels)) if not has_counts else float(actual.sum() / expected.sum())
+    counted_directly = series.measure == "deaths"
+    impossible = bool(np.mean(rates[known] > 1) > 0.5 and (middles[rows] < _OLD_AGE).any())
+    if impossible and counted_directly and np.mean(rates[known] > 2) > 0.9:
+        raise InputError(
+            f"{label}: deaths exceed exposures at most ages, so the two seem swapped, or the exposures "
+            "are in thousands. Correct the names or units, or say which is which: "
+            "--columns deaths=NAME,exposure=NAME."
+        )
+    notes = []
+    if impossible or not _USUAL_LOWEST <= level <= _USUAL_HIGHEST:
+        finding = (
+            f"death rates are about {level:{',.0f' if level >= 10 else '.2g'}} times those of a national population"
+        )
+        if impossible or not (vouched or _LOWEST <= level <= _HIGHEST):
+            advice = (
+                "Check that deaths and exposures are not swapped, are both in units and are of one population"
+                if counted_directly
+                else "If they are per 100, 1,000 or 100,000, set --per to that; if they are counts, --measure"
+            )
+            raise InputError(f"{label}: {finding}. {advice}. If the level is right, give it per life with --per 1.")
+        notes.append(f"The {finding}; check their scale and units.")
+    evidence = np.maximum(actual, expected * np.median(levels))[usable]
+    reliable = evidence >= _ENOUGH_DEATHS if has_counts else np.ones(len(levels), dtype=bool)
+    return notes + _year_jumps(label, series.years[usable][reliable], levels[reliable], vouched)
+
+
+def _year_jumps(label: str, years: Ints, levels: Floats, vouched: bool) -> list[str]:
+    steps = np.abs(np.diff(np.log(levels)))
+    if not np.any(steps > np.log(_YEAR_JUMP)):
+        return []
+    at = int(np.argmax(steps))
+    finding = f"death rates change {np.exp(min(steps[at], 99)):,.0f}-fold from {years[at]} to {years[at + 1]}"
+    if steps[at] > np.log(50) and not vouched:
+        raise InputError(f"{label}: {finding}. Use one scale for all years; if it is right, confirm with --per 1.")
+    return [f"The {finding}; check that both years are complete and on one scale."]
+
+
+def doubts(experience: Experience) -> list[str]:
+    """Notes on gaps and on single figures that look mistyped."""
+    notes = []
+    rates = experience.rates
+    missing = np.isnan(rates if experience.exposures is None else experience.exposures)
+    empty_years = missing.all(axis=0)
+    if empty_years.any():
+        notes.append(f"There is no data for {_spans(experience.years[empty_years])}.")
+    if (holes := missing & ~empty_years).any():
+        notes.append(f"There is no figure in {_cells(experience, holes)}.")
+    young = experience.ages[:, None] < 80
+    if (above_one := young & (rates > 1)).any():
+        notes.append(f"The death rate is above 1 before age 80 in {_cells(experience, above_one)}.")
+    if experience.deaths is None or experience.exposures is None:
+        return notes
+    lower, upper = np.minimum(rates[:, :-2], rates[:, 2:]), np.maximum(rates[:, :-2], rates[:, 2:])
+    deaths = experience.deaths
+    high = (rates[:, 1:-1] > _CELL_JUMP * upper) & (deaths[:, 1:-1] > _ENOUGH_DEATHS)
+    low = (rates[:, 1:-1] * _CELL_JUMP < lower) & (deaths[:, 2:] > _ENOUGH_DEATHS)
+    spikes = np.zeros(rates.shape, dtype=bool)
+    spikes[:, 1:-1] = high | low
+    if rates.shape[1] > 1:
+        for end, beside in ((0, 1), (-1, -2)):
+            pair = rates[:, [end, beside]]
+            is_large = deaths[:, [end, beside]].max(axis=1) > _ENOUGH_DEATHS
+            spikes[:, end] = is_large & (pair.max(axis=1) > _CELL_JUMP * pair.min(axis=1))
+    if spikes.any():
+        notes.append(
+            f"The death rate is over {_CELL_JUMP:.0f} times higher or lower than in the adjacent years in "
+            f"{_cells(experience, spikes)}; check for a mistyped figure."
+        )
+    return notes
+
+
+def top_age_looks_open(converted: Converted) -> bool:
+    """Exports often write `100+` as `100`, which shows as more old people at that age than at the last."""
+    exposures, series = converted.exposures, converted.series
+    if exposures is None or series.last_age_is_open or series.abridged or len(exposures) < 2:
+        return False
+    before, last = np.nansum(exposures[-2:], axis=1)
+    return bool(series.ages[-1] >= 80 and last > 1.2 * before > 0)
+
+
+def sexes_disagree(female: Experience, male: Experience, total: Experience) -> list[str]:
+    if female.deaths is None or male.deaths is None or total.deaths is None:
+        return []
+    if not female.rates.shape == male.rates.shape == total.rates.shape:
+        return []
+    apart = np.abs(female.deaths + male.deaths - total.deaths) > 1.5 + 0.02 * total.deaths
+    if not apart.any():
+        return []
+    return [f"Female and male deaths do not add up to the total in {_cells(total, apart)}."]
+
+
+def _spans(values: Ints) -> str:
+    return listing(format_spans(values).split(", "), 6)
+
+
+def _cells(experience: Experience, marked: Bools) -> str:
+    ages, years = experience.ages[marked.any(axis=1)], experience.years[marked.any(axis=0)]
+    return f"{counted(int(marked.sum()), 'cell')} (age {_spans(ages)}; {_spans(years)})"

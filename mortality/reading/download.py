@@ -1,0 +1,212 @@
+"""Fetching deaths and exposures from the Human Mortality Database with the user's own account."""
+
+import os
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from html.parser import HTMLParser
+from pathlib import Path
+
+import httpx
+
+from mortality.data.countries import HMD_CODES, code_for
+from mortality.errors import InputError, MortalityError
+from mortality.reading.limits import MEGABYTE
+from mortality.reading.messages import printable, quote
+from mortality.reading.read import read
+
+HMD_URL = "https://www.mortality.org"
+FILE_NAMES = ("Deaths_1x1.txt", "Exposures_1x1.txt")
+_LOGIN_PATH = "/Account/Login"
+_TOKEN = "__RequestVerificationToken"
+_LARGEST_ANSWER = 32 * MEGABYTE
+_TIMEOUTS_PER_ANSWER = 10
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+class LoginRejected(InputError):
+    """HMD did not accept the account. Trying again will not help, and may lock it."""
+
+
+class DownloadFailed(MortalityError):
+    """The network or the site failed. A later attempt may succeed."""
+
+
+@dataclass(frozen=True)
+class Credentials:
+    username: str
+    password: str = field(repr=False)
+
+    @classmethod
+    def from_environment(cls) -> "Credentials":
+        username = os.environ.get("HMD_USERNAME") or os.environ.get("HMD_USER")
+        password = os.environ.get("HMD_PASSWORD")
+        if not (username and password):
+            raise InputError(
+                "Downloading needs your HMD account: set HMD_USERNAME (your email address) and HMD_PASSWORD "
+                "in the environment. You can register at www.mortality.org."
+            )
+        return cls(username.strip(), password)
+
+
+def configured_site() -> str:
+    """HMD's address, unless the environment's `HMD_URL` replaces it."""
+    return os.environ.get("HMD_URL", HMD_URL)
+
+
+def hmd_codes(countries: Sequence[str]) -> list[str]:
+    """The codes for codes or names; an unknown one is refused."""
+    if not countries:
+        raise InputError("Say which countries to download, as in --countries CAN,USA.")
+    for country in countries:
+        if code_for(country) is None:
+            close = get_close_matches(country.upper(), HMD_CODES, 3, 0.55)
+            advice = f"Did you mean {' or '.join(close)}?" if close else f"Choose from {' '.join(HMD_CODES)}."
+            raise InputError(f"{quote(country)} is not an HMD country code. {advice}")
+    return list(dict.fromkeys(code for code in map(code_for, countries) if code))
+
+
+def download_countries(
+    codes: Sequence[str],
+    folder: str | Path,
+    credentials: Credentials,
+    *,
+    base_url: str = HMD_URL,
+    timeout: float = 60.0,
+) -> list[Path]:
+    """Writes `<folder>/<CODE>/Deaths_1x1.txt` and `Exposures_1x1.txt`, and returns their paths.
+
+    A country's files replace earlier ones only after both have arrived and can be read.
+    """
+    wanted = hmd_codes(codes)
+    written: list[Path] = []
+    with _client(base_url, timeout) as client:
+        session = _Session(client, timeout)
+        session.log_in(credentials)
+        for code in wanted:
+            contents = {name: session.document(code, name) for name in FILE_NAMES}
+            written += _store(Path(folder).expanduser(), code, contents)
+    return written
+
+
+def _client(base_url: str, timeout: float) -> httpx.Client:
+    try:
+        site = httpx.URL(base_url)
+    except httpx.InvalidURL:
+        raise InputError(f"{quote(base_url)} is not a web address. Use {HMD_URL}.") from None
+    is_local = site.host in _LOOPBACK
+    if site.scheme != "https" and not (is_local and site.scheme == "http"):
+        raise InputError(f"{quote(base_url)} is not an https address, so the password is not sent to it.")
+
+    def stay_on_site(request: httpx.Request) -> None:
+        # A redirect may repeat the login form, password included.
+        if (request.url.scheme, request.url.host, request.url.port) != (site.scheme, site.host, site.port):
+            raise InputError(
+                f"HMD redirected to another site ({quote(request.url.host)}), which was not followed. "
+                "Download the files in a browser."
+            )
+
+    return httpx.Client(
+        base_url=site,
+        timeout=timeout,
+        follow_redirects=True,
+        trust_env=not is_local,
+        event_hooks={"request": [stay_on_site]},
+    )
+
+
+class _Form(HTMLParser):
+    """The input fields of a page."""
+
+    def __init__(self, page: bytes) -> None:
+        super().__init__()
+        self.fields: dict[str, str] = {}
+        if page.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+            self.feed(page.decode(errors="replace"))
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        attributes = dict(attrs)
+        if tag == "input" and (name := attributes.get("name")):
+            self.fields[name] = attributes.get("value") or ""
+
+    @property
+    def is_login(self) -> bool:
+        return "Password" in self.fields
+
+
+@dataclass(frozen=True)
+class _Session:
+    client: httpx.Client
+    timeout: float
+
+    def log_in(self, credentials: Credentials) -> None:
+        token = _Form(self._fetch(_LOGIN_PATH)).fields.get(_TOKEN)
+        if not token:
+            raise DownloadFailed(
+                "HMD's login page has no login form; the site may be down or may have changed. "
+                "Try later, or download the files in a browser."
+            )
+        form = {"Email": credentials.username, "Password": credentials.password, _TOKEN: token}
+        # A failed login is HTTP 200 with the form again.
+        if _Form(self._fetch(_LOGIN_PATH, form)).is_login:
+            raise _rejected()
+
+    def document(self, code: str, name: str) -> bytes:
+        content = self._fetch(f"/File/GetDocument/hmd.v6/{code}/STATS/{name}")
+        if _Form(content).is_login:
+            raise _rejected()
+        return content
+
+    def _fetch(self, path: str, form: dict[str, str] | None = None) -> bytes:
+        deadline = time.monotonic() + _TIMEOUTS_PER_ANSWER * self.timeout
+        content = bytearray()
+        try:
+            with self.client.stream("POST" if form else "GET", path, data=form) as response:
+                _check_status(response.status_code, path)
+                for chunk in response.iter_bytes():
+                    content += chunk
+                    if len(content) > _LARGEST_ANSWER or time.monotonic() > deadline:
+                        raise DownloadFailed(f"HMD's answer for {path} does not end. Try again later.")
+        except httpx.HTTPError as error:
+            cause = "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
+            # No chaining: httpx's error holds the request, and so the password.
+            raise DownloadFailed(
+                f"Fetching {path} from HMD failed ({cause}). Check the connection and try again."
+            ) from None
+        return bytes(content)
+
+
+def _check_status(status: int, path: str) -> None:
+    if status in (401, 403):
+        raise _rejected()
+    if status in (404, 410):
+        raise InputError(f"HMD has no {path} (HTTP {status}). Check the country, or download it in a browser.")
+    if status != 200:
+        raise DownloadFailed(f"HMD answered HTTP {status} for {path}. Try again later.")
+
+
+def _rejected() -> LoginRejected:
+    return LoginRejected(
+        "HMD rejected the login. Check HMD_USERNAME (your email address) and HMD_PASSWORD by logging in at "
+        "www.mortality.org. Accounts from before June 2022 no longer work: register again."
+    )
+
+
+def _store(folder: Path, code: str, contents: dict[str, bytes]) -> list[Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as scratch:
+            staged = Path(scratch, code)
+            staged.mkdir()
+            for name, content in contents.items():
+                (staged / name).write_bytes(content)
+            try:
+                read(staged, countries=[code])
+            except InputError as fault:
+                raise DownloadFailed(f"What HMD sent for {code} is unusable and was not kept. {fault}") from None
+            (folder / code).mkdir(exist_ok=True)
+            return [(staged / name).replace(folder / code / name) for name in contents]
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder} ({error.strerror}). Choose another folder.") from error

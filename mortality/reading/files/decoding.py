@@ -1,0 +1,72 @@
+"""From bytes to text with plain line ends."""
+
+import codecs
+import re
+
+from mortality.errors import InputError
+from mortality.reading.messages import NotATable, opening
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Western text has an accent here and there; three such bytes in a row are another script.
+_OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|[^\x00-\x7f]{2}[\udc80-\udcff]")
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, and a note if its code page had to be assumed."""
+    notes = []
+    if wide := _wide_encoding(data):
+        with opening(name, f"{wide.upper()} text"):
+            text = data.decode(wide)
+    elif len(_CONTROL_BYTE.findall(data[:2000])) > max(4, len(data[:2000]) // 15):
+        raise NotATable(f"{name} is not text, a workbook or Parquet. Save it as CSV or .xlsx.")
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                with opening(name, f"{encoding} text"):
+                    text = data.decode(encoding).encode().decode()
+            else:
+                text = _as_western(data, name)
+                notes.append(f"{name} is not UTF-8 and was read as cp1252; if names look wrong, set --encoding.")
+    return _tidy(text), notes
+
+
+def decode_head(data: bytes) -> str:
+    """The start of a file, well enough to recognise it."""
+    return _tidy(data.decode(_wide_encoding(data) or "utf-8", "replace"))
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    zeros = data[0:40:2].count(0), data[1:40:2].count(0)
+    return {(0, 20): "utf-16-le", (20, 0): "utf-16-be"}.get(zeros)
+
+
+def _as_western(data: bytes, name: str) -> str:
+    text = data.decode("utf-8", "surrogateescape")
+    if foreign := _OTHER_SCRIPT.search(text):
+        line = text.count("\n", 0, foreign.start()) + 1
+        raise InputError(
+            f"{name}, line {line}: the text is not UTF-8 and its code page cannot be told. "
+            "Save it as UTF-8, or set --encoding (cp1251, cp932, cp949, gbk ...)."
+        )
+    return _STRAY_BYTE.sub(lambda byte: _WESTERN[ord(byte[0])], text)
+
+
+def _tidy(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n")
+        if "\r" in text:
+            text = text.replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a")

@@ -1,0 +1,111 @@
+"""Splitting text into cells at tabs, semicolons, bars, commas or runs of spaces."""
+
+import csv
+import io
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from mortality.errors import InputError
+from mortality.reading import limits
+from mortality.reading.files.sheet import HEAD_ROWS, Cells
+from mortality.reading.limits import check_limit
+
+SPACES = " "
+_HEAD_LENGTH = 200_000
+# A no-break space pads columns unless it stands between thousands.
+_WIDE_PADDING = re.compile(r"(?<!\d)[\u00a0\u202f\u3000]|[\u00a0\u202f\u3000](?!\d{3}(?!\d))")
+
+
+def head_of(text: str) -> list[str]:
+    return text[:_HEAD_LENGTH].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+
+
+def likely_separators(lines: list[str]) -> list[str]:
+    """Separators worth trying. Commas come late because they are also decimal marks."""
+    enough = max(1, min(3, sum(bool(line.strip()) for line in lines) // 2))
+    return [mark for mark in "\t;|," if sum(mark in line for line in lines) >= enough] + [SPACES]
+
+
+def split_lines(lines: list[str], separator: str) -> list[list[str]]:
+    """The rows of a few lines, for finding the column names before the whole file is split."""
+    if separator == SPACES and not any('"' in line for line in lines):
+        return [line.split() for line in lines]
+    try:
+        return [[cell.strip() for cell in row] for row in _reader("\n".join(lines), separator)]
+    except csv.Error:
+        return []
+
+
+def split_text(text: str, name: str, separator: str) -> Cells:
+    details: dict[str, Any] = {"separator": separator, "ends_abruptly": not text[-1:].isspace()}
+    if len(text) > limits.MAX_ROWS:
+        check_limit(name, text.count("\n"), limits.MAX_ROWS, "rows")
+    if len(text) > limits.MAX_CELLS and separator != SPACES:
+        check_limit(name, text.count(separator), limits.MAX_CELLS, "cells")
+    if separator == SPACES and not text.isascii():
+        text = _WIDE_PADDING.sub(" ", text)
+    if '"' not in text:
+        cells = _split_unquoted(text, name, details)
+    else:
+        cells = _split_rectangle(text, name, details) or _split_quoted(text, name, details)
+    check_limit(name, len(cells.texts), limits.MAX_CELLS, "cells")
+    check_limit(name, int(cells.widths.max(initial=0)), limits.MAX_COLUMNS, "columns")
+    return cells
+
+
+def _split_unquoted(text: str, name: str, details: dict[str, Any]) -> Cells:
+    if rectangle := _split_rectangle(text, name, details):
+        return rectangle
+    lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
+    if details["separator"] == SPACES:
+        rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    else:
+        rows = pc.split_pattern(lines, details["separator"])
+    offsets = rows.offsets.to_numpy().astype(np.int64)
+    return Cells(name, rows.values, offsets[:-1], np.diff(offsets), **details)
+
+
+def _split_rectangle(text: str, name: str, details: dict[str, Any]) -> Cells | None:
+    """The fast way, for text whose every line has as many cells as the first."""
+    separator = details["separator"]
+    first = split_lines(head_of(text)[:1], separator) if separator != SPACES else []
+    if not first or not 1 < len(first[0]) <= limits.MAX_COLUMNS or ' "' in text[:_HEAD_LENGTH]:
+        return None
+    names = [str(column) for column in range(len(first[0]))]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowException:
+        return None
+    if '"' in text and table.num_rows != text.count("\n") + (not text.endswith("\n")):
+        return None
+    return Cells.from_columns(name, table.columns, **details)
+
+
+def _split_quoted(text: str, name: str, details: dict[str, Any]) -> Cells:
+    reader = _reader(text, details["separator"])
+    rows, lines = [], [1]
+    try:
+        for row in reader:
+            if sum(cell.count("\n") for cell in row) > 5:
+                raise csv.Error
+            rows.append(row)
+            lines.append(reader.line_num + 1)
+    except csv.Error:
+        raise InputError(f"{name}, line {lines[-1]}: a quotation mark is not closed. Close or remove it.") from None
+    return Cells.from_rows(name, rows, lines=np.array(lines), **details)
+
+
+def _reader(text: str, separator: str) -> Any:
+    if separator == SPACES:
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)

@@ -1,0 +1,98 @@
+"""A sheet of text cells: the one form that every file format is brought to before it is interpreted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortality.reading.messages import quote
+from mortality.support.arrays import Bools, Ints
+
+HEAD_ROWS = 60
+Texts = Any  # A pyarrow string array; pyarrow ships no types.
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Cell (r, c) is `texts[starts[r] + c * stride]`, for c below `widths[r]`.
+
+    One flat array keeps ragged rows cheap and lets a whole block be converted in a single call.
+    `typed` marks cells that the format stored as numbers, whose decimal mark is never in doubt.
+    """
+
+    file: str
+    texts: Texts
+    starts: Ints
+    widths: Ints
+    stride: int = 1
+    sheet: str | None = None
+    separator: str | None = None
+    lines: Ints | None = None
+    typed: Bools | None = None
+    ends_abruptly: bool = False
+
+    @classmethod
+    def from_rows(cls, file: str, rows: Sequence[Sequence[str]], **details: Any) -> "Cells":
+        widths = np.array([len(row) for row in rows], dtype=np.int64)
+        texts = pa.array(list(chain.from_iterable(rows)), pa.string())
+        return cls(file, texts, np.cumsum(widths) - widths, widths, **details)
+
+    @classmethod
+    def from_columns(cls, file: str, columns: Sequence[Texts], **details: Any) -> "Cells":
+        height = len(columns[0])
+        chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
+        widths = np.full(height, len(columns), dtype=np.int64)
+        return cls(file, pa.concat_arrays(chunks), np.arange(height), widths, height, **details)
+
+    @property
+    def name(self) -> str:
+        return self.file if self.sheet is None else f"{self.file}, sheet {quote(self.sheet)}"
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def row(self, row: int) -> list[str]:
+        start = int(self.starts[row])
+        stop = start + int(self.widths[row]) * self.stride
+        return [text.strip() for text in self.texts[start : stop : self.stride].to_pylist()]
+
+    def take(self, rows: Ints, columns: Sequence[int]) -> Texts:
+        """The block's cells, column after column. A cell beyond the end of its row is empty."""
+        if self.stride > 1 and len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+            slices = [self.texts.slice(rows[0] + column * self.stride, len(rows)) for column in columns]
+            return slices[0] if len(slices) == 1 else pa.concat_arrays(slices)
+        positions, absent = self._positions(rows, columns)
+        if absent.any():
+            return pc.fill_null(self.texts.take(pa.array(positions, mask=absent)), "")
+        return self.texts.take(positions)
+
+    def are_typed(self, rows: Ints, columns: Sequence[int]) -> Bools | None:
+        if self.typed is None:
+            return None
+        positions, absent = self._positions(rows, columns)
+        return self.typed[np.where(absent, 0, positions)] & ~absent
+
+    def line(self, row: int) -> int:
+        return row + 1 if self.lines is None else int(self.lines[row])
+
+    def place(self, row: int, column: int | None = None) -> str:
+        if self.sheet is not None and column is not None:
+            return f"{self.name}, cell {_column_letters(column)}{self.line(row)}"
+        place = f"{self.name}, {self.row_word} {self.line(row)}"
+        return place if column is None else f"{place}, column {column + 1}"
+
+    @property
+    def row_word(self) -> str:
+        return "line" if self.separator else "row"
+
+    def _positions(self, rows: Ints, columns: Sequence[int]) -> tuple[Ints, Bools]:
+        across = np.array(columns, dtype=np.int64)[:, None]
+        return (self.starts[rows] + across * self.stride).ravel(), (across >= self.widths[rows]).ravel()
+
+
+def _column_letters(column: int) -> str:
+    return (_column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

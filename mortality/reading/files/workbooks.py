@@ -1,0 +1,145 @@
+"""Cells from the formats that store numbers as numbers: Excel, Parquet and pandas frames."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortality.errors import InputError
+from mortality.reading import limits
+from mortality.reading.files.sheet import Cells, Texts
+from mortality.reading.limits import check_limit
+from mortality.reading.messages import NotATable, listing, opening, printable, quote
+
+XLSX_MARK, XLS_MARK, PARQUET_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_Sheets = Iterator[tuple[str, bool, Iterable[Sequence[Any]]]]
+
+
+def workbook_cells(data: bytes, name: str, chosen: Sequence[str]) -> tuple[list[Cells], list[str]]:
+    """The chosen sheets, or else all visible ones, and a note on hidden ones."""
+    wanted = {sheet.strip().casefold() for sheet in chosen}
+    sheets, titles, hidden = [], [], []
+    with opening(name, "an Excel workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which hold no figures.
+        for title, visible, rows in _xls(data) if data.startswith(XLS_MARK) else _xlsx(data, name):
+            titles.append(title)
+            if title.strip().casefold() in wanted or (visible and not wanted):
+                sheets.append(_sheet_cells(name, printable(title), rows))
+            elif not wanted:
+                hidden.append(quote(title))
+    if absent := wanted - {title.strip().casefold() for title in titles}:
+        raise InputError(
+            f"{name} has no sheet {listing(map(quote, sorted(absent)))}. "
+            f"Set --sheets to some of {listing(map(quote, titles), 12)}."
+        )
+    note = f"{name}: hidden sheets were not read ({listing(hidden)}); name them in --sheets to use them."
+    return sheets, [note] if hidden else []
+
+
+def _xlsx(data: bytes, name: str) -> _Sheets:
+    import openpyxl  # Slow to import, and most loads never need it.
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        check_limit(name, unpacked, limits.MAX_FILE_BYTES, "bytes unpacked")
+        if not any(member.startswith("xl/") and member.endswith("book.xml") for member in archive.namelist()):
+            raise NotATable(f"{name} is not an .xlsx workbook. Save it as .xlsx or CSV.")
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    sheet: Any
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # Some exporters state a size that would cut the table off.
+        yield sheet.title, sheet.sheet_state == "visible", sheet.iter_rows(values_only=True)
+
+
+def _xls(data: bytes) -> _Sheets:
+    import xlrd  # type: ignore[import-untyped, unused-ignore]
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+    for sheet in book.sheets():
+        yield sheet.name, sheet.visibility == 0, ([value(cell) for cell in row] for row in sheet.get_rows())
+
+
+def _sheet_cells(name: str, title: str, rows: Iterable[Sequence[Any]]) -> Cells:
+    texts: list[list[str]] = []
+    typed: list[bool] = []
+    size = 0
+    for row in rows:
+        size += len(row) + 1
+        check_limit(f"{name}, sheet {quote(title)},", size, limits.MAX_SHEET_CELLS, "cells")
+        texts.append([_as_text(value) for value in row])
+        typed += [isinstance(value, int | float) for value in row]
+    return Cells.from_rows(name, texts, sheet=title, typed=np.array([*typed, False]))
+
+
+def _as_text(value: Any) -> str:
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, float):
+        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+    return str(value).encode(errors="replace").decode()
+
+
+def parquet_cells(data: bytes, name: str) -> Cells:
+    import pyarrow.parquet
+
+    with opening(name, "Parquet"):
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        _check_shape(name, about.num_rows, about.num_columns)
+        unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+        check_limit(name, unpacked, limits.MAX_FILE_BYTES, "bytes unpacked")
+        table = file.read(use_threads=False)
+        table.validate(full=True)
+        return frame_cells(table.to_pandas(), name)
+
+
+def frame_cells(frame: pd.DataFrame, name: str) -> Cells:
+    """The index comes first, as it would in a CSV file. Rows are numbered from 1."""
+    _check_shape(name, *frame.shape)
+    depth = frame.columns.nlevels
+    labelled: list[tuple[Any, Any]] = [
+        (label, frame.index.get_level_values(level)) for level, label in enumerate(frame.index.names)
+    ]
+    columns, typed = [], []
+    for label, values in [*labelled, *frame.items()]:
+        names = [_as_text(part) for part in (label if isinstance(label, tuple) else [label])]
+        header = ([""] * depth + names)[-depth:]
+        texts, numeric = _column_texts(values)
+        columns.append(pa.concat_arrays([pa.array(header, pa.string()), texts]))
+        typed += [np.zeros(depth, dtype=bool), numeric]
+    lines = np.arange(1 - depth, len(frame) + 1)
+    return Cells.from_columns(name, columns, typed=np.concatenate(typed), lines=lines)
+
+
+def _column_texts(values: Any) -> tuple[Texts, Any]:
+    is_number = values.dtype.kind in "iuf"
+    if is_number or isinstance(values.dtype, pd.StringDtype):
+        try:
+            texts = pc.fill_null(pc.cast(pa.array(values, from_pandas=True), pa.string()), "")
+        except (pa.ArrowException, TypeError, UnicodeError):
+            pass  # Sparse and other unusual columns go cell by cell.
+        else:
+            whole = texts if isinstance(texts, pa.Array) else texts.combine_chunks()
+            return whole, np.full(len(values), is_number)
+    items = values.tolist()
+    numeric = np.array([not isinstance(item, str) for item in items], dtype=bool)
+    return pa.array([_as_text(item) for item in items], pa.string()), numeric
+
+
+def _check_shape(name: str, rows: int, columns: int) -> None:
+    check_limit(name, rows, limits.MAX_ROWS, "rows")
+    check_limit(name, columns, limits.MAX_COLUMNS, "columns")
+    check_limit(name, rows * columns, limits.MAX_CELLS, "cells")

@@ -1,0 +1,1 @@
+"""Cells to series: headers, labels, figures and the words that they use."""

@@ -1,0 +1,126 @@
+"""From cells to figures, with the decimal mark decided once for a whole table and never guessed."""
+
+from collections.abc import Sequence
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortality.errors import InputError
+from mortality.reading.files.sheet import Cells, Texts
+from mortality.reading.messages import quote
+from mortality.support.arrays import Bools, Floats, Ints
+
+_MISSING = pa.array(["", ".", "..", "...", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "#n/a", "#div/0!"])
+_LARGEST = 1e15
+_EITHER_MARK = r"^[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def _grammar(decimal: str, thousands: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}([{thousands} '\x{{2019}}]\d{{3}})+"
+    return rf"^[+-]?((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)(e[+-]?\d{{1,3}})?$"
+
+
+_GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
+
+
+def read_figures(cells: Cells, rows: Ints, columns: Sequence[int], decimal: str | None) -> Floats:
+    """A grid of columns by rows, NaN where a figure is missing."""
+    block = _Block(cells, rows, columns)
+    figures = block.plain_figures() if decimal != "comma" else None
+    if figures is None or not (decimal or block.is_plainly_point()):
+        figures = block.written_figures(decimal)
+    if np.any(figures < 0):
+        block.refuse(figures < 0, "is negative, which no count or rate can be. Correct it or leave it empty.")
+    if np.any(figures > _LARGEST):
+        block.refuse(figures > _LARGEST, "is too large to be a count or rate. Correct it or leave it empty.")
+    return figures.reshape(len(columns), len(rows))
+
+
+def looks_numeric(text: str) -> bool:
+    return text.strip("+-.,0123456789eE '\u00a0") == "" and any(c.isdigit() for c in text)
+
+
+class _Block:
+    def __init__(self, cells: Cells, rows: Ints, columns: Sequence[int]) -> None:
+        self.cells, self.rows, self.columns = cells, rows, columns
+        self.texts = cells.take(rows, columns)
+        self.typed = cells.are_typed(rows, columns)
+
+    def plain_figures(self) -> Floats | None:
+        """The fast way, for cells that a computer wrote."""
+        # A failed cast is slow, so HMD's `.` and empty cells are taken out first.
+        missing = pc.or_(pc.equal(self.texts, "."), pc.equal(self.texts, ""))
+        texts = pc.if_else(missing, None, self.texts) if missing.true_count else self.texts
+        try:
+            _as_floats(texts[:: max(1, len(texts) // 50)])
+            return _as_floats(texts)
+        except pa.ArrowInvalid:
+            return None
+
+    def is_plainly_point(self) -> bool:
+        if self.typed is not None:
+            written = self.texts.filter(pa.array(~self.typed))
+            return not _matches(written, _EITHER_MARK).any()
+        sample = self.texts[:: max(1, len(self.texts) // 50)].to_pylist()
+        if any("." in text and (text[0] == "0" or len(text.partition(".")[2]) not in (0, 3)) for text in sample):
+            return True
+        return not _matches(self.texts, _EITHER_MARK).any()
+
+    def written_figures(self, decimal: str | None) -> Floats:
+        texts = self.texts
+        if pc.string_is_ascii(texts).false_count:
+            texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "\u2212", "-")
+        texts = pc.ascii_lower(pc.ascii_trim_whitespace(texts))
+        missing = _as_bools(pc.is_in(texts, _MISSING))
+        typed = np.zeros(len(texts), dtype=bool) if self.typed is None else self.typed
+        fits = {mark: _matches(texts, grammar) for mark, grammar in _GRAMMAR.items()}
+        unreadable = ~(missing | fits["point"] | fits["comma"])
+        if (dashes := unreadable & _matches(texts, r"^[-\x{2013}\x{2014}]$")).any():
+            self.refuse(dashes, "may mean zero or missing. Write 0, or leave the cell empty.")
+        if unreadable.any():
+            self.refuse(unreadable, "is not a number. Correct it, or leave the cell empty if it is unknown.")
+        written = ~(missing | typed)
+        mark = decimal or self._decimal_mark(texts, fits, written)
+        if (misfits := written & ~fits[mark]).any():
+            self.refuse(misfits, f"does not have a decimal {mark} like the rest. Use one mark, or set --decimal.")
+        bare = texts
+        for separator in (" ", "'", "\u2019", "," if mark == "point" else "."):
+            bare = pc.replace_substring(bare, separator, "")
+        bare = pc.if_else(pa.array(typed), texts, pc.replace_substring(bare, ",", "."))
+        return _as_floats(pc.if_else(pa.array(missing), None, bare))
+
+    def _decimal_mark(self, texts: Texts, fits: dict[str, Bools], written: Bools) -> str:
+        points = np.sum(written & ~fits["comma"])
+        commas = np.sum(written & ~fits["point"])
+        if points or commas:
+            return "point" if points >= commas else "comma"
+        doubtful = written & _matches(texts, _EITHER_MARK)
+        if self.cells.separator == ",":
+            # Where commas part the cells, a comma inside one groups thousands. A point may do so only in
+            # a column that also has whole numbers.
+            has_whole = (written & ~doubtful).reshape(len(self.columns), -1).any(axis=1)
+            doubtful &= _as_bools(pc.match_substring(texts, ".")) & np.repeat(has_whole, len(self.rows))
+        if doubtful.any():
+            self.refuse(doubtful, "may have a decimal mark or a thousands separator. Set --decimal point or comma.")
+        return "point"
+
+    def refuse(self, faulty: Bools, reason: str) -> NoReturn:
+        row, column = np.argwhere(faulty.reshape(len(self.columns), -1).T)[0]
+        text = self.texts[column * len(self.rows) + row].as_py()
+        others = f" The table has {faulty.sum():,} such cells." if faulty.sum() > 1 else ""
+        place = self.cells.place(int(self.rows[row]), self.columns[column])
+        raise InputError(f"{place}: {quote(text)} {reason}{others}")
+
+
+def _as_floats(texts: Texts) -> Floats:
+    return np.asarray(pc.cast(texts, pa.float64()).to_numpy(zero_copy_only=False), dtype=float)
+
+
+def _as_bools(flags: Texts) -> Bools:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def _matches(texts: Texts, pattern: str) -> Bools:
+    return _as_bools(pc.match_substring_regex(texts, pattern))

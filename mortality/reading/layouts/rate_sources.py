@@ -1,0 +1,68 @@
+"""Which measures give death rates, and which combination is best when several are at hand."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol, TypeVar
+
+from mortality.settings.read_options import SEXES
+
+MEASURE_NAMES = {
+    "deaths": "deaths",
+    "exposure": "exposures",
+    "initial": "initial exposures",
+    "midyear": "mid-year populations",
+    "january": "1 January populations",
+    "m": "death rates",
+    "q": "probabilities of dying",
+    "table": "life-table death rates",
+}
+DENOMINATORS = ("exposure", "initial", "midyear", "january")
+RATES = ("m", "q", "table")
+
+# Best first: exact counts, then approximate counts, then rates alone.
+_BASES: list[tuple[str, ...]] = [
+    *((top, bottom) for top in ("deaths", "m") for bottom in DENOMINATORS[:2]),
+    *((top, bottom) for top in ("deaths", "m") for bottom in DENOMINATORS[2:]),
+    *(("q", bottom) for bottom in DENOMINATORS),
+    ("m", "deaths"),
+    ("q", "deaths"),
+    ("m",),
+    ("table",),
+    ("q",),
+]
+
+
+class Offer(Protocol):
+    """A file, column or series. Without a sex, it serves all three."""
+
+    @property
+    def measure(self) -> str: ...
+    @property
+    def sex(self) -> str | None: ...
+    @property
+    def abridged(self) -> bool: ...
+
+
+AnyOffer = TypeVar("AnyOffer", bound=Offer)
+
+
+def best_basis(offers: Sequence[AnyOffer]) -> list[list[AnyOffer]]:
+    """The offers for each measure of the best combination. Single ages beat any abridged grid."""
+    for abridged in (False, True):
+        held: dict[str, list[AnyOffer]] = {}
+        for offer in offers:
+            if offer.abridged == abridged:
+                held.setdefault(offer.measure, []).append(offer)
+        for basis in _BASES:
+            if all(measure in held for measure in basis):
+                return [held[measure] for measure in basis]
+    return []
+
+
+def needed(offers: Iterable[AnyOffer]) -> list[AnyOffer]:
+    """The offers worth reading. Where nothing is complete, all are kept: the rest may lie elsewhere."""
+    offers = list(offers)
+    kept: set[int] = set()
+    for sex in SEXES:
+        suitable = [offer for offer in offers if offer.sex in (None, sex)]
+        kept |= {id(offer) for group in best_basis(suitable) or [suitable] for offer in group}
+    return [offer for offer in offers if id(offer) in kept]

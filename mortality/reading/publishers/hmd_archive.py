@@ -1,0 +1,98 @@
+"""Choosing which HMD files to read from their first lines alone: the full archive holds every grid."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from mortality.errors import InputError
+from mortality.reading.files.decoding import decode_head
+from mortality.reading.files.finding import TABLE_SUFFIXES, TEXT_SUFFIXES, InputFile
+from mortality.reading.layouts.clues import Request, country_of, population_key
+from mortality.reading.layouts.rate_sources import MEASURE_NAMES, needed
+from mortality.reading.layouts.titles import find_title, refuse_unusable, wrong_kind
+from mortality.reading.layouts.vocabulary import understand
+from mortality.reading.messages import WrongKind, listing
+from mortality.support.phrases import counted
+
+STACKED = ""
+_HMD_NAME = re.compile(r"(deaths|exposures|mx|[fmb]ltper)_\dx\d|population5?\.txt", re.I)
+_HMD_HEADER = re.compile(r"^\s*(PopName\s+)?Year\s+Age\s+(Cohort\s+)?(Female\s+Male\s+Total|mx\s+qx)", re.M)
+
+
+@dataclass(frozen=True)
+class _HmdFile:
+    file: InputFile
+    measure: str
+    sex: str | None
+    abridged: bool
+
+
+@dataclass
+class Plan:
+    """`remarks` says for each population key, or `STACKED`, which grid was chosen."""
+
+    to_read: list[InputFile] = field(default_factory=list)
+    refused: list[tuple[InputFile, str, WrongKind]] = field(default_factory=list)
+    passed_over: dict[str, list[InputFile]] = field(default_factory=dict)
+    other_countries: dict[str, str] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
+
+    def pass_over(self, file: InputFile, reason: str) -> None:
+        self.passed_over.setdefault(reason, []).append(file)
+
+
+def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
+    plan = Plan()
+    by_country: dict[str, list[_HmdFile]] = {}
+    for file in files:
+        if not (file.given_directly or file.suffix in TABLE_SUFFIXES):
+            plan.pass_over(file, "not a kind of file that holds tables")
+        elif file.suffix in TEXT_SUFFIXES:
+            _place_text(file, request, plan, by_country)
+        else:
+            plan.to_read.append(file)
+    for key, offers in by_country.items():
+        best = needed(offers)
+        plan.to_read += [offer.file for offer in best]
+        if spare := [offer.file for offer in offers if offer not in best]:
+            for file in spare:
+                plan.pass_over(file, "a better grid or measure is there")
+            plan.remarks[key] = (
+                f"Used {listing(offer.file.path.name for offer in best)}, the best of "
+                f"{counted(len(offers), 'usable file')}, and not {listing(file.path.name for file in spare)}."
+            )
+    order = {file: position for position, file in enumerate(files)}
+    plan.to_read.sort(key=order.__getitem__)
+    return plan
+
+
+def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[str, list[_HmdFile]]) -> None:
+    try:
+        head = decode_head(file.head())
+    except InputError:
+        head = ""  # Damage is reported when the file is read, so a spare damaged member does no harm.
+    title, header = find_title(head.split("\n", 5)[:5]), _HMD_HEADER.search(head)
+    is_known_by_name = not head and _HMD_NAME.search(file.path.name)
+    names_its_rows = bool(header and header[1]) or (title is not None and not title.name)
+    country = STACKED if names_its_rows else country_of(file, title, request.options)
+    is_hmd = bool(header or is_known_by_name or (title and title.name))
+    if is_hmd and country != STACKED and not request.admits(country):
+        plan.pass_over(file, "for a country that was not asked for")
+        plan.other_countries[file.name] = country
+        return
+    try:
+        refuse_unusable(file.name, title)
+        if header and header[2]:
+            raise wrong_kind(file.name, "a Lexis file, which splits each age and year by cohort")
+    except WrongKind as refusal:
+        plan.refused.append((file, country, refusal))
+        return
+    named = request.words.chosen_for_file(file.name) or understand(file.path.stem)
+    measure = title.measure if title else {"population": "january"}.get(named.measure or "", named.measure)
+    if not (header or is_known_by_name) or measure not in MEASURE_NAMES or measure is None:
+        plan.to_read.append(file)
+        return
+    abridged = bool(re.search(r"\s\d\d?-\d\d?\s", head[header.end() :]) if header else "5" in file.path.stem)
+    sex = (title.sex if title else named.sex) if measure == "table" else None
+    key = country and population_key(country)
+    by_country.setdefault(key, []).append(_HmdFile(file, measure, sex, abridged))

@@ -1,0 +1,36 @@
+"""From files, folders, archives and frames to a dataset."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from mortality.data.dataset import Dataset
+from mortality.errors import InputError
+from mortality.reading.survey import SourceLike, survey
+from mortality.settings.read_options import ReadOptions
+
+_FAULTS_SHOWN = 5
+
+
+def read_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Dataset:
+    """Every population in the sources, or those of `countries`. Any fault raises `InputError`."""
+    found = survey(sources, options, countries)
+    if found.faults:
+        lines = list(found.faults[:_FAULTS_SHOWN])
+        if len(found.faults) > _FAULTS_SHOWN:
+            lines.append(f"`mortality inspect` lists all {len(found.faults):,} faults.")
+        raise InputError("\n".join(lines))
+    return found.dataset
+
+
+def read(*sources: SourceLike, countries: Sequence[str] = (), **options: Any) -> Dataset:
+    """`read_sources` for notebooks: `read("claims.csv", sex="male", columns={"deaths": "Claims"})`."""
+    try:
+        settled = ReadOptions(**options)
+    except ValidationError as error:
+        problems = "; ".join(f"{problem['loc'][0]}: {problem['msg']}" for problem in error.errors())
+        raise InputError(f"{problems}. The options are {', '.join(ReadOptions.model_fields)}.") from None
+    if isinstance(countries, str):
+        countries = [country for country in countries.split(",") if country.strip()]
+    return read_sources(sources, settled, countries)

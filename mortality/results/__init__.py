@@ -1,0 +1,1 @@
+"""What a run produces: its tables, and the record of how it was made."""

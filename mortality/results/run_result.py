@@ -1,0 +1,73 @@
+"""A finished run: how it was made, and its tables."""
+
+import hashlib
+import platform
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from mortality.results.tables import Tables
+from mortality.settings.run import Settings
+
+RunKind = Literal["run", "recalibration", "backtest"]
+
+
+class DataUsed(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    country: str
+    sex: str
+    release: int
+    checksum: str
+    released: str | None
+    files: list[str]
+
+
+class RunInfo(BaseModel):
+    """The content of `run.json`. `run` is None until the database has taken the run."""
+
+    model_config = ConfigDict(frozen=True)
+
+    run: int | None = None
+    kind: RunKind = "run"
+    started: datetime
+    seed: int
+    settings: Settings
+    data: list[DataUsed]
+    versions: dict[str, str]
+    notes: list[str] = []
+
+
+@dataclass(frozen=True, repr=False)
+class RunResult:
+    info: RunInfo
+    tables: Tables
+
+    @property
+    def failures(self) -> list[str]:
+        """Each failed population or model, with its reason."""
+        populations = self.tables["populations"]
+        failed = populations[populations["status"] == "failed"]
+        return [f"{row.country} {row.sex}: {row.reason}" for row in failed.itertuples()]
+
+    def __repr__(self) -> str:
+        return f"RunResult(run {self.info.run}: {len(self.info.data)} populations, {len(self.failures)} failed)"
+
+
+@cache
+def versions() -> dict[str, str]:
+    """`code` changes with any file of the library, so that no result outlives the code that made it."""
+    digest, root = hashlib.sha256(), Path(__file__).parents[1]
+    for path in sorted(root.rglob("*")):
+        if path.suffix in (".py", ".json"):
+            digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
+    packages = ("mortality-trends", "numpy", "scipy", "pandas", "duckdb", "prefect")
+    return {name: version(name) for name in packages} | {
+        "python": platform.python_version(),
+        "code": digest.hexdigest(),
+    }

@@ -1,0 +1,1 @@
+"""Around a whole run: checking its inputs before, and exporting its figures after."""

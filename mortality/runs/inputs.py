@@ -1,0 +1,135 @@
+"""Decides which populations a run covers, and refuses unusable input before any work starts."""
+
+import os
+from dataclasses import dataclass
+from difflib import get_close_matches
+from importlib.util import find_spec
+from pathlib import Path
+
+from mortality.catalogue import find_models
+from mortality.data.countries import code_for
+from mortality.data.dataset import Dataset
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.forecast.fitting import select_data
+from mortality.models import LONG
+from mortality.reading.read import read_sources
+from mortality.results.run_result import RunKind
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.run import Backtesting, Settings
+from mortality.store.database import Database
+from mortality.store.releases import Stored, current_populations, used_populations
+from mortality.store.runs import load_run
+from mortality.structures.cells import require_years
+from mortality.support.spans import OPEN_END, parse_span
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`data` is yet to be ingested, or came from the database. `doubts` name populations that will fail."""
+
+    settings: Settings
+    data: Dataset | list[Stored]
+    chosen: frozenset[tuple[str, str]]
+    notes: tuple[str, ...]
+    doubts: tuple[str, ...]
+
+
+def gather_inputs(
+    settings: Settings, database: Database, kind: RunKind = "run", dataset: Dataset | None = None
+) -> Inputs:
+    """Reads and checks everything, and writes nothing."""
+    _check_settings(settings)
+    data: Dataset | list[Stored]
+    if settings.repeat is not None:
+        settings, data = _repeated(settings, database, kind)
+    elif dataset is not None or settings.sources:
+        data = dataset or read_sources(settings.sources, settings.read_options, settings.countries)
+        database.check()
+    else:
+        data = current_populations(database)
+    if kind == "backtest" and not settings.origins:
+        raise InputError("A backtest needs the years to forecast from, like --origins 1980,1990.")
+
+    available = list(data) if isinstance(data, Dataset) else [each.experience for each in data]
+    populations, notes = choose_populations(available, settings.countries, list(settings.sexes))
+    doubts = [reason for each in populations if (reason := _unusable(each, settings, kind))]
+    if len(doubts) == len(populations):
+        files = ", ".join(populations[0].source.files)
+        more = f" So it is for all {len(doubts)} populations." if len(doubts) > 1 else ""
+        raise InputError(f"{files or database.path}: {doubts[0]}{more}")
+    notes += data.notes if isinstance(data, Dataset) else ()
+    return Inputs(
+        settings, data, frozenset((each.country, each.sex) for each in populations), tuple(notes), tuple(doubts)
+    )
+
+
+def choose_populations(
+    available: list[Experience], countries: list[str], sexes: list[str]
+) -> tuple[list[Experience], list[str]]:
+    """Without `sexes`: female and male, or the total where a country has neither. Also says what is absent."""
+    held = {each.country.casefold(): each.country for each in available}
+    if not held:
+        raise InputError("There is no data to run on. Give a SOURCE: a file, folder or archive.")
+    wanted = []
+    for name in countries:
+        if (country := held.get(name.casefold()) or held.get((code_for(name) or "").casefold())) is None:
+            hint = "".join(f" Did you mean {held[match]}?" for match in get_close_matches(name.casefold(), held, 1))
+            raise InputError(
+                f"There is no country {name!r} in the data.{hint} Choose from: {', '.join(held.values())}."
+            )
+        wanted.append(country)
+
+    populations, notes = [], []
+    for country in dict.fromkeys(wanted or held.values()):
+        by_sex = {each.sex: each for each in available if each.country == country}
+        chosen = sexes or [sex for sex in ("female", "male") if sex in by_sex] or list(by_sex)
+        populations += [by_sex[sex] for sex in chosen if sex in by_sex]
+        notes += [f"{country} has no {sex} data, only {', '.join(by_sex)}." for sex in chosen if sex not in by_sex]
+    if not populations:
+        raise InputError(f"{notes[0]} Change --sexes, or say what the file holds with --sex.")
+    return populations, notes
+
+
+def _check_settings(settings: Settings) -> None:
+    find_models(settings.models)
+    if settings.runner == "dask" and not find_spec("prefect_dask"):
+        raise InputError('--runner dask needs the dask extra: pip install ".[dask]" in the checkout.')
+    for flag, folder in (("--out", Path(settings.out)), ("--db", Path(settings.db).parent)):
+        try:
+            nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
+        except (OSError, ValueError) as error:
+            raise InputError(f"{folder}: is not a usable path ({error}). Choose another {flag}.") from None
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"{nearest}: is not a folder that can be written to. Choose another {flag}.")
+
+
+def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Settings, list[Stored]]:
+    taken = [*Assumptions.model_fields, *Backtesting.model_fields, "countries", "sexes"]
+    for name in (*taken, "sources"):
+        if getattr(settings, name) != Settings.model_fields[name].default:
+            raise InputError(f"--repeat takes its data and settings from that run, so leave out {name}.")
+    info = load_run(database, settings.repeat, tables=()).info
+    if (info.kind == "backtest") != (kind == "backtest"):
+        command = "backtest" if info.kind == "backtest" else "run"
+        raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
+    repeated = settings.model_copy(update={name: getattr(info.settings, name) for name in taken})
+    return repeated, used_populations(database, info.data)
+
+
+def _unusable(experience: Experience, settings: Settings, kind: RunKind) -> str | None:
+    try:
+        ages = parse_span(settings.ages) if settings.ages else (0, OPEN_END)
+        data = select_data(experience, settings.assumptions, LONG, ages)
+        require_years(data)
+    except InputError as error:
+        return str(error)
+    years = set(data.observed_years.tolist())
+    scorable = any(
+        origin in years and origin + step in years for origin in settings.origins for step in settings.horizons
+    )
+    if kind == "backtest" and not scorable:
+        return (
+            f"{data.label} covers {min(years)}-{max(years)}, so no origin and horizon can be scored. Change --origins."
+        )
+    return None

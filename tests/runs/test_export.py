@@ -1,0 +1,66 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mortality
+from mortality.errors import InputError
+from mortality.results.run_result import versions
+from mortality.runs import export
+from mortality.runs.export import rows_of, run_projections, write_export
+from tests.populations import population, stored_run
+
+
+def exported(database, path, quantiles, models=()):
+    projections, _ = run_projections(database, None, [], [], list(models))
+    write_export(rows_of(projections, quantiles), path)
+    return path
+
+
+def test_the_paths_give_the_reported_figure(database, tmp_path):
+    run = stored_run(database, population(), models="lc-rwd,ensemble", paths=40, horizon=56)
+    paths = pd.read_parquet(exported(database, tmp_path / "paths.parquet", None))
+    assert set(paths["model"]) == {"ensemble"}
+    cohort = paths[paths["year"] - paths["age"] == 2020 - 65].pivot_table(index="path", columns="age", values="q")
+    e65 = mortality.life_table(-np.log1p(-cohort.to_numpy()), 65).life_expectancy()
+    assert np.median(e65) == pytest.approx(run.tables["comparison"]["e65"][1])
+
+
+def test_all_formats_hold_the_same_quantiles(database, tmp_path):
+    stored_run(database, population(), population("=BBB", seed=2), paths=40, horizon=3)
+    csv, parquet, workbook = (
+        exported(database, tmp_path / f"q.{end}", [0.05, 0.5]) for end in ("csv", "parquet", "xlsx")
+    )
+    long = pd.read_parquet(parquet)
+    assert len(long) == 2 * 2 * 3 * 121
+    assert np.allclose(pd.read_csv(csv)["q"], long["q"], rtol=1e-12)
+    cell = long.query("country == '=BBB' and quantile == 0.5 and age == 70").set_index("year")
+    assert cell.loc[2021, "improvement"] == pytest.approx(1 - cell.loc[2021, "q"] / cell.loc[2020, "q"])
+    for name, sheet in pd.read_excel(workbook, sheet_name=None).items():
+        row = sheet.query("country == '=BBB' and quantile == 0.5 and age == 70")
+        assert row["2021"].item() == pytest.approx(cell.loc[2021, name])
+
+
+def test_an_export_that_would_not_match_its_report_is_refused(database, tmp_path, monkeypatch):
+    stored_run(database, population(), paths=40, horizon=2)
+    monkeypatch.setattr(export, "versions", lambda: versions() | {"code": "later"})
+    before = exported(database, tmp_path / "q.csv", [0.5]).read_bytes()
+    with database.writing() as connection:
+        connection.execute("UPDATE all_runs.comparison SET e65 = e65 + 0.01")
+    with pytest.raises(InputError, match="--repeat 1"):
+        exported(database, tmp_path / "q.csv", [0.9])
+    assert (tmp_path / "q.csv").read_bytes() == before
+    assert not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "quantiles", "models", "message"),
+    [
+        ("q.txt", [0.5], [], "must end in"),
+        ("q.csv", [99.5], [], "between 0 and 1"),
+        ("q.csv", [0.5], ["cbd-rwd"], "no figures"),
+    ],
+)
+def test_bad_requests_are_named(database, tmp_path, name, quantiles, models, message):
+    stored_run(database, population(), paths=40)
+    with pytest.raises(InputError, match=message):
+        exported(database, tmp_path / name, quantiles, models)
