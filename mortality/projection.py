@@ -1,7 +1,7 @@
 """The notebook's way in: one model projected for one population."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -182,7 +182,29 @@ def _whole(number: float) -> int:
     return int(number)
 
 
-def project(experience: Experience, model: str = RECOMMENDED, **assumptions: Any) -> Projection:
+def project(
+    experience: Experience,
+    model: str = RECOMMENDED,
+    *,
+    reference: Experience | None = None,
+    group: Iterable[Experience] = (),
+    **assumptions: Any,
+) -> Projection:
     """Fit and calibrate a model of the catalogue. Keywords are `Assumptions`; a run with them agrees exactly."""
-    fitter = Fitter(experience, validate(Assumptions, assumptions))
-    return Projection(calibrate(find_models([model])[0], fitter))
+    lenders = {"reference": [] if reference is None else [reference], "group": list(group)}
+    if any(not isinstance(each, Experience) for series in lenders.values() for each in series):
+        raise InputError('reference and group take populations, not names: reference=data.get("CAN", "male").')
+    given = {role: _with_their_sexes(series) for role, series in lenders.items() if series}
+    names = {"reference": reference and reference.country, "group": [each.country for each in lenders["group"]]}
+    experience = replace(experience, companions=replace(experience.companions, **given))
+    return projection_of(experience, model, validate(Assumptions, assumptions | names))
+
+
+def projection_of(experience: Experience, model: str, assumptions: Assumptions) -> Projection:
+    """For an experience that already has the companions that the assumptions name."""
+    return Projection(calibrate(find_models([model])[0], Fitter(experience, assumptions)))
+
+
+def _with_their_sexes(populations: list[Experience]) -> tuple[Experience, ...]:
+    series = (*(each for one in populations for each in one.companions.sexes), *populations)
+    return tuple(each.alone() for _, each in sorted({(each.country, each.sex): each for each in series}.items()))

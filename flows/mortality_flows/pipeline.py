@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from mortality.analysis.backtest import score_table
 from mortality.analysis.changes import Snapshot
 from mortality.catalogue import RECOMMENDED
+from mortality.data.companions import with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.ensemble.pool import POOLED
@@ -43,17 +44,26 @@ def execute(settings: Settings, kind: RunKind) -> RunResult:
     database = Database(Path(settings.db), settings.lock_wait, tell)
     inputs = session.inputs or gather_inputs(settings, database, kind)
     with worker_context():
-        populations = _ingest(inputs, database)
+        held = _ingest(inputs, database)
+        chosen = [each for each in held if (each.experience.country, each.experience.sex) in inputs.chosen]
+        populations = with_companions(
+            [each.experience for each in chosen],
+            [each.experience for each in held],
+            inputs.settings.reference,
+            inputs.settings.group,
+        )
+        companions = {(each.country, each.sex) for one in populations for each in one.companions} - inputs.chosen
         info = RunInfo(
             kind=kind,
             started=started,
             seed=inputs.settings.seed,
             settings=inputs.settings,
-            data=[each.used for each in populations],
+            data=[each.used for each in chosen],
+            companions=[each.used for each in held if (each.experience.country, each.experience.sex) in companions],
             versions=versions(),
             notes=[*inputs.notes, *_tuning_notes(inputs)],
         )
-        result = RunResult(info, _fan_out([each.experience for each in populations], info, database, session))
+        result = RunResult(info, _fan_out(populations, info, database, session))
 
         folder = Path(settings.out)
         try:
@@ -92,8 +102,7 @@ def _ingest(inputs: Inputs, database: Database) -> list[Stored]:
         ingested = storage.ingest("data", database, stored)
         get_run_logger().info(f"Stored release {ingested.release}." if ingested.release else "The data is unchanged.")
         stored = ingested.populations
-    chosen = [each for each in stored if (each.experience.country, each.experience.sex) in inputs.chosen]
-    return sorted(chosen, key=lambda each: (each.experience.country, each.experience.sex))
+    return sorted([*stored, *inputs.lenders], key=lambda each: (each.experience.country, each.experience.sex))
 
 
 def _fan_out(populations: list[Experience], info: RunInfo, database: Database, session: Session) -> Tables:

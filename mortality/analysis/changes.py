@@ -55,11 +55,8 @@ class Snapshot:
         return self.tables["comparison"].set_index("model")[MEASURES].dropna()
 
     def is_like(self, other: "Snapshot") -> bool:
-        return (self.experience.checksum, self.assumptions, self.code) == (
-            other.experience.checksum,
-            other.assumptions,
-            other.code,
-        )
+        own, others = ((_inputs(each.experience, each.assumptions), each.code) for each in (self, other))
+        return own == others
 
 
 def explain_change(before: Snapshot, after: Snapshot) -> Tables:
@@ -112,8 +109,9 @@ def _steps_between(before: Snapshot, after: Snapshot, models: list[str]) -> list
     ]
 
 
-def _inputs(experience: Experience, assumptions: Assumptions) -> tuple[str, str]:
-    return experience.select().checksum, assumptions.model_dump_json()
+def _inputs(experience: Experience, assumptions: Assumptions) -> tuple[str, ...]:
+    checksums = (each.select().checksum for each in (experience, *experience.companions))
+    return *checksums, assumptions.model_dump_json()
 
 
 def _headline_figures(experience: Experience, assumptions: Assumptions, models: list[str]) -> pd.DataFrame:

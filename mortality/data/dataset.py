@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from mortality.data.companions import with_companions
 from mortality.data.countries import code_for
 from mortality.data.experience import Experience
 from mortality.errors import InputError
@@ -18,6 +19,9 @@ class Dataset:
     files: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "populations", tuple(with_companions(self.populations, self.populations)))
+
     def __iter__(self) -> Iterator[Experience]:
         return iter(self.populations)
 
@@ -29,7 +33,7 @@ class Dataset:
         return tuple(dict.fromkeys(population.country for population in self))
 
     def get(self, country: str, sex: str) -> Experience:
-        """One population, by its code or name and its sex, in any case."""
+        """One population, by its code or name and its sex, in any case. Its other sexes come as companions."""
         for name in (country.strip(), code_for(country) or ""):
             for population in self:
                 if (population.country.casefold(), population.sex) == (name.casefold(), sex.strip().lower()):

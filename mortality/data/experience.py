@@ -1,7 +1,7 @@
 """One population's deaths, exposures and death rates by single age and calendar year."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -25,6 +25,27 @@ class Source:
     simulated: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Companions:
+    """The other series that a forecast may draw on. They come from the data and the settings, never from what
+    else a run includes, and have no companions of their own."""
+
+    sexes: tuple["Experience", ...] = ()  # the same country's
+    reference: tuple["Experience", ...] = ()  # each sex of the population that a small one is set against
+    group: tuple["Experience", ...] = ()  # each sex of each country that shares a common trend
+
+    def __iter__(self) -> Iterator["Experience"]:
+        return iter((*self.sexes, *self.reference, *self.group))
+
+    def until(self, year: int) -> "Companions":
+        """As they were known in that year."""
+
+        def cut(series: tuple[Experience, ...]) -> tuple[Experience, ...]:
+            return tuple(each._until(year) for each in series if each.years[0] <= year)
+
+        return Companions(cut(self.sexes), cut(self.reference), cut(self.group))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Experience:
     """Central death rates on a grid of consecutive ages (rows) and years (columns).
@@ -44,6 +65,7 @@ class Experience:
     source: Source = field(default_factory=Source)
     notes: tuple[str, ...] = ()
     excluded_years: tuple[int, ...] = ()
+    companions: Companions = field(default_factory=Companions)
 
     def __post_init__(self) -> None:
         for name, axis in (("ages", self.ages), ("years", self.years)):
@@ -109,7 +131,7 @@ class Experience:
         """Cut to the part of the ranges that has data, and blank the excluded years.
 
         An open age group is dropped, since it is no single age. Excluded years at the end stay on the
-        grid: excluding a pandemic does not move the valuation date.
+        grid: excluding a pandemic does not move the valuation date. Companions lose the later years too.
         """
         rows = (self.ages >= ages[0]) & (self.ages <= ages[1])
         rows[-1] &= not self.last_age_is_open
@@ -139,7 +161,27 @@ class Experience:
             exposures=None if self.exposures is None else cut(self.exposures),
             last_age_is_open=False,
             excluded_years=tuple(self.years[spanned & ~kept.any(axis=0)].tolist()),
+            companions=self.companions.until(years[1]),
         )
+
+    def alone(self) -> "Experience":
+        return replace(self, companions=Companions()) if any(self.companions) else self
+
+    def of_sex(self, sex: str) -> "Experience | None":
+        """The same country's series of that sex, with this one among its companions."""
+        if sex == self.sex:
+            return self
+        family = sorted((*self.companions.sexes, self.alone()), key=lambda each: each.sex)
+        others = tuple(each for each in family if each.sex != sex)
+        found = (replace(each, companions=replace(self.companions, sexes=others)) for each in family if each.sex == sex)
+        return next(found, None)
+
+    def _until(self, year: int) -> "Experience":
+        if year >= self.years[-1]:
+            return self
+        kept = slice(year - self.years[0] + 1)
+        deaths, exposures = (None if grid is None else grid[:, kept] for grid in (self.deaths, self.exposures))
+        return replace(self, years=self.years[kept], rates=self.rates[:, kept], deaths=deaths, exposures=exposures)
 
     def to_frame(self) -> pd.DataFrame:
         """One row per year and age."""

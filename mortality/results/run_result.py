@@ -39,6 +39,7 @@ class RunInfo(BaseModel):
     seed: int
     settings: Settings
     data: list[DataUsed]
+    companions: list[DataUsed] = []  # read for the populations' sake, but not projected
     versions: dict[str, str]
     notes: list[str] = []
 

@@ -10,12 +10,12 @@ import pyarrow.parquet as pq
 
 from mortality.catalogue import find_models
 from mortality.errors import InputError, NotApplicable
-from mortality.projection import Projection, project
+from mortality.projection import Projection, projection_of
 from mortality.report.spreadsheets import write_csv, write_workbook
 from mortality.results.run_result import versions
 from mortality.runs.inputs import choose_populations
 from mortality.store.database import Database
-from mortality.store.releases import used_populations
+from mortality.store.releases import run_populations
 from mortality.store.runs import load_run
 from mortality.support.atomic import replace_file
 
@@ -30,7 +30,7 @@ def run_projections(
     if result.info.kind == "backtest":
         raise InputError(f"Run {result.info.run} is a backtest, which has no projections. Choose another --run.")
     find_models(models)
-    available = [each.experience for each in used_populations(database, result.info.data)]
+    available = run_populations(database, result.info)
     populations, left_out = choose_populations(available, countries, sexes or sorted({each.sex for each in available}))
     rows = {(row["country"], row["sex"], row["model"]): row for row in result.tables["comparison"].to_dict("records")}
     recommended = result.tables["populations"].set_index(["country", "sex"])["recommended"]
@@ -48,7 +48,7 @@ def run_projections(
 
     def projections() -> Iterator[tuple[dict[str, str], Projection]]:
         for experience, row in wanted:
-            projection = project(experience, row["model"], **result.info.settings.assumptions.model_dump())
+            projection = projection_of(experience, row["model"], result.info.settings.assumptions)
             if result.info.versions != versions() and not _still_gives(projection, row["e65"]):
                 raise InputError(
                     f"This version no longer gives run {result.info.run}'s figures for {experience.label}, so an "

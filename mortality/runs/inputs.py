@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from mortality.catalogue import find_models
-from mortality.data.countries import code_for
+from mortality.data.companions import country_named, with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
@@ -26,13 +26,15 @@ from mortality.support.spans import OPEN_END, parse_span
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`data` is yet to be ingested, or came from the database. `doubts` name populations that will fail."""
+    """`data` is yet to be ingested, or came from the database. `lenders` are the reference and group
+    members that the sources lack, from the database. `doubts` name populations that will fail."""
 
     settings: Settings
     data: Dataset | list[Stored]
     chosen: frozenset[tuple[str, str]]
     notes: tuple[str, ...]
     doubts: tuple[str, ...]
+    lenders: tuple[Stored, ...] = ()
 
 
 def gather_inputs(
@@ -41,27 +43,47 @@ def gather_inputs(
     """Reads and checks everything, and writes nothing."""
     _check_settings(settings)
     data: Dataset | list[Stored]
+    lenders: list[Stored] = []
     if settings.repeat is not None:
         settings, data = _repeated(settings, database, kind)
     elif dataset is not None or settings.sources:
-        data = dataset or read_sources(settings.sources, settings.read_options, settings.countries)
         database.check()
+        data, lenders = _read_with_lenders(settings, database, dataset)
     else:
         data = current_populations(database)
     if kind == "backtest" and not settings.origins:
         raise InputError("A backtest needs the years to forecast from, like --origins 1980,1990.")
 
     available = list(data) if isinstance(data, Dataset) else [each.experience for each in data]
-    populations, notes = choose_populations(available, settings.countries, list(settings.sexes))
+    countries = settings.countries or _all_but(settings.reference, available)
+    populations, notes = choose_populations(available, countries, list(settings.sexes))
+    held = [*available, *(each.experience for each in lenders)]
+    populations = with_companions(populations, held, settings.reference, settings.group)
     doubts = [reason for each in populations if (reason := _unusable(each, settings, kind))]
     if len(doubts) == len(populations):
         files = ", ".join(populations[0].source.files)
         more = f" So it is for all {len(doubts)} populations." if len(doubts) > 1 else ""
         raise InputError(f"{files or database.path}: {doubts[0]}{more}")
     notes += data.notes if isinstance(data, Dataset) else ()
-    return Inputs(
-        settings, data, frozenset((each.country, each.sex) for each in populations), tuple(notes), tuple(doubts)
-    )
+    chosen = frozenset((each.country, each.sex) for each in populations)
+    return Inputs(settings, data, chosen, tuple(notes), tuple(doubts), tuple(lenders))
+
+
+def _read_with_lenders(settings: Settings, database: Database, dataset: Dataset | None) -> tuple[Dataset, list[Stored]]:
+    """The sources, and from the database the reference and group members that they lack."""
+    named = [*filter(None, [settings.reference]), *settings.group]
+    # With --countries, only the sources themselves can say which of the named they hold.
+    dataset = dataset or read_sources(settings.sources, settings.read_options, [] if named else settings.countries)
+    absent = [name for name in named if country_named(name, dataset.countries) is None]
+    stored = current_populations(database) if absent and database.path.exists() else []
+    countries = {country_named(name, {each.experience.country for each in stored}) for name in absent}
+    return dataset, [each for each in stored if each.experience.country in countries]
+
+
+def _all_but(reference: str | None, available: list[Experience]) -> list[str]:
+    countries = list(dict.fromkeys(each.country for each in available))
+    lender = country_named(reference, countries) if reference else None
+    return [country for country in countries if country != lender]
 
 
 def choose_populations(
@@ -73,7 +95,7 @@ def choose_populations(
         raise InputError("There is no data to run on. Give a SOURCE: a file, folder or archive.")
     wanted = []
     for name in countries:
-        if (country := held.get(name.casefold()) or held.get((code_for(name) or "").casefold())) is None:
+        if (country := held.get(name.casefold()) or country_named(name, held.values())) is None:
             hint = "".join(f" Did you mean {held[match]}?" for match in get_close_matches(name.casefold(), held, 1))
             raise InputError(
                 f"There is no country {name!r} in the data.{hint} Choose from: {', '.join(held.values())}."
@@ -114,7 +136,9 @@ def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Se
         command = "backtest" if info.kind == "backtest" else "run"
         raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
     repeated = settings.model_copy(update={name: getattr(info.settings, name) for name in taken})
-    return repeated, used_populations(database, info.data)
+    if info.settings.reference or info.settings.group:  # their data is loaded too, and was not projected
+        repeated = repeated.model_copy(update={"countries": list(dict.fromkeys(each.country for each in info.data))})
+    return repeated, used_populations(database, [*info.data, *info.companions])
 
 
 def _unusable(experience: Experience, settings: Settings, kind: RunKind) -> str | None:

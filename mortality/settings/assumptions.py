@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from mortality.settings.fields import Commas, Distinct, Span, Spans, StrictModel
+from mortality.settings.fields import Commas, Distinct, RatesByAge, Span, Spans, StrictModel
 
 JumpOff = Literal["fitted", "observed", "recent"]
 
@@ -17,6 +17,12 @@ class Assumptions(StrictModel):
     ages: Span = Field(None, description="Ages to fit. Default: 0-99 for Lee-Carter, 50-89 for CBD.")
     exclude_years: Spans = Field(None, description="Years that every fit and test ignores, like 2020-2022.")
     trend_years: Span = Field(None, description="Years that the trend is estimated on. Default: all fitted.")
+    reference: str | None = Field(
+        None, description="A larger population, like GBR_NP, that lends a small one its trend, shocks and missing ages."
+    )
+    group: Annotated[list[str], Commas, Distinct] = Field(
+        [], description="Populations whose sum sets li-lee's common trend. Default: the country's two sexes."
+    )
 
     fit: Literal["poisson", "svd"] | None = Field(
         None, description="How to fit. Default: poisson where there are counts, else svd."
@@ -26,6 +32,11 @@ class Assumptions(StrictModel):
         None,
         description="Start from the last year's fitted or observed rates, or from the fitted ones corrected by "
         "the last three years' residuals (recent). Default: fitted, unless the model says otherwise.",
+    )
+    long_term_rate: RatesByAge = Field(
+        None,
+        description="Annual improvement that ensemble and long-term-rate converge to: 0.015, or by age like "
+        "85:0.015,110:0, with straight lines between.",
     )
 
     paths: int = Field(1000, ge=10, le=10_000_000, description="Simulated paths per model.")

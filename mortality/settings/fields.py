@@ -68,6 +68,36 @@ def _check_spans(text: str | None) -> str | None:
     return text
 
 
+def parse_rates_by_age(text: str) -> tuple[list[float], list[float]]:
+    """Rising ages and their rates, for `numpy.interp`, from `0.015` or `85:0.015,110:0`."""
+    points = [part.replace("=", ":").rpartition(":") for part in text.split(",")]
+    try:
+        if len(points) > 1 and not all(age for age, _, _ in points):
+            raise ValueError
+        pairs = sorted((float(age or 0), float(rate)) for age, _, rate in points)
+    except ValueError:
+        raise ValueError("write one rate like 0.015, or AGE:RATE pairs like 85:0.015,110:0") from None
+    ages, rates = [age for age, _ in pairs], [rate for _, rate in pairs]
+    if len(set(ages)) < len(ages) or not all(0 <= age <= 130 for age in ages):
+        raise ValueError("give each age once, between 0 and 130")
+    if not all(abs(rate) <= 0.1 for rate in rates):
+        raise ValueError("a rate lies between -0.1 and 0.1: write 1.5% as 0.015")
+    return ages, rates
+
+
+def _rates_as_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return ",".join(f"{age}:{rate}" for age, rate in value.items())
+    return str(value) if isinstance(value, int | float) else _as_text(value)
+
+
+def _check_rates(text: str | None) -> str | None:
+    if text is not None:
+        parse_rates_by_age(text)
+    return text
+
+
+RatesByAge = Annotated[str | None, BeforeValidator(_rates_as_text), AfterValidator(_check_rates)]
 Commas = BeforeValidator(_split_commas)
 Distinct = AfterValidator(lambda values: list(dict.fromkeys(values)))
 Span = Annotated[str | None, BeforeValidator(_pair_as_span), AfterValidator(_check_span)]

@@ -25,7 +25,7 @@ def fingerprint(*inputs: object) -> str:
 
 def _describe(value: object) -> object:
     if isinstance(value, Experience):
-        return value.country, value.sex, value.checksum, value.source, value.notes
+        return value.country, value.sex, value.checksum, value.source, value.notes, _describe(tuple(value.companions))
     if isinstance(value, BaseModel):
         return value.model_dump_json()
     if isinstance(value, tuple | list):

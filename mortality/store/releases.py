@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality.data.companions import with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
 from mortality.errors import InputError
-from mortality.results.run_result import DataUsed
+from mortality.results.run_result import DataUsed, RunInfo
 from mortality.store.database import Connection, Database
 
 _COLUMNS = (
@@ -86,6 +87,12 @@ def used_populations(database: Database, used: Sequence[DataUsed]) -> list[Store
     with database.reading() as connection:
         rows = {row[:3]: row for row in connection.execute(f"SELECT {_COLUMNS} FROM release_populations").fetchall()}
         return _with_cells(database, connection, [rows[each.release, each.country, each.sex] for each in used])
+
+
+def run_populations(database: Database, info: RunInfo) -> list[Experience]:
+    """A past run's populations as its models saw them."""
+    held = [each.experience for each in used_populations(database, [*info.data, *info.companions])]
+    return with_companions(held[: len(info.data)], held, info.settings.reference, info.settings.group)
 
 
 def next_number(connection: Connection, column: str, table: str) -> int:
