@@ -223,6 +223,7 @@ class ArimaFit:
 
     @property
     def ljung_box_p(self) -> float:
+        """Every outlier search needs it, and importing statsmodels' would slow each process by half a second."""
         count, acf = len(self.residuals), self.residual_acf
         statistic = count * (count + 2) * np.sum(acf**2 / (count - np.arange(1, len(acf) + 1)))
         return float(chdtrc(len(acf) - len(self.errors.partials), statistic))
