@@ -1,0 +1,98 @@
+"""Databases that release 22e7150 wrote, through the commands that need no Prefect."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from mortality_flows.cli import main
+from tests.promises.released import (
+    assert_columns,
+    contents,
+    databases,
+    experience_table,
+    file_of,
+    query,
+    released_file,
+    released_lists,
+    rows,
+    unpack_database,
+)
+
+
+@pytest.fixture
+def old(request, written_by, tmp_path, monkeypatch):
+    """The content of mortality.duckdb in the working folder, before today's code has opened it."""
+    monkeypatch.chdir(tmp_path)
+    return contents(unpack_database(request, written_by, tmp_path))
+
+
+def assert_unchanged(old):
+    now = contents("mortality.duckdb")
+    for name, frame in old.items():
+        assert_columns(now[name], frame.columns)
+        assert rows(now[name][frame.columns]) == rows(frame), name
+
+
+@databases
+def test_listing_its_runs_migrates_it_and_changes_no_row(old, capsys):
+    assert main(["runs"]) == 0
+    listed = re.findall(r"^ *(\d+) +run +(\S+)", capsys.readouterr().out, re.MULTILINE)
+    assert listed == [(str(run.run), f"{run.started:%Y-%m-%d}") for run in old["main.runs"].itertuples()]
+    assert_unchanged(old)
+
+    experience_table().to_csv("fund.csv", index=False)
+    assert main(["ingest", "fund.csv", "--db", "new.duckdb"]) == 0
+    for sql in ("FROM format", "SELECT * EXCLUDE (table_catalog) FROM information_schema.columns"):
+        assert rows(query("mortality.duckdb", sql)) == rows(query("new.duckdb", sql))
+
+
+@databases
+def test_diff_gives_the_stored_figures(old, capsys):
+    comparison = old["all_runs.comparison"].set_index(["run", "model"])
+    last = old["main.runs"]["run"].max()
+    assert main(["diff", "1", str(last)]) == 0
+    printed = capsys.readouterr().out
+    for model in comparison.loc[last].index:
+        for measure in ("e65", "annuity65"):
+            previous, current = (comparison.at[(run, model), measure] for run in (1, last))
+            assert re.search(rf"{model} +{measure} +{previous:.3f} +{current:.3f} ", printed), printed
+    assert_unchanged(old)
+
+
+@databases
+def test_each_report_is_written_again_from_the_stored_rows(old, tmp_path):
+    tables = {name.removeprefix("all_runs."): frame for name, frame in old.items() if name.startswith("all_runs.")}
+    for run in old["main.runs"].itertuples():
+        out = tmp_path / f"report-{run.run}"
+        assert main(["report", str(run.run), "--out", str(out)]) == 0
+        for name, frame in tables.items():
+            stored = frame[frame["run"] == run.run].drop(columns="run")
+            written = pd.read_csv(out / file_of(name), dtype=str, keep_default_na=False)
+            assert_columns(written, stored.columns)
+            expected = stored.astype(object).map(lambda value: "" if pd.isna(value) else str(value))
+            assert rows(written[stored.columns]) == rows(expected), name
+
+        then, now = json.loads(run.info), json.loads((out / "run.json").read_text())
+        assert then["settings"].items() <= now["settings"].items()
+        assert all(now[name] == then[name] for name in ("run", "kind", "started", "seed", "versions", "notes"))
+        assert [each["checksum"] for each in now["data"]] == [each["checksum"] for each in then["data"]]
+        comparison = tables["comparison"].query("run == @run.run")
+        assert_frame_equal(
+            pd.read_excel(out / "tables.xlsx", "comparison")[["model", "e65"]],
+            comparison[["model", "e65"]].reset_index(drop=True),
+        )
+        recommended = tables["populations"].set_index("run").at[run.run, "recommended"]
+        assert f"{comparison.set_index('model').at[recommended, 'e65']:.2f}" in (out / "report.html").read_text()
+    assert_unchanged(old)
+
+
+@pytest.mark.parametrize("written_by", ["22e7150"])
+def test_the_latest_report_has_the_files_that_the_release_wrote(old, request):
+    assert main(["report", "--out", "again"]) == 0
+    for file, columns in released_lists(request, "columns.tsv", ",").items():
+        assert_columns(pd.read_csv(f"again/{file}"), columns)
+    released = pd.read_csv(released_file(request, "comparison.csv"))
+    assert_frame_equal(pd.read_csv("again/comparison.csv")[released.columns], released, check_exact=True)
