@@ -8,30 +8,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality.actuarial.annuity import Curve, annuity_form
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
+from mortality.actuarial.relation import Relation
 from mortality.actuarial.surface import Surface
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
-from mortality.forecast.fitting import Fitter
 from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
+from mortality.forecast.reference import fitted_population, fitter_for
 from mortality.forecast.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
 from mortality.forecast.warnings import model_warnings, plausibility_warnings
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import validate
+from mortality.settings.read_options import ReadOptions
 from mortality.studies.intervals import analytic_intervals
 from mortality.studies.oldest import highest_age
 from mortality.support.arrays import Floats, Ints
+from mortality.valuation.one_life import annuity_paths
+from mortality.valuation.tables.curve import CurveSource, read_curve
 
 _MOST_BLOCKS_KEPT = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
-    """Measures are for a person of the given age at the start of the first projected year.
+    """Measures are for a person of the given age on 1 January of `valuation_year`: by default the first projected.
 
     One that the fitted ages cannot give raises `NotApplicable` with the reason.
     """
@@ -54,26 +59,58 @@ class Projection:
             return []
         return plausibility_warnings(e65.median, e65.lo, e65.hi)
 
-    def life_expectancy(self, age: int = 65, *, year: int | None = None) -> Estimate:
+    @property
+    def relation(self) -> Relation | None:
+        """A fund's `level`, `slope` and `credibility` against its reference; `to_frame()` is actual over expected."""
+        return self._model.relation
+
+    def life_expectancy(self, age: int = 65, *, year: int | None = None, valuation_year: int | None = None) -> Estimate:
         """Complete life expectancy of the cohort, or with `year` of that year's period table."""
         if year is None:
-            return self._of_cohort(age, LifeTable.life_expectancy)
+            return self._valued_in(valuation_year)._of_cohort(age, LifeTable.life_expectancy)
+        if valuation_year is not None:
+            raise InputError("Give year for that year's period table, or valuation_year for a cohort, but not both.")
         steps = np.array([self._step(year)])
         return self._estimate(lambda surface: surface.period(_whole(age), steps).life_expectancy()[:, 0])
 
-    def survival(self, age: int = 65, *, to: int = 100) -> Estimate:
-        return self._of_cohort(age, lambda table: table.survival_to(_whole(to)))
+    def survival(self, age: int = 65, *, to: int = 100, valuation_year: int | None = None) -> Estimate:
+        return self._valued_in(valuation_year)._of_cohort(age, lambda table: table.survival_to(_whole(to)))
 
-    def annuity(self, age: int = 65, *, interest: float | None = None) -> Estimate:
-        """A whole-life annuity due of 1 a year."""
-        return self._of_cohort(age, lambda table: table.annuity_due(self._interest(interest)))
+    def annuity(
+        self,
+        age: int = 65,
+        *,
+        interest: float | None = None,
+        curve: CurveSource | None = None,
+        valuation_year: int | None = None,
+        spouse_age: int | None = None,
+        **form: Any,
+    ) -> Estimate:
+        """An annuity of 1 a year: for life and paid yearly in advance, unless `form` says otherwise.
 
-    def insurance(self, age: int = 65, *, interest: float | None = None) -> Estimate:
+        `form` is as for `LifeTable.annuity`. The spouse is of the other sex, and by default a husband is three years
+        older. `curve` is a file, frame or Series of spot rates by term.
+
+        >>> projection.annuity(60, frequency=12, deferred=5, escalation=0.02, spouse_share=0.5, curve="curve.csv")
+        """
+        valued = self._valued_in(valuation_year)
+        if not form and curve is None and spouse_age is None:  # to the last digit as in a run's tables
+            return valued._of_cohort(age, lambda table: table.annuity_due(self._interest(interest)))
+        if curve is not None and interest is not None:
+            raise InputError("Give interest or curve, but not both.")
+        discount = Curve.flat(self._interest(interest)) if curve is None else read_curve(curve, ReadOptions())
+        terms, other_age = annuity_form(form), None if spouse_age is None else _whole(spouse_age)
+        return Estimate.of(annuity_paths(valued._model, valued._blocks(), _whole(age), other_age, terms, discount))
+
+    def insurance(self, age: int = 65, *, interest: float | None = None, valuation_year: int | None = None) -> Estimate:
         """Whole-life insurance of 1, paid at the end of the year of death."""
-        return self._of_cohort(age, lambda table: table.insurance(self._interest(interest)))
+        return self._valued_in(valuation_year)._of_cohort(age, lambda table: table.insurance(self._interest(interest)))
 
-    def net_premium(self, age: int = 65, *, interest: float | None = None) -> Estimate:
-        return self._of_cohort(age, lambda table: table.net_premium(self._interest(interest)))
+    def net_premium(
+        self, age: int = 65, *, interest: float | None = None, valuation_year: int | None = None
+    ) -> Estimate:
+        rate = self._interest(interest)
+        return self._valued_in(valuation_year)._of_cohort(age, lambda table: table.net_premium(rate))
 
     def reduction(self, age: int = 65) -> Estimate:
         """The mean annual fall in the death rate at this age, over the horizon."""
@@ -84,10 +121,12 @@ class Projection:
 
         Averaged over the paths, or with `closed_form` by Thatcher's (1999) formula.
         """
+        self._refuse_for_a_fund("The highest age")
         return highest_age(self._model, self._blocks(), _whole(born), lives)[closed_form]
 
     def analytic_intervals(self, year: int, age: int = 65, *, age_errors: bool = False) -> pd.DataFrame:
         """Li and Chan's (2007) 95% limits, without simulation, for that year's rate and period measures."""
+        self._refuse_for_a_fund("A semi-analytic interval")
         if len(self._model.members) > 1:
             raise NotApplicable("Semi-analytic intervals need one model, such as lc-rwd or lc-outlier, not a mixture.")
         return analytic_intervals(self._model, self._step(year), _whole(age), age_errors=age_errors)
@@ -149,6 +188,26 @@ class Projection:
                 self._kept_blocks[number] = block
             yield block
 
+    def _valued_in(self, year: int | None) -> "Projection":
+        """The projection that `project(..., valuation_year=year)` gives."""
+        if year is None or year == self._model.valuation_year:
+            return self
+        if year not in self._other_years:
+            checked = validate(Assumptions, {"valuation_year": year}).valuation_year
+            assumptions = self._model.assumptions.model_copy(update={"valuation_year": checked})
+            fitted_population(self._model.population, assumptions)
+            self._other_years.clear()  # each holds its own paths
+            self._other_years[year] = Projection(replace(self._model, assumptions=assumptions))
+        return self._other_years[year]
+
+    @cached_property
+    def _other_years(self) -> dict[int, "Projection"]:
+        return {}
+
+    def _refuse_for_a_fund(self, what: str) -> None:
+        if self.relation is not None:
+            raise NotApplicable(f"{what} needs a population's own fit. Project the reference itself for it.")
+
     def _estimate(self, measure: Callable[[Surface], Floats]) -> Estimate:
         return Estimate.of(np.concatenate([sample(block, measure) for block in self._blocks()]))
 
@@ -169,10 +228,11 @@ class Projection:
         return _whole(year) - self.first_year + 1
 
     def __repr__(self) -> str:
-        label = self._model.members[0].basis.fit.experience.label
+        label = self._model.population.label
         lines = [
             f"Projection({label}, {self._model.name}, {self._model.assumptions.paths:,} paths from {self.first_year})"
         ]
+        lines += [f"  {self.relation}"] if self.relation else []
         return "\n".join(lines + [f"  warning: {warning}" for warning in self.warnings])
 
 
@@ -190,19 +250,29 @@ def project(
     group: Iterable[Experience] = (),
     **assumptions: Any,
 ) -> Projection:
-    """Fit and calibrate a model of the catalogue. Keywords are `Assumptions`; a run with them agrees exactly."""
+    """Fit and calibrate a model of the catalogue. Keywords are `Assumptions`; a run with them agrees exactly.
+
+    With a `reference` the model is fitted to that, and `experience` sets only its level and slope against it.
+    """
+    experience, names = accompanied(experience, reference, group)
+    return projection_of(experience, model, validate(Assumptions, assumptions | names))
+
+
+def accompanied(
+    experience: Experience, reference: Experience | None, group: Iterable[Experience]
+) -> tuple[Experience, dict[str, Any]]:
+    """The experience with these companions, and the assumptions that name them."""
     lenders = {"reference": [] if reference is None else [reference], "group": list(group)}
     if any(not isinstance(each, Experience) for series in lenders.values() for each in series):
         raise InputError('reference and group take populations, not names: reference=data.get("CAN", "male").')
     given = {role: _with_their_sexes(series) for role, series in lenders.items() if series}
     names = {"reference": reference and reference.country, "group": [each.country for each in lenders["group"]]}
-    experience = replace(experience, companions=replace(experience.companions, **given))
-    return projection_of(experience, model, validate(Assumptions, assumptions | names))
+    return replace(experience, companions=replace(experience.companions, **given)), names
 
 
 def projection_of(experience: Experience, model: str, assumptions: Assumptions) -> Projection:
     """For an experience that already has the companions that the assumptions name."""
-    return Projection(calibrate(find_models([model])[0], Fitter(experience, assumptions)))
+    return Projection(calibrate(find_models([model])[0], fitter_for(experience, assumptions)))
 
 
 def _with_their_sexes(populations: list[Experience]) -> tuple[Experience, ...]:

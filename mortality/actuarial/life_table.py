@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mortality.actuarial.annuity import Curve, annuity_form, annuity_value
 from mortality.errors import InputError, NotApplicable
 from mortality.support.arrays import Floats
 
@@ -67,6 +69,22 @@ class LifeTable:
             raise NotApplicable(f"At {interest:.1%} interest the open age group's payments have no finite value.")
         tail = self.survivors[..., -1] * discounts[-1] / shrinkage
         return np.asarray(self.survivors[..., :-1] @ discounts[:-1] + tail)
+
+    def annuity(self, interest: float, *, spouse: "LifeTable | None" = None, **form: Any) -> Floats:
+        """1 a year, in any form.
+
+        Args:
+            interest: A flat annual rate.
+            spouse: The table from the spouse's age, for `spouse_share`.
+            form: `frequency` (payments a year), `arrears`, `deferred` and `term` (years before and of payment),
+                `escalation` (yearly, from the first payment), `spouse_share` and `table_percent` (of q).
+
+        >>> table.annuity(0.03, frequency=12, arrears=True, term=20)
+        """
+        terms = annuity_form(form)
+        if bool(terms.spouse_share) != (spouse is not None):
+            raise InputError("Give spouse, a life table from the spouse's age, and spouse_share together.")
+        return annuity_value(self.q, spouse.q if spouse else None, terms, Curve.flat(interest))
 
     def insurance(self, interest: float) -> Floats:
         """1 paid at the end of the year of death."""

@@ -1,8 +1,12 @@
 """Life tables of past years, closed in the same way as projected ones so that the two can be compared."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from mortality.actuarial.closure import choose_closure
+import numpy as np
+import pandas as pd
+
+from mortality.actuarial.closure import OPEN_AGE, choose_closure
+from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.surface import Surface
 from mortality.data.experience import Experience
 from mortality.errors import NotApplicable
@@ -11,17 +15,33 @@ from mortality.structures.cells import positive_rates
 from mortality.support.arrays import Floats, Ints
 
 _LAST_TRUSTED_AGE = 99
+_CLOSED_FROM = 70  # a table for the very old still needs these ages to close it by
 
 
 def observed_life_expectancy(experience: Experience, age: int, years: Ints, assumptions: Assumptions) -> Floats:
-    """Period life expectancy in each year; NaN where the data cannot give it.
-
-    A year's table uses the ages up to its first missing one, or up to 99.
-    """
+    """Period life expectancy in each year; NaN where the data cannot give it."""
     expectancy = np.full(len(years), np.nan)
+    for positions, tables in _period_tables(experience, age, years, assumptions):
+        expectancy[positions] = tables.life_expectancy()[0]
+    return expectancy
+
+
+def observed_rates(experience: Experience, years: Ints, assumptions: Assumptions) -> Floats:
+    """Years x every age from 0, closed at the oldest; NaN where the data cannot give a rate."""
+    data = experience.select(ages=(0, _LAST_TRUSTED_AGE))
+    grid = pd.DataFrame(data.rates.T, data.years, data.ages).reindex(index=years, columns=range(OPEN_AGE + 1))
+    rates, age = np.maximum(grid.to_numpy(), 1e-300), max(_CLOSED_FROM, int(data.ages[0]))
+    for positions, tables in _period_tables(experience, age, years, assumptions):
+        rates[positions, age:] = tables.rates[0]
+    return np.asarray(rates)
+
+
+def _period_tables(
+    experience: Experience, age: int, years: Ints, assumptions: Assumptions
+) -> Iterator[tuple[Ints, LifeTable]]:
+    """Positions among `years`, and their tables. Each uses the ages up to its first missing one, or up to 99."""
     last_single_age = min(experience.ages[-1] - experience.last_age_is_open, _LAST_TRUSTED_AGE)
-    # From 70 at the latest, so that a table for the very old still has ages to close it by.
-    first_row = max(min(age, 70) - experience.ages[0], 0)
+    first_row = max(min(age, _CLOSED_FROM) - experience.ages[0], 0)
     rows = slice(first_row, max(last_single_age - experience.ages[0] + 1, 0))
     ages, inside = experience.ages[rows], np.flatnonzero(np.isin(years, experience.years))
     columns = years[inside] - experience.years[0]
@@ -35,10 +55,9 @@ def observed_life_expectancy(experience: Experience, age: int, years: Ints, assu
             # Only the closure takes logarithms: below it, no deaths means no deaths.
             grid = np.where(ages[:, None] >= closure.anchors[0], repaired, np.maximum(rates, 1e-300))
             surface = Surface(ages[:count], experience.sex, _Lookup(grid), closure)
-            expectancy[inside[chosen]] = surface.period(age, chosen).life_expectancy()[0]
+            yield inside[chosen], surface.period(age, chosen)
         except NotApplicable:
             continue
-    return expectancy
 
 
 class _Lookup:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mortality.actuarial.closure import OPEN_AGE, Closure
 from mortality.actuarial.life_table import LifeTable
+from mortality.actuarial.relation import Gap
 from mortality.errors import NotApplicable
 from mortality.support.arrays import Floats, Ints
 
@@ -15,16 +16,42 @@ LOWEST_OPEN_RATE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
+class ValuationYear:
+    """`step` is 0 or less for a year of the data, and `observed` then has the rates since: years x ages from 0.
+
+    Rates stand still after `last_step`.
+    """
+
+    year: int
+    step: int
+    last_step: int
+    observed: Floats
+
+    def lived(self, ages: Ints) -> Floats:
+        """The observed rates of the cohort that has the first of these ages in the valuation year."""
+        rates = self.observed[ages - ages[0], ages]
+        if np.isnan(rates).any():
+            age = int(ages[np.isnan(rates)][0])
+            raise NotApplicable(
+                f"No rate is observed at age {age} in {self.year + age - ages[0]}. Choose a later --valuation-year."
+            )
+        return np.asarray(rates)
+
+
+@dataclass(frozen=True, eq=False)
 class Surface:
     """`fitted_rates(rows, steps)` takes positions among `ages` and years ahead (1 is the first projected).
 
-    `closure` is the reason in words where the fitted ages allow none.
+    `closure` is the reason in words where the fitted ages allow none. For a fund these are its reference's rates,
+    which `gap` multiplies once they are closed. Cohorts start in `valuation`'s year, or else in the first projected.
     """
 
     ages: Ints
     sex: str
     fitted_rates: Callable[[Ints, Ints], Floats]
     closure: Closure | str
+    gap: Gap | None = None
+    valuation: ValuationYear | None = None
 
     def period_rates(self, ages: Ints, steps: Ints) -> Floats:
         """Paths x steps x ages, for rising `ages`."""
@@ -32,21 +59,29 @@ class Surface:
         parts = [self.fitted_rates(inside[None, :] - self.ages[0], steps[:, None])]
         if len(beyond):
             parts.append(self._closed(beyond[None, :], steps))
-        return np.concatenate(parts, axis=-1)
+        rates = np.concatenate(parts, axis=-1)
+        return rates if self.gap is None else rates * self.gap(ages[None, :], steps[:, None])
 
     def period(self, age: int, steps: Ints) -> LifeTable:
         """The tables of these years from `age`: paths x steps."""
         return self._table(self.period_rates(np.arange(age, OPEN_AGE + 1), steps), age)
 
-    def cohort_rates(self, age: int, step: int = 1, last_age: int = OPEN_AGE) -> Floats:
-        """Paths x ages, for those aged `age` at the start of that projected year."""
-        inside, beyond = self._split(np.arange(age, last_age + 1))
-        parts = [self.fitted_rates(inside - self.ages[0], inside - age + step)]
+    def cohort_rates(self, age: int, step: int | None = None, last_age: int = OPEN_AGE) -> Floats:
+        """Paths x ages, for those aged `age` at the start of that projected year, or of the valuation year."""
+        valuation = self.valuation if step is None else None
+        ages = np.arange(age, last_age + 1)
+        inside, beyond = self._split(ages)
+        steps = ages - age + (valuation.step if valuation else 1 if step is None else step)
+        ahead = np.clip(steps, 1, valuation.last_step) if valuation else steps
+        parts = [self.fitted_rates(inside - self.ages[0], ahead[: len(inside)])]
         if len(beyond):
-            parts.append(self._closed(beyond[:, None], beyond - age + step)[..., 0])
-        return np.concatenate(parts, axis=-1)
+            parts.append(self._closed(beyond[:, None], ahead[len(inside) :])[..., 0])
+        rates = np.concatenate(parts, axis=-1)
+        if valuation and valuation.step < 1:
+            rates[:, steps < 1] = valuation.lived(ages[steps < 1])
+        return rates if self.gap is None else rates * self.gap(ages, steps)
 
-    def cohort(self, age: int, step: int = 1) -> LifeTable:
+    def cohort(self, age: int, step: int | None = None) -> LifeTable:
         return self._table(self.cohort_rates(age, step), age)
 
     def _split(self, ages: Ints) -> tuple[Ints, Ints]:

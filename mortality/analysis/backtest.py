@@ -16,6 +16,7 @@ from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.fitting import Fitter, select_data
 from mortality.forecast.measures import sample
+from mortality.forecast.reference import fitter_for
 from mortality.forecast.simulation import BLOCK_PATHS, Refits, block_count, calibrate
 from mortality.models import LONG, Model
 from mortality.results.tables import Tables, for_population
@@ -26,6 +27,7 @@ from mortality.support.spans import parse_span
 EXPECTANCY_AGES = (0, 65, 85)
 RATE_AGES = (0, 25, 45, 65, 75, 85)
 _LIGHT_YEARS_BACK = 15
+_AT_THE_ORIGIN = {"valuation_year": None}
 
 
 def light_origin(experience: Experience, assumptions: Assumptions) -> tuple[int, Assumptions]:
@@ -40,7 +42,7 @@ def backtest_origin(experience: Experience, assumptions: Assumptions, origin: in
     steps = np.array(sorted(horizons))
     try:
         outcomes = observed_outcomes(experience, assumptions, origin + steps)
-        fitter = Fitter(known_at(experience, assumptions, origin), assumptions)
+        fitter = fitter_for(known_at(experience, assumptions, origin), assumptions.model_copy(update=_AT_THE_ORIGIN))
     except (NotApplicable, InputError) as reason:
         return for_population(experience.country, experience.sex, [notes("remark", subject, [f"Left out. {reason}"])])
 

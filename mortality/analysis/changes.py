@@ -16,8 +16,8 @@ from mortality.analysis.findings import ADJUSTED, notes
 from mortality.analysis.outcome import Setback, attempt
 from mortality.catalogue import CATALOGUE
 from mortality.data.experience import Experience
-from mortality.forecast.fitting import Fitter
 from mortality.forecast.measures import HEADLINE_AGE, sample
+from mortality.forecast.reference import fitter_for
 from mortality.forecast.simulation import CalibratedModel, Refits, block_count, calibrate
 from mortality.results.run_result import RunInfo, versions
 from mortality.results.tables import Tables, for_population, rows_for
@@ -116,7 +116,7 @@ def _inputs(experience: Experience, assumptions: Assumptions) -> tuple[str, ...]
 
 def _headline_figures(experience: Experience, assumptions: Assumptions, models: list[str]) -> pd.DataFrame:
     """The medians that a run would give, on the same random numbers."""
-    fitter = Fitter(experience, assumptions)
+    fitter = fitter_for(experience, assumptions)
     calibrated = {name: attempt(partial(calibrate, CATALOGUE[name], fitter)) for name in models}
     values: dict[str, list[Floats | Setback]] = {name: [] for name in models}
 

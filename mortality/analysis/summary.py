@@ -8,12 +8,14 @@ import pandas as pd
 
 from mortality.actuarial.observed import observed_life_expectancy
 from mortality.analysis.findings import notes, verdict
+from mortality.analysis.fund import at_the_funds_level, fund_tables
 from mortality.analysis.outcome import Setback, attempt
 from mortality.analysis.stages import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
 from mortality.forecast.fitting import Basis
 from mortality.forecast.measures import HEADLINE_AGE, measure_table
+from mortality.forecast.reference import ReferenceFitter, population_of
 from mortality.forecast.simulation import CalibratedModel
 from mortality.forecast.warnings import model_warnings, plausibility_warnings
 from mortality.results.tables import Tables, for_population, stack
@@ -25,7 +27,7 @@ _FAN_LEVELS = {"lo95": 0.025, "lo80": 0.1, "median": 0.5, "hi80": 0.9, "hi95": 0
 
 
 def summarise(analysis: Analysis, blocks: Shard) -> Tables:
-    experience = analysis.experience
+    experience = population_of(analysis.fitter)
     models = stack([_model_tables(name, model, blocks) for name, model in analysis.models.items()])
     comparison = models["comparison"]
     failed = comparison[comparison["status"] == "failed"]
@@ -33,6 +35,8 @@ def summarise(analysis: Analysis, blocks: Shard) -> Tables:
     population = population_row(experience, reason) | _headline(comparison)
     parts = [models, *analysis.findings, notes("repair", "data", experience.notes)]
     parts += [_fit_tables(basis) for basis in analysis.fitter.bases]
+    if isinstance(analysis.fitter, ReferenceFitter):
+        parts.append(fund_tables(analysis.fitter.relation, analysis.fitter.experience))
     if analysis.tested:
         population["verdict"] = verdict(analysis.tested[0].history)
         parts += [_past_tables(analysis), _study_tables(analysis)]
@@ -122,6 +126,7 @@ def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str,
         "first_year": min(fit.first_year for fit in fits),
         "last_year": model.first_projected_year - 1,
         "projection_year": model.first_projected_year,
+        "valuation_year": model.valuation_year,
         "first_age": max(fit.experience.ages[0] for fit in fits),
         "last_age": min(fit.experience.ages[-1] for fit in fits),
         "break_year": None if is_mixture else first.process.break_year,
@@ -165,7 +170,13 @@ def _fit_tables(basis: Basis) -> Tables:
 def _past_tables(analysis: Analysis) -> Tables:
     basis = analysis.tested[0]
     years, ages = basis.fit.experience.years, basis.fit.experience.ages
-    expectancy = observed_life_expectancy(analysis.experience, HEADLINE_AGE, years, analysis.assumptions)
+    fitter = analysis.fitter
+    past = (
+        at_the_funds_level(fitter.relation, fitter.experience)
+        if isinstance(fitter, ReferenceFitter)
+        else fitter.experience
+    )
+    expectancy = observed_life_expectancy(past, HEADLINE_AGE, years, analysis.assumptions)
     cells = {"age": np.repeat(ages, len(years)), "year": np.tile(years, len(ages))}
     return {
         "history": pd.DataFrame({"series": E65_PERIOD, "year": years, "value": expectancy}).dropna(),
@@ -178,7 +189,7 @@ def _past_tables(analysis: Analysis) -> Tables:
 def _study_tables(analysis: Analysis) -> Tables:
     parts = []
     for name, study in STUDIES.items():
-        if model := analysis.calibrated.get(study.model):
+        if (model := analysis.calibrated.get(study.model)) and model.relation is None:
             rows = attempt(partial(study.compute, model, analysis.fitter))
             if isinstance(rows, Setback):
                 parts.append(notes("remark", name, [f"This comparison is left out. {rows.reason}"]))

@@ -4,16 +4,21 @@ Each random stream is named by the seed, the population, the model and the block
 on which worker simulates a block or on what else is in the run.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from mortality.actuarial.closure import OPEN_AGE, Closure, choose_closure
-from mortality.actuarial.surface import Surface
+from mortality.actuarial.observed import observed_rates
+from mortality.actuarial.relation import Relation
+from mortality.actuarial.surface import Surface, ValuationYear
+from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
 from mortality.forecast.bootstrap import bootstrap
 from mortality.forecast.fitting import Basis, Fitter
 from mortality.forecast.jump_off import observed_offsets, recent_offsets
+from mortality.forecast.reference import ReferenceFitter, population_of
 from mortality.models import Member, Model
 from mortality.processes.base import Process
 from mortality.settings.assumptions import Assumptions, JumpOff
@@ -22,6 +27,8 @@ from mortality.support.arrays import Floats, Ints, random_stream
 
 BLOCK_PATHS = 250
 REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
+# A cohort's last years count for so little that a valuation this far ahead needs no longer paths, or other ones.
+_SPARE_STEPS = 15
 
 
 def block_count(paths: int) -> int:
@@ -52,6 +59,7 @@ class CalibratedMember:
     process: Process
     jump_off: JumpOff
     closure: Closure | str
+    relation: Relation | None = field(default=None, kw_only=True)  # of a fund to the reference that was fitted
 
     @property
     def last_observed(self) -> int:
@@ -84,7 +92,8 @@ class CalibratedMember:
             predictor = parameters.predictor(rows, future[:, :, steps - 1], steps + self.years_to_bridge)
             return fit.inverse_link(predictor if offsets is None else predictor + offsets[:, rows])
 
-        return Surface(fit.experience.ages, fit.experience.sex, fitted_rates, self.closure)
+        gap = self.relation.gap() if self.relation else None
+        return Surface(fit.experience.ages, fit.experience.sex, fitted_rates, self.closure, gap)
 
     def _offsets(self, parameters: Parameters) -> Floats | None:
         if self.jump_off == "observed":
@@ -103,12 +112,21 @@ class Paths:
 
 @dataclass(frozen=True, eq=False)
 class CalibratedModel:
-    """`left_out` says why any members of a mixture could not be fitted."""
+    """`left_out` says why any members of a mixture could not be fitted.
+
+    `fitted` is all the data behind them: `population` itself, or a fund's reference.
+    """
 
     name: str
     members: tuple[CalibratedMember, ...]
     assumptions: Assumptions
     left_out: tuple[str, ...] = ()
+    population: Experience = field(kw_only=True)
+    fitted: Experience = field(kw_only=True)
+
+    @property
+    def relation(self) -> Relation | None:
+        return self.members[0].relation
 
     @property
     def first_projected_year(self) -> int:
@@ -116,7 +134,18 @@ class CalibratedModel:
 
     @property
     def steps(self) -> int:
-        return max(self.assumptions.horizon, OPEN_AGE + 1)
+        wait = self.valuation_year - self.first_projected_year
+        return max(self.assumptions.horizon, OPEN_AGE + 1 + max(wait - _SPARE_STEPS, 0))
+
+    @property
+    def valuation_year(self) -> int:
+        return self.assumptions.valuation_year or self.first_projected_year
+
+    @cached_property
+    def valuation(self) -> ValuationYear:
+        year, first = self.valuation_year, self.first_projected_year
+        past = observed_rates(self.fitted, np.arange(year, first), self.assumptions) if year < first else np.empty(0)
+        return ValuationYear(year, year - first + 1, self.steps, past)
 
     def simulate(self, refits: Refits) -> list[Paths]:
         size = min(BLOCK_PATHS, self.assumptions.paths - refits.block * BLOCK_PATHS)
@@ -129,10 +158,16 @@ class CalibratedModel:
                 rng = random_stream(self.assumptions.seed, data.country, data.sex, self.name, position, refits.block)
                 parameters = refits.for_paths(member.basis, count)
                 future = member.future(parameters, self.steps, rng)
-                block.append(
-                    Paths(member, future, member.surface(parameters, future, self.assumptions.improvement_years))
-                )
+                surface = member.surface(parameters, future, self.assumptions.improvement_years)
+                block.append(Paths(member, future, self._for_the_lives(surface, count, position, refits.block)))
         return block
+
+    def _for_the_lives(self, surface: Surface, paths: int, *labels: int) -> Surface:
+        """In the valuation year, and for a fund with a simulated gap."""
+        if self.relation is not None:
+            rng = random_stream(self.assumptions.seed, self.relation.fund.label, "gap", *labels)
+            surface = replace(surface, gap=self.relation.simulate(paths, self.steps, rng))
+        return replace(surface, valuation=self.valuation)
 
 
 def central_surface(member: CalibratedMember, steps: int, improvement_years: int | None = None) -> Surface:
@@ -153,7 +188,15 @@ def calibrate(model: Model, fitter: Fitter) -> CalibratedModel:
         raise errors[0]
     if len({member.basis.fit.experience.years[-1] for member in members}) > 1:
         raise MortalityError("The members of this mixture end in different years. Set the last one with --years.")
-    return CalibratedModel(model.name, tuple(members), fitter.assumptions, tuple(dict.fromkeys(map(str, errors))))
+    left_out = tuple(dict.fromkeys(map(str, errors)))
+    return CalibratedModel(
+        model.name,
+        tuple(members),
+        fitter.assumptions,
+        left_out,
+        population=population_of(fitter),
+        fitted=fitter.experience,
+    )
 
 
 def calibrate_member(member: Member, fitter: Fitter) -> CalibratedMember:
@@ -164,4 +207,5 @@ def calibrate_member(member: Member, fitter: Fitter) -> CalibratedMember:
     except NotApplicable as reason:
         closure = str(reason)
     jump_off = fitter.assumptions.jump_off or member.jump_off
-    return CalibratedMember(basis, member.process(basis.history), jump_off, closure)
+    relation = fitter.relation if isinstance(fitter, ReferenceFitter) else None
+    return CalibratedMember(basis, member.process(basis.history), jump_off, closure, relation=relation)

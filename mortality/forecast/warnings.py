@@ -5,12 +5,14 @@ import numpy as np
 from mortality.diagnostics.outliers import LATE_YEARS, Outlier
 from mortality.ensemble.process import RevertingPace
 from mortality.errors import NotApplicable
+from mortality.forecast.measures import HEADLINE_AGE
 from mortality.forecast.simulation import CalibratedMember, CalibratedModel
 from mortality.processes.history import History
 from mortality.support.phrases import counted
 from mortality.support.spans import format_spans
 
 _PLAUSIBLE_E65, _PLAUSIBLE_LIMITS = (10, 30), (7, 38)
+_PLAUSIBLE_LEVELS = (0.4, 2.5)
 _SOUND_LAST_AGE = 89
 _LARGEST_MISFIT = 0.05
 _FEWEST_YEARLY_DEATHS = 400  # chance then moves a year by 5%, over twice the real swings of a country
@@ -32,7 +34,7 @@ def model_warnings(model: CalibratedModel) -> list[str]:
         else:
             distorting |= _distorting_years(member)
         warnings += _misfit(member) + _contrary_ages(member) + _early_closure(member)
-    warnings += _few_deaths(model) + _unlike_the_pool(model)
+    warnings += _few_deaths(model) + _unlike_the_pool(model) + _doubtful_relation(model)
     if distorting:
         warnings.append(
             f"An outlier in {format_spans(distorting)} distorts this model's drift or starting level. "
@@ -125,8 +127,25 @@ def _few_deaths(model: CalibratedModel) -> list[str]:
     return [
         f"The fitted ages have only {counted(round(fewest), 'death')} in {year}, so chance alone moves such a year's "
         f"mortality by about {max(fewest, 1) ** -0.5:.0%}. The trend, breaks and outliers may be noise. Leave thin "
-        "years out with --years, or take the trend from a larger population."
+        "years out with --years, or take the trend from a larger population with --reference."
     ]
+
+
+def _doubtful_relation(model: CalibratedModel) -> list[str]:
+    if (relation := model.relation) is None:
+        return []
+    level, warnings = relation.level[0], []
+    if not _PLAUSIBLE_LEVELS[0] <= level <= _PLAUSIBLE_LEVELS[1]:
+        warnings.append(
+            f"The fund's mortality is {level:.0%} of its reference's, which few funds' is. Check that its deaths are "
+            "complete, and that deaths and exposures are both lives or both amounts."
+        )
+    if relation.central_age < HEADLINE_AGE:
+        warnings.append(
+            f"The fund's deaths centre on age {relation.central_age:.0f}, and those at work are often healthier than "
+            "they will be as pensioners. The ratio at older ages is extrapolated: add pensioners' experience."
+        )
+    return warnings
 
 
 def _thinnest_year(member: CalibratedMember) -> tuple[float, int]:

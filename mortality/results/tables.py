@@ -35,7 +35,7 @@ TABLES = {
         "model",
         "model:text status:text reason:text first_year:int last_year:int break_year:int e65 e65_lo e65_hi "
         "annuity65 annuity65_lo annuity65_hi annuity65_var995 annuity65_cte995 projection_year:int "
-        "first_age:int last_age:int structure:text process:text jump_off:text warning:text",
+        "first_age:int last_age:int structure:text process:text jump_off:text warning:text valuation_year:int",
     ),
     "parameters": Table("fitted value", "structure:text parameter:text at:int value"),
     "tests": Table(
@@ -87,6 +87,21 @@ TABLES = {
     "fans": Table("projected year of a series", "model:text series:text year:int lo95 lo80 median hi80 hi95"),
     "studies": Table("figure of a comparison from the papers", "study:text basis:text quantity:text at value"),
     "residuals": Table("cell of the first fit", "structure:text age:int year:int value"),
+    "credibility": Table(
+        "fund that is set against a reference",
+        "reference:text first_year:int last_year:int actual expected dispersion credibility central_age level "
+        "level_lo90 level_hi90 slope slope_lo90 slope_hi90 latest_level",
+    ),
+    "actual_expected": Table(
+        "band of ages, or year, of a fund", "by:text first:int last:int actual expected ratio lo90 hi90 fitted"
+    ),
+    "valuation": Table(
+        "model that values the book",
+        "model:text status:text reason:text valuation_year:int members:int yearly_amount best_estimate median lo hi "
+        "trend_sd level_sd chance_sd run_off_995 longevity_shock one_year_var one_year_var_with_chance "
+        "recalibrations:int sexes_correlation warning:text",
+    ),
+    "cash_flows": Table("model and year of the book's payments", "model:text year:int expected present_value"),
 }
 
 # Written beside the report; the others go into its `details` folder.

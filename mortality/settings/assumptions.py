@@ -20,6 +20,9 @@ class Assumptions(StrictModel):
     reference: str | None = Field(
         None, description="A larger population, like GBR_NP, that lends a small one its trend, shocks and missing ages."
     )
+    funds: Annotated[list[str], Commas, Distinct] = Field(
+        [], description="The populations that take the reference. Default: all but the reference itself."
+    )
     group: Annotated[list[str], Commas, Distinct] = Field(
         [], description="Populations whose sum sets li-lee's common trend. Default: the country's two sexes."
     )
@@ -51,6 +54,9 @@ class Assumptions(StrictModel):
     drift_error: bool = Field(True, description="Allow for error in the estimated drift or trend.")
 
     interest: float = Field(0.025, ge=-0.05, le=0.5, description="Annual interest rate: 0.025 is 2.5%.")
+    valuation_year: int | None = Field(
+        None, ge=1500, le=2200, description="Value lives on 1 January of this year. Default: the year after the data."
+    )
     valuation_ages: Annotated[list[Annotated[int, Field(ge=0, le=110)]], Commas, Distinct] = Field(
         [0, 65, 85], description="Ages at which measures are given. 65 always is."
     )

@@ -4,6 +4,7 @@
 const PARTS = [
   ["Models side by side", modelsPart, true],
   ["Warnings, repairs and remarks", notesPart, true],
+  ["Actual over expected", fundPart, true],
   ["Forecasts", forecastsPart, true],
   ["The index, its breaks and outliers", indexPart, true],
   ["Parameters and residuals", fitPart, true],
@@ -53,13 +54,14 @@ function populationPage(population) {
   );
 }
 
+const headlineFact = (title, value, detail) =>
+  element("div", {}, element("dt", {}, title), element("dd", {}, element("strong", {}, value), small(detail)));
+
 function headlineFigures(population) {
   const model = where(population.comparison, { model: population.recommended })[0];
   if (!model) return null;
-  const fact = (title, value, detail) =>
-    element("div", {}, element("dt", {}, title), element("dd", {}, element("strong", {}, value), small(detail)));
   const estimate = (title, name) =>
-    fact(
+    headlineFact(
       title,
       fixed(model[name]),
       model[name] != null && `95%: ${interval(model[`${name}_lo`], model[`${name}_hi`])}`,
@@ -68,9 +70,87 @@ function headlineFigures(population) {
   return element(
     "dl",
     { class: "facts large" },
-    estimate(`Cohort life expectancy, 65 in ${model.projection_year}`, "e65"),
+    estimate(`Cohort life expectancy, 65 in ${model.valuation_year ?? model.projection_year}`, "e65"),
     estimate(`Annuity at ${context.interest}`, "annuity65"),
-    spread != null && fact("Spread of models", fixed(spread, 1, "%"), "of the annuity value"),
-    fact("Figures from", model.model, `fitted to ${span(model.first_year, model.last_year)}`),
+    spread != null && headlineFact("Spread of models", fixed(spread, 1, "%"), "of the annuity value"),
+    headlineFact("Figures from", model.model, `fitted to ${span(model.first_year, model.last_year)}`),
   );
+}
+
+// A fund against its reference.
+
+const ratioText = (ratio, decimals = 1) => fixed(100 * ratio, decimals, "%");
+const bandText = (row) => (row.first === row.last ? String(row.first) : span(row.first, row.last));
+
+function fundPart({ credibility: [fund], actual_expected: rows }) {
+  if (!fund) return null;
+  const within = (name, format) => `90%: ${interval(fund[`${name}_lo90`], fund[`${name}_hi90`], format)}`;
+  const rise = (slope) => signed(100 * Math.expm1(slope), 1, "%");
+  const deaths = (count) => (fund.actual < 1000 ? significant(count) : grouped(count));
+  const counts = `${deaths(fund.actual)} over ${deaths(fund.expected)}`;
+  const lives = grouped(fund.actual / fund.dispersion);
+  const groups = ["age", "year"].map((by) => [by, where(rows, { by })]);
+  return [
+    key(`*Expected* deaths are the fund's exposures at the reference's observed rates. The *level* and *slope* are
+      fitted to the fund's own deaths, and drawn towards the reference as far as *credibility* is below 100%.`),
+    element(
+      "dl",
+      { class: "facts" },
+      headlineFact("Reference", element("bdi", {}, fund.reference), span(fund.first_year, fund.last_year)),
+      headlineFact("Actual over expected", ratioText(fund.actual / fund.expected), counts),
+      headlineFact("Credibility", ratioText(fund.credibility), `as for ${lives} deaths`),
+      headlineFact(`Level at age ${fixed(fund.central_age, 0)}`, ratioText(fund.level), within("level", ratioText)),
+      headlineFact("Slope over ten years of age", rise(fund.slope), within("slope", rise)),
+      headlineFact("Level that is projected from", ratioText(fund.latest_level), "recent years count for more"),
+    ),
+    figures(groups.map(([by, group]) => ratioChart(by, group))),
+    groups.map(([by, group]) =>
+      table(
+        group,
+        [
+          [capitalised(by), bandText, "code"],
+          ["Actual", (row) => deaths(row.actual), "number"],
+          ["Expected", (row) => deaths(row.expected), "number"],
+          ["Ratio", (row) => ratioText(row.ratio, 0), "number"],
+          ["90% interval", (row) => interval(row.lo90, row.hi90, (ratio) => ratioText(ratio, 0)), "number"],
+          ["Fitted", (row) => ratioText(row.fitted, 0), "number"],
+        ],
+        { compact: true },
+      ),
+    ),
+  ];
+}
+
+function ratioChart(by, rows) {
+  const points = rows.map((row) => ({ ...row, at: (row.first + row.last) / 2 }));
+  const observed = {
+    name: "Actual over expected",
+    x: column(points, "at"),
+    y: column(points, "ratio"),
+    text: points.map((row) => `${bandText(row)}: ${ratioText(row.ratio)} (${interval(row.lo90, row.hi90, ratioText)})`),
+    hovertemplate: "%{text}<extra></extra>",
+    mode: "markers",
+    marker: { color: INK, size: 6 },
+    error_y: {
+      array: points.map((row) => row.hi90 - row.ratio),
+      arrayminus: points.map((row) => row.ratio - row.lo90),
+      color: GREY,
+      thickness: 1.4,
+      width: 0,
+    },
+  };
+  const dotted = { color: GREY, width: 1, dash: "dot" };
+  const parity = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: dotted };
+  // Ages with next to no expected deaths have intervals that would flatten the rest.
+  const fitted = column(points, "fitted");
+  const range = [
+    Math.max(Math.min(1, ...column(points, "lo90")), Math.min(...fitted) / 3) - 0.03,
+    Math.min(Math.max(1, ...column(points, "hi90")), 2 * Math.max(1, ...fitted)) + 0.03,
+  ];
+  const traces = [observed, line("Fitted", points, "at", "fitted", { color: BLUE, width: 2.2 })];
+  return chart(`Actual over expected by ${by}`, "With 90% intervals. The dotted line is the reference.", traces, {
+    x: { title: capitalised(by), tickformat: "d", ...(points.length < 6 && by === "year" && { dtick: 1 }) },
+    y: { tickformat: ".0%", range },
+    layout: { shapes: [parity] },
+  });
 }

@@ -1,0 +1,100 @@
+"""Annuities as they are paid. Forces of mortality and interest are constant within a year, so each year's
+payments have a closed form, however often they fall."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from mortality.errors import InputError, NotApplicable
+from mortality.settings.book import AnnuityForm, Payment
+from mortality.support.arrays import Floats, Ints
+
+_CURVE_NEEDED_TO_AGE = 105  # later payments are too few for their discount rate to matter
+_HIGHEST_Q = 1 - 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Annual spot rates at rising terms. Forward rates are level between terms, and the last one continues.
+
+    `place` names the last row of a curve that came from a table.
+    """
+
+    terms: Floats
+    rates: Floats
+    place: str | None = None
+
+    @classmethod
+    def flat(cls, interest: float) -> "Curve":
+        return cls(np.ones(1), np.array([interest]))
+
+    def forces(self, years: int) -> Floats:
+        """The force of interest in each coming year."""
+        terms, logs = np.r_[0, self.terms], np.r_[0, self.terms * np.log1p(self.rates)]
+        ends, last_forward = np.arange(years + 1), (logs[-1] - logs[-2]) / (terms[-1] - terms[-2])
+        return np.asarray(np.diff(np.interp(ends, terms, logs) + last_forward * np.maximum(ends - terms[-1], 0)))
+
+    def require(self, youngest_age: int, last_payment: int | None = None) -> None:
+        needed = min(_CURVE_NEEDED_TO_AGE - youngest_age, last_payment or _CURVE_NEEDED_TO_AGE)
+        if self.place and self.terms[-1] < needed:
+            raise InputError(
+                f"{self.place}: the curve is too short. It ends at {self.terms[-1]:g} years, and a life aged "
+                f"{youngest_age} needs {needed}. Extend it, since how it goes on is part of your basis."
+            )
+
+
+def annuity_form(keywords: Mapping[str, Any]) -> AnnuityForm:
+    try:
+        return AnnuityForm(**keywords)
+    except ValidationError as error:
+        problems = "; ".join(
+            f"{each['loc'][0]}: {each['msg'].removeprefix('Value error, ')}" for each in error.errors()
+        )
+        raise InputError(f"{problems}. An annuity's form is set by {', '.join(AnnuityForm.model_fields)}.") from None
+
+
+def mortality_forces(q: Floats, years: int, percent: float = 100) -> Floats:
+    """At that percentage of q, for that many years: the last age's force continues."""
+    forces = -np.log1p(-np.minimum(q * (percent / 100), _HIGHEST_Q))
+    return np.asarray(forces[..., np.minimum(np.arange(years), q.shape[-1] - 1)])
+
+
+def yearly_worth(forces: Floats, payment: Payment) -> Floats:
+    """What 1 a year is worth in each year, while it is thinned by these forces: of mortality, or with interest."""
+    to_year_end = np.cumsum(forces, axis=-1)
+    if payment.frequency == 1:
+        return np.asarray(np.exp(-to_year_end if payment.arrears else forces - to_year_end))
+    part = np.where(forces == 0, 1e-300, forces) / payment.frequency
+    within = np.expm1(-part * payment.frequency) / np.expm1(-part) / payment.frequency
+    return np.asarray(np.exp(forces - to_year_end - part * payment.arrears) * within)
+
+
+def schedules(deferred: Ints, escalation: Floats, years: int) -> Floats:
+    """Annuities x years: 1 in the first year of payment, rising at each anniversary."""
+    since = np.arange(years) - deferred[:, None]
+    return np.where(since >= 0, (1 + escalation[:, None]) ** since, 0.0)
+
+
+def annuity_value(q: Floats, spouse_q: Floats | None, form: AnnuityForm, curve: Curve) -> Floats:
+    """The spouse's share is paid on the member's dates, while the member is dead and the spouse alive."""
+    lengths = (q.shape[-1], 0 if spouse_q is None else spouse_q.shape[-1], form.deferred, int(curve.terms[-1]))
+    years = form.deferred + form.term if form.term else max(lengths) + 1
+    amounts, interest = schedules(np.array([form.deferred]), np.array([form.escalation]), years)[0], curve.forces(years)
+
+    def while_alive(forces: Floats) -> Floats:
+        worth = yearly_worth(forces + interest, form) * amounts
+        if form.term:
+            return np.asarray(worth.sum(axis=-1))
+        ratio = (1 + form.escalation) * np.exp(-forces[..., -1] - interest[-1])
+        if np.any(ratio >= 1):
+            raise NotApplicable("At this interest and escalation the open age group's payments have no finite value.")
+        return np.asarray(worth.sum(axis=-1) + worth[..., -1] * ratio / (1 - ratio))
+
+    own = mortality_forces(q, years, form.table_percent)
+    if spouse_q is None:
+        return while_alive(own)
+    spouse = mortality_forces(spouse_q, years, form.table_percent)
+    return while_alive(own) + form.spouse_share * (while_alive(spouse) - while_alive(own + spouse))

@@ -1,0 +1,110 @@
+"""A fund takes its trend, shocks and missing ages from a reference: every model is fitted to the reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mortality.actuarial.relation import Relation, relate
+from mortality.data.companions import country_named
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.forecast.fitting import Fitter, select_data
+from mortality.models import LONG, last_years
+from mortality.settings.assumptions import Assumptions
+from mortality.support.phrases import did_you_mean
+from mortality.support.spans import OPEN_END, format_spans, parse_span
+
+_MOST_YEARS = 20  # older deaths say little about today's gap
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceFitter(Fitter):
+    """`experience` is the reference of `fund`."""
+
+    fund: Experience
+
+    @cached_property
+    def relation(self) -> Relation:
+        return relate(*_side_by_side(self.fund, self.experience, self.assumptions))
+
+
+def fitter_for(experience: Experience, assumptions: Assumptions) -> Fitter:
+    fitted = fitted_population(experience, assumptions)
+    return Fitter(experience, assumptions) if fitted is experience else ReferenceFitter(fitted, assumptions, experience)
+
+
+def population_of(fitter: Fitter) -> Experience:
+    """The one that is projected."""
+    return fitter.fund if isinstance(fitter, ReferenceFitter) else fitter.experience
+
+
+def fitted_population(experience: Experience, assumptions: Assumptions) -> Experience:
+    """What the models are fitted to: a fund's reference, else the population itself. Refuses what cannot serve."""
+    fitted = experience
+    if is_fund(experience, assumptions):
+        if (reference := reference_of(experience, experience.sex)) is None:
+            held = experience.companions.reference
+            raise InputError(
+                f"The reference {held[0].country} has no {experience.sex} data for {experience.label}, only "
+                f"{', '.join(each.sex for each in held)}. Choose another --reference, or other --sexes."
+            )
+        _side_by_side(experience, fitted := reference, assumptions)
+    if (year := assumptions.valuation_year) is not None and year < fitted.years[0]:
+        raise InputError(f"--valuation-year {year} is before {fitted.years[0]}, when {fitted.label} starts. Raise it.")
+    return fitted
+
+
+def is_fund(experience: Experience, assumptions: Assumptions) -> bool:
+    held = experience.companions.reference
+    is_chosen = not assumptions.funds or any(country_named(name, [experience.country]) for name in assumptions.funds)
+    return (
+        bool(held)
+        and is_chosen
+        and not any(each.country == experience.country and _is_same(each, experience) for each in held)
+    )
+
+
+def reference_of(fund: Experience, sex: str) -> Experience | None:
+    """With the companions that it has when it is projected itself."""
+    held = fund.companions.reference
+    companions = replace(fund.companions, sexes=tuple(each for each in held if each.sex != sex), reference=())
+    return next((replace(each, companions=companions) for each in held if each.sex == sex), None)
+
+
+def check_funds(countries: Sequence[str], assumptions: Assumptions) -> None:
+    if assumptions.funds and not assumptions.reference:
+        raise InputError("--funds says which populations take --reference, so give that too.")
+    for name in assumptions.funds:
+        if country_named(name, countries) is None:
+            raise InputError(f"--funds {name!r} is not in the data.{did_you_mean(name, countries)} Check its name.")
+
+
+def _is_same(one: Experience, other: Experience) -> bool:
+    """By the figures, since in a notebook a fund may carry its nation's name."""
+    return one.sex == other.sex and one.checksum == other.checksum
+
+
+def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumptions) -> tuple[Experience, Experience]:
+    if not fund.has_counts:
+        raise InputError(
+            f"{fund.label} has rates alone, and its credibility against --reference rests on its deaths and "
+            "exposures. Supply those, or name the populations that have them in --funds."
+        )
+    ages = parse_span(assumptions.ages) if assumptions.ages else (0, OPEN_END)
+    own = select_data(fund, assumptions, last_years(_MOST_YEARS), ages)
+    if absent := sorted(set(own.observed_years.tolist()) - set(reference.observed_years.tolist())):
+        spans = format_spans(absent)
+        remedy = "" if len(absent) == len(own.observed_years) else f", or add --exclude-years {spans.replace(' ', '')}"
+        raise InputError(
+            f"The reference {reference.label} has no data for {spans}, which {fund.label} has: it covers "
+            f"{format_spans(reference.observed_years)}. Supply a reference with those years{remedy}."
+        )
+    if len(np.intersect1d(own.ages, reference.select().ages)) < 3:
+        raise InputError(
+            f"{fund.label} (ages {own.ages[0]}-{own.ages[-1]}) and its reference {reference.label} (ages "
+            f"{reference.ages[0]}-{reference.ages[-1]}) share under three ages. Choose another --reference."
+        )
+    last_year = select_data(reference, assumptions, LONG).years[-1]
+    return own, reference.select(years=(0, int(last_year)))

@@ -1,0 +1,1 @@
+"""A book of annuitants on a model's paths: what it is worth, and how far that may be off."""

@@ -1,0 +1,203 @@
+"""Finds a table of named columns in a file or frame, and reads its columns."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from mortality.errors import InputError
+from mortality.reading.files import delimited, workbooks
+from mortality.reading.files.decoding import decode
+from mortality.reading.files.finding import InputFile
+from mortality.reading.files.sheet import HEAD_ROWS, Cells, Texts
+from mortality.reading.layouts.figures import read_figures
+from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.messages import listing, opening, printable, quote
+from mortality.settings.read_options import ReadOptions
+from mortality.support.arrays import Bools, Floats, Ints
+
+TableSource = str | Path | pd.DataFrame
+_T = TypeVar("_T")
+_UNITS = r"[\p{Sc}%]|\b(?i:eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy|kr|years?|yrs?)\b|(?i:y)$"
+_NEGATIVE = r"^[-\x{2212}\x{2013}]\s*([\d.,].*)$|^\((.*)\)$|^(.*\d)-$"
+_TOTAL = re.compile(r"(grand |sub ?)?(totals?|totaal|sum|summe|gesamt|average|mean)\b.*")
+_MOST_ASIDES = 1000
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """`role_of` names a column's role, if it has one. Each of `needed` lists roles of which one must be there."""
+
+    what: str
+    role_of: Callable[[str], str | None]
+    needed: tuple[tuple[str, ...], ...]
+    advice: str
+
+    def lacking(self, header: list[str]) -> list[str]:
+        roles = set(map(self.role_of, header))
+        return [" or ".join(options).replace("_", " ") for options in self.needed if not roles & set(options)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Columns:
+    cells: Cells
+    header: list[str]
+    positions: Mapping[str, int]
+    rows: Ints
+    decimal: str | None
+    notes: tuple[str, ...]
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.positions
+
+    def texts(self, role: str) -> Texts:
+        return pc.utf8_trim_whitespace(self.cells.take(self.rows, [self.positions[role]]))
+
+    def each_distinct(self, role: str, read: Callable[[str], _T]) -> tuple[list[_T], Ints]:
+        """What `read` makes of each distinct text, and every row's position among those."""
+        encoded = self.texts(role).dictionary_encode()
+        return [read(text) for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy().astype(np.int64)
+
+    def figures(self, role: str) -> Floats:
+        """NaN where blank. Currencies and units are passed over, and 3% is 0.03."""
+        bare = pc.utf8_trim_whitespace(pc.replace_substring_regex(self.texts(role), _UNITS, ""))
+        signs = np.where(_flags(pc.match_substring_regex(bare, _NEGATIVE)), -1, 1)
+        column = Cells.from_columns(
+            "",
+            [pc.replace_substring_regex(bare, _NEGATIVE, r"\1\2\3")],
+            separator=self.cells.separator,
+            typed=self.cells.are_typed(self.rows, [self.positions[role]]),
+        )
+        try:
+            figures = read_figures(column, np.arange(len(self.rows)), [0], self.decimal)[0]
+        except InputError as error:  # told again with the true place, and without the cell's text
+            found = re.match(r""", \w+ (\d+), column 1: (?:'(?:[^'\\]|\\.)*'|"[^"]*") (.*)""", str(error), re.DOTALL)
+            row, cause = (int(found[1]) - 1, found[2]) if found else (0, "is among cells that are not numbers.")
+            self.refuse(role, np.arange(len(self.rows)) == row, re.sub(r",? or leave [^.]*", "", cause))
+        return np.asarray(signs * figures / np.where(self.have_percent_signs(role), 100, 1))
+
+    def have_percent_signs(self, role: str) -> Bools:
+        return _flags(pc.match_substring(self.texts(role), "%"))
+
+    def place(self, row: int, role: str) -> str:
+        return self.cells.place(int(self.rows[row]), self.positions[role])
+
+    def require(self, role: str, sound: Bools, fault: str) -> None:
+        if not sound.all():
+            self.refuse(role, ~sound, fault)
+
+    def refuse(self, role: str, faulty: Bools, fault: str) -> NoReturn:
+        others = f" {faulty.sum():,} rows have this fault." if faulty.sum() > 1 else ""
+        raise InputError(
+            f"{self.place(int(faulty.argmax()), role)}: the {role.replace('_', ' ')} {fault}{others}"
+        ) from None
+
+
+def words_of(header: str) -> list[str]:
+    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])|['\u2019]s\b", " ", header)))
+
+
+def find_columns(source: TableSource, wanted: Wanted, options: ReadOptions, sheet: str | None = None) -> Columns:
+    name = f"the {wanted.what}" if isinstance(source, pd.DataFrame) else printable(Path(source).name)
+    tables, nearest = [], [" or ".join(each).replace("_", " ") for each in wanted.needed]
+    for head, split in _readings(source, name, options, sheet):
+        for number, row in enumerate(head):
+            if not (lacking := wanted.lacking(row)):
+                tables.append((split(), number))
+                break
+            nearest = min(nearest, lacking, key=len)
+        if tables and tables[-1][0].sheet is None:
+            break
+    if not tables:
+        raise InputError(f"{name}: no column is recognised for the {listing(nearest)}. {wanted.advice}")
+    if len(tables) > 1:
+        remedy = "Choose one with --book-sheet" if wanted.what == "book" else "Keep one"
+        sheets = listing(quote(cells.sheet or "") for cells, _ in tables)
+        raise InputError(f"{name}: the sheets {sheets} each hold a {wanted.what}. {remedy}, or join them.")
+    return _below_header(*tables[0], wanted, options.decimal)
+
+
+def _readings(
+    source: TableSource, name: str, options: ReadOptions, sheet: str | None
+) -> Iterator[tuple[list[list[str]], Callable[[], Cells]]]:
+    """The first rows of each sheet, or of the text split at each likely separator, and a way to get all of it."""
+    if isinstance(source, pd.DataFrame):
+        sheets = [workbooks.frame_cells(source, name)]
+    else:
+        path = Path(source).expanduser()
+        if not path.is_file():
+            raise InputError(f"{printable(str(source))}: there is no such file. Check the path.")
+        with opening(name, "a file"):
+            data = InputFile(name, lambda: path.open("rb"), path.stat().st_size).read()
+        if data.startswith((workbooks.XLSX_MARK, workbooks.XLS_MARK)):
+            sheets, _ = workbooks.workbook_cells(data, name, [sheet] if sheet else [])
+        elif data.startswith(workbooks.PARQUET_MARK):
+            sheets = [workbooks.parquet_cells(data, name)]
+        else:
+            text, _ = decode(data, name, options.encoding)
+            head, sheets = delimited.head_of(text), []
+            for mark in dict.fromkeys([*delimited.likely_separators(head)[:-1], *"\t;|,", delimited.SPACES]):
+                yield delimited.split_lines(head, mark), partial(delimited.split_text, text, name, mark)
+    for cells in sheets:
+        yield [cells.row(row) for row in range(min(HEAD_ROWS, len(cells)))], partial(replace, cells)
+
+
+def _below_header(cells: Cells, top: int, wanted: Wanted, decimal: str | None) -> Columns:
+    header, positions = cells.row(top), dict[str, int]()
+    for position, role in enumerate(map(wanted.role_of, header)):
+        if role in positions:
+            raise InputError(
+                f"{cells.place(top)}: {quote(header[positions[role]])} and {quote(header[position])} could both be "
+                f"the {role.replace('_', ' ')}. {wanted.advice}"
+            )
+        if role:
+            positions[role] = position
+    table = Columns(cells, header, positions, np.arange(top + 1, len(cells)), decimal, ())
+    if len(table.rows):
+        table = _without_asides(table, wanted)
+    if not len(table.rows):
+        raise InputError(f"{cells.name}: the {wanted.what} has column names but no rows. Export it again.")
+    # An unquoted 1,200 would otherwise be read as 1.
+    width = max(position for position, name in enumerate(header) if name) + 1
+    for row in table.rows[cells.widths[table.rows] > len(header)].tolist() if cells.separator else []:
+        if any(cells.row(row)[width:]):
+            raise InputError(
+                f"{cells.place(row)} has more cells than there are column names. Put quotation marks around any "
+                "text or number that holds the separator."
+            )
+    return table
+
+
+def _without_asides(table: Columns, wanted: Wanted) -> Columns:
+    """Passes over empty rows and repeated headers, and with a note over totals and footnotes."""
+    cells, texts = table.cells, {role: table.texts(role) for role in table.positions}
+    filled = {role: _flags(pc.not_equal(each, "")) for role, each in texts.items()}
+    is_header = np.all([_flags(pc.equal(texts[role], table.header[at])) for role, at in table.positions.items()], 0)
+    used = np.any(list(filled.values()), axis=0) & ~is_header
+    needed = [np.any([filled[role] for role in roles if role in table], axis=0) for roles in wanted.needed]
+    has_digit = [_flags(pc.match_substring_regex(each, r"^\W*\d")) for each in texts.values()]
+    is_whole = np.all(needed, axis=0) & (np.sum(has_digit, axis=0) > 1)
+    last_whole, asides = table.rows[is_whole].max(initial=0), []
+    for row in table.rows[used & ~is_whole][-_MOST_ASIDES:].tolist():
+        written = [fold(text) for text in cells.row(row) if text]
+        is_footnote = 0 < last_whole < row and not _holds_a_value(table, row)
+        if is_footnote or any(map(_TOTAL.fullmatch, written)):
+            asides.append(row)
+    lines = listing(str(cells.line(row)) for row in asides)
+    notes = (f"{cells.name}: totals or notes are passed over ({cells.row_word} {lines}).",) if asides else ()
+    return replace(table, rows=np.setdiff1d(table.rows[used], asides), notes=notes)
+
+
+def _holds_a_value(table: Columns, row: int) -> bool:
+    texts = table.cells.take(np.array([row]), list(table.positions.values())).to_pylist()
+    return any(re.fullmatch(r"[\W\d]*\d\W*", text) for text in texts)
+
+
+def _flags(flags: Texts) -> Bools:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)

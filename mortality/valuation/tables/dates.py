@@ -1,0 +1,60 @@
+"""Birth dates as people write them, with the order of day and month decided once and never guessed."""
+
+import re
+from datetime import date
+
+import numpy as np
+
+from mortality.support.arrays import Floats
+from mortality.valuation.tables.columns import Columns
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME = re.compile(r"[ t]+\d{1,2}:\d\d.*")
+_PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
+_UNREADABLE = (0, 0, 0, False)
+
+
+def birth_times(table: Columns, order: str | None) -> Floats:
+    """As years with a fraction: 1 January 1950 is 1950.0."""
+    distinct, rows = table.each_distinct("birth_date", _parts)
+    years, firsts, seconds, is_open = np.array(distinct, dtype=np.int64).T
+    table.require(
+        "birth_date",
+        (years >= 1000)[rows],
+        "is no date with a four-digit year. Write it like 1950-12-31 or 31/12/1950.",
+    )
+    if order is None:
+        day_first, month_first = (bool(np.any(is_open & (part > 12))) for part in (firsts, seconds))
+        if not (day_first or month_first):
+            fault = "could be read two ways, day first or month first. Set --date-order dmy or mdy."
+            table.require("birth_date", ((is_open == 0) | (firsts == seconds))[rows], fault)
+        order = "mdy" if month_first and not day_first else "dmy"
+    days, months = np.where(is_open & (order == "mdy"), [seconds, firsts], [firsts, seconds])
+    times = np.array([_time(*each) for each in zip(years.tolist(), months.tolist(), days.tolist(), strict=True)])
+    reading = f" when the {'day' if order == 'dmy' else 'month'} comes first" if is_open.any() else ""
+    table.require("birth_date", np.isfinite(times)[rows], f"does not exist{reading}. Write all dates in one way.")
+    return np.asarray(times[rows])
+
+
+def _parts(text: str) -> tuple[int, int, int, bool]:
+    """The year, day and month, and whether the last two could be the other way round."""
+    text = _TIME.sub("", text.lower())
+    if re.fullmatch(r"(18|19|20)\d{6}", text):
+        return int(text[:4]), int(text[6:]), int(text[4:6]), False
+    found = _PARTS.findall(text)
+    numbers = [number for number, _ in found if 0 < len(number) <= 4]
+    months = [_MONTHS.index(word[:3]) + 1 for _, word in found if word[:3] in _MONTHS]
+    if len(numbers) == 2 and len(months) == 1:
+        day, year = sorted(map(int, numbers))
+        return year, day, months[0], False
+    if len(numbers) != 3 or len(found) != 3:
+        return _UNREADABLE
+    first, second, third = map(int, numbers)
+    return (first, third, second, False) if len(numbers[0]) == 4 else (third, first, second, True)
+
+
+def _time(year: int, month: int, day: int) -> float:
+    try:
+        return year + (date(year, month, day) - date(year, 1, 1)).days / date(year, 12, 31).timetuple().tm_yday
+    except ValueError:
+        return np.nan
