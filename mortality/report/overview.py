@@ -1,12 +1,13 @@
 """What the report, the terminal and the artifacts say first about each population."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import pandas as pd
+
 from mortality.catalogue import RECOMMENDED
 from mortality.report.rows import PopulationKey, Row, by_population, records
-from mortality.results.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Overview:
         return [each for each in self.warnings + self.setbacks if (each.kind, each.message) not in shown]
 
 
-def overviews(tables: Tables) -> list[Overview]:
+def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
     notes = tables["notes"]
     models, warnings = by_population(tables["comparison"]), by_population(notes[notes["level"] == "warning"])
     return [
