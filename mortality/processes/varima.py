@@ -59,6 +59,8 @@ def varima(history: History) -> Process:
 
     Outliers are taken out first: the lags would read two pandemic years as a rise that goes on.
     """
+    from statsmodels.regression.linear_model import OLS  # slow to import; its VAR would refuse a gap in the years
+
     outliers = tuple(history.outliers(name) for name in history.names)
     levels = np.column_stack([each.adjusted for each in outliers])
     count = levels.shape[1]
@@ -68,14 +70,14 @@ def varima(history: History) -> Process:
         design = np.column_stack([np.ones(len(rows)), rows[:, :-count]])
         if len(rows) < _ROWS_PER_COEFFICIENT * design.shape[1]:
             continue
-        coefficients = np.linalg.lstsq(design, rows[:, -count:])[0]
+        equations = [OLS(steps, design).fit() for steps in rows[:, -count:].T]
+        coefficients = np.column_stack([each.params for each in equations])
         if _settles(coefficients, rows[:, -count:]):
             break
     else:
         raise NotApplicable(f"{len(history.indexes.dropna())} years give no stable vector autoregression.")
 
-    residuals = (rows[:, -count:] - design @ coefficients).T
-    sd = np.sqrt((residuals**2).sum(axis=1) / (len(rows) - design.shape[1]))
+    sd = np.sqrt([each.mse_resid for each in equations])
     shortened = f"The series is too short or too unstable for {LAGS} lags, so it has {lags}."
     return Varima(
         description=f"VARIMA({lags},1,0) with drift",
@@ -88,6 +90,6 @@ def varima(history: History) -> Process:
         history=levels.T,
         intercept=coefficients[0],
         weights=coefficients[1:].T,
-        noise=sd[:, None] * correlation_root(list(residuals)),
+        noise=sd[:, None] * correlation_root([each.resid for each in equations]),
         intercept_error=history.assumptions.drift_error / np.sqrt(len(rows)),
     )

@@ -20,11 +20,19 @@ def vector_walk(length):
     return [index(column) for column in np.cumsum(steps, axis=0).T]
 
 
-def test_varima_matches_statsmodels():
+def test_varima_matches_r():
+    """Figures from R 4.2.2: ar.ols(steps, aic = FALSE, order.max = 5, demean = FALSE, intercept = TRUE)."""
+    process = varima(history(*vector_walk(80), **KEEP_OUTLIERS))
+    forecasts = [[-60.52928942, -63.41443651, -74.36824906], [2.000234595, 1.134933801, 2.332410622]]
+    assert_allclose(process.central(20)[:, [0, 4, 19]], forecasts)
+    # R divides by the 74 rows; these are scaled to the 63 degrees of freedom.
+    assert_allclose(process.noise @ process.noise.T, [[0.7594363257, 0.4569386403], [0.4569386403, 0.9812802087]])
+
+
+def test_varima_paths_have_the_analytic_covariance():
     past = history(*vector_walk(80), drift_error=False, **KEEP_OUTLIERS)
     process, steps = varima(past), past.indexes.diff().dropna().to_numpy()
     theirs = VAR(steps).fit(5)
-    assert_allclose(process.central(20).T, past.indexes.iloc[-1].to_numpy() + theirs.forecast(steps, 20).cumsum(axis=0))
     responses = theirs.ma_rep(19).cumsum(axis=0)
     covariance = sum(response @ theirs.sigma_u @ response.T for response in responses)
     assert_allclose(np.cov(simulate(process, past, 20, paths=10_000)[:, :, -1].T), covariance, rtol=0.08)
