@@ -1,8 +1,10 @@
 """Every model, named once. A new one is a process or structure in its own file, and a line here."""
 
-from mortality.ensemble.members import ensemble_members
+from functools import partial
+
+from mortality.ensemble.outlook import Constants
 from mortality.ensemble.pool import bundled_pool
-from mortality.ensemble.process import PaceConstants
+from mortality.ensemble.process import ensemble_member
 from mortality.errors import InputError
 from mortality.models import LONG, Member, Model
 from mortality.processes import fixed_trends as fixed
@@ -18,6 +20,9 @@ from mortality.support.phrases import did_you_mean
 BASELINE = "lc-rwd"
 RECOMMENDED = "ensemble"
 
+_calm = partial(Member, adjusts_shocks=True)
+_tested = partial(Member, adjusts_shocks="as the tests do")
+
 
 def _model(name: str, summary: str, *members: Member) -> tuple[str, Model]:
     return name, Model(name, summary, members)
@@ -28,21 +33,21 @@ CATALOGUE = dict(
         _model("lc-rwd", "Lee-Carter, random walk with drift: the baseline", Member(LC, fixed.random_walk)),
         _model("lc-arima", "Lee-Carter, ARIMA(p,1,q) chosen by AIC and Ljung-Box", Member(LC, fixed.arima)),
         _model("lc-trend", "Lee-Carter, returning to a straight trend", Member(LC, fixed.straight_trend)),
-        _model("lc-broken-trend", "Lee-Carter, returning to a trend with one break", Member(LC, fixed.broken_trend)),
-        _model("lc-tested", "Lee-Carter, the process that the tests select", Member(LC, fixed.tested_trend)),
-        _model("lc-outlier", "Lee-Carter, with wars and pandemics taken out", Member(LC, outlier_adjusted)),
-        _model("lc-outlier-recurring", "As lc-outlier, but past outliers recur", Member(LC, recurring_outliers)),
+        _model("lc-broken-trend", "Lee-Carter, returning to a trend with one break", _tested(LC, fixed.broken_trend)),
+        _model("lc-tested", "Lee-Carter, the process that the tests select", _tested(LC, fixed.tested_trend)),
+        _model("lc-outlier", "Lee-Carter, with wars and pandemics taken out", _calm(LC, outlier_adjusted)),
+        _model("lc-outlier-recurring", "As lc-outlier, but past outliers recur", _calm(LC, recurring_outliers)),
         _model("lc-time-varying", "Lee-Carter with a moving age pattern", Member(TIME_VARYING, fixed.random_walk)),
-        _model("lc-trend-change", "Lee-Carter, with future trend changes", Member(LC, trend_change, LONG, "recent")),
-        _model("cbd-trend-change", "CBD, with future trend changes", Member(CBD, trend_change, LONG)),
+        _model("lc-trend-change", "Lee-Carter, with future trend changes", _calm(LC, trend_change, LONG, "recent")),
+        _model("cbd-trend-change", "CBD, with future trend changes", _calm(CBD, trend_change, LONG)),
         _model("cbd-rwd", "CBD, random walk with the recent drift", Member(CBD, fixed.recent_random_walk)),
-        _model("cbd-varima", "CBD, VARIMA(5,1,0)", Member(CBD, varima)),
-        _model("cbd-drift-change", "CBD, random walk whose drift changes", Member(CBD, drift_change)),
-        _model("cbd-sweeting", "CBD, trend changes of normal size", Member(CBD, sweeting, LONG)),
+        _model("cbd-varima", "CBD, VARIMA(5,1,0)", _calm(CBD, varima)),
+        _model("cbd-drift-change", "CBD, random walk whose drift changes", _calm(CBD, drift_change)),
+        _model("cbd-sweeting", "CBD, trend changes of normal size", _calm(CBD, sweeting, LONG)),
         _model(
             "ensemble",
             "Recommended: recent trends, steadied by other populations",
-            *ensemble_members(bundled_pool(), PaceConstants()),
+            ensemble_member(bundled_pool(), Constants()),
         ),
     ]
 )

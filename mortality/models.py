@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from mortality.processes.base import Process
 from mortality.processes.history import History
@@ -42,12 +43,16 @@ def last_years(length: int) -> Window:
 
 @dataclass(frozen=True)
 class Member:
-    """A structure, a process and a default window: all of a plain model, or one part of a mixture."""
+    """A structure, a process and a default window: all of a plain model, or one part of a mixture.
+
+    With `adjusts_shocks`, a recent pandemic's excess is taken out of the data before the fit, and left to fade.
+    """
 
     structure: Structure
     process: Callable[[History], Process]
     window: Window = MODERN
     jump_off: JumpOff = "fitted"
+    adjusts_shocks: bool | Literal["as the tests do"] = False
 
 
 @dataclass(frozen=True)

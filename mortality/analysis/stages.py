@@ -110,7 +110,7 @@ def _sample_block(model: CalibratedModel, refits: Refits) -> BlockSample:
 def _fans(model: CalibratedModel, block: list[Paths]) -> dict[str, Floats]:
     horizon, fans = model.assumptions.horizon, {}
     if len(model.members) == 1:  # a mixture's members have indexes on different scales
-        names = model.members[0].basis.fit.index_names
+        names = model.members[0].basis.fit.charted_indexes
         fans = {name: block[0].indexes[:, position, :horizon].copy() for position, name in enumerate(names)}
 
     def expectancy(surface: Surface) -> Floats:

@@ -65,6 +65,7 @@ class Experience:
     source: Source = field(default_factory=Source)
     notes: tuple[str, ...] = ()
     excluded_years: tuple[int, ...] = ()
+    has_stand_in_counts: bool = False  # made up from the rates, to weight a fit
     companions: Companions = field(default_factory=Companions)
 
     def __post_init__(self) -> None:
@@ -107,6 +108,10 @@ class Experience:
     @property
     def has_counts(self) -> bool:
         return self.deaths is not None
+
+    @property
+    def has_real_counts(self) -> bool:
+        return self.has_counts and not self.has_stand_in_counts
 
     @property
     def observed_years(self) -> Ints:

@@ -1,1 +1,1 @@
-"""The recommended mixture: a population's own recent trend, steadied by a fixed pool of other populations."""
+"""The recommended forecast: a population's own recent trend, blended with a fixed pool's recent and long-run ones."""

@@ -1,108 +1,90 @@
-"""A pace of improvement that starts between the population's own and the pool's, wanders, and reverts to the pool's."""
+"""The ensemble's paths: the expected paces, with Gaussian errors that are correlated across ages and years."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.linalg import toeplitz
 
-from mortality.diagnostics.outliers import OutlierAnalysis
-from mortality.ensemble.pool import Pool
+from mortality.ensemble.outlook import (
+    CONVERGENCE_YEARS,
+    STEERED_CONVERGENCE_YEARS,
+    Constants,
+    errors,
+    expected_paces,
+)
+from mortality.ensemble.pool import FIRST_USABLE_YEAR, Pool
+from mortality.ensemble.structure import LocalTrendFit, fit_local_trend
 from mortality.errors import NotApplicable
+from mortality.models import Member, last_years
 from mortality.processes.base import Process
 from mortality.processes.history import History
-from mortality.support.arrays import Floats, Ints
+from mortality.settings.fields import parse_rates_by_age
+from mortality.structures.base import Structure
+from mortality.support.arrays import Floats, mirrored_normals
 
-_LEVEL_YEARS = 2
-
-
-@dataclass(frozen=True)
-class PaceConstants:
-    """Paces are annual changes of log rates at ages 65-89. docs/models.md says how these were chosen."""
-
-    pool_share: float = 0.6  # of the starting pace
-    persistence: float = 0.95  # of a departure from the pool's pace, each year
-    pool_error: float = 0.008  # how far the long-run pace may be from the pool's
-    yearly_shock: float = 0.002  # to the pace
+_KEPT_VARIANCE = 0.995
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RevertingPace(Process):
-    """`line` maps the index in the years at `columns` to its last level and its slope."""
+class BlendedPace(Process):
+    """`roots` turn independent normals into each kind of error at the knots."""
 
-    constants: PaceConstants
-    pool_slope: float
-    past: Floats
-    columns: Ints
-    adjustment: Floats
-    line: Floats
-    noise: float
-    drift_error: bool
-
-    @property
-    def slope_error(self) -> float:
-        return self.noise * float(np.linalg.norm(self.line[1]))
+    fit: LocalTrendFit
+    constants: Constants
+    long_term: Floats | None
+    last: Floats
+    roots: dict[str, Floats]
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
-        constants, paths = self.constants, len(histories)
-        level, slope = self._start(histories[:, 0])
-        own_error, pool_error = self.drift_error * rng.standard_normal((2, paths, 1))
-        slope = slope + own_error * self.slope_error
-        fading = np.triu(toeplitz(constants.persistence ** np.arange(steps)))
-        surprises = (
-            constants.pool_error * pool_error + constants.yearly_shock * rng.standard_normal((paths, steps)) @ fading
-        )
-        return self._path(level, slope, surprises)[:, None] + self.noise * rng.standard_normal((paths, 1, steps))
+        def draw(kind: str, years: int) -> Floats:
+            root = self.roots[kind]
+            return np.asarray(root @ mirrored_normals(rng, len(histories), root.shape[1], years))
+
+        lasting = np.cumsum(draw("pace", 1) + draw("wander", steps), axis=2)
+        return np.asarray(self.central(steps) + draw("start", 1) + lasting + draw("noise", steps))
 
     def central(self, steps: int) -> Floats:
-        return self._path(*self._start(self.past[None]), np.zeros((1, steps)))
-
-    def _start(self, indexes: Floats) -> tuple[Floats, Floats]:
-        start = (indexes[:, self.columns] + self.adjustment) @ self.line.T
-        return start[:, :1], start[:, 1:]
-
-    def _path(self, level: Floats, slope: Floats, surprises: Floats) -> Floats:
-        steps = surprises.shape[1]
-        own_share = (1 - self.constants.pool_share) * self.constants.persistence ** np.arange(1, steps + 1)
-        slopes = self.pool_slope + own_share * (slope - self.pool_slope) + surprises
-        passing = self.outliers[0].passing_effect(steps) if self.outliers else 0.0
-        return np.asarray(level + np.cumsum(slopes, axis=1) + passing)
+        paces = expected_paces(self.fit.trend, self.constants, steps, self.long_term)
+        return np.asarray(self.last[:, None] - np.cumsum(paces[:, self.fit.knot_rows], axis=0).T)
 
 
-def reverting_pace(history: History, pool: Pool, years: int, constants: PaceConstants) -> Process:
-    """The own pace is the least-squares slope over the last `years` years that no outlier hides."""
-    raw, notes = history.indexes["k"], []
-    outliers: tuple[OutlierAnalysis, ...]
-    try:
-        outliers = (history.outliers("k", wary=True),)
-    except NotApplicable as reason:
-        outliers, notes = (), [f"Outliers were not searched for. {reason}"]
-    index = outliers[0].adjusted if outliers else raw
-    used = (outliers[0].informative if outliers else raw).dropna().index.to_numpy(dtype=np.int64)[-years:]
-    guessed = [each.year for found in outliers for each in found.outliers if each.type == "AO"]
-    later = np.setdiff1d(index.loc[used[-1] + 1 :].dropna().index, guessed)[-_LEVEL_YEARS:]
-    columns = np.r_[used, later] - history.years[0]
-    values = index.to_numpy(dtype=float)[columns]
-
-    design = np.column_stack([np.ones(len(columns)), columns - (len(raw) - 1)])
-    line = np.pad(np.linalg.pinv(design[: len(used)]), ((0, 0), (0, len(later))))
-    residuals = np.eye(len(columns)) - design @ line
-    noise = float(np.linalg.norm(residuals[: len(used)] @ values) / np.sqrt(len(used) - 2))
-    if len(later):  # the years after a lingering shock say little of the pace, but most about the level
-        line[0] += residuals[len(used) :].mean(axis=0)
-    level, slope = line @ values
-    pool_slope = -pool.pace(int(history.years[-1]))
-    return RevertingPace(
-        description=f"own pace of {used[0]}-{used[-1]} ({-slope:.1%}) reverting to the pool's ({-pool_slope:.1%})",
-        parameters={"k": {"level": level, "slope": slope, "pool slope": pool_slope, "sigma": noise}},
-        first_year=int(used[0]),
-        outliers=outliers,
-        notes=tuple(notes),
-        constants=constants,
-        pool_slope=pool_slope,
-        past=history.values("k"),
-        columns=columns,
-        adjustment=values - history.values("k")[columns],
-        line=line,
-        noise=noise,
-        drift_error=history.assumptions.drift_error,
+def blended_pace(history: History, constants: Constants) -> Process:
+    fit, assumptions = history.fit, history.assumptions
+    if not isinstance(fit, LocalTrendFit):
+        raise NotApplicable("The blended pace needs the ensemble's own structure.")
+    long_term, goal = None, f"the pool's long-run pace in {CONVERGENCE_YEARS} years"
+    if assumptions.long_term_rate is not None:
+        long_term = -np.log1p(-np.interp(fit.trend.ages, *parse_rates_by_age(assumptions.long_term_rate)))
+        goal = f"the long-term rate in {STEERED_CONVERGENCE_YEARS} years"
+    roots = {kind: _root(matrix) for kind, matrix in vars(errors(fit.trend, constants, fit.knot_rows)).items()}
+    if not assumptions.drift_error:
+        roots["pace"] = 0 * roots["pace"]
+    early = fit.experience.observed_years[-1] < FIRST_USABLE_YEAR
+    hindsight = (
+        f"The pool of populations starts in {FIRST_USABLE_YEAR}, after this data ends: it is used with hindsight."
     )
+    return BlendedPace(
+        description=f"own recent pace by age, blended with the pool's and reaching {goal}",
+        parameters={},
+        warnings=(hindsight,) if early else (),
+        fit=fit,
+        constants=constants,
+        long_term=long_term,
+        last=history.indexes.to_numpy()[-1],
+        roots=roots,
+    )
+
+
+def ensemble_member(pool: Pool, constants: Constants) -> Member:
+    structure = Structure("local-trend", partial(fit_local_trend, pool=pool), (0, 99))
+    return Member(structure, partial(blended_pace, constants=constants), last_years(30), adjusts_shocks=True)
+
+
+def _root(matrix: Floats) -> Floats:
+    """The leading directions alone, which spares most random numbers, stretched to keep each age's variance."""
+    variances, directions = np.linalg.eigh(matrix)
+    kept = np.cumsum(variances) > (1 - _KEPT_VARIANCE) * variances.sum()
+    # The sign of a direction is arbitrary, and must not differ between machines or with a small change in the data.
+    root = (directions * np.where(np.linspace(1, 2, len(matrix)) @ directions < 0, -1, 1))[:, kept]
+    root = root * np.sqrt(variances[kept])
+    return np.asarray(root * np.sqrt(matrix.diagonal() / np.maximum((root**2).sum(axis=1), 1e-300))[:, None])

@@ -11,8 +11,9 @@ def bootstrap(fit: Fit, kind: str, count: int, rng: np.random.Generator) -> Para
     """`count` refits: `poisson` (Brouhns et al. 2005), `residual` (Koissi et al. 2006) or `none`."""
     if kind == "none":
         return fit.point.take(np.zeros(count, dtype=np.int64))
-    if not fit.experience.has_counts:
-        return fit.refit(_resample_rates(fit, count, rng))
+    if not fit.experience.has_real_counts:
+        rates, lives = _resample_rates(fit, count, rng), fit.experience.exposures
+        return fit.refit(rates if lives is None else np.nan_to_num(rates * lives))
     deaths, exposures = known_counts(fit.experience)
     if kind == "poisson":
         return fit.refit(rng.poisson(deaths, (count, *deaths.shape)).astype(float))

@@ -1,20 +1,29 @@
 """Fits one population on each window that its models need, once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
+from mortality.forecast.shocks import Shock, onsets, without_shocks
 from mortality.models import MODERN, Member, Window
 from mortality.processes.history import History
 from mortality.settings.assumptions import Assumptions
+from mortality.structures import stand_in_counts
 from mortality.structures.base import Fit, Structure
-from mortality.structures.cells import FEWEST_YEARS
+from mortality.structures.cells import require_trend_years
 from mortality.support.spans import OPEN_END, parse_span, parse_spans
+
+CALM = "-calm"
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """A fit with its index histories: on every fitted year, and on the trend window (often the same)."""
+    """A fit with its index histories: on every fitted year, and on the trend window (often the same).
+
+    `shocks` were taken out of the data before it was fitted.
+    """
 
     structure: str
     suffix: str
@@ -22,6 +31,7 @@ class Basis:
     whole_history: History
     history: History
     notes: tuple[str, ...]
+    shocks: tuple[Shock, ...] = ()
 
     @property
     def label(self) -> str:
@@ -39,11 +49,18 @@ def select_data(
     return experience.select(years=(start, last), ages=ages, exclude_years=excluded)
 
 
+def prepared(data: Experience, assumptions: Assumptions, calm: bool) -> tuple[Experience, tuple[Shock, ...]]:
+    """As fitted: rates alone with stand-in counts, except under the papers' SVD, and if `calm` without shocks."""
+    weighted = stand_in_counts.with_counts(data)
+    weighted, shocks = without_shocks(weighted, assumptions) if calm else (weighted, ())
+    return replace(data, rates=weighted.rates) if assumptions.fit == "svd" and not data.has_counts else weighted, shocks
+
+
 @dataclass(frozen=True, eq=False)
 class Fitter:
     experience: Experience
     assumptions: Assumptions
-    _fitted: dict[tuple[str, int], Basis | MortalityError] = field(default_factory=dict, init=False, repr=False)
+    _fitted: dict[tuple[str, int, bool], Basis | MortalityError] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def bases(self) -> list[Basis]:
@@ -52,11 +69,14 @@ class Fitter:
     def basis(self, member: Member) -> Basis:
         """Windows that come to the same years share one fit."""
         data, notes = self._select(member.structure, member.window)
-        key = (member.structure.name, int(data.years[0]))
+        adjusts = self.assumptions.test_adjusted if isinstance(member.adjusts_shocks, str) else member.adjusts_shocks
+        calm = adjusts and bool(onsets(data, self.assumptions.outlier_threshold))
+        key = (member.structure.name, int(data.years[0]), calm)
         if key not in self._fitted:
             is_modern = data.years[0] == self._select(member.structure, MODERN)[0].years[0]
+            suffix = ("" if is_modern else member.window.suffix) + CALM * calm
             try:
-                self._fitted[key] = self._fit(member.structure, "" if is_modern else member.window.suffix, data, notes)
+                self._fitted[key] = self._fit(member.structure, suffix, data, notes, calm)
             except MortalityError as error:
                 self._fitted[key] = error
         if isinstance(outcome := self._fitted[key], MortalityError):
@@ -75,23 +95,22 @@ class Fitter:
             raise NotApplicable(reason) if structure.youngest_age else InputError(reason)
         return select_data(self.experience, self.assumptions, window, ages), notes
 
-    def _fit(self, structure: Structure, suffix: str, data: Experience, notes: list[str]) -> Basis:
+    def _fit(self, structure: Structure, suffix: str, data: Experience, notes: list[str], calm: bool) -> Basis:
+        data, shocks = prepared(data, self.assumptions, calm)
+        notes += [stand_in_counts.NOTE] * data.has_stand_in_counts
         fit = structure.fit(data, self.assumptions)
         if not fit.converged:
             raise InputError(
                 f"The {structure.name} fit to {data.label} did not converge: the deaths are too few or too "
                 "erratic. Narrow --ages to where deaths are common, or use --fit svd."
             )
-        whole = self._history(structure, fit, 0, OPEN_END)
-        chosen = self._history(structure, fit, *parse_span(self.assumptions.trend_years or "0-"))
+        whole = self._history(structure, fit, shocks, 0, OPEN_END)
+        chosen = self._history(structure, fit, shocks, *parse_span(self.assumptions.trend_years or "0-"))
         history = whole if len(chosen.years) == len(whole.years) else chosen
-        return Basis(structure.name, suffix, fit, whole, history, (*notes, *fit.notes))
+        return Basis(structure.name, suffix, fit, whole, history, (*notes, *fit.notes), shocks)
 
-    def _history(self, structure: Structure, fit: Fit, first: int, last: int) -> History:
-        known = fit.indexes.loc[first:last].dropna().index
-        if len(known) < FEWEST_YEARS:
-            raise NotApplicable(
-                f"--trend-years leaves {len(known)} of the fitted years {fit.indexes.index[0]}-"
-                f"{fit.indexes.index[-1]}, and a trend needs {FEWEST_YEARS}. Widen it."
-            )
-        return History(fit.indexes.loc[known[0] : known[-1]], structure.name, fit.index_units, self.assumptions)
+    def _history(self, structure: Structure, fit: Fit, shocks: tuple[Shock, ...], first: int, last: int) -> History:
+        known = require_trend_years(fit.indexes.dropna().index.to_numpy(dtype=np.int64), (first, last))
+        unsettled = tuple(int(year) for each in shocks for year in each.unsettled_years)
+        indexes = fit.indexes.loc[known[0] : known[-1]]
+        return History(indexes, structure.name, fit.index_units, self.assumptions, fit, unsettled)

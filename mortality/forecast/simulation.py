@@ -23,7 +23,7 @@ from mortality.models import Member, Model
 from mortality.processes.base import Process
 from mortality.settings.assumptions import Assumptions, JumpOff
 from mortality.structures.base import Fit, Parameters
-from mortality.support.arrays import Floats, Ints, random_stream
+from mortality.support.arrays import Floats, Ints, mirrored_normals, random_stream
 
 BLOCK_PATHS = 250
 REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
@@ -44,12 +44,16 @@ class Refits:
     _batches: dict[Fit, list[Parameters]] = field(default_factory=dict, init=False, repr=False)
 
     def for_paths(self, basis: Basis, paths: int) -> Parameters:
+        if self.assumptions.bootstrap == "none" or not basis.fit.is_resampled:
+            return basis.fit.point.take(np.zeros(paths, dtype=np.int64))
         sets = np.arange(paths) // self.assumptions.paths_per_refit
         batches, data = self._batches.setdefault(basis.fit, []), basis.fit.experience
         while len(batches) * REFITS_AT_ONCE <= sets[-1]:
             labels = (data.country, data.sex, "bootstrap", basis.structure, self.block, len(batches))
             rng = random_stream(self.assumptions.seed, *labels)
-            batches.append(bootstrap(basis.fit, self.assumptions.bootstrap, REFITS_AT_ONCE, rng))
+            batches.append(
+                bootstrap(basis.fit, self.assumptions.bootstrap, REFITS_AT_ONCE, rng).centred_on(basis.fit.point)
+            )
         return type(batches[0]).join(batches).take(sets)
 
 
@@ -84,13 +88,27 @@ class CalibratedMember:
         moved_since = parameters.indexes[:, :, self.last_observed] - histories[:, :, -1]
         return np.asarray(future[:, :, self.years_to_bridge :] + moved_since[:, :, None])
 
-    def surface(self, parameters: Parameters, future: Floats, improvement_years: int | None) -> Surface:
-        fit, offsets = self.basis.fit, self._offsets(parameters)
+    def surface(
+        self,
+        parameters: Parameters,
+        future: Floats,
+        improvement_years: int | None,
+        rng: np.random.Generator | None = None,
+    ) -> Surface:
+        """With a generator, each path has its own idea of the level that shocks leave for good."""
+        fit, offsets, shocks = self.basis.fit, self._offsets(parameters), self.basis.shocks
+        doubt = float(np.linalg.norm([each.lasting_error for each in shocks]))
+        levels = np.zeros(1) if rng is None or not shocks else doubt * mirrored_normals(rng, len(future))
+        fitted_ages = fit.experience.ages
 
         def fitted_rates(rows: Ints, steps: Ints) -> Floats:
-            steps = steps if improvement_years is None else np.minimum(steps, improvement_years)
-            predictor = parameters.predictor(rows, future[:, :, steps - 1], steps + self.years_to_bridge)
-            return fit.inverse_link(predictor if offsets is None else predictor + offsets[:, rows])
+            moving = steps if improvement_years is None else np.minimum(steps, improvement_years)
+            predictor = parameters.predictor(rows, future[:, :, moving - 1], moving + self.years_to_bridge)
+            rates = fit.inverse_link(predictor if offsets is None else predictor + offsets[:, rows])
+            if shocks:
+                rates *= np.exp(sum(each.effect(fitted_ages[rows], steps) for each in shocks))
+                rates *= np.exp(levels).reshape(-1, *[1] * (rates.ndim - 1))
+            return rates
 
         gap = self.relation.gap() if self.relation else None
         return Surface(fit.experience.ages, fit.experience.sex, fitted_rates, self.closure, gap)
@@ -158,7 +176,7 @@ class CalibratedModel:
                 rng = random_stream(self.assumptions.seed, data.country, data.sex, self.name, position, refits.block)
                 parameters = refits.for_paths(member.basis, count)
                 future = member.future(parameters, self.steps, rng)
-                surface = member.surface(parameters, future, self.assumptions.improvement_years)
+                surface = member.surface(parameters, future, self.assumptions.improvement_years, rng)
                 block.append(Paths(member, future, self._for_the_lives(surface, count, position, refits.block)))
         return block
 

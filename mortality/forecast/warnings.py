@@ -3,7 +3,6 @@
 import numpy as np
 
 from mortality.diagnostics.outliers import LATE_YEARS, Outlier
-from mortality.ensemble.process import RevertingPace
 from mortality.errors import NotApplicable
 from mortality.forecast.measures import HEADLINE_AGE
 from mortality.forecast.simulation import CalibratedMember, CalibratedModel
@@ -31,10 +30,11 @@ def model_warnings(model: CalibratedModel) -> list[str]:
             lasting |= {
                 each.year for each in adjusted if each.type == "LS" and each.year > history.years[-1] - LATE_YEARS
             }
-        else:
+        elif not member.basis.shocks and member.basis.fit.charted_indexes:
             distorting |= _distorting_years(member)
-        warnings += _misfit(member) + _contrary_ages(member) + _early_closure(member)
-    warnings += _few_deaths(model) + _unlike_the_pool(model) + _doubtful_relation(model)
+        warnings += [*member.process.warnings, *_misfit(member), *_contrary_ages(member), *_early_closure(member)]
+        assumed |= {each.onset for each in member.basis.shocks if each.passing[-30:].mean() > 0.1}
+    warnings += _few_deaths(model) + _doubtful_relation(model)
     if distorting:
         warnings.append(
             f"An outlier in {format_spans(distorting)} distorts this model's drift or starting level. "
@@ -43,7 +43,7 @@ def model_warnings(model: CalibratedModel) -> list[str]:
     if assumed:
         warnings.append(
             f"The unusual mortality of {format_spans(assumed)} is too recent to classify. The projection assumes "
-            f"that what remains of it {_ASSUMPTIONS[model.assumptions.final_outlier]} (--final-outlier)."
+            f"that what remains of it {_ASSUMPTIONS[model.assumptions.final_outlier or 'AO']} (--final-outlier)."
         )
     if lasting - assumed:
         warnings.append(f"The recent level shift in {format_spans(lasting - assumed)} is projected to stay for good.")
@@ -157,19 +157,3 @@ def _thinnest_year(member: CalibratedMember) -> tuple[float, int]:
     years = years[years >= member.first_trend_year]
     deaths = np.nansum(data.deaths[:, years - data.years[0]], axis=0)
     return float(deaths.min()), int(years[deaths.argmin()])
-
-
-def _unlike_the_pool(model: CalibratedModel) -> list[str]:
-    """Judged on the longest reading of the own pace, against twice the error that the model allows for."""
-    readings = [member.process for member in model.members if isinstance(member.process, RevertingPace)]
-    if not readings:
-        return []
-    longest = max(readings, key=lambda process: len(process.columns))
-    own, pool = -longest.parameters["k"]["slope"], -longest.pool_slope
-    if abs(own - pool) <= 2 * np.hypot(longest.constants.pool_error, longest.slope_error):
-        return []
-    return [
-        f"Since {longest.first_year}, rates at ages 65-89 have {'fallen' if own >= 0 else 'risen'} by {abs(own):.1%} "
-        f"a year, but this model draws them towards its pool's fall of {pool:.1%}. If the difference lasts, it "
-        f"{'overstates' if own < pool else 'understates'} life expectancy. Compare with lc-outlier."
-    ]

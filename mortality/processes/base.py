@@ -21,6 +21,7 @@ class Process(ABC):
     break_year: int | None = None
     outliers: tuple[OutlierAnalysis, ...] = ()  # one for each index, if the process adjusts for them
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @abstractmethod

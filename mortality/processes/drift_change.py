@@ -60,6 +60,7 @@ class Drifts:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DriftChange(Process):
     fits: tuple[Drifts, ...]
+    sigmas: tuple[float, ...]  # of the steps that last
     searches_refits: bool
     drift_error: bool
 
@@ -71,11 +72,11 @@ class DriftChange(Process):
             moved = (histories[:, index] - outliers.after.values)[:, fit.years - fit.years[0]]
             distinct, rows = np.unique(fit.values + moved, axis=0, return_inverse=True)
             estimates = [list(self._refit(fit, values).estimates().values()) for values in distinct]
-            level, slope, error, sigma, chance, threshold, tail = np.array(estimates)[rows].T[:, :, None]
+            level, slope, error, _, chance, threshold, tail = np.array(estimates)[rows].T[:, :, None]
             sizes = threshold * (1 - rng.random((paths, steps))) ** (-1 / tail)
             changes = (rng.random((paths, steps)) < chance) * rng.choice([-1, 1], (paths, steps)) * sizes
             drift = slope + self.drift_error * error * shocks[index, :, :1] + np.cumsum(changes, axis=1)
-            moves = drift + sigma * shocks[index, :, 1:]
+            moves = drift + self.sigmas[index] * shocks[index, :, 1:]
             future[:, index] = level + np.cumsum(moves, axis=1) + outliers.passing_effect(steps)
         return future
 
@@ -95,6 +96,7 @@ def drift_change(history: History) -> Process:
         ends = np.searchsorted(years, bai_perron(index).break_years).tolist()
         fits[name] = Drifts(years, index.to_numpy(dtype=float), ends)
     break_years = {name: fit.years[fit.ends].tolist() for name, fit in fits.items()}
+    sigmas = {name: fit.estimates()["sigma"] for name, fit in fits.items()}
     return DriftChange(
         description=describe(
             {
@@ -115,6 +117,7 @@ def drift_change(history: History) -> Process:
             )
         },
         fits=tuple(fits.values()),
+        sigmas=tuple(sigma * history.lasting_share(name, sigma) for name, sigma in sigmas.items()),
         outliers=tuple(history.outliers(name) for name in history.names),
         searches_refits=history.assumptions.drift_change_bootstrap,
         drift_error=history.assumptions.drift_error,

@@ -1,7 +1,7 @@
 """The past of a structure's indexes, with the diagnostics that several processes share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -14,6 +14,7 @@ from mortality.diagnostics.trend_changes import FEWEST_YEARS, TrendChanges, find
 from mortality.diagnostics.unit_roots import zivot_andrews
 from mortality.errors import NotApplicable
 from mortality.settings.assumptions import Assumptions
+from mortality.structures.base import Fit
 from mortality.support.arrays import Floats, Ints
 
 _T = TypeVar("_T")
@@ -25,12 +26,17 @@ _WARY_THRESHOLD = 2.5
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`indexes` has a row per year, NaN in gaps but not at the ends. `units` are `Fit.index_units`."""
+    """`indexes` has a row per year, NaN in gaps but not at the ends. `units` are `Fit.index_units`.
+
+    `fit` is where they come from, for a process that needs more than the indexes.
+    """
 
     indexes: pd.DataFrame
     structure: str
     units: tuple[float, ...]
     assumptions: Assumptions
+    fit: Fit | None = None
+    unsettled_years: tuple[int, ...] = ()  # put back on the trend after a shock
     _results: dict[tuple[str, str], Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -46,7 +52,7 @@ class History:
 
     def since(self, year: int) -> "History":
         known = self.indexes.loc[year:].dropna()
-        return History(self.indexes.loc[known.index[0] :], self.structure, self.units, self.assumptions)
+        return replace(self, indexes=self.indexes.loc[known.index[0] :])
 
     def outliers(self, name: str, *, wary: bool = False) -> OutlierAnalysis:
         """`wary` judges the last years by their own noise and a lower threshold: a shock that is missed
@@ -60,11 +66,29 @@ class History:
                 self.indexes[name],
                 threshold=usual,
                 decay=self.assumptions.outlier_decay,
-                final_type=self.assumptions.final_outlier,
+                final_type=self.assumptions.final_outlier or "AO",
                 changing_variance=wary or len(self.indexes) > _LONGEST_WITH_ONE_VARIANCE,
                 late_thresholds=(lower, usual if name == self.names[0] else lower) if wary else None,
             ),
         )
+
+    def searched_outliers(self, name: str) -> OutlierAnalysis | None:
+        """None where the index is too short or too regular to search."""
+        try:
+            return self.outliers(name)
+        except NotApplicable:
+            return None
+
+    def lasting_share(self, name: str, sigma: float) -> float:
+        """Of a random walk's `sigma`: chance deaths move the index in one year and back in the next, and do not last.
+
+        What is left is never taken as less than the error of its own estimate.
+        """
+        if self.fit is None or not sigma > 0:
+            return 1.0
+        columns = np.isin(self.fit.experience.years, self.indexes[name].dropna().index)
+        chance = self.fit.chance_variances[self.fit.index_names.index(name), columns]
+        return float(np.sqrt(max(1 - 2 * np.median(chance) / sigma**2, np.sqrt(2 / len(chance)))))
 
     def series(self, name: str, *, adjusted: bool) -> "pd.Series[float]":
         return self.outliers(name).adjusted if adjusted else self.indexes[name]
@@ -94,6 +118,7 @@ class History:
     def trend_changes(self, name: str) -> TrendChanges:
         """Always on the adjusted index, so that a war or pandemic does not become a trend."""
         index = self.outliers(name, wary=True).informative
+        index = index.mask(index.index.isin(self.unsettled_years))
         if index.count() < FEWEST_YEARS:
             raise NotApplicable(
                 f"Without its outliers {name} has {index.count()} years, and trend changes need {FEWEST_YEARS}."

@@ -137,9 +137,10 @@ class IndexModel:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LinearProcess(Process):
-    """Every bootstrap history gets its own trend and sigma; orders, breaks and outlier dates stay fixed."""
+    """Every bootstrap history gets its own trend; orders, breaks, outlier dates and `sigmas` stay fixed."""
 
     models: tuple[IndexModel, ...]
+    sigmas: tuple[float, ...]
     drift_error: bool
 
     @classmethod
@@ -153,9 +154,15 @@ class LinearProcess(Process):
         ]
         if candidates:
             tables["arima_candidates"] = pd.concat(candidates, ignore_index=True)
+        # Other orders describe passing noise themselves.
+        sigmas = {
+            name: (sigma := model.estimates["sigma"])
+            * (history.lasting_share(name, sigma) if model.fit.errors.order == (0, 1, 0) else 1.0)
+            for name, model in named.items()
+        }
         return cls(
             description=describe({name: str(model) for name, model in named.items()}),
-            parameters={name: model.estimates for name, model in named.items()},
+            parameters={name: model.estimates | {"lasting sigma": sigmas[name]} for name, model in named.items()},
             first_year=int(history.years[0]),
             break_year=models[0].trend.break_year,
             outliers=tuple(model.trend.outliers for model in models if model.trend.outliers),
@@ -166,6 +173,7 @@ class LinearProcess(Process):
             ),
             tables=tables,
             models=tuple(replace(model, candidates=()) for model in models),
+            sigmas=tuple(sigmas.values()),
             drift_error=history.assumptions.drift_error,
         )
 
@@ -194,10 +202,9 @@ class LinearProcess(Process):
             for first, forecaster in enumerate(forecasters):
                 rows = slice(first, None, len(forecasters))
                 past = np.nan_to_num(histories[rows, index, -forecaster.mean.shape[1] :])
-                sigma = np.linalg.norm(past @ forecaster.residuals.T, axis=1, keepdims=True)
                 error = shocks[index, rows] @ forecaster.noise.T
                 error += trend_shocks[index, rows, : forecaster.trend_error.shape[1]] @ forecaster.trend_error.T
-                future[rows, index] = past @ forecaster.mean.T + sigma * error
+                future[rows, index] = past @ forecaster.mean.T + self.sigmas[index] * error
         return future
 
     def central(self, steps: int) -> Floats:
@@ -206,8 +213,8 @@ class LinearProcess(Process):
     def forecast_sd(self, steps: int) -> Floats:
         """The standard error of `central`, for known ARMA terms: indexes x steps."""
         rows = []
-        for model in self.models:
+        for model, sigma in zip(self.models, self.sigmas, strict=True):
             forecaster = model.forecaster(steps)
             loadings = np.hstack([forecaster.noise, self.drift_error * forecaster.trend_error])
-            rows.append(model.estimates["sigma"] * np.linalg.norm(loadings, axis=1))
+            rows.append(sigma * np.linalg.norm(loadings, axis=1))
         return np.stack(rows)

@@ -28,7 +28,8 @@ class Assumptions(StrictModel):
     )
 
     fit: Literal["poisson", "svd"] | None = Field(
-        None, description="How to fit. Default: poisson where there are counts, else svd."
+        None,
+        description="How to fit. Default: poisson, for rates alone too. svd is the papers' way.",
     )
     match_deaths: bool = Field(True, description="With svd, match the index to each year's total deaths.")
     jump_off: JumpOff | None = Field(
@@ -85,8 +86,10 @@ class Assumptions(StrictModel):
 
     outlier_threshold: float = Field(3.5, ge=2, description="The t-value from which a year is an outlier.")
     outlier_decay: float = Field(0.7, gt=0, lt=1, description="Yearly decay of a temporary change.")
-    final_outlier: Literal["AO", "TC", "LS"] = Field(
-        "AO", description="Assumed type of an outlier too recent to classify: AO goes, TC decays, LS stays."
+    final_outlier: Literal["AO", "TC", "LS"] | None = Field(
+        None,
+        description="What is left of a recent shock: AO is gone at once, TC decays by --outlier-decay, LS stays. "
+        "Default: it halves each year.",
     )
 
     criterion: Literal["aic", "bic", "mbic"] = Field("mbic", description="Chooses the number of trend changes.")

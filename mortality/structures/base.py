@@ -35,6 +35,15 @@ class Parameters(ABC):
     def take(self, sets: Ints) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[sets] for field in fields(self)})
 
+    def centred_on(self, point: Self) -> Self:
+        """With the same spread about the point estimate. Refits of thin data are biased, and would move the median."""
+        count, centred = len(self.indexes), {}
+        for field in fields(self):
+            values, centre = getattr(self, field.name), getattr(point, field.name)
+            if values.dtype.kind == "f":
+                centred[field.name] = centre + (values - values.mean(axis=0)) * np.sqrt(count / (count - 1))
+        return replace(self, **centred)
+
     @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
         names = [field.name for field in fields(cls)]
@@ -64,6 +73,28 @@ class Fit(ABC):
 
     def inverse_link(self, predictor: Floats) -> Floats:
         return np.exp(np.clip(predictor, LOWEST_PREDICTOR, HIGHEST_PREDICTOR))
+
+    @property
+    def is_resampled(self) -> bool:
+        return True
+
+    @property
+    def charted_indexes(self) -> tuple[str, ...]:
+        return self.index_names
+
+    def index_loadings(self) -> Floats | None:
+        """Indexes x ages: what each adds to the predictor, where the indexes are estimated from this data's deaths."""
+        return None
+
+    @cached_property
+    def chance_variances(self) -> Floats:
+        """Indexes x years: the variance that chance deaths give each estimate. Zero where that is not known."""
+        variances, loadings = np.zeros_like(self.point.indexes[0]), self.index_loadings()
+        if loadings is not None and self.experience.exposures is not None and self.method != "svd":
+            expected = np.nan_to_num(self.experience.exposures * self.fitted_rates)
+            inverse = np.linalg.pinv(np.einsum("ia,ja,at->tij", loadings, loadings, expected))
+            variances = inverse.diagonal(axis1=1, axis2=2).T
+        return np.asarray(variances)
 
     def age_parameters(self) -> dict[str, Floats]:
         return {}
@@ -98,7 +129,7 @@ class Fit(ABC):
     def residuals(self) -> Floats:
         """Deviance residuals where there are counts, else differences of log rates. Ages x years."""
         data = self.experience
-        if data.deaths is None or data.exposures is None:
+        if data.deaths is None or data.exposures is None or data.has_stand_in_counts:
             return np.log(np.where(data.rates > 0, data.rates, np.nan) / self.fitted_rates)
         expected = np.where(np.isfinite(data.rates), data.exposures * self.fitted_rates, np.nan)
         excess = data.deaths - expected
@@ -107,7 +138,7 @@ class Fit(ABC):
 
     @property
     def deviance(self) -> float | None:
-        return float(np.nansum(self.residuals**2)) if self.experience.has_counts else None
+        return float(np.nansum(self.residuals**2)) if self.experience.has_real_counts else None
 
     @property
     def log_likelihood(self) -> float | None:

@@ -33,6 +33,10 @@ class CbdFit(Fit):
     def inverse_link(self, predictor: Floats) -> Floats:
         return np.log1p(np.exp(np.clip(predictor, LOWEST_PREDICTOR, np.exp(HIGHEST_PREDICTOR))))
 
+    def index_loadings(self) -> Floats:
+        ages = self.experience.ages
+        return np.stack([np.ones(len(ages)), ages - ages.mean()])
+
     def refit(self, observations: Floats) -> CbdParameters:
         return _estimate(self.experience, observations, self.point.indexes, tolerance=1e-3)[0]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mortality.data.experience import Experience
-from mortality.errors import InputError
-from mortality.support.arrays import Bools, Floats
+from mortality.errors import InputError, NotApplicable
+from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.spans import format_spans
 
 FEWEST_YEARS = 10
@@ -20,6 +20,17 @@ def require_years(experience: Experience) -> None:
             f"{experience.label} has too few years of data: {len(years)} ({format_spans(years)}), and a "
             f"trend needs at least {FEWEST_YEARS}. Supply more years, or widen --years."
         )
+
+
+def require_trend_years(fitted: Ints, span: tuple[int, int]) -> Ints:
+    """The fitted years within the span."""
+    years = fitted[(fitted >= span[0]) & (fitted <= span[1])]
+    if len(years) < FEWEST_YEARS:
+        raise NotApplicable(
+            f"--trend-years leaves {len(years)} of the fitted years {fitted[0]}-{fitted[-1]}, and a trend needs "
+            f"{FEWEST_YEARS}. Widen it."
+        )
+    return years
 
 
 def usable(experience: Experience) -> tuple[Experience, list[str]]:

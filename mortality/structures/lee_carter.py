@@ -55,6 +55,9 @@ class LeeCarterFit(Fit):
     def age_parameters(self) -> dict[str, Floats]:
         return {"a": self.a, "b": self.b}
 
+    def index_loadings(self) -> Floats:
+        return self.point.b
+
     def around_last_year(self) -> tuple[Floats, "pd.Series[float]"]:
         """b and k under Lee's (2000) origin correction: a is the log of the last rates, so k ends at zero."""
         in_use = np.isfinite(self.k)

@@ -62,6 +62,9 @@ class TimeVaryingFit(Fit):
         trends = {"a_trend": self.point.a_trend[0], "b_trend": self.point.b_trend[0]}
         return self.last_window.age_parameters() | trends
 
+    def index_loadings(self) -> Floats:
+        return self.point.b
+
     def projected_b(self, ahead: int) -> Floats:
         return np.asarray(self.last_window.b + _TOTAL_REACH * (1 - DAMPING**ahead) * self.point.b_trend[0])
 

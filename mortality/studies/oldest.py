@@ -34,7 +34,11 @@ def highest_age(
     past = ages[born + ages <= data.years[-1]]
     cells = (past - data.ages[0], born + past - data.years[0])
     if lives is None:
-        lives = float(data.exposures[cells][0]) if data.exposures is not None and len(past) else np.nan
+        lives = (
+            float(data.exposures[cells][0])
+            if data.exposures is not None and data.has_real_counts and len(past)
+            else np.nan
+        )
     if not 1 <= lives < np.inf:
         raise NotApplicable(f"The number of those born in {born} who reach {FIRST_AGE} is unknown: give `lives`.")
     # An excluded year, or one without deaths, takes the cohort's neighbouring rates.

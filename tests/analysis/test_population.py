@@ -128,8 +128,8 @@ def test_rates_alone_give_nearly_the_counts_figures_and_say_how():
     tables = tables_of(
         replace(population(), deaths=None, exposures=None), models="lc-rwd,cbd-rwd,ensemble", fit="poisson"
     )
-    assert np.allclose(tables["comparison"]["e65"], counts["e65"], atol=0.4)
-    assert tables["notes"]["message"].str.contains("fitted by SVD").any()
+    assert np.allclose(tables["comparison"]["e65"], counts["e65"], atol=0.1)
+    assert tables["notes"]["message"].str.contains("rates alone. They are weighted").any()
 
 
 def test_a_trend_window_sets_the_drift_but_not_the_level():

@@ -57,15 +57,3 @@ def test_few_deaths_are_named_with_their_year():
 )
 def test_thin_years_that_the_trend_does_not_use_need_no_warning(window):
     assert "chance alone" not in warnings_of(thin_before(1980), "lc-rwd", **window)
-
-
-@pytest.mark.parametrize(("fall", "error"), [(-0.015, "overstates"), (0.065, "understates")])
-def test_the_ensemble_says_which_way_its_pool_pulls_an_unlike_population(fall, error):
-    unlike = population(fall=fall, size=1e6)
-    assert f"it {error} life expectancy" in warnings_of(unlike, "ensemble")
-    pooled, own = (mortality.project(unlike, name).life_expectancy(65).median for name in ("ensemble", "lc-outlier"))
-    assert (pooled > own) == (error == "overstates")
-
-
-def test_an_ordinary_pace_needs_no_warning():
-    assert "its pool" not in warnings_of(population(fall=0.025), "ensemble")

@@ -28,10 +28,10 @@ def test_a_random_walk_has_its_closed_form(drift_error, gaps):
     assert np.abs((paths.mean(axis=0) - process.central(30)[0]) / sd).max() < 0.06
 
 
-def test_each_bootstrap_history_gets_its_own_drift_and_sigma():
+def test_each_bootstrap_history_gets_its_own_start_and_drift():
     process = fixed.random_walk(history(walk(50)))
     plain, doubled = (simulate(process, history(factor * walk(50)), 10, paths=5) for factor in (1, 2))
-    assert_allclose(doubled, 2 * plain)
+    assert_allclose(doubled - plain, np.broadcast_to(process.central(10), plain.shape))
 
 
 def test_intervals_hold_the_future_of_fresh_walks_as_often_as_they_claim():

@@ -88,5 +88,5 @@ def test_the_baseline_warns_of_a_last_year_shock(real_data, country):
 
 def test_the_pandemic_is_flagged_in_the_usa(real_data):
     for data in read(real_data / "hmd", countries=["USA"]):
-        (analysis,) = calibrated("lc-outlier", data)[0].members[0].process.outliers
+        analysis = calibrated("lc-rwd", data)[0].members[0].basis.history.outliers("k")
         assert {2020, 2021} & {each.year for each in analysis.outliers}

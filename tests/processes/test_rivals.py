@@ -76,10 +76,10 @@ def test_the_drift_goes_on_from_its_last_change():
 
 def test_future_changes_of_drift_are_pareto_with_a_random_sign(monkeypatch):
     past = history(walk(70, seed=1), drift_error=False)
-    process, estimate = drift_change(past), Drifts.estimates
+    estimate = Drifts.estimates
     law = {"sigma": 0.0, "change probability": 0.05, "pareto threshold": 0.4, "pareto index": 3.0}
     monkeypatch.setattr(Drifts, "estimates", lambda self: estimate(self) | law)
-    changes = np.diff(simulate(process, past, 42), 2)
+    changes = np.diff(simulate(drift_change(past), past, 42), 2)
     sizes = changes[np.abs(changes) > 1e-9]
     assert (sizes.size / changes.size, np.mean(sizes > 0)) == pytest.approx((0.05, 0.5), rel=0.05)
     assert (np.abs(sizes).min(), 1 / np.log(np.abs(sizes) / 0.4).mean()) == pytest.approx((0.4, 3.0), rel=0.05)

@@ -1,0 +1,155 @@
+"""Recent shocks: each year's excess over the trend before it, by age, taken out of the data and left to fade.
+
+An episode is the year of onset and the two after it. Their excess all passes. In later years what can be left of it
+passes too, and the rest is evidence of a new lasting level. So a projection starts between the trend and what was
+last observed, and never beyond either.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortality.data.experience import Experience
+from mortality.diagnostics.outliers import LATE_YEARS, RECENT_YEARS
+from mortality.ensemble.age_curves import covariance, smooth_log_ratio
+from mortality.ensemble.local_trend import local_trend
+from mortality.ensemble.pool import bundled_pool
+from mortality.settings.assumptions import Assumptions
+from mortality.structures.cells import known_counts
+from mortality.support.arrays import Floats, Ints
+
+PANDEMIC = 2020  # always an episode, so that no threshold can treat sexes, countries or releases differently
+FADE = 0.5  # of the excess from one year to the next, as seen with hindsight in 2022-2024
+
+_FEWEST_CALM_YEARS, _TREND_YEARS = 5, 30
+_EXCESS_PRIOR, _EXCESS_RIPPLE = ((0.03, 6.0), (0.08, 20.0), (0.2, np.inf)), 0.02
+_LASTING_SD, _YEAR_SD = 0.03, 0.025  # of a new level beforehand, and of one year as a reading of it
+_LEAST_SWING = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Shock:
+    """In log rates by age. `passing` is what is left in the data's last year, and `lasting` stays for good."""
+
+    onset: int
+    ages: Ints
+    years: Ints  # from the onset to the end of the data
+    trend: Floats  # ages x years
+    removed: Floats  # ages x years
+    passing: Floats
+    lasting: Floats
+    lasting_error: float
+    fade: float
+
+    @property
+    def unsettled_years(self) -> Ints:
+        """Those whose calm rates are the trend's own doing, and so no evidence of a change in it."""
+        return self.years[:RECENT_YEARS] if len(self.years) >= RECENT_YEARS + LATE_YEARS else self.years
+
+    def effect(self, ages: Ints, steps: Ints) -> Floats:
+        rows = ages - self.ages[0]
+        return np.asarray(self.lasting[rows] + self.passing[rows] * self.fade**steps)
+
+
+def without_shocks(data: Experience, assumptions: Assumptions) -> tuple[Experience, tuple[Shock, ...]]:
+    """The data as if calm, and what was taken out. It needs counts, if only stand-ins."""
+    fade = {None: FADE, "AO": 0.0, "TC": assumptions.outlier_decay, "LS": 1.0}[assumptions.final_outlier]
+    starts, shocks = onsets(data, assumptions.outlier_threshold), []
+    for onset, following in zip(starts, [*starts[1:], int(data.years[-1]) + 1], strict=False):
+        if shock := _measure(data, onset, following):
+            factors = np.exp(-np.pad(shock.removed, ((0, 0), (onset - data.years[0], 0))))
+            data = replace(
+                data, rates=data.rates * factors, deaths=None if data.deaths is None else data.deaths * factors
+            )
+            shocks.append(replace(shock, fade=fade))
+    return data, tuple(shocks)
+
+
+def onsets(data: Experience, threshold: float) -> list[int]:
+    """The pandemic's, and that of any leap in the last years in this sex or another of the country."""
+    years: list[int] = []
+    for year in sorted({year for each in (data, *data.companions.sexes) for year in _leaps(each, data, threshold)}):
+        if not any(0 <= year - onset < RECENT_YEARS for onset in (*years, PANDEMIC)):
+            years.append(year)
+    seen = data.observed_years
+    return sorted(year for year in (*years, PANDEMIC) if _FEWEST_CALM_YEARS <= (seen < year).sum() < len(seen))
+
+
+def _leaps(series: Experience, window: Experience, threshold: float) -> list[int]:
+    """Years in which the older ages' mortality rose far more than it usually moves."""
+    rows = np.isin(series.ages, window.ages[window.ages >= min(50, window.ages[-1] - 20)])
+    columns = np.isin(series.years, window.observed_years[-_TREND_YEARS:]) & np.isin(
+        series.years, series.observed_years
+    )
+    rates, years = series.rates[rows][:, columns], series.years[columns]
+    if not rates.size or len(years) <= 2 * _FEWEST_CALM_YEARS:
+        return []
+    known = np.isfinite(rates)
+    usual = np.nansum(rates, axis=1) / np.maximum(known.sum(axis=1), 1)
+    lives = np.exp(-np.cumsum(usual))
+    actual, expected = lives @ np.nan_to_num(rates), (lives * usual) @ known
+    if not (actual > 0).all():
+        return []
+    levels, spans = np.log(actual / expected), np.diff(years)
+    calm = ~np.isin(years[1:], PANDEMIC + np.arange(RECENT_YEARS + 1))
+    rises = (np.diff(levels) - spans * np.median((np.diff(levels) / spans)[calm])) / np.sqrt(spans)
+    # Against the year before last too: the end of an unusually good year is no shock.
+    rises[1:] = np.minimum(rises[1:], rises[1:] + rises[:-1] / 2)
+    swing = max(1.4826 * float(np.median(np.abs(rises[calm]))), _LEAST_SWING)
+    return [int(year) for year in years[1:][rises > threshold * swing] if year > years[-1] - LATE_YEARS]
+
+
+def _measure(data: Experience, onset: int, following: int) -> Shock | None:
+    """On the years before the `following` episode."""
+    measured = data.observed_years[(data.observed_years >= onset) & (data.observed_years < following)]
+    if not len(measured):
+        return None
+    years = data.years[data.years >= onset]
+    trend = _trend_from(data, onset)
+    deaths, exposures = (grid[:, -len(years) :] for grid in known_counts(data))
+    prior, expected = covariance(data.ages, *_EXCESS_PRIOR), exposures * np.exp(trend)
+
+    left: Floats = np.zeros(len(data.ages))
+    passing, later = np.zeros_like(trend), []
+    for column, year in enumerate(years):
+        left = FADE * left
+        if year in measured:
+            excess = smooth_log_ratio(deaths[:, column], expected[:, column], prior, _EXCESS_RIPPLE)[0]
+            if year < onset + RECENT_YEARS:
+                left = excess
+            else:
+                left = _within(left, excess)
+                later.append(excess - left)
+        passing[:, column] = left
+
+    step = np.mean(later, axis=0) if later else np.zeros_like(left)
+    chance = len(measured) / max(float(deaths[:, measured - onset].sum()), 1.0)
+    credibility = len(later) / (len(later) + (_YEAR_SD**2 + chance) / _LASTING_SD**2)
+    last = measured[-1] - onset
+    in_doubt = _within(passing[:, last] + (1 - credibility) * step, excess)
+    return Shock(
+        onset=onset,
+        ages=data.ages,
+        years=years,
+        trend=trend,
+        removed=passing + np.outer(step, years >= onset + RECENT_YEARS),
+        passing=in_doubt * FADE ** (years[-1] - measured[-1]),
+        lasting=_within(passing[:, last] + step - in_doubt, excess - in_doubt),
+        lasting_error=_LASTING_SD * float(np.sqrt((1 - credibility) * min(len(years) / RECENT_YEARS, 1))),
+        fade=FADE,
+    )
+
+
+def _trend_from(data: Experience, onset: int) -> Floats:
+    """Ages x years: the log rates of the years before the onset, carried on in a straight line."""
+    calm = data.observed_years[data.observed_years < onset][-_TREND_YEARS:]
+    grids = (data.rates, *known_counts(data))
+    rates, deaths, exposures = (grid[:, calm[0] - data.years[0] : calm[-1] - data.years[0] + 1] for grid in grids)
+    before = replace(data, years=np.arange(calm[0], calm[-1] + 1), rates=rates, deaths=deaths, exposures=exposures)
+    trend = local_trend(before, bundled_pool())
+    return np.asarray(trend.level[:, None] - np.outer(trend.pace, data.years[data.years >= onset] - calm[-1]))
+
+
+def _within(values: Floats, limits: Floats) -> Floats:
+    """Cut to lie between zero and the limits, whichever their sign."""
+    return np.clip(values, np.minimum(limits, 0), np.maximum(limits, 0))
