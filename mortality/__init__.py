@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mortality.actuarial.estimate import Estimate
     from mortality.actuarial.improvement_floor import equivalent_floor
     from mortality.actuarial.life_table import LifeTable, life_table
+    from mortality.analysis.book import value
     from mortality.data.dataset import Dataset
     from mortality.data.experience import Experience
     from mortality.diagnostics.breaks import bai_perron, hlt
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from mortality.reading.read import read
     from mortality.structures.cbd import fit_cbd
     from mortality.structures.lee_carter import fit_lee_carter
+    from mortality.valuation.result import Valuation
 
 __all__ = [
     "Dataset",
@@ -34,6 +36,7 @@ __all__ = [
     "NotApplicable",
     "Projection",
     "TestResult",
+    "Valuation",
     "adf",
     "adf_gls",
     "bai_perron",
@@ -48,6 +51,7 @@ __all__ = [
     "life_table",
     "project",
     "read",
+    "value",
     "zivot_andrews",
 ]
 
@@ -55,6 +59,7 @@ _HOMES = {
     "actuarial.estimate": ["Estimate"],
     "actuarial.improvement_floor": ["equivalent_floor"],
     "actuarial.life_table": ["LifeTable", "life_table"],
+    "analysis.book": ["value"],
     "data.dataset": ["Dataset"],
     "data.experience": ["Experience"],
     "reading.read": ["read"],
@@ -68,6 +73,7 @@ _HOMES = {
     "projection": ["Projection", "project"],
     "structures.cbd": ["fit_cbd"],
     "structures.lee_carter": ["fit_lee_carter"],
+    "valuation.result": ["Valuation"],
 }
 
 if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any misspelt name

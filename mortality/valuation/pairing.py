@@ -70,6 +70,9 @@ class PairedBlock:
     orders: Mapping[str, Ints]
     _q: dict[tuple[str, int], Floats] = field(default_factory=dict, init=False, repr=False)
 
+    def __len__(self) -> int:
+        return len(next(iter(self.orders.values())))
+
     def sample(self, sex: str, measure: Callable[[Surface], Floats]) -> Floats:
         return sample(self.blocks[sex], measure)[self.orders[sex]]
 

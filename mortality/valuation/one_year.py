@@ -1,0 +1,91 @@
+"""The one-year view (Richards, Currie and Ritchie 2014): simulate next year's deaths, recalibrate, and revalue."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortality.actuarial.closure import OPEN_AGE
+from mortality.actuarial.life_table import LifeTable
+from mortality.actuarial.surface import LOWEST_OPEN_RATE
+from mortality.errors import MortalityError
+from mortality.forecast.simulation import CalibratedModel, central_surface
+from mortality.support.arrays import Floats, Ints, random_stream
+from mortality.valuation.book import Book
+from mortality.valuation.next_year import NextYears, assumptions_a_year_on, populations_a_year_on
+from mortality.valuation.pairing import SPOUSES, PairedBlock, Pairing, calibrated
+from mortality.valuation.payments import payments_of
+
+
+def values_a_year_on(book: Book, pairing: Pairing, number: int) -> Floats:
+    """For one block of next years, today's value of the book on the basis that each would lead to: without and with
+    its members' own deaths in that year. NaN where the model cannot be fitted again."""
+    models = _with_both_sexes(pairing.models, book.terms.recalibrations)
+    block, rng = Pairing(models, pairing.age).block(number), random_stream(book.assumptions.seed, "next year", number)
+    years = {sex: NextYears.simulate(model, block, rng) for sex, model in models.items()}
+    bases = {sex: _Bases.of(models[sex], block, book.youngest(sex)) for sex in book.populations}
+    assumptions = {sex: assumptions_a_year_on(models[sex]) for sex in bases}
+    is_lost = np.zeros(len(block), dtype=bool)
+    for path in range(len(block)):
+        populations = populations_a_year_on(years, path)
+        try:
+            for sex, own in bases.items():
+                own.revise(path, calibrated(models[sex].name, populations[sex], assumptions[sex]))
+        except MortalityError:
+            is_lost[path] = True
+    values = np.zeros((2, len(block)))
+    for cohort in book.cohorts:
+        payments = payments_of(book, cohort, lambda sex, age: bases[sex].q(age))
+        values += payments.by_year().sum(axis=1)
+        values[1] += payments.first_years_chance(rng)
+    return np.where(is_lost, np.nan, values)
+
+
+def _with_both_sexes(models: Mapping[str, CalibratedModel], paths: int) -> dict[str, CalibratedModel]:
+    """A model may draw on the other sex, which then needs its next year too, even if the book has none of it."""
+    both, first = dict(models), next(iter(models.values()))
+    if (other := first.fitted.of_sex(SPOUSES[first.fitted.sex])) and other.sex not in both:
+        with suppress(MortalityError):
+            both[other.sex] = calibrated(first.name, other, first.assumptions)
+    return {
+        sex: replace(model, assumptions=model.assumptions.model_copy(update={"paths": paths}))
+        for sex, model in sorted(both.items())
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class _Bases:
+    """One sex's rates: paths x years from the valuation year x ages from `youngest`.
+
+    Up to the simulated year they are as they happened. `revise` fills in the later ones.
+    """
+
+    sex: str
+    youngest: int
+    steps: Ints
+    rates: Floats
+
+    @classmethod
+    def of(cls, model: CalibratedModel, block: PairedBlock, youngest: int) -> "_Bases":
+        sex, ages = model.population.sex, np.arange(youngest, OPEN_AGE + 1)
+        steps = model.valuation.step + np.arange(len(ages))
+        rates = np.ones((len(block), len(steps), len(ages)))
+        if len(past := steps[steps < 1]):
+            ratios = model.relation.gap()(ages[None, :], past[:, None]) if model.relation else 1.0
+            rates[:, : len(past)] = model.valuation.observed[: len(past), youngest:] * ratios
+        rates[:, steps == 1] = block.sample(sex, lambda surface: surface.period_rates(ages, np.array([1])))
+        return cls(sex, youngest, steps, rates)
+
+    def revise(self, path: int, model: CalibratedModel) -> None:
+        ages, ahead = np.arange(self.youngest, OPEN_AGE + 1), self.steps[self.steps > 1] - 1
+        if len(ahead):
+            surfaces = [
+                central_surface(each, int(ahead[-1]), model.assumptions.improvement_years) for each in model.members
+            ]
+            self.rates[path, self.steps > 1] = np.mean([each.period_rates(ages, ahead)[0] for each in surfaces], axis=0)
+
+    def q(self, age: int) -> Floats:
+        rates = np.diagonal(self.rates, age - self.youngest, 1, 2).copy()
+        rates[:, -1] = np.maximum(rates[:, -1], LOWEST_OPEN_RATE)
+        return LifeTable(rates, age, self.sex).q

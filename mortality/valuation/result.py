@@ -1,0 +1,142 @@
+"""What one model makes of a book."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality.actuarial.estimate import Estimate
+from mortality.errors import NotApplicable
+from mortality.forecast.simulation import block_count
+from mortality.forecast.warnings import model_warnings
+from mortality.results.tables import TABLES, Tables
+from mortality.support.arrays import Floats
+from mortality.support.phrases import counted
+from mortality.valuation.book import Book
+from mortality.valuation.one_year import values_a_year_on
+from mortality.valuation.pairing import Pairing
+from mortality.valuation.run_off import RunOff, pairing_for, run_off
+
+_TAIL = 0.995
+_MOST_LOST = 0.02  # of the recalibrations; beyond it the lost ones may be the tail
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Valuation:
+    """One model's value of a book, in the book's currency."""
+
+    model: str
+    _book: Book
+    _pairing: Pairing
+    _run_off: RunOff
+
+    @property
+    def best_estimate(self) -> float:
+        """The mean present value."""
+        return float(self._run_off.level.mean())
+
+    @property
+    def cash_flows(self) -> pd.DataFrame:
+        """Each `year`'s `expected` payments and their `present_value`."""
+        return self._run_off.cash_flows
+
+    def distribution(self, *, chance: bool = True) -> Estimate:
+        """Of the present value of all payments; without `chance`, as if the book had very many lives."""
+        return Estimate.of(self._run_off.chance if chance else self._run_off.level)
+
+    @property
+    def run_off_995(self) -> float:
+        return self.distribution().var995
+
+    @property
+    def longevity_shock(self) -> float:
+        """The rise in the best estimate under Solvency II's 20% fall in every q."""
+        return float(self._run_off.shocked.mean()) - self.best_estimate
+
+    @property
+    def one_year_var(self) -> float:
+        """The 99.5% rise in the value that a further year of data could bring. Computed on first use."""
+        figures = one_year_figures(self._years_on)
+        if "one_year_var" not in figures:
+            raise NotApplicable(figures.get("reason", "The one-year value at risk needs recalibrations above 0."))
+        return float(figures["one_year_var"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(text for model in self._pairing.models.values() for text in model_warnings(model)))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was passed over or assumed in reading the book."""
+        return list(self._book.notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """As in a run's `valuation` table."""
+        row = {"country": self._book.country, "sex": "total"} | self._row() | one_year_figures(self._years_on)
+        return TABLES["valuation"].conform(pd.DataFrame([row]))
+
+    def _row(self) -> dict[str, Any]:
+        paths, spread = self._run_off, self.distribution()
+        is_fund = any(model.relation for model in self._pairing.models.values())
+        return {
+            "model": self.model,
+            "status": "ok",
+            "valuation_year": self._book.valuation_year,
+            "members": self._book.members,
+            "yearly_amount": self._book.yearly_amount,
+            "best_estimate": self.best_estimate,
+            **{name: getattr(spread, name) for name in ("median", "lo", "hi")},
+            "trend_sd": paths.trend.std(),
+            "level_sd": (paths.level - paths.trend).std() if is_fund else None,
+            "chance_sd": (paths.chance - paths.level).std(),
+            "run_off_995": spread.var995,
+            "longevity_shock": self.longevity_shock,
+            "sexes_correlation": self._pairing.correlation,
+            "warning": " ".join(self.warnings) or None,
+        }
+
+    @cached_property
+    def _years_on(self) -> list[Floats]:
+        blocks = range(block_count(self._book.terms.recalibrations))
+        return [values_a_year_on(self._book, self._pairing, number) for number in blocks]
+
+    def __repr__(self) -> str:
+        head = (
+            f"Valuation({counted(self._book.members, 'member')} in {self._book.valuation_year}, {self.model}: best estimate "
+            f"{self.best_estimate:,.2f}, 99.5% run-off value {self.run_off_995:,.2f})"
+        )
+        return "\n".join(
+            [head, *(f"  note: {each}" for each in self.notes), *(f"  warning: {each}" for each in self.warnings)]
+        )
+
+
+def valuation_of(book: Book, model: str) -> Valuation:
+    pairing = pairing_for(book, model)
+    return Valuation(model, book, pairing, run_off(book, pairing))
+
+
+def run_off_tables(book: Book, model: str) -> Tables:
+    """The model's rows, still without the one-year view."""
+    valuation = valuation_of(book, model)
+    return {"valuation": pd.DataFrame([valuation._row()]), "cash_flows": valuation.cash_flows.assign(model=model)}
+
+
+def one_year_figures(blocks: Sequence[Floats]) -> dict[str, Any]:
+    """The Harrell-Davis quantile less the mean, which is steadier this far out than a single order statistic."""
+    from scipy.stats.mstats import hdquantiles  # slow to import
+
+    if not blocks:
+        return {}
+    values = np.concatenate(blocks, axis=1)
+    kept = values[:, np.isfinite(values).all(axis=0)]
+    lost = values.shape[1] - kept.shape[1]
+    reason = (
+        {"reason": f"The model could not be recalibrated in {lost} of {values.shape[1]} next years."} if lost else {}
+    )
+    if lost > _MOST_LOST * values.shape[1]:
+        return reason
+    without, with_chance = (float(hdquantiles(each, [_TAIL])[0] - each.mean()) for each in kept)
+    return reason | {"one_year_var": without, "one_year_var_with_chance": with_chance, "recalibrations": kept.shape[1]}

@@ -1,0 +1,69 @@
+"""A book's payments to the last death, on every path of one model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mortality.errors import NotApplicable
+from mortality.forecast.simulation import block_count
+from mortality.support.arrays import Floats, random_stream
+from mortality.valuation.book import Book
+from mortality.valuation.pairing import PairedBlock, Pairing, calibrated
+from mortality.valuation.payments import payments_of
+
+_SHOCKED_Q = 0.8  # Regulation 2015/35, article 138
+_NEGLIGIBLE = 1e-12  # of all payments
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunOff:
+    """Present values on each path, as the sources of risk are added: the `trend`, a fund's `level`, and `chance`."""
+
+    trend: Floats
+    level: Floats
+    chance: Floats
+    shocked: Floats
+    cash_flows: pd.DataFrame
+
+
+def pairing_for(book: Book, model: str) -> Pairing:
+    models = {sex: calibrated(model, each, book.assumptions) for sex, each in book.populations.items()}
+    return Pairing(models, book.typical_age)
+
+
+def run_off(book: Book, pairing: Pairing) -> RunOff:
+    values, by_year = [], np.zeros((2, book.years))
+    is_fund = any(model.relation for model in pairing.models.values())
+    for number in range(block_count(book.assumptions.paths)):
+        block, rng = pairing.block(number), random_stream(book.assumptions.seed, "deaths", number)
+        try:
+            own_values, own_years = _of_block(book, block, block.with_known_level() if is_fund else None, rng)
+        except NotApplicable as reason:
+            raise NotApplicable(f"This model's table does not cover every life in the book. {reason}") from None
+        values.append(own_values)
+        by_year += own_years / book.assumptions.paths
+    years = int(np.flatnonzero(by_year[0] > _NEGLIGIBLE * by_year[0].sum()).max(initial=0)) + 1
+    columns = {
+        "year": book.valuation_year + np.arange(years),
+        "expected": by_year[0, :years],
+        "present_value": by_year[1, :years],
+    }
+    trend, level, chance, shocked = np.concatenate(values, axis=1)
+    return RunOff(trend, level, chance, shocked, pd.DataFrame(columns))
+
+
+def _of_block(
+    book: Book, block: PairedBlock, known_level: PairedBlock | None, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The four values of each path; and each year's payments and their present value, summed over the paths."""
+    values, by_year = np.zeros((4, len(block))), np.zeros((2, book.years))
+    for cohort in book.cohorts:
+        payments = payments_of(book, cohort, block.q)
+        worth, cash = payments.by_year(), replace(payments, interest=0 * payments.interest).by_year()
+        trend = worth if known_level is None else payments_of(book, cohort, known_level.q).by_year()
+        shocked = payments_of(book, cohort, block.q, _SHOCKED_Q).by_year()
+        values += [each.sum(axis=1) for each in (trend, worth, worth, shocked)]
+        values[2] += payments.chance(rng)
+        by_year[:, : worth.shape[1]] += [cash.sum(axis=0), worth.sum(axis=0)]
+    return values, by_year
