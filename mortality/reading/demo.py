@@ -1,10 +1,11 @@
-"""The bundled example: real US death rates, and a simulated country whose history is known."""
+"""The bundled example: real US death rates, and a simulated country and pension fund whose histories are known."""
 
 from dataclasses import replace
 from datetime import date
 from importlib.resources import as_file, files
 
 import numpy as np
+import pandas as pd
 
 from mortality.data.countries import name_for
 from mortality.data.dataset import Dataset
@@ -13,12 +14,16 @@ from mortality.reading.assembly.experiences import sum_of_sexes
 from mortality.reading.layouts.titles import HMD_CREDIT
 from mortality.reading.read import read
 from mortality.support.arrays import Floats, random_stream
+from mortality.support.spans import OPEN_END
 
 SIMULATED = "SIMULATED"
 BREAK_YEAR = 1985
 """The last year of the simulated country's old, slower trend."""
 SHOCK_YEAR = 2003
 """The one year in which the simulated country's mortality jumps."""
+FUND, FUND_REFERENCE = "SIMULATED-FUND", "USA"
+FUND_LEVEL = 0.8
+"""The fund's true death rates over its reference's."""
 
 _AGES = np.arange(101)
 _YEARS = np.arange(1950, 2023)
@@ -26,6 +31,7 @@ _SEED = 1
 # Movements of log mortality, at an age of average sensitivity.
 _OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _WANDER = -0.008, -0.024, 0.15, 0.008, 0.004
 _BIRTHS = 120_000
+_FUND_AGES, _FUND_YEARS, _LIVES_OF_A_SEX = (55, 99), 12, 2500
 
 
 def demo_dataset() -> Dataset:
@@ -37,6 +43,47 @@ def demo_dataset() -> Dataset:
     usa = [replace(population, source=source, notes=(note,)) for population in real]
     female, male = _simulate("female"), _simulate("male")
     return Dataset((*usa, female, male, *filter(None, [sum_of_sexes(female, male)])), real.files)
+
+
+def demo_fund(dataset: Dataset) -> list[Experience]:
+    """Each sex of a pension fund, with deaths drawn at `FUND_LEVEL` of the dataset's US rates in their last years."""
+    source = Source("Simulated pension fund", credit="Simulated by mortality-trends; no real people.", simulated=True)
+    note, fund = f"Simulated at {FUND_LEVEL:.0%} of the death rates of {FUND_REFERENCE}.", []
+    for sex in ("female", "male"):
+        nation = dataset.get(FUND_REFERENCE, sex)
+        data = nation.select(years=(int(nation.years[-1]) - _FUND_YEARS + 1, OPEN_END), ages=_FUND_AGES)
+        rates = FUND_LEVEL * data.rates
+        alive = np.exp(-np.cumsum(rates, axis=0))
+        exposures = np.round(_LIVES_OF_A_SEX * alive / alive.sum(axis=0), 1)
+        deaths = random_stream(_SEED, "demo fund", sex).poisson(rates * exposures).astype(float)
+        fund.append(
+            Experience.from_counts(FUND, sex, data.ages, data.years, deaths, exposures, source=source, notes=(note,))
+        )
+    return fund
+
+
+def demo_files(fund: list[Experience]) -> dict[str, pd.DataFrame]:
+    """What such a fund would send, by file name: its experience and its members. Also a made-up yield curve."""
+    stream, members = random_stream(_SEED, "demo book"), []
+    for each in fund:
+        lives = np.asarray(each.exposures)[:, -1]
+        ages = stream.choice(each.ages, _LIVES_OF_A_SEX, p=lives / lives.sum()) + stream.random(_LIVES_OF_A_SEX)
+        born = pd.Timestamp(int(each.years[-1]) + 1, 1, 1) - pd.to_timedelta(np.round(ages * 365.25), "D")
+        columns = {
+            "birth date": born.strftime("%Y-%m-%d"),
+            "sex": each.sex,
+            "amount": stream.lognormal(9, 0.7, _LIVES_OF_A_SEX).round(),
+            "start age": 60,
+            "escalation": stream.choice([0, 0.02], _LIVES_OF_A_SEX),
+            "spouse share": stream.choice([0, 0.5], _LIVES_OF_A_SEX),
+        }
+        members.append(pd.DataFrame(columns))
+    terms = np.arange(1, 101)
+    return {
+        "fund.csv": pd.concat([each.to_frame() for each in fund]).drop(columns="rate"),
+        "book.csv": pd.concat(members),
+        "curve.csv": pd.DataFrame({"term": terms, "rate": np.round(0.04 - 0.015 * np.exp(-terms / 10), 5)}),
+    }
 
 
 def _simulate(sex: str) -> Experience:

@@ -1,0 +1,69 @@
+"""Projected q in XTbML, the format of the Society of Actuaries' table service."""
+
+from collections.abc import Mapping
+from typing import Literal
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import pandas as pd
+
+from mortality.errors import InputError
+from mortality.support.phrases import without_control_codes
+
+Content = Literal["table", "base", "scale"]
+# The type's code and name, the table's title, and how to use it.
+_CONTENTS = {
+    "table": ("3", "Generational Mortality", "Projected q", "By age and calendar year, {first}-{last}."),
+    "base": ("84", "Population Mortality", "Base q", "For {first}. Apply the improvement scale from the year after."),
+    "scale": ("22", "Projection Scale", "Improvement scale", "q(x, t) = q(x, t - 1) (1 - scale(x, t)), to {last}."),
+}
+_AXES = {"Age": ("3", "Age"), "Year": ("2", "Ordinal Date")}
+
+
+def to_xtbml(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
+    """A document with a `Table` for each named grid of q, ages by years.
+
+    `base` is the first year's q, and `scale` the yearly falls that lead from it to the others.
+    """
+    code, kind, title, usage = _CONTENTS[content]
+    if content == "scale" and any(grid.shape[1] < 2 for grid in grids.values()):
+        raise InputError("An improvement scale needs two projected years or more. Run with a longer --horizon.")
+    name = f"{title}: {'; '.join(grids)}"
+    root = Element("XTbML")
+    about = SubElement(root, "ContentClassification")
+    _add(about, TableIdentity=0, ProviderDomain="none", ProviderName="mortality-trends")
+    _add(about, TableReference="Projected with mortality-trends. Not a table of the Society of Actuaries.")
+    SubElement(about, "ContentType", tc=code).text = kind
+    _add(about, TableName=name, TableDescription=name)
+    _add(about, Comments="Each Table is one population's; none is a select table.", KeyWord=kind)
+    for label, grid in grids.items():
+        description = f"{title}: {label}. {usage.format(first=grid.columns[0], last=grid.columns[-1])}"
+        if content == "scale":
+            grid = (1 - grid / grid.shift(axis=1)).iloc[:, 1:]
+        root.append(_table(grid, description, by_year=content != "base"))
+    indent(root)
+    # ASCII with character references is also UTF-8, and reads alike in every code page.
+    return b'<?xml version="1.0" encoding="utf-8"?>\n' + tostring(root, "us-ascii") + b"\n"
+
+
+def _table(grid: pd.DataFrame, description: str, by_year: bool) -> Element:
+    table = Element("Table")
+    about, values = SubElement(table, "MetaData"), SubElement(table, "Values")
+    _add(about, ScalingFactor=0)
+    SubElement(about, "DataType", tc="2").text = "Floating Point"
+    SubElement(about, "Nation", tc="0").text = "Unknown"
+    _add(about, TableDescription=description)
+    for name, labels in {"Age": grid.index, **({"Year": grid.columns} if by_year else {})}.items():
+        axis = SubElement(about, "AxisDef", id=name)
+        SubElement(axis, "ScaleType", tc=_AXES[name][0]).text = _AXES[name][1]
+        _add(axis, AxisName=name, MinScaleValue=labels[0], MaxScaleValue=labels[-1], Increment=1)
+    lines = [(SubElement(values, "Axis", t=str(age)), row) for age, row in grid.iterrows()] if by_year else []
+    for parent, line in lines or [(values, grid.iloc[:, 0])]:
+        axis = SubElement(parent, "Axis")
+        for label, figure in line.items():
+            SubElement(axis, "Y", t=str(label)).text = f"{figure:z.14f}"  # no exponent, which some readers refuse
+    return table
+
+
+def _add(parent: Element, **texts: object) -> None:
+    for tag, text in texts.items():
+        SubElement(parent, tag).text = without_control_codes(str(text))
