@@ -160,13 +160,13 @@ def relate(fund: Experience, reference: Experience) -> Relation:
     youngest, oldest = fund.ages[np.searchsorted(np.cumsum(by_age) / by_age.sum(), [0.01, 0.99])].tolist()
     line_ages = (min(youngest, _FADE_FROM - 1), min(oldest + _YEARS_OF_AGE_BEYOND_DATA, _FADE_FROM))
     decades = (np.clip(fund.ages, *line_ages) - centre) / 10
-    fitted = expected
-    for _ in range(2):  # the dispersion weighs the fit, whose residuals then give a better one
+    years, fitted = int(reference.years[-1] - fund.years[0]) + 1, expected
+    for _ in range(4):  # the dispersion weighs the fit, whose residuals then give a better one
         dispersion = _dispersion(actual, fitted, decades)
         coefficients, covariance = _regress(actual.sum(axis=1) / dispersion, by_age / dispersion, decades)
-        fitted = expected * np.exp(coefficients[0] + coefficients[1] * decades)[:, None]
-    years = int(reference.years[-1] - fund.years[0]) + 1
-    drift = _drift(actual.sum(axis=0) / dispersion, fitted.sum(axis=0) / dispersion, years)
+        steady = expected * np.exp(coefficients[0] + coefficients[1] * decades)[:, None]
+        drift = _drift(actual.sum(axis=0) / dispersion, steady.sum(axis=0) / dispersion, years)
+        fitted = steady * np.exp(drift[0][: len(fund.years)])
     return Relation(
         fund.alone(),
         reference.country,

@@ -42,7 +42,7 @@ def to_xtbml(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
         root.append(_table(grid, description, by_year=content != "base"))
     indent(root)
     # ASCII with character references is also UTF-8, and reads alike in every code page.
-    return b'<?xml version="1.0" encoding="utf-8"?>\n' + tostring(root, "us-ascii") + b"\n"
+    return b'<?xml version="1.0" encoding="utf-8"?>\n' + bytes(tostring(root, "us-ascii")) + b"\n"
 
 
 def _table(grid: pd.DataFrame, description: str, by_year: bool) -> Element:

@@ -107,4 +107,4 @@ def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumpti
             f"{reference.ages[0]}-{reference.ages[-1]}) share under three ages. Choose another --reference."
         )
     last_year = select_data(reference, assumptions, LONG).years[-1]
-    return own, reference.select(years=(0, int(last_year)))
+    return own.select(years=(0, int(own.observed_years[-1]))), reference.select(years=(0, int(last_year)))

@@ -120,4 +120,4 @@ def assumptions_a_year_on(model: CalibratedModel) -> Assumptions:
 def _noise(data: Experience) -> Floats:
     """Without counts, each age's chance error in a log rate: from its recent changes less those of all ages."""
     changes = pd.DataFrame(np.log(np.where(data.rates > 0, data.rates, np.nan))[:, -21:]).diff(axis=1)
-    return np.nan_to_num((changes - changes.median()).std(axis=1).to_numpy() / np.sqrt(2))
+    return np.asarray((changes - changes.median()).std(axis=1).fillna(0.0) / np.sqrt(2))

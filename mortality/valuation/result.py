@@ -104,9 +104,10 @@ class Valuation:
         return [values_a_year_on(self._book, self._pairing, number) for number in blocks]
 
     def __repr__(self) -> str:
+        members, year = counted(self._book.members, "member"), self._book.valuation_year
         head = (
-            f"Valuation({counted(self._book.members, 'member')} in {self._book.valuation_year}, {self.model}: best estimate "
-            f"{self.best_estimate:,.2f}, 99.5% run-off value {self.run_off_995:,.2f})"
+            f"Valuation({members} in {year}, {self.model}: best estimate {self.best_estimate:,.2f}, "
+            f"99.5% run-off value {self.run_off_995:,.2f})"
         )
         return "\n".join(
             [head, *(f"  note: {each}" for each in self.notes), *(f"  warning: {each}" for each in self.warnings)]

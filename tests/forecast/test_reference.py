@@ -1,0 +1,102 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mortality import InputError, NotApplicable, life_table, project, read
+from mortality.actuarial.relation import relate
+from mortality.catalogue import CATALOGUE
+from mortality.forecast.simulation import central_surface
+from tests.funds import fund_of, nation
+from tests.synthetic import calibrated, rates_alone
+
+DATA = nation()
+MALES = DATA.get("NATION", "male")
+
+
+def errors_in_e65(reference, draws, **fund):
+    surface = central_surface(calibrated("lc-rwd", reference)[0].members[0], 121)
+    truth = life_table(0.8 * surface.cohort_rates(65)[0], 65).life_expectancy()
+    gaps = (relate(fund_of(reference, seed=seed, **fund), reference).gap() for seed in range(draws))
+    return np.array([replace(surface, gap=gap).cohort(65).life_expectancy()[0] - truth for gap in gaps])
+
+
+@pytest.mark.parametrize("sex", ["female", "male"])
+def test_five_thousand_lives_give_e65_within_a_few_months(real_data, sex):
+    errors = errors_in_e65(read(real_data / "hmd/GBR_NP").get("GBR_NP", sex), 100)
+    assert np.sqrt(np.mean(errors**2)) <= 0.4
+    assert abs(errors.mean()) <= 0.15
+
+
+@pytest.mark.parametrize("model", CATALOGUE)
+def test_every_model_projects_a_single_year_of_a_fund(model):
+    try:
+        own = project(MALES, model, paths=20).quantiles().set_index(["year", "age"])["q"]
+    except NotApplicable:
+        pytest.skip("the model does not suit the reference itself")
+    fund = project(fund_of(MALES, 1e7, years=1, seed=None), model, reference=MALES, paths=20)
+    ratios = np.log1p(-fund.quantiles().set_index(["year", "age"])["q"][2020]) / np.log1p(-own[2020])
+    assert ratios.loc[50:95].to_numpy() == pytest.approx(0.8, abs=0.02)
+    assert ratios.loc[110:].to_numpy() == pytest.approx(1)
+
+
+def test_a_fund_as_large_as_the_nation_gets_its_own_level():
+    large = fund_of(MALES, MALES.exposures[:, 0].sum(), years=50, ages=(0, 99))
+    settings = {"paths": 5000, "bootstrap": "none"}
+    alone, related = (project(large, "lc-rwd", reference=each, **settings).life_expectancy() for each in (None, MALES))
+    assert related.median == pytest.approx(alone.median, abs=0.1)
+
+
+def test_a_smaller_fund_has_a_wider_interval_and_no_warning_of_thin_data():
+    projections = [project(fund_of(MALES, lives), "lc-rwd", reference=MALES, paths=500) for lives in (300, 30_000)]
+    widths = [
+        each.life_expectancy().hi - each.life_expectancy().lo for each in (*projections, project(MALES, "lc-rwd"))
+    ]
+    assert widths[0] > widths[1] > widths[2]
+    assert projections[0].warnings == []
+    assert "FUND male is at" in repr(projections[0])
+
+
+def test_thin_data_alone_is_pointed_to_the_reference():
+    assert any("--reference" in each for each in project(fund_of(MALES, 8000), "lc-rwd", paths=10).warnings)
+
+
+@pytest.mark.parametrize(("kind", "message"), [({"ratio": 0.1}, "few funds"), ({"ages": (20, 64)}, "at work")])
+def test_a_doubtful_fund_is_warned_of(kind, message):
+    assert message in " ".join(project(fund_of(MALES, **kind), "lc-rwd", reference=MALES, paths=10).warnings)
+
+
+def test_a_fund_that_ends_early_is_projected_from_the_references_last_year():
+    fund = fund_of(MALES).select(years=(0, 2012))
+    early, late = (project(each, "lc-rwd", reference=MALES, paths=10) for each in (fund, fund_of(MALES, years=5)))
+    assert early.first_year == 2020
+    assert early.relation.drift_error > late.relation.drift_error
+
+
+def test_later_years_can_be_left_out_as_the_refusal_says():
+    reference = MALES.select(years=(0, 2016))
+    with pytest.raises(InputError, match=r"no data for 2017-2019.*--exclude-years 2017-2019"):
+        project(fund_of(MALES), reference=reference)
+    projection = project(fund_of(MALES), "lc-rwd", reference=reference, exclude_years="2017-2019", paths=10)
+    assert (projection.first_year, projection.relation.summary()["last_year"]) == (2017, 2016)
+
+
+@pytest.mark.parametrize(
+    ("fund", "reference", "message"),
+    [
+        (fund_of(MALES), DATA.get("NATION", "female").alone(), "has no male data"),
+        (rates_alone(fund_of(MALES)), MALES, "rates alone"),
+        (fund_of(MALES), MALES.select(ages=(0, 50)), "share under three ages"),
+    ],
+)
+def test_a_reference_that_cannot_serve_is_refused(fund, reference, message):
+    with pytest.raises(InputError, match=message):
+        project(fund, reference=reference)
+
+
+def test_a_reference_may_have_rates_alone_and_is_no_fund_of_its_own():
+    assert project(fund_of(MALES), "lc-rwd", reference=rates_alone(MALES), paths=10).relation.credibility > 0.9
+    pd.testing.assert_frame_equal(
+        *(project(MALES, "lc-rwd", reference=each, paths=10).to_frame() for each in (MALES, None))
+    )
