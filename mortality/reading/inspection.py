@@ -4,20 +4,31 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from mortality.actuarial.observed import observed_life_expectancy
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
-from mortality.reading.layouts.series import Series
+from mortality.reading.layouts.labels import format_age
 from mortality.reading.messages import listing, printable
+from mortality.reading.remedies import remedy
+from mortality.reading.series.series import Series
 from mortality.reading.survey import SourceLike, Survey, survey
+from mortality.settings.assumptions import Assumptions
 from mortality.settings.read_options import ReadOptions
 from mortality.support.phrases import counted
+from mortality.support.spans import format_spans
 
 _WIDTH = 110
+_AGE = 65
+_CELLS_SHOWN = 4
+_SHEETS_SHOWN = 8
 
 
 @dataclass(frozen=True, repr=False)
 class Inspection:
     survey: Survey
+    remedy: str = ""
 
     @property
     def usable(self) -> bool:
@@ -38,14 +49,15 @@ class Inspection:
             else f"Not usable: {counted(len(found.faults), 'fault')}."
         )
         blocks = ["\n".join([heading, *lines]) for heading, lines in sections.items() if lines]
-        return "\n\n".join([*blocks, verdict])
+        return "\n\n".join(filter(None, [*blocks, verdict, self.remedy]))
 
     def __repr__(self) -> str:
         return str(self)
 
 
 def inspect_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Inspection:
-    return Inspection(survey(sources, options, countries))
+    found = survey(sources, options, countries)
+    return Inspection(found, remedy(found, sources, options, countries))
 
 
 def _item(text: str, indent: int = 2) -> str:
@@ -60,9 +72,15 @@ def _item(text: str, indent: int = 2) -> str:
 
 
 def _tables(held: Sequence[Series]) -> list[str]:
-    by_place: dict[str, list[Series]] = {}
+    by_file: dict[tuple[str, ...], list[Series]] = {}
     for series in held:
-        by_place.setdefault(series.place, []).append(series)
+        by_file.setdefault(series.files, []).append(series)
+    by_place: dict[str, list[Series]] = {}
+    for files, group in by_file.items():
+        sheets = {series.sheet for series in group}
+        for series in group:
+            place = series.place if len(sheets) <= _SHEETS_SHOWN else f"{files[0]}, {len(sheets)} sheets"
+            by_place.setdefault(place, []).append(series)
     lines = []
     for place, group in by_place.items():
         extents = {series.extent for series in group}
@@ -74,20 +92,47 @@ def _tables(held: Sequence[Series]) -> list[str]:
                 f"{extents.pop() if len(extents) == 1 else f'within {years}'}"
             )
         )
+        lines.append(_item(f"such as {'; '.join(map(_cell, group[:_CELLS_SHOWN]))}", indent=4))
     return lines
+
+
+def _cell(series: Series) -> str:
+    """One figure as it was read, to look up in the file: the last year's nearest to age 65."""
+    known = np.isfinite(series.values)
+    year = np.flatnonzero(known.any(axis=0))[-1]
+    rows = np.flatnonzero(known[:, year])
+    row = rows[np.argmin(np.abs(series.ages[rows] - _AGE))]
+    where = f"{series.country} {series.sex}, age {format_age(series.groups[row])} in {series.years[year]}"
+    return f"{series.content} {series.values[row, year]:,.10g} ({where})"
 
 
 def _populations(dataset: Dataset) -> list[str]:
     """Sexes of a country that have the same extent and notes share an entry."""
-    entries: dict[tuple[str, str, tuple[str, ...]], list[str]] = {}
+    entries: dict[tuple[str, str, tuple[str, ...]], list[Experience]] = {}
     for population in dataset:
         key = (population.country, _summary(population), population.notes)
-        entries.setdefault(key, []).append(population.sex)
+        entries.setdefault(key, []).append(population)
     lines = []
     for (country, summary, notes), sexes in entries.items():
-        lines.append(_item(f"{country} {listing(sexes)}: {summary}"))
+        lines.append(_item(f"{country} {listing(each.sex for each in sexes)}: {summary}"))
+        lines += [_item(_last_year(each), indent=4) for each in sexes]
         lines += [_item(f"- {note}", indent=4) for note in notes]
     return lines
+
+
+def _last_year(population: Experience) -> str:
+    """Figures that a user knows roughly by heart, so that a misreading stands out."""
+    year = population.observed_years[-1:]
+    figures = []
+    if population.deaths is not None:
+        deaths = population.deaths[:, year[0] - population.years[0]]
+        ages = population.ages[np.isfinite(deaths)]
+        within = "" if len(ages) == len(deaths) else f" at ages {format_spans(ages)}"
+        figures.append(f"{np.nansum(deaths):,.0f} deaths{within}")
+    with np.errstate(all="ignore"):
+        expectancy = observed_life_expectancy(population, _AGE, year, Assumptions())[0]
+    figures.append(f"e{_AGE} {expectancy:.2f}" if np.isfinite(expectancy) else f"too few ages for e{_AGE}")
+    return f"{population.sex} in {year[0]}: {', '.join(figures)}"
 
 
 def _summary(population: Experience) -> str:

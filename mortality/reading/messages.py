@@ -1,21 +1,46 @@
-"""What the readers' messages share: safe quoting of users' text, and two kinds of refusal."""
+"""What the readers' messages share: safe quoting of users' text, and the kinds of refusal."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from mortality.errors import InputError
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
-class NotATable(InputError):
+Fix = dict[str, Any]
+
+
+class Refusal(InputError):
+    """`fixes` are options that may settle it, likeliest first. One is shown only after a load with it has succeeded."""
+
+    def __init__(self, message: str, *fixes: Fix) -> None:
+        super().__init__(message)
+        self.fixes = fixes
+
+
+class NotATable(Refusal):
     """No mortality table was recognised. In a folder or archive, such a file is passed over."""
 
 
-class WrongKind(InputError):
+class WrongKind(Refusal):
     """A kind of file that is recognised and cannot be used, such as HMD's cohort tables."""
+
+
+def wrong_kind(name: str, kind: str) -> WrongKind:
+    return WrongKind(
+        f"{name} is {kind}. Use period data by single calendar year, such as Deaths_1x1.txt with Exposures_1x1.txt."
+    )
+
+
+def flag(option: str, value: object) -> str:
+    """An option as it is typed in a shell."""
+    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    return f"--{option.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
 def printable(text: str) -> str:

@@ -1,122 +1,158 @@
 """Reading one file, whatever its format, into series."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mortality.data.countries import code_for
 from mortality.errors import InputError
-from mortality.reading.files import delimited, workbooks
+from mortality.reading.files import delimited, r_and_stata, workbooks
 from mortality.reading.files.decoding import decode
 from mortality.reading.files.finding import InputFile
-from mortality.reading.files.sheet import HEAD_ROWS, Cells
-from mortality.reading.layouts.clues import Context, Request
-from mortality.reading.layouts.header import Layout, Rows, find_layout
-from mortality.reading.layouts.series import Series
-from mortality.reading.layouts.sheet_to_series import read_table
-from mortality.reading.layouts.titles import find_title, refuse_unusable, wrong_kind
-from mortality.reading.layouts.vocabulary import Vocabulary, fold, understand, without_descriptions
-from mortality.reading.messages import NotATable, listing, quote
+from mortality.reading.files.sheet import Cells
+from mortality.reading.files.table import Table
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.header import Layout, find_layout
+from mortality.reading.layouts.labels import axis_code
+from mortality.reading.layouts.vocabulary import Vocabulary, understand
+from mortality.reading.messages import NotATable, Refusal, WrongKind, listing, opening, printable, quote
+from mortality.reading.publishers import eurostat, r_packages, xtbml
+from mortality.reading.publishers.known import facts_of
+from mortality.reading.series.clues import Context, name_in_sheet
+from mortality.reading.series.from_table import read_table
+from mortality.reading.series.request import Request
+from mortality.reading.series.series import Series
 
-_BIRTH_YEAR_NAMES = {"cohort", "birth year", "year of birth", "birth cohort", "yob"}
+_Found = tuple[Table, Layout, Vocabulary]
+_Sheets = Sequence[tuple[Cells, Facts | None]]
 
 
 def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
     """The format is told from the content, since extensions are often wrong."""
+    name, data = file.name, r_and_stata.unpacked(data, file.name)
     notes: list[str] = []
     if data.startswith((workbooks.XLSX_MARK, workbooks.XLS_MARK)):
-        sheets, notes = workbooks.workbook_cells(data, file.name, request.options.sheets)
+        sheets, notes = workbooks.workbook_cells(data, name, request.options.sheets)
     elif data.startswith(workbooks.PARQUET_MARK):
-        sheets = [workbooks.parquet_cells(data, file.name)]
+        sheets = [workbooks.parquet_cells(data, name)]
+    elif r_and_stata.is_r(data):
+        sheets = _r_tables(data, name)
+    elif r_and_stata.is_stata(data):
+        sheets = [workbooks.frame_cells(r_and_stata.stata_frame(data, name), name)]
+    elif xtbml.is_xtbml(data):
+        return read_sheets(file, xtbml.tables(data, name), request, notes)
     else:
-        text, notes = decode(data, file.name, request.options.encoding)
-        return _read_text(file, text, request, notes)
-    return read_sheets(file, sheets, request, notes)
+        text, notes = decode(data, name, request.options.encoding)
+        return _read_text(file, eurostat.unpacked(text), request, notes)
+    return read_sheets(file, [(cells, None) for cells in sheets], request, notes)
+
+
+def _r_tables(data: bytes, name: str) -> list[Cells]:
+    objects = r_and_stata.r_objects(data, name)
+    with opening(name, "a file of R"):
+        frames = [found for key, value in objects.items() for found in r_packages.frames(key, value)]
+        sheets = [replace(workbooks.frame_cells(frame, name), sheet=printable(key) or None) for key, frame in frames]
+    if not sheets:
+        raise NotATable(f"{name} holds no data frame, matrix with names, or mortality data of StMoMo or demography.")
+    return sheets
 
 
 def _read_text(file: InputFile, text: str, request: Request, notes: list[str]) -> list[Series]:
-    head = delimited.head_of(text)
-    refuse_unusable(file.name, find_title(head[:5]))
     if not text or text.isspace():
         raise NotATable(f"{file.name} is empty. Export or download it again.")
     if text[:200].lstrip().lower().startswith(("<!doctype html", "<html")):
         raise NotATable(f"{file.name} is a web page, perhaps a login page. Log in and download it again.")
-    separators = delimited.likely_separators(head)
-    for separator in separators:
-        rows = delimited.split_lines(head, separator)
-        if layout := find_layout(rows, request.words):
-            cells = delimited.split_text(text, file.name, separator)
-            if separator == delimited.SPACES and '"' not in text:
-                captions = head[: layout.row]
-            else:
-                captions = [" ".join(row) for row in rows[: layout.row]]
-            return _read(file, cells, layout, captions, request, notes, False)
-    raise _no_header(file.name, delimited.split_lines(head, separators[0]), request.words)
-
-
-def read_sheets(file: InputFile, sheets: Sequence[Cells], request: Request, notes: list[str]) -> list[Series]:
-    tables, failures = [], []
-    for cells in sheets:
-        rows = [cells.row(row) for row in range(min(HEAD_ROWS, len(cells)))]
-        if layout := find_layout(rows, request.words):
-            tables.append((cells, layout))
-        elif any(map(any, rows)):
-            failure = _no_header(cells.name, rows, request.words)
-            if request.options.sheets or understand(cells.sheet or "").exact:
-                raise InputError(f"{failure} Or choose other sheets with --sheets.")
-            failures.append((len(cells), cells.sheet or "", failure))
-    if not tables:
-        empty = NotATable(f"{file.name} is empty. Export it again.")
-        raise max(failures, key=lambda failure: failure[0])[2] if failures else empty
-    if failures:
-        skipped = listing(quote(sheet) for _, sheet, _ in failures)
-        notes = [*notes, f"{file.name}: passed over sheets without a table of ages and years ({skipped})."]
-    names = {without_descriptions(cells.sheet or "") for cells, _ in tables}
-    sheets_name_populations = len(names) > 1 or code_for(min(names)) is not None
-    return [
-        series
-        for cells, layout in tables
-        for series in _read(file, cells, layout, layout.title, request, notes, sheets_name_populations)
+    tables = [
+        Table.of_text(file, text, separator) for separator in delimited.likely_separators(delimited.head_of(text))
     ]
+    for table in tables:
+        if found := _laid_out(table, None, request):
+            return read_table(Context(*found, request, notes=notes))
+    raise _no_header(file.name, tables[0], request.words)
 
 
-def _read(
-    file: InputFile,
-    cells: Cells,
-    layout: Layout,
-    captions: list[str],
-    request: Request,
-    notes: list[str],
-    sheet_names_population: bool,
-) -> list[Series]:
-    title = find_title(captions)
-    refuse_unusable(file.name, title)
-    if layout.unnamed_axis:
-        captions = [*captions, layout.header[layout.keys[layout.axes[0]]]]
-    context = Context(
-        file,
-        cells.name,
-        cells.sheet,
-        captions,
-        title,
-        request,
-        layout.has_hmd_columns,
-        sheet_names_population,
-    )
-    context.notes += notes
-    return read_table(cells, layout, context)
+def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[str]) -> list[Series]:
+    """A sheet that cannot be used is passed over with a note, unless it was asked for or is all there is."""
+    chosen = {sheet.strip().casefold() for sheet in request.options.sheets}
+    if chosen and (titles := [cells.sheet for cells, _ in sheets if cells.sheet]):
+        request.applied.add("sheets")
+        workbooks.check_sheets(file.name, [*map(printable, request.options.sheets)], titles)
+        sheets = [(cells, facts) for cells, facts in sheets if (cells.sheet or "").casefold() in map(printable, chosen)]
+    tables: list[_Found] = []
+    failures: list[tuple[Table, InputError]] = []
+    for cells, facts in sheets:
+        table = Table.of_cells(file, cells)
+        try:
+            if found := _laid_out(table, facts, request):
+                tables.append(found)
+            elif any(map(any, table.head)):
+                failures.append((table, _no_header(cells.name, table, request.words)))
+                if chosen or understand(cells.sheet or "").exact:
+                    raise InputError(f"{failures[-1][1]} Or choose other sheets with --sheets.")
+        except WrongKind as refusal:
+            failures.append((table, refusal))
+    if not chosen and any(layout.has_years for _, layout, _ in tables):  # The others are summaries or standards.
+        failures += [(table, NotATable("")) for table, layout, _ in tables if not layout.has_years]
+        tables = [found for found in tables if found[1].has_years]
+    names = {name_in_sheet(table, layout) for table, layout, _ in tables}
+    sheets_name_populations = len(names) > 1 or any(map(code_for, names))
+    series, is_any_read = [], False
+    for found in tables:
+        try:
+            series += read_table(Context(*found, request, sheets_name_populations, list(notes)))
+            is_any_read = True
+        except (WrongKind, NotATable) as refusal:
+            failures.append((found[0], refusal))
+    wrong = [failure for _, failure in failures if isinstance(failure, WrongKind)]
+    if wrong and (chosen or not is_any_read):
+        raise _with_all_fixes(wrong)
+    if not is_any_read:
+        told = [failure for failure in failures if str(failure[1])]
+        empty = NotATable(f"{file.name} is empty. Export it again.")
+        raise max(told, key=lambda failure: len(failure[0].cells))[1] if told else empty
+    others = [quote(table.sheet or "") for table, failure in failures if failure not in wrong]
+    skipped = [f"{file.name}: passed over sheets without a table of ages and years ({listing(others)})."] * bool(others)
+    skipped += [f"Not used: {refusal}" for refusal in wrong[:4]]
+    if len(wrong) > 4:
+        skipped.append(f"Not used: {len(wrong) - 4} more sheets of {file.name}.")
+    return [replace(each, notes=(*skipped, *each.notes)) for each in series]
 
 
-def _no_header(name: str, rows: Rows, words: Vocabulary) -> InputError:
+def _with_all_fixes(refusals: list[WrongKind]) -> WrongKind:
+    """The first refusal, with a fix that relabels the other sheets too."""
+    labels = [label for refusal in refusals for fix in refusal.fixes[:1] for label in fix.get("relabel", [])]
+    return WrongKind(str(refusals[0]), {"relabel": labels}) if labels else refusals[0]
+
+
+def _laid_out(table: Table, facts: Facts | None, request: Request) -> _Found | None:
+    words = request.words.knowing(facts or facts_of(table))
+    # A number may be a figure as well as a label, so it is changed only where it is read as a label.
+    if changes := {old: new for old, new in words.relabel.items() if not re.fullmatch(r"[\d.,]+", old)}:
+        cells, met = table.cells.replacing(changes)
+        words.met["relabel"].update(met)
+        table = replace(Table.of_cells(table.file, cells), lines=table.lines) if met else table
+    layout = find_layout(table.head, words)
+    return (table, layout, words) if layout else None
+
+
+def _no_header(name: str, table: Table, words: Vocabulary) -> InputError:
     """The refusal for a table without a header. One with half the names is never passed over."""
+    rows = table.head
     for number, row in enumerate(rows, start=1):
         keys = {key[0] for cell in row if cell and (key := words.key(cell))} & {"year", "age"}
-        if keys == {"age"} and _BIRTH_YEAR_NAMES & {fold(cell).replace("_", " ") for cell in row}:
-            return wrong_kind(name, "a cohort table, by year of birth")
         measures = [meaning for cell in row if (meaning := words.column(cell)) and meaning.measure]
-        if len(keys) == 1 and measures and all(any(c.isdigit() for c in "".join(r)) for r in rows[number:][:2]):
+        below = rows[number:][:2]
+        if len(keys) == 1 and measures and all(any(c.isdigit() for c in "".join(r)) for r in below):
             lacking = "year" if "age" in keys else "age"
-            return InputError(
+            fitting = (
+                [n for n, label in zip(row, below[0], strict=False) if axis_code(lacking, label, words) >= 0]
+                if below
+                else []
+            )
+            return Refusal(
                 f"{name}, row {number}: no {lacking} column is recognised among "
-                f"{listing(map(quote, filter(None, row)), 8)}. Add one, or name it: --columns {lacking}=NAME."
+                f"{listing(map(quote, filter(None, row)), 8)}. Add one, or name it: --columns {lacking}=NAME.",
+                *({"columns": [f"{lacking}={column}"]} for column in fitting if column and not words.column(column)),
             )
     first = next((" ".join(row) for row in rows if any(row)), "")
     return NotATable(

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from mortality.data.dataset import Dataset
 from mortality.errors import InputError
+from mortality.reading.remedies import remedy
 from mortality.reading.survey import SourceLike, survey
 from mortality.settings.read_options import ReadOptions
 
@@ -20,7 +21,7 @@ def read_sources(sources: Sequence[SourceLike], options: ReadOptions, countries:
         lines = list(found.faults[:_FAULTS_SHOWN])
         if len(found.faults) > _FAULTS_SHOWN:
             lines.append(f"`mortality inspect` lists all {len(found.faults):,} faults.")
-        raise InputError("\n".join(lines))
+        raise InputError("\n".join(filter(None, [*lines, remedy(found, sources, options, countries)])))
     return found.dataset
 
 

@@ -1,29 +1,58 @@
 """Options that settle what a file does not say about itself."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from mortality.settings.fields import Commas, Distinct, StrictModel
 
 Sex = Literal["female", "male", "total"]
 SEXES: tuple[Sex, ...] = ("female", "male", "total")
 ROLES = ("year", "age", "sex", "country", "deaths", "exposure", "population", "m", "q", *SEXES)
+COUNTS = ("deaths", "exposure", "population")
 
 
 def _dict_as_pairs(value: Any) -> Any:
-    return [f"{role}={name}" for role, name in value.items()] if isinstance(value, dict) else value
+    if not isinstance(value, dict):
+        return value
+    return [f"{key}={each}" for key, given in value.items() for each in (given if isinstance(given, list) else [given])]
+
+
+def _split_before_pairs(value: Any) -> Any:
+    """`a=1,b=x, y` is two pairs: a publisher's names may have commas."""
+    if not isinstance(value, str):
+        return _dict_as_pairs(value)
+    return [part.strip() for part in re.split(r",(?=[^,]*=)", value.strip(", ")) if part.strip(", ")]
+
+
+def _split_after_pairs(value: Any) -> Any:
+    """`x, y=1,z=2` is two pairs. An old label may hold `=`, as in `>=85=85+`."""
+    if not isinstance(value, str):
+        return _dict_as_pairs(value)
+    return [part.strip() for part in re.findall(r"(?:^|,)([^=]*=[^,]*|.+)", value.strip(", "))]
+
+
+def _as_scales(value: Any) -> Any:
+    return [str(value)] if isinstance(value, int | float) else _split_before_pairs(value)
 
 
 class ReadOptions(StrictModel):
     name: str | None = Field(None, description="Population name or code, for files that give none.")
     sex: Sex | None = Field(None, description="Sex, for files that give none.")
+    year: int | None = Field(None, ge=1500, le=2200, description="Calendar year, for a table that has no years.")
     measure: Literal["deaths", "exposure", "population", "m", "q"] | None = Field(
         None, description="What unlabelled figures are. m is a central death rate, q a probability of dying."
     )
-    columns: Annotated[list[str], Commas, BeforeValidator(_dict_as_pairs)] = Field(
+    columns: Annotated[list[str], BeforeValidator(_split_before_pairs)] = Field(
         [],
         description="Your names for columns, sheets, files or sexes, like deaths=Claims,age=AgeLB,male=1.",
+    )
+    keep: Annotated[list[str], BeforeValidator(_split_before_pairs)] = Field(
+        [], description="Read only the rows with these values, like region=North,unit=Number or year=1990-2019."
+    )
+    relabel: Annotated[list[str], BeforeValidator(_split_after_pairs)] = Field(
+        [], description="Read a label or cell as another, like Oldest=100+,nil=0. Nothing after = makes it missing."
     )
     sheets: Annotated[list[str], Commas, Distinct] = Field(
         [], description="Workbook sheets to read. Default: every sheet that holds a table."
@@ -34,10 +63,15 @@ class ReadOptions(StrictModel):
         le=1_000_000,
         description="Rates are per this many lives, like 1000. Default: what the table says, else 1.",
     )
-    exposure_type: Literal["central", "initial", "january"] | None = Field(
+    scale: Annotated[list[str], BeforeValidator(_as_scales)] = Field(
+        [],
+        description="Multiply counts: 1000 if all are in thousands, or like population=1000. "
+        "Default: what the table says, else 1.",
+    )
+    exposure_type: Literal["central", "initial", "january", "december"] | None = Field(
         None,
-        description="Exposures are person-years (central), lives at risk (initial) or counts on 1 January. "
-        "Default: what the table says, else central.",
+        description="Exposures are person-years or mid-year counts (central), lives at risk (initial), or counts on "
+        "1 January or 31 December. Default: what the table says, else central.",
     )
     decimal: Literal["point", "comma"] | None = Field(
         None, description="The decimal mark, where numbers like 1.234 leave it open."
@@ -59,6 +93,23 @@ class ReadOptions(StrictModel):
             if role.strip().lower() not in ROLES or not name.strip():
                 raise ValueError(f"write {pair!r} as ROLE=NAME, where ROLE is one of {', '.join(ROLES)}")
         return pairs
+
+    @field_validator("keep", "relabel")
+    @classmethod
+    def _have_two_sides(cls, pairs: list[str], about: ValidationInfo) -> list[str]:
+        for pair in pairs:
+            if not pair.rpartition("=")[0].strip():
+                raise ValueError(f"write {pair!r} as {'COLUMN=VALUE' if about.field_name == 'keep' else 'OLD=NEW'}")
+        return pairs
+
+    @field_validator("scale")
+    @classmethod
+    def _are_factors(cls, scales: list[str]) -> list[str]:
+        for scale in scales:
+            count, _, factor = (part.strip() for part in scale.lower().rpartition("="))
+            if count not in ("", *COUNTS) or not re.fullmatch(r"\d{1,9}(\.\d{1,9})?", factor) or not float(factor):
+                raise ValueError(f"write {scale!r} as FACTOR or COUNT=FACTOR, where COUNT is {', '.join(COUNTS)}")
+        return scales
 
     @field_validator("encoding")
     @classmethod

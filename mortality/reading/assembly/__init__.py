@@ -1,1 +1,1 @@
-"""Series to experiences: conversions, age groups and plausibility."""
+"""Step 4, series to experiences: a common grid, conversions, age groups and plausibility."""

@@ -1,14 +1,15 @@
 """From the measures that a user has to central death rates, with counts where they can be had."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mortality.actuarial.life_table import LifeTable
-from mortality.errors import InputError
 from mortality.reading.assembly.abridged import past_growth, split_groups, split_hazards, split_open_group
+from mortality.reading.assembly.alignment import on_one_grid
 from mortality.reading.layouts.labels import format_age
-from mortality.reading.layouts.series import Series
+from mortality.reading.messages import Fix, Refusal
+from mortality.reading.series.series import Series
 from mortality.support.arrays import Bools, Floats
 from mortality.support.phrases import counted
 
@@ -33,15 +34,8 @@ class Converted:
 def convert(top: Series, bottom: Series | None) -> Converted:
     """`top` is deaths or a rate; `bottom` is what goes with it, if anything."""
     notes: list[str] = []
-    if bottom and bottom.measure == "january":
-        top, bottom = _average_populations(top, bottom, notes)
     if bottom:
-        _check_same_grid(top, bottom)
-        if bottom.measure == "midyear":
-            notes.append(
-                "Populations are taken as mid-year, and so as central exposures; for counts on 1 January "
-                "set --exposure-type january."
-            )
+        top, bottom = on_one_grid(top, bottom, notes)
     if top.measure == "deaths" and bottom:
         deaths, exposures = top.values, bottom.values
         if bottom.measure == "initial":
@@ -105,7 +99,8 @@ def _central_rates(series: Series, notes: list[str]) -> Floats:
     if series.measure != "q":
         return series.values
     q = series.values
-    _refuse(series, q > 1, "a probability of dying is above 1", "Set --per (100, 1000 ...), or --measure m.")
+    scales = ({"per": per} for per in (100, 1000, 100_000))
+    _refuse(series, q > 1, "a probability of dying is above 1", "Set --per (100, 1000 ...), or --measure m.", *scales)
     notes.append(
         "Probabilities of dying became central rates by m = -ln(1 - q), or by the infant rule at age 0; "
         "q = 1 gives no rate."
@@ -138,41 +133,8 @@ def _implied_exposures(rates: Floats, deaths: Floats, notes: list[str]) -> Float
     return np.asarray(exposures)
 
 
-def _average_populations(top: Series, counts: Series, notes: list[str]) -> tuple[Series, Series]:
-    """A year opens within its own borders and closes within the same, whatever changes on 1 January."""
-    closing = counts.values if counts.closing is None else counts.closing
-    first, last = int(top.years[0]), int(min(top.years[-1], counts.years[-1] - 1))
-    if counts.years[0] > first or last < max(first, top.years[-1] - 1):
-        raise InputError(
-            f"{top.place} covers {top.extent}, but {counts.place} covers {counts.extent}. Give populations "
-            "for every year and the one after; a file may be cut short."
-        )
-    if last < top.years[-1]:
-        notes.append(f"{top.years[-1]} was left out: there is no population for 1 January {last + 2}.")
-        top = replace(top, years=top.years[:-1], values=top.values[:, :-1])
-    columns = top.years - counts.years[0]
-    changed = (np.abs(counts.values - closing) > 0).any(axis=0)
-    borders = ", ".join(map(str, counts.years[changed]))
-    notes.append(
-        "Exposures are the mean of the populations on 1 January of each year and the next"
-        + (f", within the same borders (they changed in {borders})." if borders else ".")
-    )
-    mean = (counts.values[:, columns] + closing[:, columns + 1]) / 2
-    return top, replace(counts, years=top.years, values=mean)
-
-
-def _check_same_grid(top: Series, bottom: Series) -> None:
-    if not (np.array_equal(top.groups, bottom.groups) and np.array_equal(top.years, bottom.years)):
-        hint = " If these are counts on 1 January, set --exposure-type january." * (bottom.measure == "midyear")
-        raise InputError(
-            f"{top.country} {top.sex}: the {top.content} in {top.place} cover {top.extent}, but the "
-            f"{bottom.content} in {bottom.place} cover {bottom.extent}. One may be cut short or from another "
-            f"release or population: give both for the same years and ages.{hint}"
-        )
-
-
-def _refuse(series: Series, faulty: Bools, cause: str, advice: str) -> None:
+def _refuse(series: Series, faulty: Bools, cause: str, advice: str, *fixes: Fix) -> None:
     if faulty.any():
         year, age = np.argwhere(faulty.T)[0]
         where = f"{series.sex}, age {format_age(series.groups[age])} in {series.years[year]}"
-        raise InputError(f"{series.place} ({where}): {cause}. {advice}")
+        raise Refusal(f"{series.place} ({where}): {cause}. {advice}", *fixes)

@@ -5,19 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortality.data.countries import name_for
+from mortality.data.countries import code_for, name_for
 from mortality.data.experience import Experience, Source
 from mortality.errors import InputError
+from mortality.reading.assembly.alignment import dated_by_rates, last_age_looks_open
 from mortality.reading.assembly.conversions import convert, to_single_ages
-from mortality.reading.assembly.plausibility import check_level, doubts, sexes_disagree, top_age_looks_open
-from mortality.reading.layouts.rate_sources import best_basis
-from mortality.reading.layouts.series import Series
-from mortality.reading.messages import listing, printable
+from mortality.reading.assembly.merging import merge
+from mortality.reading.assembly.plausibility import check_level, doubts, sexes_disagree
+from mortality.reading.messages import Refusal, listing, printable
+from mortality.reading.series.measures import best_basis
+from mortality.reading.series.series import Series
 from mortality.settings.read_options import SEXES, ReadOptions
-from mortality.support.arrays import Floats, Ints
+from mortality.support.arrays import Floats
 
 
-class Incomplete(InputError):
+class Incomplete(Refusal):
     """Half of a pair. The other half may be among the files that were refused."""
 
 
@@ -42,7 +44,7 @@ def assemble(held: Sequence[Series], options: ReadOptions, remarks: Sequence[str
 def _experience(
     offers: list[Series], basis: list[list[Series]], options: ReadOptions, remarks: Sequence[str]
 ) -> Experience:
-    used = [_merge(copies) for copies in basis]
+    used = [merge(copies) for copies in basis]
     top, bottom = used[0], used[1] if len(used) > 1 else None
     places = listing(series.place for series in used)
     notes = [note for series in used for note in series.notes]
@@ -52,10 +54,13 @@ def _experience(
             f"Used the {listing(series.content for series in used)} in {places}, the best there, and not "
             f"{listing(f'the {series.content} in {series.place}' for series in spare)}."
         )
+    if bottom and bottom.measure == "population" and top.measure == "deaths":
+        bottom = dated_by_rates(top, bottom, [s for s in spare if s.measure in ("m", "mortality")], notes)
     converted = convert(top, bottom)
+    top = converted.series
     notes += [*remarks, *check_level(converted, places, vouched=options.per == 1)]
     is_open = top.last_age_is_open
-    if top_age_looks_open(converted):
+    if converted.exposures is not None and last_age_looks_open(top, converted.exposures):
         is_open = True
         notes.append(f"Age {top.ages[-1]} has more exposure than the age before, so it is taken as {top.ages[-1]}+.")
     if top.abridged:
@@ -81,86 +86,42 @@ def _with_notes(experience: Experience, notes: Sequence[str]) -> Experience:
 
 def _source(used: list[Series]) -> tuple[Source, list[str]]:
     country = used[0].country
-    titles = [series.title for series in used if series.title]
-    dates = sorted({title.released for title in titles if title.released})
-    credits = dict.fromkeys(title.credit(country) for title in titles)
+    facts = [series.facts for series in used if series.facts.credit]
+    dates = sorted({each.released for each in facts if each.released})
+    credits = dict.fromkeys((not code_for(country) and each.credit_outside_hmd) or each.credit for each in facts)
     notes = []
     if len(dates) > 1:
         notes.append(f"The files are of different releases ({listing(map(str, dates))}); download both again.")
     if len(credits) > 1:
         notes.append("The files come from different publishers, and may not belong together.")
-    if any("derived" in title.remark.lower() for title in titles):
-        notes.append("The files' titles say that they are derived from HMD's figures, not published by HMD.")
     files = tuple(dict.fromkeys(file for series in used for file in series.files))
     return Source(name_for(country), files, dates[-1] if dates else None, " ".join(credits)), notes
 
 
-def _merge(copies: list[Series]) -> Series:
-    """One series from copies that agree, or from parts that cover different years."""
-    merged = copies[0]
-    for other in copies[1:]:
-        years = np.arange(min(merged.years[0], other.years[0]), max(merged.years[-1], other.years[-1]) + 1)
-        if not np.array_equal(merged.groups, other.groups):
-            raise _conflict(merged, other)
-        ours, theirs = (_on_years(series.values, series.years, years) for series in (merged, other))
-        files = tuple(dict.fromkeys(merged.files + other.files))
-        if np.allclose(ours, theirs, rtol=1e-12, atol=0, equal_nan=True):
-            note = f"{other.place} repeats the {other.content} in {merged.place}."
-            merged = replace(merged, files=files, title=merged.title or other.title, notes=(*merged.notes, note))
-            continue
-        filled = np.isfinite(ours).any(axis=0)
-        releases = {series.title.released for series in (merged, other) if series.title}
-        if len(releases) > 1 or np.any(filled & np.isfinite(theirs).any(axis=0)):
-            raise _conflict(merged, other)
-        closing = None
-        if merged.closing is not None and other.closing is not None:
-            closing = np.where(
-                filled,
-                _on_years(merged.closing, merged.years, years),
-                _on_years(other.closing, other.years, years),
-            )
-        note = f"The {other.content} for {other.years[0]}-{other.years[-1]} were joined on from {other.place}."
-        notes = (*merged.notes, *other.notes, note)
-        merged = replace(
-            merged,
-            years=years,
-            values=np.where(filled, ours, theirs),
-            closing=closing,
-            files=files,
-            notes=notes,
-        )
-    return merged
-
-
-def _on_years(grid: Floats, own: Ints, years: Ints) -> Floats:
-    wider = np.full((len(grid), len(years)), np.nan)
-    wider[:, own - years[0]] = grid
-    return wider
-
-
-def _conflict(one: Series, other: Series) -> InputError:
-    return InputError(
-        f"{one.country} {one.sex} is given twice with different {one.content}: in {one.place} ({one.extent}) "
-        f"and in {other.place} ({other.extent}). If these are two releases, ingest them one after the other; "
-        "if two populations, read them separately with --name or --sex, or choose with --sheets."
-    )
-
-
 def _incomplete(offers: list[Series], held: Sequence[Series]) -> InputError:
+    if unsettled := next((series for series in offers if series.measure == "mortality"), None):
+        return Refusal(
+            f"{unsettled.place}: a mortality rate may be a central death rate or a probability of dying. "
+            "Set --measure m or --measure q.",
+            {"measure": "m"},
+            {"measure": "q"},
+        )
     have = offers[0]
     lacks_deaths = have.measure != "deaths"
     lacking = "deaths" if lacks_deaths else "exposures"
     file = f"{lacking.capitalize()}_{'5x1' if have.abridged else '1x1'}.txt"
-    advice = f"Add {file}" if have.title or "x1" in have.place else f"Add a column, sheet or file of {lacking}"
+    role, is_hmd = "deaths" if lacks_deaths else "exposure", have.facts.has_hmd_title
+    advice = f"Add {file}" if is_hmd or "x1" in have.place else f"Add a column, sheet or file of {lacking}"
     others = [series for series in held if (series.measure == "deaths") == lacks_deaths]
     if others:
         other = others[0]
         advice = f"The {other.content} in {other.place} are for {other.sex}, {other.extent}. {advice} to match"
-    elif not have.title:
-        advice += f"; if it is there under another name, set --columns {lacking.replace('res', 're')}=NAME"
+    elif not have.facts.credit:
+        advice += f"; if it is there under another name, set --columns {role}=NAME"
     return Incomplete(
         f"{have.place} has {have.content} for {have.country} {have.sex} ({have.extent}), but there are no "
-        f"{lacking} to go with them. {advice}."
+        f"{lacking} to go with them. {advice}.",
+        *({"columns": [f"{role}={name}"]} for name in have.unused[:4]),
     )
 
 

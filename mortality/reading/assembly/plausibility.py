@@ -1,11 +1,13 @@
 """Whether figures can be human mortality at all, and what in them deserves a second look."""
 
+from datetime import date
+
 import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.reading.assembly.conversions import Converted
-from mortality.reading.messages import listing
+from mortality.reading.messages import Fix, Refusal, listing
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.phrases import counted
 from mortality.support.spans import format_spans
@@ -18,6 +20,8 @@ _CELL_JUMP = 8.0
 _ENOUGH_DEATHS = 100
 _OLD_AGE = 90
 _ADULT_AGE = 30
+_AGES_FOR_A_SLOPE = 8
+_PARTIAL_YEAR = 0.7
 
 
 def _yardstick(ages: Floats) -> Floats:
@@ -46,34 +50,67 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
     level = float(np.median(levels)) if not has_counts else float(actual.sum() / expected.sum())
     counted_directly = series.measure == "deaths"
     impossible = bool(np.mean(rates[known] > 1) > 0.5 and (middles[rows] < _OLD_AGE).any())
+    fixes = _rescalings(level, counted_directly)
     if impossible and counted_directly and np.mean(rates[known] > 2) > 0.9:
-        raise InputError(
+        raise Refusal(
             f"{label}: deaths exceed exposures at most ages, so the two seem swapped, or the exposures "
-            "are in thousands. Correct the names or units, or say which is which: "
-            "--columns deaths=NAME,exposure=NAME."
+            "are in thousands. Say which is which with --columns deaths=NAME,exposure=NAME, or set "
+            "--scale exposure=1000.",
+            *fixes,
         )
     notes = []
+    if _fall_with_age(middles[rows], np.where(known, rates * weights, 0).sum(axis=1), weights.sum(axis=1)):
+        if impossible or not vouched:
+            raise Refusal(
+                f"{label}: the figures fall steadily with adult age, as life expectancies and survivors do and "
+                "death rates do not. Use deaths with exposures, mx or qx."
+                + ("" if impossible else " If they are death rates after all, confirm them with --per 1.")
+            )
+        notes.append("The death rates fall steadily with adult age.")
     if impossible or not _USUAL_LOWEST <= level <= _USUAL_HIGHEST:
         finding = (
             f"death rates are about {level:{',.0f' if level >= 10 else '.2g'}} times those of a national population"
         )
         if impossible or not (vouched or _LOWEST <= level <= _HIGHEST):
             advice = (
-                "Check that deaths and exposures are not swapped, are both in units and are of one population"
+                "Check that deaths and exposures are not swapped, are both in units (or set --scale) and are of one "
+                "population"
                 if counted_directly
                 else "If they are per 100, 1,000 or 100,000, set --per to that; if they are counts, --measure"
             )
-            raise InputError(f"{label}: {finding}. {advice}. If the level is right, give it per life with --per 1.")
+            confirm = "" if impossible else " If the level is right, confirm it with --per 1."
+            raise Refusal(f"{label}: {finding}. {advice}.{confirm}", *fixes)
         notes.append(f"The {finding}; check their scale and units.")
     evidence = np.maximum(actual, expected * np.median(levels))[usable]
     reliable = evidence >= _ENOUGH_DEATHS if has_counts else np.ones(len(levels), dtype=bool)
     return notes + _year_jumps(label, series.years[usable][reliable], levels[reliable], vouched)
 
 
+def _rescalings(level: float, counted_directly: bool) -> list[Fix]:
+    """The usual scale that would bring the level nearest to a national population's."""
+    if counted_directly:
+        count = "exposure" if level > 1 else "deaths"
+        return [{"scale": [f"{count}=1000"]}] if 200 < max(level, 1 / level) < 5000 else []
+    per = min((100, 1000, 10_000, 100_000), key=lambda per: abs(np.log(level / (0.7 * per))))
+    return [{"per": per}] if level > 1 else []
+
+
+def _fall_with_age(ages: Floats, deaths: Floats, exposures: Floats) -> bool:
+    """So steadily that chance is no explanation, even in a small fund or one weighted by amounts."""
+    rows = (deaths > 0) & (ages >= _ADULT_AGE)
+    if rows.sum() < _AGES_FOR_A_SLOPE:
+        return False
+    logs = np.log(deaths[rows]) - np.log(exposures[rows])
+    return bool(np.ptp(logs) > 0.1 and np.corrcoef(ages[rows], logs)[0, 1] < -0.9)
+
+
 def _year_jumps(label: str, years: Ints, levels: Floats, vouched: bool) -> list[str]:
     steps = np.abs(np.diff(np.log(levels)))
     if not np.any(steps > np.log(_YEAR_JUMP)):
-        return []
+        if len(levels) < 3 or levels[-1] > _PARTIAL_YEAR * levels[-3:-1].min():
+            return []
+        fall = 1 - levels[-1] / levels[-2]
+        return [f"Mortality in {years[-1]} is {fall:.0%} lower than in {years[-2]}; check that the year is complete."]
     at = int(np.argmax(steps))
     finding = f"death rates change {np.exp(min(steps[at], 99)):,.0f}-fold from {years[at]} to {years[at + 1]}"
     if steps[at] > np.log(50) and not vouched:
@@ -91,6 +128,9 @@ def doubts(experience: Experience) -> list[str]:
         notes.append(f"There is no data for {_spans(experience.years[empty_years])}.")
     if (holes := missing & ~empty_years).any():
         notes.append(f"There is no figure in {_cells(experience, holes)}.")
+    if (ahead := experience.observed_years[experience.observed_years > date.today().year]).size:
+        kept = f"{experience.years[0]}-{date.today().year - 1}"
+        notes.append(f"The years {_spans(ahead)} lie ahead; leave projections out with --keep year={kept} or earlier.")
     young = experience.ages[:, None] < 80
     if (above_one := young & (rates > 1)).any():
         notes.append(f"The death rate is above 1 before age 80 in {_cells(experience, above_one)}.")
@@ -113,15 +153,6 @@ def doubts(experience: Experience) -> list[str]:
             f"{_cells(experience, spikes)}; check for a mistyped figure."
         )
     return notes
-
-
-def top_age_looks_open(converted: Converted) -> bool:
-    """Exports often write `100+` as `100`, which shows as more old people at that age than at the last."""
-    exposures, series = converted.exposures, converted.series
-    if exposures is None or series.last_age_is_open or series.abridged or len(exposures) < 2:
-        return False
-    before, last = np.nansum(exposures[-2:], axis=1)
-    return bool(series.ages[-1] >= 80 and last > 1.2 * before > 0)
 
 
 def sexes_disagree(female: Experience, male: Experience, total: Experience) -> list[str]:

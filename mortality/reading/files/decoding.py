@@ -3,8 +3,7 @@
 import codecs
 import re
 
-from mortality.errors import InputError
-from mortality.reading.messages import NotATable, opening
+from mortality.reading.messages import NotATable, Refusal, opening
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,11 +25,13 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]
         with opening(name, f"{wide.upper()} text"):
             text = data.decode(wide)
     elif len(_CONTROL_BYTE.findall(data[:2000])) > max(4, len(data[:2000]) // 15):
-        raise NotATable(f"{name} is not text, a workbook or Parquet. Save it as CSV or .xlsx.")
+        raise _not_text(name)
     else:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
+            if len(_CONTROL_BYTE.findall(data[:20_000])) > 4 or data.startswith(b"%PDF"):
+                raise _not_text(name) from None
             if encoding:
                 with opening(name, f"{encoding} text"):
                     text = data.decode(encoding).encode().decode()
@@ -38,6 +39,10 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]
                 text = _as_western(data, name)
                 notes.append(f"{name} is not UTF-8 and was read as cp1252; if names look wrong, set --encoding.")
     return _tidy(text), notes
+
+
+def _not_text(name: str) -> NotATable:
+    return NotATable(f"{name} is not text, a workbook, Parquet, or a file of R or Stata. Save it as CSV or .xlsx.")
 
 
 def decode_head(data: bytes) -> str:
@@ -57,9 +62,10 @@ def _as_western(data: bytes, name: str) -> str:
     text = data.decode("utf-8", "surrogateescape")
     if foreign := _OTHER_SCRIPT.search(text):
         line = text.count("\n", 0, foreign.start()) + 1
-        raise InputError(
+        raise Refusal(
             f"{name}, line {line}: the text is not UTF-8 and its code page cannot be told. "
-            "Save it as UTF-8, or set --encoding (cp1251, cp932, cp949, gbk ...)."
+            "Save it as UTF-8, or set --encoding (cp1251, cp932, cp949, gbk ...).",
+            *({"encoding": encoding} for encoding in ("cp932", "cp949", "cp1251")),
         )
     return _STRAY_BYTE.sub(lambda byte: _WESTERN[ord(byte[0])], text)
 

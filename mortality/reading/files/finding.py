@@ -18,7 +18,9 @@ from mortality.reading.limits import check_limit
 from mortality.reading.messages import opening, printable
 
 TEXT_SUFFIXES = {"", ".txt", ".csv", ".tsv", ".tab", ".dat", ".prn"}
-TABLE_SUFFIXES = TEXT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+# Files of these kinds hold all sorts of things, so in a folder one without a table is no fault.
+OBJECT_SUFFIXES = {".rds", ".rda", ".rdata", ".dta", ".xml", ".xtbml"}
+TABLE_SUFFIXES = TEXT_SUFFIXES | OBJECT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
 _ARCHIVE_SUFFIXES = {".zip", ".tar", ".tgz", ".gz"}
 _MAX_NESTING = 2
 

@@ -1,7 +1,7 @@
 """A sheet of text cells: the one form that every file format is brought to before it is interpreted."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -75,6 +75,22 @@ class Cells:
             return None
         positions, absent = self._positions(rows, columns)
         return self.typed[np.where(absent, 0, positions)] & ~absent
+
+    def are_filled(self, rows: Ints, column: int) -> Bools:
+        texts = pc.utf8_trim_whitespace(self.take(rows, [column]))
+        return np.asarray(pc.not_equal(texts, "").to_numpy(zero_copy_only=False), dtype=bool)
+
+    def distinct(self, rows: Ints, column: int) -> tuple[Ints, list[str]]:
+        """Which of a column's distinct texts each row has, and those texts."""
+        encoded = self.take(rows, [column]).dictionary_encode()
+        return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+
+    def replacing(self, changes: Mapping[str, str]) -> tuple["Cells", list[str]]:
+        """With whole cells rewritten, whatever their case, and the old texts that occurred."""
+        old = pc.utf8_lower(pa.array(list(changes), pa.string()))
+        which = pc.index_in(pc.utf8_lower(pc.utf8_trim_whitespace(self.texts)), old)
+        texts = pc.coalesce(pa.array(list(changes.values()), pa.string()).take(which), self.texts)
+        return replace(self, texts=texts), [list(changes)[each] for each in which.drop_null().unique().to_pylist()]
 
     def line(self, row: int) -> int:
         return row + 1 if self.lines is None else int(self.lines[row])

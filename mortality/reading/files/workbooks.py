@@ -33,13 +33,17 @@ def workbook_cells(data: bytes, name: str, chosen: Sequence[str]) -> tuple[list[
                 sheets.append(_sheet_cells(name, printable(title), rows))
             elif not wanted:
                 hidden.append(quote(title))
-    if absent := wanted - {title.strip().casefold() for title in titles}:
+    check_sheets(name, chosen, titles)
+    note = f"{name}: hidden sheets were not read ({listing(hidden)}); name them in --sheets to use them."
+    return sheets, [note] if hidden else []
+
+
+def check_sheets(name: str, chosen: Sequence[str], titles: Sequence[str]) -> None:
+    if absent := {sheet.strip().casefold() for sheet in chosen} - {title.strip().casefold() for title in titles}:
         raise InputError(
             f"{name} has no sheet {listing(map(quote, sorted(absent)))}. "
             f"Set --sheets to some of {listing(map(quote, titles), 12)}."
         )
-    note = f"{name}: hidden sheets were not read ({listing(hidden)}); name them in --sheets to use them."
-    return sheets, [note] if hidden else []
 
 
 def _xlsx(data: bytes, name: str) -> _Sheets:

@@ -1,1 +1,1 @@
-"""Cells to series: headers, labels, figures and the words that they use."""
+"""Step 2, the general reader: a table's header, labels and figures, in whatever layout and language."""

@@ -7,12 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mortality.errors import InputError
 from mortality.reading.files.sheet import Cells, Texts
-from mortality.reading.messages import quote
+from mortality.reading.messages import Refusal, quote
 from mortality.support.arrays import Bools, Floats, Ints
 
-_MISSING = pa.array(["", ".", "..", "...", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "#n/a", "#div/0!"])
+_EMPTY = ["", ".", "..", "...", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "#n/a", "#div/0!"]
+_NOT_GIVEN = ["....", ".....", "......", "/", "not applicable", "not available", "missing", "unreliable", "[z]", "[u]"]
+_WITHHELD = ["suppressed", "confidential", "x", "c", "s", "[x]", "[c]"]
+_MISSING = pa.array(_EMPTY + _NOT_GIVEN + _WITHHELD)
+# Letters for provisional, estimated, revised and the like. No k or m, which may be units.
+_FLAG = r"([\d:.])( +[bcdefinprsuz]{1,3}|[pr]| *\*+| *[(\[]([bcdeprsu]{1,3}|unreliable|provisional)[)\]])$|^(:) +\S+$"
 _LARGEST = 1e15
 _EITHER_MARK = r"^[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -25,14 +29,16 @@ def _grammar(decimal: str, thousands: str) -> str:
 _GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
 
 
-def read_figures(cells: Cells, rows: Ints, columns: Sequence[int], decimal: str | None) -> Floats:
-    """A grid of columns by rows, NaN where a figure is missing."""
-    block = _Block(cells, rows, columns)
+def read_figures(
+    cells: Cells, rows: Ints, columns: Sequence[int], decimal: str | None, notes: list[str] | None = None
+) -> Floats:
+    """A grid of columns by rows, NaN where a figure is missing. Flags are read only if there are `notes` to say so."""
+    block = _Block(cells, rows, columns, notes)
     figures = block.plain_figures() if decimal != "comma" else None
     if figures is None or not (decimal or block.is_plainly_point()):
         figures = block.written_figures(decimal)
     if np.any(figures < 0):
-        block.refuse(figures < 0, "is negative, which no count or rate can be. Correct it or leave it empty.")
+        block.refuse(figures < 0, "is negative, which no count or rate can be. Correct it or leave it empty.", "")
     if np.any(figures > _LARGEST):
         block.refuse(figures > _LARGEST, "is too large to be a count or rate. Correct it or leave it empty.")
     return figures.reshape(len(columns), len(rows))
@@ -43,8 +49,8 @@ def looks_numeric(text: str) -> bool:
 
 
 class _Block:
-    def __init__(self, cells: Cells, rows: Ints, columns: Sequence[int]) -> None:
-        self.cells, self.rows, self.columns = cells, rows, columns
+    def __init__(self, cells: Cells, rows: Ints, columns: Sequence[int], notes: list[str] | None) -> None:
+        self.cells, self.rows, self.columns, self.notes = cells, rows, columns, notes
         self.texts = cells.take(rows, columns)
         self.typed = cells.are_typed(rows, columns)
 
@@ -73,14 +79,19 @@ class _Block:
         if pc.string_is_ascii(texts).false_count:
             texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "\u2212", "-")
         texts = pc.ascii_lower(pc.ascii_trim_whitespace(texts))
-        missing = _as_bools(pc.is_in(texts, _MISSING))
+        missing, fits, unreadable = _sort_out(texts)
+        if self.notes is not None:
+            if unreadable.any() and (flagged := unreadable & _matches(texts, _FLAG)).any():
+                self._note(flagged, "were read without the flag after the figure")
+                texts = pc.replace_substring_regex(texts, _FLAG, r"\1\4")
+                missing, fits, unreadable = _sort_out(texts)
+            if missing.any() and (withheld := _as_bools(pc.is_in(texts, pa.array(_WITHHELD)))).any():
+                self._note(withheld, "are withheld and were left out; if they are small counts, the rest is too high")
         typed = np.zeros(len(texts), dtype=bool) if self.typed is None else self.typed
-        fits = {mark: _matches(texts, grammar) for mark, grammar in _GRAMMAR.items()}
-        unreadable = ~(missing | fits["point"] | fits["comma"])
         if (dashes := unreadable & _matches(texts, r"^[-\x{2013}\x{2014}]$")).any():
-            self.refuse(dashes, "may mean zero or missing. Write 0, or leave the cell empty.")
+            self.refuse(dashes, "may mean zero or missing. Write 0, or leave the cell empty.", "0")
         if unreadable.any():
-            self.refuse(unreadable, "is not a number. Correct it, or leave the cell empty if it is unknown.")
+            self.refuse(unreadable, "is not a number. Correct it, or leave the cell empty if it is unknown.", "")
         written = ~(missing | typed)
         mark = decimal or self._decimal_mark(texts, fits, written)
         if (misfits := written & ~fits[mark]).any():
@@ -103,15 +114,40 @@ class _Block:
             has_whole = (written & ~doubtful).reshape(len(self.columns), -1).any(axis=1)
             doubtful &= _as_bools(pc.match_substring(texts, ".")) & np.repeat(has_whole, len(self.rows))
         if doubtful.any():
-            self.refuse(doubtful, "may have a decimal mark or a thousands separator. Set --decimal point or comma.")
+            place, text = self._first(doubtful)
+            as_thousands, as_decimal = ("comma", "point") if "." in text else ("point", "comma")
+            raise Refusal(
+                f"{place}: {quote(text)} may have a decimal mark or a thousands separator. "
+                "Set --decimal point or comma.",
+                {"decimal": as_thousands},
+                {"decimal": as_decimal},
+            )
         return "point"
 
-    def refuse(self, faulty: Bools, reason: str) -> NoReturn:
-        row, column = np.argwhere(faulty.reshape(len(self.columns), -1).T)[0]
-        text = self.texts[column * len(self.rows) + row].as_py()
+    def refuse(self, faulty: Bools, reason: str, stand_in: str | None = None) -> NoReturn:
+        """`stand_in` is what the cell could be read as instead."""
+        place, text = self._first(faulty)
         others = f" The table has {faulty.sum():,} such cells." if faulty.sum() > 1 else ""
-        place = self.cells.place(int(self.rows[row]), self.columns[column])
-        raise InputError(f"{place}: {quote(text)} {reason}{others}")
+        fixes = [] if stand_in is None else [{"relabel": [f"{text}={stand_in}"]}]
+        raise Refusal(f"{place}: {quote(text)} {reason}{others}", *fixes)
+
+    def _note(self, marked: Bools, what: str) -> None:
+        if self.notes is not None:
+            self.notes.append(
+                f"{self.cells.name}: cells like {quote(self._first(marked)[1])} ({marked.sum():,}) {what}."
+            )
+
+    def _first(self, marked: Bools) -> tuple[str, str]:
+        row, column = np.argwhere(marked.reshape(len(self.columns), -1).T)[0]
+        text = self.texts[column * len(self.rows) + row].as_py().strip()
+        return self.cells.place(int(self.rows[row]), self.columns[column]), text
+
+
+def _sort_out(texts: Texts) -> tuple[Bools, dict[str, Bools], Bools]:
+    """The cells that are missing, that fit each decimal mark, and that are neither."""
+    missing = _as_bools(pc.is_in(texts, _MISSING))
+    fits = {mark: _matches(texts, grammar) for mark, grammar in _GRAMMAR.items()}
+    return missing, fits, ~(missing | fits["point"] | fits["comma"])
 
 
 def _as_floats(texts: Texts) -> Floats:

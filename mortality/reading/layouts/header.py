@@ -1,129 +1,139 @@
-"""Finding the row of column names, and what each column holds.
+"""Finding the column names, and what each column holds.
 
 Long tables and matrices are one case: a figure's year, age, sex and measure each come from its row or
 from its column.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
+from mortality.reading.files.table import Rows
+from mortality.reading.layouts.columns import cell, holds_names, holds_numbers, sample, usable_figures
 from mortality.reading.layouts.figures import looks_numeric
-from mortality.reading.layouts.labels import AXIS_CODES, TOTAL, is_period
+from mortality.reading.layouts.headings import (
+    MOST_TIERS,
+    Heading,
+    along,
+    group_meaning,
+    is_label,
+    matrix_figures,
+    stack,
+    tiers_above,
+)
+from mortality.reading.layouts.labels import AXIS_CODES, TOTAL, axis_code
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold
 
-Rows = list[list[str]]
 _OTHER_AXIS = {"year": "age", "age": "year"}
-_LIFE_TABLE_COLUMNS = {"lx", "nlx", "l(x)", "tx"}
-_LIFE_TABLE_OUTPUTS = {"dx", "ndx", "d(x)", "ex", "e(x)", "d", "e"}
 _ROWS_TO_CONFIRM = 12
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`keys` maps a label to its column and `figures` a column to its meaning.
+    """`keys` maps a label to its column and `figures` a column to its meaning. `row` is the header's last.
 
-    In a matrix, `across` is the axis that runs along the header.
+    In a matrix, `across` is the axis that runs along the header. A table of one year may have years on neither.
     """
 
     row: int
     header: list[str]
+    headings: dict[int, Heading]
     keys: dict[str, int]
     figures: dict[int, Meaning]
+    below: Rows
     across: str | None = None
-    unnamed_axis: bool = False
-    title: list[str] = field(default_factory=list)
+    guessed: tuple[str, ...] = ()  # the keys that were told from their labels
 
     @property
     def axes(self) -> list[str]:
         """The axes that run down the rows."""
-        return [axis for axis in AXIS_CODES if axis != self.across]
+        return [axis for axis in AXIS_CODES if axis != self.across and axis in self.keys]
+
+    @property
+    def has_years(self) -> bool:
+        return self.across == "year" or "year" in self.keys
 
     @property
     def unused(self) -> list[int]:
+        """The other columns that have a name or figures, except a first that may number the rows."""
         used = {*self.keys.values(), *self.figures}
-        return [column for column, name in enumerate(self.header) if name and column not in used]
+        width = max(map(len, [self.header, *self.below]))
+        others = (column for column in range(width) if column not in used)
+        return [c for c in others if cell(self.header, c) or (c and holds_numbers(self.below, c))]
 
     @property
     def has_hmd_columns(self) -> bool:
         names = [fold(self.header[column]) for column in self.figures]
-        return self.across is None and names == ["female", "male", "total"]
+        return self.across is None and self.has_years and names == ["female", "male", "total"]
+
+    def name(self, column: int) -> str:
+        is_stacked = self.across and column in self.headings and self.headings[column].label
+        return str(self.headings[column]) if is_stacked else cell(self.header, column) or f"column {column + 1}"
 
 
 def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
     """The first header that the rows below it bear out, since a title may also speak of ages and years."""
     unconfirmed = None
     for layout in _candidates(rows, words):
-        below = [row for row in rows[layout.row + 1 :] if any(row)][:_ROWS_TO_CONFIRM]
-        if any(_is_data(row, layout) for row in below):
-            return _with_title(layout, rows)
-        holds_numbers = not below or any(sum(map(looks_numeric, row)) * 2 >= len(row) for row in below)
-        if unconfirmed is None and holds_numbers and layout.figures and not layout.unnamed_axis:
+        below = layout.below[:_ROWS_TO_CONFIRM]
+        if any(all(axis_code(a, cell(row, layout.keys[a]), words) >= 0 for a in layout.axes) for row in below):
+            return layout
+        has_numbers = not below or any(sum(map(looks_numeric, row)) * 2 >= len(row) for row in below)
+        if unconfirmed is None and has_numbers and layout.figures and layout.has_years and not layout.guessed:
             unconfirmed = layout
-    return unconfirmed and _with_title(unconfirmed, rows)
-
-
-def _with_title(layout: Layout, rows: Rows) -> Layout:
-    lines = [", ".join(filter(None, row)) for row in rows[: layout.row] if any(row)]
-    return replace(layout, title=lines)
-
-
-def _cell(row: list[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
-
-
-def _is_data(row: list[str], layout: Layout) -> bool:
-    return all(AXIS_CODES[axis](_cell(row, layout.keys[axis])) >= 0 for axis in layout.axes)
+    return unconfirmed
 
 
 def _candidates(rows: Rows, words: Vocabulary) -> Iterator[Layout]:
-    for number in range(len(rows)):
-        layout = _named(rows, number, words)
-        if layout is None:
-            continue
-        # In a header of two rows, `Year` and `Age` may stand in the upper one.
-        following = rows[number + 1] if number + 1 < len(rows) else []
-        if any(following) and not any(_cell(following, column) for column in layout.keys.values()):
-            lower = _named(rows, number + 1, words)
-            if lower and len(lower.figures) > len(layout.figures):
-                continue
-        yield layout
-    for number in range(len(rows) - 1):
-        yield from _unnamed(rows, number, words)
+    """Surest first: named axes, then a matrix with a bare corner, then tables of one year or with unnamed labels."""
+    for find in (_named, _bare_matrix, _loose):
+        for number, row in enumerate(rows):
+            if any(row):
+                yield from (_with_rows_below(layout, rows, words) for layout in find(rows, number, words))
 
 
-def _named(rows: Rows, number: int, words: Vocabulary) -> Layout | None:
-    above = rows[number - 1] if number else []
-    header = [name or _cell(above, column) for column, name in enumerate(rows[number])]
-    keys = _keys(header, words) if any(rows[number]) else {}
-    axes = [axis for axis in AXIS_CODES if axis in keys]
-    if len(axes) == 2:
-        figures = _long_figures(header, keys, rows[number + 1 :], words)
-        return Layout(number, header, keys, _under_groups(figures, above, words))
-    if len(axes) == 1:
-        across = _OTHER_AXIS[axes[0]]
-        columns = [c for c, name in enumerate(header) if AXIS_CODES[across](name) >= 0 or is_period(name)]
-        if len(columns) > (across == "age"):
-            figures = dict.fromkeys(columns, Meaning())
-            return Layout(number, header, keys, _under_groups(figures, above, words), across)
-    return None
+def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
+    """`Year` and `Age` may stand in an upper row of the header, whose lower rows then say more."""
+
+    def detail(each: Layout) -> tuple[int, int]:
+        return len(each.figures), sum(bool(m.sex) + bool(m.measure) for m in each.figures.values())
+
+    best = layout
+    for number in range(layout.row + 1, min(layout.row + MOST_TIERS, len(rows))):
+        labels = [cell(rows[number], layout.keys[axis]) for axis in layout.axes]
+        if not any(rows[number]) or (any(labels) and not (layout.guessed and words.key(labels[0]))):
+            break
+        if layout.across and any(map(looks_numeric, rows[number])):
+            break
+        lower = _laid_out(rows, number, layout.keys, layout.across, words)
+        if detail(lower) > detail(best):
+            best = replace(lower, guessed=layout.guessed)
+    return best
 
 
-def _unnamed(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
-    """A matrix whose corner is empty or names no single axis, as R and pandas write it."""
-    header = rows[number]
-    if header and looks_numeric(header[0]) and len(rows[number + 1]) == len(header) + 1:
-        header = ["", *header]
-    for across, code in AXIS_CODES.items():
-        columns = [column for column, name in enumerate(header) if code(name) >= 0]
-        if len(columns) < 2 or columns[0] == 0 or any(map(looks_numeric, header[: columns[0]])):
-            continue
-        codes = [code(header[column]) for column in columns]
-        is_axis = all(not name or code(name) >= 0 or code(name) == TOTAL for name in header[columns[0] :])
-        if is_axis and len(set(codes)) == len(codes):
-            keys = {key: c for key, c in _keys(header, words).items() if key != across and c < columns[0] - 1}
-            keys[_OTHER_AXIS[across]] = columns[0] - 1
-            figures = _under_groups(dict.fromkeys(columns, Meaning()), rows[number - 1] if number else [], words)
-            yield Layout(number, header, keys, figures, across, unnamed_axis=True)
+def _header(rows: Rows, number: int) -> list[str]:
+    above = tiers_above(rows, number) or rows[max(number - 1, 0) : number]
+    return [name or next(filter(None, (cell(row, c) for row in above)), "") for c, name in enumerate(rows[number])]
+
+
+def _laid_out(rows: Rows, number: int, keys: dict[str, int], across: str | None, words: Vocabulary) -> Layout:
+    header, keys = _header(rows, number), dict(keys)
+    below = [row for row in rows[number + 1 :] if any(row)]
+    # Blocks side by side may each have their own column of ages.
+    key_names = {cell(header, column) for column in keys.values()} - {""}
+    stacked = stack(rows[number], tiers_above(rows, number))
+    headings = {c: heading for c, heading in stacked.items() if c not in keys.values() and header[c] not in key_names}
+    if across:
+        labelled = along(across, headings, words)
+        return Layout(number, header, headings | labelled, keys, matrix_figures(labelled, below, words), below, across)
+    names = {column: heading.texts[0] for column, heading in headings.items()}
+    for column, name in list(names.items()):
+        if fold(name) in ("population", "pop") and not words.chosen(name) and holds_names(below, column):
+            keys.setdefault("country", column)
+            del names[column]
+    figures = usable_figures(names, below, words)
+    figures = {c: meaning.under(group_meaning(headings[c].texts[1:], words)) for c, meaning in figures.items()}
+    return Layout(number, header, headings, keys, figures, below)
 
 
 def _keys(header: list[str], words: Vocabulary) -> dict[str, int]:
@@ -131,44 +141,62 @@ def _keys(header: list[str], words: Vocabulary) -> dict[str, int]:
     return {key: column for (key, _), column in sorted(ranked, reverse=True)}
 
 
-def _long_figures(header: list[str], keys: dict[str, int], below: Rows, words: Vocabulary) -> dict[int, Meaning]:
-    """Also adds to `keys` a column called `population` that holds names."""
-    names = {column: fold(name) for column, name in enumerate(header) if column not in keys.values()}
-    figures = {column: meaning for column in names if (meaning := words.column(header[column]))}
-    chosen = {column: meaning for column in figures if (meaning := words.chosen(header[column]))}
-    taken = {(meaning.measure, meaning.sex) for meaning in chosen.values()}
-    is_life_table = bool(_LIFE_TABLE_COLUMNS & set(names.values()))
-    measures = {meaning.measure for meaning in figures.values()}
-    has_rates_alone = "deaths" not in measures and not measures.isdisjoint({"m", "q", "rate"})
-    for column, meaning in list(figures.items()):
-        name = names[column]
-        if column in chosen:
+def _named(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+    yield from _by_keys(rows, number, _keys(_header(rows, number), words), words)
+
+
+def _by_keys(rows: Rows, number: int, keys: dict[str, int], words: Vocabulary) -> Iterator[Layout]:
+    axes = [axis for axis in AXIS_CODES if axis in keys]
+    if len(axes) == 2:
+        yield _laid_out(rows, number, keys, None, words)
+    elif axes:
+        layout = _laid_out(rows, number, keys, _OTHER_AXIS[axes[0]], words)
+        if len(layout.figures) > (layout.across == "age"):
+            yield layout
+
+
+def _bare_matrix(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+    """One whose corner is empty or names no single axis, as R and pandas write it."""
+    row = rows[number]
+    if looks_numeric(row[0]) and len(row) + 1 in map(len, rows[number + 1 : number + 2]):
+        row = ["", *row]
+        rows = [*rows[:number], row, *rows[number + 1 :]]
+    for across, down in _OTHER_AXIS.items():
+        columns = list(along(across, stack(["", *row[1:]], []), words))
+        if len(columns) < 2 or any(looks_numeric(text) or is_label("age", text, words) for text in row[: columns[0]]):
             continue
-        if name in ("population", "pop") and _holds_names(below, column):
-            keys.setdefault("country", column)
-            del figures[column]
-        elif name == "m" and {"f", "w"} & set(names.values()):
-            figures[column] = Meaning(sex="male")
-        elif (meaning.measure, meaning.sex) in taken or (
-            # A life table's dx is no real count, and its ex is life expectancy.
-            name in _LIFE_TABLE_OUTPUTS and (is_life_table or (has_rates_alone and header[column] != "Ex"))
-        ):
-            del figures[column]
-        elif is_life_table and meaning.measure == "m":
-            figures[column] = replace(meaning, measure="table")
-    return figures
+        rest = (row[column] for column in range(columns[0], len(row)) if column not in columns)
+        if any(text and axis_code(across, text, words) != TOTAL for text in rest):
+            continue
+        is_down = _test_for(down, rows[number + 1 :], words)
+        for column in filter(is_down, reversed(range(columns[0]))):
+            keys = {key: c for key, c in _keys(row, words).items() if key not in AXIS_CODES and c < columns[0]}
+            keys = {key: c for key, c in keys.items() if c != column} | {down: column}
+            layout = _laid_out(rows, number, keys, across, words)
+            if len({layout.headings[c] for c in layout.figures}) == len(layout.figures) > 0:
+                yield replace(layout, guessed=(down,))
 
 
-def _holds_names(rows: Rows, column: int) -> bool:
-    values = [value for row in rows if (value := _cell(row, column)) and fold(value) not in ("na", "nan")]
-    return sum(any(map(str.isalpha, value)) and not looks_numeric(value) for value in values) * 2 > len(values)
+def _test_for(axis: str, below: Rows, words: Vocabulary) -> Callable[[int], bool]:
+    return lambda column: any(axis_code(axis, text, words) >= 0 for text in sample(below, column)[:_ROWS_TO_CONFIRM])
 
 
-def _under_groups(figures: dict[int, Meaning], above: list[str], words: Vocabulary) -> dict[int, Meaning]:
-    """Adds what a row of group names says, such as `Males` above `Deaths` and `Exposure`."""
-    group, grouped = Meaning(), {}
-    for column, meaning in figures.items():
-        if name := _cell(above, column):
-            group = Meaning(sex="male") if fold(name) == "m" else words.column(name) or Meaning()
-        grouped[column] = Meaning(meaning.measure or group.measure, meaning.sex or group.sex, meaning.per or group.per)
-    return grouped
+def _loose(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+    """Ages are known by labels like `85+`, and years by standing under no name. Without years, it is of one year."""
+    header, below = _header(rows, number), rows[number + 1 :]
+    if any(map(looks_numeric, rows[number])) or not any(map(words.column, filter(None, header))):
+        return
+    keys = _keys(header, words)
+    guessed = []
+    for column, name in enumerate(header):
+        labels = sample(below, column)[:_ROWS_TO_CONFIRM]
+        for axis in AXIS_CODES:
+            read = [label for label in labels if axis_code(axis, label, words) >= 0]
+            is_telling = not name if axis == "year" else any(re.search(r"[^\d.,]", label) for label in read)
+            if axis not in keys and column not in keys.values() and is_telling and len(read) * 2 > len(labels):
+                keys[axis] = column
+                guessed.append(axis)
+    layouts = list(_by_keys(rows, number, keys, words)) if guessed else []
+    if "age" in keys and "year" not in keys:
+        layouts.append(_laid_out(rows, number, keys, None, words))
+    yield from (replace(layout, guessed=tuple(guessed)) for layout in layouts if layout.figures)

@@ -3,34 +3,43 @@
 import re
 from functools import lru_cache
 
-from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.layouts.languages import AGE_FILLERS, AGE_UNITS, AND, AND_OVER, MONTH, TOTALS, UNDER, UNKNOWN
+from mortality.reading.layouts.vocabulary import Vocabulary, fold
 from mortality.reading.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE
 
-# Labels that are no age or year.
-BLANK, TOTAL, NOT_STATED, UNREADABLE = -1, -2, -3, -4
+# Labels that are no age or year. PARTIAL is a year whose figures stop before its end.
+BLANK, TOTAL, NOT_STATED, UNREADABLE, PARTIAL = -1, -2, -3, -4, -5
 
 # An age is first * AGE_BASE + last, where last is OPEN for a group such as 85+.
 OPEN = MAX_AGE + 1
 AGE_BASE = OPEN + 1
+REMAINING_AGES = OPEN * AGE_BASE + OPEN  # An open group that does not say where it starts.
 # A year is year * YEAR_BASE + side: HMD counts a population twice in the year of a territorial change.
 YEAR_BASE = 3
 BEFORE_CHANGE, AFTER_CHANGE = 1, 2
 
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
-_TOTAL = re.compile(r"(grand |sub)?(totals?|tot|sum|all|all ages|all years|overall|insgesamt|gesamt)\b\D*")
-_NOT_STATED = re.compile(r"(age )?(unk|unknown|not stated|ns|unspecified)")
-_AGE_WORDS = re.compile(r"\b(ages?|aged|of|old)\b|(?<![a-z])(years?|yrs?|y|ans?|jahre?)(?![a-z])|^(x|age)(?=\d)")
+_TOTAL = re.compile(rf"(grand |sub|\D*, |alder |alter )?({TOTALS})\b\D*|(median|mean|average) age\D*")
+_NOT_STATED = re.compile(rf"(\D*[ _])?({UNKNOWN})( age| alder)?")
+_AGE_WORDS = re.compile(
+    rf"^age\b[^\d,:]*[,:]|-? ?(jahrige[rn]?|years?-olds?)|\b({AGE_FILLERS})\b(?!$)|\b(age|old)$"
+    rf"|(?<![a-z])({AGE_UNITS})(?![a-z])|^(x|age)(?=\d)|\*+$|(?<=\d) ?v\.?$"
+)
+_INFANT = re.compile(r"infants?|in (1st|first) year|(under|less than) one( year)?( of age)?|sauglinge")
+_REMAINING = re.compile(r"y_open|open([ -]ended)?( age)?( class| group| interval)?|classe d'ages? ouverte|offene \w+")
 _WHOLE = r"(\d{1,3})(?:[.,]0+)?"
-_AGE_RANGE = re.compile(rf"{_WHOLE}(?:(?:-|to|_|a|bis){_WHOLE})?")
-_AGE_UP_TO = re.compile(r"(?:(\d{1,3})(?:-|to|bis))?(?:<|under|lessthan|below|lt|unter)(\d{1,3})|\[(\d+),(\d+)\)")
-_AGE_OPEN = re.compile(
-    r"(\d{1,3})(?:\+|plus|(?:and|or|&|et|und)(?:over|older|above|more|up|plus|mehr|alter))"
-    r"|(?:>=|\u2265|ge)(\d{1,3})"
+_AGE_RANGE = re.compile(rf"{_WHOLE}(?:(?:-|to|t|_|a|bis|til|till|do|t/m){_WHOLE})?")
+_AGE_UP_TO = re.compile(rf"(?:(\d{{1,3}})(?:-|to|bis|a))?(?:{UNDER})(\d{{1,3}})|\[(\d+),(\d+)\)|(\d+)tot(\d+)")
+_AGE_OPEN = re.compile(rf"(\d{{1,3}})(?:\+|-|(?:{AND})?(?:{AND_OVER}|\+))|(?:>=|\u2265|ge|ab)(\d{{1,3}})")
+_DAY = (
+    rf"(?:\d\d?[./-]\d\d?[./-]|(?:\d\d?(?:st|er|th|o|\.)?[ -]?(?:de )?)(?:{MONTH})[a-z]*\.?[ -]?(?:de )?"
+    rf"|(?:{MONTH})[a-z]* \d\d?, |mid[ -]?)"
 )
 _YEAR = re.compile(
-    r"(?:[xy]|year[ _]?)?(\d)[,. ]?(\d{3})(?:[.,]0+)?"
-    r"(?:([+-])|-\d\d-\d\d(?:[ t]00:00:00\S*)?| ?(?:\*+|[pr]|\([a-z. ]+\)|\[[a-z\d ]+\]))?"
+    rf"(?:[xy]|year[ _]?|{_DAY})?(\d)[,. ]?(\d{{3}})(?:[.,]0+)?(?:([+-])|[-/]\d\d[-/]\d\d(?:[ t]00:00:00\S*)?|jj00"
+    rf"|,? \d\d? (?:{MONTH})[a-z]*| ?(?:\*+|[pr]|\([a-z., ]+\)|\[[a-z\d ]+\]|provisional|preliminary|\(?\d\)))?"
 )
+_PARTIAL = re.compile(r"\d{4}\W+.*\b(partial|incomplete|to date|ytd|so far)\b\W*")
 _PERIOD = re.compile(r"\d{4} ?(-|/|to) ?(\d{2}|\d{4})")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d{1,2}[-. ][a-z]{3}|[a-z]{3}[-. ]\d\d|\d+[/.]\d+[/.]\d+")
 
@@ -39,7 +48,9 @@ def _plain(text: str) -> str:
     return " ".join(fold(text).translate(_DASHES).split())
 
 
-def _other(text: str) -> int:
+def other_code(label: str) -> int:
+    """The code of a label that names no one age, year or category."""
+    text = _plain(label)
     if _TOTAL.fullmatch(text):
         return TOTAL
     return NOT_STATED if _NOT_STATED.fullmatch(text) else UNREADABLE if text else BLANK
@@ -55,25 +66,35 @@ def age_code(label: str) -> int:
     if match := _AGE_RANGE.fullmatch(bare):
         first, last = int(match[1]), int(match[2] or match[1])
     elif match := _AGE_UP_TO.fullmatch(bare[:20]):
-        first, last = int(match[1] or match[3] or 0), int(match[2] or match[4]) - 1
+        first, last = int(match[1] or match[3] or match[5] or 0), int(match[2] or match[4] or match[6]) - 1
     elif match := _AGE_OPEN.fullmatch(bare):
         first = int(match[1] or match[2])
         return first * AGE_BASE + OPEN if first <= MAX_AGE else UNREADABLE
     else:
-        return _other(text)
+        return 0 if _INFANT.fullmatch(text) else REMAINING_AGES if _REMAINING.fullmatch(text) else other_code(text)
     return first * AGE_BASE + last if first <= last <= MAX_AGE else UNREADABLE
 
 
 @lru_cache(maxsize=4096)
 def year_code(label: str) -> int:
     text = _plain(label)
+    if _PARTIAL.fullmatch(text):
+        return PARTIAL
     match = _YEAR.fullmatch(text)
     if not match or not FIRST_YEAR <= (year := int(match[1] + match[2])) <= LAST_YEAR:
-        return _other(text)
+        return other_code(text)
     return year * YEAR_BASE + {"-": BEFORE_CHANGE, "+": AFTER_CHANGE}.get(match[3], 0)
 
 
 AXIS_CODES = {"year": year_code, "age": age_code}
+
+
+def axis_code(axis: str, label: str, words: Vocabulary) -> int:
+    """As the user or the publisher means the label. `--relabel 1=male` is not about the age of 1."""
+    code = AXIS_CODES[axis]
+    if words.relabel and (new := words.relabelled(label)) and (code(new) >= 0 or code(new) == NOT_STATED):
+        return code(new)
+    return code(words.facts.tidy(axis, label))
 
 
 def format_age(code: int) -> str:
@@ -88,9 +109,11 @@ def is_period(label: str) -> bool:
 def why_unreadable(axis: str, label: str) -> str:
     """The cause and the next step, to follow the quoted label."""
     if axis == "year" and is_period(label):
-        return "is a period of several years. Give one figure per calendar year (HMD's 1x1 or 5x1 files)."
+        return "is a period of several years. Give one figure per calendar year, or map it to one with --relabel."
     if axis == "year":
-        return f"is not a calendar year. Write four digits, from {FIRST_YEAR} to {LAST_YEAR}."
+        return f"is not a calendar year. Write four digits, from {FIRST_YEAR} to {LAST_YEAR}, or map it with --relabel."
     if _DATE.fullmatch(_plain(label)):
-        return "is a date, which is what Excel makes of an age group like 1-4. Enter the ages as text."
-    return f"is not an age. Write whole years up to {MAX_AGE}, like 65, 65-69 or 85+."
+        return (
+            "is a date, which is what Excel makes of an age group like 1-4. Enter the ages as text, or use --relabel."
+        )
+    return f"is not an age. Write whole years up to {MAX_AGE}, like 65, 65-69 or 85+, or map it with --relabel."

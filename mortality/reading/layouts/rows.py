@@ -1,110 +1,144 @@
 """Telling a table's rows of data from its totals, footnotes and damage, and reading their labels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mortality.errors import InputError
 from mortality.reading.files.sheet import Cells
+from mortality.reading.layouts.columns import cell
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.header import Layout
-from mortality.reading.layouts.labels import AXIS_CODES, BLANK, NOT_STATED, TOTAL, is_period, why_unreadable
-from mortality.reading.messages import WrongKind, listing, printable, quote
+from mortality.reading.layouts.labels import (
+    AGE_BASE,
+    AXIS_CODES,
+    BLANK,
+    NOT_STATED,
+    OPEN,
+    PARTIAL,
+    TOTAL,
+    axis_code,
+    is_period,
+    why_unreadable,
+)
+from mortality.reading.layouts.sections import find_sections
+from mortality.reading.layouts.selection import Labels, filled_down, kept_rows, last_filled
+from mortality.reading.layouts.vocabulary import Vocabulary, fold, squash
+from mortality.reading.messages import Refusal, WrongKind, listing, quote
 from mortality.support.arrays import Bools, Ints
 from mortality.support.spans import format_spans
 
 _MOST_OTHER_ROWS = 100_000
+_PASSED_OVER = {
+    TOTAL: "totals",
+    NOT_STATED: "figures of unknown age or year",
+    PARTIAL: "a year that is marked as incomplete",
+}
 
 
 @dataclass(frozen=True)
 class DataRows:
-    """The positions of the rows that hold data, with the year and age codes of each."""
+    """The positions of the rows that hold data, the year and age codes of each, and its other labels as written."""
 
     positions: Ints
     axes: dict[str, Ints]
-    notes: list[str]
+    labels: dict[str, Labels]
 
     def where(self, kept: Bools) -> "DataRows":
-        return DataRows(self.positions[kept], {a: codes[kept] for a, codes in self.axes.items()}, self.notes)
+        if kept.all():
+            return self
+        axes = {axis: codes[kept] for axis, codes in self.axes.items()}
+        return DataRows(self.positions[kept], axes, {k: (at[kept], texts) for k, (at, texts) in self.labels.items()})
 
 
-def find_data_rows(cells: Cells, layout: Layout) -> DataRows:
+def find_data_rows(cells: Cells, layout: Layout, words: Vocabulary, notes: list[str]) -> DataRows:
     body = np.arange(layout.row + 1, len(cells))
-    axes = {}
-    for axis in layout.axes:
-        which, labels = distinct_labels(cells, body, layout.keys[axis])
-        axes[axis] = np.array([AXIS_CODES[axis](label) for label in labels], dtype=np.int64)[which]
-    notes = _fill_block_labels(cells, layout, axes)
+    axes = {axis: _codes(cells, body, layout.keys[axis], axis, words) for axis in layout.axes}
+    _fill_block_labels(cells, layout, body, axes, notes)
+    if words.facts.totals_column in layout.header:
+        is_sum = _codes(cells, body, layout.header.index(words.facts.totals_column), "age", words) == TOTAL
+        axes = {axis: np.where(is_sum, TOTAL, codes) for axis, codes in axes.items()}
     codes = np.array(list(axes.values()))
     is_data = (codes >= 0).all(axis=0)
-    is_total = (codes == TOTAL).any(axis=0)
-    is_unstated = (codes == NOT_STATED).any(axis=0) & ~is_total
-    data = body[is_data]
-    others = np.flatnonzero(~(is_data | is_total | is_unstated))
-    remarks = _remarks(cells, layout, body[others], codes[:, others], data)
-    if len(data) == 0:
+    sections, heads = find_sections(cells, layout, body[~is_data], body[is_data], words)
+    kept = kept_rows(cells, layout, body, words, notes)
+    left = kept & ~is_data
+    left[heads - layout.row - 1] = False
+    passed = {}
+    for code, what in _PASSED_OVER.items() if left.any() else ():
+        marked = left & (codes == code).any(axis=0)
+        passed[what], left = body[marked], left & ~marked
+    rows = DataRows(body[is_data], {axis: values[is_data] for axis, values in axes.items()}, sections)
+    rows = rows.where(kept[is_data])
+    remarks = _remarks(cells, layout, body[left], codes[:, left], rows.positions)
+    if len(rows.positions) == 0:
         raise InputError(f"{cells.name} has column names but no rows of data. Export or download it again.")
-    _check_widths(cells, layout, data)
-    for rows, what in (
-        (body[is_total], "totals"),
-        (body[is_unstated], "figures of unknown age or year"),
-        (remarks, "rows that are not data"),
-    ):
-        if len(rows):
-            lines = listing(format_spans(cells.line(int(row)) for row in rows).split(", "))
-            notes.append(f"{cells.name}: passed over {what} ({cells.row_word} {lines}).")
-    return DataRows(data, {axis: values[is_data] for axis, values in axes.items()}, notes)
+    _check_widths(cells, layout, rows.positions)
+    for what, positions in (passed | {"rows that are not data": np.array(remarks)}).items():
+        note_passed_over(cells, positions, what, notes)
+    for key in ("country", "sex", "measure"):
+        if key in layout.keys:
+            rows.labels[key], is_filled = filled_down(cells, layout, rows.positions, layout.keys[key])
+            if is_filled:
+                notes.append(f"{cells.name}: empty cells in column {layout.keys[key] + 1} take the label above them.")
+    _check_repeated_axes(cells, layout, rows, words)
+    _mark_open_groups(cells, layout, rows)
+    return rows
 
 
-def distinct_labels(cells: Cells, rows: Ints, column: int) -> tuple[Ints, list[str]]:
-    """A column's distinct texts, and which of them each row has."""
-    encoded = cells.take(rows, [column]).dictionary_encode()
-    return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+def note_passed_over(cells: Cells, rows: Ints, what: str, notes: list[str]) -> None:
+    if len(rows):
+        lines = listing(format_spans(cells.line(int(row)) for row in rows).split(", "))
+        notes.append(f"{cells.name}: passed over {what} ({cells.row_word} {lines}).")
 
 
-def read_labels(
-    cells: Cells, rows: DataRows, column: int, interpret: Callable[[str], str | None], complaint: str
-) -> tuple[Ints, list[str]]:
-    """A column of sexes, populations or measures: the distinct meanings, and which one each row has."""
-    which, labels = distinct_labels(cells, rows.positions, column)
-    blank = np.array([not label.strip() for label in labels])
-    if blank.any() and not blank[which[0]]:
-        which = which[_last_filled(~blank[which])]
-        rows.notes.append(f"{cells.name}: empty cells in column {column + 1} take the label above them.")
-    meanings: dict[str, int] = {}
-    lookup = np.zeros(len(labels), dtype=np.int64)
-    # Commonest first, so that a name keeps its usual spelling.
-    uses = np.bincount(which)
-    for number in np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)]:
-        if not (meaning := interpret(printable(labels[number]))):
-            place = cells.place(int(rows.positions[np.argmax(which == number)]), column)
-            raise InputError(f"{place}: {quote(labels[number])} {complaint}")
-        lookup[number] = meanings.setdefault(meaning, len(meanings))
-    return lookup[which], list(meanings)
+def _codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
+    which, labels = cells.distinct(rows, column)
+    return np.array([axis_code(axis, label, words) for label in labels], dtype=np.int64)[which]
 
 
-def _last_filled(filled: Bools) -> Ints:
-    return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
-
-
-def _fill_block_labels(cells: Cells, layout: Layout, axes: dict[str, Ints]) -> list[str]:
+def _fill_block_labels(cells: Cells, layout: Layout, body: Ints, axes: dict[str, Ints], notes: list[str]) -> None:
     """Pivot tables and merged cells give a year (or age) only on the first row of its block."""
-    if layout.across:
-        return []
-    for axis, other in (("year", "age"), ("age", "year")):
-        gaps = (axes[axis] == BLANK) & (axes[other] >= 0)
-        if gaps.any() and gaps.sum() >= np.sum(axes[axis] >= 0):
-            axes[axis] = np.where(gaps, axes[axis][_last_filled(axes[axis] != BLANK)], axes[axis])
-            return [f"{cells.name}: empty cells in the {axis} column take the {axis} above them."]
-    return []
+    for axis, codes in axes.items():
+        gaps = codes == BLANK
+        if gaps.sum() < max(np.sum(codes >= 0), 1):
+            continue
+        beside = [other >= 0 for other in axes.values()]
+        has_figure = cells.are_filled(body, min(layout.figures))
+        beside += [has_figure & cells.are_filled(body, at) for key, at in layout.keys.items() if key not in axes]
+        gaps &= np.any(beside, axis=0)
+        if gaps.any() and gaps.sum() >= np.sum(codes >= 0):
+            axes[axis] = np.where(gaps, codes[last_filled(codes != BLANK)], codes)
+            notes.append(f"{cells.name}: empty cells in the {axis} column take the {axis} above them.")
+
+
+def _check_repeated_axes(cells: Cells, layout: Layout, rows: DataRows, words: Vocabulary) -> None:
+    """Blocks side by side are read against the first one's ages and years."""
+    for axis in layout.axes:
+        first = layout.keys[axis]
+        for column in range(first + 1, max(layout.figures)):
+            if layout.header[column] and layout.header[column] == layout.header[first]:
+                codes = _codes(cells, rows.positions, column, axis, words)
+                if (differs := (codes != rows.axes[axis]) & (codes != BLANK)).any():
+                    raise InputError(
+                        f"{cells.place(int(rows.positions[np.argmax(differs)]), column)}: the {axis} is not that in "
+                        f"column {first + 1}. Line the blocks up, or put each on a sheet of its own."
+                    )
+
+
+def _mark_open_groups(cells: Cells, layout: Layout, rows: DataRows) -> None:
+    """R's packages write 110+ as 110, with TRUE under `OpenInterval`."""
+    for column, name in enumerate(layout.header):
+        if len(name) > 11 and squash(name) == "openinterval" and "age" in rows.axes:
+            which, labels = cells.distinct(rows.positions, column)
+            is_open = np.array([fold(label) in ("true", "1") for label in labels])[which]
+            rows.axes["age"] = np.where(is_open, rows.axes["age"] // AGE_BASE * AGE_BASE + OPEN, rows.axes["age"])
 
 
 def _remarks(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) -> list[int]:
     """The rows that are only text or sums. A row that may be damaged data is refused."""
     if len(rows) > _MOST_OTHER_ROWS:
-        figures = cells.take(rows, [next(iter(layout.figures))]).to_numpy(zero_copy_only=False)
-        kept = (codes != BLANK).any(axis=0) | (figures != "")
+        kept = (codes != BLANK).any(axis=0) | cells.are_filled(rows, min(layout.figures))
         rows, codes = rows[kept], codes[:, kept]
     remarks = []
     for row, labels in zip(rows.tolist(), codes.T, strict=True):
@@ -116,7 +150,8 @@ def _remarks(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) 
         is_prose = sum(map(looks_numeric, texts)) * 2 < sum(map(bool, texts))
         says_total = any(AXIS_CODES["age"](text) == TOTAL for text in texts)
         is_sum = sum([(labels == BLANK).all(), is_outside, says_total]) >= 2 and (labels == BLANK).any()
-        if is_sum or ((labels < 0).all() and (not numbers or (is_outside and is_prose))):
+        heads_block = (labels == BLANK).any() and not any(cell(texts, column) for column in layout.figures)
+        if is_sum or heads_block or ((labels < 0).all() and (not numbers or (is_outside and is_prose))):
             if row == len(cells) - 1 and cells.ends_abruptly and looks_numeric(texts[0]) and len(data):
                 _check_widths(cells, layout, np.array([row]))
             remarks.append(row)
@@ -124,9 +159,10 @@ def _remarks(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) 
         _check_widths(cells, layout, np.array([row]))
         axis = layout.axes[int(np.argmax(labels < 0))]
         column = layout.keys[axis]
-        label = texts[column] if column < len(texts) else ""
-        error = WrongKind if len(data) == 0 and is_period(label) else InputError
-        raise error(f"{cells.place(row, column)}: {quote(label)} {why_unreadable(axis, label)}")
+        label = cell(texts, column)
+        error = WrongKind if len(data) == 0 and is_period(label) else Refusal
+        fixes = [{"relabel": [f"{label}=unknown"]}] if label and not any(map(str.isdigit, label)) else []
+        raise error(f"{cells.place(row, column)}: {quote(label)} {why_unreadable(axis, label)}", *fixes)
     return remarks
 
 
@@ -140,7 +176,7 @@ def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
     faulty = (widths < named) | (widths > max(len(layout.header), widths.min()))
     for column in range(len(layout.header), int(widths.max())):
         extra = np.flatnonzero(widths > column)
-        which, labels = distinct_labels(cells, rows[extra], column)
+        which, labels = cells.distinct(rows[extra], column)
         faulty[extra] |= np.array([bool(label.strip()) for label in labels])[which]
     if faulty.any():
         row = int(rows[np.argmax(faulty)])

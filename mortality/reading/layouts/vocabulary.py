@@ -1,154 +1,164 @@
-"""The words that people use for columns, sexes and measures, in headers, titles and file names."""
+"""What a header, title or file name means, in the usual words and in the user's own."""
 
+import copy
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import PurePosixPath
 
+from mortality.reading.layouts import languages
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.languages import KEY_NAMES, MEASURE_WORDS, PLAIN_FIGURES, SEX_LABELS, SEX_WORDS
 from mortality.settings.read_options import SEXES, ReadOptions
 
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-# In order of preference, for tables with two such columns. Spaces and punctuation do not count.
-KEY_NAMES = {
-    "year": "year calendaryear yearofdeath deathyear years yr calyear jahr annee ano anno jaar ar period "
-    "timeperiod time refdate date t",
-    "age": "age ages attainedage ageyears ageinyears agex agelastbirthday agelast ageatdeath singleyearofage "
-    "agegroup agegroups agegrp ageband ageclass agerange ageinterval alter altersgruppe edad eta leeftijd "
-    "alder idade x",
-    "sex": "sex gender sexe sexo sesso geschlecht geslacht kon",
-    "country": "popname countrycode hmdcode country countryname cntry populationname entity location geo "
-    "land pays pais portfolio region area code name",
-    "measure": "measure variable statistic indicator metric series",
-}
 _KEYS = {name: (key, rank) for key, names in KEY_NAMES.items() for rank, name in enumerate(names.split())}
-
-_SEX_WORDS = {
-    "female": _words("female females women woman femme femmes frauen weiblich mujeres vrouwen fltper"),
-    "male": _words("male males men homme hommes manner maenner mannlich hombres mannen mltper"),
-    "total": _words("total both unisex persons combined all insgesamt gesamt ensemble bltper"),
-}
-_SEX_LETTERS = {"f": "female", "w": "female", "m": "male", "man": "male", "t": "total", "b": "total"}
-_MEASURE_WORDS = {
-    "q": _words("qx nqx qxt probability probabilities prob"),
-    "m": _words("mx nmx mxt mux hazard asdr asmr"),
-    "table": _words("fltper mltper bltper"),
-    "rate": _words("rate rates"),
-    "deaths": _words("deaths death dx dxt died dead deces tote todesfalle sterbefalle gestorbene defunciones"),
-    "exposure": _words("exposure exposures exposed expo expos ext etr personyears exposition exposicion"),
-    "population": _words("population populations pop bevolkerung poblacion"),
-}
-_MEASURE_LETTERS = {"d": "deaths", "e": "exposure", "ex": "exposure", "m": "m", "mu": "m", "q": "q"}
-_GENERIC = _words("value values obs count counts number num no n")
-_QUALIFIERS = _words(
-    "of to the at on in by risk actual observed registered central initial crude age specific mortality "
-    "dying mid midyear year years january jan 1 1st size sexes lives people x t"
-)
-_KNOWN = _GENERIC.union(_QUALIFIERS, *_SEX_WORDS.values(), *_MEASURE_WORDS.values())
+_KNOWN = PLAIN_FIGURES.union(languages.QUALIFIERS, *SEX_WORDS.values(), *MEASURE_WORDS.values())
+_LETTERS = str.maketrans({"\u00f8": "o", "\u00e6": "ae", "\u0142": "l", "\u00b0": "o"})
 _SCALES = {"cent": 100, "%": 100, "mille": 1000, "\u2030": 1000, "thousand": 1000, "100k": 100_000}
-_PER = re.compile(r"(?:per|pour|je|/)[\s_]*(100k|10(?:[,.' _]?0){1,5}(?!\d)|thousand|mille|cent\b)|([%\u2030])")
-_FORMAT_WORD = re.compile(r"\d+x\d+|long|wide|matrix|stats|lt|sheet\d*|\(\d+\)|[fm]|population5|per\d*|10{3,}")
+_PER = re.compile(r"(?:per|pour|por|pro|je|/)[\s_]*(100k|10(?:[,.' _]?0){1,5}(?!\d)|thousand|mille|cent\b)|([%\u2030])")
+_PERCENTAGE = re.compile(r"\d ?(%|per ?cent\b)")  # Of interest or confidence: no scale.
+_THOUSANDS = re.compile(
+    rf"\b(en |in )?({languages.THOUSANDS})\b|(\b(x|in) ?1[ .,]?|\(1[ .,]?|['\u2019(])000s?\b(?![ .,]?0)"
+)
+_TIMINGS = {timing: re.compile(pattern) for timing, pattern in languages.TIMINGS.items()}
 
 
 @dataclass(frozen=True)
 class Meaning:
     """What a text says about figures. `exact` is False if it has other words too, as in `expected deaths`.
 
-    Besides the measures of `bases`, `measure` may be one of three that the options settle: `rate`,
-    `mortality` (m or q, with no convention to go by) and `population`.
+    `measure` may be one that is settled later: `rate`, `mortality` (m or q, with no convention to go by) or
+    `population` (of no stated date). `per` divides rates, `scale` multiplies counts, and `chosen` is the user's word.
     """
 
     measure: str | None = None
     sex: str | None = None
     per: int | None = None
     exact: bool = False
+    scale: int | None = None
+    chosen: bool = False
+
+    def under(self, group: "Meaning") -> "Meaning":
+        """With what it leaves open taken from the heading above it."""
+        sex = self.sex or group.sex
+        return Meaning(
+            self.measure or group.measure,
+            group.sex if sex == "total" and self.measure and group.sex else sex,
+            self.per or group.per,
+            self.exact,
+            self.scale or group.scale,
+            self.chosen or group.chosen,
+        )
 
 
 def fold(text: str) -> str:
     """Lower case, without accents, full-width forms or outer spaces."""
-    if not text.isascii():
-        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return text.casefold().strip()
+    if text.isascii():
+        return text.lower().strip()
+    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return text.casefold().translate(_LETTERS).strip()
 
 
-def _squash(text: str) -> str:
+def squash(text: str) -> str:
     return re.sub(r"[\W_]+", "", fold(text))
+
+
+def spaced(text: str) -> str:
+    """`DeathsKOR` and `Population1January` as separate words."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z]{3})(?=\d)|(?<=\d)(?=[A-Z][a-z])", " ", text)
+
+
+@lru_cache(maxsize=4096)
+def timing_in(text: str) -> str | None:
+    """When in the year a text says that people were counted, if it says one thing."""
+    plain = fold(spaced(text)).replace("_", " ")
+    found = [timing for timing, pattern in _TIMINGS.items() if pattern.search(plain)]
+    return found[0] if len(found) == 1 else None
 
 
 @lru_cache(maxsize=4096)
 def understand(text: str) -> Meaning:
     folded = re.sub(r"(?:person|life)[\W_]*years?(?: lived)?", "personyears", fold(text))
+    folded = _PERCENTAGE.sub(" percentage ", re.sub(r"\b(period|cohort)[ _]ex\b", "expectancy", folded))
     per = None
     if scale := _PER.search(folded):
         per = _SCALES.get(scale[1] or scale[2]) or int(re.sub(r"\D", "", scale[1]))
         folded = f"{folded[: scale.start()]} {folded[scale.end() :]}"
+    folded, in_thousands = _THOUSANDS.subn(" ", folded.replace("_", " "))
     words = set(re.findall(r"[^\W_]+", folded))
     unknown = words - _KNOWN
     measure = _measure_of(words, per)
-    if measure is None and len(unknown) == 1 and (measure := _MEASURE_LETTERS.get(min(unknown))):
+    if measure == "population":
+        unknown -= languages.POPULATION_QUALIFIERS
+        measure = timing_in(text) or ("january" if words & {"january", "jan"} else measure)
+    if measure is None and len(unknown) == 1 and (measure := languages.MEASURE_LETTERS.get(min(unknown))):
         unknown = set()
-    sexes = {sex for sex, names in _SEX_WORDS.items() if words & names}
+    sexes = {sex for sex, names in SEX_WORDS.items() if words & names}
     if letters := unknown & {"f", "m"} if measure or unknown == {"f"} else set():
-        sexes |= {_SEX_LETTERS[letter] for letter in letters}
+        sexes |= {SEX_LABELS[letter] for letter in letters}
         unknown -= letters
     sexes = sexes - {"total"} or sexes
     sex = sexes.pop() if len(sexes) == 1 else None
-    return Meaning(measure, sex, per, not unknown and bool(measure or sex or words & _GENERIC))
+    is_exact = not unknown and bool(measure or sex or words & PLAIN_FIGURES)
+    if in_thousands and measure in ("m", "q"):
+        return Meaning(measure, sex, per or 1000, is_exact)
+    return Meaning(measure, sex, per, is_exact, 1000 if in_thousands else None)
 
 
 def _measure_of(words: set[str], per: int | None) -> str | None:
-    found = [measure for measure, names in _MEASURE_WORDS.items() if words & names]
+    found = [measure for measure, names in MEASURE_WORDS.items() if words & names]
     if {"q", "m"} <= set(found) or {"deaths", "exposure"} <= set(found):
         return None
     measure = found[0] if found else None
-    if measure == "rate" or (per and (measure == "deaths" or (not measure and "mortality" in words))):
+    says_mortality = bool(words & languages.MORTALITY_WORDS)
+    if measure == "rate" or (per and (measure == "deaths" or (measure in (None, "population") and says_mortality))):
         if "q" in words or "initial" in words:
             return "q"
-        return "m" if "central" in words else "mortality" if "mortality" in words else "rate"
-    if measure == "exposure" and "initial" in words:
-        return "initial"
-    if measure == "population" and words & {"january", "jan"}:
-        return "january"
-    if measure == "population" and words & {"mid", "midyear"}:
-        return "midyear"
-    return measure
-
-
-def without_descriptions(stem: str) -> str:
-    """What is left of a file, folder or sheet name once measures, sexes and grids are taken out."""
-    parts = [part for part in re.split(r"[\s_.,-]+", stem) if part]
-    is_described = [
-        _FORMAT_WORD.fullmatch(fold(part)) or (understand(part).exact and fold(part) not in _GENERIC) for part in parts
-    ]
-    if not any(is_described):
-        return stem
-    kept = [part for part, drop in zip(parts, is_described, strict=True) if not drop]
-    return "_".join(part for part in kept if fold(part) not in ("and", "&", "mortality", "central", "initial"))
+        return "m" if "central" in words else "mortality" if says_mortality else "rate"
+    return "initial" if measure == "exposure" and "initial" in words else measure
 
 
 class Vocabulary:
-    """The usual words, together with the user's own from `--columns`."""
+    """The usual words, a publisher's, and the user's own from `--columns`, `--relabel` and `--keep`.
+
+    It remembers which of the user's were met, so that a misspelt one can be refused.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
-        pairs = (pair.partition("=") for pair in options.columns)
+        self.facts = Facts()
         self._roles: dict[str, set[str]] = {}
-        for role, _, name in pairs:
+        for role, _, name in (pair.partition("=") for pair in options.columns):
             self._roles.setdefault(fold(name), set()).add(role.strip().lower())
-        self._used: set[str] = set()
+        self.relabel = {old.strip(): new.strip() for old, _, new in (pair.rpartition("=") for pair in options.relabel)}
+        self.keep: dict[str, list[str]] = {}
+        for column, _, value in (pair.partition("=") for pair in options.keep):
+            self.keep.setdefault(fold(column), []).append(value.strip())
+        self.met: dict[str, set[str]] = {"columns": set(), "relabel": set(), "keep": set()}
 
-    @property
-    def unused_names(self) -> list[str]:
-        return [name for name in self._roles if name not in self._used]
+    def knowing(self, facts: Facts) -> "Vocabulary":
+        known = copy.copy(self)
+        known.facts = facts
+        return known
+
+    def unmet(self) -> dict[str, list[str]]:
+        given: dict[str, Iterable[str]] = {"columns": self._roles, "relabel": self.relabel, "keep": self.keep}
+        unmet = {option: [name for name in given[option] if name not in met] for option, met in self.met.items()}
+        return {option: names for option, names in unmet.items() if names}
 
     def key(self, header: str) -> tuple[str, int] | None:
         """The label that a column holds, and its rank among columns for the same label."""
         if roles := self._roles_of(header):
-            return next(((key, -1) for key in KEY_NAMES if key in roles), None)
-        return _KEYS.get(_squash(header))
+            return next(((key, -2) for key in KEY_NAMES if key in roles), None)
+        if (role := self.facts.columns.get(header)) is not None:
+            return (role, -1) if role in KEY_NAMES else None
+        if found := _KEYS.get(squash(header)):
+            return found
+        name, bracket, remark = fold(header).partition("(")
+        if bracket and len(name) > 2 and not re.search("birth|geb|naiss|month|week|day|entry|issue", remark):
+            found = _KEYS.get(squash(name))
+        return (found[0], 1000) if found and found[0] in ("year", "age", "sex") else None
 
     def chosen(self, name: str) -> Meaning | None:
         """What the user said that a column, sheet or file holds."""
@@ -157,11 +167,14 @@ class Vocabulary:
             return None
         usual = understand(name)
         measure, sex = min(roles - set(SEXES), default=None), min(roles & set(SEXES), default=usual.sex)
+        is_chosen = measure is not None
         if measure is None and usual.exact and len(name) > 1:
             measure = usual.measure
         if measure == "exposure" and usual.measure == "initial":
             measure = "initial"
-        return Meaning(measure, sex, usual.per, exact=True)
+        if measure == "population":
+            measure = timing_in(name) or measure
+        return Meaning(measure, sex, usual.per, True, usual.scale, is_chosen)
 
     def chosen_for_file(self, name: str) -> Meaning | None:
         path = PurePosixPath(name)
@@ -171,19 +184,31 @@ class Vocabulary:
         """What a column of figures holds, if every word of its name is understood."""
         if chosen := self.chosen(header):
             return chosen
-        if fold(header) == "mortality":
-            return Meaning("mortality", exact=True)
+        header = self.facts.columns.get(header, header)
+        if fold(header) in ("mortality", "man"):
+            return Meaning("mortality", exact=True) if len(header) > 4 else Meaning(sex="male", exact=True)
         spellings = (header, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
         return next((meaning for meaning in map(understand, spellings) if meaning.exact), None)
 
     def sex(self, label: str) -> str | None:
         if roles := self._roles_of(label) & set(SEXES):
             return min(roles)
-        meaning = understand(label)
-        return _SEX_LETTERS.get(_squash(label)) or (meaning.sex if meaning.exact else None)
+        if (meaning := understand(label)).exact and meaning.sex:
+            return meaning.sex
+        words = set(re.findall(r"[^\W_]+", fold(label))) - languages.CONJUNCTIONS - SEX_WORDS["total"]
+        is_both = len(words) == 2 and words & SEX_WORDS["female"] and words & (SEX_WORDS["male"] | {"man"})
+        return "total" if is_both else SEX_LABELS.get(squash(label))
+
+    def relabelled(self, label: str) -> str | None:
+        """What `--relabel` makes of a label, if it names it."""
+        for old, new in self.relabel.items():
+            if fold(old) == fold(label):
+                self.met["relabel"].add(old)
+                return new
+        return None
 
     def _roles_of(self, name: str) -> set[str]:
         if not self._roles or (folded := fold(name)) not in self._roles:
             return set()
-        self._used.add(folded)
+        self.met["columns"].add(folded)
         return self._roles[folded]

@@ -4,14 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from mortality.data.countries import code_for
 from mortality.errors import InputError
 from mortality.reading.files.decoding import decode_head
 from mortality.reading.files.finding import TABLE_SUFFIXES, TEXT_SUFFIXES, InputFile
-from mortality.reading.layouts.clues import Request, country_of, population_key
-from mortality.reading.layouts.rate_sources import MEASURE_NAMES, needed
-from mortality.reading.layouts.titles import find_title, refuse_unusable, wrong_kind
+from mortality.reading.layouts.titles import name_from_path, worded_stem
 from mortality.reading.layouts.vocabulary import understand
-from mortality.reading.messages import WrongKind, listing
+from mortality.reading.messages import WrongKind, listing, wrong_kind
+from mortality.reading.publishers.hmd import read_title, refuse_unusable
+from mortality.reading.series.measures import DENOMINATORS, RATES, needed
+from mortality.reading.series.request import Request, population_key
 from mortality.support.phrases import counted
 
 STACKED = ""
@@ -25,6 +27,7 @@ class _HmdFile:
     measure: str
     sex: str | None
     abridged: bool
+    chosen: bool = False
 
 
 @dataclass
@@ -71,11 +74,14 @@ def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[
         head = decode_head(file.head())
     except InputError:
         head = ""  # Damage is reported when the file is read, so a spare damaged member does no harm.
-    title, header = find_title(head.split("\n", 5)[:5]), _HMD_HEADER.search(head)
+    title, header = read_title(head.split("\n", 5)[:5]), _HMD_HEADER.search(head)
     is_known_by_name = not head and _HMD_NAME.search(file.path.name)
-    names_its_rows = bool(header and header[1]) or (title is not None and not title.name)
-    country = STACKED if names_its_rows else country_of(file, title, request.options)
-    is_hmd = bool(header or is_known_by_name or (title and title.name))
+    country = title.country if title else request.name or name_from_path(file, worded_stem(file))
+    if title:
+        country = code_for(country) or country
+    if header and header[1]:
+        country = STACKED
+    is_hmd = bool(header or is_known_by_name or (title and title.country))
     if is_hmd and country != STACKED and not request.admits(country):
         plan.pass_over(file, "for a country that was not asked for")
         plan.other_countries[file.name] = country
@@ -87,9 +93,9 @@ def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[
     except WrongKind as refusal:
         plan.refused.append((file, country, refusal))
         return
-    named = request.words.chosen_for_file(file.name) or understand(file.path.stem)
+    named = request.words.chosen_for_file(file.name) or understand(worded_stem(file))
     measure = title.measure if title else {"population": "january"}.get(named.measure or "", named.measure)
-    if not (header or is_known_by_name) or measure not in MEASURE_NAMES or measure is None:
+    if not (header or is_known_by_name) or measure is None or measure not in (*RATES, *DENOMINATORS, "deaths"):
         plan.to_read.append(file)
         return
     abridged = bool(re.search(r"\s\d\d?-\d\d?\s", head[header.end() :]) if header else "5" in file.path.stem)

@@ -11,17 +11,21 @@ MEASURE_NAMES = {
     "initial": "initial exposures",
     "midyear": "mid-year populations",
     "january": "1 January populations",
+    "december": "31 December populations",
+    "population": "populations",
     "m": "death rates",
     "q": "probabilities of dying",
     "table": "life-table death rates",
+    "mortality": "mortality rates",  # m or q, so never used until an option says which
 }
-DENOMINATORS = ("exposure", "initial", "midyear", "january")
+POPULATIONS = ("midyear", "january", "december", "population")
+DENOMINATORS = ("exposure", "initial", *POPULATIONS)
 RATES = ("m", "q", "table")
 
 # Best first: exact counts, then approximate counts, then rates alone.
 _BASES: list[tuple[str, ...]] = [
     *((top, bottom) for top in ("deaths", "m") for bottom in DENOMINATORS[:2]),
-    *((top, bottom) for top in ("deaths", "m") for bottom in DENOMINATORS[2:]),
+    *((top, bottom) for top in ("deaths", "m") for bottom in POPULATIONS),
     *(("q", bottom) for bottom in DENOMINATORS),
     ("m", "deaths"),
     ("q", "deaths"),
@@ -40,22 +44,23 @@ class Offer(Protocol):
     def sex(self) -> str | None: ...
     @property
     def abridged(self) -> bool: ...
+    @property
+    def chosen(self) -> bool: ...
 
 
 AnyOffer = TypeVar("AnyOffer", bound=Offer)
 
 
 def best_basis(offers: Sequence[AnyOffer]) -> list[list[AnyOffer]]:
-    """The offers for each measure of the best combination. Single ages beat any abridged grid."""
-    for abridged in (False, True):
-        held: dict[str, list[AnyOffer]] = {}
-        for offer in offers:
-            if offer.abridged == abridged:
-                held.setdefault(offer.measure, []).append(offer)
-        for basis in _BASES:
-            if all(measure in held for measure in basis):
-                return [held[measure] for measure in basis]
-    return []
+    """The offers for each measure of the best combination. The user's choice comes first, then single ages."""
+    grids: tuple[dict[str, list[AnyOffer]], ...] = ({}, {})
+    for offer in offers:
+        grids[offer.abridged].setdefault(offer.measure, []).append(offer)
+    either = grids[True] | grids[False]
+    candidates = [(held, basis) for held in grids for basis in _BASES]
+    candidates += [(either, ("deaths", bottom)) for bottom in DENOMINATORS]
+    complete = [[held[m] for m in basis] for held, basis in candidates if all(m in held for m in basis)]
+    return max(complete, key=lambda basis: sum(any(offer.chosen for offer in group) for group in basis), default=[])
 
 
 def needed(offers: Iterable[AnyOffer]) -> list[AnyOffer]:

@@ -1,13 +1,26 @@
 """Placing figures on a grid of ages and years, refusing what is doubled, overlapping or cut short."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mortality.errors import InputError
-from mortality.reading.layouts.labels import AFTER_CHANGE, AGE_BASE, BEFORE_CHANGE, OPEN, YEAR_BASE, format_age
-from mortality.support.arrays import Floats, Ints
+from mortality.reading.layouts.labels import (
+    AFTER_CHANGE,
+    AGE_BASE,
+    BEFORE_CHANGE,
+    OPEN,
+    REMAINING_AGES,
+    YEAR_BASE,
+    format_age,
+)
+from mortality.reading.messages import Fix, Refusal
+from mortality.reading.series.age_groups import age_groups, subtotals
+from mortality.support.arrays import Bools, Floats, Ints
+
+Locate = Callable[[int], str]
+Explain = Callable[[Ints], tuple[str, list[Fix]]]
 
 
 @dataclass(frozen=True)
@@ -19,18 +32,35 @@ class Placement:
     positions: Ints
     sides: Ints | None
     notes: tuple[str, ...]
+    has_remaining_ages: bool = False
+    kept: Bools | None = None
 
     def fill(self, figures: Floats, without: int = BEFORE_CHANGE) -> Floats:
         grid = np.full(len(self.groups) * len(self.years), np.nan)
-        kept = slice(None) if self.sides is None else self.sides != without
-        grid[self.positions[kept]] = figures.ravel()[kept]
+        figures = figures.ravel() if self.kept is None else figures.ravel()[self.kept]
+        on_side = slice(None) if self.sides is None else self.sides != without
+        grid[self.positions[on_side]] = figures[on_side]
         return grid.reshape(len(self.groups), len(self.years))
 
 
-def place(name: str, ages: Ints, years: Ints, locate: Callable[[int], str], advice: str) -> Placement:
-    """`ages` and `years` hold each figure's codes in file order; `locate` says where a figure stands."""
+def place(name: str, ages: Ints, years: Ints, locate: Locate, explain: Explain) -> Placement:
+    """`ages` and `years` hold each figure's codes in file order. `locate` says where a figure stands, and `explain`
+    what to do about two with one place."""
     present = np.flatnonzero(np.bincount(ages))
-    groups, rows, notes = _age_groups(name, present)
+    if has_remaining_ages := present[-1] == REMAINING_AGES:
+        ends = present % AGE_BASE
+        ages = np.where(ages == REMAINING_AGES, (ends[ends < OPEN].max(initial=-1) + 1) * AGE_BASE + OPEN, ages)
+        present = np.unique(ages)
+    wide, notes = subtotals(name, ages, years, present)
+    if wide is None:
+        return replace(_place(name, ages, years, present, locate, explain), has_remaining_ages=has_remaining_ages)
+    at = np.flatnonzero(~wide)
+    finer = _place(name, ages[at], years[at], np.unique(ages[at]), lambda i: locate(at[i]), lambda i: explain(at[i]))
+    return replace(finer, notes=notes + finer.notes, has_remaining_ages=has_remaining_ages, kept=~wide)
+
+
+def _place(name: str, ages: Ints, years: Ints, present: Ints, locate: Locate, explain: Explain) -> Placement:
+    groups, rows, notes = age_groups(name, present)
     lookup = np.zeros(present[-1] + 1, dtype=np.int64)
     lookup[present] = rows
     calendar = years // YEAR_BASE
@@ -42,17 +72,19 @@ def place(name: str, ages: Ints, years: Ints, locate: Callable[[int], str], advi
         counts = np.bincount(positions[sides != side] if has_sides else positions, minlength=1)
         if counts.max() > 1:
             doubled = positions[np.argmax(np.isin(positions, np.flatnonzero(counts > 1)))]
-            first, second = np.flatnonzero((positions == doubled) & (sides != side))[:2]
-            raise InputError(
+            first, second = pair = np.flatnonzero((positions == doubled) & (sides != side))[:2]
+            advice, fixes = explain(pair)
+            raise Refusal(
                 f"{locate(second)}: duplicate of {locate(first).removeprefix(f'{name}, ')}; both are for "
-                f"age {format_age(ages[first])} in {calendar[first]}. {advice}"
+                f"age {format_age(ages[first])} in {calendar[first]}. {advice}",
+                *fixes,
             )
     if len(positions) != len(groups) * len(span) and not has_sides:
         _refuse_cut_short(ages, calendar, len(present), locate)
     return Placement(groups, span, positions, sides if has_sides else None, notes)
 
 
-def _refuse_cut_short(ages: Ints, years: Ints, age_count: int, locate: Callable[[int], str]) -> None:
+def _refuse_cut_short(ages: Ints, years: Ints, age_count: int, locate: Locate) -> None:
     """A table that is complete but for the end of its last block has lost that end."""
     for outer, inner, size in ((years, ages, age_count), (ages, years, len(np.unique(years)))):
         rest = len(outer) % size
@@ -67,35 +99,6 @@ def _refuse_cut_short(ages: Ints, years: Ints, age_count: int, locate: Callable[
                 "the file seems cut short. Export or download it again; if it is whole, add the last rows "
                 "with empty figures."
             )
-
-
-def _age_groups(name: str, present: Ints) -> tuple[Ints, Ints, tuple[str, ...]]:
-    """Groups that follow on without gaps, the row of each code present, and a note on any assumption."""
-    first, last = np.divmod(present, AGE_BASE)
-    in_order = np.arange(len(present))
-    if len(present) > 2 and np.array_equal(first[1:], last[:-1]) and np.all(last > first):
-        note = f"{name}: ages like {format_age(present[0])} were taken to end on reaching the second age."
-        return present - (last != OPEN), in_order, (note,)
-    if (overlaps := np.flatnonzero(first[1:] <= last[:-1])).size:
-        pair = " and ".join(format_age(code) for code in present[overlaps[0] : overlaps[0] + 2])
-        raise InputError(f"{name}: ages {pair} overlap. Remove subtotals, and use the same age groups in every year.")
-    gaps = np.flatnonzero(first[1:] > last[:-1] + 1)
-    if gaps.size == 0:
-        return present, in_order, ()
-    pair = " and ".join(format_age(code) for code in present[gaps[0] : gaps[0] + 2])
-    if np.any((last > first) & (last != OPEN)):
-        raise InputError(f"{name}: an age group is missing between {pair}. Add it, with empty figures.")
-    if first[:3].tolist() == [0, 1, 5] and len(first) > 3 and set(np.diff(first[2:])) <= {5, 10}:
-        note = f"{name}: ages 0, 1, 5 ... were taken as the starts of age groups, the last being {first[-1]}+."
-        return first * AGE_BASE + np.append(first[1:] - 1, OPEN), in_order, (note,)
-    if gaps.size * 2 > len(present) - 1:
-        raise InputError(
-            f"{name}: the ages jump, as between {pair}. If they stand for groups, write them like 60-64; "
-            "otherwise give every single age."
-        )
-    groups = np.arange(first[0], first[-1] + 1) * (AGE_BASE + 1)
-    groups[-1] = present[-1]
-    return groups, first - first[0], ()
 
 
 def looks_like_cohorts(values: Floats) -> bool:

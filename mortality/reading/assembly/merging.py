@@ -1,0 +1,72 @@
+"""One series from several tables of the same population, sex and measure."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mortality.errors import InputError
+from mortality.reading.messages import Refusal, listing
+from mortality.reading.series.series import Series
+from mortality.support.arrays import Floats, Ints
+from mortality.support.phrases import counted
+
+
+def merge(copies: list[Series]) -> Series:
+    """One series from copies that agree, or from parts that cover different years."""
+    merged, joined = copies[0], copies[:1]
+    for other in copies[1:]:
+        years = np.arange(min(merged.years[0], other.years[0]), max(merged.years[-1], other.years[-1]) + 1)
+        if not np.array_equal(merged.groups, other.groups):
+            raise _conflict(merged, other)
+        ours, theirs = (_on_years(series.values, series.years, years) for series in (merged, other))
+        files = tuple(dict.fromkeys(merged.files + other.files))
+        if np.allclose(ours, theirs, rtol=1e-12, atol=0, equal_nan=True):
+            note = f"{other.place} repeats the {other.content} in {merged.place}."
+            facts = merged.facts if merged.facts.credit else other.facts
+            merged = replace(merged, files=files, facts=facts, notes=(*merged.notes, note))
+            continue
+        filled = np.isfinite(ours).any(axis=0)
+        releases = {series.facts.released for series in (merged, other) if series.facts.has_hmd_title}
+        if len(releases) > 1 or np.any(filled & np.isfinite(theirs).any(axis=0)):
+            raise _conflict(merged, other)
+        closing = None
+        if merged.closing is not None or other.closing is not None:
+            closings = (
+                _on_years(s.values if s.closing is None else s.closing, s.years, years) for s in (merged, other)
+            )
+            closing = np.where(filled, *closings)
+        joined.append(other)
+        merged = replace(merged, years=years, values=np.where(filled, ours, theirs), closing=closing, files=files)
+    if len(joined) == 1:
+        return merged
+    note = f"The {merged.content} of different years were joined from {listing(each.place for each in joined)}."
+    return replace(merged, notes=(*_said_once(joined), *merged.notes[len(joined[0].notes) :], note))
+
+
+def _said_once(parts: list[Series]) -> list[str]:
+    """A note that many parts have, each about itself, stands for all."""
+    alike: dict[str, list[str]] = {}
+    for part in parts:
+        for note in part.notes:
+            alike.setdefault(note.replace(part.place, ""), []).append(note)
+    return [
+        notes[0] if len(set(notes)) == 1 else f"{notes[0]} Likewise in {counted(len(notes) - 1, 'more table')}."
+        for notes in alike.values()
+    ]
+
+
+def _on_years(grid: Floats, own: Ints, years: Ints) -> Floats:
+    wider = np.full((len(grid), len(years)), np.nan)
+    wider[:, own - years[0]] = grid
+    return wider
+
+
+def _conflict(one: Series, other: Series) -> InputError:
+    apart = "choose with --sheets" if one.files == other.files else "read them one at a time, each with its own --name"
+    sheets = [{"sheets": [one.sheet]}] if one.sheet and one.files == other.files else []
+    return Refusal(
+        f"{one.country} {one.sex} is given twice with different {one.content}: in {one.place} ({one.extent}) "
+        f"and in {other.place} ({other.extent}). If these are two releases, ingest them one after the other; "
+        f"if two populations, {apart}.",
+        *sheets,
+    )

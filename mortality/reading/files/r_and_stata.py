@@ -1,0 +1,62 @@
+"""The objects in R's .rds and .rda files, and the table in Stata's .dta, through `rdata` and pandas."""
+
+import bz2
+import gzip
+import io
+import lzma
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from mortality.reading import limits
+from mortality.reading.limits import check_limit
+from mortality.reading.messages import opening
+
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_WORKSPACE_MARKS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
+_OBJECT_MARKS = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
+
+
+def unpacked(data: bytes, name: str) -> bytes:
+    """R compresses its files without saying so in their names."""
+    for mark, packer in _PACKERS.items():
+        if data.startswith(mark):
+            with opening(name, "a compressed file"), packer.open(io.BytesIO(data)) as stream:
+                data = stream.read(limits.MAX_FILE_BYTES + 1)
+            check_limit(name, len(data), limits.MAX_FILE_BYTES, "bytes unpacked")
+    return data
+
+
+def is_r(data: bytes) -> bool:
+    return data.startswith(_WORKSPACE_MARKS + _OBJECT_MARKS)
+
+
+def is_stata(data: bytes) -> bool:
+    """Before Stata 13, a file began with its version, its byte order and a 1."""
+    is_old = len(data) > 100 and 104 <= data[0] <= 115 and data[1:3] in (b"\1\1", b"\2\1")
+    return is_old or data.startswith(b"<stata_dta>")
+
+
+def r_objects(data: bytes, name: str) -> dict[str, Any]:
+    """By name; that of an .rds file has none. A frame's `attrs` say whether it is one of the package vital."""
+    import rdata  # Slow to import, and most loads never need it.
+
+    def vital(columns: Any, attributes: Any) -> Any:
+        frame = rdata.conversion.dataframe_constructor(columns, attributes)
+        frame.attrs["vital"] = True
+        return frame
+
+    is_workspace = data.startswith(_WORKSPACE_MARKS)
+    with opening(name, "a file of R"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # It warns of each class that it hands over as a plain list.
+        parsed = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
+        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "vital": vital}
+        objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+    return {str(key): value for key, value in objects.items()} if is_workspace else {"": objects}
+
+
+def stata_frame(data: bytes, name: str) -> pd.DataFrame:
+    with opening(name, "a file of Stata"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # It warns where only some values have labels.
+        return pd.read_stata(io.BytesIO(data))

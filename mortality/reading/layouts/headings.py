@@ -1,0 +1,120 @@
+"""Headers of several rows: each label stands over its own column and the empty cells to its right."""
+
+import re
+from dataclasses import dataclass
+
+from mortality.reading.files.table import Rows
+from mortality.reading.layouts.columns import cell, usable_figures
+from mortality.reading.layouts.labels import PARTIAL, TOTAL, axis_code, is_period, other_code
+from mortality.reading.layouts.titles import years_in
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, understand
+
+MOST_TIERS = 5
+
+
+@dataclass(frozen=True)
+class Heading:
+    """All that stands over a column, lowest first. In a matrix, its age or year is apart from the other `texts`."""
+
+    texts: tuple[str, ...]
+    label: str = ""
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [self.label, *self.texts[::-1]]))
+
+
+def tiers_above(rows: Rows, number: int) -> Rows:
+    """The rows of group names right above a row, lowest first. A title keeps to the first column."""
+    first = min((_first_filled(row) for row in rows[number:][:3] if any(row)), default=0)
+    tiers = []
+    for row in rows[max(number - MOST_TIERS, 0) : number][::-1]:
+        if not any(row[first + 1 :]):
+            break
+        tiers.append(row)
+    return tiers
+
+
+def _first_filled(row: list[str]) -> int:
+    return next(column for column, text in enumerate(row) if text)
+
+
+def stack(row: list[str], tiers: Rows) -> dict[int, Heading]:
+    """The heading of each column that has a label of its own."""
+    headings, current = {}, [""] * len(tiers)
+    for column, name in enumerate(row):
+        own = [cell(tier, column) for tier in tiers]
+        current = [text or earlier for text, earlier in zip(own, current, strict=True)]
+        if name or any(own):
+            # Nothing is filled in below a label that reaches down through the rows.
+            lowest = 0 if name else _first_filled(own)
+            headings[column] = Heading(tuple(filter(None, [name, *current[lowest:]])))
+    return headings
+
+
+def along(axis: str, headings: dict[int, Heading], words: Vocabulary) -> dict[int, Heading]:
+    """The headings that name an age or year, alone or among other words as in `2020 Males`."""
+    alone, inside = {}, {}
+    for column, heading in headings.items():
+        for position, text in enumerate(heading.texts):
+            others = heading.texts[:position], heading.texts[position + 1 :]
+            if is_label(axis, text, words):
+                alone[column] = Heading((*others[0], *others[1]), text)
+                break
+            if column not in inside and (parts := _parted(axis, text, words)):
+                inside[column] = Heading((*others[0], parts[1], *others[1]), parts[0])
+    if alone:  # Beside plain years, `Change since 2019` is something else.
+        inside = {c: heading for c, heading in inside.items() if all(map(words.column, heading.texts))}
+    return dict(sorted((inside | alone).items()))
+
+
+def is_label(axis: str, text: str, words: Vocabulary) -> bool:
+    code = axis_code(axis, text, words)
+    return code >= 0 or code == PARTIAL or (axis == "year" and is_period(text))
+
+
+def _parted(axis: str, text: str, words: Vocabulary) -> tuple[str, str] | None:
+    if axis == "year":
+        found = years_in(text.replace(".", " "))
+        label, rest = (found[0], text.replace(found[0], " ")) if len(found) == 1 else ("", "")
+    else:
+        parts = re.split(r"[\s_]+", text)
+        said = [part for part in parts if (meaning := words.column(part)) and (meaning.measure or meaning.sex)]
+        label, rest = " ".join(part for part in parts if part not in said), " ".join(said)
+    rest = " ".join(rest.strip(" _.,-:").split())
+    return (label, rest) if any(map(str.isalpha, rest)) and is_label(axis, label, words) else None
+
+
+def group_meaning(texts: tuple[str, ...], words: Vocabulary) -> Meaning:
+    """What group names say, such as `Males` above `Deaths` and `Exposure`."""
+    meaning = Meaning()
+    for text in texts:
+        sex = Meaning(sex="male") if fold(text) == "m" else None
+        loose = understand(text)
+        meaning = meaning.under(sex or words.column(text) or Meaning(sex=loose.sex if loose.sex != "total" else None))
+        if meaning.sex == "total" and loose.sex:
+            meaning = Meaning(sex=loose.sex).under(meaning)
+    return meaning
+
+
+def matrix_figures(headings: dict[int, Heading], below: Rows, words: Vocabulary) -> dict[int, Meaning]:
+    """Of the columns for one age or year, those that are best understood: `Male` and `Female`, and not `%`."""
+    lowest = {column: heading.texts[0] for column, heading in headings.items() if heading.texts}
+    usable = usable_figures(lowest, below, words)
+
+    def strangeness(column: int) -> int:
+        texts = headings[column].texts
+        known = [column in usable, *map(words.column, texts[1:])] if texts else []
+        return sum(not (is_known or other_code(text) == TOTAL) for is_known, text in zip(known, texts, strict=True))
+
+    scores = {column: strangeness(column) for column in headings}
+    least: dict[str, int] = {}
+    for column, heading in headings.items():
+        least[heading.label] = min(scores[column], least.get(heading.label, scores[column]))
+    figures = {}
+    for column, heading in headings.items():
+        is_ruled_out = column in lowest and column not in usable and words.column(lowest[column])
+        if scores[column] == least[heading.label] and not is_ruled_out:
+            own = usable.get(column)
+            above = group_meaning(heading.texts[1:] if own else heading.texts, words)
+            figures[column] = own.under(above) if own else above
+    return figures

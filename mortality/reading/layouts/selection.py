@@ -1,0 +1,126 @@
+"""The columns that a header does not name: some hold sexes or measures, and others choose among the rows."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mortality.reading.files.sheet import Cells
+from mortality.reading.layouts.columns import cell, holds_names, usable_figures
+from mortality.reading.layouts.header import Layout
+from mortality.reading.layouts.labels import NOT_STATED, TOTAL, other_code
+from mortality.reading.layouts.vocabulary import Vocabulary, fold
+from mortality.reading.messages import Refusal, listing, quote
+from mortality.support.arrays import Bools, Ints
+from mortality.support.spans import parse_spans
+
+Labels = tuple[Ints, list[str]]  # Which of the distinct texts each row has, and those texts.
+HEADING = "heading"
+_MOST_CATEGORIES = 500
+
+
+def last_filled(filled: Bools) -> Ints:
+    return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
+
+
+def filled_down(cells: Cells, layout: Layout, rows: Ints, column: int) -> tuple[Labels, bool]:
+    """A column's labels, and whether some were taken from above, as in pivot tables and under merged cells."""
+    which, texts = cells.distinct(rows, column)
+    if all(text.strip() for text in texts):
+        return (which, texts), False
+    # A block's label may stand in a row that is not data, such as its total.
+    everywhere, labels = cells.distinct(np.arange(layout.row + 1, len(cells)), column)
+    is_filled = np.array([bool(label.strip()) for label in labels])
+    filled = everywhere[last_filled(is_filled[everywhere])][rows - layout.row - 1]
+    if not is_filled[filled[0]]:
+        return (which, texts), False
+    used, filled = np.unique(filled, return_inverse=True)
+    return (filled, [labels[each] for each in used]), True
+
+
+def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
+    """The distinct labels of each unused column of words, in the rows that have figures."""
+    used = {*layout.keys.values(), *layout.figures}
+    below = [row for row in layout.below if any(cell(row, column) for column in layout.figures)]
+    columns = [column for column in range(len(layout.header)) if column not in used and holds_names(below, column)]
+    if not columns:
+        return {}
+    body = np.arange(layout.row + 1, len(cells))
+    rows = body[cells.are_filled(body, min(layout.figures))]
+    found = {column: cells.take(rows, [column]).unique() for column in columns}
+    return {
+        column: [label for text in texts.to_pylist() if (label := text.strip()) not in ("", layout.header[column])]
+        for column, texts in found.items()
+        if len(texts) <= _MOST_CATEGORIES
+    }
+
+
+def with_label_columns(layout: Layout, others: dict[int, list[str]], words: Vocabulary, sex: str | None) -> Layout:
+    """Finds sexes and measures by their labels, whatever the column is called. `sex` is the option."""
+    keys, lacks_measure = dict(layout.keys), not any(meaning.measure for meaning in layout.figures.values())
+    for column, labels in others.items():
+        if words.facts.columns.get(layout.header[column]) == "":
+            continue
+        stated = [label for label in labels if other_code(label) != NOT_STATED]
+        sexes = {words.sex(label) for label in stated}
+        is_sure = len(sexes - {"total"}) == 2 or (not sex and sexes - {"total"} and min(map(len, stated)) > 1)
+        measures = usable_figures(dict(enumerate(labels)), [], words)
+        if None not in sexes and is_sure and not any(m.sex in ("female", "male") for m in layout.figures.values()):
+            keys.setdefault("sex", column)
+        elif lacks_measure and any(m.measure and (m.chosen or len(labels[at]) > 1) for at, m in measures.items()):
+            keys.setdefault("measure", column)
+    return replace(layout, keys=keys, guessed=(*layout.guessed, *(key for key in keys if key not in layout.keys)))
+
+
+def with_kept_headings(layout: Layout, words: Vocabulary) -> Layout:
+    """`--keep heading=Urban` chooses among columns, as other names choose among rows."""
+    wanted = {fold(value) for value in words.keep.get(HEADING, [])}
+    kept = {c: m for c, m in layout.figures.items() if wanted & set(map(fold, layout.headings[c].texts))}
+    if not kept:
+        return layout
+    words.met["keep"].add(HEADING)
+    return replace(layout, figures=kept)
+
+
+def kept_rows(cells: Cells, layout: Layout, body: Ints, words: Vocabulary, notes: list[str]) -> Bools:
+    """The rows that `--keep` asks for. Several values of one column are alternatives."""
+    kept = np.ones(len(body), dtype=bool)
+    for name, values in words.keep.items():
+        named = (column for column, header in enumerate(layout.header) if fold(header) == name)
+        column = next(named, layout.keys.get(name, int(name) - 1 if name.isdecimal() else -1))
+        is_years = name == "year" or column == layout.keys.get("year")
+        if not 0 <= column < len(layout.header) or not len(body) or (is_years and kept_years(layout, words)):
+            continue
+        words.met["keep"].add(name)
+        is_stub = column < min(layout.figures) and "" not in values
+        which, labels = filled_down(cells, layout, body, column)[0] if is_stub else cells.distinct(body, column)
+        matches = np.array([fold(label) in map(fold, values) for label in labels])
+        if not matches.any():
+            raise Refusal(
+                f"{cells.name}: no row has {listing(map(quote, values))} under {quote(layout.name(column))}. "
+                f"Set --keep to some of {listing((quote(label) for label in labels if label.strip()), 8)}."
+            )
+        kept &= matches[which]
+        notes.append(f"{cells.name}: only the rows with {listing(map(quote, values))} under {quote(name)} were kept.")
+    return kept
+
+
+def kept_years(layout: Layout, words: Vocabulary) -> list[int]:
+    """The years that `--keep year=1990-2019` asks for, wherever a table has them."""
+    names = ["year", *([fold(layout.header[layout.keys["year"]])] if "year" in layout.keys else [])]
+    for name in filter(words.keep.__contains__, names):
+        with suppress(ValueError):
+            years = parse_spans(",".join(words.keep[name]))
+            words.met["keep"].add(name)
+            return years
+    return []
+
+
+def total_rows(cells: Cells, layout: Layout, rows: Ints, column: int, labels: list[str]) -> tuple[Bools, str] | None:
+    """The rows in which a further breakdown, such as by marital status, has its one total."""
+    totals = [label for label in labels if other_code(label) == TOTAL]
+    if len(totals) != 1 or len(labels) == 1:
+        return None
+    (which, texts), _ = filled_down(cells, layout, rows, column)
+    is_total = np.array([text.strip() == totals[0] for text in texts])[which]
+    return (is_total, totals[0]) if is_total.any() else None

@@ -1,0 +1,62 @@
+"""Eurostat: bulk TSV, SDMX-CSV, and the CSV files and workbooks of its data browser.
+
+A file says what it holds by its dataset's code alone. Populations are of 1 January.
+"""
+
+import re
+
+from mortality.reading.files.table import Table
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.messages import WrongKind
+
+_CODE = re.compile(r"(?<![a-z])(demo|proj)_[a-z\d_]+")
+_MEASURES = {"magec|mager": "deaths", "pjan|d2jan": "january", "mlexpec|mlifexp": "expectancy"}
+_PACKED = re.compile(r"\w+(,\w+)+(\\\w+) ?\t")
+_COLUMNS = {
+    **dict.fromkeys(("geo", "GEO", "GEO (Labels)", "Geopolitical entity (reporting)"), "country"),
+    **dict.fromkeys(("indic_de", "INDIC_DE", "Demographic indicator"), "measure"),
+    **dict.fromkeys(("AGE (Labels)", "AGE/TIME"), "age"),
+    "DEATHRATE": "mx",
+    "PROBDEATH": "qx",
+    "LIFEXP": "life expectancy",
+}
+# Not DE, which is West Germany until 1990, nor FR, which includes the overseas departments.
+_COUNTRIES = dict(
+    re.findall(
+        r"(\w+)=(\w+)",
+        "AT=AUT BE=BEL BG=BGR BY=BLR CH=CHE CZ=CZE DE_TOT=DEUTNP DK=DNK EE=EST EL=GRC ES=ESP FI=FIN FX=FRATNP HR=HRV "
+        "HU=HUN IE=IRL IS=ISL IT=ITA LT=LTU LU=LUX LV=LVA NL=NLD NO=NOR PL=POL PT=PRT RU=RUS SE=SWE SI=SVN SK=SVK "
+        "UA=UKR UK=GBR_NP",
+    )
+)
+
+
+def unpacked(text: str) -> str:
+    """The bulk files pack all labels into the first column, under a name like `freq,unit,sex,age,geo\\TIME_PERIOD`."""
+    packed = _PACKED.match(text)
+    return text.replace(packed[2], "", 1).replace(",", "\t") if packed else text
+
+
+def recognise(table: Table) -> Facts | None:
+    header = set(table.head[0])
+    code = _CODE.search(" ".join([*table.lines[:4], table.file.path.stem]).lower())
+    has_columns = {"unit", "sex", "age", "geo"} <= {name.lower() for name in header} or {"geo", "indic_de"} <= header
+    if not (has_columns or (code and any(name in _COLUMNS for row in table.head[:15] for name in row))):
+        return None
+    if code and code[1] == "proj":
+        raise WrongKind(f"{table.file.name} holds Eurostat's projections. Use demo_magec with demo_pjan.")
+    # A workbook has a sheet for each value of the dimensions that are not in its table.
+    about = {row[0].strip(":"): row[-1] for cells in table.head[:12] if len(row := list(filter(None, cells))) == 2}
+    return Facts(
+        credit="Eurostat. CC BY 4.0." if code or "TIME_PERIOD" in header else "",
+        country=about.get("Geopolitical entity (reporting)") or about.get("GEO", ""),
+        measure=next((measure for name, measure in _MEASURES.items() if code and re.search(name, code[0])), None),
+        # Codes and labels may each have a column; the code's comes first.
+        columns={name: role for name, role in _COLUMNS.items() if not (name[0] == "G" and "geo" in header)},
+        tidy=_tidy,
+    )
+
+
+def _tidy(key: str, label: str) -> str:
+    code = label.partition(":")[0].strip()  # As in `Y1:1 year`.
+    return _COUNTRIES.get(code, code) if key == "country" else code or label

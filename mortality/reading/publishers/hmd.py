@@ -1,0 +1,96 @@
+"""The Human Mortality Database: what its title lines and file names say, and the credit that goes with them."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+
+from mortality.reading.files.table import Table
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.titles import HMD_CREDIT
+from mortality.reading.layouts.vocabulary import understand
+from mortality.reading.messages import printable, wrong_kind
+
+_FORMAT_CREDIT = "A file in HMD's format for a population that HMD does not publish; credit its publisher."
+_DERIVED_NOTE = "The files' titles say that they are derived from HMD's figures, not published by HMD."
+_JMD_CREDIT = (
+    "Japanese Mortality Database, National Institute of Population and Social Security Research. Not an HMD file."
+)
+_MEASURES = {
+    "deaths": "deaths",
+    "exposure to risk": "exposure",
+    "exposures": "exposure",
+    "death rates": "m",
+    "life tables": "table",
+    "population size": "january",
+    "births": None,
+    "life expectancy at birth": None,
+    "life expectancy": None,
+}
+_GRID = r"\((?:period|cohort|[^()]*(?:lexis|\dx\d|abridged|\d-year)[^()]*)\)"
+_TITLE = re.compile(rf"(?:^|(?<=[, ]))({'|'.join(_MEASURES)}) *({_GRID}|(?=[, ]*last modified))", re.I)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = re.compile(r"last modified:? *(?:(\d{4})-(\d\d)-(\d\d)|(\d\d?)[ -]([a-z]{3})[a-z]*[ -](\d{4}|\d\d))", re.I)
+_UNUSABLE = (
+    (
+        r"cohort",
+        r"(?<![a-z])(c(mx|exposures|deaths)_\d|[fmb]ltcoh)",
+        "a cohort file, whose Year is the year of birth",
+    ),
+    (r"lexis", r"_lexis", "a Lexis file, which splits each age and year by cohort"),
+    (r"\dx(5|10)", r"_\dx(5|10)(?!\d)", "a multi-year file, which pools several calendar years"),
+    (r"births|expectancy", r"(?<![a-z])(births\.txt|e0(per|coh))", "a file of births or life expectancies"),
+)
+
+
+def recognise(table: Table) -> Facts | None:
+    if any({"Week", "Sex", "Split", "SplitSex"} <= set(row) for row in table.head[:5]):
+        kind = "HMD's Short-term Mortality Fluctuations (STMF) series: weekly, and in age groups too wide to fit"
+        raise wrong_kind(table.file.name, kind)
+    facts = read_title(table.top)
+    refuse_unusable(table.file.name, facts)
+    return facts
+
+
+def read_title(lines: Sequence[str]) -> Facts | None:
+    """`country` is empty in stacked files, whose rows name the population. `title` is the kind of file."""
+    for line in lines:
+        # Splitting into cells may have put commas between the words.
+        text = re.sub(r",(?: *,)+", ",", printable(line[:600])).strip('"#; ')
+        if match := _TITLE.search(text):
+            remark = text[match.end() :]
+            derived = re.search(r"derived\b.*", remark, re.I)
+            credit = _JMD_CREDIT if "JMD" in remark else ""
+            if derived:
+                credit = f'Not an HMD file; its title says "{derived[0]}". Derived from: {HMD_CREDIT}'
+            return Facts(
+                credit=credit or HMD_CREDIT,
+                credit_outside_hmd=credit or _FORMAT_CREDIT,
+                released=_release_date(remark),
+                has_hmd_title=True,
+                country=text[: match.start()].strip(' ,;"'),
+                sex=understand(re.split("last modified|derived", remark, flags=re.I)[0]).sex,
+                measure=_MEASURES[match[1].lower()],
+                title=match[0].lower(),
+                notes=(_DERIVED_NOTE,) if derived else (),
+            )
+    return None
+
+
+def _release_date(remark: str) -> date | None:
+    if not (match := _DATE.search(remark)):
+        return None
+    try:
+        if match[1]:
+            return date(int(match[1]), int(match[2]), int(match[3]))
+        year = int(match[6]) + (2000 if len(match[6]) == 2 else 0)
+        return date(year, _MONTHS.index(match[5].lower()) + 1, int(match[4]))
+    except ValueError:
+        return None
+
+
+def refuse_unusable(name: str, title: Facts | None) -> None:
+    """Goes by the title where there is one, since files get renamed."""
+    file_name = name.rpartition("/")[2].lower()
+    for in_title, in_name, kind in _UNUSABLE:
+        if re.search(in_title, title.title) if title else re.search(in_name, file_name):
+            raise wrong_kind(name, kind)

@@ -1,0 +1,36 @@
+"""The publishers whose formats are known."""
+
+from collections.abc import Callable
+
+from mortality.reading.files.table import Table
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.publishers import (
+    cdc_wonder,
+    destatis,
+    eurostat,
+    hmd,
+    ons,
+    px_web,
+    ssa,
+    statcan,
+    stats_nz,
+    un_wpp,
+)
+
+_PUBLISHERS: tuple[Callable[[Table], Facts | None], ...] = (
+    hmd.recognise,
+    eurostat.recognise,
+    un_wpp.recognise,
+    cdc_wonder.recognise,
+    ssa.recognise,
+    ons.recognise,
+    destatis.recognise,
+    statcan.recognise,
+    stats_nz.recognise,
+    px_web.recognise,
+)
+
+
+def facts_of(table: Table) -> Facts:
+    """What its publisher's format says about a table. One of a kind that cannot be used raises `WrongKind`."""
+    return next(filter(None, (recognise(table) for recognise in _PUBLISHERS if table.head)), Facts())

@@ -1,0 +1,29 @@
+"""The UK's Office for National Statistics: life tables with a sheet for each year, and past and projected rates."""
+
+import re
+
+from mortality.reading.files.table import Table
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.messages import wrong_kind
+
+_NATION = re.compile(
+    r"\b(united kingdom|great britain|england (and|&) wales|england|wales|scotland|northern ireland)\b", re.I
+)
+_HISTORY = re.compile(r"historical mortality rates from \d{4} to (\d{4})", re.I)
+
+
+def recognise(table: Table) -> Facts | None:
+    title = " ".join(table.top[:15])
+    is_signed = "office for national statistics" in title.lower()
+    if table.sheet is None or not (is_signed or re.search("(single.year|national) life tables?", title, re.I)):
+        return None
+    nation, history = _NATION.search(title), _HISTORY.search(title)
+    if not nation:
+        return None
+    if re.search(r"cohort [qm]x", table.sheet, re.I):
+        raise wrong_kind(table.cells.name, "a cohort table, by year of birth")
+    return Facts(
+        credit="Office for National Statistics. Open Government Licence v3.0." if is_signed else "",
+        country=nation[1].title(),
+        last_observed=int(history[1]) if history else None,
+    )

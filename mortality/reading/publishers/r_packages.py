@@ -1,0 +1,55 @@
+"""R's objects as tables: StMoMo's, demography's and vital's, data frames, and matrices with named rows and columns."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality.reading.layouts.labels import age_code
+from mortality.reading.layouts.vocabulary import understand
+
+_DEEPEST = 3
+
+
+def frames(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each table in an object, under the names that lead to it."""
+    if isinstance(value, pd.DataFrame):
+        yield name, value.rename(columns={"Mortality": "mx"}) if value.attrs.get("vital") else value
+    elif len(getattr(value, "coords", ())) == 2:
+        yield name, value.to_pandas().rename_axis(index=None, columns=None)
+    elif isinstance(value, Mapping) and {"Dxt", "Ext", "ages", "years"} <= value.keys():
+        exposure = "initial exposure" if _text(value, "type") == "initial" else "exposure"
+        grids = {"deaths": value["Dxt"], exposure: value["Ext"]}
+        yield name, _long(grids, value["ages"], value["years"], _text(value, "label"), _text(value, "series"))
+    elif isinstance(value, Mapping) and {"rate", "age", "year"} <= value.keys():
+        if _text(value, "type") == "mortality":
+            yield name, pd.concat(_demogdata(value), ignore_index=True)
+    elif isinstance(value, Mapping) and depth < _DEEPEST:
+        for key, inner in value.items():
+            yield from frames(f"{name} {key}".strip(), inner, depth + 1)
+
+
+def _demogdata(value: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
+    """Its `pop` is the exposure."""
+    for series, rates in value["rate"].items():
+        grids = {"mx": rates} | ({"exposure": value["pop"][series]} if series in (value.get("pop") or {}) else {})
+        yield _long(grids, value["age"], value["year"], _text(value, "label"), str(series))
+
+
+def _long(grids: Mapping[str, Any], ages: Any, years: Any, label: str, series: str) -> pd.DataFrame:
+    """A series is a sex, or else a population of its own."""
+    first = next(iter(grids.values()))
+    names = [str(name) for name in first[first.dims[0]].values] if hasattr(first, "dims") else []
+    # Only the rows' names say that the last age is open.
+    ages = names if names and names[-1].endswith("+") and min(map(age_code, names)) >= 0 else np.asarray(ages)
+    said = understand(series)
+    sex = said.sex if said.exact else None
+    labels = {"country": label if sex else f"{label} {series}".strip(), "sex": sex}
+    figures: dict[str, Any] = {name: np.ma.filled(np.ma.asarray(grid, dtype=float), np.nan).T.ravel() for name, grid in grids.items()}
+    frame = pd.DataFrame({"year": np.repeat(np.asarray(years), len(ages)), "age": np.tile(ages, len(years)), **figures})
+    return frame.replace(np.inf, np.nan).assign(**{key: text for key, text in labels.items() if text})
+
+
+def _text(value: Mapping[str, Any], key: str) -> str:
+    return "" if value.get(key) is None else str(np.ravel(value[key])[0])

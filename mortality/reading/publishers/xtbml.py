@@ -1,0 +1,59 @@
+"""XTbML, the format of the Society of Actuaries' table collection: probabilities of dying by age, or age and year."""
+
+import re
+from collections.abc import Iterator
+from xml.etree import ElementTree
+
+from mortality.reading.files.sheet import Cells
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.vocabulary import understand
+from mortality.reading.messages import NotATable, WrongKind, opening, printable, quote, wrong_kind
+
+_MORTALITY = re.compile(r"mortality|life table|cso|group life", re.I)
+_BY_BIRTH = re.compile(r"generation table|g.n.ration \w+ \d|cohort|year of birth|birth year|born in", re.I)
+
+
+def is_xtbml(data: bytes) -> bool:
+    return b"<XTbML" in data[:1000]
+
+
+def tables(data: bytes, name: str) -> list[tuple[Cells, Facts]]:
+    """Of a select table, only the ultimate rates."""
+    if b"<!ENTITY" in data:
+        raise NotATable(f"{name} defines XML entities, which XTbML has no need of. Download it again.")
+    with opening(name, "XTbML"):
+        root = ElementTree.fromstring(data)
+    title, content = (printable(root.findtext(f".//{{*}}{tag}") or "") for tag in ("TableName", "ContentType"))
+    if not _MORTALITY.search(content):
+        raise WrongKind(f"{name} is a table of the kind {quote(content)}, not of mortality. Choose a mortality table.")
+    if _BY_BIRTH.search(title):
+        raise wrong_kind(name, "a cohort table, by year of birth")
+    every = root.findall("{*}Table")
+    usable = {number: axes for number, table in enumerate(every, 1) if set(axes := _axes(table)) - {"year"} == {"age"}}
+    if not usable:
+        raise WrongKind(f"{name} has rates by duration only. Choose a table by attained age.")
+    notes = (f"{name}: passed over the select rates, which go by duration.",) if len(usable) < len(every) else ()
+    found = []
+    for number, axes in usable.items():
+        table = every[number - 1]
+        about = printable(table.findtext(".//{*}TableDescription") or title)
+        rows = [[*axes, "qx"], *(row for values in table.findall("{*}Values") for row in _rows(values, []))]
+        facts = Facts(
+            credit=printable(root.findtext(".//{*}ProviderName") or ""),
+            country=re.sub(r"\W*\b(fe)?males?\b", "", title, flags=re.I).strip()[:100],
+            sex=understand(title).sex or understand(about).sex,
+            title=title,
+            notes=notes,
+        )
+        found.append((Cells.from_rows(name, rows, sheet=f"table {number}" if len(usable) > 1 else None), facts))
+    return found
+
+
+def _axes(table: ElementTree.Element) -> list[str]:
+    return [(axis.findtext("{*}AxisName") or "").strip().lower() for axis in table.findall(".//{*}AxisDef")]
+
+
+def _rows(element: ElementTree.Element, labels: list[str]) -> Iterator[list[str]]:
+    for child in element:
+        own = [*labels, child.attrib["t"]] if "t" in child.attrib else labels
+        yield from _rows(child, own) if len(child) else [[*own, (child.text or "").strip()]]

@@ -1,0 +1,58 @@
+"""The command with which a refusal ends. It is found by loading with it, so it works."""
+
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from pydantic import ValidationError
+
+from mortality.reading.messages import Fix, flag, printable
+from mortality.reading.survey import SourceLike, Survey, survey
+from mortality.settings.read_options import ReadOptions
+
+_MOST_LOADS = 14
+_MOST_BYTES = 300_000_000
+
+
+def remedy(found: Survey, sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> str:
+    """Two lines to follow the faults, or nothing where no options help."""
+    sources = [sources] if isinstance(sources, SourceLike) else sources
+    given = options.model_dump(exclude_defaults=True) | ({"countries": list(countries)} if countries else {})
+    pending, tried = [_with(given, fix) for fix in found.fixes], [given]
+    # Depth first: a fix that leads to another fault has usually settled its own.
+    while pending and len(tried) <= min(_MOST_LOADS, max(2, _MOST_BYTES // max(found.size, 1))):
+        attempt = pending.pop(0)
+        if attempt in tried:
+            continue
+        tried.append(attempt)
+        try:
+            # As the flags will be read, which differs where a label has a comma in it.
+            typed = {
+                name: ",".join(v) if isinstance(v, list) else v for name, v in attempt.items() if name != "countries"
+            }
+            result = survey(sources, ReadOptions(**typed), attempt.get("countries", ()))
+        except ValidationError:
+            continue
+        if not result.faults:
+            return f"This reads it; check that it is what the data means:\n  {_command(sources, attempt)}"
+        pending[:0] = [_with(attempt, fix) for fix in result.fixes]
+    return ""
+
+
+def _with(options: dict[str, Any], fix: Fix) -> dict[str, Any]:
+    """Lists are added to, and None takes an option away."""
+    joined = options | fix
+    for name, value in fix.items():
+        if isinstance(value, list) and name != "countries":
+            joined[name] = list(dict.fromkeys([*options.get(name, []), *value]))
+    return {name: value for name, value in joined.items() if value is not None}
+
+
+def _command(sources: Sequence[SourceLike], options: dict[str, Any]) -> str:
+    if any(isinstance(source, pd.DataFrame) for source in sources):
+        arguments = ["frame" if isinstance(source, pd.DataFrame) else repr(str(source)) for source in sources]
+        return f"mortality.read({', '.join([*arguments, *(f'{name}={value!r}' for name, value in options.items())])})"
+    words = ["mortality inspect", *(shlex.quote(str(source)) for source in sources)]
+    command = " ".join([*words, *(flag(name, value) for name, value in options.items())])
+    return command if command.isprintable() else printable(command)

@@ -1,0 +1,1 @@
+"""Step 3, tables to series: whose figures they are and of what, on a grid of ages and years."""

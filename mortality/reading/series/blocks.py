@@ -1,0 +1,131 @@
+"""The columns of a table that are worth reading, grouped by measure and sex, and a word on all the others."""
+
+from dataclasses import dataclass, replace
+
+from mortality.reading.layouts.columns import holds_numbers
+from mortality.reading.layouts.figures import looks_numeric
+from mortality.reading.layouts.headings import is_label
+from mortality.reading.layouts.labels import PARTIAL, TOTAL, axis_code, is_period, why_unreadable
+from mortality.reading.layouts.selection import HEADING
+from mortality.reading.layouts.vocabulary import Meaning, fold, understand
+from mortality.reading.messages import Fix, Refusal, WrongKind, listing, quote
+from mortality.reading.series.clues import Context
+from mortality.reading.series.measures import POPULATIONS, needed
+from mortality.reading.series.units import life_expectancies, settle_measure
+from mortality.settings.read_options import ROLES
+
+
+@dataclass(frozen=True)
+class Block:
+    """An empty measure comes from each row. In a matrix, `across` is each column's age or year.
+
+    A `spare` block is read only to check the others by.
+    """
+
+    measure: str
+    sex: str | None
+    meaning: Meaning
+    chosen: bool
+    columns: list[int]
+    across: list[int]
+    spare: bool = False
+    abridged: bool = False
+
+
+def check_header(context: Context) -> None:
+    layout, cells, words = context.layout, context.table.cells, context.words
+    if not layout.figures:
+        names = [layout.name(column) for column in layout.unused]
+        if any(understand(name).measure == "expectancy" or name in ("ex", "e(x)") for name in names):
+            raise life_expectancies(cells.name)
+        numeric = [layout.header[c] for c in layout.unused if c < len(layout.header) and holds_numbers(layout.below, c)]
+        raise Refusal(
+            f"{cells.place(layout.row)}: no column is recognised as deaths, exposures or rates"
+            f"{' among ' + listing(map(quote, names), 8) if names else ''}. "
+            "Name them, as in --columns deaths=NAME,exposure=NAME.",
+            *({"columns": [f"{role}={name}"]} for role in ("deaths", "m") for name in numeric[:3]),
+        )
+    if axis := layout.across:
+        labels = {c: heading.label or heading.texts[-1] for c, heading in layout.headings.items()}
+        for column, label in labels.items():
+            code = axis_code(axis, label, words)
+            if code < 0 and code not in (TOTAL, PARTIAL) and label[:1].isdigit():
+                error = WrongKind if all(is_period(labels[c]) for c in layout.figures) else Refusal
+                raise error(f"{cells.place(layout.row, column)}: {quote(label)} {why_unreadable(axis, label)}")
+        first = min(layout.figures)
+        if any(c < first and layout.header[c] == layout.header[first] for c in labels if not layout.headings[c].label):
+            raise Refusal(
+                f"{cells.place(layout.row, first)}: the {axis}s do not start above the first of their columns. "
+                "Move each there, or repeat it above every column."
+            )
+
+
+def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]:
+    """`by_row` says that the rows name measures. `dates` are labels of the years that run down."""
+    layout, options = context.layout, context.request.options
+    figures = layout.figures
+    measures = {meaning.measure for meaning in figures.values()}
+    # Beside named measures, a column called `n` or `total` is something else.
+    if measures - {None} and not layout.across:
+        has_sexes = any(m.sex in ("female", "male") and not m.measure for m in figures.values())
+        figures = {c: m for c, m in figures.items() if m.measure or (m.sex and has_sexes)}
+    names_sexes = any(meaning.sex in ("female", "male") for meaning in figures.values())
+    blocks: dict[tuple[str, str | None], Block] = {}
+    for column, meaning in figures.items():
+        label = layout.headings[column].label
+        code = axis_code(layout.across, label, context.words) if layout.across else 0
+        if code == PARTIAL:
+            context.notes.append(f"{context.place}: passed over {quote(label)}, which is marked as incomplete.")
+            continue
+        # Where deaths have the same dates, these only stand for their years.
+        own_dates = [] if by_row or "deaths" in measures else [label] if layout.across == "year" else dates
+        measure = "" if by_row and not meaning.measure else settle_measure(context, meaning.measure, own_dates)
+        # Without columns for each sex, `total deaths` just means deaths.
+        is_loose = meaning.sex == "total" and not names_sexes and (meaning.measure or "sex" in layout.keys)
+        sex = None if is_loose else meaning.sex
+        is_chosen = meaning.chosen or (measure == options.measure and "deaths" not in measures and len(measures) > 1)
+        block = blocks.setdefault((measure, sex), Block(measure, sex, meaning, is_chosen, [], []))
+        block.columns.append(column)
+        block.across.append(code)
+    used = needed(blocks.values())
+    for block in used:
+        if len(block.columns) > 1 and not layout.across:
+            names = listing(quote(layout.header[column]) + f" (column {column + 1})" for column in block.columns)
+            raise Refusal(
+                f"{context.table.cells.place(layout.row)}: {names} seem to hold the same thing. Remove one, or "
+                "choose with --columns, as in deaths=NAME.",
+                *column_fixes(context, block),
+            )
+    if any(block.measure == "population" for block in used):
+        rates = (b for b in blocks.values() if b not in used and b.measure in ("m", "rate", "mortality"))
+        used += [replace(block, measure="mortality", spare=True) for block in rates]
+    return used
+
+
+def column_fixes(context: Context, block: Block) -> list[Fix]:
+    """Ways to choose between columns that mean the same."""
+    headings = [context.layout.headings[column].texts for column in block.columns]
+    names = [text for texts in headings for text in texts if not all(text in each for each in headings)]
+    role = "population" if block.measure in POPULATIONS else block.measure
+    if context.layout.across or role not in ROLES or any(texts[0] not in names for texts in headings):
+        return [{"keep": [f"{HEADING}={name}"]} for name in names[:1]]
+    return [{"columns": [f"{role}={name}"]} for name in names[:1]]
+
+
+def note_what_is_unused(context: Context, blocks: list[Block]) -> None:
+    layout, cells, head = context.layout, context.table.cells, context.table.head
+    context.notes += [f"{cells.name}: column {layout.keys[k] + 1} was taken to hold the {k}s." for k in layout.guessed]
+    if context.facts.has_hmd_title:
+        return
+    used = {column for block in blocks if not block.spare for column in block.columns}
+    if unused := sorted({*layout.unused, *layout.figures} - used):
+        context.notes.append(f"{cells.name}: columns not used: {listing((quote(layout.name(c)) for c in unused), 12)}.")
+    for row in range(layout.row):
+        figures = [text for text in head[row] if looks_numeric(text) and not is_label("year", text, context.words)]
+        is_tier = layout.across == "age" and any(layout.headings[c].label in figures for c in layout.figures)
+        if len(figures) > 1 and len(figures) * 2 >= sum(map(bool, head[row])) and not is_tier:
+            context.notes.append(f"{cells.place(row)}: passed over figures above the column names.")
+    if not context.facts.notes and any(w in fold(line) for line in context.captions for w in ("cohort", "birth")):
+        context.notes.append(
+            f"The title of {cells.name} speaks of cohorts or birth; check that its years are calendar years."
+        )

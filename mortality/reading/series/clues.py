@@ -1,0 +1,152 @@
+"""What a table's publisher, title, sheet name and file name say about it, weighed against the options.
+
+A table's own columns and an HMD title come first, then the options, then its publisher, and titles and names last.
+"""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from mortality.data.countries import code_for
+from mortality.reading.files.table import Table
+from mortality.reading.layouts.columns import cell, holds_numbers
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.header import Layout
+from mortality.reading.layouts.labels import YEAR_BASE, axis_code, is_period
+from mortality.reading.layouts.titles import name_from_path, without_descriptions, without_years, worded_stem, years_in
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, understand
+from mortality.reading.messages import WrongKind, quote
+from mortality.reading.series.request import Request, population_key
+
+
+@dataclass
+class Context:
+    """Answers for one table whose figures they are, and keeps a note of each assumption.
+
+    `constants` are the labels that fill a whole unused column, such as a unit.
+    """
+
+    table: Table
+    layout: Layout
+    words: Vocabulary
+    request: Request
+    sheet_names_population: bool = False
+    notes: list[str] = field(default_factory=list)
+    constants: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        words, sheet = self.words, self.table.sheet
+        self.chosen = words.chosen(sheet or "") or words.chosen_for_file(self.table.file.name) or Meaning()
+        if self.layout.has_hmd_columns and not self.facts.has_hmd_title:
+            self.notes.append(f"{self.place} has HMD's columns but no title, so its publisher and date are unknown.")
+
+    @property
+    def facts(self) -> Facts:
+        return self.words.facts
+
+    @property
+    def place(self) -> str:
+        return self.table.cells.name if self.table.sheet else self.table.file.name
+
+    @cached_property
+    def stem(self) -> str:
+        is_needed = not any(meaning.measure for meaning in self.layout.figures.values())
+        return worded_stem(self.table.file) if is_needed else self.table.file.path.stem
+
+    @cached_property
+    def captions(self) -> list[str]:
+        """The titles. Rows of the header speak of some columns only."""
+        layout, lines = self.layout, [self.facts.title]
+        if not self.facts.has_hmd_title:
+            over = [{*layout.headings[column].texts} for column in layout.figures]
+            partial = set().union(*over) - set.intersection(*over) if over else set()
+            lines += [self.table.lines[row] for row in range(layout.row) if partial.isdisjoint(self.table.head[row])]
+        lines += [layout.header[layout.keys[axis]] for axis in layout.axes if axis in layout.guessed]
+        return [line[:300] for line in lines if line.strip()]
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """All that describes the table, surest first."""
+        folders = [folder for folder in self.table.file.folders[:2] if understand(folder).exact]
+        return [self.table.sheet or "", *self.captions, self.stem, *folders]
+
+    @cached_property
+    def country(self) -> str:
+        facts, name, file = self.facts, self.request.name, self.table.file
+        if facts.has_hmd_title and facts.country:
+            country = code_for(facts.country) or facts.country
+            codes = [code for code in map(code_for, [without_descriptions(file.path.stem), *file.folders[:2]]) if code]
+            if codes and codes[0] != country:
+                self.notes.append(
+                    f"{self.place} is named or filed as {codes[0]}, but its title says "
+                    f"{quote(facts.country)}; the title was followed."
+                )
+            self.overruled("name", name and population_key(name) != population_key(country))
+            return country
+        if name or facts.country:
+            return name or code_for(facts.country) or facts.country
+        country = name_from_path(file, self.stem if self.layout.has_years else without_years(self.stem))
+        if self.sheet_names_population and (name := name_in_sheet(self.table, self.layout)):
+            country = code_for(name) or name
+        self.notes.append(f"The data names no population, so it is called {country}; --name sets another.")
+        return country
+
+    @property
+    def is_country_guessed(self) -> bool:
+        return not self.facts.country and (bool(self.request.name) or code_for(self.country) is None)
+
+    @cached_property
+    def sex(self) -> str:
+        stated = self.chosen.sex or (self.facts.has_hmd_title and self.facts.sex)
+        option = self.request.options.sex
+        hinted = self.facts.sex or next(filter(None, (understand(text).sex for text in self.texts)), None)
+        if stated:
+            self.overruled("sex", option and option != stated)
+            return stated
+        if option:
+            if hinted and hinted != option:
+                self.notes.append(f"{self.place} looks {hinted} by its name or title; --sex {option} was followed.")
+            return option
+        if hinted:
+            self.notes.append(f"{self.place} was taken as {hinted} from its name or title; --sex sets another.")
+            return hinted
+        self.notes.append("The data names no sex, so it is taken as total (both sexes); --sex sets another.")
+        return "total"
+
+    @cached_property
+    def unused_figures(self) -> tuple[str, ...]:
+        """The names under which a measure that is lacking may stand."""
+        layout = self.layout
+        names = (cell(layout.header, column) for column in layout.unused if holds_numbers(layout.below, column))
+        return () if layout.across or self.facts.has_hmd_title else tuple(filter(None, names))
+
+    def year(self) -> int | None:
+        """The code of the one year of a table that has none on its axes."""
+        if year := self.request.options.year:
+            self.request.applied.add("year")
+            return year * YEAR_BASE
+        for text in self.texts:
+            found = years_in(text)
+            if len(found) == 1 and (code := axis_code("year", found[0], self.words)) >= 0:
+                self.notes.append(f"{self.place} takes its year from its name or title; --year sets another.")
+                return code
+            if len(found) == 1 and is_period(found[0]):
+                middle = int(found[0][:4]) + (int(found[0][-2:]) - int(found[0][2:4])) % 100 // 2
+                raise WrongKind(
+                    f"{self.place} is for {found[0]}, a period of several years. Use tables by single calendar year, "
+                    f"or say which year it stands for, as in --relabel '{found[0]}={middle}'.",
+                    {"relabel": [f"{found[0]}={middle}"]},
+                )
+            if found:
+                break
+        return None
+
+    def overruled(self, option: str, differs: object) -> None:
+        if differs:
+            self.notes.append(f"--{option} was not applied to {self.place}, which gives its own.")
+
+
+def name_in_sheet(table: Table, layout: Layout) -> str:
+    """What a sheet's name says besides its measure, sex and year."""
+    name = without_descriptions(table.sheet or "")
+    return without_years(name) if not layout.has_years or re.fullmatch(r"\d{4}", name) else name

@@ -1,0 +1,48 @@
+"""Why two figures of a table have the same place, and how to choose between them."""
+
+import numpy as np
+
+from mortality.reading.layouts.columns import cell
+from mortality.reading.layouts.selection import filled_down
+from mortality.reading.layouts.vocabulary import fold, squash
+from mortality.reading.messages import Fix, flag, quote
+from mortality.reading.series.blocks import Block, column_fixes
+from mortality.reading.series.clues import Context
+from mortality.support.arrays import Ints
+
+_PARTS_OF_A_YEAR = {"week", "isoweek", "month", "quarter", "woche", "monat", "semaine", "mois", "semana", "mes"}
+
+
+def explain_duplicate(context: Context, block: Block, rows: Ints) -> tuple[str, list[Fix]]:
+    """The advice for the two `rows`, which are the same row if two columns clash."""
+    layout, cells = context.layout, context.table.cells
+    if rows[0] == rows[1]:
+        return "Choose the columns to read by a word above them: --keep heading=WORD.", column_fixes(context, block)
+    one, other = (cells.row(int(row)) for row in rows)
+    differing = [column for column in layout.unused if cell(one, column) != cell(other, column)]
+    names = [cell(layout.header, column) for column in differing]
+    if "cohort" in map(fold, names):
+        return "This is a Lexis table: add up the cohorts of each age and year, or use Deaths_1x1.txt.", []
+    if _PARTS_OF_A_YEAR & set(map(squash, names)):
+        return "The figures are for parts of a year: download yearly ones.", []
+    if "sex" in layout.keys and cell(one, layout.keys["sex"]) != cell(other, layout.keys["sex"]):
+        return "Two labels stand for one sex: map them, as in --columns male=H,female=M.", [
+            {"columns": ["male=H", "female=M"]}
+        ]
+    # A column of labels has few distinct ones; row numbers and other figures differ everywhere.
+    body = rows[0] + np.arange(min(len(cells) - rows[0], 5_000))
+    counts = {column: len(cells.distinct(body, column)[1]) for column in differing}
+    column = min(counts, key=counts.__getitem__, default=None)
+    if column is None or counts[column] * 2 > len(body) + 1:
+        return "Remove one.", []
+    name = cell(layout.header, column) or str(column + 1)
+    (which, labels), _ = filled_down(cells, layout, rows, column)
+    keep = [f"{name}={labels[which[0]].strip()}"]
+    advice = f"If {quote(name)} tells them apart, choose with {flag('keep', keep)}"
+    if not cell(layout.header, column):
+        return f"{advice}.", [{"keep": keep}]
+    if not layout.has_years:
+        return f"If {quote(name)} holds the years, set {flag('columns', f'year={name}')}.", [
+            {"columns": [f"year={name}"]}
+        ]
+    return f"{advice}, or read each as a population with {flag('columns', f'country={name}')}.", [{"keep": keep}]

@@ -1,0 +1,220 @@
+"""From one table to a series for each population, sex and measure in it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mortality.errors import InputError
+from mortality.reading import limits
+from mortality.reading.layouts.figures import read_figures
+from mortality.reading.layouts.labels import AFTER_CHANGE
+from mortality.reading.layouts.rows import DataRows, find_data_rows
+from mortality.reading.layouts.selection import categories, kept_years, with_kept_headings, with_label_columns
+from mortality.reading.layouts.vocabulary import Meaning, fold
+from mortality.reading.limits import check_limit
+from mortality.reading.messages import Fix, NotATable, Refusal, WrongKind, flag, listing, quote, wrong_kind
+from mortality.reading.series import row_groups
+from mortality.reading.series.age_groups import with_open_group_settled
+from mortality.reading.series.blocks import Block, check_header, find_blocks, note_what_is_unused
+from mortality.reading.series.clues import Context
+from mortality.reading.series.duplicates import explain_duplicate
+from mortality.reading.series.grids import Placement, looks_like_cohorts, place
+from mortality.reading.series.series import Series
+from mortality.reading.series.units import settle_measure, settle_units
+from mortality.support.arrays import Floats, Ints
+from mortality.support.spans import format_spans
+
+_BIRTH_YEAR_NAMES = {"cohort", "birth year", "year of birth", "birth cohort", "yob"}
+
+
+def read_table(context: Context) -> list[Series]:
+    if "country" not in context.layout.keys and not context.request.admits(context.country):
+        return []
+    check_header(context)
+    rows, meanings, dates = _labelled_rows(context)
+    if len(rows.positions) == 0:
+        return []
+    cells = context.table.cells
+    blocks = find_blocks(context, bool(meanings), dates)
+    note_what_is_unused(context, blocks)
+    figures = _figures(context, rows, blocks)
+    found: list[Series] = []
+    size = 0
+    for said, members in row_groups.row_groups(cells.name, rows):
+        placements: dict[tuple[int, ...], Placement] = {}
+        for block, part in figures:
+            if (across := tuple(block.across)) not in placements:
+                placements[across] = _place(context, rows, members, block)
+            if not block.measure:
+                meaning = meanings[said["measure"]]
+                measure = settle_measure(context, meaning.measure, [])
+                block = replace(
+                    block, measure=measure, sex=block.sex or meaning.sex, meaning=meaning, chosen=meaning.chosen
+                )
+            series = _series(context, said, block, placements[across], part[:, members].T)
+            size += series.values.size
+            check_limit(cells.name, size, limits.MAX_GRID_CELLS, "cells of age by year")
+            if not np.isnan(series.values).all():
+                found.append(series)
+    if not found:
+        raise InputError(
+            f"{cells.name} has ages and years but no figures. Fill them in; if they are formulas, open and "
+            "save the workbook so that their results are stored."
+        )
+    found = _in_wanted_years(context, found)
+    notes = tuple(dict.fromkeys([*context.notes, *context.facts.notes]))
+    return [replace(series, notes=notes + series.notes) for series in found]
+
+
+def _labelled_rows(context: Context) -> tuple[DataRows, dict[str, Meaning], list[str]]:
+    """The rows to read, what their labels of measures mean, and a label of their date in the year."""
+    cells, words = context.table.cells, context.words
+    others = categories(cells, context.layout)
+    layout = with_label_columns(with_kept_headings(context.layout, words), others, words, context.request.options.sex)
+    context.layout = layout
+    others = {column: labels for column, labels in others.items() if column not in layout.keys.values()}
+    context.constants = [labels[0] for labels in others.values() if len(labels) == 1]
+    try:
+        rows = find_data_rows(cells, layout, words, context.notes)
+    except InputError:
+        if layout.has_years or context.year():
+            raise
+        raise _no_years(context) from None
+    _check_last_figure(context, rows)
+    if not layout.has_years:
+        if _BIRTH_YEAR_NAMES & {fold(name).replace("_", " ") for name in layout.header}:
+            raise wrong_kind(cells.name, "a cohort table, by year of birth")
+        if (dated := row_groups.with_years(context, rows)) is None:
+            raise _no_years(context)
+        rows = dated
+    if "country" in rows.labels:
+        rows = row_groups.with_countries(context, rows)
+    if len(rows.positions) == 0:
+        return rows, {}, []
+    meanings: dict[str, Meaning] = {}
+    if all(meaning.measure for meaning in layout.figures.values()):
+        rows.labels.pop("measure", None)
+    elif "measure" in rows.labels:
+        rows, meanings = row_groups.with_measures(context, rows)
+    if "sex" in rows.labels:
+        rows = row_groups.with_sexes(context, rows)
+    rows, dates = row_groups.with_one_date(context, rows)
+    return row_groups.without_breakdowns(context, rows, others), meanings, dates
+
+
+def _no_years(context: Context) -> InputError:
+    """One that does not even say what its figures are may be any other file in a folder."""
+    layout = context.layout
+    error = Refusal if any(meaning.measure for meaning in layout.figures.values()) else NotATable
+    return error(
+        f"{context.place}, row {layout.row + 1}: no year column is recognised among "
+        f"{listing(map(quote, filter(None, layout.header)), 8)}. Name it with --columns year=NAME, or give the "
+        "table's one year, as in --year 2020.",
+        *({"columns": [f"year={layout.name(column)}"]} for column in layout.unused[:3]),
+    )
+
+
+def _figures(context: Context, rows: DataRows, blocks: list[Block]) -> list[tuple[Block, Floats]]:
+    cells, decimal = context.table.cells, context.request.options.decimal
+    if context.facts.dash_is_zero:
+        cells = cells.replacing({"-": "0"})[0]
+    used = [block for block in blocks if not block.spare]
+    columns = [column for block in used for column in block.columns]
+    figures = read_figures(cells, rows.positions, columns, decimal, context.notes)
+    parts = list(zip(used, np.split(figures, np.cumsum([len(block.columns) for block in used])[:-1]), strict=False))
+    for block in blocks:
+        if block.spare and (context.layout.across or len(block.columns) == 1):
+            with suppress(InputError):
+                parts.append((block, read_figures(cells, rows.positions, block.columns, decimal, [])))
+    return parts
+
+
+def _check_last_figure(context: Context, rows: DataRows) -> None:
+    """A file cut inside its last number still has every cell."""
+    cells = context.table.cells
+    if not cells.ends_abruptly or rows.positions[-1] != len(cells) - 1:
+        return
+    column = int(cells.widths[-1]) - 1
+    if column not in context.layout.figures:
+        return
+    *earlier, last = (text.strip() for text in cells.take(rows.positions[-30:], [column]).to_pylist())
+    decimals = {len(text.partition(".")[2]) for text in earlier if text.strip(".")}
+    is_shorter = len(decimals) == 1 and len(last.partition(".")[2]) < min(decimals) and last != "."
+    if is_shorter and len(earlier) > 10 and min(decimals) > 1:
+        raise InputError(
+            f"{cells.place(len(cells) - 1)} ends in {quote(last)}, with fewer decimals than those above, "
+            "so the file seems cut short. Export or download it again; if it is whole, add a line end."
+        )
+    context.notes.append(f"{cells.name} has no final line end; check that its last figure, {quote(last)}, is whole.")
+
+
+def _place(context: Context, rows: DataRows, members: Ints | slice, block: Block) -> Placement:
+    cells, across, width = context.table.cells, context.layout.across, len(block.columns)
+    positions = rows.positions[members]
+    codes = {axis: values[members] for axis, values in rows.axes.items()}
+    if across:
+        codes = {axis: np.repeat(values, width) for axis, values in codes.items()}
+        codes[across] = np.tile(block.across, len(positions))
+
+    def locate(figure: int) -> str:
+        row, column = divmod(int(figure), width)
+        return cells.place(int(positions[row]), block.columns[column] if across else None)
+
+    def explain(figures: Ints) -> tuple[str, list[Fix]]:
+        return explain_duplicate(context, block, positions[figures // width])
+
+    return place(cells.name, codes["age"], codes["year"], locate, explain)
+
+
+def _series(context: Context, said: dict[str, str], block: Block, placement: Placement, figures: Floats) -> Series:
+    cells, notes = context.table.cells, list(placement.notes)
+    measure, factor, divisor = settle_units(context, block.measure, block.meaning, notes)
+    if placement.sides is not None and measure != "january":
+        raise Refusal(
+            f"{cells.name}: years like 1949+ and 1949- belong to 1 January populations, and these figures "
+            "are not read as such. Remove the signs, or set --measure population --exposure-type january.",
+            {"exposure_type": "january"},
+        )
+    if factor != divisor:
+        # Rounded, so that 2218.49 thousand is a whole number of people.
+        figures = np.round(figures * factor, 9 - int(np.log10(factor))) if factor > 1 else figures * factor / divisor
+    values = placement.fill(figures)
+    if looks_like_cohorts(values):
+        raise wrong_kind(cells.name, "a cohort table, it seems: each of its last years stops one age sooner")
+    series = Series(
+        country=said.get("country") or context.country,
+        sex=block.sex or said.get("sex") or context.sex,
+        measure=measure,
+        groups=placement.groups,
+        years=placement.years,
+        values=values,
+        closing=None if placement.sides is None else placement.fill(figures, without=AFTER_CHANGE),
+        files=(cells.file,),
+        place=cells.name,
+        facts=context.facts,
+        notes=tuple(notes),
+        sheet=cells.sheet,
+        chosen=block.chosen,
+        is_named="country" in said or not context.is_country_guessed,
+        unused=context.unused_figures,
+    )
+    return with_open_group_settled(series) if placement.has_remaining_ages else series
+
+
+def _in_wanted_years(context: Context, found: list[Series]) -> list[Series]:
+    """Those that `--keep` asks for, or else all but the publisher's projections."""
+    wanted, last = kept_years(context.layout, context.words), context.facts.last_observed
+    first_year, last_year = min(s.years[0] for s in found), max(s.years[-1] for s in found)
+    if wanted:
+        context.notes.append(f"{context.place}: only the years {format_spans(wanted)} were kept.")
+    elif last and last_year > last + all(series.measure == "january" for series in found):
+        wanted = list(range(first_year, last + 1))
+        everything = {"keep": [f"year={first_year}-{last_year}"]}
+        advice = f"{flag('keep', everything['keep'])} reads them too"
+        if not wanted:
+            raise WrongKind(f"{context.place} holds projections, not observed years; {advice}.", everything)
+        context.notes.append(f"{context.place}: the years after {last} are projections and were left out; {advice}.")
+    else:
+        return found
+    return [kept for series in found if (kept := series.in_years(wanted))]

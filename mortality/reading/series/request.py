@@ -1,0 +1,81 @@
+"""What the caller asked for, and which of it the files have had a use for."""
+
+import unicodedata
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from mortality.data.countries import HMD_CODES, code_for, name_for
+from mortality.reading.layouts.vocabulary import Vocabulary
+from mortality.reading.messages import flag, listing, printable, quote
+from mortality.settings.read_options import ReadOptions
+
+_WOULD_NEED = {
+    "year": "every table has its own years",
+    "measure": "every table says that it holds something else",
+    "per": "no rates are read; counts are scaled with --scale",
+    "scale": "no such counts are read; rates are scaled with --per",
+    "exposure_type": "no exposures or populations are read",
+    "sheets": "no file has sheets",
+}
+_NOT_FOUND = {"columns": "no column, sheet, file or label", "relabel": "no label or cell", "keep": "no column"}
+
+
+def population_key(name: str) -> str:
+    return code_for(name) or unicodedata.normalize("NFKC", printable(name)).casefold().rstrip(".")
+
+
+class Request:
+    """It remembers the populations on offer, to help with a misspelt one, and the options that were `applied`.
+
+    `--measure q` speaks of the rates and leaves a file called `population` alone, unless the request `insists`.
+    """
+
+    def __init__(self, options: ReadOptions, countries: Sequence[str], *, insists: bool = False) -> None:
+        self.options = options
+        self.words = Vocabulary(options)
+        self.insists, self.has_yielded = insists, False
+        self.applied = {"per"} if options.per == 1 else set()
+        self._wanted = {population_key(country): country for country in countries}
+        self._seen: dict[str, str] = {}
+
+    @property
+    def name(self) -> str:
+        name = printable(self.options.name or "")
+        return name.upper() if name.upper() in HMD_CODES else name
+
+    def admits(self, country: str) -> bool:
+        key = population_key(country)
+        self._seen.setdefault(key, country)
+        return not self._wanted or key in self._wanted
+
+    def names(self, country: str) -> bool:
+        """Whether the country was asked for by name."""
+        return population_key(country) in self._wanted
+
+    def unknown_countries(self) -> list[str]:
+        """One message for each country asked for and not found."""
+        held = sorted(self._seen.values())
+        spellings = {text.casefold(): name for name in held for text in (name, name_for(name))}
+        messages = []
+        for key, country in self._wanted.items():
+            if key not in self._seen and held:
+                close = [spellings[text] for text in get_close_matches(country.casefold(), spellings, 3, 0.6)]
+                guess = f" Did you mean {' or '.join(dict.fromkeys(close))}?" if close else ""
+                messages.append(
+                    f"Unknown country {quote(country)}: it is not in these sources.{guess} "
+                    f"Set --countries to some of {listing(held, 60)}."
+                )
+        return messages
+
+    def unused_options(self) -> dict[str, str]:
+        """A message for each option that changed nothing. It may be meant for a population that was not asked for."""
+        messages = {
+            option: f"--{option} names {listing(map(quote, names))}, which {_NOT_FOUND[option]} is called. "
+            "Check the spelling."
+            for option, names in self.words.unmet().items()
+        }
+        if not self._wanted or self._seen.keys() <= self._wanted.keys():
+            for option, reason in _WOULD_NEED.items():
+                if (value := getattr(self.options, option)) and option not in self.applied:
+                    messages[option] = f"{flag(option, value)} has nothing to act on: {reason}. Leave it out."
+        return messages

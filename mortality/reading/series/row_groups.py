@@ -1,0 +1,173 @@
+"""The rows of each population, sex and measure in a table."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from mortality.data.countries import code_for
+from mortality.reading import limits
+from mortality.reading.layouts.columns import usable_figures
+from mortality.reading.layouts.labels import NOT_STATED, YEAR_BASE, axis_code, other_code
+from mortality.reading.layouts.rows import DataRows, note_passed_over
+from mortality.reading.layouts.selection import total_rows
+from mortality.reading.layouts.vocabulary import Meaning, timing_in, understand
+from mortality.reading.limits import check_limit
+from mortality.reading.messages import Fix, Refusal, flag, listing, printable, quote
+from mortality.reading.series.clues import Context
+from mortality.reading.series.request import population_key
+from mortality.reading.series.units import life_expectancies
+from mortality.support.arrays import Ints
+from mortality.support.phrases import counted
+
+
+def with_countries(context: Context, rows: DataRows) -> DataRows:
+    """Only the populations that were asked for."""
+    spellings: dict[str, str] = {}
+
+    def country(label: str) -> str | None:
+        name = context.words.facts.tidy("country", label)
+        fits = 0 < len(name) <= limits.MAX_NAME_LENGTH
+        return code_for(name) or spellings.setdefault(population_key(name), name) if fits else None
+
+    complaint = f"is no name. Give each row one, of at most {limits.MAX_NAME_LENGTH} characters."
+    rows = _interpret(context, rows, "country", country, complaint)
+    which, names = rows.labels["country"]
+    context.overruled(
+        "name", context.request.name and list(map(population_key, names)) != [population_key(context.request.name)]
+    )
+    admitted = np.array([context.request.admits(name) for name in names])
+    # A mistyped name would take its row out of the real population and start a new one.
+    sizes = np.bincount(which)
+    if (strays := admitted & (sizes <= 2) & (sizes * 10 < sizes.max())).any():
+        row = int(np.argmax(strays[which]))
+        raise Refusal(
+            f"{context.table.cells.place(int(rows.positions[row]))}: {quote(names[which[row]])} names a population of "
+            f"only {counted(int(sizes[which[row]]), 'row')}. Correct its spelling, or leave it out with --countries.",
+            *([{"relabel": [f"{names[which[row]]}={names[np.argmax(sizes)]}"]}] if len(names) == 2 else []),
+        )
+    return rows.where(admitted[which])
+
+
+def with_sexes(context: Context, rows: DataRows) -> DataRows:
+    which, labels = rows.labels["sex"]
+    if (unknown := np.array([other_code(t) == NOT_STATED and not context.words.sex(t) for t in labels])[which]).any():
+        note_passed_over(context.table.cells, rows.positions[unknown], "figures of unknown sex", context.notes)
+        rows = rows.where(~unknown)
+
+    def sex(label: str) -> str | None:
+        if not label and "sex" not in context.layout.keys:
+            return context.sex  # The first block's heading stands above the column names.
+        return context.words.sex(label) or context.words.sex(context.facts.tidy("sex", label))
+
+    complaint = "is not a known sex. Write female, male or total, or map it: --columns male=1,female=2."
+    rows = _interpret(context, rows, "sex", sex, complaint, [{"columns": ["male=1", "female=2"]}])
+    option = context.request.options.sex
+    context.overruled("sex", option and rows.labels["sex"][1] != [option])
+    return rows
+
+
+def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str, Meaning]]:
+    """Only the rows of a measure that can be used, and what each of their labels means."""
+    which, labels = rows.labels["measure"]
+    present = {int(at): printable(labels[at]) for at in np.unique(which)}
+    usable = {at: m for at, m in usable_figures(present, [], context.words).items() if m.measure}
+    if "measure" not in context.layout.keys:
+        usable |= {at: Meaning() for at, label in present.items() if not label}
+    others = [label for at, label in present.items() if at not in usable]
+    if not usable and any(understand(label).measure == "expectancy" for label in others):
+        raise life_expectancies(context.place)
+    if not usable:
+        raise Refusal(
+            f"{context.table.cells.place(int(rows.positions[0]), context.layout.keys['measure'])}: {quote(others[0])} "
+            "is not a known measure. Say which label is which, as in --columns deaths=NAME,exposure=NAME.",
+            *({"columns": [f"{role}={label}"]} for role in ("deaths", "m") for label in others[:3]),
+        )
+    if others:
+        context.notes.append(f"{context.place}: passed over the rows of {listing(map(quote, others), 8)}.")
+    rows = rows.where(np.isin(which, list(usable)))
+    rows.labels["measure"] = (rows.labels["measure"][0], [printable(label) for label in labels])
+    return rows, {present[at]: meaning for at, meaning in usable.items()}
+
+
+def with_years(context: Context, rows: DataRows) -> DataRows | None:
+    """For a table without years on its axes: those of its blocks or of its title, if there are any."""
+    which, labels = rows.labels.pop("year", (np.zeros(len(rows.positions), dtype=np.int64), [""]))
+    first = 0 if which[0] else context.year()
+    if first is None:
+        return None
+    rows.axes["year"] = np.array([first, *(axis_code("year", label, context.words) for label in labels[1:])])[which]
+    return rows
+
+
+def with_one_date(context: Context, rows: DataRows) -> tuple[DataRows, list[str]]:
+    """Of populations at several dates in a year, one will do. Also gives a label of the date that is used."""
+    cells, layout = context.table.cells, context.layout
+    if "year" not in layout.keys or len(cells.row(int(rows.positions[0]))[layout.keys["year"]]) < 6:
+        return rows, []
+    which, labels = cells.distinct(rows.positions, layout.keys["year"])
+    timings = [timing_in(label) for label in labels]
+    best = next((timing for timing in ("january", "december", "midyear") if timing in timings), None)
+    years = {axis_code("year", label, context.words) // YEAR_BASE for label in labels if label.strip()}
+    if best is None or len(years) == sum(bool(label.strip()) for label in labels):
+        return rows, labels[:1] if len(set(filter(None, timings))) == 1 else []
+    kept = np.array([timing == best for timing in timings])[which]
+    note_passed_over(
+        cells, rows.positions[~kept], f"dates other than {quote(labels[timings.index(best)])}'s", context.notes
+    )
+    return rows.where(kept), [labels[timings.index(best)]]
+
+
+def without_breakdowns(context: Context, rows: DataRows, others: dict[int, list[str]]) -> DataRows:
+    """Where another column splits each figure and also gives the total, the total is the figure."""
+    for column, labels in others.items():
+        found = total_rows(context.table.cells, context.layout, rows.positions, column, labels)
+        if found is None or found[0].all():
+            continue
+        keys = np.array([*rows.axes.values(), *(which for which, _ in rows.labels.values())])
+        if np.unique(keys, axis=1).shape[1] < keys.shape[1]:
+            name = context.layout.header[column] or str(column + 1)
+            context.notes.append(
+                f"{context.place}: only the rows with {quote(found[1])} under {quote(name)} were read; "
+                f"{flag('keep', f'{name}={next(label for label in labels if label != found[1])}')} reads others."
+            )
+            rows = rows.where(found[0])
+    return rows
+
+
+def row_groups(name: str, rows: DataRows) -> Iterator[tuple[dict[str, str], Ints | slice]]:
+    """Each combination of population, sex and measure, with its rows in file order."""
+    combined = np.zeros(len(rows.positions), dtype=np.int64)
+    for which, texts in rows.labels.values():
+        combined = combined * len(texts) + which
+    if not combined.any():
+        yield {key: texts[0] for key, (_, texts) in rows.labels.items()}, slice(None)
+        return
+    order = np.argsort(combined, kind="stable")
+    starts = np.flatnonzero(np.diff(combined[order])) + 1
+    check_limit(name, len(starts) + 1, limits.MAX_POPULATIONS, "populations")
+    for members in np.split(order, starts):
+        yield {key: texts[which[members[0]]] for key, (which, texts) in rows.labels.items()}, members
+
+
+def _interpret(
+    context: Context,
+    rows: DataRows,
+    key: str,
+    meaning_of: Callable[[str], str | None],
+    complaint: str,
+    fixes: Sequence[Fix] = (),
+) -> DataRows:
+    which, labels = rows.labels[key]
+    meanings: dict[str, int] = {}
+    lookup = np.zeros(len(labels), dtype=np.int64)
+    # Commonest first, so that a name keeps its usual spelling.
+    uses = np.bincount(which)
+    for number in np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)]:
+        label = printable(labels[number])
+        new = context.words.relabelled(label)
+        if not (meaning := (new and meaning_of(new)) or meaning_of(label)):
+            row = int(rows.positions[np.argmax(which == number)])
+            place = context.table.cells.place(row, context.layout.keys.get(key))
+            raise Refusal(f"{place}: {quote(labels[number])} {complaint}", *fixes)
+        lookup[number] = meanings.setdefault(meaning, len(meanings))
+    return DataRows(rows.positions, rows.axes, rows.labels | {key: (lookup[which], list(meanings))})

@@ -1,0 +1,82 @@
+"""One measure for one population on a grid of ages and years, as a single table gave it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.labels import AGE_BASE, OPEN, format_age
+from mortality.reading.series.measures import MEASURE_NAMES
+from mortality.support.arrays import Floats, Ints
+from mortality.support.spans import format_spans
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`groups` holds the age codes of `labels`. Groups and years follow on without gaps.
+
+    For 1 January populations, `closing` is the count within the borders of the year before, where they changed.
+    `chosen` says that the user named these figures, `is_named` that the data names their population, and `unused`
+    what the table's other columns of figures are called.
+    """
+
+    country: str
+    sex: str
+    measure: str
+    groups: Ints
+    years: Ints
+    values: Floats
+    closing: Floats | None
+    files: tuple[str, ...]
+    place: str
+    facts: Facts
+    notes: tuple[str, ...]
+    sheet: str | None = None
+    chosen: bool = False
+    is_named: bool = True
+    unused: tuple[str, ...] = ()
+
+    def in_years(self, wanted: Sequence[int]) -> "Series | None":
+        """With the counts that open and close those years, if it is of one day's populations."""
+        kept = np.isin(self.years, wanted)
+        if self.measure in ("january", "december"):
+            kept |= np.isin(self.years + (1 if self.measure == "december" else -1), wanted)
+        if not kept.any():
+            return None
+        span = slice(np.argmax(kept), len(kept) - np.argmax(kept[::-1]))
+        values, closing = np.where(kept, self.values, np.nan)[:, span], self.closing
+        return replace(
+            self, years=self.years[span], values=values, closing=None if closing is None else closing[:, span]
+        )
+
+    @property
+    def ages(self) -> Ints:
+        return self.groups // AGE_BASE
+
+    @property
+    def last_age_is_open(self) -> bool:
+        return bool(self.groups[-1] % AGE_BASE == OPEN)
+
+    @property
+    def widths(self) -> Ints:
+        """Years of age in each group; an open group counts as one."""
+        last = self.groups % AGE_BASE
+        return np.where(last == OPEN, 1, last - self.ages + 1)
+
+    @property
+    def abridged(self) -> bool:
+        return bool(self.widths.max() > 1)
+
+    @property
+    def content(self) -> str:
+        return MEASURE_NAMES[self.measure]
+
+    @property
+    def age_range(self) -> str:
+        grouping = f" in {len(self.groups)} groups" if self.abridged else ""
+        return f"ages {self.ages[0]} to {format_age(self.groups[-1])}{grouping}"
+
+    @property
+    def extent(self) -> str:
+        return f"{format_spans(self.years)}, {self.age_range}"
