@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from openpyxl import Workbook
 
 AGES = np.arange(111)
 YEARS = np.arange(2000, 2004)
@@ -89,3 +90,28 @@ def only(dataset):
 
 def notes(experience):
     return " ".join(experience.notes)
+
+
+def lines(*rows, sep=","):
+    return "".join(sep.join(map(str, row)) + "\n" for row in rows)
+
+
+def by_sex(which, years=YEARS):
+    """Deaths (0) or exposures (1) of each sex."""
+    return {sex: counts(sex, years)[which] for sex in ("female", "male")}
+
+
+def assert_both_sexes(dataset, country, years=YEARS):
+    for sex in ("female", "male"):
+        assert_counts(dataset.get(country, sex), sex, years)
+
+
+def save_sheets(path, sheets):
+    """A workbook from each sheet's name and rows."""
+    book = Workbook(write_only=True)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append([None if cell == "" else cell for cell in row])
+    book.save(path)
+    return path

@@ -1,6 +1,11 @@
+import re
+
+import numpy as np
+import pytest
+
 from mortality.reading.inspection import inspect_sources
 from mortality.settings.read_options import ReadOptions
-from tests.reading.samples import hmd_pair, hmd_text, long_frame, write
+from tests.reading.samples import counts, hmd_pair, hmd_text, long_frame, write
 
 
 def test_it_says_what_was_found_and_what_was_not_used(tmp_path):
@@ -25,3 +30,12 @@ def test_users_text_cannot_drive_the_terminal():
     text = str(inspect_sources([table], ReadOptions()))
     assert "A]0;xB" in text
     assert text.replace("\n", "").isprintable()
+
+
+def test_it_shows_figures_that_a_user_can_check():
+    deaths, exposures = counts()
+    text = " ".join(str(inspect_sources([long_frame()], ReadOptions(name="A", sex="male"))).split())
+    assert f"deaths {deaths[65, -1]:,} (A male, age 65 in 2003)" in text
+    shown = re.search(rf"male in 2003: {deaths[:, -1].sum():,.0f} deaths, e65 ([\d.]+)", text)
+    survivors = np.exp(-np.cumsum((deaths / exposures)[65:, -1]))
+    assert float(shown[1]) == pytest.approx(0.5 + survivors.sum(), abs=0.03)

@@ -15,6 +15,7 @@ from mortality.support.spans import format_spans
 
 _DAYS = {"january": "1 January of each year and the next", "december": "31 December of each year and the one before"}
 _WIDEST_GROUP = 10
+_NOBODY_OLDER = 110
 _CELLS_TO_DATE_BY = 10
 
 
@@ -94,7 +95,7 @@ def last_age_looks_open(series: Series, counts: Floats) -> bool:
 
 
 def _with_open_end(series: Series) -> Series:
-    if series.measure in RATES or not last_age_looks_open(series, series.values):
+    if series.measure in RATES or not (series.ages[-1] >= _NOBODY_OLDER or last_age_looks_open(series, series.values)):
         return series
     return replace(series, groups=np.append(series.groups[:-1], series.ages[-1] * AGE_BASE + OPEN))
 

@@ -184,7 +184,7 @@ def _test_for(axis: str, below: Rows, words: Vocabulary) -> Callable[[int], bool
 def _loose(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
     """Ages are known by labels like `85+`, and years by standing under no name. Without years, it is of one year."""
     header, below = _header(rows, number), rows[number + 1 :]
-    if any(map(looks_numeric, rows[number])) or not any(map(words.column, filter(None, header))):
+    if any(map(looks_numeric, rows[number])) or not usable_figures(dict(enumerate(header)), below, words):
         return
     keys = _keys(header, words)
     guessed = []

@@ -25,7 +25,9 @@ _AGE_WORDS = re.compile(
     rf"^age\b[^\d,:]*[,:]|-? ?(jahrige[rn]?|years?-olds?)|\b({AGE_FILLERS})\b(?!$)|\b(age|old)$"
     rf"|(?<![a-z])({AGE_UNITS})(?![a-z])|^(x|age)(?=\d)|\*+$|(?<=\d) ?v\.?$"
 )
-_INFANT = re.compile(r"infants?|in (1st|first) year|(under|less than) one( year)?( of age)?|sauglinge")
+_INFANT = re.compile(
+    r"infants?|in (1st|first) year|(under|less than) one( year)?( of age)?|moins d.un an|menores de un ano"
+)
 _REMAINING = re.compile(r"y_open|open([ -]ended)?( age)?( class| group| interval)?|classe d'ages? ouverte|offene \w+")
 _WHOLE = r"(\d{1,3})(?:[.,]0+)?"
 _AGE_RANGE = re.compile(rf"{_WHOLE}(?:(?:-|to|t|_|a|bis|til|till|do|t/m){_WHOLE})?")

@@ -13,6 +13,11 @@ HMD_CREDIT = (
 )
 _YEARS = re.compile(r"(?<![\d.,])(?:1[789]|20|21)\d\d(?: ?(?:[-/\u2013]|to) ?(?:\d{4}|\d\d)(?![-/]\d))?(?!\d|[.,]\d)")
 _FORMAT_WORD = re.compile(r"\d+x\d+|long|wide|matrix|stats|lt|sheet\d*|\(\d+\)|[fm]|population5|per\d*|10{3,}")
+_WITH_ITS_DATE = re.compile(
+    r"(?<![a-z])((mid.?year|mean|average).)?pop(ulation)?(?![a-z])"
+    r"(.mid.?year|.((on|at).)?((0?1|3[01])(st)?.?)?(jan(uary)?|june?|july?|dec(ember)?)(?![a-z])(.?(1|31)(st)?(?!\d))?)?",
+    re.I,
+)
 _LEFTOVERS = ("and", "&", "mortality", "central", "initial")
 _VERSION = re.compile(r"(^|_)(old|new|copy|final|backup|bak|orig|original|updated|revised|latest|v\d+|\d)(?=_|$)", re.I)
 
@@ -28,7 +33,7 @@ def without_years(text: str) -> str:
 
 def without_descriptions(stem: str) -> str:
     """What is left of a file, folder or sheet name once measures, sexes and grids are taken out."""
-    parts = [part for part in re.split(r"[\s_.,-]+", stem) if part]
+    parts = [part for part in re.split(r"[\s_.,-]+", _WITH_ITS_DATE.sub("population", stem)) if part]
     is_described = [
         _FORMAT_WORD.fullmatch(fold(part)) or (understand(part).exact and fold(part) not in PLAIN_FIGURES)
         for part in parts
@@ -39,7 +44,7 @@ def without_descriptions(stem: str) -> str:
         part for part, drop in zip(parts, is_described, strict=True) if not drop and fold(part) not in _LEFTOVERS
     )
     # `old` and `copy` name no population, though they may tell two of a fund's apart.
-    bare = re.sub(r"_?(HMD|1_(jan|january)|31_(dec|december))$", "", _VERSION.sub("", name), flags=re.I).strip("_")
+    bare = re.sub(r"_?HMD$", "", _VERSION.sub("", name), flags=re.I).strip("_")
     return bare if not bare or code_for(bare) else name
 
 

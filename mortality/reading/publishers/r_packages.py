@@ -46,7 +46,9 @@ def _long(grids: Mapping[str, Any], ages: Any, years: Any, label: str, series: s
     said = understand(series)
     sex = said.sex if said.exact else None
     labels = {"country": label if sex else f"{label} {series}".strip(), "sex": sex}
-    figures: dict[str, Any] = {name: np.ma.filled(np.ma.asarray(grid, dtype=float), np.nan).T.ravel() for name, grid in grids.items()}
+    figures: dict[str, Any] = {
+        name: np.ma.filled(np.ma.asarray(grid, dtype=float), np.nan).T.ravel() for name, grid in grids.items()
+    }
     frame = pd.DataFrame({"year": np.repeat(np.asarray(years), len(ages)), "age": np.tile(ages, len(years)), **figures})
     return frame.replace(np.inf, np.nan).assign(**{key: text for key, text in labels.items() if text})
 

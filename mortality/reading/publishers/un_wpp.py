@@ -11,7 +11,7 @@ import numpy as np
 from mortality.data.countries import code_for
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.facts import Facts
-from mortality.reading.layouts.vocabulary import timing_in
+from mortality.reading.layouts.vocabulary import timing_in, understand
 
 _LATEST_REVISION = 2024
 _PLACE = "Region, subregion, country or area *"
@@ -31,6 +31,8 @@ def recognise(table: Table) -> Facts | None:
     if "exposure" in table.file.path.name.lower():
         columns |= {name: f"{sex} exposure" for name, sex in _FIGURES.items()}
 
+    subjects = [line for line in table.top if _PLACE in header and not re.search("Prospects|Division|POP/DB", line)]
+
     @cache
     def codes() -> dict[str, str]:
         at = [column for column, name in enumerate(header) if name in ("Location", _PLACE) or name.startswith("ISO3")]
@@ -45,6 +47,7 @@ def recognise(table: Table) -> Facts | None:
 
     return Facts(
         credit=f"United Nations, Population Division. World Population Prospects {revision}. CC BY 3.0 IGO.",
+        measure=next(filter(None, (understand(line).measure for line in subjects)), None),
         timing=timing_in(table.file.path.stem) or _timing(table, header),
         scale=1000,
         last_observed=revision - 1,

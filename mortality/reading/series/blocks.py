@@ -52,8 +52,8 @@ def check_header(context: Context) -> None:
             if code < 0 and code not in (TOTAL, PARTIAL) and label[:1].isdigit():
                 error = WrongKind if all(is_period(labels[c]) for c in layout.figures) else Refusal
                 raise error(f"{cells.place(layout.row, column)}: {quote(label)} {why_unreadable(axis, label)}")
-        first = min(layout.figures)
-        if any(c < first and layout.header[c] == layout.header[first] for c in labels if not layout.headings[c].label):
+        first, repeated = min(layout.figures), {layout.header[column] for column in layout.figures}
+        if any(c < first and layout.header[c] in repeated for c in labels if not layout.headings[c].label):
             raise Refusal(
                 f"{cells.place(layout.row, first)}: the {axis}s do not start above the first of their columns. "
                 "Move each there, or repeat it above every column."

@@ -16,6 +16,7 @@ from mortality.reading.layouts.labels import YEAR_BASE, axis_code, is_period
 from mortality.reading.layouts.titles import name_from_path, without_descriptions, without_years, worded_stem, years_in
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, understand
 from mortality.reading.messages import WrongKind, quote
+from mortality.reading.series.measures import DENOMINATORS
 from mortality.reading.series.request import Request, population_key
 
 
@@ -50,8 +51,10 @@ class Context:
 
     @cached_property
     def stem(self) -> str:
-        is_needed = not any(meaning.measure for meaning in self.layout.figures.values())
-        return worded_stem(self.table.file) if is_needed else self.table.file.path.stem
+        """The name of a file that is whole in itself stays in one piece: `FundDeaths`."""
+        measures = {meaning.measure for meaning in self.layout.figures.values()} - {None}
+        is_half = measures <= {"deaths"} or measures <= set(DENOMINATORS)
+        return worded_stem(self.table.file) if is_half else self.table.file.path.stem
 
     @cached_property
     def captions(self) -> list[str]:
