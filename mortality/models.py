@@ -17,15 +17,21 @@ _FEWEST_MODERN_YEARS = 20
 
 @dataclass(frozen=True)
 class Window:
-    """The years that a model is fitted to. `suffix` tells its parameters from the modern window's."""
+    """The years that a model is fitted to. `suffix` tells its parameters from the modern window's.
+
+    `length` holds within the user's years too; `usual_length` only if the user gives no first year.
+    """
 
     suffix: str = ""
     all_reliable_years: bool = False
     length: int | None = None
+    usual_length: int | None = None
 
     def first_year(self, country: str, last_year: int, chosen: int | None) -> int:
         if chosen is not None:
             start = chosen
+        elif self.usual_length is not None:
+            start = last_year - self.usual_length + 1
         elif self.all_reliable_years:
             start = _RELIABLE_FROM.get(country, 0)
         else:
@@ -57,8 +63,14 @@ class Member:
 
 @dataclass(frozen=True)
 class Model:
-    """Paths come from the members in equal shares."""
+    """Paths come from the members in equal shares. A run without --models has those that are `by_default`."""
 
     name: str
     summary: str
     members: tuple[Member, ...]
+    family: str = "other"
+    by_default: bool = True
+
+    @property
+    def has_own_structure(self) -> bool:
+        return [member.structure.name for member in self.members] == [self.name]

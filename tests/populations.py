@@ -29,6 +29,13 @@ def population(country="AAA", sex="female", *, years=(1960, 2019), fall=0.015, s
     return Experience.from_counts(country, sex, ages, all_years, deaths, exposures, source=source).select(years=years)
 
 
+def paired(experience):
+    """With a made-up other sex among its companions."""
+    years, sex = experience.years[[0, -1]], "male" if experience.sex == "female" else "female"
+    other = population(experience.country, sex, years=years, size=np.nanmax(experience.exposures), seed=9)
+    return Dataset((experience, other)).populations[0]
+
+
 def with_deaths_scaled(experience, years, factor):
     factors = np.where(np.isin(experience.years, years), factor, 1.0)
     return replace(experience, deaths=experience.deaths * factors, rates=experience.rates * factors)

@@ -12,33 +12,42 @@ from mortality.diagnostics.unit_roots import adf, adf_gls, kpss
 from mortality.forecast.fitting import Basis
 from mortality.processes.history import History
 from mortality.results.tables import Tables, stack
+from mortality.structures.cbd import CBD
+from mortality.structures.lee_carter import LEE_CARTER
 from mortality.support.spans import format_spans
 
 ADJUSTED = "-adjusted"
+_PLAIN_STRUCTURES = (LEE_CARTER.name, CBD.name)
 
 
 def notes(level: str, subject: str, messages: list[str] | tuple[str, ...]) -> Tables:
     return {"notes": pd.DataFrame({"level": level, "subject": subject, "message": list(messages)})}
 
 
+def _label(history: History, name: str) -> str:
+    """Lee-Carter's and CBD's indexes go by their names; any other has its structure's in front."""
+    return name if history.structure in _PLAIN_STRUCTURES else f"{history.structure} {name}"
+
+
 def outlier_tables(basis: Basis) -> Tables:
     parts = []
-    for name in basis.history.names:
+    for name in basis.fit.charted_indexes:
+        label = _label(basis.history, name)
         found = attempt(partial(basis.history.outliers, name))
         if isinstance(found, Setback):
-            parts.append(notes("warning", name, [f"Outliers were not searched for. {found.reason}"]))
+            parts.append(notes("warning", label, [f"Outliers were not searched for. {found.reason}"]))
             continue
         summary = {
-            "index": name,
+            "index": label,
             "order": str(found.after),
             "threshold": found.threshold,
             "outliers": len(found.outliers),
         }
         adjusted = found.adjusted.dropna()
-        parts.append({"outliers": found.to_frame().assign(index=name)})
+        parts.append({"outliers": found.to_frame().assign(index=label)})
         parts.append({"outlier_fits": pd.DataFrame([summary | found.diagnostics()])})
         if found.outliers:
-            series = {"series": name + ADJUSTED, "year": adjusted.index, "value": adjusted.to_numpy()}
+            series = {"series": label + ADJUSTED, "year": adjusted.index, "value": adjusted.to_numpy()}
             parts.append({"history": pd.DataFrame(series)})
     return stack(parts)
 
@@ -46,11 +55,12 @@ def outlier_tables(basis: Basis) -> Tables:
 def test_tables(basis: Basis) -> Tables:
     """Every test on each index and, if it has outliers, again on the adjusted index."""
     history, parts = basis.history, []
-    for name in history.names:
+    for name in basis.fit.charted_indexes:
         versions = (False, True) if _outlier_years(history, name) else (False,)
         rows = [row for adjusted in versions for row in _test_rows(history, name, adjusted)]
         parts.append({"tests": pd.DataFrame(rows)})
-        parts.append(notes("warning", name, _disagreement(history, name) if len(versions) == 2 else []))
+        if len(versions) == 2 and history.structure in _PLAIN_STRUCTURES:  # no model follows the others' verdicts
+            parts.append(notes("warning", name, _disagreement(history, name)))
     return stack(parts)
 
 
@@ -95,7 +105,7 @@ def _test_rows(history: History, name: str, adjusted: bool) -> list[dict[str, ob
         result = attempt(run)
         row = dict(vars(result)) if isinstance(result, Setback) else result.to_row() | {"status": "ok"}
         row["null_hypothesis"] = row.pop("null", None)  # as a column name, SQL would read `null` as the value
-        rows.append({"index": name + ADJUSTED * adjusted, "test": test} | row)
+        rows.append({"index": _label(history, name) + ADJUSTED * adjusted, "test": test} | row)
     return rows
 
 

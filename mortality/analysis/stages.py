@@ -1,5 +1,6 @@
 """One population's stages, in order: fit, outliers, tests, calibrate, simulate."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -13,21 +14,26 @@ from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.fitting import Basis, Fitter
 from mortality.forecast.measures import HEADLINE_AGE, Samples, sample, sample_measures
+from mortality.forecast.reference import fitter_for, population_of
 from mortality.forecast.simulation import CalibratedModel, Paths, Refits, calibrate
-from mortality.models import MODERN
+from mortality.models import Member
+from mortality.processes.fixed_trends import random_walk
 from mortality.results.tables import Tables
 from mortality.settings.assumptions import Assumptions
+from mortality.structures.base import SharedFits
 from mortality.structures.cbd import CBD
 from mortality.structures.lee_carter import LEE_CARTER
 from mortality.support.arrays import Floats, Ints
 
 FAN_BLOCKS = 8  # 2,000 paths draw a smooth chart; the tables use every path
 E65_PERIOD = "e65_period"
+_PLAIN_LEE_CARTER, _PLAIN_CBD = Member(LEE_CARTER, random_walk), Member(CBD, random_walk)
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`tested` are the modern-window fits, whose indexes the outlier search and the tests report on."""
+    """The outlier search and the tests report on the `tested` fits: Lee-Carter and CBD on the modern window, and
+    each structure that a model has to itself."""
 
     fitter: Fitter
     tested: tuple[Basis, ...]
@@ -36,7 +42,7 @@ class Analysis:
 
     @property
     def experience(self) -> Experience:
-        return self.fitter.experience
+        return population_of(self.fitter)
 
     @property
     def assumptions(self) -> Assumptions:
@@ -59,17 +65,28 @@ class BlockSample:
 Shard = list[dict[str, BlockSample | Setback]]
 
 
-def fit_structures(experience: Experience, assumptions: Assumptions) -> Analysis:
-    """Raises if no model's structure can be fitted; a lesser failure shows on the models that it hits."""
-    fitter = Fitter(experience, assumptions)
-    members = [member for model in find_models(assumptions.models) for member in model.members]
-    families = dict.fromkeys(CBD if member.structure is CBD else LEE_CARTER for member in members)
-    modern = [attempt(partial(fitter.basis, replace(members[0], structure=each, window=MODERN))) for each in families]
-    outcomes = modern + [attempt(partial(fitter.basis, member)) for member in members]
+def fit_structures(experience: Experience, assumptions: Assumptions, shared: SharedFits | None = None) -> Analysis:
+    """Raises if no structure can be fitted; a lesser failure shows on the models that it hits.
+
+    `shared` comes from `fit_common_trends`.
+    """
+    fitter = fitter_for(experience, assumptions)
+    fitter.shared.update(shared or {})
+    models = find_models(assumptions.models)
+
+    def fitted(members: Iterable[Member]) -> list[Basis | Setback]:
+        return [attempt(partial(fitter.basis, member)) for member in members]
+
+    others = [member for model in models if not model.has_own_structure for member in model.members]
+    plain = dict.fromkeys(_PLAIN_CBD if member.structure is CBD else _PLAIN_LEE_CARTER for member in others)
+    tested = fitted([*plain, *(model.members[0] for model in models if model.has_own_structure)])
+    if not plain and all(isinstance(each, Setback) and each.status == "skipped" for each in tested):
+        tested += fitted([_PLAIN_LEE_CARTER])
+    outcomes = tested + fitted(others)
     setbacks = [each for each in outcomes if isinstance(each, Setback)]
     if len(setbacks) == len(outcomes):
         raise InputError(setbacks[0].reason)
-    return Analysis(fitter, tuple(each for each in modern if isinstance(each, Basis)))
+    return Analysis(fitter, tuple(each for each in tested if isinstance(each, Basis)))
 
 
 def find_outliers(analysis: Analysis) -> Analysis:

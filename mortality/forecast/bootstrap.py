@@ -18,7 +18,7 @@ def bootstrap(fit: Fit, kind: str, count: int, rng: np.random.Generator) -> Para
     if kind == "poisson":
         return fit.refit(rng.poisson(deaths, (count, *deaths.shape)).astype(float))
     known = exposures > 0
-    residuals = rng.choice(fit.residuals[known], (count, int(known.sum())))
+    residuals = rng.choice(fit.residuals[np.isfinite(fit.residuals)], (count, int(known.sum())))
     resampled = np.zeros((count, *deaths.shape))
     resampled[:, known] = deaths_with_residuals((exposures * fit.fitted_rates)[known], residuals)
     return fit.refit(resampled)

@@ -6,16 +6,17 @@ import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
+from mortality.forecast.companions import aligned_companions
 from mortality.forecast.shocks import Shock, onsets, without_shocks
 from mortality.models import MODERN, Member, Window
 from mortality.processes.history import History
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import stand_in_counts
-from mortality.structures.base import Fit, Structure
+from mortality.structures.base import Fit, SharedFits, Structure
 from mortality.structures.cells import require_trend_years
 from mortality.support.spans import OPEN_END, parse_span, parse_spans
 
-CALM = "-calm"
+CALM, RAW = "-calm", "-raw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ def prepared(data: Experience, assumptions: Assumptions, calm: bool) -> tuple[Ex
 class Fitter:
     experience: Experience
     assumptions: Assumptions
+    shared: SharedFits = field(default_factory=dict, repr=False, kw_only=True)
     _fitted: dict[tuple[str, int, bool], Basis | MortalityError] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -69,12 +71,12 @@ class Fitter:
     def basis(self, member: Member) -> Basis:
         """Windows that come to the same years share one fit."""
         data, notes = self._select(member.structure, member.window)
-        adjusts = self.assumptions.test_adjusted if isinstance(member.adjusts_shocks, str) else member.adjusts_shocks
-        calm = adjusts and bool(onsets(data, self.assumptions.outlier_threshold))
+        calm = self._is_calm(member, data)
         key = (member.structure.name, int(data.years[0]), calm)
         if key not in self._fitted:
             is_modern = data.years[0] == self._select(member.structure, MODERN)[0].years[0]
-            suffix = ("" if is_modern else member.window.suffix) + CALM * calm
+            suffix = "" if is_modern else member.window.suffix
+            suffix += RAW * (not member.adjusts_shocks) if member.structure.usually_calm else CALM * calm
             try:
                 self._fitted[key] = self._fit(member.structure, suffix, data, notes, calm)
             except MortalityError as error:
@@ -82,6 +84,24 @@ class Fitter:
         if isinstance(outcome := self._fitted[key], MortalityError):
             raise outcome
         return outcome
+
+    def data_for(self, member: Member) -> Experience:
+        """What its structure is fitted to."""
+        data = self._select(member.structure, member.window)[0]
+        return self._prepared(member.structure, data, self._is_calm(member, data))[0]
+
+    def _is_calm(self, member: Member, data: Experience) -> bool:
+        adjusts = self.assumptions.test_adjusted if isinstance(member.adjusts_shocks, str) else member.adjusts_shocks
+        return adjusts and bool(onsets(data, self.assumptions.outlier_threshold))
+
+    def _prepared(self, structure: Structure, data: Experience, calm: bool) -> tuple[Experience, tuple[Shock, ...]]:
+        ready, shocks = prepared(data, self.assumptions, calm)
+        if structure.links:
+            companions = aligned_companions(
+                data, structure.links, self.assumptions, lambda each: prepared(each, self.assumptions, calm)[0]
+            )
+            ready = replace(ready, companions=companions)
+        return ready, shocks
 
     def _select(self, structure: Structure, window: Window) -> tuple[Experience, list[str]]:
         ages, notes = structure.default_ages, []
@@ -92,17 +112,18 @@ class Fitter:
                 notes.append(f"This structure does not suit young ages, so it is fitted from age {ages[0]}.")
         if ages[0] > min(ages[1], self.experience.ages[-1]) or ages[1] < self.experience.ages[0]:
             reason = f"{self.experience.label} has no ages from {ages[0]} up to {ages[1]} to fit. Change --ages."
-            raise NotApplicable(reason) if structure.youngest_age else InputError(reason)
+            raise NotApplicable(reason) if structure.default_ages[0] else InputError(reason)
         return select_data(self.experience, self.assumptions, window, ages), notes
 
     def _fit(self, structure: Structure, suffix: str, data: Experience, notes: list[str], calm: bool) -> Basis:
-        data, shocks = prepared(data, self.assumptions, calm)
+        data, shocks = self._prepared(structure, data, calm)
         notes += [stand_in_counts.NOTE] * data.has_stand_in_counts
-        fit = structure.fit(data, self.assumptions)
+        sharing = structure.fit_sharing
+        fit = sharing(data, self.assumptions, self.shared) if sharing else structure.fit(data, self.assumptions)
         if not fit.converged:
             raise InputError(
                 f"The {structure.name} fit to {data.label} did not converge: the deaths are too few or too "
-                "erratic. Narrow --ages to where deaths are common, or use --fit svd."
+                "erratic. Narrow --ages to where deaths are common, use --fit svd, or give a --reference."
             )
         whole = self._history(structure, fit, shocks, 0, OPEN_END)
         chosen = self._history(structure, fit, shocks, *parse_span(self.assumptions.trend_years or "0-"))

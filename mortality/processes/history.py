@@ -22,6 +22,7 @@ _T = TypeVar("_T")
 # Over a longer span the early noise is several times today's, and would hide a recent pandemic.
 _LONGEST_WITH_ONE_VARIANCE = 100
 _WARY_THRESHOLD = 2.5
+_LONGEST_SHOCK = 7  # years from its onset to the recovery
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,14 @@ class History:
             return self.outliers(name)
         except NotApplicable:
             return None
+
+    def rises(self, name: str) -> OutlierAnalysis | None:
+        """The outliers that raise a level of mortality, and the recoveries from them. A lone fall is the trend's."""
+        if (found := self.searched_outliers(name)) is None:
+            return None
+        onsets = [each.year for each in found.outliers if each.size > 0]
+        kept = (each for each in found.outliers if any(0 <= each.year - year <= _LONGEST_SHOCK for year in onsets))
+        return replace(found, outliers=tuple(kept))
 
     def lasting_share(self, name: str, sigma: float) -> float:
         """Of a random walk's `sigma`: chance deaths move the index in one year and back in the next, and do not last.

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import lapack
 from scipy.special import softmax
 
-from mortality.diagnostics.arima import Arima, ArimaFit, Differencing, Likelihood, best_candidate, fit_candidates
+from mortality.diagnostics.arima import Arima, ArimaFit, Likelihood, best_candidate, fit_candidates
+from mortality.diagnostics.forecaster import Forecaster
 from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
 from mortality.processes.history import History
-from mortality.support.arrays import Bools, Floats, Ints, random_stream
+from mortality.support.arrays import Floats, Ints, random_stream
 
 RANDOM_WALK = [(0, 0)]
 _PROPOSALS, _ARMA_DRAWS = 48, 8
@@ -28,11 +28,12 @@ class Trend:
     level_breaks: bool = False
     slope_breaks: bool = True
     outliers: OutlierAnalysis | None = None
+    has_slope: bool = True
 
     def line(self, ahead: int = 0) -> dict[str, Floats]:
         """Terms that vanish after the break, so that `slope` and `level` are today's."""
         years = np.arange(self.years[0], self.years[-1] + ahead + 1, dtype=float)
-        terms = {"slope": years - self.years[-1]}
+        terms = {"slope": years - self.years[-1]} if self.has_slope else {}
         if not self.has_unit_root:
             terms["level"] = np.ones_like(years)
         if self.break_year is not None and self.slope_breaks:
@@ -44,33 +45,6 @@ class Trend:
     def regressors(self, ahead: int = 0) -> Floats:
         shocks = [] if self.outliers is None else [self.outliers.patterns(ahead)]
         return np.column_stack([*self.line(ahead).values(), *shocks])
-
-
-@dataclass(frozen=True, eq=False)
-class Forecaster:
-    """The future given the past, for fixed ARMA terms, as matrices that act on any history."""
-
-    mean: Floats  # steps x years
-    noise: Floats  # steps x steps, per unit of sigma
-    trend_error: Floats  # steps x regressors, per unit of sigma
-    residuals: Floats  # years x years, scaled so that the norm of the result is sigma
-
-    @classmethod
-    def of(cls, errors: Arima, known: Bools, regressors: Floats, scale: Floats | None) -> "Forecaster":
-        past, steps = len(known), len(regressors) - len(known)
-        scale = None if scale is None else np.r_[scale, np.ones(steps)]
-        differencing = Differencing(np.r_[known, np.ones(steps, dtype=bool)], errors.order[1], scale)
-        whitener = differencing.whiten(errors, differencing.operator)[0]
-        seen = whitener[:-steps, :past]
-        noise = lapack.dtrtri(whitener[-steps:, past:], lower=True)[0]
-        carried = -noise @ whitener[-steps:, :past]
-        basis, triangle = np.linalg.qr(seen @ regressors[:past])
-        # Signs fixed, so that the first column is the slope's error for every index.
-        signs = np.where(triangle.diagonal() < 0, -1.0, 1.0)
-        basis, triangle = basis * signs, triangle * signs[:, None]
-        trend_error = (regressors[past:] - carried @ regressors[:past]) @ np.linalg.pinv(triangle)
-        residuals = (seen - basis @ (basis.T @ seen)) / np.sqrt(len(seen) - regressors.shape[1])
-        return cls(carried + trend_error @ (basis.T @ seen), noise, trend_error, residuals)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from mortality.catalogue import RECOMMENDED
+from mortality.catalogue import RECOMMENDED, by_family
 from mortality.report.rows import PopulationKey, Row, by_population, records
 
 
@@ -46,6 +46,12 @@ class Overview:
     @cached_property
     def recommended(self) -> Row | None:
         return next((model for model in self.models if model["model"] == self.row["recommended"]), None)
+
+    @cached_property
+    def families(self) -> dict[str, list[Row]]:
+        """The models beside the recommended one, under their families' titles."""
+        rows = {model["model"]: model for model in self.models if model is not self.recommended}
+        return {title: [rows[name] for name in names] for title, names in by_family(rows).items()}
 
     @cached_property
     def setbacks(self) -> list[Remark]:

@@ -5,7 +5,7 @@ from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from mortality.catalogue import BASELINE
+from mortality.catalogue import BASELINE, by_family
 from mortality.report.overview import Overview, Remark, overviews
 from mortality.report.rows import Row
 from mortality.report.scores import Scoreboard, scoreboards
@@ -29,10 +29,12 @@ def comparison_table(result: RunResult) -> RenderableType:
         parts = [part for population in populations for part in _every_model(population)]
     else:
         parts = [_recommended_models(populations), *_setbacks(populations)]
+    year = result.info.settings.valuation_year or "the first projected year"
+    ranges = "Beside a family: the range of its medians. " * (len(populations) <= _FEW_POPULATIONS)
     key = (
-        "Medians and 95% intervals for those aged 65 in the first projected year, at "
-        f"{100 * result.info.settings.interest:g}% interest. Spread: the range of the models' annuity values. "
-        "! has a warning in the report."
+        f"Medians and 95% intervals for those aged 65 in {year}, at "
+        f"{100 * result.info.settings.interest:g}% interest. {ranges}Spread: the range of the models' annuity "
+        "values. ! has a warning in the report."
     )
     return Group(*parts, _text(key, "dim"))
 
@@ -63,27 +65,39 @@ def _remark(remark: Remark, place: str = "") -> Text:
 
 
 def _every_model(population: Overview) -> list[RenderableType]:
+    """What to quote and all that bears on it, and only then the other models."""
     parts: list[RenderableType] = [_text(population.label, "bold")]
-    if population.recommended:
-        table = _table("Model", "Years", "Break", "Life expectancy", "Annuity")
-        for model in population.models:
-            name = _flagged(model["model"], bool(model["warning"]))
-            if model["status"] != "ok":
-                table.add_row(name, _text(model["status"], _STYLES[model["status"]]))
-                continue
-            table.add_row(
-                name,
-                span(model["first_year"], model["last_year"]),
-                str(model["break_year"] or ""),
-                _estimate(model, "e65"),
-                _estimate(model, "annuity65"),
-                style="bold" if model is population.recommended else None,
-            )
-        spread = population.row["annuity_spread_percent"]
-        summary = f"Quote {population.recommended['model']}. " + ("" if spread is None else f"Spread {spread:.1f}%. ")
-        parts += [table, _text(summary + (population.row["verdict"] or ""))]
-    warnings = [remark for remark in population.leading if remark.kind == "warning"]
-    return [*parts, *map(_remark, population.setbacks + warnings), Text()]
+    warnings = [_remark(remark) for remark in population.leading if remark.kind == "warning"]
+    if (quoted := population.recommended) is None:
+        return [*parts, *map(_remark, population.setbacks), *warnings, Text()]
+    headline = _text(f"Quote {quoted['model']}", "bold")
+    if quoted["e65"] is not None:
+        headline += Text.assemble(
+            ": life expectancy ", _estimate(quoted, "e65"), ", annuity ", _estimate(quoted, "annuity65")
+        )
+    table = _table("Model", "Years", "Break", "Life expectancy", "Annuity")
+    table.add_row(*_model_cells(quoted), style="bold")
+    for title, models in population.families.items():
+        table.add_section()
+        table.add_row(_text(title, "bold italic"), "", "", _range(models, "e65"), _range(models, "annuity65"))
+        for model in models:
+            table.add_row(*_model_cells(model))
+    spread = population.row["annuity_spread_percent"]
+    summary = ("" if spread is None else f"Spread {spread:.1f}%. ") + (population.row["verdict"] or "")
+    return [*parts, headline.append("."), *warnings, table, _text(summary), *map(_remark, population.setbacks), Text()]
+
+
+def _model_cells(model: Row) -> list[Text | str]:
+    name = _flagged(model["model"], bool(model["warning"]))
+    if model["status"] != "ok":
+        return [name, _text(model["status"], _STYLES[model["status"]])]
+    years, break_year = span(model["first_year"], model["last_year"]), str(model["break_year"] or "")
+    return [name, years, break_year, _estimate(model, "e65"), _estimate(model, "annuity65")]
+
+
+def _range(models: list[Row], measure: str) -> Text:
+    medians = [model[measure] for model in models if model[measure] is not None]
+    return _text(f"{figure(min(medians))} to {figure(max(medians))}" if len(medians) > 1 else "", "italic")
 
 
 def _recommended_models(populations: list[Overview]) -> Table:
@@ -122,15 +136,18 @@ def _nothing_scored(result: RunResult) -> list[RenderableType]:
 
 def _scores(board: Scoreboard, populations: list[Overview]) -> list[RenderableType]:
     table = _table("Model", "Forecasts", *(f"Held,\n{sex}" for sex in board.sexes), "Bias", "CRPS", f"vs\n{BASELINE}")
-    for row in board.rows:
-        table.add_row(
-            _text(row["model"]),
-            f"{row['forecasts']:,}",
-            *(figure(row[f"coverage_{sex}"], 0, "%") for sex in board.sexes),
-            signed(row["bias"]),
-            figure(row["crps"], 3),
-            signed(row["crps_change"], 0, "%"),
-        )
+    rows = {row["model"]: row for row in board.rows}
+    for names in by_family(rows).values():
+        table.add_section()
+        for row in map(rows.__getitem__, names):
+            table.add_row(
+                _text(row["model"]),
+                f"{row['forecasts']:,}",
+                *(figure(row[f"coverage_{sex}"], 0, "%") for sex in board.sexes),
+                signed(row["bias"]),
+                figure(row["crps"], 3),
+                signed(row["crps_change"], 0, "%"),
+            )
     simulated = sum(bool(population.row["simulated"]) for population in populations)
     title = f"{measure_name(board.measure)}: backtest of {counted(len(populations), 'population')}"
     key = (

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -54,8 +54,6 @@ class Parameters(ABC):
 class Fit(ABC):
     """A structure fitted to one population. `notes` records every repair."""
 
-    index_names: ClassVar[tuple[str, ...]]
-
     experience: Experience
     method: str
     point: Parameters
@@ -64,9 +62,18 @@ class Fit(ABC):
     variance_explained: float | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    @abstractmethod
+    def index_names(self) -> tuple[str, ...]:
+        """The level of mortality comes first."""
+
     @abstractmethod
     def refit(self, observations: Floats) -> Parameters:
         """Fit each of a batch of resampled grids: deaths where there are counts, else rates."""
+
+    def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+        """Each set as one path, with a draw of what no index carries, such as the effects of future cohorts."""
+        return parameters
 
     def link(self, rates: Floats) -> Floats:
         return np.log(rates)
@@ -179,11 +186,23 @@ class Fit(ABC):
         )
 
 
+# Fits that several populations need, by the checksum of the data fitted. They save work and change no figure.
+SharedFits = dict[str, Fit]
+
+
 @dataclass(frozen=True)
 class Structure:
-    """A named way to fit, with the ages it suits. Asked to start below `youngest_age`, it keeps its default."""
+    """A named way to fit, with the ages it suits. Asked to start below `youngest_age`, it keeps its default.
+
+    One that is `usually_calm` keeps its plain name when a shock is taken out of its data. One that `links` the
+    population to its other sex, or to its group too, gets them aligned and prepared as the population is.
+    `fit_sharing` is `fit` for a structure that can use, and add to, the fits that populations share.
+    """
 
     name: str
     fit: Callable[[Experience, Assumptions], Fit]
     default_ages: tuple[int, int]
     youngest_age: int = 0
+    usually_calm: bool = False
+    links: Literal["sexes", "group"] | None = None
+    fit_sharing: Callable[[Experience, Assumptions, SharedFits], Fit] | None = None

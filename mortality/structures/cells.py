@@ -18,7 +18,7 @@ def require_years(experience: Experience) -> None:
     if len(years) < FEWEST_YEARS:
         raise InputError(
             f"{experience.label} has too few years of data: {len(years)} ({format_spans(years)}), and a "
-            f"trend needs at least {FEWEST_YEARS}. Supply more years, or widen --years."
+            f"trend needs at least {FEWEST_YEARS}. Supply more years, widen --years, or borrow one with --reference."
         )
 
 
@@ -62,7 +62,7 @@ def usable(experience: Experience) -> tuple[Experience, list[str]]:
     if np.mean((data.rates > 0).sum(axis=1) >= _FEWEST_CELLS) < 0.5:
         raise InputError(
             f"{data.label} has too few deaths to fit: most ages have deaths in under {_FEWEST_CELLS} years. "
-            "Check the file, or choose --ages where deaths occur."
+            "Check the file, choose --ages where deaths occur, or take the trend from a --reference."
         )
     if len(deathless := data.years[in_use & ~(data.rates > 0).any(axis=0)]):
         raise InputError(

@@ -9,23 +9,23 @@ import mortality
 from mortality.analysis.backtest import backtest_origin, crps, score_table
 from mortality.catalogue import CATALOGUE
 from mortality.settings.assumptions import Assumptions
-from tests.populations import population, with_deaths_scaled
+from tests.populations import paired, population, with_deaths_scaled
 
 FORECAST = ["model", "origin", "horizon", "measure", "median", "lo90", "hi90"]
 
 
 def test_data_after_the_origin_changes_no_forecast():
-    assumptions = Assumptions(paths=100)
+    assumptions = Assumptions(models="all", years="1960-", paths=100)
     true, altered = (
-        backtest_origin(with_deaths_scaled(population(), range(2001, 2020), factor), assumptions, 2000, [5, 10])[
-            "backtest"
-        ]
+        backtest_origin(
+            paired(with_deaths_scaled(population(), range(2001, 2020), factor)), assumptions, 2000, [5, 10]
+        )["backtest"]
         for factor in (1, 1.7)
     )
     assert set(true["model"]) == set(CATALOGUE)
     pd.testing.assert_frame_equal(true[FORECAST], altered[FORECAST], check_exact=True)
     assert (true["observed"] != altered["observed"]).all()
-    at_the_origin = backtest_origin(with_deaths_scaled(population(), [2000], 1.01), assumptions, 2000, [5, 10])
+    at_the_origin = backtest_origin(paired(with_deaths_scaled(population(), [2000], 1.01)), assumptions, 2000, [5, 10])
     assert (at_the_origin["backtest"]["median"] != true["median"]).all()
 
 

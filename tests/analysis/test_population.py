@@ -8,12 +8,12 @@ import mortality
 from mortality.analysis import stages
 from mortality.analysis.population import analyse
 from mortality.analysis.summary import summarise
-from mortality.catalogue import CATALOGUE
+from mortality.catalogue import CATALOGUE, find_models
 from mortality.models import Member, Model
 from mortality.reading import demo
 from mortality.settings.run import Settings
 from mortality.structures.lee_carter import LEE_CARTER
-from tests.populations import population, with_deaths_scaled
+from tests.populations import paired, population, with_deaths_scaled
 
 FIGURES = ["e65", "e65_lo", "e65_hi", "annuity65", "annuity65_lo", "annuity65_hi"]
 
@@ -34,7 +34,7 @@ def simulated():
 
 def test_every_model_gives_ordered_figures(simulated):
     rows = simulated[1]["comparison"]
-    assert list(rows["model"]) == list(CATALOGUE)
+    assert list(rows["model"]) == [model.name for model in find_models([])]
     assert set(rows["status"]) == {"ok"}
     for measure in ("e65", "annuity65"):
         assert ((rows[f"{measure}_lo"] < rows[measure]) & (rows[measure] < rows[f"{measure}_hi"])).all()
@@ -77,7 +77,9 @@ def test_sharding_changes_no_figure_and_the_seed_does():
 
 def test_excluded_years_reach_no_model_and_keep_the_valuation_date():
     years = [1990, 2018, 2019]
-    calm, shocked = (rows_of(with_deaths_scaled(population(), years, factor), exclude_years=years) for factor in (1, 3))
+    calm, shocked = (
+        rows_of(paired(with_deaths_scaled(population(), years, factor)), exclude_years=years) for factor in (1, 3)
+    )
     pd.testing.assert_frame_equal(calm, shocked, check_exact=True)
     assert set(calm["status"]) == {"ok"}
     assert set(calm["projection_year"]) == {2020}

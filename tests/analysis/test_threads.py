@@ -13,15 +13,16 @@ from mortality.catalogue import CATALOGUE
 from mortality.forecast.measures import sample_measures
 from mortality.forecast.simulation import Refits
 from mortality.settings.assumptions import Assumptions
-from tests.populations import population, with_deaths_scaled
+from tests.populations import paired, population, with_deaths_scaled
 
 THREADS = 4
 
 
 @pytest.fixture(scope="module")
 def calibrated():
-    shocked = with_deaths_scaled(population(), [1990], 1.2)
-    return stages.calibrate_models(stages.fit_structures(shocked, Assumptions(paths=100))).calibrated
+    shocked = paired(with_deaths_scaled(population(), [1990], 1.2))
+    assumptions = Assumptions(models="all", years="1960-", paths=100)
+    return stages.calibrate_models(stages.fit_structures(shocked, assumptions)).calibrated
 
 
 @pytest.fixture

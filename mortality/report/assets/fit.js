@@ -5,7 +5,16 @@ const PARAMETER_MEANINGS = {
   b: "How strongly each age follows the index",
   a_trend: "Yearly movement of a",
   b_trend: "Yearly movement of b",
+  g: "What each year of birth adds to the log death rate",
+  A: "The group's typical log death rate at each age",
+  B: "How strongly each age follows the group's index",
+  alpha: "Typical gap to the group's log death rate",
+  beta: "How strongly each age follows the deviation",
+  period_improvement: "Today's yearly fall in q that stays with the age",
+  cohort_improvement: "Today's yearly fall in q that moves with the cohort",
+  long_term_rate: "The yearly fall in q that both converge to",
 };
+const OLDEST_AGE = 200;
 
 function fitPart(population) {
   const { fits, parameters } = population;
@@ -14,7 +23,9 @@ function fitPart(population) {
     fits.some((row) => row[name] != null) ? [[title, (row) => format(row[name]), "number"]] : [];
   return [
     key(`Lee-Carter fits log m(age, year) = a(age) + b(age) k(year) to the death rates m. CBD fits
-      logit q = k1(year) + (age \u2212 mean age) k2(year) to the probabilities of dying q.`),
+      logit q = k1(year) + (age \u2212 mean age) k2(year) to the probabilities of dying q. Cohort models add
+      g(year \u2212 age). Li-Lee adds a population's alpha + beta kappa to its group's A + B K. The functional fits
+      add up age patterns b, each times a score: s for the rates, and r for the gap between the sexes.`),
     chooser("Fit", menuOf(distinct(parameters, "structure")), null, (structure) =>
       parameterCharts(population, structure),
     ),
@@ -41,15 +52,15 @@ function fitPart(population) {
     ]),
     fits.some((row) => row.deviance != null) &&
       key(`*Deviance* is the distance between fitted and observed deaths; *AIC*
-      and *BIC* add a penalty for parameters. Lower is better, but only between fits to the same years and ages.`),
+      and *BIC* add a penalty for parameters. Lower is better, but only between fits to the same years and ages. Cohort
+      fits leave out the corner cohorts, and so compare only with each other.`),
   ];
 }
 
 function parameterCharts({ parameters }, structure) {
   const charts = groupBy(where(parameters, { structure }), (row) => row.parameter).map(([name, rows]) => {
-    const isIndex = name in INDEX_MEANINGS;
-    const meaning = isIndex ? capitalised(INDEX_MEANINGS[name]) : PARAMETER_MEANINGS[name];
-    const x = { title: isIndex ? "Year" : name in PARAMETER_MEANINGS ? "Age" : "" };
+    const meaning = name in INDEX_MEANINGS ? capitalised(INDEX_MEANINGS[name]) : PARAMETER_MEANINGS[name];
+    const x = { title: name === "g" ? "Year of birth" : rows[0].at > OLDEST_AGE ? "Year" : "Age" };
     const y = { zeroline: name.startsWith("b"), zerolinecolor: GREY, exponentformat: "none" };
     return chart(`${name} of ${structure}`, meaning, [pastLine(name, rows, "at", { color: BLUE })], {
       x,
@@ -86,7 +97,7 @@ function residualMap({ residuals, has_counts: hasCounts }) {
     ? "Deviance residuals, which chance alone keeps mostly within \u00b12"
     : "Observed less fitted log death rates";
   const caption = `${kind}. Red is higher mortality than fitted.
-    Diagonal streaks are cohort effects, which the models leave out.`;
+    Diagonal streaks are cohort effects, which only the cohort models and long-term-rate carry forward.`;
   const axes = { x: { title: "Year", showgrid: false }, y: { title: "Age", showgrid: false } };
   return chart(`Residuals of ${structure}`, caption, [trace], { ...axes, wide: true, height: 400, legend: false });
 }

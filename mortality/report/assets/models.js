@@ -43,15 +43,38 @@ function modelsPart(population) {
   return [
     key(`Medians at age 65, with 95% intervals; a raised number points to a warning below. *1 in 200* is the annuity
       value that 99.5% of paths stay below. A *break* year is the last year of the old trend. *Lee-Carter* (lc) moves
-      every age with one index; *CBD* moves the level and the slope of old-age mortality.
+      every age with one index; *CBD* moves the level and the slope of old-age mortality. A *cohort effect* stays with
+      those born in one year. *Linked populations* share a trend, so they cannot drift far apart.
       ${scores.length ? scoresKey : ""}`),
-    table(comparison, columns, { chosen: (row) => row.model === recommended }),
+    byFamily(comparison, columns, recommended),
     done.length > 1 &&
       figures(
         intervalChart("Life expectancy at 65", "Median and 95% interval", intervalsOf("e65"), recommended),
         intervalChart("Annuity at 65", "Median and 95% interval", intervalsOf("annuity65"), recommended),
       ),
   ];
+}
+
+/** The quoted model's row comes first. Each family follows under a heading with the range of its medians. */
+function byFamily(comparison, columns, recommended) {
+  const others = comparison.filter((row) => row.model !== recommended);
+  const families = groupBy(others, (row) => context.families?.[row.model] ?? "Other models");
+  const rows = [...where(comparison, { model: recommended }), ...families.flatMap(([, members]) => members)];
+  const shown = table(rows, columns, { chosen: (row) => row.model === recommended });
+  const lines = [...shown.querySelector("tbody").rows];
+  for (const [title, members] of families) {
+    const range = (name) => {
+      const values = column(members, name).filter((value) => value != null);
+      const text = values.length > 1 && interval(Math.min(...values), Math.max(...values));
+      return element("td", { class: "number" }, text);
+    };
+    const heading = element("th", { scope: "rowgroup", class: "code" }, element("b", {}, title));
+    const rest = element("td", { colspan: columns.length - 3 });
+    const line = element("tr", { class: "family" }, heading, range("e65"), range("annuity65"), rest);
+    const body = element("tbody", {}, line, members.map((row) => lines[rows.indexOf(row)]));
+    shown.querySelector("table").append(body);
+  }
+  return shown;
 }
 
 function crpsCell(score) {

@@ -23,18 +23,29 @@ function indexPart(population) {
       is a test's likeliest *break*, the last year of the old trend, and is dotted where the test does not support
       it. Coloured lines are the median forecasts of the models that share this index; click one in the legend to
       hide it.`),
-    figures(indexes.map((index, position) => indexChart(population, index, position === 0))),
-    outlierTables(population),
+    chooser("Indexes of", menuOf(ownersOf(indexes)), null, (owner) => {
+      const owned = (row) => ownerOf(row.index) === owner;
+      const shown = indexes.filter((index) => owned({ index }));
+      return [
+        figures(shown.map((index, position) => indexChart(population, index, position === 0))),
+        outlierTables(population.outliers.filter(owned), searches.filter(owned)),
+      ];
+    }),
   ];
 }
 
+/** An index of any fit but Lee-Carter and CBD is labelled with that fit's name: "plat k1". */
+const ownerOf = (index) => (index.includes(" ") ? index.split(" ")[0] : "Lee-Carter and CBD");
+const ownersOf = (indexes) => [...new Set(indexes.map(ownerOf))];
+
 function indexChart(population, index, wide) {
-  const structure = testedStructure(population, index);
-  const past = where(population.parameters, { structure, parameter: index });
+  const name = index.split(" ").at(-1);
+  const structure = name === index ? testedStructure(population, index) : ownerOf(index);
+  const past = where(population.parameters, { structure, parameter: name });
   const adjusted = where(population.history, { series: index + ADJUSTED });
   const outliers = where(population.outliers, { index });
   const rivals = where(population.comparison, { structure }).map(({ model }, position) =>
-    line(model, where(population.fans, { model, series: index }), "year", "median", {
+    line(model, where(population.fans, { model, series: name }), "year", "median", {
       color: PALETTE[position % PALETTE.length],
     }),
   );
@@ -55,7 +66,7 @@ function indexChart(population, index, wide) {
     rivals,
   ];
   const layout = { yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true } };
-  return chart(`Index ${indexName(index)}`, `From the fit ${structure}`, traces, {
+  return chart(`Index ${indexName(name)}`, `From the fit ${structure}`, traces, {
     wide,
     height: wide ? 380 : 300,
     layout,
@@ -79,7 +90,7 @@ function breakLines({ tests }, index, hasAdjusted) {
     }));
 }
 
-function outlierTables({ outliers, outlier_fits: searches }) {
+function outlierTables(outliers, searches) {
   if (!searches.length) return null;
   const type = (row) =>
     `${row.type}: ${OUTLIER_TYPES[row.type] ?? ""}${row.assumed ? " (assumed: too recent to tell)" : ""}`;
@@ -144,11 +155,16 @@ function testsPart({ tests }) {
       assume longer series and can disagree; this run's verdicts follow the ${context.verdict} critical values, shown
       under each. Bai-Perron decides by BIC, a score of fit against complexity. A *break* year is the last year of the
       old trend, and counts only where the null is rejected.`),
-    groupBy(tests, (row) => row.index).map(([index, rows]) => [
-      element("h4", {}, `Index ${heading(index)}`),
-      table(rows, columns),
-      sources(rows).length && small(`Critical values: ${sources(rows).join("; ")}.`),
-    ]),
+    chooser("Indexes of", menuOf(ownersOf(column(tests, "index"))), null, (owner) =>
+      groupBy(
+        tests.filter((row) => ownerOf(row.index) === owner),
+        (row) => row.index,
+      ).map(([index, rows]) => [
+        element("h4", {}, `Index ${heading(index)}`),
+        table(rows, columns),
+        sources(rows).length && small(`Critical values: ${sources(rows).join("; ")}.`),
+      ]),
+    ),
   ];
 }
 

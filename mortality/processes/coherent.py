@@ -1,0 +1,156 @@
+"""Li-Lee's indexes: the group's K is a random walk with drift, and the population's kappa an AR(1) with a constant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortality.diagnostics.outliers import OutlierAnalysis
+from mortality.errors import NotApplicable
+from mortality.processes.base import Process
+from mortality.processes.history import History
+from mortality.structures.li_lee import LiLeeFit
+from mortality.support.arrays import Bools, Floats
+from mortality.support.spans import parse_span
+
+_SLOWEST_REVERSION = 0.99  # a half-life of 69 years
+_FEWEST_STEPS, _FEWEST_JOINT_STEPS = 6, 15
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Each series' step = a constant + pull x (its last value less its mean) + an error. Arrays are years x series."""
+
+    steps: Floats
+    levels: Floats
+
+    def estimate(self, pulled: Bools, *, jointly: bool) -> tuple[Floats, Floats, Floats]:
+        """The constants and then the pulls, their covariance, and the errors' covariance.
+
+        Jointly is by Gaussian likelihood, with expectation steps where a series is missing; else by least squares.
+        """
+        count, known = self.steps.shape[1], np.isfinite(self.steps)
+        scale = np.maximum(np.nanstd(self.steps, axis=0), 1e-12)
+        steps, unit = np.nan_to_num(self.steps) / scale, np.eye(count)
+        design = np.concatenate([np.ones_like(steps)[:, None] * unit, np.nan_to_num(self.levels)[:, None] * unit], 2)
+        free = np.r_[np.ones(count, dtype=bool), pulled]
+        design, covariance, previous = design[:, :, free], unit, np.inf
+        both = known[:, :, None] & known[:, None, :]
+        for _ in range(500 if jointly else 1):
+            precision = np.linalg.inv(np.where(both, covariance, unit)) * both
+            weighted = precision @ design
+            inverse = np.linalg.pinv(np.einsum("tsi,tsj->ij", design, weighted), hermitian=True)
+            solution = inverse @ np.einsum("tsi,ts->i", weighted, steps)
+            gain = covariance @ precision
+            errors = (gain @ (steps - design @ solution)[:, :, None])[:, :, 0]
+            covariance = errors.T @ errors / len(errors) + (covariance - gain @ covariance).mean(axis=0) + 1e-9 * unit
+            if np.abs(solution - previous).max() < 1e-9:
+                break
+            previous = solution
+        if not jointly:
+            covariance = errors.T @ errors / np.sqrt(np.outer(*[known.sum(axis=0)] * 2)) + 1e-9 * unit
+            inverse = inverse @ np.einsum("tsi,su,tuj->ij", weighted, covariance, weighted) @ inverse
+        expand = np.eye(2 * count)[:, free] * np.tile(scale, 2)[:, None]
+        return expand @ solution, expand @ inverse @ expand.T, covariance * np.outer(scale, scale)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoherentProcess(Process):
+    """`coefficients` are K's drift, kappa's step at `centre`, and its pull (phi less one)."""
+
+    start: Floats
+    centre: float
+    coefficients: Floats
+    coefficient_covariance: Floats
+    covariance: Floats
+
+    def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
+        paths = len(histories)
+        shocks = rng.standard_normal((steps, paths, 2)) @ _root(self.covariance)
+        coefficients = self.coefficients + rng.standard_normal((paths, 3)) @ _root(self.coefficient_covariance)
+        return self._continue(histories[:, :, -1], coefficients, shocks)
+
+    def central(self, steps: int) -> Floats:
+        return self._continue(self.start[None], self.coefficients[None], np.zeros((steps, 1, 2)))[0, :]
+
+    def _continue(self, start: Floats, coefficients: Floats, shocks: Floats) -> Floats:
+        drift, constant, pull = coefficients.T
+        # A draw that would explode keeps its first step, and goes on as a random walk.
+        held = np.clip(pull, -2, 0)
+        constant = constant + (pull - held) * (start[:, 1] - self.centre)
+        future = np.empty((len(start), 2, len(shocks)))
+        future[:, 0] = start[:, :1] + np.cumsum(drift + shocks[:, :, 0], axis=0).T
+        for analysis in self.outliers:
+            future[:, 0] += analysis.effect(len(shocks))[-len(shocks) :] - analysis.effect()[-1]
+        kappa = start[:, 1]
+        for step, shock in enumerate(shocks[:, :, 1]):
+            kappa = future[:, 1, step] = kappa + constant + held * (kappa - self.centre) + shock
+        return future
+
+
+def coherent(history: History) -> Process:
+    """Both sexes' equations are estimated jointly, as in the standards; a lone series' one by one, as Li and Lee do."""
+    if not isinstance(history.fit, LiLeeFit):
+        raise NotApplicable("This process needs the indexes of a Li-Lee fit.")
+    first = parse_span(history.assumptions.trend_years or "0-")[0]
+    indexes, outliers = _without_outliers(history.fit.joint_indexes.loc[first : history.years[-1]], history)
+    is_deviation = np.asarray(indexes.columns.str.startswith("kappa"))
+    centres, steps = indexes.mean(), indexes.diff().iloc[1:]
+    equations = Equations(steps.to_numpy(), (indexes - centres).to_numpy()[:-1])
+    if (complete := len(steps.dropna())) < _FEWEST_STEPS:
+        raise NotApplicable(f"The deviation needs {_FEWEST_STEPS} pairs of consecutive years, and has {complete}.")
+    count = len(centres)
+    jointly, pulled = count > 2 and complete >= _FEWEST_JOINT_STEPS, is_deviation
+    for _ in range(count):
+        estimates, uncertainty, covariance = equations.estimate(pulled, jointly=jointly)
+        if not (exploding := estimates[count:] > 0).any():
+            break
+        pulled = pulled & ~exploding
+
+    own = [0, 1, count + 1]
+    (drift, constant, pull), sigmas = estimates[own].tolist(), np.sqrt(covariance.diagonal()).tolist()
+    deviation = f"AR(1) with phi {1 + pull:.3f}" if pulled[1] else "random walk with drift"
+    estimation = "estimated jointly with the other sex" if jointly else "estimated by least squares"
+    return CoherentProcess(
+        description=f"K: random walk with the drift of {indexes.index[0]}-{indexes.index[-1]}; "
+        f"kappa: {deviation}; {estimation}",
+        parameters={
+            "K": {"slope": drift, "sigma": sigmas[0]},
+            "kappa": {"intercept": constant - pull * centres["kappa"], "phi": 1 + pull, "sigma": sigmas[1]},
+        },
+        outliers=outliers,
+        warnings=(_not_reverting(1 + pull),) if 1 + pull >= _SLOWEST_REVERSION else (),
+        start=history.indexes.to_numpy()[-1],
+        centre=centres["kappa"],
+        coefficients=estimates[own],
+        coefficient_covariance=history.assumptions.drift_error * uncertainty[np.ix_(own, own)],
+        covariance=covariance[:2, :2],
+    )
+
+
+def _without_outliers(indexes: pd.DataFrame, history: History) -> tuple[pd.DataFrame, tuple[OutlierAnalysis, ...]]:
+    """Each K adjusted and, in the years of its outliers, each kappa blank. Also this sex's outliers."""
+    trends = [name for name in indexes if str(name).startswith("K")]
+    adjusted, found = indexes.copy(), []
+    for name in map(str, trends):
+        known = indexes[name].dropna().index
+        own = History(indexes.loc[known[0] : known[-1], [name]], history.structure, (1.0,), history.assumptions)
+        if analysis := own.rises(name):
+            found += [analysis] if name == "K" else []
+            adjusted[name] = analysis.adjusted
+            years = [each.year for each in analysis.outliers if each.type != "LS"]
+            adjusted.loc[years, indexes.columns.difference(trends)] = np.nan
+    return adjusted, tuple(found)
+
+
+def _not_reverting(phi: float) -> str:
+    size = f"phi is {phi:.3f}" if phi < 1 else "phi came out above 1, and is held at 1"
+    return (
+        f"The deviation from the group does not revert within a lifetime ({size}), so the projection drifts away "
+        "from the group's. Start --years later, as the Belgian standard does, or choose another --group."
+    )
+
+
+def _root(covariance: Floats) -> Floats:
+    sizes, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T)

@@ -1,0 +1,1 @@
+"""Structures with an effect for each year of birth."""

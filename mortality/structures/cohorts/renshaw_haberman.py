@@ -1,0 +1,66 @@
+"""Renshaw and Haberman (2006): log m(x, t) = a(x) + b(x) k(t) + g(t - x), with no trend in g.
+
+Left free, steep trends in k and g offset each other along an almost flat ridge of the likelihood, and the fit either
+fails to converge or forecasts absurd rates. Hunt and Villegas (2015) remove g's trend approximately; here exactly.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mortality.data.experience import Experience
+from mortality.errors import NotApplicable
+from mortality.settings.assumptions import Assumptions
+from mortality.structures import cells
+from mortality.structures.base import Structure
+from mortality.structures.cohorts.age_period_cohort import COHORT_AGES
+from mortality.structures.cohorts.fit import CohortFit, Layout
+from mortality.structures.cohorts.grid import Grid
+from mortality.structures.cohorts.solver import Design, Solution, maximise
+from mortality.structures.lee_carter import fit_lee_carter
+from mortality.structures.stand_in_counts import with_counts
+from mortality.support.arrays import Floats
+
+
+def fit_renshaw_haberman(experience: Experience, assumptions: Assumptions | None = None) -> CohortFit:
+    """Fit every age and year of `experience`. b sums to one; k, g and g times the year of birth sum to zero."""
+    data, notes = cells.usable(with_counts(experience))
+    grid, left_out = Grid.of_well_seen_cohorts(data)
+    layout = Layout(grid, has_a=True, loadings=None, cohort_loading=np.ones(len(data.ages)))
+    steady = grid.needs_steadying()
+    deaths, exposures = (each[:, 0] for each in grid.flat_counts(cells.known_counts(data)[0][None], steady=steady))
+
+    plain = fit_lee_carter(data)
+    start = np.r_[plain.a, plain.b, plain.k[grid.years_in_use], np.zeros(len(layout.seen))]
+    try:
+        solution = _solve(layout, deaths, exposures, start)
+    except np.linalg.LinAlgError:
+        solution = None
+    if solution is None or not solution.converged:
+        raise NotApplicable(
+            f"The data of {data.label} does not settle how much of the trend is by period and how much by cohort. "
+            "Use plat or apc, which have no b to estimate."
+        )
+    drift_error = assumptions is None or assumptions.drift_error
+    process = layout.cohort_process(solution.parameters, reverts=False, drift_error=drift_error)
+    return CohortFit.of(layout, solution, process, steady, notes + left_out)
+
+
+def _solve(layout: Layout, deaths: Floats, exposures: Floats, start: Floats) -> Solution:
+    b, k, g = layout.places["b"], layout.places["k"][0], layout.places["g"]
+    design = Design(layout.by_age("a") + layout.by_cohort(), np.empty(0), (layout.by_age("b"), layout.by_year(0)))
+
+    def held_at(parameters: Floats) -> Design:
+        # b's length is held, not its sum, which is near zero where b has both signs.
+        constraints = np.zeros((4, layout.width))
+        constraints[0, b], constraints[1, k], constraints[2, g] = parameters[b], 1, 1
+        constraints[3, g] = layout.seen - layout.seen.mean()
+        return replace(design, constraints=constraints)
+
+    found = maximise(held_at(start), deaths, exposures, start).parameters
+    total = found[b].sum()
+    found[b], found[k] = found[b] / total, found[k] * total
+    return maximise(held_at(found), deaths, exposures, found, iterations=1)
+
+
+RENSHAW_HABERMAN = Structure("rh", fit_renshaw_haberman, COHORT_AGES, usually_calm=True)

@@ -1,0 +1,130 @@
+"""Lee-Carter by SVD, with the index solved for again: Lee and Miller (2001), and Booth, Maindonald and Smith (2002)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from mortality.data.experience import Experience
+from mortality.errors import NotApplicable
+from mortality.settings.assumptions import Assumptions
+from mortality.structures import cells
+from mortality.structures.base import Fit, Structure
+from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, fit_lee_carter
+from mortality.structures.stand_in_counts import with_counts
+from mortality.support.arrays import Floats
+
+# From fitted rates (sets x ages x years), b (sets x ages x 1), deaths and exposures: each year's Newton step in k.
+Stage = Callable[[Floats, Floats, Floats, Floats], Floats]
+
+_SHORTEST_PERIOD = 21
+_LARGEST_STEP = 0.5  # in any age's log rate
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TwoStageFit(Fit):
+    index_names = ("k",)
+
+    point: LeeCarterParameters
+    first_stage: LeeCarterFit
+    stage: Stage
+
+    @property
+    def index_units(self) -> tuple[float, ...]:
+        return self.first_stage.index_units
+
+    def index_loadings(self) -> Floats:
+        return self.point.b
+
+    def age_parameters(self) -> dict[str, Floats]:
+        return self.first_stage.age_parameters()
+
+    def refit(self, observations: Floats) -> LeeCarterParameters:
+        return _solved(self.first_stage.refit(observations), self.stage, observations, self.experience, 1e-5)[0]
+
+
+def fit_lee_miller(experience: Experience, assumptions: Assumptions) -> TwoStageFit:
+    """Each year's index gives that year's observed life expectancy, over the fitted ages."""
+    return _two_stages(experience, _towards_life_expectancy, "svd, matched to life expectancy")
+
+
+def fit_booth_maindonald_smith(experience: Experience, assumptions: Assumptions) -> TwoStageFit:
+    """Each year's index best fits its deaths by age, on the years in which a straight index costs least."""
+    experience, years = with_counts(experience), experience.observed_years
+    if len(years) < _SHORTEST_PERIOD:
+        raise NotApplicable(f"Choosing a fitting period needs {_SHORTEST_PERIOD} years, and there are {len(years)}.")
+    fits = (
+        _two_stages(experience.select(years=(first, experience.years[-1])), _towards_deaths, "svd, poisson index")
+        for first in years[: len(years) - _SHORTEST_PERIOD + 1]
+    )
+    return min(fits, key=_cost_of_a_straight_index)
+
+
+def _cost_of_a_straight_index(fit: TwoStageFit) -> float:
+    """The ratio of the mean deviances, with a line through the index and with the index itself."""
+    k = fit.indexes["k"].dropna()
+    years, in_use = k.index.to_numpy(), cells.years_in_use(fit.experience)
+    line = k.mean() + (k.iloc[-1] - k.iloc[0]) / (years[-1] - years[0]) * (years - years.mean())
+    deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(fit.experience))
+
+    def deviance(index: Floats) -> float:
+        rates = np.exp(fit.point.a.T + fit.point.b.T * index)
+        expected = np.maximum(exposures * rates, 1e-300)
+        return float(np.sum(xlogy(deaths, deaths / expected) - deaths + expected))
+
+    return deviance(line) / max(deviance(k.to_numpy()), 1e-300) * (len(deaths) - 1) / len(deaths)
+
+
+def _two_stages(experience: Experience, stage: Stage, method: str) -> TwoStageFit:
+    first = fit_lee_carter(with_counts(experience), "svd")
+    deaths = cells.known_counts(first.experience)[0]
+    point, converged = _solved(first.point, stage, deaths[None], first.experience, 1e-10)
+    if not converged:
+        raise NotApplicable(
+            f"No index gives some years' mortality in {experience.label}, as b has both signs or deaths are few. "
+            "Use lc-rwd, or narrow --ages."
+        )
+    return TwoStageFit(
+        experience=first.experience,
+        method=method,
+        point=point,
+        parameter_count=first.parameter_count,
+        variance_explained=first.variance_explained,
+        notes=tuple(note for note in first.notes if "both signs" not in note),
+        first_stage=first,
+        stage=stage,
+    )
+
+
+def _solved(
+    start: LeeCarterParameters, stage: Stage, deaths: Floats, data: Experience, tolerance: float
+) -> tuple[LeeCarterParameters, bool]:
+    in_use = cells.years_in_use(data)
+    deaths, exposures = deaths[:, :, in_use], cells.known_counts(data)[1][:, in_use]
+    a, b, k = start.a[:, :, None], start.b[:, :, None], start.indexes[:, :, in_use]
+    limit = _LARGEST_STEP / np.abs(b).max(axis=1, keepdims=True)
+    for _ in range(40):
+        step = np.clip(stage(np.exp(a + b * k), b, deaths, exposures)[:, None], -limit, limit)
+        k = k + step
+        if converged := bool(np.abs(step / limit).max() < tolerance):
+            break
+    indexes = start.indexes.copy()
+    indexes[:, :, in_use] = k
+    return replace(start, indexes=indexes), converged
+
+
+def _towards_deaths(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:
+    expected = rates * exposures
+    return np.asarray((b * (deaths - expected)).sum(axis=1) / (b * b * expected).sum(axis=1))
+
+
+def _towards_life_expectancy(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:
+    observed = np.divide(deaths, exposures, out=rates.copy(), where=exposures > 0)
+    alive, observed_alive = (np.exp(each / 2 - np.cumsum(each, axis=1)) for each in (rates, observed))
+    slope = (alive * (b * rates / 2 - np.cumsum(b * rates, axis=1))).sum(axis=1)
+    return np.asarray((observed_alive - alive).sum(axis=1) / slope)
+
+
+LEE_MILLER = Structure("lee-miller", fit_lee_miller, LEE_CARTER.default_ages, usually_calm=True)
+BOOTH_MAINDONALD_SMITH = Structure("lc-bms", fit_booth_maindonald_smith, LEE_CARTER.default_ages, usually_calm=True)

@@ -1,0 +1,1 @@
+"""Structures that smooth the rates before they look for a trend."""

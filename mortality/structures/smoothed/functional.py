@@ -1,0 +1,134 @@
+"""Smooth curves as a mean plus principal components, with more weight on recent years.
+
+Of one population's log rates (Hyndman and Ullah 2007, weighted as in Shang, Booth and Hyndman 2011), or of the two
+sexes' mean and of this sex's gap to that mean (the product-ratio method of Hyndman, Booth and Yasmeen 2013).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortality.data.experience import Experience
+from mortality.errors import NotApplicable
+from mortality.settings.assumptions import Assumptions
+from mortality.structures import cells
+from mortality.structures.base import Fit, Parameters, Structure
+from mortality.structures.factors import FactorParameters, for_sets, on_every_year
+from mortality.structures.group import on_shared_cells, other_sex
+from mortality.structures.smoothed.curves import Curves, smooth_curves
+from mortality.structures.stand_in_counts import with_counts
+from mortality.support.arrays import Floats
+
+COMPONENTS = 6
+RATIO = "r"  # starts the name of each index of the gap between the sexes
+_YEARLY_DISCOUNT = 0.05
+_YEARS_PER_COMPONENT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """`patterns` is components x ages, each with a mean square of one. `weights` are the years'."""
+
+    prefix: str
+    patterns: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, prefix: str, curves: Floats, weights: Floats) -> "Components":
+        left, sizes, _ = np.linalg.svd((curves - (curves @ weights)[:, None]) * weights, full_matrices=False)
+        count = min(COMPONENTS, len(weights) // _YEARS_PER_COMPONENT, int((sizes > 1e-9).sum()))
+        patterns = left[:, :count].T * np.sqrt(len(curves))
+        return cls(prefix, patterns * np.where(patterns.sum(axis=1, keepdims=True) < 0, -1, 1), weights)
+
+    def split(self, curves: Floats) -> tuple[Floats, Floats]:
+        """The mean curves and the scores of a batch."""
+        means = curves @ self.weights
+        return means, self.patterns @ (curves - means[:, :, None]) / curves.shape[1]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FunctionalFit(Fit):
+    """Refits keep the components' age patterns. `other` holds the other sex's curves, if they are used."""
+
+    point: FactorParameters
+    curves: Curves
+    other: Floats | None
+    parts: tuple[Components, ...]
+    leftovers: Floats  # years x ages: what the components miss of each curve
+
+    @property
+    def index_names(self) -> tuple[str, ...]:
+        return tuple(f"{part.prefix}{number + 1}" for part in self.parts for number in range(len(part.patterns)))
+
+    @property
+    def charted_indexes(self) -> tuple[str, ...]:
+        """The later scores are mostly noise."""
+        return tuple(name for name in self.index_names if name in ("s1", "s2", RATIO + "1"))
+
+    def age_parameters(self) -> dict[str, Floats]:
+        names = (f"b_{name}" for name in self.index_names)
+        return {"a": self.point.a[0]} | dict(zip(names, self.point.loadings[0], strict=True))
+
+    def refit(self, observations: Floats) -> FactorParameters:
+        curves = self.curves.with_deaths(observations[:, :, cells.years_in_use(self.experience)])
+        return _parameters(self.experience, self.parts, _layers(curves, self.other))
+
+    def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+        assert isinstance(parameters, FactorParameters)
+        sets = len(parameters.a)
+        drawn = rng.choice(self.leftovers, sets, p=self.parts[0].weights) * rng.choice([-1, 1], (sets, 1))
+        return replace(parameters, a=parameters.a + drawn)
+
+
+def fit_functional(experience: Experience, assumptions: Assumptions) -> FunctionalFit:
+    data, notes = cells.usable(with_counts(experience))
+    return _fit(data, None, notes)
+
+
+def fit_product_ratio(experience: Experience, assumptions: Assumptions) -> FunctionalFit:
+    if (other := other_sex(experience)) is None:
+        raise NotApplicable(
+            f"This model ties females and males together, so it cannot project {experience.label} alone. "
+            "Supply both sexes, or use functional."
+        )
+    (data, other), notes = on_shared_cells(with_counts(experience), with_counts(other))
+    return _fit(data, smooth_curves(other).log_rates, notes)
+
+
+def _fit(data: Experience, other: Floats | None, notes: list[str]) -> FunctionalFit:
+    curves, years = smooth_curves(data), data.observed_years
+    weights = (1 - _YEARLY_DISCOUNT) ** (years[-1] - years)
+    layers = _layers(curves.log_rates, other)
+    parts = tuple(Components.of(*each, weights / weights.sum()) for each in zip(("s", RATIO), layers, strict=False))
+    if not len(parts[0].patterns):
+        raise NotApplicable(f"{data.label} has the same rates in every year, so there is no trend.")
+    point = _parameters(data, parts, [layer[None] for layer in layers])
+    leftovers = curves.log_rates.T - point.a - point.indexes[0][:, cells.years_in_use(data)].T @ point.loadings[0]
+    count, splines = point.indexes.shape[1], curves.basis.shape[1]
+    return FunctionalFit(
+        experience=data,
+        method="splines, weighted svd",
+        point=point,
+        parameter_count=splines + count * (splines + len(years) - 2),
+        variance_explained=float(1 - leftovers.var(axis=0).sum() / curves.log_rates.var(axis=1).sum()),
+        notes=tuple(notes),
+        curves=curves,
+        other=other,
+        parts=parts,
+        leftovers=leftovers,
+    )
+
+
+def _layers(curves: Floats, other: Floats | None) -> list[Floats]:
+    return [curves] if other is None else [(curves + other) / 2, (curves - other) / 2]
+
+
+def _parameters(data: Experience, parts: tuple[Components, ...], layers: list[Floats]) -> FactorParameters:
+    means, scores = zip(*(part.split(layer) for part, layer in zip(parts, layers, strict=True)), strict=True)
+    indexes = on_every_year(np.concatenate(scores, axis=1), cells.years_in_use(data))
+    patterns = np.vstack([part.patterns for part in parts])
+    return FactorParameters(indexes, np.sum(means, axis=0), for_sets(patterns, len(indexes)))
+
+
+FUNCTIONAL = Structure("functional", fit_functional, default_ages=(0, 99), usually_calm=True)
+PRODUCT_RATIO = Structure("product-ratio", fit_product_ratio, default_ages=(0, 99), usually_calm=True, links="sexes")

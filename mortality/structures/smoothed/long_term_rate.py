@@ -1,0 +1,187 @@
+"""Smoothed improvements by age, period and cohort, which converge to a long-term rate that the user sets.
+
+The past is log m(x, t) = a(x) + b(x) (t - mean t) + kappa(t) + g(t - x), each term penalised for roughness. That is
+the manner of the CMI's model, and the convergence is the MP scales'. It is neither, and gives neither's figures.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import block_diag, csr_array
+
+from mortality.data.experience import Experience
+from mortality.errors import NotApplicable
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.fields import parse_rates_by_age
+from mortality.structures import cells
+from mortality.structures.base import LOWEST_PREDICTOR, Fit, Parameters, Structure
+from mortality.structures.cohorts.grid import Grid
+from mortality.structures.cohorts.solver import Design, Solution, least_squares_start, maximise, term
+from mortality.structures.factors import FactorParameters
+from mortality.structures.smoothed.convergence import COHORT_YEARS, converge
+from mortality.structures.stand_in_counts import with_counts
+from mortality.support.arrays import Floats, Ints
+
+USUAL_LONG_TERM_RATE = "85:0.015,110:0"
+# For a, b, kappa and g: the order of the differences, and their penalty per unit of deviance in a cell.
+_PENALTIES = ((3, 2.5e6), (3, 2.5e8), (2, 2.5e6), (3, 2.5e6))
+_DEATHS_PER_UNIT_OF_DEVIANCE = 750  # in a cell of a large country: enough for a first fit
+_HIGHEST_Q = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class ConvergingParameters(FactorParameters):
+    """On the scale of log q, so that the long-term rate is the yearly fall in q. Changes are beyond the index's."""
+
+    terms: Floats  # sets x the solver's parameters
+    changes: Floats  # sets x ages x years ahead from 0, up to the year in which convergence ends
+    later_change: Floats  # sets x ages, in each year after it
+
+    def predictor(self, rows: Ints, indexes: Floats, ahead: Ints) -> Floats:
+        converging = np.minimum(ahead, COHORT_YEARS)
+        change = self.changes[:, rows, converging] + self.later_change[0, rows] * (ahead - converging)
+        return np.asarray(super().predictor(rows, indexes, ahead) + change)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothSurface:
+    grid: Grid
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(self.grid.last_column + 1) - self.grid.last_column / 2
+
+    @property
+    def places(self) -> list[Ints]:
+        """The positions of a, b, kappa and g in the solver's vector."""
+        ages, years = len(self.grid.data.ages), len(self.times)
+        return np.split(np.arange(3 * ages + 2 * years - 1), np.cumsum([ages, ages, years]))
+
+    def design(self, dispersion: float) -> Design:
+        (a, b, kappa, g), grid = self.places, self.grid
+        width = int(g[-1]) + 1
+        linear = term(a[grid.rows], width) + term(b[grid.rows], width, self.times[grid.columns])
+        linear += term(kappa[grid.columns], width) + term(g[grid.cohorts], width)
+        constraints = np.zeros((5, width))
+        constraints[:2, kappa] = np.vander(self.times, 2).T
+        constraints[2:, g] = np.vander(np.linspace(-1, 1, len(g)), 3).T
+        blocks = []
+        for places, (order, penalty) in zip(self.places, _PENALTIES, strict=True):
+            differences = np.diff(np.eye(len(places)), order, axis=0)
+            blocks.append(csr_array(dispersion * penalty * differences.T @ differences))
+        return Design(linear, constraints, penalty=csr_array(block_diag(blocks)))
+
+    def log_rates(self, terms: Floats, columns: Ints) -> Floats:
+        """Sets x ages x years. Excluded years at the end get the last fitted year's."""
+        a, b, kappa, g = (terms[:, places] for places in self.places)
+        columns = np.minimum(columns, self.grid.last_column)
+        born = columns + np.arange(a.shape[1])[::-1, None]
+        return a[:, :, None] + b[:, :, None] * self.times[columns] + kappa[:, None, columns] + g[:, born]
+
+    def improvements(self, terms: Floats) -> tuple[Floats, Floats]:
+        """The last year's fall in q by age, in its period and its cohort part: sets x ages each."""
+        _, b, kappa, g = (terms[:, places] for places in self.places)
+        rates = np.exp(self.log_rates(terms, np.array([self.grid.last_column]))[:, :, 0])
+        elasticity = rates / np.expm1(rates)  # of q in m
+        by_cohort = np.diff(g)[:, ::-1][:, : b.shape[1]]
+        return -np.expm1(elasticity * (b + np.diff(kappa)[:, -1:])), -np.expm1(elasticity * by_cohort)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LongTermRateFit(Fit):
+    """The index is each year's level before smoothing. The convergence holds if it falls by `long_term_step`."""
+
+    index_names = ("k",)
+
+    point: ConvergingParameters
+    surface: SmoothSurface
+    solution: Solution
+    long_term_rate: str
+
+    def link(self, rates: Floats) -> Floats:
+        return _log_q(rates)
+
+    def inverse_link(self, predictor: Floats) -> Floats:
+        return -np.log1p(-np.exp(np.clip(predictor, LOWEST_PREDICTOR, np.log(_HIGHEST_Q))))
+
+    @property
+    def long_term_step(self) -> float:
+        return float(_long_term_changes(self.experience.ages, self.long_term_rate).mean())
+
+    def index_loadings(self) -> Floats:
+        return self.point.loadings[0, :]
+
+    def age_parameters(self) -> dict[str, Floats]:
+        by_period, by_cohort = self.surface.improvements(self.point.terms)
+        long_term = -np.expm1(_long_term_changes(self.experience.ages, self.long_term_rate))
+        return {"period_improvement": by_period[0], "cohort_improvement": by_cohort[0], "long_term_rate": long_term}
+
+    def to_frame(self) -> pd.DataFrame:
+        effects = self.point.terms[0, self.surface.places[-1]]
+        born = self.surface.grid.first_born + np.arange(len(effects))
+        cohorts = pd.DataFrame({"parameter": "g", "at": born, "value": effects})
+        return pd.concat([super().to_frame(), cohorts], ignore_index=True)
+
+    def past_predictor(self, parameters: Parameters, columns: Ints) -> Floats:
+        assert isinstance(parameters, ConvergingParameters)
+        return _log_q(np.exp(self.surface.log_rates(parameters.terms, columns)))
+
+    def refit(self, observations: Floats) -> ConvergingParameters:
+        terms = self.solution.refit(*self.surface.grid.flat_counts(observations, steady=False)).T
+        return _parameters(self.surface, terms, observations, self.long_term_rate)
+
+
+def fit_long_term_rate(experience: Experience, assumptions: Assumptions) -> LongTermRateFit:
+    """The penalties grow with the deviance per cell, so the smoothing follows the noise and not the head count."""
+    data, notes = cells.usable(with_counts(experience))
+    surface, observed = SmoothSurface(Grid.of_every_cell(data)), cells.known_counts(data)[0][None]
+    deaths, exposures = (each[:, 0] for each in surface.grid.flat_counts(observed, steady=False))
+    design = surface.design(deaths.mean() / _DEATHS_PER_UNIT_OF_DEVIANCE)
+    first = maximise(design, deaths, exposures, least_squares_start(design, deaths, exposures), 1e-3)
+    expected = exposures * np.exp(design.log_rates(first.parameters))
+    dispersion = max(float(np.mean((deaths - expected) ** 2 / np.maximum(expected, 0.5))), 1e-6 * deaths.mean())
+    solution = maximise(surface.design(dispersion), deaths, exposures, first.parameters, 1e-5)
+    if not solution.converged:
+        raise NotApplicable(f"The deaths of {data.label} are too few or too erratic to smooth. Narrow --ages.")
+
+    rate = assumptions.long_term_rate or USUAL_LONG_TERM_RATE
+    information = solution.design.information(solution.parameters, expected)
+    return LongTermRateFit(
+        experience=data,
+        method="penalised poisson",
+        point=_parameters(surface, solution.parameters[None], observed, rate),
+        parameter_count=round(float(np.sum(information * solution.inverse_information))),
+        notes=tuple(notes),
+        surface=surface,
+        solution=solution,
+        long_term_rate=rate,
+    )
+
+
+def _parameters(surface: SmoothSurface, terms: Floats, deaths: Floats, rate: str) -> ConvergingParameters:
+    data, long_term = surface.grid.data, parse_rates_by_age(rate)
+    columns = np.flatnonzero(surface.grid.years_in_use)
+    rates = np.exp(surface.log_rates(terms, columns))
+    expected = (rates * cells.known_counts(data)[1][:, columns]).sum(axis=1)
+    indexes = np.full((len(terms), 1, len(data.years)), np.nan)
+    levels = np.log(rates).mean(axis=1) + np.log((deaths[:, :, columns].sum(axis=1) + 0.5) / (expected + 0.5))
+    indexes[:, 0, columns] = levels - levels.mean(axis=1, keepdims=True)
+    yearly = np.log1p(-converge(data.ages, *surface.improvements(terms), long_term))
+    yearly -= _long_term_changes(data.ages, rate).mean()
+    changes = np.concatenate([np.zeros_like(yearly[:, :, :1]), yearly.cumsum(axis=2)], axis=2)
+    start = _log_q(rates[:, :, -1]) - indexes[:, :, columns[-1]]
+    return ConvergingParameters(indexes, start, np.ones_like(start[:, None]), terms, changes, yearly[:, :, -1])
+
+
+def _long_term_changes(ages: Ints, rate: str) -> Floats:
+    return np.log1p(-np.interp(ages, *parse_rates_by_age(rate)))
+
+
+def _log_q(rates: Floats) -> Floats:
+    return np.log(-np.expm1(-rates))
+
+
+LONG_TERM_RATE = Structure(
+    "long-term-rate", fit_long_term_rate, default_ages=(20, 99), youngest_age=20, usually_calm=True
+)
