@@ -32,3 +32,4 @@ deployments:
     parameters:
       settings:
         out: reports/ad-hoc
+        series: ad-hoc

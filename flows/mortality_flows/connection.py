@@ -1,19 +1,16 @@
 """Connects a command to Prefect: the configured server, or one of its own."""
 
-import os
 import time
-import tomllib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, datetime
-from pathlib import Path
 
 import httpx
 
 from mortality.errors import InputError
-from mortality_flows.server import local_server, prefect_home, quiet_defaults
+from mortality_flows.server.launch import discard_early_server, launch, quiet_defaults
 
-_FLUSH_SECONDS = 60
+_HISTORY_SECONDS = 60
+_REFUSED = (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN)
 
 
 @contextmanager
@@ -21,59 +18,78 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
     """Yields the API address. `port` asks for a full local server whatever is configured."""
     quiet_defaults()
     with ExitStack() as stack:
-        configured = None if port else _configured_address()
-        address = configured or stack.enter_context(local_server(port))
-        if configured:
-            from prefect import get_client
+        if server := launch(port) if port else None:
+            stack.callback(server.stop)
+        from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-            with get_client(sync_client=True) as client:
-                if error := client.api_healthcheck():
-                    raise InputError(
-                        f"The Prefect server at {address} does not answer ({error}). Start it, or unset "
-                        "PREFECT_API_URL (or switch the Prefect profile) to use a temporary one."
-                    )
-        started = datetime.now(UTC)
-        try:
-            yield address
-        finally:
-            _flush(None if configured or port else address, started)
+        settings = get_current_settings()
+        if server is None and not settings.api.url:
+            stack.callback((server := launch(None)).stop)
+        discard_early_server()
+        # Seconds of importing, while the server does the same.
+        import mortality_flows.flows  # noqa: F401
+        from mortality_flows.server.endings import end_abandoned_runs, watchdog
+        from mortality_flows.workers.remote import flush
+
+        if server:
+            stack.enter_context(temporary_settings({PREFECT_API_URL: server.address}))
+            server.open(settings.home)
+        address = str(get_current_settings().api.url)
+        _check(address)
+        end_abandoned_runs()
+        if server is None:
+            stack.enter_context(watchdog())
+        elif port is None:
+            stack.callback(_wait_for_history)
+        stack.callback(flush)
+        yield address
 
 
-def _configured_address() -> str | None:
-    """From the environment or the active profile. Prefect cannot be asked: it fixes its address on import."""
-    if address := os.environ.get("PREFECT_API_URL"):
-        return address
+@contextmanager
+def cancellable() -> Iterator[None]:
+    """Around a flow: its cancellation in Prefect ends the command as Ctrl-C does."""
+    from prefect.exceptions import Abort
+
     try:
-        saved = tomllib.loads(
-            Path(os.environ.get("PREFECT_PROFILES_PATH", prefect_home() / "profiles.toml")).read_text()
+        yield
+    except Abort as abort:
+        raise KeyboardInterrupt("cancelled in Prefect") from abort
+
+
+def _check(address: str) -> None:
+    """The health check needs no login, so ask for something that does."""
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        error = client.api_healthcheck()
+        try:
+            if error is None:
+                client.read_flows(limit=1)
+        except httpx.HTTPError as refusal:
+            error = refusal
+    if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in _REFUSED:
+        raise InputError(
+            f"The Prefect server at {address} refuses the login (HTTP {error.response.status_code}). "
+            "Check PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud."
         )
-        return str(saved["profiles"][os.environ.get("PREFECT_PROFILE") or saved["active"]]["PREFECT_API_URL"])
-    except (OSError, ValueError, KeyError):
-        return None
+    if error:
+        raise InputError(
+            f"The Prefect server at {address} does not answer ({error}). Start it, or to use a temporary one remove "
+            "PREFECT_API_URL from where `prefect config view --show-sources` finds it."
+        )
 
 
-def _flush(temporary_address: str | None, started: datetime) -> None:
-    """Task history and logs travel in the background, and a quick exit would drop them."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+def _wait_for_history() -> None:
+    """The server records tasks in batches, in the order of their arrival. It has all once it has our last."""
+    from prefect import get_client
+    from prefect.exceptions import ObjectNotFound
 
-    for worker in (EventsWorker, APILogWorker):
-        worker.drain_all(timeout=_FLUSH_SECONDS, at_exit=False)
-    if temporary_address:
-        _wait_for_history(temporary_address, started)
+    from mortality_tasks.stage import last_ended
 
-
-def _wait_for_history(address: str, started: datetime) -> None:
-    """The server too records in batches. Its tasks are all there once the count of ended ones stands still."""
-    since = {"start_time": {"after_": started.isoformat()}}
-    ended = since | {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}}
-    deadline, previous = time.monotonic() + _FLUSH_SECONDS, None
-    with suppress(httpx.HTTPError), httpx.Client(base_url=address, trust_env=False) as client:
-        while time.monotonic() < deadline:
-            answer = client.post("/task_runs/count", json={"task_runs": ended})
-            is_busy = answer.status_code == httpx.codes.SERVICE_UNAVAILABLE
-            count = None if is_busy else answer.raise_for_status().json()
-            if count is not None and count == previous:
-                return
-            previous = count
-            time.sleep(0.5)
+    deadline = time.monotonic() + _HISTORY_SECONDS
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        while last_ended and time.monotonic() < deadline:
+            with suppress(ObjectNotFound):
+                if (state := client.read_task_run(last_ended[0]).state) and state.is_final():
+                    return
+            time.sleep(0.1)

@@ -1,4 +1,7 @@
-"""The flows. One with a failed population still reports the rest, and ends Failed."""
+"""The flows. One with a failed population still reports the rest, and ends Failed.
+
+`pipeline.execute` is their graph. They check their own settings, since a deployment may first have to complete them.
+"""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,61 +11,59 @@ import pandas as pd
 from prefect import State, flow
 from prefect.artifacts import create_markdown_artifact
 from prefect.states import Failed
+from pydantic import TypeAdapter
 
 from mortality.errors import InputError
 from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
 from mortality.report.spreadsheets import write_csv
 from mortality.reproduce import PAPERS, to_markdown
-from mortality.results.run_result import RunResult
+from mortality.results.run_result import RunKind, RunResult
 from mortality.settings.run import Settings
-from mortality.store.checkpoints import Checkpoints
-from mortality_flows.pipeline import execute, worker_context
-from mortality_flows.scheduler import Job, Plan, Scheduler
-from mortality_tasks import storage, work
+from mortality_flows.form import SettingsForm
+from mortality_flows.parameters import completed
+from mortality_flows.pipeline import execute
+from mortality_flows.server.endings import watched
+from mortality_flows.workers.runner import workers
+from mortality_tasks import downloading, work
 
 __all__ = ["backtest", "recalibrate", "reproduce", "run"]
 
 _MOST_FAILURES_NAMED = 5
 
 
-@flow(name="mortality-run", persist_result=False)
-def run(settings: Settings) -> RunResult | State[Any]:
+@flow(name="mortality-run", persist_result=False, validate_parameters=False)
+def run(settings: SettingsForm) -> RunResult | State[Any]:
     """Project every population with every model, and write the comparison report.
 
     Args:
-        settings: What to read, what to fit and how to run it.
+        settings: What is left blank comes from the deployment, or else has its default.
     """
-    return _outcome(execute(settings, "run"))
+    return _outcome(settings, "run")
 
 
-@flow(name="mortality-backtest", persist_result=False)
-def backtest(settings: Settings) -> RunResult | State[Any]:
+@flow(name="mortality-backtest", persist_result=False, validate_parameters=False)
+def backtest(settings: SettingsForm) -> RunResult | State[Any]:
     """Score every model on what followed each origin.
 
     Args:
         settings: As for a run, with origins and horizons.
     """
-    return _outcome(execute(settings, "backtest"))
+    return _outcome(settings, "backtest")
 
 
-@flow(name="mortality-recalibration", persist_result=False)
-def recalibrate(settings: Settings, download: bool = False) -> RunResult | State[Any]:
+@flow(name="mortality-recalibration", persist_result=False, validate_parameters=False)
+def recalibrate(settings: SettingsForm, download: bool = False) -> RunResult | State[Any]:
     """Load the latest data, project it, and explain what changed since the last recalibration.
 
     Args:
-        settings: What to read, what to fit and how to run it. Each report gets its own folder under `out`.
+        settings: What is left blank comes from the deployment. Each report gets its own folder under `out`.
         download: Fetch the countries from the Human Mortality Database instead of reading the sources.
     """
-    if download:
-        folder = Path(settings.db).parent / "hmd-downloads" / f"{datetime.now(UTC):%Y-%m-%d-%H%M%S}"
-        for country in hmd_codes(settings.countries):
-            storage.download(country, folder)
-        settings = settings.model_copy(update={"sources": [str(folder)]})
-    return _outcome(execute(settings, "recalibration"))
+    return _outcome(settings, "recalibration", TypeAdapter(bool).validate_python(download))
 
 
-@flow(name="mortality-reproduce", persist_result=False)
+@flow(name="mortality-reproduce", flow_run_name="the papers' tables from {data}", persist_result=False)
 def reproduce(data: str, out: str = "mortality-reproduction") -> pd.DataFrame:
     """Recompute the papers' tables, each figure beside the paper's.
 
@@ -71,14 +72,9 @@ def reproduce(data: str, out: str = "mortality-reproduction") -> pd.DataFrame:
         out: Folder for reproduction.csv and reproduction.md.
     """
     dataset = read(data)
-    frames: list[pd.DataFrame] = []
-
-    def plan() -> Plan:
-        frames.extend((yield [Job(work.reproduce, work.Call(key, key, dataset)) for key in PAPERS]))
-
-    with worker_context():
-        Scheduler(Settings(), Checkpoints(Path(out), reuse=False)).run([plan()])
-    figures = pd.concat(frames, ignore_index=True)
+    with watched() as watch, workers(Settings()):
+        watch.wait(papers := [work.reproduce.submit(key, key, dataset) for key in PAPERS])
+        figures = pd.concat([each.result() for each in papers], ignore_index=True)
     try:
         Path(out).mkdir(parents=True, exist_ok=True)
         write_csv(figures, Path(out) / "reproduction.csv")
@@ -89,8 +85,18 @@ def reproduce(data: str, out: str = "mortality-reproduction") -> pd.DataFrame:
     return figures
 
 
-def _outcome(result: RunResult) -> RunResult | State[Any]:
-    if not (failures := result.failures):
-        return result
-    summary = f"{len(failures)} of {len(result.info.data)} populations failed; the rest are in the report."
-    return Failed(message=" ".join([summary, *failures[:_MOST_FAILURES_NAMED]]))
+def _outcome(given: Settings, kind: RunKind, download: bool = False) -> RunResult | State[Any]:
+    settings, after, missing = completed(given), [], []
+    with watched() as watch:
+        if download:
+            folder = Path(settings.db).parent / "hmd-downloads" / f"{datetime.now(UTC):%Y-%m-%d-%H%M%S}"
+            codes = hmd_codes(settings.countries)
+            task_run, reasons = downloading.download(codes, folder)
+            arrived = [code for code in codes if code not in reasons]
+            settings, after = settings.model_copy(update={"sources": [str(folder)], "countries": arrived}), [task_run]
+            missing = [f"{code} is left out, since its download failed. {reason}" for code, reason in reasons.items()]
+        result = execute(settings, kind, watch, missing, after)
+    if failures := result.failures:
+        summary = f"{len(failures)} of {len(result.info.data)} populations failed; the rest are in the report."
+        failures = [summary, *failures[:_MOST_FAILURES_NAMED]]
+    return Failed(message=" ".join([*failures, *missing])) if failures or missing else result

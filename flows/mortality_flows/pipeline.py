@@ -1,134 +1,106 @@
-"""The body that the flows share: ingest, fan out over populations, gather, save and report."""
+"""The graph that the flows share: ingest, a branch for each population, the comparison, and the report."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import UTC, datetime
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from uuid import UUID
 
 from prefect import get_run_logger
-from prefect.context import FlowRunContext
-from prefect.settings import PREFECT_API_URL, temporary_settings
-from threadpoolctl import threadpool_limits
 
-from mortality.analysis.backtest import score_table
-from mortality.analysis.changes import Snapshot
-from mortality.catalogue import RECOMMENDED
-from mortality.data.companions import with_companions
-from mortality.data.dataset import Dataset
-from mortality.data.experience import Experience
-from mortality.ensemble.pool import POOLED
 from mortality.errors import InputError
-from mortality.results.run_result import RunInfo, RunKind, RunResult, versions
-from mortality.results.tables import TABLES, Tables, complete
-from mortality.runs.inputs import Inputs, gather_inputs
-from mortality.runs.snapshots import load_snapshots
+from mortality.report.outputs import REPORT, copy_outputs, write_outputs
+from mortality.results.packed import Spool
+from mortality.results.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
+from mortality.runs.inputs import gather_inputs
+from mortality.runs.loading import load_populations
+from mortality.runs.snapshots import previous_snapshots
 from mortality.settings.run import Settings
 from mortality.store.checkpoints import Checkpoints
 from mortality.store.database import Database
-from mortality.store.releases import Stored
-from mortality.store.runs import previous_runs
-from mortality_flows.plans import Steps, population_plans
-from mortality_flows.publishing import Progress, publish
-from mortality_flows.scheduler import Plan, Scheduler
+from mortality.store.runs import save_run
+from mortality_flows.gathering import ahead
+from mortality_flows.graph import Graph, branch_width
+from mortality_flows.publishing import Progress, name_run, publish, warn
+from mortality_flows.server.endings import Watch
 from mortality_flows.session import Session, current_session
-from mortality_tasks import storage
+from mortality_flows.workers.runner import workers
+from mortality_tasks import work
+from mortality_tasks.stage import Node, Sealed, stage
+
+_MOST_PARTS_AHEAD = 4  # each is tens of megabytes
 
 
-def execute(settings: Settings, kind: RunKind) -> RunResult:
-    session, started = current_session.get() or Session(), datetime.now(UTC)
-
-    def tell(message: str) -> None:
-        get_run_logger().warning("%s", message)
-        session.on_message(message)
-
-    database = Database(Path(settings.db), settings.lock_wait, tell)
+def execute(settings: Settings, kind: RunKind, watch: Watch, notes: list[str], after: list[UUID]) -> RunResult:
+    """`notes` are for the report, and `after` are the task runs that fetched the data."""
+    session = current_session.get() or Session()
+    database = Database(Path(settings.db), settings.lock_wait, partial(warn, session))
     inputs = session.inputs or gather_inputs(settings, database, kind)
-    with worker_context():
-        held = _ingest(inputs, database)
-        chosen = [each for each in held if (each.experience.country, each.experience.sex) in inputs.chosen]
-        populations = with_companions(
-            [each.experience for each in chosen],
-            [each.experience for each in held],
-            inputs.settings.reference,
-            inputs.settings.group,
-        )
-        companions = {(each.country, each.sex) for one in populations for each in one.companions} - inputs.chosen
-        info = RunInfo(
-            kind=kind,
-            started=started,
-            seed=inputs.settings.seed,
-            settings=inputs.settings,
-            data=[each.used for each in chosen],
-            companions=[each.used for each in held if (each.experience.country, each.experience.sex) in companions],
-            versions=versions(),
-            notes=[*inputs.notes, *_tuning_notes(inputs)],
-        )
-        result = RunResult(info, _fan_out(populations, info, database, session))
+    settings = inputs.settings
 
-        folder = Path(settings.out)
-        try:
-            result = storage.save("results", database, result)
-        except InputError as error:
-            report = storage.report("report", result, folder)
-            raise InputError(
-                f"{error} The results are not in the database, but nothing is lost: the report is {report}, and "
-                "the same command will save them without computing again."
-            ) from None
-        if kind == "recalibration":  # every year's report is kept
-            folder /= f"{started:%Y-%m-%d}-run-{result.info.run}"
-        session.result, session.report = result, storage.report("report", result, folder)
-        publish(result, session.report)
+    with workers(settings, most=len(inputs.chosen) * branch_width(settings)) as runner:
+        data = ingest.run("data", replace(inputs, notes=(*notes, *inputs.notes)), database, kind, after=after)
+        info, populations, remark = data.result()
+        get_run_logger().info(remark)
+        name_run(info)
+
+        checkpoints, size = Checkpoints.beside(database.path, settings.reuse), runner.pool.size
+        graph = Graph(info, data, previous_snapshots(database, info), checkpoints, size)
+        spool, ends, progress = Spool(database.path.parent), set[UUID](), Progress(len(populations), session)
+        for branch in ahead(map(graph.branch, populations), 2 * size):
+            watch.wait(branch.nodes)
+            spool.add(tables := branch.tables(settings.assumptions))
+            ends |= branch.last_tasks
+            progress.finish(branch.population.label, tables)
+        checkpoints.discard_unused()
+        get_run_logger().info("Computed %d tasks and reused %d.", runner.submitted, graph.reused)
+
+        watch.check()
+        comparison = _compare(RunResult(info, spool.tables()), database, ends)
+        session.result = result = comparison.result()
+        name_run(result.info)
+        report = write.run("report", comparison, comparison.task_run_id, size).result()
+        session.report = report
+        publish(result, report)
     return result
 
 
-@contextmanager
-def worker_context() -> Iterator[None]:
-    """Hands workers this flow's server, or each would start its own; and one BLAS thread, as they have."""
-    context = FlowRunContext.get()
-    with temporary_settings({PREFECT_API_URL: context and str(context.client.api_url)}), threadpool_limits(1):
-        yield
+def _compare(result: RunResult, database: Database, ends: set[UUID]) -> Node[RunResult]:
+    try:
+        return save.run("comparison", database, result, after=ends)
+    except InputError as error:
+        unsaved = f"{error} The results are not in the database"
+    try:
+        report = write_outputs(result, _own_folder(result.info))
+    except InputError:
+        raise InputError(f"{unsaved}, and the report cannot be written either.") from None
+    raise InputError(
+        f"{unsaved}, but nothing is lost: the report is {report}, and the same command will save them without "
+        "computing again."
+    )
 
 
-def _tuning_notes(inputs: Inputs) -> list[str]:
-    settings, seen = inputs.settings, sorted({country for country, _ in inputs.chosen} & set(POOLED))
-    if not (seen and settings.backtest and RECOMMENDED in (settings.models or [RECOMMENDED])):
-        return []
-    return [f"The ensemble was tuned on a pool with {', '.join(seen)}, so its backtest flatters it there a little."]
+def _write(result: RunResult, comparison: UUID, size: int) -> Path:
+    """A large run's files are rendered by the workers, a batch of populations at a time."""
+    folder, rendered = _own_folder(result.info), None
+    if isinstance(result.tables, Spool):
+        after = [Node.finished(comparison, Sealed(None))]
+        batches = enumerate(result.tables.batches(), 1)
+        nodes = (work.render.submit(f"report, part {number}", batch, after=after) for number, batch in batches)
+        rendered = (node.result() for node in ahead(nodes, min(size, _MOST_PARTS_AHEAD)))
+    write_outputs(result, folder, rendered)
+    if result.info.kind != "recalibration" and folder != Path(result.info.settings.out):
+        copy_outputs(result, folder, Path(result.info.settings.out))
+    return folder / REPORT
 
 
-def _ingest(inputs: Inputs, database: Database) -> list[Stored]:
-    stored = inputs.data
-    if isinstance(stored, Dataset):
-        ingested = storage.ingest("data", database, stored)
-        get_run_logger().info(f"Stored release {ingested.release}." if ingested.release else "The data is unchanged.")
-        stored = ingested.populations
-    return sorted([*stored, *inputs.lenders], key=lambda each: (each.experience.country, each.experience.sex))
+def _own_folder(info: RunInfo) -> Path:
+    """A series keeps every report. A plain command's replaces the last one in `--out`."""
+    if info.series == MAIN_SERIES:
+        return Path(info.settings.out)
+    ending = f"run-{info.run}" if info.run else f"{info.started:%H%M%S}-unsaved"
+    return Path(info.settings.out, f"{info.started:%Y-%m-%d}-{ending}")
 
 
-def _fan_out(populations: list[Experience], info: RunInfo, database: Database, session: Session) -> Tables:
-    previous = {} if info.kind == "backtest" else _previous(populations, info.kind, database)
-    scheduler = Scheduler(info.settings, Checkpoints.beside(database.path, info.settings.reuse))
-    plans = {
-        each: population_plans(each, info, previous.get((each.country, each.sex)), scheduler) for each in populations
-    }
-    progress, results = Progress(len(populations), session), dict[Steps, Tables]()
-
-    def follow(experience: Experience, steps: Steps) -> Plan:
-        results[steps] = yield from steps
-        if all(each in results for each in plans[experience]):
-            progress.finish(experience.label, results[plans[experience][0]])
-
-    scheduler.run(follow(experience, steps) for experience in populations for steps in plans[experience])
-    scheduler.checkpoints.discard_unused()
-    get_run_logger().info("Computed %d tasks and reused %d.", scheduler.computed, scheduler.reused)
-    tables = complete(results[steps] for experience in populations for steps in plans[experience])
-    return tables | {"backtest_scores": TABLES["backtest_scores"].conform(score_table(tables["backtest"]))}
-
-
-def _previous(populations: list[Experience], kind: RunKind, database: Database) -> dict[tuple[str, str], Snapshot]:
-    wanted = {(each.country, each.sex) for each in populations}
-    runs = {key: run for key, run in previous_runs(database, kind).items() if key in wanted}
-    snapshots: dict[tuple[str, str], Snapshot] = {}
-    for run in set(runs.values()):
-        snapshots |= load_snapshots(database, run, {key for key in runs if runs[key] == run})
-    return snapshots
+ingest = stage("ingest", load_populations)
+save = stage("save", save_run)
+write = stage("write", _write)

@@ -1,6 +1,7 @@
 """Shows a run in the Prefect UI: progress, artifacts, and events for automations."""
 
 import json
+import re
 import time
 from pathlib import Path
 from typing import cast
@@ -14,16 +15,25 @@ from prefect.artifacts import (
     create_table_artifact,
     update_progress_artifact,
 )
+from prefect.context import FlowRunContext
 from prefect.events import emit_event
+from prefect.runtime import flow_run
 
 from mortality.report import artifacts
-from mortality.results.run_result import RunResult
-from mortality.results.tables import Tables
+from mortality.report.text import markdown, one_line
+from mortality.results.packed import Packed
+from mortality.results.run_result import RunInfo, RunResult
+from mortality.support.phrases import counted
+from mortality_flows.server.reports import list_report
 from mortality_flows.session import Session
 
 MOVED_EVENT = "mortality.annuity-moved"
 _MOST_CHARTS = 6
+_MOST_COUNTRIES_NAMED = 4
 _PROGRESS_SECONDS = 5
+_TOLD = ("status", "reason", "verdict")
+# Prefect's own names, like vigilant-bandicoot, and ours. Any other was chosen by whoever started the run.
+_REPLACEABLE_NAME = re.compile(r"[a-z]+-[a-z]+|.*: .* \((run \d+|not saved)\)")
 
 
 class Progress:
@@ -35,20 +45,38 @@ class Progress:
         self._last_update = time.monotonic()
         session.on_progress(0, total, "")
 
-    def finish(self, label: str, tables: Tables) -> None:
+    def finish(self, label: str, tables: Packed) -> None:
         self._done += 1
-        row = tables["populations"].fillna({"verdict": "done"}).iloc[0]
-        if row["status"] == "failed":
-            get_run_logger().error("%s failed. %s", label, row["reason"])
+        (status,), (reason,), (verdict,) = (tables.column("populations", each) for each in _TOLD)
+        if status == "failed":
+            get_run_logger().error("%s failed. %s", label, reason)
         else:
-            get_run_logger().info("%s: %s", label, row["verdict"])
+            get_run_logger().info("%s: %s", label, verdict or "done")
         self._session.on_progress(self._done, self._total, label)
         if self._done == self._total or time.monotonic() > self._last_update + _PROGRESS_SECONDS:
             update_progress_artifact(self._artifact, 100 * self._done / self._total)
             self._last_update = time.monotonic()
 
 
+def warn(session: Session, message: str) -> None:
+    get_run_logger().warning("%s", message)
+    session.on_message(message)
+
+
+def name_run(info: RunInfo) -> None:
+    """Like `annual: CAN, USA (run 3)`."""
+    countries = list(dict.fromkeys(each.country for each in info.data))
+    covered = ", ".join(countries) if len(countries) <= _MOST_COUNTRIES_NAMED else counted(len(info.data), "population")
+    name = one_line(f"{info.series}: {covered} ({f'run {info.run}' if info.run else 'not saved'})")
+    if (context := FlowRunContext.get()) and context.flow_run and _REPLACEABLE_NAME.fullmatch(context.flow_run.name):
+        context.client.set_flow_run_name(context.flow_run.id, name)
+
+
 def publish(result: RunResult, report: Path) -> None:
+    address = list_report(UUID(flow_run.id), report)
+    opening = f"[Open the report]({address})\n\n" if address else ""
+    place = markdown(str(report.absolute()))
+    create_markdown_artifact(f"{opening}It is {place}", key="mortality-report", description=opening or place)
     if rows := artifacts.comparison_rows(result):
         key = "mortality-backtest" if result.info.kind == "backtest" else "mortality-comparison"
         create_table_artifact(rows, key=key, description=f"Run {result.info.run}")
@@ -59,7 +87,7 @@ def publish(result: RunResult, report: Path) -> None:
         get_run_logger().warning("%(country)s %(sex)s: the annuity value moved by %(percent)+.2f%%.", move)
         resource = {"prefect.resource.id": f"mortality.population.{move['country']}.{move['sex']}"}
         emit_event(MOVED_EVENT, resource=resource, payload=move)
-    get_run_logger().info("The report is %s", report)
+    get_run_logger().info("The report is %s", address or report)
 
 
 def large_moves(result: RunResult) -> list[dict[str, object]]:

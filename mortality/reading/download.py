@@ -1,9 +1,11 @@
 """Fetching deaths and exposures from the Human Mortality Database with the user's own account."""
 
 import os
+import re
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from html.parser import HTMLParser
@@ -21,6 +23,7 @@ HMD_URL = "https://www.mortality.org"
 FILE_NAMES = ("Deaths_1x1.txt", "Exposures_1x1.txt")
 _LOGIN_PATH = "/Account/Login"
 _TOKEN = "__RequestVerificationToken"
+_CONSENT = re.compile("accept|agree|consent|terms", re.IGNORECASE)
 _LARGEST_ANSWER = 32 * MEGABYTE
 _TIMEOUTS_PER_ANSWER = 10
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -78,17 +81,50 @@ def download_countries(
 ) -> list[Path]:
     """Writes `<folder>/<CODE>/Deaths_1x1.txt` and `Exposures_1x1.txt`, and returns their paths.
 
-    A country's files replace earlier ones only after both have arrived and can be read.
+    A country's files replace earlier ones only after both have arrived and can be read. One that fails does not
+    stop the others: its error is raised at the end.
     """
-    wanted = hmd_codes(codes)
-    written: list[Path] = []
-    with _client(base_url, timeout) as client:
-        session = _Session(client, timeout)
-        session.log_in(credentials)
-        for code in wanted:
-            contents = {name: session.document(code, name) for name in FILE_NAMES}
-            written += _store(Path(folder).expanduser(), code, contents)
-    return written
+    with closing(Download(codes, folder, credentials, base_url=base_url, timeout=timeout)) as download:
+        download.fetch()
+    if errors := list(download.failures.values()):
+        arrived = f" {', '.join(download.written)} arrived." if download.written else ""
+        raise type(errors[0])(" ".join(map(str, errors)) + arrived)
+    return [path for paths in download.written.values() for path in paths]
+
+
+class Download:
+    """Some countries on one login. `written` and `failures` are by code."""
+
+    def __init__(
+        self, codes: Sequence[str], folder: str | Path, credentials: Credentials, *, base_url: str, timeout: float = 60
+    ) -> None:
+        self._codes, self._folder, self._credentials = hmd_codes(codes), Path(folder).expanduser(), credentials
+        self._session, self._has_logged_in = _Session(_client(base_url, timeout), timeout), False
+        self.written: dict[str, list[Path]] = {}
+        self.failures: dict[str, MortalityError] = {}
+
+    @property
+    def worth_retrying(self) -> list[str]:
+        return [code for code, error in self.failures.items() if isinstance(error, DownloadFailed)]
+
+    def fetch(self) -> None:
+        """Each country that is untried or worth retrying. Raises only what concerns them all, such as the login."""
+        if not self._has_logged_in:
+            self._session.log_in(self._credentials)
+            self._has_logged_in = True
+        untried = [code for code in self._codes if code not in self.written | self.failures]
+        for code in [*self.worth_retrying, *untried]:
+            try:
+                contents = {name: self._session.document(code, name) for name in FILE_NAMES}
+                self.written[code] = _store(self._folder, code, contents)
+                self.failures.pop(code, None)
+            except LoginRejected:
+                raise
+            except MortalityError as error:
+                self.failures[code] = error
+
+    def close(self) -> None:
+        self._session.client.close()
 
 
 def _client(base_url: str, timeout: float) -> httpx.Client:
@@ -118,28 +154,40 @@ def _client(base_url: str, timeout: float) -> httpx.Client:
 
 
 class _Form(HTMLParser):
-    """The input fields of a page."""
+    """The input fields of a page, and whether it wants something accepted."""
 
     def __init__(self, page: bytes) -> None:
         super().__init__()
         self.fields: dict[str, str] = {}
-        if page.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+        self.wants_consent = self._is_in_form = False
+        self.is_page = page.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+        if self.is_page:
             self.feed(page.decode(errors="replace"))
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         attributes = dict(attrs)
+        self._is_in_form |= tag == "form"
+        if tag in ("form", "input", "button"):
+            self.handle_data(" ".join(attributes.get(each) or "" for each in ("action", "name", "value")))
         if tag == "input" and (name := attributes.get("name")):
             self.fields[name] = attributes.get("value") or ""
+
+    def handle_endtag(self, tag: str) -> None:
+        self._is_in_form &= tag != "form"
+
+    def handle_data(self, data: str) -> None:
+        self.wants_consent |= self._is_in_form and bool(_CONSENT.search(data))
 
     @property
     def is_login(self) -> bool:
         return "Password" in self.fields
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Session:
     client: httpx.Client
     timeout: float
+    was_asked_consent: bool = False
 
     def log_in(self, credentials: Credentials) -> None:
         token = _Form(self._fetch(_LOGIN_PATH)).fields.get(_TOKEN)
@@ -150,13 +198,27 @@ class _Session:
             )
         form = {"Email": credentials.username, "Password": credentials.password, _TOKEN: token}
         # A failed login is HTTP 200 with the form again.
-        if _Form(self._fetch(_LOGIN_PATH, form)).is_login:
+        if (landing := _Form(self._fetch(_LOGIN_PATH, form))).is_login:
             raise _rejected()
+        self.was_asked_consent = landing.wants_consent
 
     def document(self, code: str, name: str) -> bytes:
         content = self._fetch(f"/File/GetDocument/hmd.v6/{code}/STATS/{name}")
-        if _Form(content).is_login:
+        # Only a file proves the login: a page that has no password field may still be a step of it.
+        page = _Form(content)
+        if (page.wants_consent and not page.is_login) or (page.is_page and self.was_asked_consent):
+            raise LoginRejected(
+                "HMD wants something accepted, such as its user agreement, before it gives any data. "
+                "Log in at www.mortality.org in a browser, accept it there, and try again."
+            )
+        if page.is_login:
             raise _rejected()
+        if page.is_page:
+            raise DownloadFailed(
+                f"HMD sent a web page instead of {code}'s {name}. Try later, or log in at www.mortality.org in a "
+                "browser to see what it wants."
+            )
+        self.was_asked_consent = False
         return content
 
     def _fetch(self, path: str, form: dict[str, str] | None = None) -> bytes:

@@ -7,6 +7,7 @@ from mortality.report.overview import Overview, overviews
 from mortality.report.rows import Row, by_population
 from mortality.report.scores import HEADLINE_MEASURE, scoreboards
 from mortality.report.text import markdown, measure_name, span
+from mortality.results.packed import in_batches
 from mortality.results.run_result import RunResult
 
 _FIGURES = ("break_year", "e65", "e65_lo", "e65_hi", "annuity65", "annuity65_lo", "annuity65_hi")
@@ -48,12 +49,12 @@ def charts(result: RunResult, limit: int) -> list[tuple[str, str]]:
 
     The title is Markdown.
     """
+    tables = next(iter(in_batches(result.tables)))
     fans, history = (
-        by_population(frame[frame["series"] == HEADLINE_MEASURE])
-        for frame in (result.tables["fans"], result.tables["history"])
+        by_population(frame[frame["series"] == HEADLINE_MEASURE]) for frame in (tables["fans"], tables["history"])
     )
     images: list[tuple[str, str]] = []
-    for population in overviews(result.tables):
+    for population in overviews(tables):
         model = population.row["recommended"]
         fan = [row for row in fans.get(population.key, []) if row["model"] == model and None not in row.values()]
         if fan and len(images) < limit:

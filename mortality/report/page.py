@@ -1,8 +1,9 @@
-"""The report: one HTML file that needs no network.
+"""The report: an HTML file that needs no network.
 
 The summary, scores, changes and settings are plain HTML. The scripts in `assets` draw each population on demand.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache
 from importlib.resources import files
@@ -25,7 +26,8 @@ _SCRIPTS = ("dom", "data", "charts", "models", "forecasts", "trend", "fit", "bac
 _STYLES = ("screen", "phone", "print")
 
 
-def render_report(result: RunResult) -> str:
+def render_report(result: RunResult, payloads: list[str] | None = None, pages: Sequence[str] = ()) -> str:
+    """It holds each population's payload or, for a large run, the address of the page that does."""
     populations = overviews(result.tables)
     template = environment().get_template("report.html")
     return template.render(
@@ -42,8 +44,8 @@ def render_report(result: RunResult) -> str:
         settings=provenance.settings_rows(result.info.settings),
         baseline=BASELINE,
         ensemble=RECOMMENDED,
-        context=_script_context(result, populations),
-        payloads=population_payloads(result.tables),
+        context=_script_context(result, populations) | {"pages": pages},
+        payloads=population_payloads(dict(result.tables)) if payloads is None else payloads,
         plotly=_packed_plotly(),
         style="\n".join(_asset(f"{name}.css") for name in _STYLES),
         script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),

@@ -2,12 +2,14 @@
 
 from mortality.report.rows import Row, records
 from mortality.report.text import span
-from mortality.results.run_result import RunInfo, RunResult
+from mortality.results.run_result import MAIN_SERIES, RunInfo, RunResult
 from mortality.settings.run import Settings
 
 
 def run_facts(info: RunInfo) -> dict[str, str]:
     facts = {} if info.run is None else {"Run": str(info.run)}
+    if info.series != MAIN_SERIES:
+        facts["Series"] = info.series
     facts["Started"] = f"{info.started.day} {info.started:%b %Y, %H:%M %Z}".strip()
     if info.kind != "backtest":
         facts["Interest"] = f"{100 * info.settings.interest:g}%"

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from mortality.report.provenance import credits, run_facts
+from mortality.results.packed import row_count
 from mortality.results.run_result import RunResult
 from mortality.results.tables import MAIN_TABLES, TABLES
 
@@ -18,13 +19,12 @@ def workbook_sheets(result: RunResult) -> dict[str, pd.DataFrame]:
     left_out = _CHART_TABLES + (_BULKY_TABLES if len(populations) > _FEW_POPULATIONS else ())
     sheets, about = {}, list(run_facts(result.info).items())
     for name in dict.fromkeys([*MAIN_TABLES, *TABLES]):
-        frame = result.tables[name]
-        if frame.empty:
+        if not (rows := row_count(result.tables, name)):
             continue
-        if name in left_out or len(frame) > _MOST_ROWS:
+        if name in left_out or rows > _MOST_ROWS:
             about.append((name, f"Only in {name}.csv."))
         else:
-            sheets[name] = frame
+            sheets[name] = result.tables[name]
             about.append((name, f"A row for each {TABLES[name].rows}."))
     simulated = populations.loc[populations["simulated"].fillna(False), "country"].unique()
     about += [("Simulated, not real", country) for country in simulated]

@@ -11,10 +11,11 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from mortality.results.tables import Tables
+from mortality.results.packed import Frames
 from mortality.settings.run import Settings
 
 RunKind = Literal["run", "recalibration", "backtest"]
+MAIN_SERIES, ANNUAL_SERIES = "main", "annual"
 
 
 class DataUsed(BaseModel):
@@ -35,6 +36,7 @@ class RunInfo(BaseModel):
 
     run: int | None = None
     kind: RunKind = "run"
+    series: str = MAIN_SERIES
     started: datetime
     seed: int
     settings: Settings
@@ -46,8 +48,10 @@ class RunInfo(BaseModel):
 
 @dataclass(frozen=True, repr=False)
 class RunResult:
+    """Above 100 populations, `tables` reads each table from disk when it is asked for."""
+
     info: RunInfo
-    tables: Tables
+    tables: Frames
 
     @property
     def failures(self) -> list[str]:

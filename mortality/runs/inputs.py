@@ -12,16 +12,21 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.fitting import select_data
+from mortality.forecast.measures import HEADLINE_AGE
 from mortality.models import LONG
 from mortality.reading.read import read_sources
-from mortality.results.run_result import RunKind
+from mortality.results.run_result import MAIN_SERIES, RunKind
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.run import Backtesting, Settings
 from mortality.store.database import Database
-from mortality.store.releases import Stored, current_populations, used_populations
-from mortality.store.runs import load_run
+from mortality.store.releases import Stored, countries_of, current_populations, used_populations
+from mortality.store.runs import find_run
+from mortality.store.series import data_series
 from mortality.structures.cells import require_years
+from mortality.support.phrases import counted
 from mortality.support.spans import OPEN_END, parse_span
+
+_MOST_VALUATIONS = 21_000_000  # paths x models x ages, each with six measures of eight bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +49,23 @@ def gather_inputs(
     _check_settings(settings)
     data: Dataset | list[Stored]
     lenders: list[Stored] = []
+    own: list[str] | None = None
     if settings.repeat is not None:
         settings, data = _repeated(settings, database, kind)
     elif dataset is not None or settings.sources:
         database.check()
         data, lenders = _read_with_lenders(settings, database, dataset)
     else:
-        data = current_populations(database)
+        data, own = current_populations(database, settings.series), countries_of(database, settings.series)
+        if data and not (own or settings.countries):
+            raise InputError(f"{database.path}: holds data of other series only. Give a SOURCE, or their --series.")
+    if kind != "backtest":
+        _check_memory(settings)
     if kind == "backtest" and not settings.origins:
         raise InputError("A backtest needs the years to forecast from, like --origins 1980,1990.")
 
     available = list(data) if isinstance(data, Dataset) else [each.experience for each in data]
-    countries = settings.countries or _all_but(settings.reference, available)
+    countries = settings.countries or _all_but(settings.reference, own or [each.country for each in available])
     populations, notes = choose_populations(available, countries, list(settings.sexes))
     held = [*available, *(each.experience for each in lenders)]
     populations = with_companions(populations, held, settings.reference, settings.group)
@@ -75,13 +85,12 @@ def _read_with_lenders(settings: Settings, database: Database, dataset: Dataset 
     # With --countries, only the sources themselves can say which of the named they hold.
     dataset = dataset or read_sources(settings.sources, settings.read_options, [] if named else settings.countries)
     absent = [name for name in named if country_named(name, dataset.countries) is None]
-    stored = current_populations(database) if absent and database.path.exists() else []
+    stored = current_populations(database, settings.series) if absent and database.path.exists() else []
     countries = {country_named(name, {each.experience.country for each in stored}) for name in absent}
     return dataset, [each for each in stored if each.experience.country in countries]
 
 
-def _all_but(reference: str | None, available: list[Experience]) -> list[str]:
-    countries = list(dict.fromkeys(each.country for each in available))
+def _all_but(reference: str | None, countries: list[str]) -> list[str]:
     lender = country_named(reference, countries) if reference else None
     return [country for country in countries if country != lender]
 
@@ -126,16 +135,28 @@ def _check_settings(settings: Settings) -> None:
             raise InputError(f"{nearest}: is not a folder that can be written to. Choose another {flag}.")
 
 
+def _check_memory(settings: Settings) -> None:
+    """Exact quantiles need every path's value of every measure at once."""
+    models, ages = len(find_models(settings.models)), len({HEADLINE_AGE, *settings.valuation_ages})
+    if settings.paths > (most := _MOST_VALUATIONS // (models * ages)):
+        raise InputError(
+            f"--paths {settings.paths}: with {counted(models, 'model')} and {counted(ages, 'valuation age')}, one "
+            f"population's values would pass 1 GB. Use up to {most} paths, or fewer --models or --valuation-ages."
+        )
+
+
 def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Settings, list[Stored]]:
     taken = [*Assumptions.model_fields, *Backtesting.model_fields, "countries", "sexes"]
     for name in (*taken, "sources"):
         if getattr(settings, name) != Settings.model_fields[name].default:
             raise InputError(f"--repeat takes its data and settings from that run, so leave out {name}.")
-    info = load_run(database, settings.repeat, tables=()).info
+    info = find_run(database, settings.repeat)
     if (info.kind == "backtest") != (kind == "backtest"):
         command = "backtest" if info.kind == "backtest" else "run"
         raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
     repeated = settings.model_copy(update={name: getattr(info.settings, name) for name in taken})
+    if settings.series is None and data_series(info.series) != MAIN_SERIES:  # or it would displace the annual run
+        repeated = repeated.model_copy(update={"series": info.series})
     if info.settings.reference or info.settings.group:  # their data is loaded too, and was not projected
         repeated = repeated.model_copy(update={"countries": list(dict.fromkeys(each.country for each in info.data))})
     return repeated, used_populations(database, [*info.data, *info.companions])

@@ -1,13 +1,18 @@
 """What the settings models share: strictness, comma-separated lists and ranges."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
 
 from mortality.errors import InputError
 from mortality.support.phrases import did_you_mean
 from mortality.support.spans import parse_span, parse_spans
+
+# Words with nothing but commas between them; or, with spaces too, words that are all capitals or all lower case.
+_SEVERAL = re.compile(r"[\w-]+(,[\w-]+)+,?|[A-Z\d_]+( *, *[A-Z\d_]+)+|[a-z\d-]+( *, *[a-z\d-]+)+")
 
 
 class StrictModel(BaseModel):
@@ -38,10 +43,24 @@ def validate(model: type[_Model], values: Mapping[str, Any], place: str = "") ->
         raise InputError(f"{prefix}{' '.join(problems.values())} `mortality run --help` lists the settings.") from None
 
 
+def described(field: FieldInfo) -> str:
+    """A setting's help, with its default."""
+    shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default
+    shown = "on" if shown is True else "off" if shown is False else shown
+    return f"{field.description}{'' if shown in (None, '') else f' Default: {shown}.'}"
+
+
 def _split_commas(value: Any) -> Any:
+    """A list's item may hold several too, as when `CAN,USA` is typed into the form; but `Bristol, City of` is one."""
+    if isinstance(value, list):
+        return [part for each in value for part in (_split_commas(each) if _is_several(each) else [each])]
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return [value] if isinstance(value, int) else value
+
+
+def _is_several(item: Any) -> bool:
+    return isinstance(item, str) and bool(_SEVERAL.fullmatch(item.strip()))
 
 
 def _as_text(value: Any) -> Any:

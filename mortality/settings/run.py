@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
@@ -24,6 +24,11 @@ class Scope(StrictModel):
     countries: Annotated[list[str], Commas, Distinct] = Field([], description="Codes, like CAN,USA. Default: all.")
     sexes: Annotated[list[Annotated[Sex, _LowerCase]], Commas, Distinct] = Field(
         [], description="Of female, male and total. Default: female and male, or what the data has."
+    )
+    series: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60)] | None = Field(
+        None,
+        description="A name that keeps these runs and their data apart from others in the database. "
+        "Default: main, or annual for a recalibration.",
     )
     repeat: int | None = Field(None, ge=1, description="Repeat this past run, on its own data and settings.")
     db: Annotated[str, _Text] = Field("mortality.duckdb", min_length=1, description="The DuckDB file.")
@@ -79,6 +84,16 @@ class Settings(Execution, ReadOptions, Backtesting, Assumptions, Scope):
     def with_absolute_paths(self) -> "Settings":
         """For a run that starts in another folder."""
         return self.model_copy(update=_anchored(self.part(Scope), Path.cwd()))
+
+
+# As `--help` and the Prefect form arrange them.
+GROUPS: dict[str, type[StrictModel]] = {
+    "what to run": Scope,
+    "assumptions": Assumptions,
+    "backtest": Backtesting,
+    "reading files": ReadOptions,
+    "execution": Execution,
+}
 
 
 def load_settings(config: Path | None, overrides: dict[str, Any]) -> Settings:

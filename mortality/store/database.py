@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -13,6 +13,7 @@ from uuid import uuid4
 import duckdb
 
 from mortality.errors import InputError
+from mortality.store.series import create_views
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -71,9 +72,11 @@ class Database:
             connection.commit()
 
     def _migrate(self, connection: Connection) -> None:
-        for number, script in list(enumerate(migrations(), 1))[self._version(connection) :]:
-            connection.execute(script)
-            connection.execute("UPDATE format SET version = ?", [number])
+        if scripts := migrations()[self._version(connection) :]:
+            for script in scripts:
+                connection.execute(script)
+            create_views(connection)
+            connection.execute("UPDATE format SET version = ?", [len(migrations())])
 
     def _version(self, connection: Connection) -> int:
         tables = {name for (name,) in connection.execute("SELECT table_name FROM information_schema.tables").fetchall()}
@@ -106,8 +109,9 @@ class Database:
         except OSError as error:
             raise InputError(f"{self.path}: cannot be created ({error.strerror}). Choose another --db.") from None
         finally:
-            if draft.exists():
-                draft.unlink()
+            for each in (draft, draft.with_name(f"{draft.name}.wal")):
+                with suppress(OSError):
+                    each.unlink()
 
     @contextmanager
     def _connection(self, *, read_only: bool) -> Iterator[Connection]:
@@ -119,8 +123,11 @@ class Database:
             connection.execute("USE store")
             try:
                 yield connection
-            except (duckdb.IOException, duckdb.SerializationException, duckdb.TransactionException) as error:
-                raise InputError(f"{self.path}: {error}. Check the disk's space, or restore a backup.") from None
+            except (duckdb.BinderException, duckdb.ParserException):  # our own mistakes
+                raise
+            except duckdb.Error as error:  # a damaged block raises this very class
+                cause = str(error).splitlines()[0].rstrip(".")
+                raise InputError(f"{self.path}: {cause}. Check the disk's space, or restore a backup.") from None
 
     def _attach(self, connection: Connection, statement: str) -> None:
         deadline, has_waited = time.monotonic() + self.lock_wait, False

@@ -14,12 +14,14 @@ from mortality.data.companions import with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
 from mortality.errors import InputError
-from mortality.results.run_result import DataUsed, RunInfo
+from mortality.results.run_result import MAIN_SERIES, DataUsed, RunInfo
 from mortality.store.database import Connection, Database
+from mortality.store.series import data_series
 
 _COLUMNS = (
     "release, country, sex, checksum, name, released, credit, simulated, has_counts, last_age_is_open, files, notes"
 )
+_GRIDS_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Ingested:
     populations: list[Stored]
 
 
-def ingest(database: Database, dataset: Dataset) -> Ingested:
+def ingest(database: Database, dataset: Dataset, series: str | None = None) -> Ingested:
     with database.writing() as connection:
         rows = connection.execute(
             "SELECT country, sex, checksum, released, release FROM release_populations ORDER BY release"
@@ -56,7 +58,8 @@ def ingest(database: Database, dataset: Dataset) -> Ingested:
         held = {row[:4]: row[4] for row in rows.fetchall()}
         identities = [(each.country, each.sex, each.checksum, each.source.released) for each in dataset]
         if all(identity in held for identity in identities):
-            return Ingested(None, [Stored(held[key], each) for key, each in zip(identities, dataset, strict=True)])
+            stored = [Stored(held[key], each) for key, each in zip(identities, dataset, strict=True)]
+            return Ingested(None, _loaded(connection, stored, series))
 
         release = next_number(connection, "release", "releases")
         checksum = hashlib.sha256(repr(sorted(map(str, identities))).encode()).hexdigest()
@@ -73,13 +76,44 @@ def ingest(database: Database, dataset: Dataset) -> Ingested:
         for grid, experience in {each.checksum: each for each in dataset if each.checksum not in stored_grids}.items():
             connection.register("grid", experience.to_frame()[["year", "age", "deaths", "exposure", "rate"]])
             connection.execute("INSERT INTO cells SELECT ?, * FROM grid", [grid])
-        return Ingested(release, [Stored(release, each) for each in dataset])
+        return Ingested(release, _loaded(connection, [Stored(release, each) for each in dataset], series))
 
 
-def current_populations(database: Database) -> list[Stored]:
+def _loaded(connection: Connection, stored: list[Stored], series: str | None) -> list[Stored]:
+    """Records that the series has loaded these."""
+    rows = [(data_series(series), each.release, each.experience.country, each.experience.sex) for each in stored]
+    connection.register("loaded", pd.DataFrame(rows))
+    connection.execute("INSERT INTO loads SELECT * FROM loaded EXCEPT SELECT * FROM loads")
+    return stored
+
+
+def current_populations(database: Database, series: str | None = None) -> list[Stored]:
+    """Each population's newest figures. A country comes from the series if it has loaded it, else from `main`."""
+    query = f"""
+        WITH nearest AS (
+            SELECT release, country, sex FROM loads
+            QUALIFY rank() OVER (PARTITION BY country ORDER BY series = ? DESC, series = '{MAIN_SERIES}' DESC) = 1
+        )
+        SELECT {_COLUMNS} FROM release_populations JOIN nearest USING (release, country, sex)
+        JOIN (SELECT release, loaded FROM releases) USING (release)
+        QUALIFY row_number() OVER (
+            PARTITION BY country, sex ORDER BY coalesce(released, CAST(loaded AS DATE)) DESC, release DESC
+        ) = 1
+        ORDER BY country, sex
+    """
     with database.reading() as connection:
-        rows = connection.execute(f"SELECT {_COLUMNS} FROM current_populations ORDER BY country, sex").fetchall()
-        return _with_cells(database, connection, rows)
+        return _with_cells(database, connection, connection.execute(query, [data_series(series)]).fetchall())
+
+
+def countries_of(database: Database, series: str | None) -> list[str]:
+    """Those that the series has loaded or, if it has loaded none, those of `main`."""
+    query = """
+        SELECT DISTINCT country FROM loads WHERE series IN ($own, $main)
+        QUALIFY rank() OVER (ORDER BY series = $own DESC) = 1 ORDER BY country
+    """
+    with database.reading() as connection:
+        rows = connection.execute(query, {"own": data_series(series), "main": MAIN_SERIES}).fetchall()
+    return [country for (country,) in rows]
 
 
 def used_populations(database: Database, used: Sequence[DataUsed]) -> list[Stored]:
@@ -106,6 +140,9 @@ def _population_row(release: int, data: Experience) -> list[object]:
 
 
 def _with_cells(database: Database, connection: Connection, rows: list[tuple[Any, ...]]) -> list[Stored]:
+    if len(rows) > _GRIDS_AT_ONCE:  # as a frame, cells take several times their own memory
+        starts = range(0, len(rows), _GRIDS_AT_ONCE)
+        return [each for at in starts for each in _with_cells(database, connection, rows[at : at + _GRIDS_AT_ONCE])]
     query = "SELECT * FROM cells WHERE checksum IN (SELECT unnest(CAST(? AS VARCHAR[])))"
     grids = dict(list(connection.execute(query, [[row[3] for row in rows]]).df().groupby("checksum")))
     populations = []

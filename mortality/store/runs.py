@@ -1,62 +1,101 @@
 """Runs: each is saved whole or not at all, and never changes afterwards."""
 
 from collections.abc import Iterable
+from pathlib import Path
+from tempfile import gettempdir
 
 import pandas as pd
 
 from mortality.errors import InputError
-from mortality.results.run_result import RunInfo, RunKind, RunResult
+from mortality.results.packed import BATCH_POPULATIONS, Packed, Spool, in_batches
+from mortality.results.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
 from mortality.results.tables import TABLES
-from mortality.store.database import Database
+from mortality.store.database import Connection, Database
 from mortality.store.releases import next_number
+from mortality.store.series import IS_STANDARD, LATEST_FIRST, data_series
+from mortality.support.phrases import did_you_mean
 
 
 def save_run(database: Database, result: RunResult) -> RunResult:
     """The result, with the number that it was given."""
     with database.writing() as connection:
         info = result.info.model_copy(update={"run": next_number(connection, "run", "runs")})
-        started = info.started.replace(tzinfo=None)
         connection.execute(
-            "INSERT INTO runs VALUES (?, ?, ?, ?)", [info.run, info.kind, started, info.model_dump_json()]
+            "INSERT INTO runs (run, kind, series, started, info) VALUES (?, ?, ?, ?, ?)",
+            [info.run, info.kind, info.series, info.started.replace(tzinfo=None), info.model_dump_json()],
         )
-        for name in TABLES:
-            connection.register("new_rows", result.tables[name])
-            connection.execute(f"INSERT INTO all_runs.{name} BY NAME SELECT ? AS run, * FROM new_rows", [info.run])
+        for batch in in_batches(result.tables):
+            for name in TABLES:
+                if (rows := batch.arrow(name) if isinstance(batch, Packed) else batch[name]) is not None:
+                    connection.register("fresh", rows)
+                    connection.execute(f"INSERT INTO all_runs.{name} BY NAME SELECT ? AS run, * FROM fresh", [info.run])
     return RunResult(info, result.tables)
 
 
-def load_run(database: Database, run: int | None = None, tables: Iterable[str] = TABLES) -> RunResult:
-    """A run by number, or the latest that has projections."""
+def find_run(database: Database, run: int | None = None, series: str | None = None) -> RunInfo:
+    """A run by number, or the latest that has projections: of `series`, or else of the standard series if any has."""
+    query = f"""
+        SELECT info, series FROM runs
+        WHERE coalesce(run = ?, kind <> 'backtest') AND coalesce(series = ?, true) ORDER BY {LATEST_FIRST} LIMIT 1
+    """
     with database.reading() as connection:
-        query = "SELECT info FROM runs WHERE run = coalesce(?, (SELECT max(run) FROM runs WHERE kind <> 'backtest'))"
-        rows = connection.execute(query, [run]).fetchall()
-        if not rows:
-            wanted = "no projections yet" if run is None else f"no run {run}"
-            raise InputError(f"{database.path}: holds {wanted}. `mortality runs` lists what it has.")
-        info = RunInfo.model_validate_json(rows[0][0])
-        query = "SELECT * EXCLUDE (run) FROM all_runs.{} WHERE run = ? ORDER BY rowid"
-        frames = {
-            name: TABLES[name].conform(connection.execute(query.format(name), [info.run]).df()) for name in tables
-        }
-    return RunResult(info, frames)
+        for info, found in connection.execute(query, [run, series]).fetchall():
+            return RunInfo.model_validate_json(info).model_copy(update={"series": found})
+        names = [name for (name,) in connection.execute("SELECT DISTINCT series FROM runs").fetchall()]
+    wanted = "no projections yet" if run is None else f"no run {run}"
+    place = "." if series is None else f" in the series {series!r}.{'' if run else did_you_mean(series, names)}"
+    raise InputError(f"{database.path}: holds {wanted}{place} `mortality runs` lists what it has.")
+
+
+def load_run(database: Database, run: int | None = None, tables: Iterable[str] = TABLES) -> RunResult:
+    """These tables of a run, in memory. With no number, the latest run that has projections."""
+    info = find_run(database, run)
+    with database.reading() as connection:
+        return RunResult(info, {name: _rows(connection, name, info) for name in tables})
+
+
+def load_whole_run(database: Database, info: RunInfo) -> RunResult:
+    """Every table, in bounded memory however many populations the run has."""
+    spool = Spool(Path(gettempdir()))
+    with database.reading() as connection:
+        distinct = _rows(connection, "populations", info)["country"].unique().tolist()
+        for start in range(0, len(distinct), BATCH_POPULATIONS):
+            batch = distinct[start : start + BATCH_POPULATIONS]
+            tables = {name: _rows(connection, name, info, batch) for name in TABLES}
+            spool.add(Packed.of(tables), len(tables["populations"]))
+    return RunResult(info, spool.tables())
+
+
+def _rows(connection: Connection, name: str, info: RunInfo, countries: list[str] | None = None) -> pd.DataFrame:
+    among = f"AND country IN ({', '.join('?' * len(countries))})" if countries else ""
+    query = f"SELECT * EXCLUDE (run) FROM all_runs.{name} WHERE run = ? {among} ORDER BY rowid"
+    return TABLES[name].conform(connection.execute(query, [info.run, *(countries or [])]).df())
 
 
 def list_runs(database: Database) -> pd.DataFrame:
     query = """
         SELECT run, kind, strftime(started, '%Y-%m-%d %H:%M') AS "started (UTC)",
                count(country) AS populations, count(*) FILTER (status = 'failed') AS failed,
-               list_sort(list_distinct(list(country))) AS countries
-        FROM runs LEFT JOIN all_runs.populations USING (run) GROUP BY run, kind, started ORDER BY run
+               list_sort(list_distinct(list(country))) AS countries, series
+        FROM runs LEFT JOIN all_runs.populations USING (run) GROUP BY run, kind, series, started ORDER BY run
     """
     with database.reading() as connection:
         return connection.execute(query).df()
 
 
-def previous_runs(database: Database, kind: RunKind) -> dict[tuple[str, str], int]:
-    """Each population's last run with figures. A recalibration looks past ad hoc runs to the last recalibration."""
-    query = """
-        SELECT country, sex, first(run ORDER BY (kind = ? AND kind = 'recalibration') DESC, run DESC)
-        FROM all_runs.comparison JOIN runs USING (run) WHERE status = 'ok' GROUP BY country, sex
+def previous_runs(database: Database, kind: RunKind, series: str | None = None) -> dict[tuple[str, str], int]:
+    """Each population's last run with figures: in its own series if there is one, else in the standard ones.
+
+    A recalibration looks past other runs to the last recalibration.
     """
+    query = f"""
+        SELECT country, sex, first(
+            run ORDER BY coalesce(series = $own, false) DESC, (kind = $kind AND kind = 'recalibration') DESC, run DESC
+        )
+        FROM all_runs.comparison JOIN runs USING (run)
+        WHERE status = 'ok' AND (series = $own OR {IS_STANDARD}) GROUP BY country, sex
+    """
+    own = None if data_series(series) == MAIN_SERIES else series
     with database.reading() as connection:
-        return {(country, sex): run for country, sex, run in connection.execute(query, [kind]).fetchall()}
+        rows = connection.execute(query, {"own": own, "kind": kind}).fetchall()
+    return {(country, sex): run for country, sex, run in rows}

@@ -48,7 +48,7 @@ class Started:
 
     @property
     def output(self):
-        return self.log.read_text()
+        return self.log.read_text(errors="replace")
 
     @property
     def descendants(self):
@@ -124,6 +124,22 @@ class Prefect:
 
     def of_flow_run(self, kind, flow_run):
         return self.api(f"{kind}/filter", {"flow_runs": {"id": {"any_": [flow_run["id"]]}}})
+
+    def tasks_of(self, flow_run):
+        """By name, once the last has been recorded."""
+
+        def recorded():
+            tasks = {each["name"]: each for each in self.of_flow_run("task_runs", flow_run)}
+            return "report: write" in tasks and all(each["end_time"] for each in tasks.values()) and tasks
+
+        return wait_for(recorded, "the task history", 30)
+
+    def edges_of(self, flow_run):
+        """Pairs of names, from the graph that the UI draws."""
+        self.tasks_of(flow_run)
+        nodes = dict(self.api(f"flow_runs/{flow_run['id']}/graph-v2")["nodes"])
+        assert not [node for node in nodes.values() if node["encapsulating"]]
+        return {(nodes[each["id"]]["label"], node["label"]) for node in nodes.values() for each in node["parents"]}
 
 
 def comparison(folder):

@@ -19,6 +19,10 @@ class Served:
     folder: Path
     hmd: HmdServer
 
+    @property
+    def output(self):
+        return min(self.folder.glob("output-*.log"), key=lambda log: int(log.stem.partition("-")[2])).read_text()
+
 
 @contextmanager
 def serving(home, folder, *arguments, env=None):

@@ -52,6 +52,7 @@ def test_every_setting_is_a_flag(capsys):
         ("run good.csv --paths many", "--paths 'many'"),
         ("run good.csv --out good.csv", "Choose another --out"),
         ("run good.csv --config nowhere.toml", "nowhere.toml"),
+        ("run good.csv --models ensemble --paths 10000000", "Use up to 7000000 paths"),
         ("run --repeat 1", "no run 1"),
         ("run --repeat 1 --paths 20", "leave out paths"),
         ("backtest good.csv", "--origins"),

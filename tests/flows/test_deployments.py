@@ -1,12 +1,17 @@
 """The served deployments and prefect.yaml, against a real server."""
 
 import json
+import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import httpx
 import pandas as pd
+import pytest
 
+from mortality.settings.run import GROUPS, Settings
 from mortality_deployments import AD_HOC, ANNUAL, ANNUAL_CRON
+from mortality_flows.form import FIRST
 from tests.flows.commands import comparison, wait_for
 from tests.flows.conftest import serving
 from tests.populations import population, write_table
@@ -43,18 +48,50 @@ def test_a_schedule_fires_and_the_next_recalibration_explains_its_change(served)
     assert (pd.read_csv(second / "details/changes.csv")["new_years"] != 0).all()
 
 
-def test_the_ad_hoc_form_is_typed_and_runs_a_new_population(served, tmp_path):
-    ad_hoc = deployment(served.prefect, "ad-hoc")
-    form = ad_hoc["parameter_openapi_schema"]["definitions"]["Settings"]["properties"]
-    assert form["runner"]["enum"] == ["process", "thread", "dask"]
-    assert (form["paths"]["type"], form["paths"]["description"]) == ("integer", "Simulated paths per model.")
-    source = write_table(tmp_path / "new.csv", population("NEW", "male", seed=5))
-    settings = ad_hoc["parameters"]["settings"] | {"sources": [str(source)], "runner": "process"}
-    assert trigger(served.prefect, "ad-hoc", settings=settings)["state_type"] == "COMPLETED"
-    assert set(comparison(Path(settings["out"]))["country"]) == {"NEW"}
+def test_the_form_starts_with_a_new_population_and_fills_in_nothing(served):
+    form = deployment(served.prefect, "ad-hoc")["parameter_openapi_schema"]["definitions"]["Settings"]["properties"]
+    shown = sorted(form, key=lambda name: form[name]["position"])
+    assert (shown[:3], len(shown)) == (["sources", "name", "sex"], len(FIRST) + len(GROUPS))
+    fields = [pair for name, each in form.items() for pair in each.get("properties", {name: each}).items()]
+    assert sorted(name for name, _ in fields) == sorted(Settings.model_fields)
+    assert not [name for name, field in fields if "default" in field]
+    assert form["execution"]["properties"]["runner"]["enum"] == ["process", "thread", "dask"]
+    for refused in ({"paths": "many"}, {"pahts": 10}, {"assumptions": {"pahts": 10}}):
+        with pytest.raises(httpx.HTTPStatusError, match="409"):
+            trigger(served.prefect, "ad-hoc", settings=refused)
 
 
-def test_a_download_uses_secrets_retries_a_passing_fault_and_never_a_rejected_login(served, tmp_path):
+def test_ad_hoc_runs_take_the_served_settings_and_leave_the_annual_series_alone(served, tmp_path):
+    prefect, out = served.prefect, served.folder / "mortality-report/ad-hoc"
+    source = write_table(tmp_path / "new.csv", population("NEW", "male", seed=5), population("TOO", "male", seed=6))
+    typed = {"sources": [str(source)], "countries": ["NEW,TOO"], "assumptions": {"paths": 20}}
+    first = trigger(prefect, "ad-hoc", settings=typed)
+    whole = Settings(countries=["NEW"], models=["lc-rwd"], runner="thread").model_dump(mode="json")
+    assert (first["state_type"], trigger(prefect, "ad-hoc", settings=whole)["state_type"]) == ("COMPLETED",) * 2
+
+    earlier, later = sorted(out.glob("*-run-*"), key=lambda each: int(each.name.rpartition("-")[2]))
+    used = json.loads((earlier / "run.json").read_text())["settings"]
+    assert (used["paths"], used["models"], used["runner"]) == (20, ["lc-rwd", "cbd-rwd"], "thread")
+    assert [set(comparison(each)["country"]) for each in (earlier, later, out)] == [{"NEW", "TOO"}, {"NEW"}, {"NEW"}]
+    assert [each.name for each in served.folder.glob("*.duckdb")] == ["mortality.duckdb"]
+
+    (link,) = (each["data"] for each in prefect.of_flow_run("artifacts", first) if each["key"] == "mortality-report")
+    address = re.search(r"\((http://127\.0\.0\.1:.*)\)", link)[1]
+    assert httpx.get(address, trust_env=False).content == (earlier / "report.html").read_bytes()
+    for other in ("run.json", "..%2F..%2F..%2Fmortality.duckdb"):
+        assert httpx.get(address.replace("report.html", other), trust_env=False).status_code == 404
+    assert httpx.get(address, headers={"Host": "example.org"}, trust_env=False).status_code == 404
+
+    annual = trigger(prefect, "annual", settings={"sources": []})
+    assert re.fullmatch(r"annual: AAA \(run \d+\)", annual["name"])
+
+
+def test_serve_tells_of_a_failed_run(served):
+    assert trigger(served.prefect, "ad-hoc", settings={"sources": ["no-such.csv"]})["state_type"] == "FAILED"
+    wait_for(lambda: re.search(r"Failed\..*no-such\.csv", served.output), "serve's line", 30)
+
+
+def test_a_download_logs_in_once_goes_on_without_a_country_and_never_retries_a_rejected_login(served, tmp_path):
     prefect, hmd = served.prefect, served.hmd
     block_type = prefect.api("block_types/slug/secret")["id"]
     schema = prefect.api("block_schemas/filter", {"block_schemas": {"block_type_id": {"any_": [block_type]}}})[0]["id"]
@@ -66,7 +103,7 @@ def test_a_download_uses_secrets_retries_a_passing_fault_and_never_a_rejected_lo
     save("hmd-username", hmd.credentials.username)
     save("hmd-password", hmd.credentials.password)
     settings = {
-        "countries": ["CAN"],
+        "countries": ["CAN", "SWE", "USA"],
         "models": ["lc-rwd"],
         "runner": "thread",
         "db": str(tmp_path / "d.duckdb"),
@@ -74,15 +111,18 @@ def test_a_download_uses_secrets_retries_a_passing_fault_and_never_a_rejected_lo
     }
     hmd.faults.append(503)
     run = trigger(prefect, "annual", settings=settings, download=True)
-    assert (run["state_type"], hmd.logins) == ("COMPLETED", 2)
-    assert set(comparison(next(tmp_path.glob("*-run-1")))["country"]) == {"CAN"}
+    assert (run["state_type"], hmd.logins) == ("FAILED", 1)
+    assert run["state"]["message"].startswith("SWE is left out")
+    assert set(comparison(folder := next(tmp_path.glob("*-run-1")))["country"]) == {"CAN", "USA"}
+    assert "SWE is left out" in (folder / "report.html").read_text()
+    assert ("HMD: download", "data: ingest") in prefect.edges_of(run)
     shown = json.dumps([run, prefect.api("logs/filter", {"logs": {"flow_run_id": {"any_": [run["id"]]}}})])
     assert hmd.credentials.password not in shown
     assert hmd.credentials.password.encode() not in (tmp_path / "d.duckdb").read_bytes()
 
     hmd.credentials = type(hmd.credentials)(hmd.credentials.username, "changed since")
     run = trigger(prefect, "annual", settings=settings, download=True)
-    assert (run["state_type"], hmd.logins) == ("FAILED", 3)
+    assert (run["state_type"], hmd.logins) == ("FAILED", 2)
     assert "LoginRejected" in run["state"]["message"]
 
 
@@ -107,7 +147,7 @@ def test_the_schedule_survives_a_restart_and_prefect_yaml_runs_the_same_on_a_wor
 
         (tmp_path / "hmd").mkdir()
         write_table(tmp_path / "hmd/data.csv", population())
-        settings = deployment(prefect, "annual")["parameters"]["settings"] | {"models": ["lc-rwd"], "backtest": False}
+        settings = {"models": ["lc-rwd"], "backtest": False}
         with prefect.start(tmp_path / "home", "worker", "start", "--pool", "team", module="prefect"):
             assert trigger(prefect, "annual", settings=settings)["state_type"] == "COMPLETED"
         assert set(comparison(next(tmp_path.glob("reports/*-run-1")))["status"]) == {"ok"}

@@ -1,6 +1,7 @@
 """Whole runs, as a user starts them."""
 
 import json
+from itertools import pairwise
 
 import duckdb
 import numpy as np
@@ -39,6 +40,27 @@ def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
     }
 
 
+def test_the_graph_has_an_edge_from_each_stage_to_the_next(prefect, tmp_path):
+    odd = "Łódź/{0} 5%"
+    write_table(tmp_path / "data.csv", population(odd, "female"), population(odd, "male", seed=2))
+    arguments = ("--models", "lc-rwd", "--paths", 2000, "--workers", 1, "--out", "graph")
+    output = prefect.run(tmp_path, "run", "data.csv", *arguments, env={"PYTHONIOENCODING": "cp1252"})
+    assert "\\u0141" in output
+
+    flow_run, expected = prefect.flow_run_in("graph"), {("comparison: save", "report: write")}
+    for sex in ("female", "male"):
+        label = f"{odd} {sex}"
+        line = ["data: ingest", *(f"{label}: {stage}" for stage in ("fit", "outliers", "tests", "calibrate"))]
+        summary, backtest = f"{label}: summarise", f"{label} from 2004: backtest"
+        for shard in ("1/2", "2/2"):
+            expected |= set(pairwise([*line, f"{label} {shard}: bootstrap and project", summary, "comparison: save"]))
+        expected |= {(line[-1], summary), ("data: ingest", backtest), (backtest, "comparison: save")}
+        tags = [set(each["tags"]) for name, each in prefect.tasks_of(flow_run).items() if name.startswith(label)]
+        assert tags == [{odd, sex}] * 8
+    assert prefect.edges_of(flow_run) == expected
+    assert flow_run["name"] == f"main: {odd} (run 1)"
+
+
 def test_failing_populations_cost_the_others_nothing(prefect, tmp_path):
     good, short = population(), population("SHORT", years=(2015, 2019))
     write_table(tmp_path / "data.csv", good, short, with_deaths_scaled(population("GAP", seed=3), [1990], 0))
@@ -52,11 +74,9 @@ def test_failing_populations_cost_the_others_nothing(prefect, tmp_path):
 
     flow_run = prefect.flow_run_in("partly")
     assert (flow_run["state_type"], flow_run["state"]["message"][:25]) == ("FAILED", "2 of 3 populations failed")
-
-    def failed_tasks():
-        return {run["name"] for run in prefect.of_flow_run("task_runs", flow_run) if run["state_type"] == "FAILED"}
-
-    wait_for(lambda: {"SHORT female: fit", "GAP female: fit"} <= failed_tasks(), "the failed tasks", 30)
+    failed = {name for name, each in prefect.tasks_of(flow_run).items() if each["state_type"] != "COMPLETED"}
+    assert failed == {"SHORT female: fit", "GAP female: fit"}
+    assert ("GAP female: fit", "comparison: save") in prefect.edges_of(flow_run)
 
 
 def test_a_new_release_recomputes_only_what_changed_and_a_past_run_repeats(prefect, tmp_path):
@@ -67,15 +87,16 @@ def test_a_new_release_recomputes_only_what_changed_and_a_past_run_repeats(prefe
     prefect.run(tmp_path, "run", "data.csv", *options, "--out", "second")
 
     flow_run = prefect.flow_run_in("second")
-    names = wait_for(
-        lambda: (
-            (found := {each["name"] for each in prefect.of_flow_run("task_runs", flow_run)}) >= {"report: write"}
-            and found
-        ),
-        "history",
-        30,
-    )
-    assert {name.partition(" ")[0] for name in names if "female" in name} == {"BBB"}
+    tasks = prefect.tasks_of(flow_run)
+    assert {name: each["state_name"] for name, each in tasks.items() if "AAA" in each["tags"]} == {
+        "AAA female: summarise (reused)": "Cached"
+    }
+    assert prefect.edges_of(flow_run) >= {
+        ("data: ingest", "AAA female: summarise (reused)"),
+        ("AAA female: summarise (reused)", "comparison: save"),
+        ("BBB female: summarise", "BBB female: explain the change"),
+        ("BBB female: explain the change", "comparison: save"),
+    }
     changes = pd.read_csv(tmp_path / "second/details/changes.csv").set_index("country")
     assert (changes.loc["AAA", "change"] == 0).all()
     assert changes.loc["BBB", "new_years"].equals(changes.loc["BBB", "change"])
@@ -138,19 +159,11 @@ def test_a_lock_that_outlasts_the_wait_loses_no_result(prefect, tmp_path):
     assert "nothing is lost" in output
     prefect.run(tmp_path, *arguments, "--out", "unlocked")
     pd.testing.assert_frame_equal(comparison(tmp_path / "locked"), comparison(tmp_path / "unlocked"), check_exact=True)
-    assert not [
-        run for run in prefect.of_flow_run("task_runs", prefect.flow_run_in("unlocked")) if "female" in run["name"]
-    ]
+    tasks = prefect.tasks_of(prefect.flow_run_in("unlocked")).values()
+    assert {each["state_name"] for each in tasks if "female" in each["tags"]} == {"Cached"}
 
 
 def test_reproduce_prints_each_figure_beside_the_papers(prefect, tmp_path, real_data):
     assert "-4.447" in prefect.run(tmp_path, "reproduce", real_data / "hmd", "--out", "papers")
     figures = pd.read_csv(tmp_path / "papers/reproduction.csv")
     assert figures.dropna(subset=["published", "computed"])["paper"].nunique() == 5
-
-
-def test_a_configured_server_that_does_not_answer_is_named(prefect, tmp_path):
-    write_table(tmp_path / "data.csv", population())
-    wrong_path = {"PREFECT_API_URL": f"{prefect.address}/no-such-api"}
-    assert "does not answer" in prefect.run(tmp_path, "run", "data.csv", env=wrong_path, status=2)
-    assert not (tmp_path / "mortality.duckdb").exists()

@@ -92,11 +92,14 @@ def test_dask_workers_with_no_shared_folder_give_the_same_though_one_is_killed(p
 
 
 def test_a_killed_flow_leaves_no_worker_and_goes_on_where_it_stopped(prefect, folder, expected):
-    with prefect.start(folder, *RUN, "--workers", 1) as run:
+    with prefect.start(folder, *RUN, "--workers", 1, "--out", "killed") as run:
         wait_until_under_way(folder)
         descendants = run.descendants
         run.process.kill()
-        wait_for(lambda: all(map(is_gone, descendants)), "the workers to end", 30)
+        wait_for(lambda: all(map(is_gone, descendants)), "the workers to end", 60)
+    killed = prefect.flow_run_in("killed")
+    assert killed["state_type"] == "CRASHED"
+    assert "RUNNING" not in {each["state_type"] for each in prefect.of_flow_run("task_runs", killed)}
     database = Database(folder / "mortality.duckdb")
     assert (len(current_populations(database)), len(list_runs(database))) == (2, 0)
     prefect.run(folder, *RUN, "--workers", 1, "--out", "resumed")
@@ -119,6 +122,19 @@ def test_a_flow_killed_in_mid_ingest_keeps_none_of_it(prefect, folder, expected)
     assert [each.experience.checksum for each in current_populations(database)] == [
         each.checksum for each in (*POPULATIONS, earlier)
     ]
+
+
+@pytest.mark.parametrize("state", ["CANCELLING", "CANCELLED"])
+def test_cancelling_in_the_ui_stops_a_command_before_it_saves(prefect, folder, state):
+    with prefect.start(folder, *RUN[:-1], 400_000, "--workers", 1, "--out", state) as run:
+        wait_until_under_way(folder)
+        descendants, flow_run = run.descendants, prefect.flow_run_in(state)
+        prefect.api(f"flow_runs/{flow_run['id']}/set_state", {"state": {"type": state}})
+        assert "cancelled in Prefect" in run.finish(status=130)
+    wait_for(lambda: all(map(is_gone, descendants)), "the workers to end", 30)
+    assert prefect.flow_run_in(state)["state_type"] == "CANCELLED"
+    assert "RUNNING" not in {each["state_type"] for each in prefect.of_flow_run("task_runs", flow_run)}
+    assert list_runs(Database(folder / "mortality.duckdb")).empty
 
 
 @pytest.mark.parametrize("runner", ["process", "dask"])

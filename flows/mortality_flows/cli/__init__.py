@@ -1,15 +1,21 @@
 """The `mortality` command. Heavy imports wait until a command needs them."""
 
+import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from typing import Any
 
 from mortality.errors import MortalityError
 from mortality.support.phrases import without_control_codes
 from mortality_flows.cli.parser import build_parser
+from mortality_flows.server.launch import early_server, quiet_defaults
+from mortality_flows.workers.processes import early_worker
 
 DONE, SOME_FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
+_STARTING_A_FLOW = ("demo", "run", "backtest", "reproduce")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,15 +23,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
     module, function = options.pop("handler").split(".")
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):  # a name that the terminal's code page lacks must not end the command
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     try:
-        status: int = getattr(import_module(f"{__name__}.{module}"), function)(options)
+        with _head_start(function, options):
+            status: int = getattr(import_module(f"{__name__}.{module}"), function)(options)
     except MortalityError as error:
         print(f"mortality: {without_control_codes(str(error))}", file=sys.stderr)
         return UNUSABLE
-    except KeyboardInterrupt:
-        print("mortality: stopped. Finished work is kept: the same command goes on from there.", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        how = f"stopped ({stop})" if stop.args else "stopped"
+        print(f"mortality: {how}. Finished work is kept: the same command goes on from there.", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
     return status
+
+
+@contextmanager
+def _head_start(command: str, options: dict[str, Any]) -> Iterator[None]:
+    """The server and a worker import while this process does, and reads. Bad input ends them unused."""
+    with ExitStack() as stack:
+        if command in _STARTING_A_FLOW:
+            quiet_defaults()
+            stack.enter_context(early_server())
+            if options.get("runner", "process") == "process":
+                stack.enter_context(early_worker())
+        yield

@@ -6,8 +6,10 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
+from mortality.results.run_result import RunInfo
 from mortality.settings.run import Settings, load_settings
 from mortality.store.database import Database
+from mortality.store.runs import find_run
 from mortality.support.phrases import without_control_codes
 
 Options = dict[str, Any]
@@ -36,3 +38,11 @@ def settings_from(options: Options) -> Settings:
 
 def database_of(settings: Settings) -> Database:
     return Database(Path(settings.db), settings.lock_wait, say)
+
+
+def chosen_run(options: Options) -> RunInfo:
+    """The run that `--run` and `--series` ask for. Says which it is, since by default that changes with time."""
+    settings = settings_from(options)
+    info = find_run(database_of(settings), options.get("run"), settings.series)
+    show(f"Using run {info.run} of the series {info.series}, started {info.started:%Y-%m-%d %H:%M} UTC.")
+    return info

@@ -11,9 +11,9 @@ from mortality.report.outputs import write_outputs
 from mortality.results.tables import complete, rows_for
 from mortality.runs.export import rows_of, run_projections, write_export
 from mortality.runs.snapshots import load_snapshots
-from mortality.store.runs import list_runs, load_run
+from mortality.store.runs import list_runs, load_run, load_whole_run
 from mortality_flows.cli import DONE, SOME_FAILED
-from mortality_flows.cli.common import Options, database_of, say, settings_from, show
+from mortality_flows.cli.common import Options, chosen_run, database_of, say, settings_from, show
 
 _MOST_COUNTRIES_NAMED = 6
 
@@ -69,7 +69,8 @@ def diff(options: Options) -> int:
 
 def report(options: Options) -> int:
     settings = settings_from(options)
-    show(f"The report is {write_outputs(load_run(database_of(settings), options['run']), Path(settings.out))}")
+    result = load_whole_run(database_of(settings), chosen_run(options))
+    show(f"The report is {write_outputs(result, Path(settings.out))}")
     return DONE
 
 

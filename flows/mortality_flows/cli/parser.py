@@ -6,19 +6,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from mortality.settings.assumptions import Assumptions
-from mortality.settings.fields import StrictModel
+from mortality.settings.fields import described
 from mortality.settings.read_options import ReadOptions
-from mortality.settings.run import Backtesting, Execution, Scope, Settings
+from mortality.settings.run import GROUPS, Scope, Settings
 from mortality_deployments import ANNUAL_CRON
 
-_GROUPS: dict[str, type[StrictModel]] = {
-    "what to run": Scope,
-    "assumptions": Assumptions,
-    "backtest": Backtesting,
-    "reading files": ReadOptions,
-    "execution": Execution,
-}
 _EXIT = "Exit status: 0 all done, 1 some populations failed (the rest is reported), 2 unusable input or settings."
 
 
@@ -62,7 +54,7 @@ def build_parser() -> argparse.ArgumentParser:
     diff = command("diff", "history.diff", "Explain the change from one run to another.", ("models", *database))
     diff.add_argument("before", type=_run_number, metavar="A")
     diff.add_argument("after", type=_run_number, metavar="B")
-    report = command("report", "history.report", "Write a past run's report again.", ("out", *database))
+    report = command("report", "history.report", "Write a past run's report again.", ("out", "series", *database))
     report.add_argument("run", type=_run_number, nargs="?", default=None, metavar="RUN", help="Default: the latest.")
     _add_export(
         command(
@@ -106,17 +98,11 @@ def _add_settings(parser: argparse.ArgumentParser, names: set[str]) -> None:
     if "sources" in names:
         _add_sources(parser, "*")
         parser.add_argument("--config", type=Path, metavar="FILE.toml", help="Settings by the flags' names. Flags win.")
-    for title, model in _GROUPS.items():
+    for title, model in GROUPS.items():
         group = parser.add_argument_group(title)
         for name, field in model.model_fields.items():
             if name in names - {"sources"}:
-                shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default
-                default = (
-                    ""
-                    if shown in (None, "")
-                    else f" Default: {'on' if shown is True else 'off' if shown is False else shown}."
-                )
-                text = f"{field.description}{default}".replace("%", "%%")
+                text = described(field).replace("%", "%%")
                 kind: dict[str, Any] = {"metavar": _metavar(name, field.annotation)}
                 if field.annotation is bool:
                     kind = {"action": argparse.BooleanOptionalAction}

@@ -22,7 +22,7 @@ from mortality.settings.run import Settings
 from mortality.support.phrases import counted
 from mortality_flows.cli import DONE, SOME_FAILED
 from mortality_flows.cli.common import Options, database_of, messages, output, plain, say, settings_from, show
-from mortality_flows.connection import prefect_server
+from mortality_flows.connection import cancellable, prefect_server
 from mortality_flows.session import Session, current_session
 
 
@@ -42,7 +42,7 @@ def backtest(options: Options) -> int:
 def reproduce(options: Options) -> int:
     read(options["data"])
     say("Starting Prefect and recomputing the papers' tables ...")
-    with prefect_server():
+    with prefect_server(), cancellable():
         from mortality.reproduce import to_markdown
         from mortality_flows import flows
 
@@ -60,12 +60,12 @@ def serve(options: Options) -> int:
         gather_inputs(settings, database_of(settings))
     say("Starting Prefect ...")
     with prefect_server(options["port"]) as address:
-        from mortality_flows.serving import check_cron, serve_deployments
+        from mortality_flows.server.serving import check_cron, serve_deployments
 
         check_cron(options["cron"])
         show(f"The Prefect UI is at {address.removesuffix('/api')}. Ctrl-C stops it.")
         show(f"The annual recalibration runs at `{options['cron']}` (UTC) while this is running.")
-        serve_deployments(settings, cron=options["cron"], download=options["download"])
+        serve_deployments(settings, cron=options["cron"], download=options["download"], tell=show)
     return DONE
 
 
@@ -75,7 +75,7 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
         say(message)
     say(f"{counted(len(inputs.chosen), 'population')} to do. Starting Prefect ...")
     session = Session(inputs, on_message=say)
-    with prefect_server(), _progress(session), _sure_interrupts(session):
+    with prefect_server(), cancellable(), _progress(session), _sure_interrupts(session):
         from mortality_flows import flows
 
         gc.freeze()  # with the imports set aside, full collections are cheap and frequent, and free finished shards
@@ -85,9 +85,13 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
         finally:
             current_session.reset(token)
         error = None if state.is_completed() else state.result(raise_on_failure=False)
-    if session.result is None or session.report is None:
-        raise error if isinstance(error, MortalityError) else MortalityError(f"The run broke off. {state.message}")
+    fault = error if isinstance(error, MortalityError) else MortalityError(f"The run broke off. {state.message}")
+    if session.result is None:
+        raise fault
     output.print(comparison_table(session.result))
+    if session.report is None:
+        say(f"mortality: Run {session.result.info.run} is saved, but not all its outputs are. {fault}")
+        return SOME_FAILED
     show(f"Run {session.result.info.run}. The report is {session.report}")
     return SOME_FAILED if session.result.failures else DONE
 

@@ -2,16 +2,32 @@
 
 const context = JSON.parse(document.getElementById("context").textContent);
 
-function unpack(id) {
-  const text = atob(document.getElementById(id).textContent);
+const unpack = (id) => inflate(document.getElementById(id).textContent);
+
+function inflate(packed) {
+  const text = atob(packed);
   const bytes = new Uint8Array(text.length);
   for (let position = 0; position < text.length; position++) bytes[position] = text.charCodeAt(position);
   return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"))).text();
 }
 
+/** A large report keeps each population in a script of its own, since a page opened from disk may not fetch. */
+function loadPage(address) {
+  return new Promise((resolve, reject) => {
+    const script = Object.assign(document.createElement("script"), { src: address });
+    script.onload = () => {
+      resolve(inflate(script.dataset.payload));
+      script.remove();
+    };
+    script.onerror = () => reject(new URIError(`${address} is missing. Keep that folder beside this file.`));
+    document.head.append(script);
+  });
+}
+
 /** Every table as a list of rows, under its own name. Populations are numbered from 1. */
 async function loadPopulation(number) {
-  const { tables, residuals } = JSON.parse(await unpack(`data-${number}`));
+  const page = context.pages[number - 1];
+  const { tables, residuals } = JSON.parse(await (page ? loadPage(page) : unpack(`data-${number}`)));
   const population = { ...context.populations[number - 1], residuals };
   for (const [name, columns] of Object.entries(tables)) {
     const titles = Object.keys(columns);

@@ -66,7 +66,8 @@ async function showPopulation(number) {
     const [population] = await Promise.all([loadPopulation(number), plotlyLoaded]);
     if (number === shownNumber) replaceContent(byId("population"), populationPage(population));
   } catch (error) {
-    const message = `This population could not be drawn (${error.message}). Charts need a browser from 2023 or later.`;
+    const cause = error instanceof URIError ? error.message : `${error.message}. Charts need a browser from 2023 or later.`;
+    const message = `This population could not be drawn: ${cause}`;
     replaceContent(byId("population"), element("p", { class: "alert" }, message));
     throw error;
   }

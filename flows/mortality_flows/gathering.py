@@ -1,0 +1,93 @@
+"""Turns one population's futures into its rows. A failure becomes rows too, and costs the others nothing."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+from uuid import UUID
+
+import pandas as pd
+
+from mortality.analysis.findings import notes
+from mortality.analysis.outcome import Setback, attempt
+from mortality.analysis.summary import failure_tables, population_row
+from mortality.data.experience import Experience
+from mortality.results.packed import Packed
+from mortality.results.tables import for_population
+from mortality.settings.assumptions import Assumptions
+from mortality_tasks import work
+from mortality_tasks.stage import Node, TaskFailed
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Branch:
+    """The ends of one population's part of the graph. A backtest alone has no `summary`."""
+
+    population: Experience
+    summary: Node[Packed] | None
+    change: Node[Packed] | Callable[[], Packed] | None
+    backtests: list[Node[Packed]]
+
+    @property
+    def nodes(self) -> list[Node[Any]]:
+        last = self.change if isinstance(self.change, Node) else self.summary
+        return [*filter(None, [last]), *self.backtests]
+
+    @property
+    def last_tasks(self) -> set[UUID]:
+        """Where each line of tasks ended: at its last one, or at the one that failed."""
+        errors = ((node, node.wrapped_future.exception()) for node in self.nodes)
+        return {(error if isinstance(error, TaskFailed) else node).task_run_id for node, error in errors}
+
+    def tables(self, assumptions: Assumptions) -> Packed:
+        backtests = attempt(self._scored_backtests)
+        if self.summary is None:
+            return self._backtest_alone(backtests)
+        summary = attempt(self.summary.result)
+        if isinstance(summary, Setback):
+            parts = [Packed.of(failure_tables(self.population, assumptions, summary.reason))]
+        elif self.change is None:
+            parts = [summary]
+        else:
+            change = attempt(self.change.result if isinstance(self.change, Node) else self.change)
+            parts = [summary, self._or_warning("change", change)]
+        return Packed.join([*parts, self._or_warning("backtest", backtests)])
+
+    def _scored_backtests(self) -> Packed:
+        parts = [each.result() for each in self.backtests]
+        if len(parts) == 1:  # scored by its worker
+            return parts[0]
+        return work.with_scores(Packed.join(parts))
+
+    def _backtest_alone(self, backtests: Packed | Setback) -> Packed:
+        if isinstance(backtests, Setback):
+            row, backtests = population_row(self.population, backtests.reason), Packed({})
+        else:
+            remarks = backtests["notes"]
+            row = population_row(self.population, " ".join(remarks.loc[remarks["level"] == "warning", "message"]))
+            if "backtest" not in backtests.chunks and row["status"] == "ok":
+                row |= {"status": "skipped", "reason": " ".join(remarks["message"][:1]) or "No measure can be scored."}
+        own = self._packed({"populations": pd.DataFrame([row])}, notes("repair", "data", self.population.notes))
+        return Packed.join([own, backtests])
+
+    def _or_warning(self, subject: str, outcome: Packed | Setback) -> Packed:
+        """For work that the projections can do without."""
+        if isinstance(outcome, Packed):
+            return outcome
+        return self._packed(notes("warning", subject, [f"The {subject} could not be computed. {outcome.reason}"]))
+
+    def _packed(self, *parts: dict[str, pd.DataFrame]) -> Packed:
+        return Packed.of(for_population(self.population.country, self.population.sex, parts))
+
+
+def ahead(items: Iterable[_T], count: int) -> Iterator[_T]:
+    """The items in order, with `count` more already made: enough submitted for the workers, and no more in memory."""
+    made: deque[_T] = deque()
+    for item in items:
+        made.append(item)
+        if len(made) > count:
+            yield made.popleft()
+    while made:
+        yield made.popleft()

@@ -1,0 +1,152 @@
+"""A Prefect server on loopback that lives exactly as long as the command that started it.
+
+Imports nothing heavy: the server's own imports take longest, so it is launched before the input is even read.
+"""
+
+import os
+import socket
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from mortality.errors import InputError
+
+HOST = "127.0.0.1"
+_START_SECONDS = 300  # the first start builds Prefect's own database, on what may be a busy machine
+# By default the server commits each change of a task's state alone, which costs more than most of our tasks.
+_RECORD_IN_BATCHES = {
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
+}
+_early: list["Server"] = []
+
+
+def quiet_defaults() -> None:
+    """Call before Prefect is imported. Logs still reach the UI; the user's own settings win."""
+    defaults = {
+        "DO_NOT_TRACK": "1",
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+        "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+        "DASK_LOGGING__DISTRIBUTED": "critical",
+    }
+    for name, value in defaults.items():
+        os.environ.setdefault(name, value)
+
+
+def out_of_reach_of_ctrl_c() -> dict[str, Any]:
+    """Options of `subprocess.Popen`, for a process that must still record the end of the run."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+class Server:
+    """With a port it is a full server, with the UI and schedules. Until `open` it only imports, and touches nothing."""
+
+    def __init__(self, port: int | None = None) -> None:
+        self._port, self._is_open = _free_port(port or 0), False
+        self.address = f"http://{HOST}:{self._port}/api"
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `stop`)
+        own = {"PREFECT_API_URL": self.address, "PREFECT_UI_ENABLED": str(port is not None)}
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", str(__package__), str(self._port), "temporary" if port is None else "full"],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            bufsize=0,
+            env=_RECORD_IN_BATCHES | os.environ | own,
+            **out_of_reach_of_ctrl_c(),
+        )
+
+    def open(self, home: Path) -> None:
+        """Returns once it listens. `home` is Prefect's."""
+        with _one_start_at_a_time(home):
+            self._is_open = True
+            with suppress(OSError):
+                self._process.stdin.write(b"!")  # type: ignore[union-attr]
+            deadline = time.monotonic() + _START_SECONDS
+            while self._process.poll() is None and time.monotonic() < deadline:
+                with socket.socket() as probe:
+                    if probe.connect_ex((HOST, self._port)) == 0:
+                        return
+                time.sleep(0.02)
+        self._log.seek(0)
+        cause = self._log.read().decode(errors="replace").strip().splitlines()[-1:] or ["no answer"]
+        raise InputError(
+            f"Prefect's server did not start ({cause[0]}). Set PREFECT_HOME to an empty folder, or "
+            "PREFECT_API_URL to a running server."
+        )
+
+    def stop(self) -> None:
+        try:
+            if self._is_open:
+                with suppress(subprocess.TimeoutExpired):
+                    self._process.communicate(timeout=20)  # closes its input, which is its signal to stop
+        finally:
+            self._is_open = False
+            with self._log, self._process:
+                self._process.kill()
+
+
+def launch(port: int | None) -> Server:
+    return _early.pop() if _early and port is None else Server(port)
+
+
+@contextmanager
+def early_server() -> Iterator[None]:
+    """Launches the temporary server that `launch` will give, unless the environment names another."""
+    if not os.environ.get("PREFECT_API_URL"):
+        _early.append(Server())
+    try:
+        yield
+    finally:
+        discard_early_server()
+
+
+def discard_early_server() -> None:
+    while _early:
+        _early.pop().stop()
+
+
+def _free_port(port: int) -> int:
+    with socket.socket() as probe:
+        if os.name == "posix":  # a port that a stopped server has just left is free
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, port))
+        except (OSError, OverflowError) as error:
+            raise InputError(f"Port {port} cannot be used ({error}). Choose another --port.") from None
+        return int(probe.getsockname()[1])
+
+
+def hold_lock(path: Path, wait: float) -> sqlite3.Connection:
+    """Held until the connection is closed. SQLite's lock is portable, and dies with its holder."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = sqlite3.connect(path, timeout=wait)
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error:
+        lock.close()
+        raise
+    return lock
+
+
+@contextmanager
+def _one_start_at_a_time(home: Path) -> Iterator[None]:
+    """Two first starts would both build Prefect's database."""
+    try:
+        lock = hold_lock(home / "mortality-start.lock", 2 * _START_SECONDS)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"{home}: cannot be used ({error}). Set PREFECT_HOME to a writable folder.") from None
+    with closing(lock):
+        yield

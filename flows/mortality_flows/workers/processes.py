@@ -1,0 +1,126 @@
+"""Worker processes, each on a pipe of its own. Imports nothing heavy, so that one can start before anything else.
+
+In a shared pool one killed worker fails every task in flight, or hangs the pool if it dies in mid-message, and
+Windows allows only 61. Here it ends one pipe, and costs one task.
+"""
+
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection
+from typing import Any
+
+_STOP_SECONDS = 60
+_early: list["Worker"] = []
+
+
+class WorkerLost(Exception):
+    """The worker died before it answered."""
+
+
+class Worker:
+    def __init__(self) -> None:
+        spawning = multiprocessing.get_context("spawn")
+        self._pipe, far_end = spawning.Pipe()
+        self._process = spawning.Process(target=_work, args=(far_end,), daemon=True)
+        with far_end, children_ignore_ctrl_c():
+            self._process.start()
+
+    def call(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """`function` must return its errors, since one that it raises ends the worker."""
+        try:
+            self._pipe.send((function, arguments))
+            return self._pipe.recv()
+        except (EOFError, OSError):
+            self.kill()
+            raise WorkerLost(f"exit code {self._process.exitcode}") from None
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.join(_STOP_SECONDS)
+
+
+class Processes:
+    """A worker starts when a task finds none idle, so a run that reuses everything starts none."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._idle: list[Worker] = []
+        self._started: list[Worker] = []
+        self._lock, self._is_closed = threading.Lock(), False
+
+    def call(self, function: Callable[..., Any], *arguments: object) -> Any:
+        with self._lock:
+            if self._is_closed:
+                raise WorkerLost("the run has ended")
+            if not self._idle:
+                self._started.append(_early.pop() if _early else Worker())
+                self._idle.append(self._started[-1])
+            worker = self._idle.pop()
+        result = worker.call(function, *arguments)
+        self._idle.append(worker)
+        return result
+
+    def call_on_each(self, function: Callable[[], None]) -> None:
+        for worker in self._idle:
+            with suppress(WorkerLost):
+                worker.call(function)
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+        for worker in self._started:
+            worker.kill()
+
+
+@contextmanager
+def early_worker() -> Iterator[None]:
+    """Starts one worker now, for the next pool: its imports take as long as the flow's own."""
+    _early.append(Worker())
+    try:
+        yield
+    finally:
+        while _early:
+            _early.pop().kill()
+
+
+@contextmanager
+def children_ignore_ctrl_c() -> Iterator[None]:
+    """Threads and processes started here inherit a blocked SIGINT, and so print no tracebacks of their own."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # its first start would unblock the signal
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
+def _work(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    gc.disable()  # importing makes millions of objects and no garbage
+    for module in ("mortality_tasks.work", "mortality_flows.workers.remote"):
+        import_module(module)
+    gc.freeze()
+    gc.enable()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            function, arguments = pipe.recv()
+            pipe.send(function(*arguments))
+            del arguments
+
+
+def _follow_parent() -> None:
+    """A worker ends with the flow's process, however that ends."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

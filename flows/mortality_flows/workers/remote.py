@@ -1,0 +1,91 @@
+"""A worker's side of a task: Prefect's engine, in the context of the flow run that sent it."""
+
+import pickle
+import threading
+from contextvars import Context, copy_context
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import count
+from typing import Any
+from uuid import UUID
+
+from prefect import Task, tags
+from prefect.context import SyncClientContext, hydrated_context, serialize_context
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+
+from mortality.analysis.outcome import Setback
+from mortality_tasks.stage import Sealed, TaskFailed, run_task
+
+FLUSH_SECONDS = 60
+_TASKS_BETWEEN_CLEANING = 200
+_tasks = count(1)
+
+
+@dataclass
+class Order:
+    """One task run. `context` comes from `flow_context`."""
+
+    task: Task[..., Any]
+    run: UUID
+    parameters: dict[str, Any]
+    upstream: list[UUID]
+    tags: set[str]
+    context: bytes = field(repr=False)
+
+
+def flow_context() -> bytes:
+    return pickle.dumps(Sealed(serialize_context()))
+
+
+def carry_out(order: Sealed[Order]) -> Sealed[Any] | TaskFailed | str:
+    """The task's result or its failure; or, if it could not even start here, the reason."""
+    try:
+        opened = order.open()
+        return _context(opened.context).copy().run(_run, opened)
+    except Exception as error:
+        return Setback.of(error).reason
+
+
+def flush() -> None:
+    """Task history and logs travel in the background, and a quick exit would drop them."""
+
+    def drain() -> None:
+        for service in (EventsWorker, APILogWorker):
+            service.drain_all(timeout=FLUSH_SECONDS, at_exit=False)
+
+    # In a thread, since Dask calls this in its event loop, where Prefect would not wait.
+    (thread := threading.Thread(target=drain)).start()
+    thread.join()
+
+
+def _run(order: Order) -> Sealed[Any] | TaskFailed:
+    try:
+        with tags(*order.tags):
+            result: Sealed[Any] = run_task(order.task, order.run, order.parameters, order.upstream)
+        return result
+    except Exception as error:
+        return TaskFailed(Setback.of(error).reason, order.run)
+    finally:
+        EventsWorker.instance().wait_until_empty()  # or a kill would leave this finished task Running
+        release_tag_clients()
+
+
+def release_tag_clients() -> None:
+    """Prefect keeps a client open for each set of tags that it has seen: a megabyte a population."""
+    if next(_tasks) % _TASKS_BETWEEN_CLEANING == 0:
+        from prefect.concurrency.services import ConcurrencySlotAcquisitionWithLeaseService
+
+        ConcurrencySlotAcquisitionWithLeaseService.drain_all(timeout=FLUSH_SECONDS, at_exit=False)
+
+
+@lru_cache(maxsize=4)
+def _context(pickled: bytes) -> Context:
+    """Built once a flow run. Prefect's own runners rebuild the settings and a client for every task."""
+
+    def hydrate() -> Context:
+        with hydrated_context(pickle.loads(pickled).open()):
+            SyncClientContext().__enter__()  # stays open for the tasks to share
+            return copy_context()
+
+    return Context().run(hydrate)

@@ -1,0 +1,149 @@
+"""A Prefect task runner that is cheap enough for a task a stage, and outlives a killed worker.
+
+Prefect's own process and Dask runners send and rebuild the whole flow context for each task, which costs more than
+most stages do, and a killed process fails every task in its pool.
+"""
+
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass, field, replace
+from itertools import count
+from queue import PriorityQueue
+from typing import Any, Self
+from uuid import uuid4
+
+from prefect import Task, get_run_logger
+from prefect.context import FlowRunContext, TagsContext
+from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.states import Crashed
+from prefect.task_runners import TaskRunner
+from threadpoolctl import threadpool_limits
+
+from mortality.settings.run import Execution
+from mortality_flows.server.endings import end_tasks
+from mortality_flows.workers.pools import Pool, open_pool
+from mortality_flows.workers.processes import WorkerLost
+from mortality_flows.workers.remote import Order, carry_out, flow_context, flush
+from mortality_tasks.stage import Node, Sealed, TaskFailed
+
+_MOST_LOSSES = 3
+
+
+@dataclass(order=True)
+class _Job:
+    """Earlier jobs go first, so that a population is finished, and its memory freed, before later ones are begun."""
+
+    number: int
+    order: Order | None = field(compare=False)
+    outcome: Future[Sealed[Any]] = field(compare=False, default_factory=Future)
+    waiting: int = field(compare=False, default=1)
+
+
+class Runner(TaskRunner[Node[Any]]):
+    """Runs the tasks of `mortality_tasks.stage`, each as soon as its inputs are there and a worker is free."""
+
+    def __init__(self, pool: Pool) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self.pool, self.submitted = pool, 0
+        self._context, self._numbers, self._lock = flow_context(), count(), threading.Lock()
+        self._ready: PriorityQueue[_Job] = PriorityQueue()
+        self._threads = [
+            threading.Thread(target=copy_context().run, args=(self._dispatch,), daemon=True) for _ in range(pool.size)
+        ]
+        self._is_stopped = False
+
+    def duplicate(self) -> Self:
+        return type(self)(self.pool)
+
+    def submit(
+        self, task: Task[..., Any], parameters: dict[str, Any], wait_for: Any = None, dependencies: Any = None
+    ) -> Node[Any]:
+        upstream: list[Node[Any]] = [each for each in (*parameters["inputs"], *(wait_for or ())) if type(each) is Node]
+        ids, tags = [each.task_run_id for each in upstream], set(TagsContext.get().current_tags)
+        order = Order(task, uuid4(), parameters, ids, tags, self._context)
+        job = _Job(next(self._numbers), order, waiting=len(upstream) + 1)
+        self.submitted += 1
+
+        def release(_: object = None) -> None:
+            with self._lock:
+                job.waiting -= 1
+                if not job.waiting:
+                    self._ready.put(job)
+
+        for each in upstream:
+            each.wrapped_future.add_done_callback(release)
+        release()
+        return Node(order.run, job.outcome)
+
+    def __enter__(self) -> Self:
+        for thread in self._threads:
+            thread.start()
+        return super().__enter__()
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+        self._is_stopped = True
+        for _ in self._threads:
+            self._ready.put(_Job(-1, None))
+        if error is None:
+            for thread in self._threads:  # one may still be keeping its last result
+                thread.join()
+            self.pool.call_on_each(flush)
+        super().__exit__(kind, error, traceback)
+
+    def _dispatch(self) -> None:
+        while (job := self._ready.get()).order:
+            try:
+                result = self._outcome(job.order)
+            except (
+                BaseException
+            ) as error:  # an input's failure too; and whatever it is, the flow must not wait for ever
+                job.order = None
+                job.outcome.set_exception(error.with_traceback(None))
+            else:
+                job.order = None
+                job.outcome.set_result(result)
+            result = job = None  # type: ignore[assignment]
+
+    def _outcome(self, order: Order) -> Sealed[Any]:
+        given: Iterable[Any] = order.parameters["inputs"]
+        inputs = [each.wrapped_future.result() if isinstance(each, Node) else each for each in given]
+        sealed = Sealed(replace(order, parameters=order.parameters | {"inputs": inputs}))
+        for losses in range(1, _MOST_LOSSES + 1):
+            try:
+                outcome = self.pool.call(carry_out, sealed)
+            except WorkerLost as loss:
+                if self._is_stopped:
+                    raise
+                get_run_logger().warning("A worker was lost (%s) in %s.", loss, order.parameters["label"])
+                reason = (
+                    f"Its worker was lost {losses} times ({loss}), perhaps for lack of memory. "
+                    "Try fewer --workers or --paths."
+                )
+            else:
+                if isinstance(outcome, Sealed):
+                    return outcome
+                raise outcome if isinstance(outcome, TaskFailed) else TaskFailed(outcome, order.run)
+        end_tasks([order.run], Crashed(message=reason))
+        raise TaskFailed(reason, order.run)
+
+
+@contextmanager
+def workers(execution: Execution, most: int | None = None) -> Iterator[Runner]:
+    """Within it, the current flow's submitted tasks go to the workers that the settings ask for.
+
+    `most` is the number that could be kept busy.
+    """
+    context = FlowRunContext.get()
+    if context is None:
+        raise RuntimeError("Workers serve a flow: call this inside one.")
+    # Workers are handed this flow's server, or each would start its own. One BLAS thread here, as they have.
+    with temporary_settings({PREFECT_API_URL: str(context.client.api_url)}), threadpool_limits(1):
+        pool = open_pool(execution, most)
+        try:
+            with Runner(pool) as runner, context.model_copy(update={"task_runner": runner}):
+                yield runner
+        finally:
+            pool.close()

@@ -1,0 +1,130 @@
+"""A library function as a node of the graph: a Prefect task whose runs are named `<population>: <stage>`."""
+
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Generic, TypeVar, cast
+from uuid import UUID, uuid4
+
+import cloudpickle  # type: ignore[import-untyped]
+from prefect import State, Task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import RunInput, TaskRunResult
+from prefect.futures import PrefectWrappedFuture
+from prefect.states import Completed
+from prefect.task_engine import run_task_sync
+from threadpoolctl import threadpool_limits
+
+from mortality.errors import MortalityError
+from mortality.results.run_result import versions
+
+_R = TypeVar("_R")
+
+last_ended: deque[UUID] = deque(maxlen=1)  # the task run, in this process
+
+
+class Sealed(Generic[_R]):
+    """A value that Prefect does not search for futures, and that is unpickled only where it is opened."""
+
+    def __init__(self, value: _R, pickled: bytes | None = None) -> None:
+        self._value, self._pickled = value, pickled
+
+    def open(self) -> _R:
+        return self._value if self._pickled is None else cast(_R, pickle.loads(self._pickled))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sealed, (None, self._pickled or cloudpickle.dumps(self._value))
+
+
+class TaskFailed(MortalityError):
+    """Raised by the future of the task that failed, and by those of all that needed its result."""
+
+    def __init__(self, reason: str, task_run_id: UUID) -> None:
+        super().__init__(reason, task_run_id)
+        self.reason, self.task_run_id = reason, task_run_id
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+class Node(PrefectWrappedFuture[_R, Future[Sealed[_R]]]):
+    """A task run's future. Unlike Prefect's own it has no cycle, so a result is freed once nothing needs it."""
+
+    @classmethod
+    def finished(cls, task_run_id: UUID, result: Sealed[_R]) -> "Node[_R]":
+        node = cls(task_run_id, Future())
+        node.wrapped_future.set_result(result)
+        return node
+
+    def wait(self, timeout: float | None = None) -> None:
+        wait([self.wrapped_future], timeout)
+
+    def result(self, timeout: float | None = None, raise_on_failure: bool = True) -> _R:
+        if not raise_on_failure and (error := self.wrapped_future.exception(timeout)):
+            return cast(_R, error)
+        return self.wrapped_future.result(timeout).open()
+
+
+@dataclass(frozen=True)
+class Stage(Generic[_R]):
+    """An input that is a `Node` stands for its result, and draws an edge. `after` draws edges alone."""
+
+    task: Task[..., Any]
+
+    def submit(self, label: str, /, *inputs: object, after: Iterable[Node[Any]] = ()) -> Node[_R]:
+        """Runs it on a worker, once its inputs are there."""
+        given = [each if isinstance(each, Node) else Sealed(each) for each in inputs]
+        return cast(Node[_R], self.task.submit(label, versions()["code"], given, wait_for=list(after)))
+
+    def run(self, label: str, /, *inputs: object, after: Iterable[UUID] = ()) -> Node[_R]:
+        """Runs it now, in the flow's process, and raises its error."""
+        upstream = [*after, *(each.task_run_id for each in inputs if isinstance(each, Node))]
+        given = [each.wrapped_future.result() if isinstance(each, Node) else Sealed(each) for each in inputs]
+        parameters, run = {"label": label, "code": versions()["code"], "inputs": given}, uuid4()
+        return Node.finished(run, run_task(self.task, run, parameters, upstream))
+
+    def reuse(self, label: str, result: Sealed[_R], after: Iterable[UUID]) -> Node[_R]:
+        """Shows a result kept from an earlier run, in Prefect's state Cached."""
+        run = uuid4()
+        run_task(_reused, run, {"label": label, "name": self.task.name, "inputs": []}, after)
+        return Node.finished(run, result)
+
+
+def stage(name: str, function: Callable[..., _R]) -> Stage[_R]:
+    def run(label: str, code: str, inputs: list[Sealed[Any]]) -> Sealed[_R]:
+        if code != versions()["code"]:
+            raise MortalityError("A worker has another version of mortality-trends. Install the same one everywhere.")
+        _use_one_thread()
+        return Sealed(function(*(each.open() for each in inputs)))
+
+    run.__qualname__ = run.__name__ = name
+    return Stage(_task(run, name, f"{{label}}: {name}"))
+
+
+def run_task(task: Task[..., Any], run: UUID, parameters: dict[str, Any], upstream: Iterable[UUID]) -> Any:
+    """Prefect's engine, here and now, with an edge from each upstream task run."""
+    edges: dict[str, set[RunInput]] = {"inputs": {TaskRunResult(id=each) for each in upstream}}
+    try:
+        return run_task_sync(task, run, parameters=parameters, dependencies=edges)
+    finally:
+        last_ended.append(run)
+
+
+def _task(function: Callable[..., Any], name: str, run_name: str) -> Task[..., Any]:
+    return Task(function, name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
+
+
+def _cached(label: str, name: str, inputs: list[Any]) -> State[Any]:
+    return Completed(name="Cached", message="The data, the settings and the code are as in an earlier run.")
+
+
+_reused = _task(_cached, "reuse", "{label}: {name} (reused)")
+
+
+@cache
+def _use_one_thread() -> None:
+    """Workers that each start a BLAS thread per core run several times slower."""
+    threadpool_limits(1)
