@@ -9,7 +9,7 @@ import pandas as pd
 from mortality.analysis.population import analyse
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
-from mortality.results.run_result import RunInfo, RunResult, versions
+from mortality.results.run_result import RunInfo, RunResult, series_of, versions
 from mortality.results.tables import complete
 from mortality.settings.run import Settings
 from mortality.store.releases import ingest
@@ -49,9 +49,10 @@ def write_table(path, *populations):
 
 def stored_run(database, *populations, kind="run", **given):
     settings = Settings(**{"models": "lc-rwd", "paths": 250, "backtest": False} | given)
-    stored = ingest(database, Dataset(populations)).populations
+    stored = ingest(database, Dataset(populations), settings.series).populations
     info = RunInfo(
         kind=kind,
+        series=series_of(settings, kind),
         started=datetime.now(UTC),
         seed=settings.seed,
         settings=settings,

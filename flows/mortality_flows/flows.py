@@ -18,11 +18,12 @@ from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
 from mortality.report.spreadsheets import write_csv
 from mortality.reproduce import PAPERS, to_markdown
-from mortality.results.run_result import RunKind, RunResult
+from mortality.results.run_result import RunKind, RunResult, series_of
 from mortality.settings.run import Settings
 from mortality_flows.form import SettingsForm
 from mortality_flows.parameters import completed
 from mortality_flows.pipeline import execute
+from mortality_flows.publishing import name_run
 from mortality_flows.server.endings import watched
 from mortality_flows.workers.runner import workers
 from mortality_tasks import downloading, work
@@ -87,6 +88,7 @@ def reproduce(data: str, out: str = "mortality-reproduction") -> pd.DataFrame:
 
 def _outcome(given: Settings, kind: RunKind, download: bool = False) -> RunResult | State[Any]:
     settings, after, missing = completed(given), [], []
+    name_run(series_of(settings, kind), settings.countries or [Path(each).name for each in settings.sources])
     with watched() as watch:
         if download:
             folder = Path(settings.db).parent / "hmd-downloads" / f"{datetime.now(UTC):%Y-%m-%d-%H%M%S}"

@@ -41,7 +41,7 @@ def execute(settings: Settings, kind: RunKind, watch: Watch, notes: list[str], a
         data = ingest.run("data", replace(inputs, notes=(*notes, *inputs.notes)), database, kind, after=after)
         info, populations, remark = data.result()
         get_run_logger().info(remark)
-        name_run(info)
+        name_run(info.series, countries := [each.country for each in populations])
 
         checkpoints, size = Checkpoints.beside(database.path, settings.reuse), runner.pool.size
         graph = Graph(info, data, previous_snapshots(database, info), checkpoints, size)
@@ -57,7 +57,7 @@ def execute(settings: Settings, kind: RunKind, watch: Watch, notes: list[str], a
         watch.check()
         comparison = _compare(RunResult(info, spool.tables()), database, ends)
         session.result = result = comparison.result()
-        name_run(result.info)
+        name_run(info.series, countries, result.info.run)
         report = write.run("report", comparison, comparison.task_run_id, size).result()
         session.report = report
         publish(result, report)

@@ -3,6 +3,7 @@
 import json
 import re
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import cast
 from uuid import UUID
@@ -22,8 +23,7 @@ from prefect.runtime import flow_run
 from mortality.report import artifacts
 from mortality.report.text import markdown, one_line
 from mortality.results.packed import Packed
-from mortality.results.run_result import RunInfo, RunResult
-from mortality.support.phrases import counted
+from mortality.results.run_result import RunResult
 from mortality_flows.server.reports import list_report
 from mortality_flows.session import Session
 
@@ -63,11 +63,11 @@ def warn(session: Session, message: str) -> None:
     session.on_message(message)
 
 
-def name_run(info: RunInfo) -> None:
+def name_run(series: str, countries: Iterable[str], run: int | None = None) -> None:
     """Like `annual: CAN, USA (run 3)`."""
-    countries = list(dict.fromkeys(each.country for each in info.data))
-    covered = ", ".join(countries) if len(countries) <= _MOST_COUNTRIES_NAMED else counted(len(info.data), "population")
-    name = one_line(f"{info.series}: {covered} ({f'run {info.run}' if info.run else 'not saved'})")
+    names = list(dict.fromkeys(countries))
+    covered = ", ".join(names) if len(names) <= _MOST_COUNTRIES_NAMED else f"{names[0]} and {len(names) - 1} more"
+    name = one_line(f"{series}: {covered or 'the stored data'} ({f'run {run}' if run else 'not saved'})")
     if (context := FlowRunContext.get()) and context.flow_run and _REPLACEABLE_NAME.fullmatch(context.flow_run.name):
         context.client.set_flow_run_name(context.flow_run.id, name)
 

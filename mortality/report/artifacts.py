@@ -1,4 +1,4 @@
-"""A run's table, warnings and charts, in the forms that the Prefect UI shows. It renders text as Markdown."""
+"""A run's table, warnings and charts, in the forms that the Prefect UI shows. Only a table's text is no Markdown."""
 
 from base64 import b64encode
 
@@ -6,7 +6,7 @@ from mortality.report.fan_image import fan_image
 from mortality.report.overview import Overview, overviews
 from mortality.report.rows import Row, by_population
 from mortality.report.scores import HEADLINE_MEASURE, scoreboards
-from mortality.report.text import markdown, measure_name, span
+from mortality.report.text import markdown, measure_name, one_line, span
 from mortality.results.packed import in_batches
 from mortality.results.run_result import RunResult
 
@@ -67,7 +67,7 @@ def charts(result: RunResult, limit: int) -> list[tuple[str, str]]:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return round(value, 3)
-    return markdown(value) if isinstance(value, str) else "" if value is None else value
+    return one_line(value) if isinstance(value, str) else "" if value is None else value
 
 
 def _warnings_section(population: Overview) -> str:

@@ -64,6 +64,10 @@ class RunResult:
         return f"RunResult(run {self.info.run}: {len(self.info.data)} populations, {len(self.failures)} failed)"
 
 
+def series_of(settings: Settings, kind: RunKind) -> str:
+    return settings.series or (ANNUAL_SERIES if kind == "recalibration" else MAIN_SERIES)
+
+
 @cache
 def versions() -> dict[str, str]:
     """`code` changes with any file of the library, so that no result outlives the code that made it."""

@@ -13,6 +13,7 @@ from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.fitting import select_data
 from mortality.forecast.measures import HEADLINE_AGE
+from mortality.forecast.reference import check_funds, fitted_population
 from mortality.models import LONG
 from mortality.reading.read import read_sources
 from mortality.results.run_result import MAIN_SERIES, RunKind
@@ -69,7 +70,9 @@ def gather_inputs(
     populations, notes = choose_populations(available, countries, list(settings.sexes))
     held = [*available, *(each.experience for each in lenders)]
     populations = with_companions(populations, held, settings.reference, settings.group)
-    doubts = [reason for each in populations if (reason := _unusable(each, settings, kind))]
+    check_funds([each.country for each in available], settings)
+    fitted = [fitted_population(each, settings) for each in populations]  # a fund needs no years of its own
+    doubts = [reason for each in fitted if (reason := _unusable(each, settings, kind))]
     if len(doubts) == len(populations):
         files = ", ".join(populations[0].source.files)
         more = f" So it is for all {len(doubts)} populations." if len(doubts) > 1 else ""

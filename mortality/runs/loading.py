@@ -7,7 +7,7 @@ from mortality.data.companions import with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.ensemble.pool import POOLED
-from mortality.results.run_result import ANNUAL_SERIES, MAIN_SERIES, RunInfo, RunKind, versions
+from mortality.results.run_result import RunInfo, RunKind, series_of, versions
 from mortality.runs.inputs import Inputs
 from mortality.store.database import Database
 from mortality.store.releases import Stored, ingest
@@ -27,7 +27,7 @@ def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple
     companions = {(each.country, each.sex) for one in populations for each in one.companions} - inputs.chosen
     info = RunInfo(
         kind=kind,
-        series=settings.series or (ANNUAL_SERIES if kind == "recalibration" else MAIN_SERIES),
+        series=series_of(settings, kind),
         started=started,
         seed=settings.seed,
         settings=settings,

@@ -163,6 +163,14 @@ def test_a_lock_that_outlasts_the_wait_loses_no_result(prefect, tmp_path):
     assert {each["state_name"] for each in tasks if "female" in each["tags"]} == {"Cached"}
 
 
+def test_a_run_whose_report_cannot_be_written_is_saved_and_says_so(prefect, tmp_path):
+    write_table(tmp_path / "data.csv", population())
+    (tmp_path / "blocked/report.html").mkdir(parents=True)
+    arguments = ("--models", "lc-rwd", "--no-backtest", "--runner", "thread", "--out", "blocked")
+    output = prefect.run(tmp_path, "run", "data.csv", *arguments, status=1)
+    assert ("Run 1 is saved" in output, "`mortality report 1`" in output) == (True, True)
+
+
 def test_reproduce_prints_each_figure_beside_the_papers(prefect, tmp_path, real_data):
     assert "-4.447" in prefect.run(tmp_path, "reproduce", real_data / "hmd", "--out", "papers")
     figures = pd.read_csv(tmp_path / "papers/reproduction.csv")

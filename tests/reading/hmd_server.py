@@ -21,6 +21,8 @@ LOGIN_PAGE = (
     '<!DOCTYPE html><html><form method="post"><input name="Email"><input type="password" name="Password">'
     f'<input type="hidden" value="{TOKEN}" name="__RequestVerificationToken" /></form></html>'
 )
+AGREEMENT = "/Account/UserAgreement"
+AGREEMENT_PAGE = '<!DOCTYPE html><html><form method="post"><button>I accept</button></form></html>'
 HOME_PAGE = '<!DOCTYPE html><html><form><input name="__RequestVerificationToken" value="x">Log out</form></html>'
 
 
@@ -30,6 +32,7 @@ class HmdServer:
 
     `faults` are used up one per data request: an HTTP status, "cut" (half the body), "stall" or "logout".
     `login_redirect` makes a login answer 307 with that address.
+    `wants_agreement` makes a login end at the user agreement, and a data request at that path.
     """
 
     files: dict[str, str]
@@ -37,6 +40,7 @@ class HmdServer:
     url: str = ""
     faults: list = field(default_factory=list)
     login_redirect: str | None = None
+    wants_agreement: str | None = None
     requests: list[tuple[str, str]] = field(default_factory=list)
     closing: threading.Event = field(default_factory=threading.Event)
 
@@ -53,6 +57,10 @@ class _Handler(BaseHTTPRequestHandler):
             return self.answer(200, LOGIN_PAGE, {"Set-Cookie": "antiforgery=1; Path=/"})
         if self.path == "/":
             return self.answer(200, HOME_PAGE)
+        if self.path == AGREEMENT:
+            return self.answer(200, AGREEMENT_PAGE)
+        if site.wants_agreement:
+            return self.answer(302, "", {"Location": site.wants_agreement})
         fault = site.faults.pop(0) if site.faults else None
         if "session=1" not in self.headers.get("Cookie", "") or fault == "logout":
             return self.answer(302, "", {"Location": LOGIN})
@@ -76,7 +84,9 @@ class _Handler(BaseHTTPRequestHandler):
             [site.credentials.password],
         ):
             return self.answer(200, LOGIN_PAGE)
-        return self.answer(302, "", {"Location": "/", "Set-Cookie": "session=1; Path=/"})
+        return self.answer(
+            302, "", {"Location": AGREEMENT if site.wants_agreement else "/", "Set-Cookie": "session=1; Path=/"}
+        )
 
     def answer(self, status, text, headers=None):
         body = text.encode()

@@ -4,7 +4,7 @@ import pytest
 
 from mortality.errors import InputError
 from mortality.reading.download import Credentials, DownloadFailed, LoginRejected, download_countries
-from tests.reading.hmd_server import hmd_server
+from tests.reading.hmd_server import AGREEMENT, LOGIN, hmd_server
 
 
 @pytest.fixture
@@ -43,6 +43,20 @@ def test_a_failure_leaves_earlier_files_as_they_were(server, tmp_path, fault, er
     with pytest.raises(error):
         fetch(server, tmp_path)
     assert {path: path.read_text() for path in tmp_path.rglob("*") if path.is_file()} == before
+
+
+def test_one_countrys_failure_does_not_stop_the_others(server, tmp_path):
+    with pytest.raises(InputError, match=r"SWE.*404.*CAN, USA arrived"):
+        fetch(server, tmp_path, ["CAN", "SWE", "USA"])
+    assert (server.logins, sorted(path.name for path in tmp_path.iterdir())) == (1, ["CAN", "USA"])
+
+
+@pytest.mark.parametrize("instead_of_data", [AGREEMENT, LOGIN, "/"])
+def test_an_agreement_to_accept_is_no_login(server, tmp_path, instead_of_data):
+    server.wants_agreement = instead_of_data
+    with pytest.raises(LoginRejected, match="accept it there"):
+        fetch(server, tmp_path, ["CAN", "USA"])
+    assert not [path for _, path in server.requests if "USA" in path]
 
 
 def test_a_silent_server_times_out(server, tmp_path):

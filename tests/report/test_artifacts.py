@@ -17,14 +17,14 @@ def image_of(uri):
 
 
 def test_rows_are_plain_scalars(every_model):
-    failed = population("BAD", models=[setback("ensemble", "failed", "No *fit*.")])
+    failed = population("GBR_NP", models=[setback("ensemble", "failed", "No *fit*.")])
     rows = comparison_rows(run_of(every_model, failed))
     assert {type(value) for row in rows for value in row.values()} == {str, int, float}
     assert json.loads(json.dumps(rows, allow_nan=False)) == rows
     assert [(row["country"], row["model"]) for row in rows if row["recommended"]] == [
         ("SIMULATED (simulated)", "ensemble")
     ]
-    assert (rows[-1]["e65"], rows[-1]["reason"]) == ("", r"No \*fit\*.")
+    assert (rows[-1]["country"], rows[-1]["e65"], rows[-1]["reason"]) == ("GBR_NP", "", "No *fit*.")
 
 
 def test_a_backtest_has_rows_of_scores():

@@ -70,7 +70,7 @@ def test_a_write_that_fails_half_way_keeps_the_old_file(monkeypatch, tmp_path):
 
     (tmp_path / "tables.xlsx").write_text("old")
     monkeypatch.setattr(outputs, "write_workbook", fill_the_disk)
-    with pytest.raises(InputError, match="No space left"):
+    with pytest.raises(InputError, match=r"No space left on device\)\. Free some space"):
         write_outputs(run_of(population("CAN")), tmp_path)
     assert (tmp_path / "tables.xlsx").read_text() == "old"
     assert not list(tmp_path.rglob(".*"))

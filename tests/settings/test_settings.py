@@ -49,3 +49,8 @@ def test_every_setting_is_described_for_the_form():
 @given(st.sets(st.integers(1, 2100), min_size=1))
 def test_spans_round_trip(years):
     assert parse_spans(format_spans(years)) == sorted(years)
+
+
+@pytest.mark.parametrize("typed", ["CAN,GBR_NP", "CAN, GBR_NP", "CAN,GBR_NP,"])
+def test_codes_typed_into_one_item_of_a_list_are_split_and_a_name_is_not(typed):
+    assert Settings(countries=[typed, "Bristol, City of"]).countries == ["CAN", "GBR_NP", "Bristol, City of"]

@@ -1,5 +1,6 @@
 import gzip
 import hashlib
+import re
 import subprocess
 import sys
 import threading
@@ -131,3 +132,27 @@ def test_a_released_database_opens_whole_and_takes_a_new_run(database, archive):
     assert write_outputs(old, database.path.parent / "report").exists()
     (stored,) = used_populations(database, old.info.data)
     assert stored_run(database, stored.experience).info.run == 2
+
+
+def test_a_damaged_block_is_named(database):
+    stored_run(database, population(), paths=10)
+    content = bytearray(database.path.read_bytes())
+    header, block, causes = 3 * 4096, 2**18, set()
+    for start in range(header, len(content), block):
+        database.path.write_bytes(content[: start + 100] + b"damage" + content[start + 106 :])
+        try:
+            load_run(database), current_populations(database)
+        except InputError as error:
+            causes.add(str(error))
+    assert any(re.search(r"test\.duckdb: .*checksum.*restore a backup", cause) for cause in causes)
+
+
+def test_a_disk_that_fills_while_the_database_is_made_keeps_no_draft(database):
+    script = (
+        "import resource, signal, sys, pathlib; from mortality.store.database import Database\n"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN); resource.setrlimit(resource.RLIMIT_FSIZE, (13_000, 13_000))\n"
+        "Database(pathlib.Path(sys.argv[1])).writing().__enter__()"
+    )
+    ended = subprocess.run([sys.executable, "-c", script, database.path], capture_output=True, text=True, check=False)
+    assert "InputError" in ended.stderr
+    assert list(database.path.parent.iterdir()) == []

@@ -81,7 +81,7 @@ def export(options: Options) -> int:
     except ValueError:
         raise InputError(f"--quantiles {options['quantiles']!r}: write numbers from 0 to 1, like 0.005,0.5.") from None
     projections, left_out = run_projections(
-        database_of(settings), options["run"], settings.countries, list(settings.sexes), settings.models
+        database_of(settings), chosen_run(options).run, settings.countries, list(settings.sexes), settings.models
     )
     for message in left_out:
         say(message)

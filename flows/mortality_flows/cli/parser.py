@@ -58,7 +58,10 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument("run", type=_run_number, nargs="?", default=None, metavar="RUN", help="Default: the latest.")
     _add_export(
         command(
-            "export", "history.export", "Write projected q for a valuation system.", ("countries", "sexes", *database)
+            "export",
+            "history.export",
+            "Write projected q for a valuation system.",
+            ("countries", "sexes", "series", *database),
         )
     )
 

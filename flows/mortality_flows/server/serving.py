@@ -1,5 +1,6 @@
 """Serves the annual and the ad hoc deployment from this process, and tells how their runs end."""
 
+import re
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,6 +24,7 @@ from mortality_flows import flows
 from mortality_flows.server.endings import end_abandoned_runs
 
 _LOOK_SECONDS = 2
+_PREFIX = re.compile(r"^Flow run encountered an exception: (InputError: )?")
 _NEWEST = FlowRunSort.EXPECTED_START_TIME_DESC
 
 
@@ -69,7 +71,7 @@ def _tell_endings(tell: Callable[[str], None], stopping: threading.Event) -> Non
                     for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=wanted, sort=_NEWEST, limit=20):
                         if run.id not in told and run.state:
                             told.add(run.id)
-                            cause = "" if run.state.is_completed() else f" {run.state.message or ''}"
+                            cause = "" if run.state.is_completed() else f" {_PREFIX.sub('', run.state.message or '')}"
                             tell(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {run.name}: {run.state.name}.{cause}")
 
 
