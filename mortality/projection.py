@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from mortality.actuarial.surface import Surface
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
+from mortality.forecast.best_estimate import as_exported, best_estimate, whole_life_horizon
 from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
 from mortality.forecast.reference import fitted_population, fitter_for
 from mortality.forecast.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
@@ -135,6 +136,19 @@ class Projection:
         """Every measure at the valuation ages, as in a run's `measures` table."""
         return measure_table([sample_measures(block, self._model.assumptions) for block in self._blocks()])
 
+    def best_estimate(self, horizon: int | Literal["all"] | None = None, *, end_at_one: bool = False) -> pd.DataFrame:
+        """The table to value with, in the columns of `quantiles`: free of simulation noise, and graduated.
+
+        `horizon` is in years, by default the projection's; "all" follows every adult cohort to the last age.
+        `end_at_one` sets q to 1 there.
+
+        >>> projection.best_estimate("all", end_at_one=True).pivot(index="age", columns="year", values="q")
+        """
+        years = whole_life_horizon(self._model) if horizon == "all" else self._model.assumptions.horizon
+        if horizon not in ("all", None):
+            years = validate(Assumptions, {"horizon": horizon}).horizon
+        return as_exported(best_estimate(self._model, years), end_at_one)
+
     def quantiles(self, levels: Sequence[float] = (0.5,)) -> pd.DataFrame:
         """Each cell's quantiles of q, and the improvement since the year before along each quantile.
 
@@ -161,19 +175,13 @@ class Projection:
             yield self._long({"path": list(range(done + 1, done + len(q) + 1))}, q=q)
             done += len(q)
 
-    @cached_property
-    def _ages(self) -> range:
-        members = self._model.members
-        tops = [each.basis.fit.experience.ages[-1] if isinstance(each.closure, str) else OPEN_AGE for each in members]
-        return range(max(each.basis.fit.experience.ages[0] for each in members), min(tops) + 1)
-
     def _q(self, block: list[Paths], steps: Ints) -> Floats:
-        ages = np.array(self._ages)
-        return sample(block, lambda surface: LifeTable(surface.period_rates(ages, steps), self._ages[0], surface.sex).q)
+        ages = np.array(self._model.ages)
+        return sample(block, lambda surface: LifeTable(surface.period_rates(ages, steps), ages[0], surface.sex).q)
 
     def _long(self, first: dict[str, list[Any]], **grids: Floats) -> pd.DataFrame:
         years = range(self.first_year, self.first_year + self._model.assumptions.horizon)
-        axes = first | {"year": list(years), "age": list(self._ages)}
+        axes = first | {"year": list(years), "age": list(self._model.ages)}
         labels = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         return pd.DataFrame({name: grid.ravel() for name, grid in grids.items()}, index=labels).reset_index()
 

@@ -151,6 +151,13 @@ class CalibratedModel:
         return int(self.members[0].basis.fit.experience.years[-1]) + 1
 
     @property
+    def ages(self) -> range:
+        """Those that every member gives rates for."""
+        fitted = [each.basis.fit.experience.ages for each in self.members]
+        is_closed = not any(isinstance(each.closure, str) for each in self.members)
+        return range(max(ages[0] for ages in fitted), (OPEN_AGE if is_closed else min(ages[-1] for ages in fitted)) + 1)
+
+    @property
     def steps(self) -> int:
         wait = self.valuation_year - self.first_projected_year
         return max(self.assumptions.horizon, OPEN_AGE + 1 + max(wait - _SPARE_STEPS, 0))
