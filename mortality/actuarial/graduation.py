@@ -10,7 +10,7 @@ from mortality.support.arrays import Floats, Ints
 _RISING_FROM, _LEAST_RISE = 40, 0.002
 # Penalty on third differences by age: light through childhood and the accident hump, heavy where the closure joins.
 _PENALTY_AGES, _LOG_PENALTIES = (3, 20, 45, 80, 95), (0.0, 0.5, 2.5, 2.5, 4.0)
-_YEAR_PENALTY, _SMOOTH_FROM = 300.0, 9
+_YEAR_PENALTY, _SMOOTH_FROM = 300.0, 7
 _SEX_GAP_SOFTNESS, _TOTAL_SOFTNESS = 0.03, 0.01
 
 
@@ -23,7 +23,7 @@ def across_ages(log_rates: Floats, ages: Ints) -> Floats:
 def across_years(log_rates: Floats) -> Floats:
     """Of order two, which leaves steady improvement alone. The first years keep the bend of a fading shock."""
     years = np.arange(1, len(log_rates) + 1)
-    return _whittaker(log_rates, np.ones(len(years)), _YEAR_PENALTY * np.minimum(years[1:-1] / _SMOOTH_FROM, 1) ** 6)
+    return _whittaker(log_rates, np.where(years == 1, 10.0, 1.0), _YEAR_PENALTY * np.minimum(years[1:-1] / _SMOOTH_FROM, 1) ** 5)
 
 
 def uncrossed(female: Floats, male: Floats) -> tuple[Floats, Floats]:
