@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mortality.actuarial.annuity import Curve, annuity_form
-from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable

@@ -23,7 +23,9 @@ def across_ages(log_rates: Floats, ages: Ints) -> Floats:
 def across_years(log_rates: Floats) -> Floats:
     """Of order two, which leaves steady improvement alone. The first years keep the bend of a fading shock."""
     years = np.arange(1, len(log_rates) + 1)
-    return _whittaker(log_rates, np.where(years == 1, 10.0, 1.0), _YEAR_PENALTY * np.minimum(years[1:-1] / _SMOOTH_FROM, 1) ** 5)
+    return _whittaker(
+        log_rates, np.where(years == 1, 10.0, 1.0), _YEAR_PENALTY * np.minimum(years[1:-1] / _SMOOTH_FROM, 1) ** 5
+    )
 
 
 def uncrossed(female: Floats, male: Floats) -> tuple[Floats, Floats]:

@@ -12,6 +12,8 @@ from mortality.actuarial.annuity import Curve, annuity_form, annuity_value
 from mortality.errors import InputError, NotApplicable
 from mortality.support.arrays import Floats
 
+_HIGHEST_FIRST_AGE = 130
+
 # Andreev and Kingkade (2015), as in HMD's Methods Protocol: limits of m0, then a0's intercepts and slopes.
 _INFANT_RULE = {
     "female": ((0.01724, 0.06891), (0.14903, 0.04667, 0.31411), (-2.05527, 3.88089, 0.0)),
@@ -111,12 +113,38 @@ class LifeTable:
         return f"LifeTable(ages {self.first_age}-{last}+, e{self.first_age} = {expectancy:.2f})"
 
 
-def life_table(rates: ArrayLike, first_age: int = 0, sex: str = "total") -> LifeTable:
-    """A life table from central death rates at consecutive ages, the last of them open-ended."""
+def life_table(rates: ArrayLike, first_age: int | None = None, sex: str = "total") -> LifeTable:
+    """A life table from central death rates at consecutive ages, the last of them open-ended.
+
+    The ages start at `first_age`, by default 0. A Series' index gives them, as do a frame's columns.
+
+    >>> life_table(pd.Series([0.01, 0.02, 0.3], index=[65, 66, 67])).survival_to(67)
+    """
+    if isinstance(rates, pd.Series | pd.DataFrame):
+        first_age = _first_of_the_labels(rates.axes[-1], first_age)
     schedule = np.atleast_1d(np.asarray(rates, dtype=float))
     if not schedule.size or not np.isfinite(schedule).all() or schedule.min() < 0 or schedule[..., -1].min() == 0:
         raise InputError("A life table needs a finite rate of 0 or more at every age, and above 0 at the last.")
-    return LifeTable(np.maximum(schedule, 1e-300), first_age, sex)
+    return LifeTable(np.maximum(schedule, 1e-300), first_age or 0, sex)
+
+
+def _first_of_the_labels(labels: "pd.Index[Any]", first_age: int | None) -> int:
+    """Labels 0, 1, 2 ... are only positions if `first_age` says otherwise."""
+    ages = pd.to_numeric(labels.astype(str).str.removesuffix("+"), errors="coerce").to_numpy(dtype=float)
+    if not len(ages) or (first_age is not None and np.array_equal(ages, np.arange(len(ages)))):
+        return first_age or 0
+    if not 0 <= ages[0] <= _HIGHEST_FIRST_AGE or not np.array_equal(ages, int(ages[0]) + np.arange(len(ages))):
+        shown = ", ".join(map(str, labels[:4]))
+        raise InputError(
+            f"A life table needs rates labelled by consecutive single ages, not {shown} ... `mortality.read` spreads "
+            "age groups over single ages. If the labels are not ages, pass `rates.to_numpy()` and `first_age`."
+        )
+    if first_age not in (None, ages[0]):
+        raise InputError(
+            f"The rates are labelled from age {ages[0]:.0f}, but first_age is {first_age}. Leave it out, or if the "
+            "labels are not ages pass `rates.to_numpy()`."
+        )
+    return int(ages[0])
 
 
 def _infant_years(rates: Floats, sex: str) -> Floats:

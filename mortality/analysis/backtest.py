@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortality.actuarial.observed import observed_life_expectancy
 from mortality.actuarial.surface import Surface
+from mortality.analysis.chance import Chance
 from mortality.analysis.findings import notes
 from mortality.analysis.outcome import Setback, attempt
 from mortality.catalogue import find_models
@@ -47,7 +48,7 @@ def backtest_origin(experience: Experience, assumptions: Assumptions, origin: in
         return for_population(experience.country, experience.sex, [notes("remark", subject, [f"Left out. {reason}"])])
 
     models = find_models(assumptions.models)
-    forecasts = forecast(fitter, models, steps)
+    forecasts = forecast(fitter, models, steps, Chance(experience, origin, steps, assumptions.seed))
     setbacks: dict[Setback, list[str]] = {}
     for name, paths in forecasts.items():
         if isinstance(paths, Setback):
@@ -82,8 +83,10 @@ def observed_outcomes(experience: Experience, assumptions: Assumptions, years: I
     return outcomes
 
 
-def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict[str, Floats] | Setback]:
-    """For each model and each measure that its ages can give: paths x steps."""
+def forecast(
+    fitter: Fitter, models: list[Model], steps: Ints, chance: Chance
+) -> dict[str, dict[str, Floats] | Setback]:
+    """For each model and each measure that its ages can give: paths x steps, as they would be observed."""
     measures: dict[str, Callable[[Surface], Floats]] = {
         f"e{age}_period": partial(_expectancy, age=age, steps=steps) for age in EXPECTANCY_AGES
     } | {f"log_m{age}": partial(_log_rate, age=age, steps=steps) for age in RATE_AGES}
@@ -97,7 +100,7 @@ def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict
                 with suppress(NotApplicable):
                     values = sample(block, measure)
                     parts.setdefault(name, []).append(values)
-        return {name: np.concatenate(values) for name, values in parts.items()}
+        return {name: chance.added_to(name, np.concatenate(values)) for name, values in parts.items()}
 
     return {model.name: attempt(partial(of_model, model)) for model in models}
 

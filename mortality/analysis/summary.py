@@ -10,6 +10,7 @@ from mortality.actuarial.observed import observed_life_expectancy
 from mortality.analysis.findings import notes, verdict
 from mortality.analysis.fund import at_the_funds_level, fund_tables
 from mortality.analysis.outcome import Setback, attempt
+from mortality.analysis.outlook import outlook_tables
 from mortality.analysis.stages import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
@@ -17,7 +18,7 @@ from mortality.forecast.fitting import Basis
 from mortality.forecast.measures import HEADLINE_AGE, measure_table
 from mortality.forecast.reference import ReferenceFitter, population_of
 from mortality.forecast.simulation import CalibratedModel
-from mortality.forecast.warnings import model_warnings, plausibility_warnings
+from mortality.forecast.warnings import plausibility_warnings, warnings_and_remarks
 from mortality.results.tables import Tables, for_population, stack
 from mortality.settings.assumptions import Assumptions
 from mortality.studies import STUDIES
@@ -34,6 +35,8 @@ def summarise(analysis: Analysis, blocks: Shard) -> Tables:
     reason = " ".join(f"{', '.join(rows['model'])}: {reason}" for reason, rows in failed.groupby("reason", sort=False))
     population = population_row(experience, reason) | _headline(comparison)
     parts = [models, *analysis.findings, notes("repair", "data", experience.notes)]
+    if quoted := analysis.calibrated.get(str(population.get("recommended"))):
+        parts.append(outlook_tables(quoted))
     parts += [_fit_tables(basis) for basis in analysis.fitter.bases]
     if isinstance(analysis.fitter, ReferenceFitter):
         parts.append(fund_tables(analysis.fitter.relation, analysis.fitter.experience))
@@ -87,18 +90,19 @@ def _model_tables(name: str, model: CalibratedModel | Setback, blocks: Shard) ->
     samples = [each for each in outcomes if isinstance(each, BlockSample)]
     measures = measure_table([each.measures for each in samples])
     row = _comparison_row(model, measures)
-    warnings = [*model_warnings(model), *plausibility_warnings(row["e65"], row["e65_lo"], row["e65_hi"])]
+    warnings, remarks = warnings_and_remarks(model)
+    warnings += plausibility_warnings(row["e65"], row["e65_lo"], row["e65_hi"])
     tables = {
         "comparison": pd.DataFrame([row | {"warning": " ".join(warnings) or None}]),
         "measures": measures,
         "fans": _fan_table(model, samples),
     }
     if len(model.members) > 1:
-        remarks = _mixture_remarks(model)
+        remarks += _mixture_remarks(model)
     else:
         process = model.members[0].process
         tables |= process.tables | {"process_parameters": process.to_frame()}
-        remarks = list(process.notes)
+        remarks += process.notes
     labelled = {table: frame.assign(model=name) for table, frame in tables.items()}
     return stack([labelled, notes("warning", name, warnings), notes("remark", name, remarks)])
 

@@ -1,6 +1,7 @@
 """Fits one population on each window that its models need, once."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,10 @@ class Basis:
     @property
     def label(self) -> str:
         return self.structure + self.suffix
+
+    @cached_property
+    def shocks_left_in(self) -> tuple[Shock, ...]:
+        return prepared(self.fit.experience, self.history.assumptions, calm=True)[1]
 
 
 def select_data(

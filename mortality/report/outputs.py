@@ -18,7 +18,7 @@ from mortality.report.spreadsheets import write_csv, write_workbook
 from mortality.report.workbook import workbook_sheets
 from mortality.results.packed import FEW_POPULATIONS, Frames, in_batches, row_count
 from mortality.results.run_result import RunResult
-from mortality.results.tables import MAIN_TABLES, TABLES
+from mortality.results.tables import MAIN_TABLES, REPORTED_TABLES, TABLES
 from mortality.support.atomic import replace_file
 
 REPORT, PAGES = "report.html", "report-pages"
@@ -33,7 +33,7 @@ class Rendered:
 
 
 def render(tables: Frames) -> Rendered:
-    frames, lines = dict(tables), {}
+    frames, lines = {name: tables[name] for name in REPORTED_TABLES}, {}
     for name, frame in frames.items():
         write_csv(frame, text := io.StringIO(), header=False)
         lines[name] = text.getvalue().encode(errors="replace")
@@ -50,7 +50,7 @@ def write_outputs(result: RunResult, folder: Path, rendered: Iterable[Rendered] 
     files.write(folder / "run.json", result.info.model_dump_json(indent=2))
     payloads: list[str] = []
     with ExitStack() as stack:
-        appenders = {name: stack.enter_context(files.appending(folder / csv_path(name))) for name in TABLES}
+        appenders = {name: stack.enter_context(files.appending(folder / csv_path(name))) for name in REPORTED_TABLES}
         for name, append in appenders.items():
             append(f"{','.join(TABLES[name].columns)}\n".encode())
         for batch in map(render, in_batches(result.tables)) if rendered is None else rendered:
@@ -70,7 +70,7 @@ def write_outputs(result: RunResult, folder: Path, rendered: Iterable[Rendered] 
 def copy_outputs(result: RunResult, source: Path, folder: Path) -> None:
     """What `write_outputs` wrote to `source`, in `folder` too."""
     files, pages = _Files(), {f"{PAGES}/{each.name}" for each in (source / PAGES).glob("*.js")}
-    for name in (*pages, "run.json", *(str(csv_path(each)) for each in TABLES), REPORT, "tables.xlsx"):
+    for name in (*pages, "run.json", *(str(csv_path(each)) for each in REPORTED_TABLES), REPORT, "tables.xlsx"):
         with files.noting_fault(folder / name):
             replace_file(folder / name, partial(shutil.copyfile, source / name))
     files.check(result)

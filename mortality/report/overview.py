@@ -1,13 +1,16 @@
 """What the report, the terminal and the artifacts say first about each population."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
 
 from mortality.catalogue import RECOMMENDED, by_family
 from mortality.report.rows import PopulationKey, Row, by_population, records
+from mortality.report.scores import HEADLINE_MEASURE
+
+_ACCEPTABLE_MISS = 0.5  # years
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,16 @@ class Remark:
 
 @dataclass(frozen=True)
 class Overview:
-    """A row of `populations`, with its rows of `comparison` and its warnings from `notes`."""
+    """A row of `populations`, with its rows of `comparison` and its warnings from `notes`.
+
+    `misses` has each model's mean absolute backtest error in life expectancy at 65.
+    """
 
     row: Row
     models: list[Row]
     warning_notes: list[Row]
+    outlook: Row | None = None
+    misses: dict[str, float] = field(default_factory=dict)
 
     @property
     def key(self) -> PopulationKey:
@@ -46,6 +54,29 @@ class Overview:
     @cached_property
     def recommended(self) -> Row | None:
         return next((model for model in self.models if model["model"] == self.row["recommended"]), None)
+
+    @property
+    def basis(self) -> str:
+        """What the recommended figures assume, in a line."""
+        if (row := self.outlook) is None:
+            return ""
+        return (
+            f"Improvement at {row['first_age']}-{row['last_age']}: {row['recent_pace']:z.1%} a year in "
+            f"{row['pace_first_year']}-{row['base_year']}; assumed {row['assumed_pace']:z.1%} for ten years and "
+            f"{row['long_run_pace']:z.1%} in the long run. "
+            f"Starts at {row['start_level']:.0f}% of {row['base_year']}'s rates."
+        )
+
+    @property
+    def sound_spread(self) -> float | None:
+        """The spread among the recommended model and those whose backtest was about as good, or good outright."""
+        quoted = self.recommended
+        if quoted is None or quoted["annuity65"] is None or quoted["model"] not in self.misses or len(self.misses) < 2:
+            return None
+        allowed = max(_ACCEPTABLE_MISS, self.misses[quoted["model"]])
+        sound = [each for each in self.models if self.misses.get(each["model"], allowed + 1) <= allowed]
+        annuities = [each["annuity65"] for each in sound if each["annuity65"] is not None]
+        return float(100 * (max(annuities) - min(annuities)) / quoted["annuity65"]) if len(annuities) > 1 else None
 
     @cached_property
     def families(self) -> dict[str, list[Row]]:
@@ -96,8 +127,18 @@ class Overview:
 def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
     notes = tables["notes"]
     models, warnings = by_population(tables["comparison"]), by_population(notes[notes["level"] == "warning"])
+    outlooks, backtest = by_population(tables["outlook"]), tables["backtest"]
+    scored = backtest[backtest["measure"] == HEADLINE_MEASURE]
+    errors = scored.assign(miss=(scored["median"] - scored["observed"]).abs())
+    misses = by_population(errors.groupby(["country", "sex", "model"], as_index=False)[["miss"]].mean())
     return [
-        Overview(row, models.get(key := (row["country"], row["sex"]), []), warnings.get(key, []))
+        Overview(
+            row,
+            models.get(key := (row["country"], row["sex"]), []),
+            warnings.get(key, []),
+            next(iter(outlooks.get(key, [])), None),
+            {each["model"]: each["miss"] for each in misses.get(key, [])},
+        )
         for row in records(tables["populations"])
     ]
 

@@ -22,7 +22,20 @@ from mortality.results.run_result import RunResult
 from mortality.studies import STUDIES
 
 # They share one scope, and the last one starts the page.
-_SCRIPTS = ("dom", "data", "charts", "models", "forecasts", "trend", "fit", "backtest", "studies", "population", "main")
+_SCRIPTS = (
+    "dom",
+    "data",
+    "charts",
+    "models",
+    "forecasts",
+    "trend",
+    "fit",
+    "backtest",
+    "studies",
+    "outlook",
+    "population",
+    "main",
+)
 _STYLES = ("screen", "phone", "print")
 
 
@@ -94,10 +107,20 @@ def _script_context(result: RunResult, populations: list[Overview]) -> dict[str,
         "models": {name: model.summary for name, model in CATALOGUE.items()},
         "measures": {measure: measure_name(measure) for measure in sorted(measures | {HEADLINE_MEASURE})},
         "studies": {name: {"title": each.title, "at": each.at, "model": each.model} for name, each in STUDIES.items()},
-        "populations": [
-            {"title": each.title, "label": each.label, "leading": [asdict(remark) for remark in each.leading]}
-            for each in populations
-        ],
+        "populations": [_listed(each) for each in populations],
+    }
+
+
+def _listed(population: Overview) -> dict[str, object]:
+    quoted = population.recommended
+    return {
+        "title": population.title,
+        "label": population.label,
+        "name": population.row["name"] or population.row["country"],
+        "sex": population.row["sex"],
+        "e65": quoted and [quoted[name] for name in ("e65", "e65_lo", "e65_hi")],
+        "soundSpread": population.sound_spread,
+        "leading": [asdict(remark) for remark in population.leading],
     }
 
 

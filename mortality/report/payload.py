@@ -11,12 +11,12 @@ import pandas as pd
 
 from mortality.report.rows import PopulationKey, values
 from mortality.report.scores import HEADLINE_MEASURE
-from mortality.results.tables import Tables
+from mortality.results.tables import REPORTED_TABLES, Tables
 from mortality.support.arrays import Floats
 
 # Significant digits. Charts need few; a printed figure needs enough to round as it does from the CSV file.
 _CHART_DIGITS, _TABLE_DIGITS = 5, 10
-_CHART_TABLES = ("parameters", "fans", "trend_curves", "history", "backtest")
+_CHART_TABLES = ("parameters", "fans", "trend_curves", "history", "backtest", "levels", "improvements")
 _MOST_FAN_YEARS = 50
 
 
@@ -31,7 +31,8 @@ def pack_json(content: object) -> str:
 
 def population_payloads(tables: Tables) -> Iterator[str]:
     """In the order of `populations`. A table is a list for each column; `residuals` is a grid."""
-    shown = tables | {"fans": _thinned(tables["fans"]), "backtest": _charted_forecasts(tables["backtest"])}
+    shown = {name: tables[name] for name in REPORTED_TABLES}
+    shown |= {"fans": _thinned(tables["fans"]), "backtest": _charted_forecasts(tables["backtest"])}
     rows = {name: _rows_by_population(frame) for name, frame in shown.items()}
     residuals = shown.pop("residuals")
     columns = {name: _columns(name, frame) for name, frame in shown.items()}

@@ -83,7 +83,7 @@ def _every_model(population: Overview) -> list[RenderableType]:
         for model in models:
             table.add_row(*_model_cells(model))
     spread = population.row["annuity_spread_percent"]
-    summary = ("" if spread is None else f"Spread {spread:.1f}%. ") + (population.row["verdict"] or "")
+    summary = ("" if spread is None else f"Spread {spread:.1f}%. ") + population.basis
     return [*parts, headline.append("."), *warnings, table, _text(summary), *map(_remark, population.setbacks), Text()]
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 from mortality.report.provenance import credits, run_facts
 from mortality.results.packed import row_count
 from mortality.results.run_result import RunResult
-from mortality.results.tables import MAIN_TABLES, TABLES
+from mortality.results.tables import MAIN_TABLES, REPORTED_TABLES, TABLES
 
 # Each 200,000 cells take a second to write, so the bulkiest tables are left to their CSV files.
-_CHART_TABLES = ("residuals", "fans", "trend_curves", "history")
+_CHART_TABLES = ("residuals", "fans", "trend_curves", "history", "levels", "improvements")
 _BULKY_TABLES, _FEW_POPULATIONS = ("parameters", "studies"), 12
 _MOST_ROWS = 200_000
 
@@ -18,7 +18,7 @@ def workbook_sheets(result: RunResult) -> dict[str, pd.DataFrame]:
     populations = result.tables["populations"]
     left_out = _CHART_TABLES + (_BULKY_TABLES if len(populations) > _FEW_POPULATIONS else ())
     sheets, about = {}, list(run_facts(result.info).items())
-    for name in dict.fromkeys([*MAIN_TABLES, *TABLES]):
+    for name in dict.fromkeys([*MAIN_TABLES, *REPORTED_TABLES]):
         if not (rows := row_count(result.tables, name)):
             continue
         if name in left_out or rows > _MOST_ROWS:

@@ -102,7 +102,19 @@ TABLES = {
         "recalibrations:int sexes_correlation warning:text",
     ),
     "cash_flows": Table("model and year of the book's payments", "model:text year:int expected present_value"),
+    "outlook": Table(
+        "recommended model",
+        "model:text first_age:int last_age:int pace_first_year:int base_year:int recent_pace assumed_pace "
+        "long_run_pace last_year:int observed_level trend_level start_level shock_year:int "
+        "annuity_if_gone_percent annuity_if_staying_percent",
+    ),
+    "levels": Table("year of pensioners' mortality", "model:text series:text year:int value"),
+    "improvements": Table("year and band of five ages", "model:text year:int age:int value"),
+    "best_estimate": Table("cell of the recommended table", "model:text year:int age:int q"),
 }
+
+# The best estimate is larger than all the rest, so only `mortality export` writes it out.
+REPORTED_TABLES = tuple(name for name in TABLES if name != "best_estimate")
 
 # Written beside the report; the others go into its `details` folder.
 MAIN_TABLES = ("comparison", "parameters", "tests", "outliers", "backtest")

@@ -1,6 +1,6 @@
-"""Projected death probabilities for valuation systems, recomputed from a stored run's data and settings."""
+"""Writes projected death probabilities in the formats that valuation systems load."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,64 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mortality.catalogue import find_models
 from mortality.errors import InputError, NotApplicable
-from mortality.projection import Projection, projection_of
+from mortality.projection import Projection
 from mortality.report.spreadsheets import write_csv, write_workbook
-from mortality.results.run_result import versions
-from mortality.runs.inputs import choose_populations
-from mortality.store.database import Database
-from mortality.store.releases import run_populations
-from mortality.store.runs import load_run
 from mortality.support.atomic import replace_file
 
 _EXCEL_ROWS = 1_048_575
-
-
-def run_projections(
-    database: Database, run: int | None, countries: list[str], sexes: list[str], models: list[str]
-) -> tuple[Iterator[tuple[dict[str, str], Projection]], list[str]]:
-    """Each chosen projection with its labels, and what is left out. Without `models`: the recommended one."""
-    result = load_run(database, run, ("comparison", "populations"))
-    if result.info.kind == "backtest":
-        raise InputError(f"Run {result.info.run} is a backtest, which has no projections. Choose another --run.")
-    find_models(models)
-    available = run_populations(database, result.info)
-    populations, left_out = choose_populations(available, countries, sexes or sorted({each.sex for each in available}))
-    rows = {(row["country"], row["sex"], row["model"]): row for row in result.tables["comparison"].to_dict("records")}
-    recommended = result.tables["populations"].set_index(["country", "sex"])["recommended"]
-    wanted, left_out = [], left_out if sexes else []
-    for experience in populations:
-        for model in models or [recommended[experience.country, experience.sex]]:
-            row = rows.get((experience.country, experience.sex, model))
-            if row and row["status"] == "ok":
-                wanted.append((experience, row))
-            else:
-                name = model if isinstance(model, str) else "any model"
-                left_out.append(f"Run {result.info.run} has no figures of {name} for {experience.label}.")
-    if not wanted:
-        raise InputError(f"{left_out[0]} Choose other --models, or another --run.")
-
-    def projections() -> Iterator[tuple[dict[str, str], Projection]]:
-        for experience, row in wanted:
-            projection = projection_of(experience, row["model"], result.info.settings.assumptions)
-            if result.info.versions != versions() and not _still_gives(projection, row["e65"]):
-                raise InputError(
-                    f"This version no longer gives run {result.info.run}'s figures for {experience.label}, so an "
-                    f"export would not match its report. Export after `mortality run --repeat {result.info.run}`."
-                )
-            yield {name: row[name] for name in ("country", "sex", "model")}, projection
-
-    return projections(), left_out
-
-
-def rows_of(
-    projections: Iterator[tuple[dict[str, str], Projection]], quantiles: Sequence[float] | None
-) -> Iterator[pd.DataFrame]:
-    """The quantiles of q, or with None every simulated path."""
-    for labels, projection in projections:
-        for frame in projection.paths() if quantiles is None else [projection.quantiles(quantiles)]:
-            yield frame.assign(**labels)[[*labels, *frame.columns]]
 
 
 def write_export(frames: Iterator[pd.DataFrame], path: Path) -> int:

@@ -72,6 +72,16 @@ def _rows(connection: Connection, name: str, info: RunInfo, countries: list[str]
     return TABLES[name].conform(connection.execute(query, [info.run, *(countries or [])]).df())
 
 
+def load_best_estimate(database: Database, info: RunInfo, country: str, sex: str, model: str) -> pd.DataFrame:
+    """`year`, `age` and `q`. Empty unless that was the run's recommended model, and in runs of format 1."""
+    query = """
+        SELECT year, age, q FROM all_runs.best_estimate
+        WHERE run = ? AND country = ? AND sex = ? AND model = ? ORDER BY year, age
+    """
+    with database.reading() as connection:
+        return connection.execute(query, [info.run, country, sex, model]).df()
+
+
 def list_runs(database: Database) -> pd.DataFrame:
     query = """
         SELECT run, kind, strftime(started, '%Y-%m-%d %H:%M') AS "started (UTC)",

@@ -15,6 +15,11 @@ _LARGEST_REPAIR = 0.1
 
 def require_years(experience: Experience) -> None:
     years = experience.observed_years
+    if 2 < len(years) < FEWEST_YEARS and (step := np.diff(years).min()) > 1:
+        raise InputError(
+            f"{experience.label} has data only every {step} years or less often ({years[0]}, {years[1]}, ... "
+            f"{years[-1]}), and the models need single calendar years. Supply yearly figures, such as HMD's 1x1 files."
+        )
     if len(years) < FEWEST_YEARS:
         raise InputError(
             f"{experience.label} has too few years of data: {len(years)} ({format_spans(years)}), and a "

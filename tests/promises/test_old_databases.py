@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 from mortality_flows.cli import main
 from tests.promises.released import (
+    EXPORT_COLUMNS,
     assert_columns,
     contents,
     databases,
@@ -96,3 +98,36 @@ def test_the_latest_report_has_the_files_that_the_release_wrote(old, request):
         assert_columns(pd.read_csv(f"again/{file}"), columns)
     released = pd.read_csv(released_file(request, "comparison.csv"))
     assert_frame_equal(pd.read_csv("again/comparison.csv")[released.columns], released, check_exact=True)
+
+
+def export(capsys, name, *flags):
+    """Exports the latest run, and tells whether that took --recompute, which a refusal must advise."""
+    status = main(["export", name, *flags])
+    if status:
+        assert status == 2
+        assert "--recompute" in capsys.readouterr().err
+        assert not Path(name).exists()
+        assert main(["export", name, *flags, "--recompute"]) == 0
+        assert re.search(r"\d\.\d+.*report|report.*\d\.\d+", "".join(capsys.readouterr())), "how far it is"
+    return pd.read_csv(name), bool(status)
+
+
+@databases
+def test_its_recommended_model_is_exported(old, capsys):
+    table, _ = export(capsys, "q.csv")
+    assert_columns(table, EXPORT_COLUMNS)
+    (model,) = table["model"].unique()
+    assert model == old["main.populations"]["recommended"].item()
+    reported = old["main.comparison"].set_index("model").loc[model]
+    assert (table["year"].min(), table["age"].max()) == (reported["projection_year"], 120)
+    assert table["q"].between(0, 1, inclusive="right").all()
+    assert_unchanged(old)
+
+
+@pytest.mark.parametrize("written_by", ["22e7150"])
+def test_an_export_that_is_not_refused_is_the_releases(old, request, capsys):
+    released = pd.read_csv(released_file(request, "export.csv.gz"))
+    table, recomputed = export(capsys, "q.csv")
+    assert_columns(table, released.columns)
+    compared = ["country", "sex", "model", "year", "age"] if recomputed else released.columns
+    assert_frame_equal(table[compared], released[compared], rtol=1e-6)

@@ -1,6 +1,7 @@
 """The commands that work from past runs in the database. None starts Prefect."""
 
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -9,7 +10,8 @@ from mortality.catalogue import find_models
 from mortality.errors import InputError
 from mortality.report.outputs import write_outputs
 from mortality.results.tables import complete, rows_for
-from mortality.runs.export import rows_of, run_projections, write_export
+from mortality.runs.export import write_export
+from mortality.runs.export_tables import Wanted, export_tables
 from mortality.runs.snapshots import load_snapshots
 from mortality.store.runs import list_runs, load_run, load_whole_run
 from mortality_flows.cli import DONE, SOME_FAILED
@@ -76,17 +78,22 @@ def report(options: Options) -> int:
 
 def export(options: Options) -> int:
     settings = settings_from(options)
-    try:
-        quantiles = None if options["all_paths"] else [float(each) for each in options["quantiles"].split(",")]
-    except ValueError:
-        raise InputError(f"--quantiles {options['quantiles']!r}: write numbers from 0 to 1, like 0.005,0.5.") from None
-    projections, left_out = run_projections(
-        database_of(settings), chosen_run(options).run, settings.countries, list(settings.sexes), settings.models
-    )
+    chosen = (settings.countries, settings.sexes, settings.models, _figures(options))
+    wanted = Wanted(*chosen, options["years_ahead"], options["end_at_one"], options["recompute"])
+    frames, left_out = export_tables(database_of(settings), chosen_run(options).run, wanted, say)
     for message in left_out:
         say(message)
-    show(f"{write_export(rows_of(projections, quantiles), options['file']):,} figures are in {options['file']}")
+    show(f"{write_export(frames, options['file']):,} figures are in {options['file']}")
     return SOME_FAILED if left_out else DONE
+
+
+def _figures(options: Options) -> Literal["best estimate", "paths"] | list[float]:
+    if options["quantiles"] is None:
+        return "paths" if options["all_paths"] else "best estimate"
+    try:
+        return [float(each) for each in options["quantiles"].split(",")]
+    except ValueError:
+        raise InputError(f"--quantiles {options['quantiles']!r}: write numbers from 0 to 1, like 0.005,0.5.") from None
 
 
 def _print(frame: pd.DataFrame) -> None:

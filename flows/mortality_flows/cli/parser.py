@@ -93,8 +93,24 @@ def _add_export(export: argparse.ArgumentParser) -> None:
     export.add_argument("--run", type=_run_number, default=None, help="Default: the latest.")
     export.add_argument("--models", metavar="LIST", help="Default: each population's recommended model.")
     what = export.add_mutually_exclusive_group()
-    what.add_argument("--quantiles", default="0.5", metavar="LIST", help="Of q, like 0.005,0.5. Default: the median.")
+    what.add_argument(
+        "--quantiles", default=None, metavar="LIST", help="Of simulated q, like 0.005,0.5. Default: the best estimate."
+    )
     what.add_argument("--all-paths", action="store_true", default=False, help="Every simulated path instead.")
+    export.add_argument(
+        "--horizon",
+        dest="years_ahead",
+        default=None,
+        metavar="N|all",
+        help="Years of the best estimate; all takes every adult cohort to the end. Default: the run's.",
+    )
+    export.add_argument("--end-at-one", action="store_true", default=False, help="Set q to 1 at the last age.")
+    export.add_argument(
+        "--recompute",
+        action="store_true",
+        default=False,
+        help="Use today's code even where it no longer gives the run's figures, and say how far they are apart.",
+    )
 
 
 def _add_settings(parser: argparse.ArgumentParser, names: set[str]) -> None:

@@ -5,6 +5,7 @@ const BLUE = "#2166ac";
 const GREY = "#8b95a1";
 const RED = "#c0392b";
 const PALETTE = [BLUE, "#e08214", "#1b9e77", "#c51b7d", "#7560b3", "#8c6d31", "#3fb0d9", "#7f9a1e", "#666666"];
+const HIGHER_IS_RED = ["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"].map((colour, step) => [step / 4, colour]);
 const PAPER_WIDTH = 672;
 
 const drawings = new Map();
@@ -34,7 +35,7 @@ function drawNearby() {
 }
 
 function drawForPaper(root) {
-  for (const node of root.querySelectorAll(":is(.lead, .part[open]) .chart")) {
+  for (const node of root.querySelectorAll(":is(.lead, .part[open], #all-populations) .chart")) {
     draw(node, PAPER_WIDTH / (node.closest(".wide") ? 1 : node.closest(".thirds") ? 3 : 2), true);
   }
 }

@@ -100,6 +100,7 @@ function preparePaper() {
   closed.forEach((details) => {
     details.open = true;
   });
+  drawForPaper(byId("summary"));
   drawForPaper(byId("population"));
 }
 
@@ -165,5 +166,6 @@ addEventListener("beforeprint", preparePaper);
 addEventListener("afterprint", restoreScreen);
 
 const plotlyLoaded = loadPlotly();
+plotlyLoaded.then(() => replaceContent(byId("all-populations"), allPopulationsChart()));
 if (linkedPopulation()) followLink();
 else if (context.populations.length) showPopulation(1);

@@ -2,6 +2,7 @@
 
 // Title, builder, and whether it starts open.
 const PARTS = [
+  ["Where it starts and how it improves", outlookPart, true],
   ["Models side by side", modelsPart, true],
   ["Warnings, repairs and remarks", notesPart, true],
   ["Actual over expected", fundPart, true],
@@ -45,7 +46,7 @@ function populationPage(population) {
         "div",
         { class: "findings" },
         headlineFigures(population),
-        population.verdict && element("p", { class: "verdict" }, population.verdict),
+        explanation(population),
         remarkList(population.leading),
       ),
       recommendedFan(population),
@@ -66,13 +67,14 @@ function headlineFigures(population) {
       fixed(model[name]),
       model[name] != null && `95%: ${interval(model[`${name}_lo`], model[`${name}_hi`])}`,
     );
-  const spread = population.annuity_spread_percent;
+  const { annuity_spread_percent: spread, soundSpread: sound } = population;
+  const soundSpread = sound == null ? "of the annuity value" : `${fixed(sound, 1, "%")} among those that backtest well`;
   return element(
     "dl",
     { class: "facts large" },
     estimate(`Cohort life expectancy, 65 in ${model.valuation_year ?? model.projection_year}`, "e65"),
     estimate(`Annuity at ${context.interest}`, "annuity65"),
-    spread != null && headlineFact("Spread of models", fixed(spread, 1, "%"), "of the annuity value"),
+    spread != null && headlineFact("Spread of models", fixed(spread, 1, "%"), soundSpread),
     headlineFact("Figures from", model.model, `fitted to ${span(model.first_year, model.last_year)}`),
   );
 }

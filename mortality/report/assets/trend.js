@@ -127,7 +127,7 @@ function outlierTables(outliers, searches) {
   ];
 }
 
-function testsPart({ tests }) {
+function testsPart({ tests, verdict }) {
   if (!tests.length) return null;
   const outcome = (reject) => (reject == null ? BLANK : reject ? element("b", {}, "rejected") : "not rejected");
   const claim = (row) =>
@@ -155,6 +155,7 @@ function testsPart({ tests }) {
       assume longer series and can disagree; this run's verdicts follow the ${context.verdict} critical values, shown
       under each. Bai-Perron decides by BIC, a score of fit against complexity. A *break* year is the last year of the
       old trend, and counts only where the null is rejected.`),
+    verdict && element("p", { class: "verdict" }, element("b", {}, "The verdict, which lc-tested follows: "), verdict),
     chooser("Indexes of", menuOf(ownersOf(column(tests, "index"))), null, (owner) =>
       groupBy(
         tests.filter((row) => ownerOf(row.index) === owner),

@@ -1,0 +1,56 @@
+"""Score a model's forecasts of the past: python -m benchmarks.scorecard HMD_FOLDER [MODEL [RIVAL.csv]]
+
+RIVAL.csv has another forecaster's `crps` by country, sex, origin, horizon and measure, and sets the rows compared.
+"""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from mortality.analysis.backtest import backtest_origin
+from mortality.catalogue import RECOMMENDED
+from mortality.data.experience import Experience
+from mortality.reading.read import read
+from mortality.settings.assumptions import Assumptions
+
+ORIGINS = tuple(range(1975, 2016, 5))
+HORIZONS = (1, 2, 4, 5, 9, 10, 15, 20)
+KEYS = ["country", "sex", "origin", "horizon", "measure"]
+
+
+def forecasts(
+    populations: Iterable[Experience], model: str, origins: Sequence[int] = ORIGINS, paths: int = 1000
+) -> pd.DataFrame:
+    """Outcomes end in 2019: no trend model is asked to foresee a pandemic."""
+    assumptions = Assumptions(models=[model], years="1950-2019", paths=paths)
+    sexes = [each for each in populations if each.sex != "total"]
+    tables = (backtest_origin(each, assumptions, origin, HORIZONS) for each in sexes for origin in origins)
+    rows = pd.concat([each["backtest"] for each in tables if "backtest" in each], ignore_index=True)
+    held = rows["observed"].between(rows["lo90"], rows["hi90"]).astype(float)
+    return rows.assign(held=held, error=rows["median"] - rows["observed"])
+
+
+def against(rows: pd.DataFrame, rival: pd.DataFrame) -> pd.DataFrame:
+    return rows.merge(rival[[*KEYS, "crps"]].rename(columns={"crps": "rival"}), on=KEYS)
+
+
+def summary(rows: pd.DataFrame) -> pd.DataFrame:
+    """By measure: coverage at 1-2 and at 4-20 years, and from 4 years on the mean error and CRPS."""
+    near, far = rows[rows["horizon"] <= 2], rows[rows["horizon"] >= 4]
+    late = far[(far["measure"] == "e65_period") & (far["origin"] >= 2005)].assign(measure="e65_period from 2005")
+    rates = far[far["measure"].str.startswith("log_")].assign(measure="all log rates")
+    figures = [name for name in ("held", "error", "crps", "rival") if name in rows]
+    table = pd.concat([far, rates, late]).groupby("measure", sort=False)[figures].mean()
+    table.insert(0, "held at 1-2", near.groupby("measure")["held"].mean())
+    return table.assign(ratio=table["crps"] / table["rival"]) if "rival" in table else table
+
+
+def main(folder: str, model: str = RECOMMENDED, rival: str | None = None) -> None:
+    rows = forecasts(read(Path(folder)), model)
+    print(summary(rows if rival is None else against(rows, pd.read_csv(rival))).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

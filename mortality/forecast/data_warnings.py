@@ -1,0 +1,93 @@
+"""What in the fitted data itself makes a projection doubtful: few deaths, erratic old ages, coarse rounding."""
+
+import numpy as np
+
+from mortality.data.experience import Experience
+from mortality.forecast.simulation import CalibratedMember, CalibratedModel
+from mortality.support.phrases import counted
+from mortality.support.spans import format_spans
+
+_FEWEST_YEARLY_DEATHS = 400  # chance then moves a year by 5%, over twice the real swings of a country
+_SOUND_LAST_AGE = 89
+_FRAIL_FROM, _LAST_YEARS = 90, 5
+_FEWEST_ROUNDED_ZEROS = 20
+
+
+def data_warnings(model: CalibratedModel) -> list[str]:
+    found = _few_deaths(model)
+    for member in model.members:
+        ages, years = member.basis.fit.experience.ages, member.basis.fit.experience.observed_years
+        given = model.fitted.alone().select(years=(years[0], years[-1]), ages=(ages[0], ages[-1]))
+        found += _early_closure(member) + _erratic_old_ages(given) + _coarse_rounding(given)
+    return found
+
+
+def _few_deaths(model: CalibratedModel) -> list[str]:
+    fewest, year = min(map(_thinnest_year, model.members))
+    if fewest >= _FEWEST_YEARLY_DEATHS:
+        return []
+    have = "have only" if model.fitted.has_counts else "are as noisy as if they had only"
+    return [
+        f"The fitted ages {have} {counted(round(fewest), 'death')} in {year}, so chance alone moves such a year's "
+        f"mortality by about {max(fewest, 1) ** -0.5:.0%}. The trend, breaks and outliers may be noise. Leave thin "
+        "years out with --years, or take the trend from a larger population with --reference."
+    ]
+
+
+def _thinnest_year(member: CalibratedMember) -> tuple[float, int]:
+    """The deaths and the year, among those that the trend rests on."""
+    data = member.basis.fit.experience
+    if data.deaths is None:
+        return np.inf, 0
+    years = np.intersect1d(data.observed_years, member.basis.history.years)
+    years = years[years >= member.first_trend_year]
+    deaths = np.nansum(data.deaths[:, years - data.years[0]], axis=0)
+    return float(deaths.min()), int(years[deaths.argmin()])
+
+
+def _early_closure(member: CalibratedMember) -> list[str]:
+    last_age = member.basis.fit.experience.ages[-1]
+    if last_age >= _SOUND_LAST_AGE or isinstance(member.closure, str):
+        return []
+    return [
+        f"The fitted ages end at {last_age}, so much of a pensioner's life is extrapolated. That tends to overstate "
+        "life expectancy, by a year or more in long-lived populations."
+    ]
+
+
+def _erratic_old_ages(data: Experience) -> list[str]:
+    """Rates that halve as age rises. Where there are counts, a fit already discounts what chance can explain."""
+    cells = np.ix_(data.ages >= _FRAIL_FROM, np.isin(data.years, data.observed_years[-_LAST_YEARS:]))
+    rates = data.rates[cells]
+    if len(rates) < 2:
+        return []
+    peaks = np.fmax.accumulate(rates, axis=0)[:-1]
+    halved = rates[1:] < peaks / 2
+    if data.deaths is not None and data.exposures is not None:
+        deaths = data.deaths[cells]
+        telling = np.fmax.accumulate(np.where(deaths >= 30, rates, 0), axis=0)[:-1] * data.exposures[cells][1:]
+        halved &= telling - deaths[1:] > 5 * np.sqrt(telling)
+    if not halved.any():
+        return []
+    ages = data.ages[data.ages > max(_FRAIL_FROM, data.ages[0])][halved.any(axis=1)]
+    return [
+        f"Recent death rates are erratic at ages {format_spans(ages)}: they fall to under half of a younger age's. "
+        "Life expectancy at 85 and survival to 100 rest on them. Check the file, or end the fit sooner with "
+        f"--ages {data.ages[0]}-{max(ages[0] - 3, _SOUND_LAST_AGE)}."
+    ]
+
+
+def _coarse_rounding(data: Experience) -> list[str]:
+    """Rounded rates lie on a grid, whose step is the smallest of them."""
+    zeros, positive = data.rates == 0, np.sort(data.rates[data.rates > 0])
+    if data.has_counts or zeros.sum() < _FEWEST_ROUNDED_ZEROS or not len(positive):
+        return []
+    steps = positive[positive < 10.5 * positive[0]] / positive[0]
+    if len(steps) < _FEWEST_ROUNDED_ZEROS or np.abs(steps - steps.round()).max() > 0.05:
+        return []
+    coarse = data.ages[(data.rates < 5 * positive[0]).any(axis=1)]
+    return [
+        f"The rates are rounded to steps of {positive[0]:.1g}, and {counted(int(zeros.sum()), 'cell')} to zero, so "
+        f"those at ages {coarse[0]}-{coarse[-1]} may be off by 10% to 100%. Supply more decimals or the deaths and "
+        f"exposures, or fit --ages {min(coarse[-1] + 1, 65)}-{data.ages[-1]}."
+    ]
