@@ -12,7 +12,7 @@ from mortality.actuarial.annuity import Curve, annuity_form, annuity_value
 from mortality.errors import InputError, NotApplicable
 from mortality.support.arrays import Floats
 
-_HIGHEST_FIRST_AGE = 130
+_HIGHEST_AGE = 130
 
 # Andreev and Kingkade (2015), as in HMD's Methods Protocol: limits of m0, then a0's intercepts and slopes.
 _INFANT_RULE = {
@@ -129,22 +129,21 @@ def life_table(rates: ArrayLike, first_age: int | None = None, sex: str = "total
 
 
 def _first_of_the_labels(labels: "pd.Index[Any]", first_age: int | None) -> int:
-    """Labels 0, 1, 2 ... are only positions if `first_age` says otherwise."""
+    """Row numbers are no ages. They show by running past any age, or by being unnamed when `first_age` is given."""
+    named = [name for name in labels.names if "age" in str(name).lower()]
+    labels = labels.get_level_values(named[0] if named else -1)
     ages = pd.to_numeric(labels.astype(str).str.removesuffix("+"), errors="coerce").to_numpy(dtype=float)
-    if not len(ages) or (first_age is not None and np.array_equal(ages, np.arange(len(ages)))):
+    if not len(ages) or (not named and ages.max() > _HIGHEST_AGE):
         return first_age or 0
-    if not 0 <= ages[0] <= _HIGHEST_FIRST_AGE or not np.array_equal(ages, int(ages[0]) + np.arange(len(ages))):
+    if not ages[0] >= 0 or not np.array_equal(ages, int(ages[0]) + np.arange(len(ages))):
         shown = ", ".join(map(str, labels[:4]))
         raise InputError(
             f"A life table needs rates labelled by consecutive single ages, not {shown} ... `mortality.read` spreads "
             "age groups over single ages. If the labels are not ages, pass `rates.to_numpy()` and `first_age`."
         )
-    if first_age not in (None, ages[0]):
-        raise InputError(
-            f"The rates are labelled from age {ages[0]:.0f}, but first_age is {first_age}. Leave it out, or if the "
-            "labels are not ages pass `rates.to_numpy()`."
-        )
-    return int(ages[0])
+    if named and first_age not in (None, ages[0]):
+        raise InputError(f"The rates are labelled from age {ages[0]:.0f}, but first_age is {first_age}. Leave it out.")
+    return int(ages[0]) if first_age is None else first_age
 
 
 def _infant_years(rates: Floats, sex: str) -> Floats:

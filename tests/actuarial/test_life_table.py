@@ -90,3 +90,28 @@ def test_abridged_files_give_the_life_expectancy_of_single_ages(real_data):
             )
             print(single.sex, age, np.abs(ours - theirs).max())  # for docs/validation.md
             assert np.abs(ours - theirs).max() < 0.1
+
+
+@pytest.mark.parametrize("labels", [range(65, 100), [*map(str, range(65, 99)), "99+"]])
+def test_a_series_gives_its_own_ages(labels):
+    rates = pd.Series(0.02, index=labels)
+    assert life_table(rates).survival_to(80) == pytest.approx(np.exp(-0.02 * 15))
+    assert life_table(rates.to_frame().T).survival_to(80) == pytest.approx([np.exp(-0.02 * 15)])
+
+
+def test_row_numbers_are_not_taken_for_ages():
+    assert life_table(pd.Series(0.02, index=range(111, 222))).first_age == 0
+    assert life_table(pd.Series(0.02, index=range(35, 70)), first_age=65).first_age == 65
+
+
+@pytest.mark.parametrize(
+    "labels", [[0, 1, 5, 10], ["0", "1-4", "5-9", "10+"], [68, 67, 66, 65], [65.5, 66.5, 67.5, 68.5]]
+)
+def test_ages_that_are_not_single_years_in_order_are_refused(labels):
+    with pytest.raises(InputError, match="consecutive single ages"):
+        life_table(pd.Series(0.02, index=labels))
+
+
+def test_a_first_age_that_contradicts_the_ages_is_refused():
+    with pytest.raises(InputError, match="labelled from age 65, but first_age is 0"):
+        life_table(pd.Series(0.02, index=pd.Index(range(65, 100), name="Age")), 0)

@@ -10,7 +10,7 @@ from mortality.report import outputs
 from mortality.report.outputs import csv_path, write_outputs
 from mortality.report.workbook import workbook_sheets
 from mortality.results.run_result import RunInfo
-from mortality.results.tables import MAIN_TABLES, TABLES
+from mortality.results.tables import MAIN_TABLES, REPORTED_TABLES, TABLES
 from tests.report.samples import population, run_of
 
 
@@ -21,10 +21,11 @@ def files_in(folder):
 def test_every_table_reads_back_exactly(every_model, tmp_path):
     result = run_of(every_model)
     assert write_outputs(result, tmp_path / "new") == tmp_path / "new" / "report.html"
-    tables = {f"{name}.csv" if name in MAIN_TABLES else f"details/{name}.csv" for name in TABLES}
+    tables = {f"{name}.csv" if name in MAIN_TABLES else f"details/{name}.csv" for name in REPORTED_TABLES}
     assert files_in(tmp_path / "new") == {"report.html", "run.json", "tables.xlsx"} | tables
     assert RunInfo.model_validate_json((tmp_path / "new" / "run.json").read_text()) == result.info
-    for name, frame in result.tables.items():
+    for name in REPORTED_TABLES:
+        frame = result.tables[name]
         read = pd.read_csv(tmp_path / "new" / csv_path(name), dtype=frame.dtypes.to_dict())
         pd.testing.assert_frame_equal(read, frame.replace("", None), check_exact=True, obj=name)
 

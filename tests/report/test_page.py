@@ -23,17 +23,28 @@ def unpacked(*parts):
 
 def test_the_summary_is_plain_html_and_leads_with_the_recommended_models_warnings():
     notes = [warning("lc-rwd", "About a rival."), warning("lc-rwd", "Shared."), warning("ensemble", "Shared.")]
-    text = section(run_of(population("CAN", notes=notes, about={"name": "Canada", "simulated": True})), "summary")
+    paces = {"recent_pace": 0.004, "assumed_pace": 0.011, "long_run_pace": 0.014, "start_level": 98.2}
+    outlook = [{"first_age": 65, "last_age": 89, "pace_first_year": 2010, "base_year": 2019} | paces]
+    canada = population("CAN", notes=notes, outlook=outlook, about={"name": "Canada", "simulated": True})
+    text = section(run_of(canada), "summary")
     assert (
         "Canada, female simulated CAN · ensemble · from 2021 22.00 21.00 to 23.00 17.00 16.50 to 17.50 5.9% "
-        "The trend broke after 1985. Shared. 1 on other models and tests lc-rwd: About a rival."
+        "Improvement at 65-89: 0.4% a year in 2010-2019; assumed 1.1% for ten years and 1.4% in the long run. "
+        "Starts at 98% of 2019's rates. Shared. 1 on other models and tests lc-rwd: About a rival."
     ) in text
+
+
+def test_the_second_spread_leaves_out_models_that_backtest_badly():
+    models = [model("lc-rwd", 16.83), model("cbd-rwd", 12.0), model("ensemble", 17.0)]
+    misses = {"lc-rwd": 0.4, "cbd-rwd": 0.9, "ensemble": 0.1}
+    scored = [forecast(name, 1.0) | {"observed": 20.0, "median": 20.0 - miss} for name, miss in misses.items()]
+    assert "5.9% 1.0% if tested" in section(run_of(population("CAN", models=models, backtest=scored)), "summary")
 
 
 def test_a_model_that_stands_in_for_the_ensemble_is_pointed_out():
     stand_in = population("CAN", models=[model("lc-rwd"), setback("ensemble", "skipped", "Too few years.")])
     text = section(run_of(stand_in), "summary")
-    assert "1985. Skipped: ensemble: Too few years." in text
+    assert "Skipped: ensemble: Too few years." in text
     assert "stands in for it" in text
     assert "stands in for it" not in section(run_of(population("CAN")), "summary")
 
