@@ -130,9 +130,9 @@ def life_table(rates: ArrayLike, first_age: int | None = None, sex: str = "total
 
 def _first_of_the_labels(labels: "pd.Index[Any]", first_age: int | None) -> int:
     """Row numbers are no ages. They show by running past any age, or by being unnamed when `first_age` is given."""
-    named = [name for name in labels.names if "age" in str(name).lower()]
-    labels = labels.get_level_values(named[0] if named else -1)
-    ages = pd.to_numeric(labels.astype(str).str.removesuffix("+"), errors="coerce").to_numpy(dtype=float)
+    named = [level for level, name in enumerate(labels.names) if "age" in str(name).lower()]
+    labels = labels.get_level_values(named[0] if named else labels.nlevels - 1)
+    ages = pd.to_numeric(pd.Series(labels.astype(str)).str.removesuffix("+"), errors="coerce").to_numpy(dtype=float)
     if not len(ages) or (not named and ages.max() > _HIGHEST_AGE):
         return first_age or 0
     if not ages[0] >= 0 or not np.array_equal(ages, int(ages[0]) + np.arange(len(ages))):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortality.analysis.outcome import Setback, attempt
 from mortality.diagnostics.breaks import bai_perron
+from mortality.diagnostics.outliers import RECENT_YEARS
 from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.unit_roots import adf, adf_gls, kpss
 from mortality.forecast.fitting import Basis
@@ -52,24 +53,25 @@ def outlier_tables(basis: Basis) -> Tables:
     return stack(parts)
 
 
-def test_tables(basis: Basis) -> Tables:
-    """Every test on each index and, if it has outliers, again on the adjusted index."""
+def test_tables(basis: Basis, calm: Basis) -> Tables:
+    """Every test on each index and, if it has outliers, again on the adjusted index of the fit without recent shocks."""
     history, parts = basis.history, []
     for name in basis.fit.charted_indexes:
-        versions = (False, True) if _outlier_years(history, name) else (False,)
-        rows = [row for adjusted in versions for row in _test_rows(history, name, adjusted)]
+        rows = _test_rows(history, name, False)
+        if _years_taken_out(calm, name):
+            rows += _test_rows(calm.history, name, True)
+            if history.structure in _PLAIN_STRUCTURES:  # no model follows the others' verdicts
+                parts.append(notes("remark", name, _disagreement(history, calm.history, name)))
         parts.append({"tests": pd.DataFrame(rows)})
-        if len(versions) == 2 and history.structure in _PLAIN_STRUCTURES:  # no model follows the others' verdicts
-            parts.append(notes("warning", name, _disagreement(history, name)))
     return stack(parts)
 
 
-def verdict(history: History) -> str:
+def verdict(basis: Basis, calm: Basis) -> str:
     """The first index's path through the tests."""
-    name = history.names[0]
-    years = _outlier_years(history, name)
-    adjusted = bool(years) and history.assumptions.test_adjusted
-    decision = attempt(partial(history.decision, name, adjusted=adjusted))
+    name = basis.history.names[0]
+    years = _years_taken_out(calm, name)
+    adjusted = bool(years) and basis.history.assumptions.test_adjusted
+    decision = attempt(partial((calm if adjusted else basis).history.decision, name, adjusted=adjusted))
     if isinstance(decision, Setback):
         return f"The trend was not tested. {decision.reason}"
     if not years:
@@ -77,9 +79,12 @@ def verdict(history: History) -> str:
     return f"{decision} Outlying years {'taken out first' if adjusted else 'left in'}: {format_spans(years)}."
 
 
-def _outlier_years(history: History, name: str) -> list[int]:
-    found = attempt(partial(history.outliers, name))
-    return [] if isinstance(found, Setback) else [outlier.year for outlier in found.outliers]
+def _years_taken_out(calm: Basis, name: str) -> list[int]:
+    found = attempt(partial(calm.history.outliers, name))
+    if isinstance(found, Setback):
+        return []
+    shocks = [int(year) for each in calm.shocks for year in each.years[:RECENT_YEARS]]
+    return [*(outlier.year for outlier in found.outliers), *shocks]
 
 
 def _test_rows(history: History, name: str, adjusted: bool) -> list[dict[str, object]]:
@@ -109,8 +114,10 @@ def _test_rows(history: History, name: str, adjusted: bool) -> list[dict[str, ob
     return rows
 
 
-def _disagreement(history: History, name: str) -> list[str]:
-    raw, clean = (attempt(partial(history.decision, name, adjusted=flag)) for flag in (False, True))
+def _disagreement(history: History, calm: History, name: str) -> list[str]:
+    raw, clean = (
+        attempt(partial(each.decision, name, adjusted=flag)) for each, flag in ((history, False), (calm, True))
+    )
     if isinstance(raw, Setback) or isinstance(clean, Setback) or raw.process == clean.process:
         return []
     return [f"Outliers change the verdict on {name}. Left in, they give {raw.process}. Taken out: {clean.process}."]

@@ -38,7 +38,7 @@ def _explanation(model: CalibratedModel) -> Tables:
     def projected(with_shocks: bool) -> Floats:
         calm = member if with_shocks else replace(member, basis=replace(member.basis, shocks=()))
         surface = replace(central_surface(calm, _FUTURE_YEARS, model.assumptions.improvement_years), gap=None)
-        return surface.period_rates(ages, np.arange(1, _FUTURE_YEARS + 1))[0].T
+        return np.asarray(surface.period_rates(ages, np.arange(1, _FUTURE_YEARS + 1))[0].T)
 
     future, calm = projected(True), projected(False)
     pensioners = (ages >= 65) & (ages < 90)
@@ -77,8 +77,9 @@ def _explanation(model: CalibratedModel) -> Tables:
         row |= _shock_values(model)
     levels = (100 * pd.concat(series, names=["series", "year"]) / base).reset_index(name="value")
     bands = [np.flatnonzero(ages // _BAND == band) for band in np.unique(ages // _BAND)]
-    grids = [[level(rates, rows) for rows in bands] for rates in (observed, future)]
-    improvements = _improvements(*map(np.array, grids), np.r_[years, future_years], [ages[rows[0]] for rows in bands])
+    banded = np.array([level(np.hstack([observed, future]), rows) for rows in bands])
+    grid = pd.DataFrame(banded.T, index=np.r_[years, future_years], columns=[ages[rows[0]] for rows in bands])
+    improvements = _improvements(grid, model.first_projected_year)
     return {"outlook": pd.DataFrame([row]), "levels": levels, "improvements": improvements}
 
 
@@ -90,11 +91,10 @@ def _shock_values(model: CalibratedModel) -> dict[str, float]:
     return {"annuity_if_gone_percent": 100 * gone, "annuity_if_staying_percent": 100 * staying}
 
 
-def _improvements(observed: Floats, future: Floats, years: Ints, ages: list[int]) -> pd.DataFrame:
-    """Bands x years of rates. The past is averaged over five years, or one bad winter would hide the trend."""
-    logs = pd.DataFrame(np.log(np.where((both := np.hstack([observed, future])) > 0, both, np.nan)).T, index=years)
-    falls, is_past = -logs.diff(), np.arange(len(years)) < observed.shape[1]
-    falls[is_past] = falls[is_past].rolling(_PAST_SMOOTHING, center=True, min_periods=3).mean()
-    falls.iloc[observed.shape[1]] = np.nan  # from a noisy observed year to a smooth projected one
-    long = falls.set_axis(ages, axis=1).rename_axis(index="year", columns="age").stack()
-    return long.map(lambda fall: round(-np.expm1(-fall), 4)).dropna().reset_index(name="value")
+def _improvements(rates: pd.DataFrame, first_projected: int) -> pd.DataFrame:
+    """From years x bands of rates. The past is averaged over five years, or one bad winter would hide the trend."""
+    changes = rates.where(rates > 0).apply(np.log).diff()
+    past = changes.loc[: first_projected - 1].rolling(_PAST_SMOOTHING, center=True, min_periods=3).mean()
+    # The step from a noisy observed year to a smooth projected one is no improvement.
+    falls = -pd.concat([past, changes.loc[first_projected + 1 :]]).apply(np.expm1).round(4)
+    return falls.rename_axis("year").reset_index().melt("year", var_name="age").dropna()

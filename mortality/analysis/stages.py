@@ -48,6 +48,12 @@ class Analysis:
     def assumptions(self) -> Assumptions:
         return self.fitter.assumptions
 
+    def calm(self, tested: Basis) -> Basis:
+        """The same fit without recent shocks. A model's own structure already is."""
+        plain = [each for each in (_PLAIN_LEE_CARTER, _PLAIN_CBD) if each.structure.name == tested.structure]
+        calm = attempt(partial(self.fitter.basis, replace(plain[0], adjusts_shocks=True))) if plain else tested
+        return tested if isinstance(calm, Setback) else calm
+
     @property
     def calibrated(self) -> dict[str, CalibratedModel]:
         return {name: model for name, model in self.models.items() if isinstance(model, CalibratedModel)}
@@ -94,7 +100,8 @@ def find_outliers(analysis: Analysis) -> Analysis:
 
 
 def test_indexes(analysis: Analysis) -> Analysis:
-    return replace(analysis, findings=(*analysis.findings, *(test_tables(each) for each in analysis.tested)))
+    tables = (test_tables(each, analysis.calm(each)) for each in analysis.tested)
+    return replace(analysis, findings=(*analysis.findings, *tables))
 
 
 def calibrate_models(analysis: Analysis) -> Analysis:

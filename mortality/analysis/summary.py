@@ -41,7 +41,7 @@ def summarise(analysis: Analysis, blocks: Shard) -> Tables:
     if isinstance(analysis.fitter, ReferenceFitter):
         parts.append(fund_tables(analysis.fitter.relation, analysis.fitter.experience))
     if analysis.tested:
-        population["verdict"] = verdict(analysis.tested[0].history)
+        population["verdict"] = verdict(analysis.tested[0], analysis.calm(analysis.tested[0]))
         parts += [_past_tables(analysis), _study_tables(analysis)]
     return for_population(experience.country, experience.sex, [{"populations": pd.DataFrame([population])}, *parts])
 

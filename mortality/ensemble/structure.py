@@ -40,7 +40,7 @@ class LocalTrendFit(Fit):
     knot_rows: Ints
 
     @property
-    def index_names(self) -> tuple[str, ...]:  # type: ignore[override]
+    def index_names(self) -> tuple[str, ...]:
         return tuple(f"age {age}" for age in self.experience.ages[self.knot_rows])
 
     @property

@@ -104,7 +104,7 @@ def _misfit(model: CalibratedModel, member: CalibratedMember) -> list[Doubt]:
     chance = 0.0 if data.exposures is None else 3 * np.sqrt(fitted)
     if abs(fitted - observed) <= max(_NOTICEABLE_MISFIT * observed, chance):
         return []
-    effect, words = _worth(model, fitted / observed)
+    effect, words = _worth(model, float(fitted / observed))
     message = (
         f"The projection starts from rates at ages 65-89 that are {abs(fitted / observed - 1):.0%} "
         f"{'above' if fitted > observed else 'below'} those observed in {data.years[column]}"
