@@ -1,9 +1,8 @@
 """How a fund's mortality stands to a reference's: a level, a slope in age and a gap that drifts.
 
-log(fund / reference) = fade(age) x (level + slope x decades from the central age + drift(year)).
+log(fund / reference) = fade(age) x (level + slope x decades from the central age + bend(age) + drift(year)).
 """
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,15 +10,13 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from mortality.data.experience import Experience
-from mortality.errors import InputError
 from mortality.support.arrays import Floats, Ints
 
 # How far funds may lie from their reference before their deaths are seen: standard deviations of the log ratio,
-# of its change over ten years of age, and of its yearly step. docs/funds.md gives their basis.
+# of its change over ten years of age, and of its step in a year, of time or of age. docs/funds.md gives their basis.
 LEVEL_SPREAD, SLOPE_SPREAD, YEARLY_DRIFT = 0.25, 0.075, 0.01
-_FADE_FROM, FADED_AT = 95, 110
-_YEARS_OF_AGE_BEYOND_DATA = 5
-_AGE_BAND = 5
+FADED_AT = 110
+AGE_BAND = 5
 _Z90 = 1.6448536269514722
 
 
@@ -28,6 +25,7 @@ class Relation:
     """`actual` and `expected` are ages x years. `dispersion` is 1 for lives, and about an amount for amounts.
 
     `drift` is the gap's estimated departure from `level` in each year from the fund's first to the reference's last.
+    `bend` is its departure from the line at each of the fund's ages, which only many deaths can show.
     """
 
     fund: Experience
@@ -39,6 +37,7 @@ class Relation:
     line_ages: tuple[int, int]
     coefficients: Floats
     covariance: Floats
+    bend: Floats
     drift: Floats
     drift_error: float
 
@@ -65,7 +64,8 @@ class Relation:
         level, slope = self.coefficients if coefficients is None else coefficients
         decades = (np.clip(ages, *self.line_ages) - self.central_age) / 10
         fade = np.clip((FADED_AT - ages) / (FADED_AT - self.line_ages[1]), 0, 1)
-        return np.asarray(np.exp(fade * (level + slope * decades + drift)))
+        bend = np.interp(np.minimum(ages, self.line_ages[1]), self.fund.ages, self.bend)
+        return np.asarray(np.exp(fade * (level + slope * decades + bend + drift)))
 
     def gap(self) -> "Gap":
         """The best estimate, as a batch of one."""
@@ -105,7 +105,7 @@ class Relation:
         sums = {name: (name, "sum") for name in ("actual", "expected", "fitted")}
         rows = pd.concat(
             cells.groupby(cells[by] // width).agg(first=(by, "min"), last=(by, "max"), **sums).assign(by=by)
-            for by, width in (("age", _AGE_BAND), ("year", 1))
+            for by, width in (("age", AGE_BAND), ("year", 1))
         )
         deaths, expected = rows["actual"] / self.dispersion, rows["expected"] / self.dispersion
         return rows.assign(
@@ -144,81 +144,3 @@ class Gap:
     def with_known_level(self) -> "Gap":
         """Without the error in the level and slope."""
         return replace(self, coefficients=self.relation.coefficients[:, None])
-
-
-def relate(fund: Experience, reference: Experience) -> Relation:
-    """Expected deaths are at the reference's observed rates, so that a shock common to both cancels."""
-    table = pd.DataFrame(reference.rates, reference.ages, reference.years).reindex(index=fund.ages, columns=fund.years)
-    expected = np.where(np.isfinite(fund.rates), np.nan_to_num(table.to_numpy() * np.asarray(fund.exposures)), 0.0)
-    expected[fund.ages >= FADED_AT] = 0.0
-    actual = np.where(expected > 0, np.asarray(fund.deaths), 0.0)
-    by_age = expected.sum(axis=1)
-    if np.count_nonzero(by_age) < 3:
-        raise InputError(f"{fund.label} has exposure at under three ages that {reference.label} has. Widen --ages.")
-
-    centre = float(by_age @ fund.ages / by_age.sum())
-    youngest, oldest = fund.ages[np.searchsorted(np.cumsum(by_age) / by_age.sum(), [0.01, 0.99])].tolist()
-    line_ages = (min(youngest, _FADE_FROM - 1), min(oldest + _YEARS_OF_AGE_BEYOND_DATA, _FADE_FROM))
-    decades = (np.clip(fund.ages, *line_ages) - centre) / 10
-    years, fitted = int(reference.years[-1] - fund.years[0]) + 1, expected
-    for _ in range(4):  # the dispersion weighs the fit, whose residuals then give a better one
-        dispersion = _dispersion(actual, fitted, decades)
-        coefficients, covariance = _regress(actual.sum(axis=1) / dispersion, by_age / dispersion, decades)
-        steady = expected * np.exp(coefficients[0] + coefficients[1] * decades)[:, None]
-        drift = _drift(actual.sum(axis=0) / dispersion, steady.sum(axis=0) / dispersion, years)
-        fitted = steady * np.exp(drift[0][: len(fund.years)])
-    return Relation(
-        fund.alone(),
-        reference.country,
-        actual,
-        expected,
-        dispersion,
-        centre,
-        line_ages,
-        coefficients,
-        covariance,
-        *drift,
-    )
-
-
-def _regress(actual: Floats, expected: Floats, decades: Floats) -> tuple[Floats, Floats]:
-    """Poisson regression. Credibility enters as two imagined ages whose deaths are just as expected: with one
-    coefficient that is Bühlmann's formula, and their distance apart sets the weight on the slope."""
-    from statsmodels.genmod.families import Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    used, imagined, distance = expected > 0, [LEVEL_SPREAD**-2 / 2] * 2, LEVEL_SPREAD / SLOPE_SPREAD
-    decades, expected = np.r_[decades[used], -distance, distance], np.r_[expected[used], imagined]
-    design = np.column_stack([np.ones(len(decades)), decades])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a perfect fit, when a fund is an exact copy of its reference
-        fit = GLM(np.r_[actual[used], imagined], design, family=Poisson(), exposure=expected).fit(tol=1e-10)
-    return np.asarray(fit.params), np.asarray(fit.cov_params())
-
-
-def _dispersion(actual: Floats, fitted: Floats, decades: Floats) -> float:
-    """The variance of deaths over their mean. It gives amounts, in any unit, the weight of the lives behind them."""
-    if not actual.any():
-        return 1.0
-    fitted = fitted * actual.sum() / fitted.sum()
-    squares = fitted * decades[:, None] ** 2
-    leverage = fitted / fitted.sum() + squares / max(float(squares.sum()), 1e-300)
-    residuals, mean = actual - fitted, max(float(np.sum(fitted * (1 - leverage))), float(fitted.sum()) / 4)
-    # Deaths that were spread from age groups err together, and only their sums show the true variance.
-    if np.sum(residuals[1:] * residuals[:-1]) > np.sum(residuals**2) / 2:
-        residuals = np.apply_along_axis(np.convolve, 0, residuals, np.ones(2 * _AGE_BAND)) / np.sqrt(2 * _AGE_BAND)
-    dispersion = float(np.sum(residuals**2)) / mean
-    # Lives vary at least as chance does. Fractions beside cells without deaths are amounts in some large unit.
-    is_in_large_units = bool(np.any(actual % 1) and np.any((actual == 0) & (fitted > 0)))
-    return max(dispersion, min(float(actual[actual > 0].min()), 1.0) if is_in_large_units else 1.0)
-
-
-def _drift(actual: Floats, fitted: Floats, years: int) -> tuple[Floats, float]:
-    """A random walk, measured from its mean over the fund's deaths and smoothed by each year's actual over fitted.
-    Also the standard error in the last year, which grows if the fund's data ends earlier."""
-    seen = np.flatnonzero(fitted > 0)
-    centring = np.eye(years) - np.pad(fitted / fitted.sum(), (0, years - len(fitted)))
-    prior = YEARLY_DRIFT**2 * centring @ np.minimum.outer(np.arange(years), np.arange(years)) @ centring.T
-    gain = np.linalg.solve(prior[np.ix_(seen, seen)] + np.diag(1 / fitted[seen]), prior[seen]).T
-    drift = gain @ np.log((actual[seen] + 0.5) / (fitted[seen] + 0.5))
-    return drift, float(np.sqrt(max(prior[-1, -1] - gain[-1] @ prior[seen, -1], 0)))

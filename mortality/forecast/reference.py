@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mortality.actuarial.relation import Relation, relate
+from mortality.actuarial.credibility import relate
+from mortality.actuarial.relation import Relation
 from mortality.data.companions import country_named
 from mortality.data.experience import Experience
 from mortality.errors import InputError

@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import chi2
 
 from mortality import Experience
-from mortality.actuarial.relation import LEVEL_SPREAD, YEARLY_DRIFT, relate
+from mortality.actuarial.credibility import relate
+from mortality.actuarial.relation import LEVEL_SPREAD, YEARLY_DRIFT
 from tests.funds import fund_of, nation
 
 NATION = nation().get("NATION", "male")
@@ -39,6 +40,16 @@ def test_a_large_fund_gets_its_own_level_and_slope_which_fade_at_the_oldest_ages
     oldest = relation.ratios(np.array([95, 100, 110, 120]))
     assert oldest[0] < oldest[1] < oldest[2] == oldest[3] == 1
     assert relation.ratios(np.array([0])) == relation.ratios(np.array([50]))
+
+
+def test_only_many_deaths_bend_the_line():
+    ages = np.arange(55, 96)
+    humped = 0.8 + 0.2 * np.exp(-(((ages - 72) / 8) ** 2))
+    large, small = (
+        relate(fund_of(NATION, lives, ratio=humped[:, None], ages=(55, 95)), NATION) for lives in (1e7, 300)
+    )
+    assert large.ratios(ages) == pytest.approx(humped, abs=0.015)
+    assert np.abs(small.bend).max() < 0.02
 
 
 @pytest.mark.parametrize("unit", [1e3, 1e6])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mortality import InputError, NotApplicable, life_table, project, read
-from mortality.actuarial.relation import relate
+from mortality.actuarial.credibility import relate
 from mortality.catalogue import CATALOGUE
 from mortality.forecast.simulation import central_surface
 from tests.funds import fund_of, nation

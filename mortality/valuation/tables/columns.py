@@ -66,6 +66,7 @@ class Columns:
 
     def figures(self, role: str) -> Floats:
         """NaN where blank. Currencies and units are passed over, and 3% is 0.03."""
+        self.require(role, ~_flags(pc.starts_with(self.texts(role), "#")), "is a spreadsheet's error. Correct it.")
         bare = pc.utf8_trim_whitespace(pc.replace_substring_regex(self.texts(role), _UNITS, ""))
         signs = np.where(_flags(pc.match_substring_regex(bare, _NEGATIVE)), -1, 1)
         column = Cells.from_columns(

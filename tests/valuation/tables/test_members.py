@@ -85,6 +85,7 @@ def test_options_settle_what_the_file_leaves_open(read):
         ("age,sex,amount\n60,137,1\n", "line 2, column 2: the sex is not female or male"),
         ("age,sex,amount,escalation\n60,M,1,3\n", "line 2, column 4: the escalation.*3% as 0.03"),
         ("age,sex,amount,spouse share\n60,M,1,50\n", "line 2, column 4: the spouse share"),
+        ("age,sex,amount,spouse share\n60,M,1,#N/A\n", "line 2, column 4: the spouse share is a spreadsheet's error"),
         ("dob,sex,amount\n01/01/1950,M,1\n02/03/1950,M,1\n", "line 3, column 1: .*two ways.*--date-order"),
         ("dob,sex,amount\n13/01/1950,M,1\n01/13/1950,M,1\n", "line 3, column 1: the birth date does not exist"),
         ("dob,sex,amount\n13/01/50,M,1\n", "line 2.*four-digit year"),

@@ -1,0 +1,98 @@
+"""Estimates a fund's relation to its reference, trusting its deaths as far as their number allows."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from mortality.actuarial.relation import AGE_BAND, FADED_AT, LEVEL_SPREAD, SLOPE_SPREAD, YEARLY_DRIFT, Relation
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.support.arrays import Floats
+
+_FADE_FROM = 95
+_YEARS_OF_AGE_BEYOND_DATA = 5
+
+
+def relate(fund: Experience, reference: Experience) -> Relation:
+    """Expected deaths are at the reference's observed rates, so that a shock common to both cancels."""
+    table = pd.DataFrame(reference.rates, reference.ages, reference.years).reindex(index=fund.ages, columns=fund.years)
+    expected = np.where(np.isfinite(fund.rates), np.nan_to_num(table.to_numpy() * np.asarray(fund.exposures)), 0.0)
+    expected[fund.ages >= FADED_AT] = 0.0
+    actual = np.where(expected > 0, np.asarray(fund.deaths), 0.0)
+    by_age = expected.sum(axis=1)
+    if np.count_nonzero(by_age) < 3:
+        raise InputError(f"{fund.label} has exposure at under three ages that {reference.label} has. Widen --ages.")
+
+    centre = float(by_age @ fund.ages / by_age.sum())
+    youngest, oldest = fund.ages[np.searchsorted(np.cumsum(by_age) / by_age.sum(), [0.01, 0.99])].tolist()
+    line_ages = (min(youngest, _FADE_FROM - 1), min(oldest + _YEARS_OF_AGE_BEYOND_DATA, _FADE_FROM))
+    decades = (np.clip(fund.ages, *line_ages) - centre) / 10
+    years, fitted = int(reference.years[-1] - fund.years[0]) + 1, expected
+    dispersion = 0.0
+    for _round in range(4):  # the dispersion weighs the fit, whose residuals then give a better one
+        if abs((better := _dispersion(actual, fitted, decades)) - dispersion) < 0.02 * better:
+            break
+        dispersion = better
+        coefficients, covariance = _regress(actual.sum(axis=1) / dispersion, by_age / dispersion, decades)
+        steady = expected * np.exp(coefficients[0] + coefficients[1] * decades)[:, None]
+        bend, _ = _walk(actual.sum(axis=1) / dispersion, steady.sum(axis=1) / dispersion, len(fund.ages))
+        steady *= np.exp(bend)[:, None]
+        drift = _walk(actual.sum(axis=0) / dispersion, steady.sum(axis=0) / dispersion, years)
+        fitted = steady * np.exp(drift[0][: len(fund.years)])
+    return Relation(
+        fund.alone(),
+        reference.country,
+        actual,
+        expected,
+        dispersion,
+        centre,
+        line_ages,
+        coefficients,
+        covariance,
+        bend,
+        *drift,
+    )
+
+
+def _regress(actual: Floats, expected: Floats, decades: Floats) -> tuple[Floats, Floats]:
+    """Poisson regression. Credibility enters as two imagined ages whose deaths are just as expected: with one
+    coefficient that is Bühlmann's formula, and their distance apart sets the weight on the slope."""
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    used, imagined, distance = expected > 0, [LEVEL_SPREAD**-2 / 2] * 2, LEVEL_SPREAD / SLOPE_SPREAD
+    decades, expected = np.r_[decades[used], -distance, distance], np.r_[expected[used], imagined]
+    design = np.column_stack([np.ones(len(decades)), decades])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a perfect fit, when a fund is an exact copy of its reference
+        fit = GLM(np.r_[actual[used], imagined], design, family=Poisson(), exposure=expected).fit(tol=1e-10)
+    return np.asarray(fit.params), np.asarray(fit.cov_params())
+
+
+def _dispersion(actual: Floats, fitted: Floats, decades: Floats) -> float:
+    """The variance of deaths over their mean. It gives amounts, in any unit, the weight of the lives behind them."""
+    if not actual.any():
+        return 1.0
+    fitted = fitted * actual.sum() / fitted.sum()
+    squares = fitted * decades[:, None] ** 2
+    leverage = fitted / fitted.sum() + squares / max(float(squares.sum()), 1e-300)
+    residuals, mean = actual - fitted, max(float(np.sum(fitted * (1 - leverage))), float(fitted.sum()) / 4)
+    # Deaths that were spread from age groups err together, and only their sums show the true variance.
+    if np.sum(residuals[1:] * residuals[:-1]) > np.sum(residuals**2) / 2:
+        residuals = np.apply_along_axis(np.convolve, 0, residuals, np.ones(2 * AGE_BAND)) / np.sqrt(2 * AGE_BAND)
+    dispersion = float(np.sum(residuals**2)) / mean
+    # Lives vary at least as chance does. Fractions beside cells without deaths are amounts in some large unit.
+    is_in_large_units = bool(np.any(actual % 1) and np.any((actual == 0) & (fitted > 0)))
+    return max(dispersion, min(float(actual[actual > 0].min()), 1.0) if is_in_large_units else 1.0)
+
+
+def _walk(actual: Floats, fitted: Floats, length: int) -> tuple[Floats, float]:
+    """A random walk over years or ages, measured from its mean over the fund's deaths and estimated from each actual
+    over fitted. Also the standard error of its last value, which grows if the data ends before it."""
+    seen, positions = np.flatnonzero(fitted > 0), np.arange(length)
+    centring = np.eye(length) - np.pad(fitted / fitted.sum(), (0, length - len(fitted)))
+    prior = YEARLY_DRIFT**2 * centring @ np.minimum.outer(positions, positions) @ centring.T
+    gain = np.linalg.solve(prior[np.ix_(seen, seen)] + np.diag(1 / fitted[seen]), prior[seen]).T
+    walk = gain @ np.log((actual[seen] + 0.5) / (fitted[seen] + 0.5))
+    return walk, float(np.sqrt(max(prior[-1, -1] - gain[-1] @ prior[seen, -1], 0)))
