@@ -23,10 +23,12 @@ if TYPE_CHECKING:
     from mortality.projection import Projection, project
     from mortality.reading.read import read
     from mortality.structures.cbd import fit_cbd
+    from mortality.structures.cohorts.age_period_cohort import AgePeriodCohort
     from mortality.structures.lee_carter import fit_lee_carter
     from mortality.valuation.result import Valuation
 
 __all__ = [
+    "AgePeriodCohort",
     "Dataset",
     "Estimate",
     "Experience",
@@ -72,6 +74,7 @@ _HOMES = {
     "errors": ["InputError", "MortalityError", "NotApplicable"],
     "projection": ["Projection", "project"],
     "structures.cbd": ["fit_cbd"],
+    "structures.cohorts.age_period_cohort": ["AgePeriodCohort"],
     "structures.lee_carter": ["fit_lee_carter"],
     "valuation.result": ["Valuation"],
 }

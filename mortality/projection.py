@@ -14,7 +14,7 @@ from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.relation import Relation
 from mortality.actuarial.surface import Surface
-from mortality.catalogue import RECOMMENDED, find_models
+from mortality.catalogue import RECOMMENDED, find_model
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.best_estimate import as_exported, best_estimate, whole_life_horizon
@@ -279,7 +279,7 @@ def accompanied(
 
 def projection_of(experience: Experience, model: str, assumptions: Assumptions) -> Projection:
     """For an experience that already has the companions that the assumptions name."""
-    return Projection(calibrate(find_models([model])[0], fitter_for(experience, assumptions)))
+    return Projection(calibrate(find_model(model), fitter_for(experience, assumptions)))
 
 
 def _with_their_sexes(populations: list[Experience]) -> tuple[Experience, ...]:

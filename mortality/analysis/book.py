@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortality.analysis.findings import notes
 from mortality.analysis.outcome import Setback
-from mortality.catalogue import BASELINE, RECOMMENDED, find_models
+from mortality.catalogue import BASELINE, RECOMMENDED, find_model, find_models
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
@@ -57,7 +57,7 @@ def value(
     terms, options = ({name: settings.pop(name) for name in part & settings.keys()} for part in (_TERMS, _OPTIONS))
     assumptions = validate(Assumptions, settings | names)
     checked = validate(BookTerms, terms), validate(ReadOptions, options)
-    return valuation_of(prepare_book(book, curve, population, assumptions, *checked), find_models([model])[0].name)
+    return valuation_of(prepare_book(book, curve, population, assumptions, *checked), find_model(model).name)
 
 
 def _one_of(data: Experience | Dataset) -> Experience:

@@ -18,6 +18,7 @@ from mortality.errors import InputError, MortalityError, NotApplicable
 from mortality.forecast.bootstrap import bootstrap
 from mortality.forecast.fitting import Basis, Fitter
 from mortality.forecast.jump_off import observed_offsets, recent_offsets
+from mortality.forecast.plausibility import checked
 from mortality.forecast.reference import ReferenceFitter, population_of
 from mortality.models import Member, Model
 from mortality.processes.base import Process
@@ -181,7 +182,7 @@ class CalibratedModel:
             if count := int((turns == position).sum()):
                 data = member.basis.fit.experience
                 rng = random_stream(self.assumptions.seed, data.country, data.sex, self.name, position, refits.block)
-                parameters = refits.for_paths(member.basis, count)
+                parameters = member.basis.fit.with_own_noise(refits.for_paths(member.basis, count), rng)
                 future = member.future(parameters, self.steps, rng)
                 surface = member.surface(parameters, future, self.assumptions.improvement_years, rng)
                 block.append(Paths(member, future, self._for_the_lives(surface, count, position, refits.block)))
@@ -233,4 +234,6 @@ def calibrate_member(member: Member, fitter: Fitter) -> CalibratedMember:
         closure = str(reason)
     jump_off = fitter.assumptions.jump_off or member.jump_off
     relation = fitter.relation if isinstance(fitter, ReferenceFitter) else None
-    return CalibratedMember(basis, member.process(basis.history), jump_off, closure, relation=relation)
+    plain = CalibratedMember(basis, member.process(basis.history), jump_off, closure)
+    process = checked(plain.process, basis, lambda: central_surface(plain, OPEN_AGE + 1))
+    return replace(plain, process=process, relation=relation)

@@ -10,11 +10,15 @@ JumpOff = Literal["fitted", "observed", "recent"]
 
 
 class Assumptions(StrictModel):
-    models: Annotated[list[str], Commas, Distinct] = Field([], description="Models to run. Default: all.")
+    models: Annotated[list[str], Commas, Distinct] = Field(
+        [],
+        description="Models to run, by name or family (lee-carter, cbd, cohort, coherent, smoothed), or all. "
+        "Default: 20 of the 27.",
+    )
     years: Span = Field(
         None, description="Years to fit, like 1950-2002. Default: from 1950; trend-change models use more."
     )
-    ages: Span = Field(None, description="Ages to fit. Default: 0-99 for Lee-Carter, 50-89 for CBD.")
+    ages: Span = Field(None, description="Ages to fit. Default: 0-99; CBD 50-89, cohort 55-89, long-term-rate 20-99.")
     exclude_years: Spans = Field(None, description="Years that every fit and test ignores, like 2020-2022.")
     trend_years: Span = Field(None, description="Years that the trend is estimated on. Default: all fitted.")
     reference: str | None = Field(

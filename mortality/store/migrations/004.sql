@@ -2,8 +2,6 @@
 
 ALTER TABLE all_runs.comparison ADD COLUMN "valuation_year" INTEGER;
 UPDATE all_runs.comparison SET valuation_year = projection_year;
-CREATE OR REPLACE VIEW main.comparison AS SELECT * EXCLUDE (run) FROM all_runs.comparison
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
 CREATE TABLE all_runs.credibility (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "reference" VARCHAR, "first_year" INTEGER,
@@ -11,15 +9,11 @@ CREATE TABLE all_runs.credibility (
     "central_age" DOUBLE, "level" DOUBLE, "level_lo90" DOUBLE, "level_hi90" DOUBLE, "slope" DOUBLE, "slope_lo90" DOUBLE,
     "slope_hi90" DOUBLE, "latest_level" DOUBLE
 );
-CREATE OR REPLACE VIEW main.credibility AS SELECT * EXCLUDE (run) FROM all_runs.credibility
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
 CREATE TABLE all_runs.actual_expected (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "by" VARCHAR, "first" INTEGER, "last" INTEGER,
     "actual" DOUBLE, "expected" DOUBLE, "ratio" DOUBLE, "lo90" DOUBLE, "hi90" DOUBLE, "fitted" DOUBLE
 );
-CREATE OR REPLACE VIEW main.actual_expected AS SELECT * EXCLUDE (run) FROM all_runs.actual_expected
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
 CREATE TABLE all_runs.valuation (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "status" VARCHAR, "reason" VARCHAR,
@@ -28,12 +22,8 @@ CREATE TABLE all_runs.valuation (
     "longevity_shock" DOUBLE, "one_year_var" DOUBLE, "one_year_var_with_chance" DOUBLE, "recalibrations" INTEGER,
     "sexes_correlation" DOUBLE, "warning" VARCHAR
 );
-CREATE OR REPLACE VIEW main.valuation AS SELECT * EXCLUDE (run) FROM all_runs.valuation
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
 CREATE TABLE all_runs.cash_flows (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR, "year" INTEGER, "expected" DOUBLE,
     "present_value" DOUBLE
 );
-CREATE OR REPLACE VIEW main.cash_flows AS SELECT * EXCLUDE (run) FROM all_runs.cash_flows
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
