@@ -140,6 +140,5 @@ def test_heavy_tailed_paths_stay_finite():
 def test_every_model_is_plausible_on_the_hard_populations(real_data, country, sex, options):
     data = read(real_data / "hmd", countries=[country]).get(country, sex)
     medians = expectancies(data, paths=250, paths_per_refit=25, **options).median()
-    skippable = {"KOR": NEED_MORE_YEARS, "BGR": {"lee-miller"}}.get(country, set())
-    assert set(CATALOGUE) - set(medians.index) <= skippable | MAY_RUN_AWAY
+    assert set(CATALOGUE) - set(medians.index) - MAY_RUN_AWAY <= (NEED_MORE_YEARS if country == "KOR" else set())
     assert medians.between(10, 30).all(), medians

@@ -14,6 +14,7 @@ from mortality.structures.base import Fit, Structure
 from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, fit_lee_carter
 from mortality.structures.stand_in_counts import with_counts
 from mortality.support.arrays import Floats
+from mortality.support.spans import format_spans
 
 # From fitted rates (sets x ages x years), b (sets x ages x 1), deaths and exposures: each year's Newton step in k.
 Stage = Callable[[Floats, Floats, Floats, Floats], Floats]
@@ -46,7 +47,11 @@ class TwoStageFit(Fit):
 
 def fit_lee_miller(experience: Experience, assumptions: Assumptions) -> TwoStageFit:
     """Each year's index gives that year's observed life expectancy, over the fitted ages."""
-    return _two_stages(experience, _towards_life_expectancy, "svd, matched to life expectancy")
+    fit = _two_stages(experience, _towards_life_expectancy, "svd, matched to life expectancy")
+    observed = np.where(np.isfinite(fit.experience.rates), fit.experience.rates, fit.fitted_rates)
+    missed = fit.experience.years[np.abs(_alive(observed).sum(axis=0) - _alive(fit.fitted_rates).sum(axis=0)) > 1e-4]
+    note = f"No index gives the life expectancy of {format_spans(missed)}, as b has both signs: the closest is used."
+    return replace(fit, notes=(*fit.notes, note)) if len(missed) else fit
 
 
 def fit_booth_maindonald_smith(experience: Experience, assumptions: Assumptions) -> TwoStageFit:
@@ -79,12 +84,9 @@ def _cost_of_a_straight_index(fit: TwoStageFit) -> float:
 def _two_stages(experience: Experience, stage: Stage, method: str) -> TwoStageFit:
     first = fit_lee_carter(with_counts(experience), "svd")
     deaths = cells.known_counts(first.experience)[0]
-    point, converged = _solved(first.point, stage, deaths[None], first.experience, 1e-10)
+    point, converged = _solved(first.point, stage, deaths[None], first.experience, 1e-8)
     if not converged:
-        raise NotApplicable(
-            f"No index gives some years' mortality in {experience.label}, as b has both signs or deaths are few. "
-            "Use lc-rwd, or narrow --ages."
-        )
+        raise NotApplicable(f"The deaths of {experience.label} are too erratic to settle the index. Use lc-rwd.")
     return TwoStageFit(
         experience=first.experience,
         method=method,
@@ -104,7 +106,7 @@ def _solved(
     deaths, exposures = deaths[:, :, in_use], cells.known_counts(data)[1][:, in_use]
     a, b, k = start.a[:, :, None], start.b[:, :, None], start.indexes[:, :, in_use]
     limit = _LARGEST_STEP / np.abs(b).max(axis=1, keepdims=True)
-    for _ in range(40):
+    for _ in range(60):
         step = np.clip(stage(np.exp(a + b * k), b, deaths, exposures)[:, None], -limit, limit)
         k = k + step
         if converged := bool(np.abs(step / limit).max() < tolerance):
@@ -120,10 +122,16 @@ def _towards_deaths(rates: Floats, b: Floats, deaths: Floats, exposures: Floats)
 
 
 def _towards_life_expectancy(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:
-    observed = np.divide(deaths, exposures, out=rates.copy(), where=exposures > 0)
-    alive, observed_alive = (np.exp(each / 2 - np.cumsum(each, axis=1)) for each in (rates, observed))
-    slope = (alive * (b * rates / 2 - np.cumsum(b * rates, axis=1))).sum(axis=1)
-    return np.asarray((observed_alive - alive).sum(axis=1) / slope)
+    """Where b has both signs, life expectancy has a peak in k. A year above it is led to that peak."""
+    alive = _alive(rates)
+    gap = (_alive(np.divide(deaths, exposures, out=rates.copy(), where=exposures > 0)) - alive).sum(axis=1)
+    slope, bend = ((alive * (each / 2 - np.cumsum(each, axis=1))).sum(axis=1) for each in (b * rates, b * b * rates))
+    return np.asarray(gap * slope / (slope**2 - np.maximum(gap, 0) * bend))
+
+
+def _alive(rates: Floats) -> Floats:
+    """In the middle of each age, so that the sum over ages is the life expectancy."""
+    return np.asarray(np.exp(rates / 2 - np.cumsum(rates, axis=-2)))
 
 
 LEE_MILLER = Structure("lee-miller", fit_lee_miller, LEE_CARTER.default_ages, usually_calm=True)
