@@ -5,10 +5,11 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from time import process_time
+from timeit import repeat
 
 import numpy as np
 import pandas as pd
-import pystmomo
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.stattools import zivot_andrews
 
@@ -18,7 +19,13 @@ from mortality.data.countries import HMD_CODES, name_for
 from mortality.diagnostics.arima import fit_arima
 from mortality.forecast.bootstrap import bootstrap
 from mortality.forecast.simulation import REFITS_AT_ONCE
+from mortality.settings.assumptions import Assumptions
+from mortality.structures.base import Fit, Structure
 from mortality.structures.cells import known_counts
+from mortality.structures.cohorts.age_period_cohort import M7, PLAT
+from mortality.structures.cohorts.fit import CohortFit
+from mortality.structures.cohorts.renshaw_haberman import RENSHAW_HABERMAN
+from mortality.support.arrays import Floats
 
 
 def in_r(rival: str, table: pd.DataFrame, start: list[float]) -> tuple[float, float]:
@@ -47,14 +54,35 @@ def gnm_refit_seconds(data: Path) -> float:
     drawn = np.random.default_rng(1).poisson(deaths).astype(float)
     resampled = mortality.Experience.from_counts("EW", "male", original.ages, original.years, drawn, exposures)
     elapsed, their_deviance = in_r("gnm", resampled.to_frame(), [*fit.a, *fit.b, *fit.k])
-    expected = exposures * np.exp(fit.past_predictor(fit.refit(drawn[None]), np.arange(len(original.years)))[0])
-    deviance = 2 * np.sum(drawn * np.log(drawn / expected) - drawn + expected)
-    if abs(deviance - their_deviance) > 0.01:
-        raise AssertionError(f"the refits differ: deviance {deviance} against gnm's {their_deviance}")
+    require_same_refit(fit, drawn, their_deviance)
     return elapsed
 
 
+def require_same_refit(fit: Fit, drawn: Floats, their_deviance: float) -> None:
+    rates = np.exp(fit.past_predictor(fit.refit(drawn[None]), np.arange(drawn.shape[1]))[0])
+    expected = known_counts(fit.experience)[1] * rates
+    deviance = 2 * np.sum(drawn * np.log(drawn / expected) - drawn + expected, where=np.isfinite(fit.residuals))
+    if abs(deviance - their_deviance) > 0.01:
+        raise AssertionError(f"the refits differ: deviance {deviance} against gnm's {their_deviance}")
+
+
+def cohort_refit(data: Path, structure: Structure, at_least: float) -> Ratio:
+    """By processor time. gnm starts from our fit of the original grid, and is not charged for drawing the deaths."""
+    experience, rng = stmomo_data(data).select(ages=structure.default_ages), np.random.default_rng(1)
+    fit = structure.fit(experience, Assumptions())
+    assert isinstance(fit, CohortFit)
+    drawn = rng.poisson(known_counts(experience)[0]).astype(float)
+    table = experience.to_frame().assign(deaths=drawn.T.ravel())[fit.layout.grid.weighted.T.ravel()]
+    theirs, their_deviance = in_r(structure.name, table, fit.solution.parameters.tolist())
+    require_same_refit(fit, drawn, their_deviance)
+    batches = repeat(lambda: bootstrap(fit, "poisson", REFITS_AT_ONCE, rng), timer=process_time, number=1, repeat=30)
+    ours = float(np.median(batches)) / REFITS_AT_ONCE
+    return Ratio(f"Bootstrap refit of `{structure.name}`: gnm / ours", theirs, ours, at_least, at_least=True)
+
+
 def refit(data: Path) -> Iterator[Ratio]:
+    import pystmomo  # only `make bench` installs it, and the other parts run without it
+
     experience, rng = stmomo_data(data), np.random.default_rng(1)
     fit, (deaths, exposures) = mortality.fit_lee_carter(experience), known_counts(experience)
     theirs = pystmomo.lc().fit(deaths, exposures, experience.ages, experience.years)
@@ -68,6 +96,8 @@ def refit(data: Path) -> Iterator[Ratio]:
     yield Ratio("Bootstrap refit: gnm / ours", gnm_refit_seconds(data), ours, 2000, at_least=True)
     yield Ratio("Bootstrap refit: pystmomo / ours", pystmomo_refit, ours, 100, at_least=True)
     yield Ratio("Bootstrap refit: ours / drawing the deaths alone", ours, draw, 2.5)
+    for structure, at_least in ((M7, 100), (PLAT, 100), (RENSHAW_HABERMAN, 300)):
+        yield cohort_refit(data, structure, at_least)
 
 
 def diagnostics(data: Path) -> Iterator[Ratio]:

@@ -8,14 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csr_array
-from scipy.special import xlogy
 
 from mortality.support.arrays import Floats, Ints
 
 _HIGHEST_LOG_RATE = 50.0
 _LARGEST_STEP = 1.0  # in any cell's log rate
 _MOST_HALVINGS = 20
-_MOST_SHARED_STEPS = 25
+_MOST_SHARED_STEPS = 40
 
 
 def term(positions: Ints, width: int, multipliers: Floats | float = 1.0) -> csr_array:
@@ -45,6 +44,13 @@ class Design:
         if self.factors:
             values += (self.factors[0] @ parameters) * (self.factors[1] @ parameters)
         return np.asarray(np.minimum(values, _HIGHEST_LOG_RATE))
+
+    def loss(self, parameters: Floats, deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
+        """The penalised deviance less a constant, and the expected deaths."""
+        log_rates = self.log_rates(parameters)
+        expected = exposures * np.exp(log_rates)
+        roughness = 0.0 if self.penalty is None else (parameters * (self.penalty @ parameters)).sum(axis=0)
+        return 2 * (expected - deaths * log_rates).sum(axis=0) + roughness, expected
 
     def scores(self, parameters: Floats, excess_deaths: Floats) -> Floats:
         scores = self._transposed[0] @ excess_deaths
@@ -90,26 +96,41 @@ class Solution:
     converged: bool
 
     def refit(self, deaths: Floats, exposures: Floats, tolerance: float = 1e-3) -> Floats:
-        """Parameters x grids. Resampled grids are so near this one that its curvature serves them all.
+        """Parameters x grids, by BFGS for all grids at once. They are so near this one that its curvature starts them.
 
-        A grid for which it does not, as with few deaths, gets Newton's method proper.
+        A grid that this does not settle gets Newton's method proper.
         """
-        parameters = np.repeat(self.parameters[:, None], deaths.shape[1], axis=1)
-        last_gain = np.full(deaths.shape[1], np.inf)
-        stuck = np.zeros(deaths.shape[1], dtype=bool)
+        design, grids = self.design, deaths.shape[1]
+        parameters = np.repeat(self.parameters[:, None], grids, axis=1)
+        loss, expected = design.loss(parameters, deaths, exposures)
+        scores, shares = design.scores(parameters, deaths - expected), np.ones(grids)
+        lessons: list[tuple[Floats, Floats, Floats]] = []
         for _ in range(_MOST_SHARED_STEPS):
-            scores = self.design.scores(parameters, deaths - exposures * np.exp(self.design.log_rates(parameters)))
-            steps = self.inverse_information @ scores
-            gain = (steps * scores).sum(axis=0)
-            stuck |= gain > np.maximum(last_gain, tolerance)
-            parameters, last_gain = np.where(stuck, parameters, parameters + steps), gain
-            if (stuck | (gain < tolerance)).all():
-                break
-        for grid in np.flatnonzero(stuck | (gain >= tolerance)):
-            own_exposures = np.broadcast_to(exposures, deaths.shape)[:, grid]
-            own = maximise(self.design, deaths[:, grid], own_exposures, self.parameters, tolerance, iterations=20)
-            parameters[:, grid] = own.parameters
+            steps = self._bfgs_steps(scores, lessons)
+            if (settled := (steps * scores).sum(axis=0) < tolerance).all():
+                return parameters + steps
+            steps *= shares
+            new_loss, expected = design.loss(parameters + steps, deaths, exposures)
+            new_scores = design.scores(parameters + steps, deaths - expected)
+            better, bends = new_loss <= loss, ((scores - new_scores) * steps).sum(axis=0)
+            lessons.append((steps, scores - new_scores, (better & (bends > 0)) / np.maximum(bends, 1e-100)))
+            parameters, scores = parameters + better * steps, np.where(better, new_scores, scores)
+            loss, shares = np.where(better, new_loss, loss), np.where(better, np.minimum(2 * shares, 1), shares / 4)
+        for grid in np.flatnonzero(~settled):
+            own = np.broadcast_to(exposures, deaths.shape)[:, grid]
+            parameters[:, grid] = maximise(design, deaths[:, grid], own, parameters[:, grid], tolerance, 10).parameters
         return parameters
+
+    def _bfgs_steps(self, scores: Floats, lessons: list[tuple[Floats, Floats, Floats]]) -> Floats:
+        """Nocedal's (1980) two loops. A lesson is a step, the fall in the scores, and one over their product."""
+        weights = []
+        for step, fall, inverse in reversed(lessons):
+            weights.append(inverse * (step * scores).sum(axis=0))
+            scores = scores - weights[-1] * fall
+        steps = self.inverse_information @ scores
+        for (step, fall, inverse), weight in zip(lessons, reversed(weights), strict=True):
+            steps += step * (weight - inverse * (fall * steps).sum(axis=0))
+        return steps
 
 
 def least_squares_start(design: Design, deaths: Floats, exposures: Floats) -> Floats:
@@ -123,15 +144,7 @@ def maximise(
     design: Design, deaths: Floats, exposures: Floats, start: Floats, tolerance: float = 1e-7, iterations: int = 100
 ) -> Solution:
     """Stops when the deviance would fall by under `tolerance`. No step raises it."""
-
-    def loss(parameters: Floats) -> tuple[float, Floats]:
-        log_rates = design.log_rates(parameters)
-        expected = exposures * np.exp(log_rates)
-        deviance = 2 * np.sum(xlogy(deaths, deaths / exposures) - deaths * log_rates - deaths + expected)
-        roughness = 0.0 if design.penalty is None else parameters @ (design.penalty @ parameters)
-        return float(deviance + roughness), expected
-
-    parameters, (current, expected) = start, loss(start)
+    parameters, (current, expected) = start, design.loss(start, deaths, exposures)
     for _ in range(iterations):
         try:
             inverse = design.inverse_information(parameters, expected, deaths - expected)
@@ -144,8 +157,8 @@ def maximise(
         reach = np.abs(design.log_rates(parameters + step) - design.log_rates(parameters)).max()
         step *= _LARGEST_STEP / max(reach, _LARGEST_STEP)
         for _ in range(_MOST_HALVINGS):
-            trial, expected = loss(parameters + step)
-            if trial <= current + 1e-9 * abs(current):
+            trial, expected = design.loss(parameters + step, deaths, exposures)
+            if trial <= current + 1e-14 * abs(current):
                 break
             step /= 2
         parameters, current = parameters + step, trial
