@@ -62,3 +62,12 @@ def test_users_text_is_neither_markup_nor_control_codes(others):
     text = printed(run_of(hostile_population(), *(population(f"P{n}") for n in range(others))), 200)
     assert "[red]*a*[/x]" in text
     assert "\x1b" not in text
+
+
+def test_what_to_quote_leads_and_the_rest_follow_by_family():
+    models = [model("lc-rwd", 16.0), model("lc-arima", 16.5), model("plat"), model("retired"), model("ensemble")]
+    lines = [flowing(line) for line in printed(run_of(population("CAN", models=models))).splitlines()]
+    assert lines[1] == "Quote ensemble: life expectancy 22.00 21.00-23.00, annuity 17.00 16.50-17.50."
+    firsts = [line.split()[0] for line in lines[4:] if line][:8]
+    assert firsts == ["ensemble", "Lee-Carter", "lc-rwd", "lc-arima", "Cohort", "plat", "Other", "retired"]
+    assert any(line.startswith("Lee-Carter") and line.endswith("16.00 to 16.50") for line in lines)
