@@ -58,7 +58,6 @@ CASES = {
     "--measure m": (rates("mortality rate"), "Set --measure m or"),
     "--measure m --per 1000": (rates("value", RATES * 1000), "does not say whether"),
     "--keep heading=Urban --measure m": (two_tiers(Urban=RATES, Rural=RATES * 2), "does not say"),
-    "--encoding cp1251": (csv(LONG.assign(note="\u0424\u043e\u043d\u0434\u044f")).encode("cp1251"), "code page"),
 }  # fmt: skip
 
 

@@ -45,6 +45,7 @@ YEAR_ROW, SEX_ROW = first_only([YEARS[year] for year, _ in PAIRS]), [sex for _, 
 GERMAN = {"male": "m\u00e4nnlich", "female": "weiblich"}
 LAYOUTS = {
     "years above sexes": lambda g: lines(["", *YEAR_ROW], ["Age", *SEX_ROW], *side_by_side(g)),
+    "an empty row between": lambda g: lines(["", *YEAR_ROW], [], ["Age", *SEX_ROW], *side_by_side(g)),
     "age named above": lambda g: lines(["Age", *YEAR_ROW], ["", *SEX_ROW], *side_by_side(g)),
     "three rows, no corner": lambda g: lines(
         ["Table 4"], ["", *YEAR_ROW], [" ", *["Final", ""] * 4], [" ", *SEX_ROW], *side_by_side(g)
@@ -177,6 +178,24 @@ def test_years_that_are_centred_over_their_columns_are_refused(tmp_path):
     text = lines(["", "", *YEAR_ROW[:-1]], ["Age", *SEX_ROW], *side_by_side(by_sex(0)))
     with pytest.raises(InputError, match="do not start above the first of their columns"):
         read(write(tmp_path, {"deaths.csv": text}))
+
+
+def test_figures_without_a_name_between_the_years_are_refused(tmp_path):
+    with pytest.raises(InputError, match="column 3: a column of figures between the years has no name"):
+        read(write(tmp_path, {"deaths.csv": lines(["Age", *YEAR_ROW], *side_by_side(by_sex(0)))}))
+
+
+@pytest.mark.parametrize("title", ["Extracted,2024-01-01", "Years:,2000,2003", "Checked by,Women's branch"])
+def test_details_above_the_header_label_no_columns(tmp_path, title):
+    tables = {name: matrix(grid).assign(Total=1) for name, grid in zip(("deaths", "exposure"), counts(), strict=True)}
+    write(tmp_path, {f"{name}.csv": f"{title}\n{table.to_csv()}" for name, table in tables.items()})
+    assert_counts(read(tmp_path, name="A", sex="male").get("A", "male"))
+
+
+def test_one_year_above_the_sexes(tmp_path):
+    text = lines(["Age", 2000, ""], ["", *SEXES], *(row[:3] for row in side_by_side(by_sex(0))))
+    data = read(write(tmp_path, {"deaths.csv": text}), BOTH.drop(columns="deaths"), name="A")
+    assert_both_sexes(data, "A", YEARS[:1])
 
 
 def test_one_column_names_the_measure_among_several():

@@ -3,7 +3,8 @@
 import codecs
 import re
 
-from mortality.reading.messages import NotATable, Refusal, opening
+from mortality.errors import InputError
+from mortality.reading.messages import NotATable, opening
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,10 +63,9 @@ def _as_western(data: bytes, name: str) -> str:
     text = data.decode("utf-8", "surrogateescape")
     if foreign := _OTHER_SCRIPT.search(text):
         line = text.count("\n", 0, foreign.start()) + 1
-        raise Refusal(
+        raise InputError(
             f"{name}, line {line}: the text is not UTF-8 and its code page cannot be told. "
-            "Save it as UTF-8, or set --encoding (cp1251, cp932, cp949, gbk ...).",
-            *({"encoding": encoding} for encoding in ("cp932", "cp949", "cp1251")),
+            "Save it as UTF-8, or set --encoding (cp1251, cp932, cp949, gbk ...)."
         )
     return _STRAY_BYTE.sub(lambda byte: _WESTERN[ord(byte[0])], text)
 

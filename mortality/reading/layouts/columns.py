@@ -8,7 +8,8 @@ from mortality.reading.files.table import Rows
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, understand
 
-_SURVIVORS = re.compile(r"n?lx|l\(x(,n)?\)|tx|.*(\(lx\)|l\(x\)|surviv|uberlebende|superviv|sopravviv).*")
+_LIFE_TABLE_COLUMNS = {"lx", "nlx", "l(x)", "tx"}
+_SURVIVORS = re.compile(r"\(lx\)|number .*surviv|uberlebende|superviv|sopravviv")
 _LIFE_TABLE_OUTPUTS = {"dx", "ndx", "d(x)", "ex", "e(x)", "d", "e"}
 _RATE_SYMBOL = re.compile(r"(?<![a-zA-Z])n?([qm])(?:x|\(x(?:, ?n)?\))(?![a-zA-Z])")
 _AMOUNTS = re.compile(r"amounts?|weighted|pensions?", re.I)
@@ -41,12 +42,12 @@ def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> 
     chosen = {column: meaning for column in figures if (meaning := words.chosen(names[column]))}
     taken = {(meaning.measure, meaning.sex) for meaning in chosen.values()}
     commutation = _commutation_columns(names, figures, below)
-    is_life_table = bool(commutation) or any(map(_SURVIVORS.fullmatch, folded.values()))
     measures = {meaning.measure for meaning in figures.values()}
     has_rates = not measures.isdisjoint({"m", "q", "rate"})
     has_rates_alone = has_rates and "deaths" not in measures
-    # Beside `survivors`, spelt-out deaths and person-years are the life table's own too.
-    is_spelt_out = has_rates and any(len(name) > 6 and _SURVIVORS.fullmatch(name) for name in folded.values())
+    # Beside `number of survivors`, spelt-out deaths and person-years are the life table's own too.
+    is_spelt_out = has_rates and any(map(_SURVIVORS.search, folded.values()))
+    is_life_table = bool(is_spelt_out or commutation or _LIFE_TABLE_COLUMNS & set(folded.values()))
     for column, meaning in list(figures.items()):
         name = folded[column]
         if column in chosen:

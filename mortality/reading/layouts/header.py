@@ -16,6 +16,7 @@ from mortality.reading.layouts.headings import (
     Heading,
     along,
     group_meaning,
+    is_detail,
     is_label,
     matrix_figures,
     stack,
@@ -101,7 +102,9 @@ def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
     best = layout
     for number in range(layout.row + 1, min(layout.row + MOST_TIERS, len(rows))):
         labels = [cell(rows[number], layout.keys[axis]) for axis in layout.axes]
-        if not any(rows[number]) or (any(labels) and not (layout.guessed and words.key(labels[0]))):
+        if not any(rows[number]):
+            continue
+        if any(labels) and not (layout.guessed and words.key(labels[0])):
             break
         if layout.across and any(map(looks_numeric, rows[number])):
             break
@@ -121,7 +124,9 @@ def _laid_out(rows: Rows, number: int, keys: dict[str, int], across: str | None,
     below = [row for row in rows[number + 1 :] if any(row)]
     # Blocks side by side may each have their own column of ages.
     key_names = {cell(header, column) for column in keys.values()} - {""}
-    stacked = stack(rows[number], tiers_above(rows, number))
+    stub = max((keys[axis] for axis in AXIS_CODES if keys.get(axis, len(header)) < len(header) - 1), default=-1)
+    tiers = [tier for tier in tiers_above(rows, number) if not is_detail(tier, stub, words)]
+    stacked = stack(rows[number], tiers)
     headings = {c: heading for c, heading in stacked.items() if c not in keys.values() and header[c] not in key_names}
     if across:
         labelled = along(across, headings, words)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from mortality.reading.files.table import Rows
 from mortality.reading.layouts.columns import cell, usable_figures
@@ -14,10 +15,14 @@ MOST_TIERS = 5
 
 @dataclass(frozen=True)
 class Heading:
-    """All that stands over a column, lowest first. In a matrix, its age or year is apart from the other `texts`."""
+    """What stands over a column in each row, lowest first. In a matrix, its age or year is apart, as `label`."""
 
-    texts: tuple[str, ...]
+    levels: tuple[str, ...]
     label: str = ""
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(filter(None, self.levels))
 
     def __str__(self) -> str:
         return " ".join(filter(None, [self.label, *self.texts[::-1]]))
@@ -27,15 +32,34 @@ def tiers_above(rows: Rows, number: int) -> Rows:
     """The rows of group names right above a row, lowest first. A title keeps to the first column."""
     first = min((_first_filled(row) for row in rows[number:][:3] if any(row)), default=0)
     tiers = []
+    is_apart = False
     for row in rows[max(number - MOST_TIERS, 0) : number][::-1]:
-        if not any(row[first + 1 :]):
+        if not any(row):
+            is_apart = True
+        elif not any(row[first + 1 :]) or (is_apart and not _spans_columns(row, rows[number], first)):
             break
-        tiers.append(row)
+        else:
+            tiers.append(row)
     return tiers
+
+
+def _spans_columns(row: list[str], below: list[str], first: int) -> bool:
+    """Beyond an empty row, group names differ from a list of details by being several, and spread out evenly."""
+    starts = [column for column in range(first, len(row)) if row[column]]
+    starts = starts[1:] if len(starts) > 2 else starts
+    steps = {later - earlier for earlier, later in pairwise(starts)}
+    return len(steps) == 1 and abs(starts[-1] + min(steps) - len(below)) <= 1 and starts[-1] > first + 1
 
 
 def _first_filled(row: list[str]) -> int:
     return next(column for column, text in enumerate(row) if text)
+
+
+def is_detail(tier: list[str], stub: int, words: Vocabulary) -> bool:
+    """A row like `Extracted on, 2024-01-01`: a name of its own above the labels, and at most one value."""
+    names = [text for text in tier[: stub + 1] if text]
+    is_known = all(words.key(name) or understand(name).sex or words.column(name) for name in names)
+    return sum(map(bool, tier[stub + 1 :])) < (1 if is_known else 2)
 
 
 def stack(row: list[str], tiers: Rows) -> dict[int, Heading]:
@@ -47,23 +71,27 @@ def stack(row: list[str], tiers: Rows) -> dict[int, Heading]:
         if name or any(own):
             # Nothing is filled in below a label that reaches down through the rows.
             lowest = 0 if name else _first_filled(own)
-            headings[column] = Heading(tuple(filter(None, [name, *current[lowest:]])))
+            headings[column] = Heading((name, *[""] * lowest, *current[lowest:]))
     return headings
 
 
 def along(axis: str, headings: dict[int, Heading], words: Vocabulary) -> dict[int, Heading]:
-    """The headings that name an age or year, alone or among other words as in `2020 Males`."""
+    """The headings with an age or year, alone or as in `2020 Males`, in the row of the header that has the most."""
+    depth = max((len(heading.levels) for heading in headings.values()), default=0)
+    found = (_along_level(axis, headings, level, words) for level in range(depth))
+    return max(found, key=lambda each: len({heading.label for heading in each.values()}), default={})
+
+
+def _along_level(axis: str, headings: dict[int, Heading], level: int, words: Vocabulary) -> dict[int, Heading]:
     alone, inside = {}, {}
     for column, heading in headings.items():
-        for position, text in enumerate(heading.texts):
-            others = heading.texts[:position], heading.texts[position + 1 :]
-            if is_label(axis, text, words):
-                alone[column] = Heading((*others[0], *others[1]), text)
-                break
-            if column not in inside and (parts := _parted(axis, text, words)):
-                inside[column] = Heading((*others[0], parts[1], *others[1]), parts[0])
+        below, text, above = heading.levels[:level], heading.levels[level], heading.levels[level + 1 :]
+        if is_label(axis, text, words):
+            alone[column] = Heading((*below, *above), text)
+        elif parts := _parted(axis, text, words):
+            inside[column] = Heading((*below, parts[1], *above), parts[0])
     if alone:  # Beside plain years, `Change since 2019` is something else.
-        inside = {c: heading for c, heading in inside.items() if all(map(words.column, heading.texts))}
+        inside = {c: heading for c, heading in inside.items() if words.column(heading.levels[level])}
     return dict(sorted((inside | alone).items()))
 
 

@@ -32,7 +32,7 @@ _REMAINING = re.compile(r"y_open|open([ -]ended)?( age)?( class| group| interval
 _WHOLE = r"(\d{1,3})(?:[.,]0+)?"
 _AGE_RANGE = re.compile(rf"{_WHOLE}(?:(?:-|to|t|_|a|bis|til|till|do|t/m){_WHOLE})?")
 _AGE_UP_TO = re.compile(rf"(?:(\d{{1,3}})(?:-|to|bis|a))?(?:{UNDER})(\d{{1,3}})|\[(\d+),(\d+)\)|(\d+)tot(\d+)")
-_AGE_OPEN = re.compile(rf"(\d{{1,3}})(?:\+|-|(?:{AND})?(?:{AND_OVER}|\+))|(?:>=|\u2265|ge|ab)(\d{{1,3}})")
+_AGE_OPEN = re.compile(rf"(\d{{1,3}})(?:\+|-|plus|ouder|mas|(?:{AND})(?:{AND_OVER}|\+))|(?:>=|\u2265|ge|ab)(\d{{1,3}})")
 _DAY = (
     rf"(?:\d\d?[./-]\d\d?[./-]|(?:\d\d?(?:st|er|th|o|\.)?[ -]?(?:de )?)(?:{MONTH})[a-z]*\.?[ -]?(?:de )?"
     rf"|(?:{MONTH})[a-z]* \d\d?, |mid[ -]?)"

@@ -27,7 +27,7 @@ KEY_NAMES = {
 SEX_WORDS = {
     "female": _words(
         "female females women woman femme femmes feminin frauen weiblich mujer mujeres femenino feminino mulheres "
-        "femmine donne vrouw vrouwen kvinnor kvinner kvinder naiset kobiety zeny konur fltper"
+        "femmine vrouw vrouwen kvinnor kvinner kvinder naiset kobiety zeny konur fltper"
     ),
     "male": _words(
         "male males men homme hommes masculin manner maenner mannlich maennlich hombre hombres varones masculino "
@@ -38,9 +38,9 @@ SEX_WORDS = {
         "bada samtliga ialt yhteensa ogolem celkem bltper"
     ),
 }
-# As a whole label only: there is an Isle of Man.
+# As a whole label only: there is an Isle of Man, and Donne is a name.
 SEX_LABELS = {
-    **dict.fromkeys(("f", "w", "v", "k"), "female"),
+    **dict.fromkeys(("f", "w", "v", "k", "donne"), "female"),
     **dict.fromkeys(("m", "man", "h"), "male"),
     **dict.fromkeys(("t", "b", "hm", "ialt"), "total"),
 }

@@ -185,8 +185,10 @@ class Vocabulary:
         if chosen := self.chosen(header):
             return chosen
         header = self.facts.columns.get(header, header)
-        if fold(header) in ("mortality", "man"):
-            return Meaning("mortality", exact=True) if len(header) > 4 else Meaning(sex="male", exact=True)
+        if (folded := fold(header)) == "mortality":
+            return Meaning("mortality", exact=True)
+        if len(folded) > 2 and folded in SEX_LABELS:
+            return Meaning(sex=SEX_LABELS[folded], exact=True)
         spellings = (header, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
         return next((meaning for meaning in map(understand, spellings) if meaning.exact), None)
 

@@ -52,6 +52,12 @@ def check_header(context: Context) -> None:
             if code < 0 and code not in (TOTAL, PARTIAL) and label[:1].isdigit():
                 error = WrongKind if all(is_period(labels[c]) for c in layout.figures) else Refusal
                 raise error(f"{cells.place(layout.row, column)}: {quote(label)} {why_unreadable(axis, label)}")
+        nameless = [c for c in layout.unused if min(layout.figures) < c < max(layout.figures) and c not in labels]
+        if nameless:
+            raise Refusal(
+                f"{cells.place(layout.row, nameless[0])}: a column of figures between the {axis}s has no name. "
+                "Put a row of names, such as the sexes, right below them."
+            )
         first, repeated = min(layout.figures), {layout.header[column] for column in layout.figures}
         if any(c < first and layout.header[c] in repeated for c in labels if not layout.headings[c].label):
             raise Refusal(

@@ -85,8 +85,11 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
     if others:
         context.notes.append(f"{context.place}: passed over the rows of {listing(map(quote, others), 8)}.")
     rows = rows.where(np.isin(which, list(usable)))
-    rows.labels["measure"] = (rows.labels["measure"][0], [printable(label) for label in labels])
-    return rows, {present[at]: meaning for at, meaning in usable.items()}
+    # Spellings of one measure are one label.
+    spelling = {meaning: present[at] for at, meaning in usable.items()}
+    label_of = {present[at]: spelling[meaning] or "?" for at, meaning in usable.items()}
+    rows = _interpret(context, rows, "measure", label_of.get, "")
+    return rows, {label or "?": meaning for meaning, label in spelling.items()}
 
 
 def with_years(context: Context, rows: DataRows) -> DataRows | None:
