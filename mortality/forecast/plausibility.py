@@ -17,8 +17,8 @@ from mortality.structures.cohorts.fit import CohortFit
 from mortality.support.spans import parse_span
 
 _AGE = 65
-_GAINS = (-1.0, 5.0)  # of the cohort over the period table: about -1% and +4% a year in the rates
-_HIGHEST = 30.0
+_MOST_LOST, _MOST_GAINED = 0.05, 0.25  # at 65, by rates that rise by about 1% a year, or fall by about 4%
+_HIGHEST = 30
 
 
 def checked(process: Process, basis: Basis, best_estimate: Callable[[], Surface]) -> Process:
@@ -26,16 +26,20 @@ def checked(process: Process, basis: Basis, best_estimate: Callable[[], Surface]
     if not isinstance(basis.fit, CohortFit):
         return process
     central = best_estimate()
-    if isinstance(central.closure, str) or central.ages[0] > _AGE:
+    if isinstance(central.closure, str):
         return process
-    cohort = central.cohort(_AGE).life_expectancy().item()
-    period = central.period(_AGE, np.array([1])).life_expectancy().item()
-    if _GAINS[0] <= cohort - period <= _GAINS[1] and cohort <= _HIGHEST:
+    age = max(_AGE, int(central.ages[0]))
+    cohort = central.cohort(age).life_expectancy().item()
+    gain = cohort / central.period(age, np.array([1])).life_expectancy().item() - 1
+    if gain < -_MOST_LOST:
+        fault = f"over {_MOST_LOST:.0%} below that at today's rates"
+    elif gain > _MOST_GAINED:
+        fault = f"over {_MOST_GAINED:.0%} above that at today's rates"
+    elif cohort > _HIGHEST:
+        fault = f"above {_HIGHEST} years"
+    else:
         return process
-    reason = (
-        f"Its period and cohort effects do not carry on soundly: they give those aged {_AGE} a life expectancy of "
-        f"{cohort:.1f}, against {period:.1f} at today's rates."
-    )
+    reason = f"Its period and cohort effects do not carry on soundly: they put life expectancy at {age} {fault}."
     chosen = basis.history.assumptions
     if not (chosen.trend_years or parse_span(chosen.years or "0-")[0]):
         raise NotApplicable(f"{reason} To see it anyway, or to try a shorter period, give --years a first year.")

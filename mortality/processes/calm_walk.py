@@ -20,7 +20,7 @@ def calm_walk(history: History) -> LinearProcess:
 
     With the same terms in all, the forecast does not depend on how the indexes are scaled or combined.
     """
-    found = history.rises(history.names[0])
+    found = history.passing_rises(history.names[0])
     trend = Trend(history.years, True, outliers=found)
     models = [IndexModel.choose(history.values(name), trend, RANDOM_WALK) for name in history.names]
     process = LinearProcess.of(history, models)

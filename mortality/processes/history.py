@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.diagnostics.decision import TrendDecision, choose_trend
-from mortality.diagnostics.outliers import OutlierAnalysis, find_outliers
+from mortality.diagnostics.outliers import Outlier, OutlierAnalysis, find_outliers
 from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.trend_changes import FEWEST_YEARS, TrendChanges, find_trend_changes
 from mortality.diagnostics.unit_roots import zivot_andrews
@@ -80,13 +80,19 @@ class History:
         except NotApplicable:
             return None
 
-    def rises(self, name: str) -> OutlierAnalysis | None:
-        """The outliers that raise a level of mortality, and the recoveries from them. A lone fall is the trend's."""
+    def passing_rises(self, name: str) -> OutlierAnalysis | None:
+        """Wars and epidemics in a level of mortality, with the recoveries. Any other outlier is part of the trend."""
         if (found := self.searched_outliers(name)) is None:
             return None
-        onsets = [each.year for each in found.outliers if each.size > 0]
-        kept = (each for each in found.outliers if any(0 <= each.year - year <= _LONGEST_SHOCK for year in onsets))
-        return replace(found, outliers=tuple(kept))
+
+        def episode(onset: Outlier) -> list[Outlier]:
+            return [each for each in found.outliers if 0 <= each.year - onset.year <= _LONGEST_SHOCK]
+
+        def passes(rise: Outlier) -> bool:
+            return rise.type in ("AO", "TC") or rise.assumed or any(each.size < 0 for each in episode(rise))
+
+        kept = {each for rise in found.outliers if rise.size > 0 and passes(rise) for each in episode(rise)}
+        return replace(found, outliers=tuple(each for each in found.outliers if each in kept))
 
     def lasting_share(self, name: str, sigma: float) -> float:
         """Of a random walk's `sigma`: chance deaths move the index in one year and back in the next, and do not last.

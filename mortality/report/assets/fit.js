@@ -100,7 +100,7 @@ function residualMap({ residuals, has_counts: hasCounts }) {
   return chart(`Residuals of ${structure}`, caption, [trace], { ...axes, wide: true, height: 400, legend: false });
 }
 
-function processesPart({ process_parameters: estimates, arima_candidates: candidates }) {
+function processesPart({ comparison, process_parameters: estimates, arima_candidates: candidates }) {
   if (!estimates.length && !candidates.length) return null;
   const label = (row) => `${row.model}, index ${row.index}`;
   const listed = (rows) => rows.map((row) => `${row.parameter} = ${significant(row.value)}`).join(", ");
@@ -108,6 +108,7 @@ function processesPart({ process_parameters: estimates, arima_candidates: candid
   return [
     key(`A *process* carries an index into the future. *Slope* is its average yearly step and *sigma* the standard
       deviation of its shocks; *ar* and *ma* terms carry part of earlier steps and shocks into the next.`),
+    table(where(comparison, { status: "ok" }), [modelColumn, ["Process", describeProcess, "prose"]]),
     table(
       groupBy(estimates, label).map(([, rows]) => rows),
       [

@@ -34,7 +34,7 @@ function modelsPart(population) {
     scores.length && ["Backtest CRPS", (row) => crpsCell(score(row)), "number"],
     ["Fitted to", fittedTo, "code"],
     ["Break", (row) => row.break_year, "number"],
-    ["What it is", describeModel, "prose"],
+    ["What it is", (row) => describeModel(row, row.model === recommended), "prose"],
   ].filter(Boolean);
   const scoresKey = `*CRPS* is the error, in years, of past forecasts of period life expectancy at 65; *held* counts
     the outcomes inside their 90% intervals.`;
@@ -87,11 +87,13 @@ function fittedTo(row) {
   return [span(row.first_year, row.last_year), small(`ages ${span(row.first_age, row.last_age)}`)];
 }
 
-function describeModel(row) {
+const describeProcess = (row) => present([row.process, row.jump_off && `starts from ${row.jump_off} rates`]).join("; ");
+
+function describeModel(row, isQuoted) {
   if (row.status !== "ok") return remarkList([{ kind: row.status, message: row.reason }]);
   return [
     context.models[row.model],
-    small(present([row.process, row.jump_off && `starts from ${row.jump_off} rates`]).join("; ")),
+    isQuoted && small(describeProcess(row)),
     row.reason && remarkList([{ kind: "blank", message: row.reason }]),
   ];
 }
