@@ -1,4 +1,4 @@
-"""Prints the table of docs/performance.md: python -m benchmarks.speed DATA [PART ...]"""
+"""Prints the figures of docs/performance.md: python -m benchmarks.speed DATA [PART ...]"""
 
 import os
 import shutil
@@ -10,8 +10,10 @@ PARTS = {
     "refit": "numerics",
     "diagnostics": "numerics",
     "loading": "numerics",
+    "one_population": "whole_runs",
     "default_run": "whole_runs",
     "scaling": "whole_runs",
+    "districts": "districts",
 }
 
 

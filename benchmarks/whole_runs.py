@@ -1,7 +1,5 @@
 """Whole runs of the real command, with its own Prefect server."""
 
-import os
-import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +13,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.commands import GIGABYTE, environment_in, peak_memory
 from benchmarks.numerics import copy_countries, gnm_refit_seconds
 from benchmarks.timing import Ratio, in_turns, seconds
 from mortality.analysis.backtest import score_table
@@ -34,25 +33,16 @@ with prefect_server():
     import prefect, mortality_flows.flows
     prefect.flow(lambda: None)()
 """
-_GIGABYTE = 2**30
 _ROUNDS = 3
-
-
-def _peak_memory(process: psutil.Process) -> int:
-    """Linux's high-water mark, so that no peak falls between two looks."""
-    marks = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-    return 1024 * int(marks[0]) if marks else 0
 
 
 def command(folder: Path, *arguments: object) -> float:
     """Returns the peak memory of its largest worker, in GB."""
-    environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
-    environment["PREFECT_HOME"] = str(folder / "prefect")
     peak = 0
     with subprocess.Popen(
         [sys.executable, *map(str, arguments)],
         cwd=folder,
-        env=environment,
+        env=environment_in(folder),
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     ) as process:
@@ -61,12 +51,12 @@ def command(folder: Path, *arguments: object) -> float:
                 workers = [
                     each for each in psutil.Process(process.pid).children() if "spawn_main" in str(each.cmdline())
                 ]
-                peak = max([peak, *map(_peak_memory, workers)])
+                peak = max([peak, *map(peak_memory, workers)])
             with suppress(subprocess.TimeoutExpired):
-                process.wait(1)
+                process.wait(0.5)
     if process.returncode:
         raise RuntimeError(f"{arguments} ended with status {process.returncode}")
-    return peak / _GIGABYTE
+    return peak / GIGABYTE
 
 
 def run(folder: Path, *arguments: object) -> float:
@@ -95,6 +85,18 @@ def without_prefect(data: Path, folder: Path) -> None:
     tables["backtest_scores"] = TABLES["backtest_scores"].conform(score_table(tables["backtest"]))
     info = load_run(Database(folder / "work/run.duckdb"), 1, ()).info
     write_outputs(save_run(database, RunResult(info, tables)), folder / "work/plain")
+
+
+def one_population(data: Path) -> Iterator[Ratio]:
+    """Against Prefect alone: none of our code, and the temporary server that Prefect itself starts."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        ours, empty = in_turns(
+            lambda: first_run(folder, data / "hmd/CAN", "--sexes", "male", "--models", "ensemble"),
+            lambda: command(folder, "-c", "import prefect; prefect.flow(lambda: None)()"),
+            rounds=_ROUNDS + 1,  # the first builds Prefect's database
+        )
+        yield Ratio("One population with `ensemble` / an empty Prefect flow", ours, empty, 1.1)
 
 
 def default_run(data: Path) -> Iterator[Ratio]:

@@ -23,5 +23,6 @@ def create_views(connection: duckdb.DuckDBPyConnection) -> None:
             CREATE OR REPLACE VIEW main.{name} AS SELECT * EXCLUDE (run) FROM all_runs.{name}
             WHERE run = (SELECT run FROM {runs} ORDER BY {LATEST_FIRST} LIMIT 1);
             CREATE OR REPLACE VIEW by_series.{name} AS
-            SELECT * FROM (SELECT series, max(run) AS run FROM {runs} GROUP BY series) JOIN all_runs.{name} USING (run)
+            SELECT * FROM (SELECT series AS run_series, max(run) AS run FROM {runs} GROUP BY series)
+            JOIN all_runs.{name} USING (run)
         """)

@@ -55,13 +55,13 @@ def test_plain_views_show_the_annual_run_and_every_table_has_a_view_by_series(st
     with duckdb.connect(stored.path, read_only=True) as notebook:
         assert notebook.execute("SELECT country FROM populations").fetchall() == [("CAN",)]
         assert notebook.execute("SELECT DISTINCT release FROM experience WHERE country = 'CAN'").fetchall() == [(1,)]
-        assert sorted(notebook.execute("SELECT series, run, country FROM by_series.populations").fetchall()) == [
+        assert sorted(notebook.execute("SELECT run_series, run, country FROM by_series.populations").fetchall()) == [
             ("ad-hoc", 2, "CAN"),
             ("ad-hoc", 2, "FUND"),
             ("annual", 1, "CAN"),
         ]
         for name, table in TABLES.items():
-            assert notebook.sql(f"FROM by_series.{name}").columns == ["series", "run", *table.columns]
+            assert notebook.sql(f"FROM by_series.{name}").columns == ["run_series", "run", *table.columns]
 
 
 @pytest.mark.parametrize(
