@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, field
-from functools import partial
+from contextvars import Context, copy_context
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from prefect import tags
@@ -12,6 +13,7 @@ from mortality.analysis.changes import Snapshot
 from mortality.analysis.outcome import Setback
 from mortality.analysis.population import backtest_plan
 from mortality.analysis.stages import Shard
+from mortality.catalogue import find_models
 from mortality.data.experience import Experience
 from mortality.forecast.simulation import block_count
 from mortality.results.packed import Packed
@@ -35,10 +37,12 @@ class Graph:
 
     info: RunInfo
     data: Node[Any]
+    populations: list[Experience]
     previous: dict[tuple[str, str], Snapshot]
     checkpoints: Checkpoints
     workers: int
     reused: int = field(default=0, init=False)
+    _untagged: Context = field(default_factory=copy_context, init=False)
 
     def branch(self, population: Experience) -> Branch:
         """Submits all of the population's tasks, and waits for none."""
@@ -53,13 +57,31 @@ class Graph:
         key = fingerprint("projections", population, assumptions)
         if kept := self._kept(key, work.summarise, label):
             return kept
-        fitted = work.fit.submit(label, population, assumptions, after=[self.data])
+        fitted = work.fit.submit(label, self._needed(population), assumptions, self._common_trend, after=[self.data])
         adjusted = work.outliers.submit(label, fitted)
         tested = work.tests.submit(label, adjusted)
         calibrated = work.calibrate.submit(label, tested)
         shards = self._shards(label, key, calibrated)
         summary = work.summarise.submit(label, calibrated, *shards.values())
         return self._keep(key, summary, _has_no_failure, replaces=tuple(shards))
+
+    @cached_property
+    def _uses_group(self) -> bool:
+        members = (member for model in find_models(self.info.settings.models) for member in model.members)
+        return bool(self.info.settings.group) and any(member.structure.links == "group" for member in members)
+
+    @cached_property
+    def _common_trend(self) -> Node[Any] | None:
+        """The group's fit, which all share. Submitted with the first population that is not reused."""
+        if not self._uses_group:
+            return None
+        inputs = (self.populations, self.info.settings.assumptions)
+        return self._untagged.run(work.common_trend.submit, "group", *inputs, after=[self.data])
+
+    def _needed(self, population: Experience) -> Experience:
+        """A group is large, and would travel with every stage."""
+        unused = population.companions.group and not self._uses_group
+        return replace(population, companions=replace(population.companions, group=())) if unused else population
 
     def _shards(self, label: str, key: str, calibrated: Node[Any]) -> dict[str, Node[Shard]]:
         blocks = block_count(self.info.settings.paths)
@@ -80,7 +102,8 @@ class Graph:
         if self.info.kind == "backtest":
             settings = settings.model_copy(update={"backtest": True})
         for origin, assumptions in backtest_plan(population, settings):
-            label, inputs = f"{population.label} from {origin}", (population, assumptions, origin, settings.horizons)
+            label = f"{population.label} from {origin}"
+            inputs = (self._needed(population), assumptions, origin, settings.horizons)
             key = fingerprint("backtest", *inputs)
             backtests.append(
                 self._kept(key, work.backtest, label)

@@ -11,6 +11,7 @@ from mortality.errors import InputError
 from mortality.report.outputs import REPORT, copy_outputs, write_outputs
 from mortality.results.packed import Spool
 from mortality.results.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
+from mortality.results.tables import REPORTED_TABLES
 from mortality.runs.inputs import gather_inputs
 from mortality.runs.loading import load_populations
 from mortality.runs.snapshots import previous_snapshots
@@ -44,7 +45,7 @@ def execute(settings: Settings, kind: RunKind, watch: Watch, notes: list[str], a
         name_run(info.series, countries := [each.country for each in populations])
 
         checkpoints, size = Checkpoints.beside(database.path, settings.reuse), runner.pool.size
-        graph = Graph(info, data, previous_snapshots(database, info), checkpoints, size)
+        graph = Graph(info, data, populations, previous_snapshots(database, info), checkpoints, size)
         spool, ends, progress = Spool(database.path.parent), set[UUID](), Progress(len(populations), session)
         for branch in ahead(map(graph.branch, populations), 2 * size):
             watch.wait(branch.nodes)
@@ -84,7 +85,7 @@ def _write(result: RunResult, comparison: UUID, size: int) -> Path:
     folder, rendered = _own_folder(result.info), None
     if isinstance(result.tables, Spool):
         after = [Node.finished(comparison, Sealed(None))]
-        batches = enumerate(result.tables.batches(), 1)
+        batches = enumerate(result.tables.batches(REPORTED_TABLES), 1)
         nodes = (work.render.submit(f"report, part {number}", batch, after=after) for number, batch in batches)
         rendered = (node.result() for node in ahead(nodes, min(size, _MOST_PARTS_AHEAD)))
     write_outputs(result, folder, rendered)

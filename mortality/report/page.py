@@ -10,7 +10,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED
+from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED, by_family
 from mortality.report import provenance
 from mortality.report.overview import Overview, overviews
 from mortality.report.payload import pack, population_payloads
@@ -105,6 +105,7 @@ def _script_context(result: RunResult, populations: list[Overview]) -> dict[str,
         "verdict": settings.verdict,
         "testAdjusted": settings.test_adjusted,
         "models": {name: model.summary for name, model in CATALOGUE.items()},
+        "families": {name: title for title, names in by_family(CATALOGUE).items() for name in names},
         "measures": {measure: measure_name(measure) for measure in sorted(measures | {HEADLINE_MEASURE})},
         "studies": {name: {"title": each.title, "at": each.at, "model": each.model} for name, each in STUDIES.items()},
         "populations": [_listed(each) for each in populations],

@@ -1,7 +1,7 @@
 """Tables as compressed Arrow bytes, which are cheap to send and to keep, and a spool of them for a large run."""
 
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
@@ -90,8 +90,9 @@ class Spool(_EveryTable):
     def rows(self, name: str) -> int:
         return sum(rows for batch in self._batches for rows, _, _ in batch.get(name, []))
 
-    def batches(self) -> Iterator[Packed]:
-        return (Packed({name: self._read(places) for name, places in batch.items()}) for batch in self._batches)
+    def batches(self, names: Collection[str] = TABLES) -> Iterator[Packed]:
+        for batch in self._batches:
+            yield Packed({name: self._read(places) for name, places in batch.items() if name in names})
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name in self._kept:

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
 
-from mortality.catalogue import find_models
+from mortality.catalogue import CATALOGUE, find_models
 from mortality.data.companions import country_named, with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
@@ -16,12 +16,12 @@ from mortality.forecast.measures import HEADLINE_AGE
 from mortality.forecast.reference import check_funds, fitted_population
 from mortality.models import LONG
 from mortality.reading.read import read_sources
-from mortality.results.run_result import MAIN_SERIES, RunKind
+from mortality.results.run_result import MAIN_SERIES, RunKind, versions
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.run import Backtesting, Settings
 from mortality.store.database import Database
 from mortality.store.releases import Stored, countries_of, current_populations, used_populations
-from mortality.store.runs import find_run
+from mortality.store.runs import find_run, load_run
 from mortality.store.series import data_series
 from mortality.structures.cells import require_years
 from mortality.support.phrases import counted
@@ -158,6 +158,11 @@ def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Se
         command = "backtest" if info.kind == "backtest" else "run"
         raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
     repeated = settings.model_copy(update={name: getattr(info.settings, name) for name in taken})
+    if not repeated.models and info.versions["code"] != versions()["code"]:  # the default may have grown since
+        table = "backtest" if kind == "backtest" else "comparison"
+        ran = set(load_run(database, info.run, [table]).tables[table]["model"])
+        if ran != {each.name for each in find_models([])}:
+            repeated = repeated.model_copy(update={"models": [name for name in CATALOGUE if name in ran]})
     if settings.series is None and data_series(info.series) != MAIN_SERIES:  # or it would displace the annual run
         repeated = repeated.model_copy(update={"series": info.series})
     if info.settings.reference or info.settings.group:  # their data is loaded too, and was not projected

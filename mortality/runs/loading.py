@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from mortality.catalogue import RECOMMENDED
+from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.companions import with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
@@ -45,6 +45,6 @@ def _key(stored: Stored) -> tuple[str, str]:
 
 def _tuning_notes(inputs: Inputs) -> list[str]:
     settings, seen = inputs.settings, sorted({country for country, _ in inputs.chosen} & set(POOLED))
-    if not (seen and settings.backtest and RECOMMENDED in (settings.models or [RECOMMENDED])):
+    if not (seen and settings.backtest and RECOMMENDED in [each.name for each in find_models(settings.models)]):
         return []
     return [f"The ensemble was tuned on a pool with {', '.join(seen)}, so its backtest flatters it there a little."]

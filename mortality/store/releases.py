@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from mortality.data.companions import with_companions
 from mortality.data.dataset import Dataset
@@ -68,14 +69,15 @@ def ingest(database: Database, dataset: Dataset, series: str | None = None) -> I
         connection.execute(
             "INSERT INTO releases VALUES (?, ?, ?, ?, ?)", [release, checksum, now, released, json.dumps(dataset.files)]
         )
-        connection.executemany(
-            f"INSERT INTO release_populations ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            [_population_row(release, each) for each in dataset],
-        )
+        columns = zip(*(_population_row(release, each) for each in dataset), strict=True)
+        connection.register("described", pa.table(dict(zip(_COLUMNS.split(", "), columns, strict=True))))
+        connection.execute("INSERT INTO release_populations BY NAME SELECT * FROM described")
         stored_grids = {identity[2] for identity in held}
-        for grid, experience in {each.checksum: each for each in dataset if each.checksum not in stored_grids}.items():
-            connection.register("grid", experience.to_frame()[["year", "age", "deaths", "exposure", "rate"]])
-            connection.execute("INSERT INTO cells SELECT ?, * FROM grid", [grid])
+        new = list({each.checksum: each for each in dataset if each.checksum not in stored_grids}.values())
+        for start in range(0, len(new), _GRIDS_AT_ONCE):
+            grids = (each.to_frame().assign(checksum=each.checksum) for each in new[start : start + _GRIDS_AT_ONCE])
+            connection.register("grids", pd.concat(grids))
+            connection.execute("INSERT INTO cells BY NAME SELECT * EXCLUDE (country, sex) FROM grids")
         return Ingested(release, _loaded(connection, [Stored(release, each) for each in dataset], series))
 
 

@@ -10,16 +10,18 @@ from mortality.analysis.backtest import backtest_origin, score_table
 from mortality.analysis.changes import SNAPSHOT_TABLES, Snapshot, explain_change
 from mortality.analysis.stages import Analysis, Shard
 from mortality.data.experience import Experience
+from mortality.forecast.common_trend import fit_common_trends
 from mortality.report import outputs
 from mortality.reproduce import reproduce_paper
 from mortality.results.packed import Packed
 from mortality.results.tables import TABLES
 from mortality.settings.assumptions import Assumptions
+from mortality.structures.base import SharedFits
 from mortality_tasks.stage import stage
 
 
-def _fit(experience: Experience, assumptions: Assumptions) -> Analysis:
-    analysis = stages.fit_structures(experience, assumptions)
+def _fit(experience: Experience, assumptions: Assumptions, shared: SharedFits | None) -> Analysis:
+    analysis = stages.fit_structures(experience, assumptions, shared)
     for basis in analysis.tested:
         get_run_logger().info("%s", basis.fit)
     return analysis
@@ -46,6 +48,7 @@ def change_between(before: Snapshot, after: Snapshot, tables: Packed) -> Packed:
     return Packed.of(explain_change(before, replace(after, tables={name: tables[name] for name in SNAPSHOT_TABLES})))
 
 
+common_trend = stage("common trend", fit_common_trends)
 fit = stage("fit", _fit)
 outliers = stage("outliers", stages.find_outliers)
 tests = stage("tests", stages.test_indexes)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mortality.analysis.population import analyse
-from mortality.catalogue import CATALOGUE
+from mortality.catalogue import find_models
+from mortality.data.companions import with_companions
 from mortality.settings.run import Settings
 from tests.flows.commands import QUICK, comparison, wait_for
 from tests.populations import population, with_deaths_scaled, write_table
@@ -17,8 +18,8 @@ from tests.populations import population, with_deaths_scaled, write_table
 def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
     output = prefect.run(tmp_path, "demo", "--out", "demo-out", "--paths", 250)
     out, rows = tmp_path / "demo-out", comparison(tmp_path / "demo-out")
-    assert len(rows) == 4 * len(CATALOGUE)
-    assert rows["e65"].between(10, 30).all()
+    assert len(rows) == 4 * len(find_models([]))
+    assert rows.loc[rows["status"] != "skipped", "e65"].between(10, 30).all()
     assert "simulated" in output
     assert json.loads((out / "run.json").read_text())["seed"] == 1
     assert "SIMULATED" in (out / "report.html").read_text()
@@ -59,6 +60,23 @@ def test_the_graph_has_an_edge_from_each_stage_to_the_next(prefect, tmp_path):
         assert tags == [{odd, sex}] * 8
     assert prefect.edges_of(flow_run) == expected
     assert flow_run["name"] == f"main: {odd} (run 1)"
+
+
+def test_a_groups_common_trend_is_one_task_that_every_fit_needs(prefect, tmp_path):
+    both = [population(name, years=(1990, 2019), seed=seed) for seed, name in enumerate(("AAA", "BBB"))]
+    write_table(tmp_path / "data.csv", *both)
+    settings = Settings(models="li-lee", group="AAA,BBB", paths=20, backtest=False)
+    arguments = ("--models", "li-lee", "--group", "AAA,BBB", "--paths", 20, "--no-backtest", "--runner", "thread")
+    prefect.run(tmp_path, "run", "data.csv", *arguments, "--out", "group")
+    flow_run, common = prefect.flow_run_in("group"), "group: common trend"
+    around = {edge for edge in prefect.edges_of(flow_run) if common in edge}
+    assert around == {("data: ingest", common), (common, "AAA female: fit"), (common, "BBB female: fit")}
+    assert prefect.tasks_of(flow_run)[common]["tags"] == []
+    alone = [
+        analyse(each, settings)["comparison"]["e65"].item()
+        for each in with_companions(both, both, None, settings.group)
+    ]
+    assert list(comparison(tmp_path / "group")["e65"]) == alone
 
 
 def test_failing_populations_cost_the_others_nothing(prefect, tmp_path):

@@ -35,7 +35,7 @@ def runs(options: Options) -> int:
 
 def diff(options: Options) -> int:
     settings = settings_from(options)
-    database, models = database_of(settings), [model.name for model in find_models(settings.models)]
+    database, models = database_of(settings), [model.name for model in find_models(settings.models or ["all"])]
     before, after = (load_snapshots(database, options[side]) for side in ("before", "after"))
     common = [key for key in after if key in before and len(before[key].figures) and len(after[key].figures)]
     if not common:

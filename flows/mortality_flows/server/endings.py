@@ -27,7 +27,7 @@ from prefect.states import Cancelled, Crashed
 from mortality.errors import MortalityError
 from mortality_flows.server.launch import hold_lock, out_of_reach_of_ctrl_c
 
-_LOOK_SECONDS = 1
+_LOOK_SECONDS = 2
 _RECORDING_SECONDS = 1  # for the server to have recorded the last tasks that began
 _UNANSWERED = (PrefectException, httpx.HTTPError)
 _WATCHDOG = f"import os\nif not os.read(0, 1):\n from {__name__} import end_abandoned_runs\n end_abandoned_runs(5)"

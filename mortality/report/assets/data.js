@@ -63,5 +63,14 @@ function indexOfModel(population, model, index) {
 /** The fit whose index was tested and searched for outliers: the first that has it. */
 const testedStructure = (population, index) => where(population.parameters, { parameter: index })[0]?.structure;
 
-const INDEX_MEANINGS = { k: "level of mortality", k1: "level of mortality", k2: "rise of mortality with age" };
+const INDEX_MEANINGS = {
+  k: "level of mortality",
+  k1: "level of mortality",
+  k2: "slope of mortality by age",
+  k3: "curvature of mortality by age",
+  K: "group's level of mortality",
+  kappa: "deviation from the group",
+  s1: "main movement of the rates",
+  r1: "main movement of the gap between the sexes",
+};
 const indexName = (index) => (index in INDEX_MEANINGS ? `${index}, the ${INDEX_MEANINGS[index]}` : index);
