@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.relation import Relation
 from mortality.actuarial.surface import Surface
+from mortality.actuarial.xtbml import write_xtbml
 from mortality.catalogue import RECOMMENDED, find_model
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
@@ -147,6 +149,15 @@ class Projection:
         if horizon not in ("all", None):
             years = validate(Assumptions, {"horizon": horizon}).horizon
         return as_exported(best_estimate(self._model, years), end_at_one)
+
+    def to_xtbml(self, path: str | Path, *, scale: str | Path | None = None, end_at_one: bool = False) -> None:
+        """Write the best estimate as XTbML, for every adult cohort: whole, or as a base table with a `scale`.
+
+        >>> projection.to_xtbml("base.xml", scale="scale.xml")
+        """
+        names = {"country": self._model.population.country, "sex": self._model.population.sex, "model": self._model.name}
+        table = self.best_estimate("all", end_at_one=end_at_one).assign(**names)
+        write_xtbml([table], Path(path), None if scale is None else Path(scale))
 
     def quantiles(self, levels: Sequence[float] = (0.5,)) -> pd.DataFrame:
         """Each cell's quantiles of q, and the improvement since the year before along each quantile.

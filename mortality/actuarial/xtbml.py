@@ -1,14 +1,18 @@
 """Projected q in XTbML, the format of the Society of Actuaries' table service."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import Literal
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import pandas as pd
 
 from mortality.errors import InputError
+from mortality.support.atomic import replace_file
 from mortality.support.phrases import without_control_codes
 
+SUFFIXES = (".xml", ".xtbml")
 Content = Literal["table", "base", "scale"]
 # The type's code and name, the table's title, and how to use it.
 _CONTENTS = {
@@ -19,7 +23,34 @@ _CONTENTS = {
 _AXES = {"Age": ("3", "Age"), "Year": ("2", "Ordinal Date")}
 
 
-def to_xtbml(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
+def write_xtbml(frames: Iterable[pd.DataFrame], path: Path, scale: Path | None = None) -> int:
+    """The whole table; or with `scale`, the base table and its improvement scale. Gives the number of figures."""
+    grids = _grids(frames)
+    contents: dict[Path, Content] = {path: "table"} if scale is None else {path: "base", scale: "scale"}
+    if any(each.suffix.lower() not in SUFFIXES for each in contents) or (scale and scale.resolve() == path.resolve()):
+        raise InputError(f"{scale or path}: an XTbML table and its scale need names of their own, ending in .xml.")
+    for target, document in {each: _document(grids, content) for each, content in contents.items()}.items():
+        try:
+            replace_file(target, partial(Path.write_bytes, data=document))
+        except OSError as error:
+            raise InputError(f"{target}: cannot be written ({error.strerror}). Close it, or choose another name.") from None
+    return sum(grid.size for grid in grids.values())
+
+
+def _grids(frames: Iterable[pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Rows of an export as grids of q, each named by its population and model."""
+    grids = {}
+    for frame in frames:
+        if "path" in frame:
+            raise InputError("XTbML holds tables, not simulated paths. Export those to .parquet or .csv.")
+        for _, rows in frame.groupby(["country", "sex", "model", "quantile"], sort=False):
+            country, sex, model, level = rows.iloc[0][["country", "sex", "model", "quantile"]]
+            name = f"{country} {sex}, {model}{'' if level == 0.5 else f', quantile {level:g}'}"
+            grids[name] = rows.pivot(index="age", columns="year", values="q")
+    return grids
+
+
+def _document(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
     """A document with a `Table` for each named grid of q, ages by years.
 
     `base` is the first year's q, and `scale` the yearly falls that lead from it to the others.
