@@ -150,14 +150,20 @@ class Projection:
             years = validate(Assumptions, {"horizon": horizon}).horizon
         return as_exported(best_estimate(self._model, years), end_at_one)
 
-    def to_xtbml(self, path: str | Path, *, scale: str | Path | None = None, end_at_one: bool = False) -> None:
-        """Write the best estimate as XTbML, for every adult cohort: whole, or as a base table with a `scale`.
+    def to_xtbml(
+        self, path: str | Path, *, improvement_scale: str | Path | None = None, end_at_one: bool = False
+    ) -> None:
+        """Write the best estimate as XTbML, for every adult cohort: whole, or as a base table with a scale.
 
-        >>> projection.to_xtbml("base.xml", scale="scale.xml")
+        >>> projection.to_xtbml("base.xml", improvement_scale="scale.xml")
         """
-        names = {"country": self._model.population.country, "sex": self._model.population.sex, "model": self._model.name}
+        names = {
+            "country": self._model.population.country,
+            "sex": self._model.population.sex,
+            "model": self._model.name,
+        }
         table = self.best_estimate("all", end_at_one=end_at_one).assign(**names)
-        write_xtbml([table], Path(path), None if scale is None else Path(scale))
+        write_xtbml([table], Path(path), Path(improvement_scale) if improvement_scale else None)
 
     def quantiles(self, levels: Sequence[float] = (0.5,)) -> pd.DataFrame:
         """Each cell's quantiles of q, and the improvement since the year before along each quantile.

@@ -26,7 +26,7 @@ def value_book(book: Book, data: Node[Any], watch: Watch, session: Session) -> t
         watch.wait(list(values.values()))
         run_offs = {name: attempt(node.result) for name, node in values.items()}
         count = block_count(book.terms.recalibrations)
-        blocks = {
+        blocks: dict[str, list[Node[Any]]] = {
             name: [
                 work.recalibrate.submit(f"book, {name} {number + 1}/{count}", book, name, number, after=[values[name]])
                 for number in range(count)

@@ -33,7 +33,9 @@ def write_xtbml(frames: Iterable[pd.DataFrame], path: Path, scale: Path | None =
         try:
             replace_file(target, partial(Path.write_bytes, data=document))
         except OSError as error:
-            raise InputError(f"{target}: cannot be written ({error.strerror}). Close it, or choose another name.") from None
+            raise InputError(
+                f"{target}: cannot be written ({error.strerror}). Close it, or choose another name."
+            ) from None
     return sum(grid.size for grid in grids.values())
 
 

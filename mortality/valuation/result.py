@@ -66,7 +66,14 @@ class Valuation:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(text for model in self._pairing.models.values() for text in model_warnings(model)))
+        """The model's, each with its sex unless both have it."""
+        by_sex = {sex: model_warnings(model) for sex, model in self._pairing.models.items()}
+        texts = (
+            text if all(text in each for each in by_sex.values()) else f"{sex.capitalize()}s: {text}"
+            for sex, own in by_sex.items()
+            for text in own
+        )
+        return list(dict.fromkeys(texts))
 
     @property
     def notes(self) -> list[str]:

@@ -30,7 +30,7 @@ def test_pymort_reads_the_table_back(tmp_path):
 
 
 def test_the_base_table_and_its_scale_give_the_table(tmp_path):
-    PROJECTION.to_xtbml(tmp_path / "base.xml", scale=tmp_path / "scale.xml", end_at_one=True)
+    PROJECTION.to_xtbml(tmp_path / "base.xml", improvement_scale=tmp_path / "scale.xml", end_at_one=True)
     base, scale = read(tmp_path / "base.xml"), read(tmp_path / "scale.xml")
     assert scale.ContentClassification.ContentType == "Projection Scale"
     rebuilt = (1 - scale.Tables[0].Values["vals"].unstack()).cumprod(axis=1).mul(base.Tables[0].Values["vals"], axis=0)

@@ -2,10 +2,10 @@
 
 // Title, builder, and whether it starts open.
 const PARTS = [
+  ["Actual over expected", fundPart, true],
   ["Where it starts and how it improves", outlookPart, true],
   ["Models side by side", modelsPart, true],
   ["Warnings, repairs and remarks", notesPart, true],
-  ["Actual over expected", fundPart, true],
   ["Forecasts", forecastsPart, true],
   ["The index, its breaks and outliers", indexPart, true],
   ["Parameters and residuals", fitPart, true],
@@ -88,7 +88,7 @@ function fundPart({ credibility: [fund], actual_expected: rows }) {
   if (!fund) return null;
   const within = (name, format) => `90%: ${interval(fund[`${name}_lo90`], fund[`${name}_hi90`], format)}`;
   const rise = (slope) => signed(100 * Math.expm1(slope), 1, "%");
-  const deaths = (count) => (fund.actual < 1000 ? significant(count) : grouped(count));
+  const deaths = (count) => (count >= 100 || Number.isInteger(count) ? grouped(count) : count.toPrecision(3));
   const counts = `${deaths(fund.actual)} over ${deaths(fund.expected)}`;
   const lives = grouped(fund.actual / fund.dispersion);
   const groups = ["age", "year"].map((by) => [by, where(rows, { by })]);
@@ -106,21 +106,20 @@ function fundPart({ credibility: [fund], actual_expected: rows }) {
       headlineFact("Level that is projected from", ratioText(fund.latest_level), "recent years count for more"),
     ),
     figures(groups.map(([by, group]) => ratioChart(by, group))),
-    groups.map(([by, group]) =>
-      table(
-        group,
-        [
-          [capitalised(by), bandText, "code"],
-          ["Actual", (row) => deaths(row.actual), "number"],
-          ["Expected", (row) => deaths(row.expected), "number"],
-          ["Ratio", (row) => ratioText(row.ratio, 0), "number"],
-          ["90% interval", (row) => interval(row.lo90, row.hi90, (ratio) => ratioText(ratio, 0)), "number"],
-          ["Fitted", (row) => ratioText(row.fitted, 0), "number"],
-        ],
-        { compact: true },
-      ),
-    ),
+    figures(groups.map(([by, group]) => ratioTable(by, group, deaths))),
   ];
+}
+
+function ratioTable(by, rows, deaths) {
+  const whole = (ratio) => ratioText(ratio, 0);
+  return table(rows, [
+    [capitalised(by), bandText, "code"],
+    ["Actual", (row) => deaths(row.actual), "number"],
+    ["Expected", (row) => deaths(row.expected), "number"],
+    ["Ratio", (row) => whole(row.ratio), "number"],
+    ["90% interval", (row) => interval(row.lo90, row.hi90, whole), "number"],
+    ["Fitted", (row) => whole(row.fitted), "number"],
+  ]);
 }
 
 function ratioChart(by, rows) {
