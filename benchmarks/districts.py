@@ -1,5 +1,6 @@
 """A country's districts by sex in one run, on a Dask cluster whose processes share no folder."""
 
+import itertools
 import os
 import socket
 import subprocess
@@ -78,8 +79,13 @@ def districts(data: Path) -> Iterator[Ratio]:
 def _usage_until_end(flow: "subprocess.Popen[bytes]") -> tuple[dict[int, float], dict[int, int]]:
     """Processor seconds and peak bytes of every process below this one: Prefect's server too."""
     seconds, memory = dict[int, float](), dict[int, int]()
-    while flow.poll() is None:
-        for process in psutil.Process().children(recursive=True):
+    processes: list[psutil.Process] = []
+    for look in itertools.count():
+        if flow.poll() is not None:
+            break
+        if look % 20 == 0:  # finding them costs far more than reading them
+            processes = psutil.Process().children(recursive=True)
+        for process in processes:
             with suppress(psutil.Error, OSError):
                 seconds[process.pid] = sum(process.cpu_times()[:2])
                 memory[process.pid] = max(memory.get(process.pid, 0), peak_memory(process))

@@ -46,11 +46,11 @@ def _field(name: str, schema: dict[str, Any]) -> dict[str, Any]:
     """Blank at first: a default filled in here would be sent, and would override the deployment's value."""
     field = {key: value for key, value in schema.items() if key not in ("default", "anyOf")}
     kinds = [each for each in schema.get("anyOf", []) if each.get("type") != "null"]
+    if name in FIRST and any("enum" in each for each in kinds):  # programs send null, which no menu allows
+        kinds.append({"type": "null", "title": "As in the files"})
     field |= kinds[0] if len(kinds) == 1 else {"anyOf": kinds} if kinds else {}
     if field.get("type") == "boolean":  # a switch cannot be blank
         field["enum"] = [True, False]
-    if "enum" in field and name in FIRST:  # programs send these as null
-        field["enum"] = [*field["enum"], None]
     return field | {"title": name.replace("_", " ").capitalize(), "description": described(Settings.model_fields[name])}
 
 

@@ -32,8 +32,8 @@ _MOST_CHARTS = 6
 _MOST_COUNTRIES_NAMED = 4
 _PROGRESS_SECONDS = 5
 _TOLD = ("status", "reason", "verdict")
-# Prefect's own names, like vigilant-bandicoot, and ours. Any other was chosen by whoever started the run.
-_REPLACEABLE_NAME = re.compile(r"[a-z]+-[a-z]+|.*: .* \((run \d+|not saved)\)")
+# Prefect's own names are like vigilant-bandicoot. Any other was chosen by whoever started the run.
+_RANDOM_NAME = re.compile(r"[A-Za-z][a-z]+-[A-Za-z][a-z]+")
 
 
 class Progress:
@@ -67,8 +67,8 @@ def name_run(series: str, countries: Iterable[str], run: int | None = None) -> N
     """Like `annual: CAN, USA (run 3)`."""
     names = list(dict.fromkeys(countries))
     covered = ", ".join(names) if len(names) <= _MOST_COUNTRIES_NAMED else f"{names[0]} and {len(names) - 1} more"
-    name = one_line(f"{series}: {covered or 'the stored data'} ({f'run {run}' if run else 'not saved'})")
-    if (context := FlowRunContext.get()) and context.flow_run and _REPLACEABLE_NAME.fullmatch(context.flow_run.name):
+    name = one_line(f"{series}: {covered or 'the stored data'}{f' (run {run})' if run else ''}")
+    if (context := FlowRunContext.get()) and context.flow_run and _RANDOM_NAME.fullmatch(context.flow_run.name):
         context.client.set_flow_run_name(context.flow_run.id, name)
 
 
