@@ -19,6 +19,7 @@ from mortality.reading.read import read
 from mortality.report.spreadsheets import write_csv
 from mortality.reproduce import PAPERS, to_markdown
 from mortality.results.run_result import RunKind, RunResult, series_of
+from mortality.settings.fields import validate
 from mortality.settings.run import Settings
 from mortality_flows.form import SettingsForm
 from mortality_flows.parameters import completed
@@ -28,7 +29,7 @@ from mortality_flows.server.endings import watched
 from mortality_flows.workers.runner import workers
 from mortality_tasks import downloading, work
 
-__all__ = ["backtest", "recalibrate", "reproduce", "run"]
+__all__ = ["backtest", "recalibrate", "reproduce", "run", "value"]
 
 _MOST_FAILURES_NAMED = 5
 
@@ -41,6 +42,17 @@ def run(settings: SettingsForm) -> RunResult | State[Any]:
         settings: What is left blank comes from the deployment, or else has its default.
     """
     return _outcome(settings, "run")
+
+
+@flow(name="mortality-value", persist_result=False, validate_parameters=False)
+def value(book: str, settings: SettingsForm) -> RunResult | State[Any]:
+    """Project a population, value a book of annuities on it with every model, and write the report.
+
+    Args:
+        book: The path of the members' table, never its rows: Prefect keeps a flow's parameters.
+        settings: As for a run, with the terms of the book.
+    """
+    return _outcome(settings, "run", book=book)
 
 
 @flow(name="mortality-backtest", persist_result=False, validate_parameters=False)
@@ -86,8 +98,10 @@ def reproduce(data: str, out: str = "mortality-reproduction") -> pd.DataFrame:
     return figures
 
 
-def _outcome(given: Settings, kind: RunKind, download: bool = False) -> RunResult | State[Any]:
+def _outcome(given: Settings, kind: RunKind, download: bool = False, book: str | None = None) -> RunResult | State[Any]:
     settings, after, missing = completed(given), [], []
+    if book is not None:
+        settings = validate(Settings, dict(settings) | {"book": book})
     name_run(series_of(settings, kind), settings.countries or [Path(each).name for each in settings.sources])
     with watched() as watch:
         if download:
@@ -99,6 +113,7 @@ def _outcome(given: Settings, kind: RunKind, download: bool = False) -> RunResul
             missing = [f"{code} is left out, since its download failed. {reason}" for code, reason in reasons.items()]
         result = execute(settings, kind, watch, missing, after)
     if failures := result.failures:
-        summary = f"{len(failures)} of {len(result.info.data)} populations failed; the rest are in the report."
+        failed = (result.tables["populations"]["status"] == "failed").sum()
+        summary = f"{failed} of {len(result.info.data)} populations failed; the rest are in the report."
         failures = [summary, *failures[:_MOST_FAILURES_NAMED]]
     return Failed(message=" ".join([*failures, *missing])) if failures or missing else result

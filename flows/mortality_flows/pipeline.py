@@ -19,6 +19,7 @@ from mortality.settings.run import Settings
 from mortality.store.checkpoints import Checkpoints
 from mortality.store.database import Database
 from mortality.store.runs import save_run
+from mortality_flows.book import value_book
 from mortality_flows.gathering import ahead
 from mortality_flows.graph import Graph, branch_width
 from mortality_flows.publishing import Progress, name_run, publish, warn
@@ -38,7 +39,7 @@ def execute(settings: Settings, kind: RunKind, watch: Watch, notes: list[str], a
     inputs = session.inputs or gather_inputs(settings, database, kind)
     settings = inputs.settings
 
-    with workers(settings, most=len(inputs.chosen) * branch_width(settings)) as runner:
+    with workers(settings, most=None if inputs.book else len(inputs.chosen) * branch_width(settings)) as runner:
         data = ingest.run("data", replace(inputs, notes=(*notes, *inputs.notes)), database, kind, after=after)
         info, populations, remark = data.result()
         get_run_logger().info(remark)
@@ -52,6 +53,10 @@ def execute(settings: Settings, kind: RunKind, watch: Watch, notes: list[str], a
             spool.add(tables := branch.tables(settings.assumptions))
             ends |= branch.last_tasks
             progress.finish(branch.population.label, tables)
+        if inputs.book:
+            tables, last_tasks = value_book(inputs.book, data, watch, session)
+            spool.add(tables, populations=0)
+            ends |= last_tasks
         checkpoints.discard_unused()
         get_run_logger().info("Computed %d tasks and reused %d.", runner.submitted, graph.reused)
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED, by_family
 from mortality.report import provenance
+from mortality.report.book import book_section
 from mortality.report.overview import Overview, overviews
 from mortality.report.payload import pack, population_payloads
 from mortality.report.rows import PopulationKey, Row, by_population, records
@@ -48,6 +49,7 @@ def render_report(result: RunResult, payloads: list[str] | None = None, pages: S
         is_backtest=result.info.kind == "backtest",
         facts=provenance.run_facts(result.info),
         populations=populations,
+        book=book_section(result),
         boards=scoreboards(result.tables["backtest"]),
         origins=_scored_origins(result),
         changes=_recommended_changes(result, populations),

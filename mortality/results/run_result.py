@@ -56,9 +56,9 @@ class RunResult:
     @property
     def failures(self) -> list[str]:
         """Each failed population or model, with its reason."""
-        populations = self.tables["populations"]
-        failed = populations[populations["status"] == "failed"]
-        return [f"{row.country} {row.sex}: {row.reason}" for row in failed.itertuples()]
+        populations, values = (self.tables[name].query("status == 'failed'") for name in ("populations", "valuation"))
+        failures = [f"{row.country} {row.sex}: {row.reason}" for row in populations.itertuples()]
+        return failures + [f"The book under {row.model}: {row.reason}" for row in values.itertuples()]
 
     def __repr__(self) -> str:
         return f"RunResult(run {self.info.run}: {len(self.info.data)} populations, {len(self.failures)} failed)"

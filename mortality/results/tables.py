@@ -117,7 +117,7 @@ TABLES = {
 REPORTED_TABLES = tuple(name for name in TABLES if name != "best_estimate")
 
 # Written beside the report; the others go into its `details` folder.
-MAIN_TABLES = ("comparison", "parameters", "tests", "outliers", "backtest")
+MAIN_TABLES = ("comparison", "parameters", "tests", "outliers", "backtest", "valuation", "cash_flows")
 
 
 def stack(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mortality.actuarial.xtbml import SUFFIXES, write_xtbml
 from mortality.errors import InputError, NotApplicable
 from mortality.projection import Projection
 from mortality.report.spreadsheets import write_csv, write_workbook
@@ -16,12 +17,14 @@ from mortality.support.atomic import replace_file
 _EXCEL_ROWS = 1_048_575
 
 
-def write_export(frames: Iterator[pd.DataFrame], path: Path) -> int:
+def write_export(frames: Iterator[pd.DataFrame], path: Path, scale: Path | None = None) -> int:
     """Writes piece by piece and replaces `path` only when done. Gives the number of rows."""
+    if scale or path.suffix.lower() in SUFFIXES:
+        return write_xtbml(frames, path, scale)
     writers = {".csv": _to_csv, ".xlsx": _to_workbook, ".parquet": _to_parquet}
     write = writers.get(path.suffix.lower())
     if write is None:
-        raise InputError(f"{path}: the name must end in {', '.join(writers)}, which chooses the format.")
+        raise InputError(f"{path}: the name must end in {', '.join(writers)} or .xml, which chooses the format.")
     try:
         return replace_file(path, lambda draft: write(frames, draft))
     except OSError as error:

@@ -17,6 +17,7 @@ from mortality.forecast.reference import check_funds, fitted_population
 from mortality.models import LONG
 from mortality.reading.read import read_sources
 from mortality.results.run_result import MAIN_SERIES, RunKind, versions
+from mortality.runs.book import book_of
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.run import Backtesting, Settings
 from mortality.store.database import Database
@@ -26,6 +27,7 @@ from mortality.store.series import data_series
 from mortality.structures.cells import require_years
 from mortality.support.phrases import counted
 from mortality.support.spans import OPEN_END, parse_span
+from mortality.valuation.book import Book
 
 _MOST_VALUATIONS = 21_000_000  # paths x models x ages, each with six measures of eight bytes
 
@@ -41,6 +43,7 @@ class Inputs:
     notes: tuple[str, ...]
     doubts: tuple[str, ...]
     lenders: tuple[Stored, ...] = ()
+    book: Book | None = None
 
 
 def gather_inputs(
@@ -79,7 +82,9 @@ def gather_inputs(
         raise InputError(f"{files or database.path}: {doubts[0]}{more}")
     notes += data.notes if isinstance(data, Dataset) else ()
     chosen = frozenset((each.country, each.sex) for each in populations)
-    return Inputs(settings, data, chosen, tuple(notes), tuple(doubts), tuple(lenders))
+    return Inputs(
+        settings, data, chosen, tuple(notes), tuple(doubts), tuple(lenders), book_of(settings, populations, kind)
+    )
 
 
 def _read_with_lenders(settings: Settings, database: Database, dataset: Dataset | None) -> tuple[Dataset, list[Stored]]:

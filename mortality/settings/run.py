@@ -8,13 +8,14 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.book import BookTerms
 from mortality.settings.fields import Commas, Distinct, StrictModel, validate
 from mortality.settings.read_options import ReadOptions, Sex
 
 _Text = BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
 _OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str | Path) else value)
 _LowerCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-_PATH_SETTINGS = ("db", "out", "sources")
+_PATH_SETTINGS = ("db", "out", "sources", "book", "curve")
 
 
 class Scope(StrictModel):
@@ -67,7 +68,7 @@ class Backtesting(StrictModel):
 
 
 # Pydantic lists the last base's fields first.
-class Settings(Execution, ReadOptions, Backtesting, Assumptions, Scope):
+class Settings(Execution, ReadOptions, BookTerms, Backtesting, Assumptions, Scope):
     """What to read, what to fit and how to run it."""
 
     def part(self, model: type[StrictModel]) -> dict[str, Any]:
@@ -83,7 +84,7 @@ class Settings(Execution, ReadOptions, Backtesting, Assumptions, Scope):
 
     def with_absolute_paths(self) -> "Settings":
         """For a run that starts in another folder."""
-        return self.model_copy(update=_anchored(self.part(Scope), Path.cwd()))
+        return self.model_copy(update=_anchored(self.part(Scope) | self.part(BookTerms), Path.cwd()))
 
 
 # As `--help` and the Prefect form arrange them.
@@ -91,6 +92,7 @@ GROUPS: dict[str, type[StrictModel]] = {
     "what to run": Scope,
     "assumptions": Assumptions,
     "backtest": Backtesting,
+    "book of annuities": BookTerms,
     "reading files": ReadOptions,
     "execution": Execution,
 }
@@ -119,4 +121,4 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     def anchor(path: Any) -> Any:
         return [anchor(each) for each in path] if isinstance(path, list) else str(folder / Path(path).expanduser())
 
-    return {name: anchor(value) if name in _PATH_SETTINGS else value for name, value in values.items()}
+    return {name: anchor(value) if name in _PATH_SETTINGS and value else value for name, value in values.items()}

@@ -7,7 +7,7 @@ from tempfile import gettempdir
 import pandas as pd
 
 from mortality.errors import InputError
-from mortality.results.packed import BATCH_POPULATIONS, Packed, Spool, in_batches
+from mortality.results.packed import BATCH_POPULATIONS, FEW_POPULATIONS, Packed, Spool, in_batches
 from mortality.results.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
 from mortality.results.tables import TABLES
 from mortality.store.database import Connection, Database
@@ -56,6 +56,8 @@ def load_run(database: Database, run: int | None = None, tables: Iterable[str] =
 
 def load_whole_run(database: Database, info: RunInfo) -> RunResult:
     """Every table, in bounded memory however many populations the run has."""
+    if len(info.data) <= FEW_POPULATIONS:
+        return load_run(database, info.run)
     spool = Spool(Path(gettempdir()))
     with database.reading() as connection:
         distinct = _rows(connection, "populations", info)["country"].unique().tolist()

@@ -18,9 +18,13 @@ from tests.populations import population, with_deaths_scaled, write_table
 def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
     output = prefect.run(tmp_path, "demo", "--out", "demo-out", "--paths", 250)
     out, rows = tmp_path / "demo-out", comparison(tmp_path / "demo-out")
-    assert len(rows) == 4 * len(find_models([]))
+    assert len(rows) == 6 * len(find_models([]))
     assert rows.loc[rows["status"] != "skipped", "e65"].between(10, 30).all()
     assert "simulated" in output
+    funds = pd.read_csv(out / "details/credibility.csv")
+    assert funds["country"].tolist() == ["SIMULATED-FUND"] * 2
+    assert funds["level"].between(0.72, 0.88).all()
+    assert len(pd.read_csv(out / "book.csv")) == 5000
     assert json.loads((out / "run.json").read_text())["seed"] == 1
     assert "SIMULATED" in (out / "report.html").read_text()
     with duckdb.connect(out / "demo.duckdb", read_only=True) as notebook:

@@ -7,7 +7,7 @@ from mortality.report.outputs import PAGES, csv_path, write_outputs
 from mortality.results import packed
 from mortality.results.packed import Packed, Spool
 from mortality.results.run_result import RunResult
-from mortality.results.tables import TABLES, complete
+from mortality.results.tables import REPORTED_TABLES, TABLES, complete
 from mortality.store import runs
 from mortality.store.runs import list_runs, load_run, load_whole_run, save_run
 from tests.populations import population, stored_run
@@ -20,6 +20,7 @@ def large(database, tmp_path, monkeypatch):
     for name, value in (("FEW_POPULATIONS", 3), ("BATCH_POPULATIONS", 2), ("_MEMORY_BYTES", 1000)):
         monkeypatch.setattr(packed, name, value)
     monkeypatch.setattr(runs, "BATCH_POPULATIONS", 2)
+    monkeypatch.setattr(runs, "FEW_POPULATIONS", 0)
     monkeypatch.setattr("mortality.report.outputs.FEW_POPULATIONS", 3)
     one = stored_run(database, population(years=(1990, 2019)), paths=10)
     parts, spool = [copied(one.tables, f"D{number}") for number in range(5)], Spool(tmp_path)
@@ -37,6 +38,7 @@ def test_batches_give_the_same_database_and_files(large, database, tmp_path):
     write_outputs(whole, tmp_path / "whole"), write_outputs(reloaded, tmp_path / "batches")
     for name in TABLES:
         pd.testing.assert_frame_equal(stored[name], whole.tables[name], check_exact=True)
+    for name in REPORTED_TABLES:
         assert len({(tmp_path / folder / csv_path(name)).read_bytes() for folder in ("whole", "batches")}) == 1
     assert len(list((tmp_path / "batches" / PAGES).iterdir())) >= 1
 

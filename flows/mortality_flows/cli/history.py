@@ -83,7 +83,8 @@ def export(options: Options) -> int:
     frames, left_out = export_tables(database_of(settings), chosen_run(options).run, wanted, say)
     for message in left_out:
         say(message)
-    show(f"{write_export(frames, options['file']):,} figures are in {options['file']}")
+    files = [options["file"], *filter(None, [options["improvement_scale"]])]
+    show(f"{write_export(frames, *files):,} figures are in {' and '.join(map(str, files))}")
     return SOME_FAILED if left_out else DONE
 
 

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+from mortality.settings.book import BookTerms
 from mortality.settings.fields import described
 from mortality.settings.read_options import ReadOptions
 from mortality.settings.run import GROUPS, Scope, Settings
@@ -39,8 +40,12 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "--out", default="mortality-demo", metavar="DIR", help="Folder for everything. Default: %(default)s."
     )
-    command("run", "running.run", "Project every population with every model, and write the report.", everything)
-    command("backtest", "running.backtest", "Score the models on what followed past years.", everything)
+    no_book = set(everything) - set(BookTerms.model_fields)
+    command("run", "running.run", "Project every population with every model, and write the report.", no_book)
+    command("backtest", "running.backtest", "Score the models on what followed past years.", no_book)
+    value = command("value", "running.run", "Value a book of annuities with every model, and write the report.")
+    value.add_argument("book", metavar="BOOK", help="A table of members: age or birth date, sex and yearly amount.")
+    _add_settings(value, set(everything) - {"book"})
 
     _add_sources(command("inspect", "data.inspect", "Show how files would be read, storing nothing.", reading), "+")
     _add_sources(command("ingest", "data.ingest", "Load files into the database.", (*reading, *database)), "+")
@@ -89,7 +94,14 @@ def _add_sources(parser: argparse.ArgumentParser, count: str) -> None:
 
 
 def _add_export(export: argparse.ArgumentParser) -> None:
-    export.add_argument("file", type=Path, metavar="FILE", help="Ends in .csv, .xlsx or .parquet.")
+    export.add_argument("file", type=Path, metavar="FILE", help="Ends in .csv, .xlsx, .parquet or .xml (XTbML).")
+    export.add_argument(
+        "--improvement-scale",
+        type=Path,
+        default=None,
+        metavar="FILE.xml",
+        help="Write an improvement scale, with FILE as its base table.",
+    )
     export.add_argument("--run", type=_run_number, default=None, help="Default: the latest.")
     export.add_argument("--models", metavar="LIST", help="Default: each population's recommended model.")
     what = export.add_mutually_exclusive_group()
@@ -134,6 +146,6 @@ def _metavar(name: str, annotation: Any) -> str:
         return "LIST"
     if name != "za_lags" and (choices := [get_args(each) for each in options if get_origin(each) is Literal]):
         return "|".join(choices[0])
-    return {"db": "FILE", "out": "DIR", "za_lags": "N|auto"}.get(
+    return {"db": "FILE", "book": "FILE", "curve": "FILE", "out": "DIR", "za_lags": "N|auto"}.get(
         name, "N" if int in options else "X" if float in options else "TEXT"
     )

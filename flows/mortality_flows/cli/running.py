@@ -4,7 +4,9 @@ import gc
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -12,13 +14,16 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from mortality.catalogue import find_models
 from mortality.data.dataset import Dataset
 from mortality.errors import MortalityError
-from mortality.reading.demo import demo_dataset
+from mortality.reading.demo import FUND, FUND_REFERENCE, demo_dataset, demo_files, demo_fund
 from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
+from mortality.report.book import book_section, book_table
+from mortality.report.spreadsheets import write_csv
 from mortality.report.terminal import comparison_table
 from mortality.results.run_result import RunKind
 from mortality.runs.inputs import gather_inputs
 from mortality.settings.run import Settings
+from mortality.support.atomic import replace_file
 from mortality.support.phrases import counted
 from mortality_flows.cli import DONE, SOME_FAILED
 from mortality_flows.cli.common import Options, database_of, messages, output, plain, say, settings_from, show
@@ -27,8 +32,15 @@ from mortality_flows.session import Session, current_session
 
 
 def demo(options: Options) -> int:
-    settings = settings_from({"db": Path(options["out"]) / "demo.duckdb"} | options)
-    return _run_flow(settings, "run", demo_dataset())
+    nations, folder = demo_dataset(), Path(options["out"])
+    dataset = replace(nations, populations=(*nations, *(fund := demo_fund(nations))))
+    own = {"db": folder / "demo.duckdb", "countries": dataset.countries, "reference": FUND_REFERENCE, "funds": FUND}
+    status = _run_flow(settings_from(own | options), "run", dataset)
+    for name, table in demo_files(fund).items():
+        with suppress(OSError):  # the run has said so already
+            replace_file(folder / name, partial(write_csv, table))
+    show(f"The simulated fund's files are in {folder}: docs/funds.md values its book.")
+    return status
 
 
 def run(options: Options) -> int:
@@ -71,7 +83,7 @@ def serve(options: Options) -> int:
 
 def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None) -> int:
     inputs = gather_inputs(settings, database_of(settings), kind, dataset)
-    for message in (*inputs.notes, *inputs.doubts):
+    for message in (*inputs.notes, *inputs.doubts, *(inputs.book.notes if inputs.book else ())):
         say(message)
     say(f"{counted(len(inputs.chosen), 'population')} to do. Starting Prefect ...")
     session = Session(inputs, on_message=say)
@@ -81,7 +93,10 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
         gc.freeze()  # with the imports set aside, full collections are cheap and frequent, and free finished shards
         token = current_session.set(session)
         try:
-            state = (flows.backtest if kind == "backtest" else flows.run)(inputs.settings, return_state=True)
+            if book := inputs.settings.book:
+                state = flows.value(book, inputs.settings, return_state=True)
+            else:
+                state = (flows.backtest if kind == "backtest" else flows.run)(inputs.settings, return_state=True)
         finally:
             current_session.reset(token)
         error = None if state.is_completed() else state.result(raise_on_failure=False)
@@ -89,6 +104,8 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
     if session.result is None:
         raise fault
     output.print(comparison_table(session.result))
+    if section := book_section(session.result):
+        output.print(book_table(section))
     if session.report is None:
         say(f"mortality: Run {session.result.info.run} is saved, but not all its outputs are. {fault}")
         return SOME_FAILED
