@@ -54,7 +54,7 @@ def outlier_tables(basis: Basis) -> Tables:
 
 
 def test_tables(basis: Basis, calm: Basis) -> Tables:
-    """Every test on each index and, if it has outliers, again on the adjusted index of the fit without recent shocks."""
+    """Every test on each index and, if it has outliers, again adjusted, on the fit without recent shocks."""
     history, parts = basis.history, []
     for name in basis.fit.charted_indexes:
         rows = _test_rows(history, name, False)

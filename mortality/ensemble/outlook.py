@@ -18,15 +18,15 @@ _USUAL_SWING = 0.03
 class Constants:
     """In log rates. `benchmarks/tune_ensemble.py` chooses them, and docs/ensemble.md says how."""
 
-    own_share: float = 0.8  # of the starting pace at ages 50-80; the rest is the pool's
-    catch_up: float = 0.012  # of the gap to the pool, each year
+    own_share: float = 0.82  # of the starting pace at ages 50-80; the rest is the pool's
+    catch_up: float = 0.015  # of the gap to the pool, each year
 
-    year_noise: float = 0.011  # a good or bad year, gone the next
-    ripple: float = 0.012  # neighbouring ages' own noise
-    wander: float = 0.016  # each year's lasting step
-    pace_error: float = 0.0075
-    young_scale: float = 1.6  # of the errors up to age 25, against those at 65
-    old_scale: float = 0.75  # from age 85
+    year_noise: float = 0.014  # a good or bad year, gone the next
+    ripple: float = 0.014  # neighbouring ages' own noise
+    wander: float = 0.011  # each year's lasting step
+    pace_error: float = 0.0084
+    young_scale: float = 1.45  # of the errors up to age 25, against those at 65
+    old_scale: float = 0.55  # from age 85
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,10 @@ def expected_paces(trend: LocalTrend, constants: Constants, steps: int, long_ter
     """Years ahead x ages: the fall in log rates. Recent paces move up the ages with their cohorts as they fade."""
     ahead, ages = np.arange(1, steps + 1)[:, None], trend.ages
     then = np.maximum(ages - ahead, np.minimum(ages, max(_FIRST_COHORT_AGE, ages[0]))) - ages[0]
-    share = _own_shares(ages, constants)
-    recent = share * trend.pace[then] + (1 - share) * trend.pool.recent_pace[then] + constants.catch_up * trend.gap
+    share, pooled = _own_shares(ages, constants), trend.pool.recent_pace
+    # The oldest ages have always improved slowly, whichever cohort was passing through them.
+    pooled = pooled + np.interp(ages, [80, 99], [1, 0.5]) * (pooled[then] - pooled)
+    recent = share * trend.pace[then] + (1 - share) * pooled + constants.catch_up * trend.gap
     years = CONVERGENCE_YEARS if long_term is None else STEERED_CONVERGENCE_YEARS
     done = np.minimum(ahead / years, 1)
     ultimate = trend.pool.long_run_pace if long_term is None else long_term

@@ -1,0 +1,101 @@
+"""The ensemble under three published protocols, and in mixtures: python -m benchmarks.protocols HMD_FOLDER [MODEL ...]
+
+Each MODEL is tried as a quarter of the ensemble's paths, on the scorecard.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import scorecard
+from mortality.actuarial.observed import observed_life_expectancy
+from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED
+from mortality.data.experience import Experience
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.simulation import CalibratedModel, Refits, calibrate, central_surface
+from mortality.reading.read import read
+from mortality.settings.assumptions import Assumptions
+from mortality.support.arrays import Floats, random_stream
+
+SHANGS_COUNTRIES = ("AUS", "CAN", "DNK", "FRATNP", "GBRTENW", "ISL", "ITA", "NLD", "SWE")
+
+
+def _fitted(experience: Experience, model: str, last_year: int, **given: Any) -> CalibratedModel:
+    return calibrate(CATALOGUE[model], Fitter(experience, Assumptions(years=f"1950-{last_year}", **given)))
+
+
+def _cells(experience: Experience, grid: Floats | None, first_year: int, last_year: int, ages: slice) -> Floats:
+    return np.asarray(grid)[ages, first_year - experience.years[0] : last_year - experience.years[0] + 1].T
+
+
+def squared_errors(experience: Experience) -> dict[str, float]:
+    """Richman and Wüthrich (2019): fit 1950-1999; 10^4 x the mean squared error of rates at 0-99 in 2000-2016."""
+    observed, found = _cells(experience, experience.rates, 2000, 2016, slice(100)), {}
+    svd: dict[str, Any] = {"fit": "svd", "match_deaths": False}
+    for model, given in ((BASELINE, svd), (RECOMMENDED, {})):
+        surface = central_surface(_fitted(experience, model, 1999, **given).members[0], len(observed))
+        rates = surface.period_rates(np.arange(100), np.arange(1, len(observed) + 1))[0]
+        found[model] = 1e4 * float(np.nanmean((rates - observed) ** 2))
+    return found
+
+
+def one_year_errors(experience: Experience) -> dict[str, float]:
+    """Shang, Booth and Hyndman (2011): mean absolute errors of 1975-2004 forecast a year ahead, at ages 0-89."""
+    years, step = np.arange(1975, 2005), np.array([1])
+    surfaces = [central_surface(_fitted(experience, RECOMMENDED, year - 1).members[0], 1) for year in years]
+    rates = np.array([each.period_rates(np.arange(90), step)[0, 0] for each in surfaces])
+    observed = _cells(experience, experience.rates, 1975, 2004, slice(90))
+    e0 = np.array([each.period(0, step).life_expectancy().item() for each in surfaces])
+    return {
+        "log rates": float(
+            np.abs(np.log(observed / rates, where=observed > 0, out=np.zeros_like(rates)))[observed > 0].mean()
+        ),
+        "e0": float(np.abs(e0 - observed_life_expectancy(experience, 0, years, Assumptions())).mean()),
+    }
+
+
+def interval_scores(experience: Experience) -> dict[str, float]:
+    """Schnürch and Korn (2022): fit to 2006, and 95% intervals for the observed rates at 60-89 in 2007-2016."""
+    model = _fitted(experience, RECOMMENDED, 2006)
+    observed, lives = (
+        _cells(experience, grid, 2007, 2016, slice(60, 90)) for grid in (experience.rates, experience.exposures)
+    )
+    blocks = (model.simulate(Refits(block, model.assumptions))[0].surface for block in range(4))
+    rates = np.concatenate([each.period_rates(np.arange(60, 90), np.arange(1, 11)) for each in blocks])
+    low, high = np.quantile(random_stream(1, experience.label).poisson(rates * lives) / lives, [0.025, 0.975], axis=0)
+    return {"held": float(np.mean((low <= observed) & (observed <= high))), "width": float(np.mean(high - low))}
+
+
+def mixtures(populations: list[Experience], models: list[str]) -> pd.DataFrame:
+    """CRPS from four years ahead over the ensemble's own, on the measures that both give."""
+    alone, ratios = scorecard.forecasts(populations, RECOMMENDED, paths=248), {}
+    ensemble = CATALOGUE[RECOMMENDED]
+    for name in models:
+        CATALOGUE[RECOMMENDED] = replace(ensemble, members=(*ensemble.members * 3, *CATALOGUE[name].members))
+        mixed = scorecard.forecasts(populations, RECOMMENDED, paths=248)
+        ratios[name] = scorecard.summary(scorecard.against(mixed, alone))["ratio"]
+    CATALOGUE[RECOMMENDED] = ensemble
+    return pd.DataFrame(ratios).T
+
+
+def main(folder: str, *models: str) -> None:
+    populations = [each for each in read(Path(folder)) if each.sex != "total"]
+    if models:
+        print(mixtures(populations, list(models)).round(3).to_string())
+        return
+    long = [each for each in populations if each.years[0] <= 1950 and each.years[-1] >= 2016]
+    squares = pd.DataFrame({each.label: squared_errors(each) for each in long}).T
+    ratios = squares[RECOMMENDED] / squares[BASELINE]
+    print(squares.assign(ratio=ratios).round(3), squares.agg(["mean", "median"]), sep="\n")
+    print(f"Ratio: mean {ratios.mean():.2f}, median {ratios.median():.2f}")
+    errors = {(each.sex, each.country): one_year_errors(each) for each in long if each.country in SHANGS_COUNTRIES}
+    print(pd.DataFrame(errors).T.sort_index().round(3), pd.DataFrame(errors).T.groupby(level=0).mean(), sep="\n")
+    print(pd.DataFrame([interval_scores(each) for each in long]).mean())
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,144 @@
+"""Estimate the ensemble's pool and constants: python -m benchmarks.tune_ensemble HMD_FOLDER [RIVAL.csv]
+
+Then it scores each country with a pool and constants found without it, and the latest origins with constants found
+on earlier outcomes alone. For speed the search treats every measure as normal and as linear in the log rates.
+"""
+
+import sys
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.stats import norm
+
+from benchmarks import scorecard
+from mortality.actuarial.life_table import LifeTable
+from mortality.analysis.backtest import EXPECTANCY_AGES, RATE_AGES, observed_outcomes
+from mortality.catalogue import CATALOGUE, RECOMMENDED
+from mortality.data.experience import Experience
+from mortality.ensemble.local_trend import LocalTrend, local_trend
+from mortality.ensemble.outlook import Constants, errors, expected_paces
+from mortality.ensemble.pool import POOL_FILE, POOLED, Pool, estimate_pool
+from mortality.ensemble.process import ensemble_member
+from mortality.reading.read import read
+from mortality.settings.assumptions import Assumptions
+from mortality.support.arrays import Floats
+
+ORIGINS = [year for year in range(1972, 2019) if year % 5 in (0, 2, 3)]
+STEPS = np.array([1, 2, 5, 10, 15, 20])
+PACES, SIZES = ("own_share", "catch_up"), ("year_noise", "ripple", "wander", "pace_error")
+SHAPES = list(product((1.2, 1.45, 1.7), (0.4, 0.55, 0.7)))  # young_scale, old_scale
+WEIGHTS = np.array([1, 3, 1, 1, 1, 1, 1, 1, 1])  # the headline measure counts three times
+SAME_PEOPLE = {"GBRTENW": "GBR_NP", "GBR_NP": "GBRTENW"}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One origin's errors and variances, as parts that the constants multiply: parts x steps x measures."""
+
+    country: str
+    origin: int
+    errors: Floats
+    variances: Floats  # for each of SHAPES
+
+
+def case_of(experience: Experience, origin: int, pool: Pool) -> Case:
+    trend = local_trend(experience.select(years=(origin - 29, origin), ages=(0, 99)), pool)
+    outcomes = observed_outcomes(experience, Assumptions(years="1950-2019"), origin + STEPS)
+
+    def forecast(constants: Constants) -> Floats:
+        return np.asarray(trend.level - np.cumsum(expected_paces(trend, constants, STEPS[-1]), axis=0)[STEPS - 1])
+
+    centre = forecast(Constants())
+    slopes = (_measures(centre[:, None] + 1e-4 * np.eye(100)) - _measures(centre)[:, None]) / 1e-4
+    none = Constants(own_share=0, catch_up=0)
+    parts = [forecast(none) - centre, *(forecast(replace(none, **{name: 1})) - forecast(none) for name in PACES)]
+    misses = np.einsum("sam,psa->psm", slopes, np.array(parts))
+    misses[0] += _measures(centre) - np.column_stack(list(outcomes.values()))
+    lives = np.asarray(experience.exposures)[:100].take(origin + STEPS - experience.years[0], axis=1, mode="clip").T
+    chance = np.einsum("sam,sa->sm", slopes**2, 1 / np.fmax(np.exp(centre) * lives, 0.7))
+    return Case(experience.country, origin, misses, np.array([_variances(trend, slopes, chance, *at) for at in SHAPES]))
+
+
+def _variances(trend: LocalTrend, slopes: Floats, chance: Floats, young: float, old: float) -> Floats:
+    def of(constants: Constants) -> Floats:
+        each, steps = errors(trend, constants, np.arange(100)), STEPS[:, None, None]
+        return np.asarray(
+            (slopes * ((each.start + each.noise + steps * each.wander + steps**2 * each.pace) @ slopes)).sum(1)
+        )
+
+    none = Constants(young_scale=young, old_scale=old, **dict.fromkeys(SIZES, 0.0))
+    fixed = of(none)
+    return np.array([fixed + chance, *(of(replace(none, **{name: 1})) - fixed for name in SIZES)])
+
+
+def _measures(log_rates: Floats) -> Floats:
+    """With a rate of 0.55 from age 100, which is near enough to the closure for the search."""
+    rates = np.concatenate([np.exp(log_rates), np.full((*log_rates.shape[:-1], 1), 0.55)], axis=-1)
+    expectancies = [LifeTable(rates[..., age:], age).life_expectancy() for age in EXPECTANCY_AGES]
+    return np.concatenate([np.stack(expectancies, axis=-1), log_rates[..., RATE_AGES]], axis=-1)
+
+
+def tune(cases: list[Case], last_outcome: int = 2019) -> Constants:
+    """The lowest CRPS plus a tenth of the 90% interval score, each measure and horizon in its own units."""
+    misses, variances = np.array([each.errors for each in cases]), np.array([each.variances for each in cases])
+    known = np.array([each.origin + STEPS <= last_outcome for each in cases])[..., None] & np.isfinite(misses[:, 0])
+    start = np.array([getattr(Constants(), name) for name in (*PACES, *SIZES)])
+    weights = np.broadcast_to(WEIGHTS / np.abs(misses[:, 0]).mean(axis=0, where=known), known.shape)[known]
+    parts = np.moveaxis(misses, 1, -1)[known]
+
+    def loss(factors: Floats, spreads: Floats) -> float:
+        values = factors * start
+        miss, sd = np.abs(parts @ np.r_[1, values[:2]]), np.sqrt(spreads @ np.r_[1, values[2:] ** 2])
+        crps = miss * (2 * norm.cdf(miss / sd) - 1) + sd * (2 * norm.pdf(miss / sd) - np.pi**-0.5)
+        return float(np.mean(weights * (crps + (3.29 * sd + 20 * np.maximum(miss - 1.645 * sd, 0)) / 10)))
+
+    found = {
+        shape: minimize(loss, np.ones(len(start)), (np.moveaxis(variances[:, at], 1, -1)[known],), "L-BFGS-B", tol=1e-5)
+        for at, shape in enumerate(SHAPES)
+    }
+    if not all(each.success for each in found.values()):
+        raise RuntimeError(f"The search did not converge: {found}")
+    best = min(found, key=lambda shape: found[shape].fun)
+    values = (float(f"{value:.2g}") for value in np.abs(found[best].x * start))
+    return Constants(young_scale=best[0], old_scale=best[1], **dict(zip((*PACES, *SIZES), values, strict=True)))
+
+
+def scored(populations: list[Experience], pool: Pool, constants: Constants, since: int = 0) -> pd.DataFrame:
+    CATALOGUE[RECOMMENDED] = replace(CATALOGUE[RECOMMENDED], members=(ensemble_member(pool, constants),))
+    return scorecard.forecasts(populations, RECOMMENDED, [year for year in scorecard.ORIGINS if year >= since])
+
+
+def main(folder: str, rival: str | None = None) -> None:
+    populations = [each for each in read(Path(folder)) if each.sex != "total" and each.years[0] <= 1990]
+    pooled = [each for each in populations if each.country in POOLED]
+    estimate_pool(pooled).log_rates.to_csv(str(POOL_FILE))
+    own = {
+        name: [each for each in populations if each.country == name] for name in {each.country for each in populations}
+    }
+    left_out = {name: (name, SAME_PEOPLE.get(name)) for name in sorted(own)}
+    pools = {
+        name: estimate_pool([each for each in pooled if each.country not in out]) for name, out in left_out.items()
+    }
+    cases = [
+        case_of(each, origin, pools[each.country])
+        for each, origin in product(populations, ORIGINS)
+        if each.years[0] + 9 <= origin < each.years[-1]
+    ]
+    early = tune(cases, last_outcome=2004)
+    print(f"On all: {tune(cases)}\nShipped: {Constants()}\nOn outcomes up to 2004: {early}", flush=True)
+    unseen = {name: tune([each for each in cases if each.country not in out]) for name, out in left_out.items()}
+    for title, parts in {
+        "Each country left out": [scored(own[name], pools[name], unseen[name]) for name in left_out],
+        "From 2005, tuned up to 2004": [scored(own[name], pools[name], early, 2005) for name in left_out],
+    }.items():
+        rows = pd.concat(parts) if rival is None else scorecard.against(pd.concat(parts), pd.read_csv(rival))
+        outside = scorecard.summary(rows[~rows["country"].isin(POOLED)])
+        print(f"\n{title}\n{scorecard.summary(rows).round(3)}\nOf which outside the pool\n{outside.round(3)}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
