@@ -1,5 +1,6 @@
 """Planted populations whose figures need a warning, and near neighbours that need none."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import mortality
 from mortality.errors import NotApplicable
 from mortality.forecast.warnings import plausibility_warnings
 from tests.analysis.test_population import rows_of
-from tests.populations import population
+from tests.populations import population, with_deaths_scaled
 
 
 def warnings_of(experience, model, **assumptions):
@@ -57,3 +58,43 @@ def test_few_deaths_are_named_with_their_year():
 )
 def test_thin_years_that_the_trend_does_not_use_need_no_warning(window):
     assert "chance alone" not in warnings_of(thin_before(1980), "lc-rwd", **window)
+
+
+def test_a_shock_is_a_warning_only_where_it_is_worth_acting_on_and_says_how_much():
+    assert warnings_of(with_deaths_scaled(population(years=(1960, 2021)), [2020, 2021], 1.04), "ensemble") == ""
+    shocked = with_deaths_scaled(population(years=(1960, 2021)), [2020, 2021], 1.25)
+    stated = float(re.search(r"staying for good, by (\S+)%", warnings_of(shocked, "ensemble"))[1])
+    fading, staying = (mortality.project(shocked, final_outlier=kind).annuity().median for kind in (None, "LS"))
+    assert stated == pytest.approx(100 * (staying / fading - 1), abs=0.15)
+    assert "too low" in warnings_of(shocked, "lc-rwd")
+
+
+def rates_only(change):
+    data = population(size=1e7)
+    return replace(data, rates=change(data.rates.copy()), deaths=None, exposures=None)
+
+
+def test_erratic_rates_at_the_oldest_ages_are_named():
+    def erratic(rates):
+        rates[94:100, -1] = -np.log1p(-np.array([0.77, 0.66, 0.51, 0.33, 0.18, 0.58]))
+        return rates
+
+    assert "erratic at ages 96-98" in warnings_of(rates_only(erratic), "ensemble")
+    assert warnings_of(rates_only(erratic), "ensemble", ages="0-93") == ""
+    assert "erratic" not in warnings_of(population(size=300), "ensemble")  # counts explain their own noise
+
+
+def test_coarsely_rounded_rates_are_named():
+    def rounded(places):
+        return rates_only(
+            lambda rates: -np.log1p(np.round(np.expm1(-rates * np.linspace(0.1, 1, 101)[:, None]), places))
+        )
+
+    assert "rounded to steps of 0.0001" in warnings_of(rounded(4), "ensemble")
+    assert "rounded" not in warnings_of(rounded(6), "ensemble")
+
+
+def test_data_for_every_fifth_year_is_not_told_to_widen_its_years():
+    sparse = population().select(exclude_years=[year for year in range(1960, 2020) if year % 5])
+    with pytest.raises(mortality.InputError, match=r"only every 5 years .* Supply yearly figures"):
+        mortality.project(sparse)

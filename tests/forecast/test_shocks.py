@@ -1,0 +1,144 @@
+"""The start after a shock: planted ones, whose truth is known, and the pandemic in every real population."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import mortality
+from mortality.catalogue import CATALOGUE
+from mortality.data.dataset import Dataset
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.shocks import onsets, without_shocks
+from mortality.forecast.simulation import calibrate, central_surface
+from mortality.settings.assumptions import Assumptions
+from tests.ensemble.test_ensemble import planted
+from tests.populations import population, with_deaths_scaled
+
+PENSIONERS = np.arange(65, 90)
+ADJUSTED = [name for name, model in CATALOGUE.items() if model.members[0].adjusts_shocks and name != "product-ratio"]
+
+
+def central(experience, model="ensemble", **assumptions):
+    calibrated = calibrate(CATALOGUE[model], Fitter(experience, Assumptions(**assumptions)))
+    return central_surface(calibrated.members[0], calibrated.steps)
+
+
+def start(experience, model="ensemble", **assumptions):
+    return np.log(central(experience, model, **assumptions).period_rates(PENSIONERS, np.array([1, 2, 15]))[0]).mean(
+        axis=1
+    )
+
+
+def with_excess(data, excesses):
+    for year, excess in excesses.items():
+        data = with_deaths_scaled(data, [year], np.exp(excess))
+    return data
+
+
+def steady(last_year):
+    return planted(0.015, years=np.arange(1980, last_year + 1))
+
+
+@pytest.mark.parametrize(("kind", "fade"), [(None, 0.5), ("AO", 0), ("TC", 0.7), ("LS", 1)])
+def test_the_excess_fades_as_assumed(kind, fade):
+    shocked = with_excess(steady(2021), {2020: 0.1, 2021: 0.2})
+    moved = start(shocked, final_outlier=kind) - start(steady(2021), final_outlier=kind)
+    assert_allclose(moved, 0.2 * fade ** np.array([1, 2, 15]), atol=0.003)
+
+
+def test_the_excess_keeps_its_own_age_pattern():
+    calm = steady(2020)
+    excess = 0.3 * np.exp(-(((calm.ages - 45) / 20) ** 2))
+    factors = np.exp(np.outer(excess, calm.years == 2020))
+    data, (shock,) = without_shocks(
+        replace(calm, deaths=calm.deaths * factors, rates=calm.rates * factors), Assumptions()
+    )
+    assert_allclose(shock.passing, excess, atol=0.01)
+    assert_allclose(data.rates, calm.rates, rtol=0.01)
+
+
+@given(st.lists(st.floats(-0.06, 0.3), min_size=3, max_size=3), st.lists(st.floats(-0.02, 0.05), max_size=3))
+def test_the_start_lies_between_the_trend_and_the_last_observation(pandemic, later):
+    excesses = dict(enumerate(pandemic + later, 2020))
+    last = max(excesses)
+    shocks = without_shocks(with_excess(steady(last), excesses), Assumptions(outlier_threshold=99))[1]
+    for steps in (1, 50):
+        effect = shocks[0].effect(PENSIONERS, steps).mean()
+        assert min(excesses[last], 0) - 0.005 <= effect <= max(excesses[last], 0) + 0.005
+
+
+def test_later_years_are_evidence_of_the_lasting_level():
+    def lasting(last_year):
+        shifted = with_excess(steady(last_year), dict.fromkeys(range(2020, last_year + 1), 0.1))
+        return (start(shifted) - start(steady(last_year)))[-1]
+
+    kept = [lasting(year) for year in (2022, 2023, 2024, 2032)]
+    assert kept == sorted(kept)
+    assert (kept[0], kept[-1]) == pytest.approx((0, 0.1), abs=0.015)
+
+
+@pytest.mark.parametrize("model", ADJUSTED)
+@pytest.mark.parametrize("onset", [2012, 2020])
+def test_no_model_deducts_a_shock_that_has_already_gone(model, onset):
+    calm = population(years=(1960, onset + 3), size=1e6)
+    recovered = with_excess(calm, {onset: 0.18, onset + 1: 0.2, onset + 2: 0.1})
+    assert (start(recovered, model) - start(calm, model))[0] == pytest.approx(0, abs=0.03)
+
+
+def test_excluding_the_pandemic_keeps_the_year_after_it():
+    higher = with_excess(steady(2023), {2023: 0.06})
+    moved = start(higher, exclude_years="2020-2022") - start(steady(2023), exclude_years="2020-2022")
+    assert 0.03 < moved[0] < 0.06
+
+
+def test_a_shock_seen_in_one_sex_is_measured_in_all():
+    sexes = {"male": 1.2, "female": 1.04}
+    data = Dataset(tuple(with_deaths_scaled(population(sex=sex), [2018], by) for sex, by in sexes.items()))
+    assert [onsets(each, 3.5) for each in data] == [[2018], [2018]]
+    assert onsets(data.get("AAA", "female").alone(), 3.5) == []
+
+
+def test_a_second_shock_is_told_from_the_first():
+    data = with_excess(steady(2026), {2020: 0.2, 2021: 0.2, 2022: 0.05, 2026: 0.15})
+    first, second = without_shocks(data, Assumptions())[1]
+    assert (first.onset, second.onset) == (2020, 2026)
+    assert second.passing[PENSIONERS].mean() == pytest.approx(0.15, abs=0.005)
+
+
+@pytest.fixture(scope="module")
+def pandemic(real_data):
+    return [each for each in mortality.read(real_data / "hmd") if each.years[-1] > 2020 and each.sex != "total"]
+
+
+def cohort_of_1960(experience, last_year, model="ensemble"):
+    return central(experience.select(years=(0, last_year)), model).cohort(65, 2025 - last_year).life_expectancy().item()
+
+
+@pytest.mark.parametrize("cut", [2022, 2023])
+def test_next_years_deaths_are_foreseen(pandemic, cut):
+    misses = []
+    for data in (each for each in pandemic if each.years[-1] > cut):
+        cells = (PENSIONERS, cut + 1 - data.years[0])
+        rates = central(data.select(years=(0, cut))).period_rates(PENSIONERS, np.array([1]))[0, 0]
+        misses.append(rates @ data.exposures[cells] / data.deaths[cells].sum() - 1)
+    print(f"{cut}: {np.median(np.abs(misses)):.1%}, signed {np.median(misses):+.1%}, of {len(misses)}")  # for the docs
+    assert np.median(np.abs(misses)) <= 0.025
+    assert abs(np.median(misses)) <= 0.015
+
+
+def test_no_recalibration_since_2019_moves_a_cohort_far(pandemic):
+    moves = [np.diff([cohort_of_1960(each, year) for year in range(2019, each.years[-1] + 1)]) for each in pandemic]
+    print(f"largest: {np.abs(np.concatenate(moves)).max():.2f}")
+    assert np.abs(np.concatenate(moves)).max() <= 0.5
+
+
+def test_ending_in_2021_hardly_moves_the_adjusted_lee_carter(pandemic):
+    for data in pandemic:
+        before, after = (
+            central(data.select(years=(0, year)), "lc-outlier").cohort(65).life_expectancy() for year in (2019, 2021)
+        )
+        assert abs(after - before) < 0.6, data.label
