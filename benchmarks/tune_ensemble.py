@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
+from scipy.special import expit
 from scipy.stats import norm
 
 from benchmarks import scorecard
@@ -30,8 +31,9 @@ from mortality.support.arrays import Floats
 ORIGINS = [year for year in range(1972, 2019) if year % 5 in (0, 2, 3)]
 STEPS = np.array([1, 2, 5, 10, 15, 20])
 PACES, SIZES = ("own_share", "catch_up"), ("year_noise", "ripple", "wander", "pace_error")
-SHAPES = list(product((1.2, 1.45, 1.7), (0.4, 0.55, 0.7)))  # young_scale, old_scale
+SHAPES = list(product((1.3, 1.5, 1.7), (0.4, 0.55, 0.7)))  # young_scale, old_scale
 WEIGHTS = np.array([1, 3, 1, 1, 1, 1, 1, 1, 1])  # the headline measure counts three times
+_COVERAGE_PENALTY = 50  # missing by three points costs about as much as 5% more CRPS
 SAME_PEOPLE = {"GBRTENW": "GBR_NP", "GBR_NP": "GBRTENW"}
 
 
@@ -83,18 +85,20 @@ def _measures(log_rates: Floats) -> Floats:
 
 
 def tune(cases: list[Case], last_outcome: int = 2019) -> Constants:
-    """The lowest CRPS plus a tenth of the 90% interval score, each measure and horizon in its own units."""
+    """The lowest CRPS, each measure and horizon in its own units, with a penalty where 90% intervals do not hold 90%."""
     misses, variances = np.array([each.errors for each in cases]), np.array([each.variances for each in cases])
     known = np.array([each.origin + STEPS <= last_outcome for each in cases])[..., None] & np.isfinite(misses[:, 0])
     start = np.array([getattr(Constants(), name) for name in (*PACES, *SIZES)])
     weights = np.broadcast_to(WEIGHTS / np.abs(misses[:, 0]).mean(axis=0, where=known), known.shape)[known]
+    groups = np.broadcast_to(2 * np.arange(len(WEIGHTS)) + (STEPS > 2)[:, None], known.shape)[known]
     parts = np.moveaxis(misses, 1, -1)[known]
 
     def loss(factors: Floats, spreads: Floats) -> float:
         values = factors * start
         miss, sd = np.abs(parts @ np.r_[1, values[:2]]), np.sqrt(spreads @ np.r_[1, values[2:] ** 2])
         crps = miss * (2 * norm.cdf(miss / sd) - 1) + sd * (2 * norm.pdf(miss / sd) - np.pi**-0.5)
-        return float(np.mean(weights * (crps + (3.29 * sd + 20 * np.maximum(miss - 1.645 * sd, 0)) / 10)))
+        held = np.bincount(groups, expit((1.645 - miss / sd) / 0.1)) / np.bincount(groups)
+        return float(np.mean(weights * crps) + _COVERAGE_PENALTY * np.mean((held - 0.9) ** 2))
 
     found = {
         shape: minimize(loss, np.ones(len(start)), (np.moveaxis(variances[:, at], 1, -1)[known],), "L-BFGS-B", tol=1e-5)

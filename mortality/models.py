@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from mortality.actuarial.closure import Closure
 from mortality.processes.base import Process
 from mortality.processes.history import History
-from mortality.settings.assumptions import JumpOff
-from mortality.structures.base import Structure
+from mortality.settings.assumptions import Assumptions, JumpOff
+from mortality.structures.base import Fit, Structure
 
 # HMD marks Sweden's earlier years as unreliable, and Börger and Schupp (2015) leave them out.
 _RELIABLE_FROM = {"SWE": 1861}
@@ -59,6 +60,7 @@ class Member:
     window: Window = MODERN
     jump_off: JumpOff = "fitted"
     adjusts_shocks: bool | Literal["as the tests do"] = False
+    adapt_closure: Callable[[Closure, Fit, Assumptions], Closure] | None = None
 
 
 @dataclass(frozen=True)

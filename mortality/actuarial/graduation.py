@@ -10,7 +10,7 @@ from mortality.support.arrays import Floats, Ints
 _RISING_FROM, _LEAST_RISE = 40, 0.002
 # Penalty on third differences by age: light through childhood and the accident hump, heavy where the closure joins.
 _PENALTY_AGES, _LOG_PENALTIES = (3, 20, 45, 80, 95), (0.0, 0.5, 2.5, 2.5, 4.0)
-_YEAR_PENALTY, _SMOOTH_FROM = 300.0, 7
+_YEAR_PENALTY, _SMOOTH_FROM = 300.0, 6.5
 _SEX_GAP_SOFTNESS, _TOTAL_SOFTNESS = 0.03, 0.01
 
 

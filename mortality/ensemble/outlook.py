@@ -18,15 +18,15 @@ _USUAL_SWING = 0.03
 class Constants:
     """In log rates. `benchmarks/tune_ensemble.py` chooses them, and docs/ensemble.md says how."""
 
-    own_share: float = 0.82  # of the starting pace at ages 50-80; the rest is the pool's
-    catch_up: float = 0.015  # of the gap to the pool, each year
+    own_share: float = 0.83  # of the starting pace at ages 50-80; the rest is the pool's
+    catch_up: float = 0.014  # of the gap to the pool, each year
 
     year_noise: float = 0.014  # a good or bad year, gone the next
     ripple: float = 0.014  # neighbouring ages' own noise
     wander: float = 0.011  # each year's lasting step
-    pace_error: float = 0.0084
-    young_scale: float = 1.45  # of the errors up to age 25, against those at 65
-    old_scale: float = 0.55  # from age 85
+    pace_error: float = 0.0083
+    young_scale: float = 1.45  # of the errors up to age 25, against those at 60-75
+    old_scale: float = 0.55  # from age 90
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def errors(trend: LocalTrend, constants: Constants, rows: Ints) -> Errors:
     adults = (trend.ages >= min(40, trend.ages[-1])) & (trend.ages <= max(85, trend.ages[0]))
     unrest = np.exp(max(float(trend.gap[adults].mean()), -0.3) / 2)
     unrest = max(unrest, trend.swing / _USUAL_SWING) if trend.swing > _USUAL_SWING else unrest
-    by_age = unrest * np.interp(ages, [25, 65, 85], [constants.young_scale, 1, constants.old_scale])
+    by_age = unrest * np.interp(ages, [25, 60, 75, 90], [constants.young_scale, 1, 1, constants.old_scale])
     lasting = np.outer(by_age, by_age) * covariance(ages, (0.2**0.5, np.inf), (0.8**0.5, 13.0))
     by_age = unrest * np.interp(ages, [25, 55, 70, 90], [constants.young_scale, 1, 1, 1.3])
     year = (0.7**0.5 * constants.year_noise, np.inf), (0.3**0.5 * constants.year_noise, 13.0)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mortality.ensemble.oldest_ages import carried
 from mortality.ensemble.outlook import (
     CONVERGENCE_YEARS,
     STEERED_CONVERGENCE_YEARS,
@@ -77,7 +78,13 @@ def blended_pace(history: History, constants: Constants) -> Process:
 
 def ensemble_member(pool: Pool, constants: Constants) -> Member:
     structure = Structure("local-trend", partial(fit_local_trend, pool=pool), (0, 99))
-    return Member(structure, partial(blended_pace, constants=constants), last_years(30), adjusts_shocks=True)
+    return Member(
+        structure,
+        partial(blended_pace, constants=constants),
+        last_years(30),
+        adjusts_shocks=True,
+        adapt_closure=carried,
+    )
 
 
 def _root(matrix: Floats) -> Floats:

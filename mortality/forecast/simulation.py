@@ -95,6 +95,7 @@ class CalibratedMember:
         future: Floats,
         improvement_years: int | None,
         rng: np.random.Generator | None = None,
+        bias: Floats | None = None,
     ) -> Surface:
         """With a generator, each path has its own idea of the level that shocks leave for good."""
         fit, offsets, shocks = self.basis.fit, self._offsets(parameters), self.basis.shocks
@@ -105,6 +106,8 @@ class CalibratedMember:
         def fitted_rates(rows: Ints, steps: Ints) -> Floats:
             moving = steps if improvement_years is None else np.minimum(steps, improvement_years)
             predictor = parameters.predictor(rows, future[:, :, moving - 1], moving + self.years_to_bridge)
+            if bias is not None:
+                predictor = predictor - bias[rows, moving - 1]
             rates = fit.inverse_link(predictor if offsets is None else predictor + offsets[:, rows])
             if shocks:
                 rates *= np.exp(sum(each.effect(fitted_ages[rows], steps) for each in shocks))
@@ -113,6 +116,21 @@ class CalibratedMember:
 
         gap = self.relation.gap() if self.relation else None
         return Surface(fit.experience.ages, fit.experience.sex, fitted_rates, self.closure, gap)
+
+    def resampling_bias(self, refitted: Parameters, future: Floats) -> Floats | None:
+        """Ages x steps. Noise in a log rate raises the mean rate by half its variance, and so would shorten lives."""
+        assumptions = self.basis.history.assumptions
+        sets = np.arange(0, len(future), assumptions.paths_per_refit)[:REFITS_AT_ONCE]
+        if assumptions.bootstrap == "none" or not self.basis.fit.is_resampled or len(sets) < 2:
+            return None
+        some, rows = refitted.take(sets), np.arange(len(self.basis.fit.experience.ages))[:, None]
+        typical = np.median(future, axis=0)
+        ahead = np.arange(1, typical.shape[1] + 1)[None] + self.years_to_bridge
+        predictor = some.predictor(
+            rows, np.broadcast_to(typical[:, None], (len(sets), len(typical), *ahead.shape)), ahead
+        )
+        offsets = self._offsets(some)
+        return np.asarray((predictor if offsets is None else predictor + offsets[:, :, None]).var(axis=0) / 2)
 
     def _offsets(self, parameters: Parameters) -> Floats | None:
         if self.jump_off == "observed":
@@ -182,9 +200,11 @@ class CalibratedModel:
             if count := int((turns == position).sum()):
                 data = member.basis.fit.experience
                 rng = random_stream(self.assumptions.seed, data.country, data.sex, self.name, position, refits.block)
-                parameters = member.basis.fit.with_own_noise(refits.for_paths(member.basis, count), rng)
+                refitted = refits.for_paths(member.basis, count)
+                parameters = member.basis.fit.with_own_noise(refitted, rng)
                 future = member.future(parameters, self.steps, rng)
-                surface = member.surface(parameters, future, self.assumptions.improvement_years, rng)
+                bias = member.resampling_bias(refitted, future)
+                surface = member.surface(parameters, future, self.assumptions.improvement_years, rng, bias)
                 block.append(Paths(member, future, self._for_the_lives(surface, count, position, refits.block)))
         return block
 
@@ -230,6 +250,8 @@ def calibrate_member(member: Member, fitter: Fitter) -> CalibratedMember:
     closure: Closure | str
     try:
         closure = choose_closure(basis.fit.experience.ages, basis.fit.experience, fitter.assumptions)
+        if member.adapt_closure:
+            closure = member.adapt_closure(closure, basis.fit, fitter.assumptions)
     except NotApplicable as reason:
         closure = str(reason)
     jump_off = fitter.assumptions.jump_off or member.jump_off

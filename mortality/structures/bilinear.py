@@ -10,6 +10,7 @@ from mortality.support.arrays import Floats
 WorkingValues = Callable[[Floats], tuple[Floats, Floats]]
 
 _LARGEST_STEP = 1.0  # on the log scale: longer Newton steps overshoot where deaths are few
+_CLEAR_SIGNAL, _STEADYING_DEATHS = 8, 0.5
 _HIGHEST_LOG_RATE = 50.0  # nothing holds a cell without exposure down
 
 
@@ -48,6 +49,25 @@ def solve_bilinear(
         if gain.max() < tolerance:
             return a, b, k, True
     return a, b, k, False
+
+
+def is_faint(b: Floats, k: Floats, expected: Floats) -> bool:
+    """Whether b k stands so little above the largest pattern that chance would give that refits go astray."""
+    signal = float(b**2 @ expected @ (k - k.mean()) ** 2)
+    return bool(signal < _CLEAR_SIGNAL * (np.sqrt(len(b)) + np.sqrt(len(k))) ** 2)
+
+
+def one_step(a: Floats, b: Floats, k: Floats, deaths: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:
+    """A batch of refits that are linear in the deaths, and so unbiased: k moves, then each age takes what is left."""
+    scores = deaths - expected
+    step_k = b @ scores / (b**2 @ expected)
+    scores = scores - expected * b[:, None] * step_k[:, None, :]
+    weights = expected + _STEADYING_DEATHS
+    centres = weights @ k / weights.sum(axis=1)
+    centred = k - centres[:, None]
+    # However few an age's deaths, its b is not in more doubt than a typical b is large.
+    step_b = (scores * centred).sum(axis=2) / ((weights * centred**2).sum(axis=1) + np.median(np.abs(b)) ** -2)
+    return a + scores.sum(axis=2) / weights.sum(axis=1) - centres * step_b, b + step_b, k + step_k
 
 
 def poisson_values(deaths: Floats, exposures: Floats) -> WorkingValues:

@@ -14,7 +14,7 @@ from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import cells, matching
 from mortality.structures.base import Fit, Parameters, Structure
-from mortality.structures.bilinear import least_squares_values, poisson_values, solve_bilinear
+from mortality.structures.bilinear import is_faint, least_squares_values, one_step, poisson_values, solve_bilinear
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.spans import format_spans
 
@@ -76,6 +76,9 @@ class LeeCarterFit(Fit):
         exposures = cells.known_counts(self.experience)[1][:, in_use] if self.experience.has_counts else None
         start = [np.tile(values, (len(observations), 1)) for values in (self.a, self.b, self.k[in_use])]
         if self.method == "poisson" and exposures is not None:
+            expected = exposures * self.fitted_rates[:, in_use]
+            if is_faint(self.b, self.k[in_use], expected):
+                return _on_every_year(*one_step(self.a, self.b, self.k[in_use], observations, expected), in_use)
             (a, b, k, _), _ = _maximise_likelihood(observations, exposures, start, self.is_steadied, 1e-3, 30)
             weights = exposures.sum(axis=1) * np.exp(self.a)
         else:

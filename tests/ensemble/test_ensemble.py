@@ -75,10 +75,10 @@ def test_the_paths_have_the_stated_errors():
 )
 def test_improvement_converges_to_the_long_term_rate_and_the_uncertainty_stays(rate, expected):
     free, steered = (mortality.project(population(), paths=250, **given) for given in ({}, {"long_term_rate": rate}))
-    rates = -np.log1p(-steered.best_estimate().pivot(index="age", columns="year", values="q").loc[[60, 80, 90]])
+    rates = -np.log1p(-steered.best_estimate().pivot(index="age", columns="year", values="q").loc[[60, 80, 97]])
     assert_allclose(1 - rates[2055] / rates[2054], expected, atol=0.001)
     widths = [each.life_expectancy().hi - each.life_expectancy().lo for each in (free, steered)]
-    assert widths[1] == pytest.approx(widths[0], rel=0.1)
+    assert 0.9 < widths[1] / widths[0] < 1.2  # a flat rate also lets the ages past 99 move
 
 
 @pytest.mark.parametrize("rate", ["1.5", "1.5%", "70:0.01,0.02", "70:0.01,70:0.02", "nan"])

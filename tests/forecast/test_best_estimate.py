@@ -25,7 +25,7 @@ def test_graduation_leaves_gompertz_with_steady_improvement_alone():
     ages = np.arange(20, 121)
     plane = -10 + 0.09 * ages - 0.02 * np.arange(60)[:, None]
     assert_allclose(graduation.across_ages(graduation.across_years(plane), ages), plane, atol=1e-8)
-    assert_allclose(graduation.rising(plane, ages), plane)
+    assert_allclose(graduation.rising(plane, ages), plane, atol=1e-8)
 
 
 @given(grids, grids, grids)

@@ -19,7 +19,7 @@ from tests.ensemble.test_ensemble import planted
 from tests.populations import population, with_deaths_scaled
 
 PENSIONERS = np.arange(65, 90)
-ADJUSTED = [name for name, model in CATALOGUE.items() if model.members[0].adjusts_shocks and name != "product-ratio"]
+ADJUSTED = [name for name, model in CATALOGUE.items() if model.members[0].adjusts_shocks]
 
 
 def central(experience, model="ensemble", **assumptions):
@@ -39,8 +39,15 @@ def with_excess(data, excesses):
     return data
 
 
-def steady(last_year):
-    return planted(0.015, years=np.arange(1980, last_year + 1))
+def steady(last_year, sex="male", first_year=1980):
+    return planted(0.015, sex, lives=1e6, years=np.arange(first_year, last_year + 1))
+
+
+def jittered(data):
+    """With the small good and bad years, and the chance deaths, that a test of an index needs."""
+    rng = np.random.default_rng(len(data.sex))
+    deaths = rng.poisson(data.deaths * np.exp(rng.normal(0, 0.005, len(data.years)))).astype(float)
+    return replace(data, deaths=deaths, rates=deaths / data.exposures)
 
 
 @pytest.mark.parametrize(("kind", "fade"), [(None, 0.5), ("AO", 0), ("TC", 0.7), ("LS", 1)])
@@ -84,9 +91,11 @@ def test_later_years_are_evidence_of_the_lasting_level():
 @pytest.mark.parametrize("model", ADJUSTED)
 @pytest.mark.parametrize("onset", [2012, 2020])
 def test_no_model_deducts_a_shock_that_has_already_gone(model, onset):
-    calm = population(years=(1960, onset + 3), size=1e6)
-    recovered = with_excess(calm, {onset: 0.18, onset + 1: 0.2, onset + 2: 0.1})
-    assert (start(recovered, model) - start(calm, model))[0] == pytest.approx(0, abs=0.03)
+    sexes = [jittered(steady(onset + 3, sex, first_year=1955)) for sex in ("female", "male")]
+    shocked = [with_excess(each, {onset: 0.18, onset + 1: 0.2, onset + 2: 0.1}) for each in sexes]
+    calm, recovered = (Dataset(tuple(pair)).get("A", "female") for pair in (sexes, shocked))
+    given = {"years": "1965-"}  # a named first year keeps a model that would be skipped as implausible
+    assert (start(recovered, model, **given) - start(calm, model, **given))[0] == pytest.approx(0, abs=0.02)
 
 
 def test_excluding_the_pandemic_keeps_the_year_after_it():

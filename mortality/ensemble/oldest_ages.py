@@ -1,0 +1,41 @@
+"""The ensemble's closure: made once, at the start, and then moved with the last fitted age.
+
+Closing each year anew would let faster improvement at 80 than at 99 tilt the line, and raise the rates beyond it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortality.actuarial.closure import OPEN_AGE, Closure
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.fields import parse_rates_by_age
+from mortality.structures.base import Fit
+from mortality.support.arrays import Floats, Ints
+
+_STILL_FROM = 112  # about where the UK and US scales end their improvements
+
+
+@dataclass(frozen=True, eq=False)
+class CarriedClosure(Closure):
+    """`start` has the rates from the anchor up, and `shares` the part of the anchor's movement that each follows."""
+
+    start: Floats
+    shares: Floats
+
+    def extend(self, anchor_rates: Floats, ages: Ints) -> Floats:
+        rows = ages - self.anchors[0]
+        # A rise is passed on whole, so that the table still rises with age.
+        moved = anchor_rates / self.start[0]
+        return np.asarray(self.start[rows] * moved ** np.where(moved < 1, self.shares[rows], 1))
+
+
+def carried(chosen: Closure, fit: Fit, assumptions: Assumptions) -> Closure:
+    data, anchor = fit.experience, chosen.first_age - 1
+    latest, ages = fit.fitted_rates[:, data.observed_years[-1] - data.years[0]], np.arange(anchor, OPEN_AGE + 1)
+    closed = chosen.extend(latest[chosen.anchors - data.ages[0]], ages[1:])
+    shares = np.interp(ages, [anchor, max(_STILL_FROM, anchor + 1)], [1, 0])
+    if assumptions.long_term_rate is not None:
+        rates = np.interp(ages, *parse_rates_by_age(assumptions.long_term_rate))
+        shares = np.clip(rates / rates[0], 0, 1) if rates[0] else shares
+    return CarriedClosure(ages[:1], chosen.first_age, np.r_[latest[anchor - data.ages[0]], closed], shares)
