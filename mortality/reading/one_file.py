@@ -25,6 +25,8 @@ from mortality.reading.series.series import Series
 
 _Found = tuple[Table, Layout, Vocabulary]
 _Sheets = Sequence[tuple[Cells, Facts | None]]
+_Failures = list[tuple[Table, InputError]]
+_SHEETS_EXPLAINED = 4
 
 
 def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
@@ -78,8 +80,30 @@ def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[
         request.applied.add("sheets")
         workbooks.check_sheets(file.name, [*map(printable, request.options.sheets)], titles)
         sheets = [(cells, facts) for cells, facts in sheets if (cells.sheet or "").casefold() in map(printable, chosen)]
+    tables, failures = _laid_out_sheets(file, sheets, request)
+    # Beside a table with years, those of one year are summaries or standards.
+    dated, others = (
+        [found for found in tables if (found[1].has_years or bool(chosen)) == has] for has in (True, False)
+    )
+    series = _read_tables(dated, request, notes, failures)
+    if series is None:
+        series, others = _read_tables(others, request, notes, failures), []
+    wrong = [failure for _, failure in failures if isinstance(failure, WrongKind)]
+    if wrong and (chosen or series is None):
+        raise _with_all_fixes(wrong)
+    if series is None:
+        empty = NotATable(f"{file.name} is empty. Export it again.")
+        raise max(failures, key=lambda failure: len(failure[0].cells))[1] if failures else empty
+    skipped = [f"Not used: {refusal}" for refusal in wrong[:_SHEETS_EXPLAINED]]
+    unexplained = [table for table, failure in failures if failure not in wrong[:_SHEETS_EXPLAINED]]
+    if names := [quote(table.sheet or "") for table in (*unexplained, *(found[0] for found in others))]:
+        skipped.append(f"{file.name}: passed over sheets without a usable table of ages and years ({listing(names)}).")
+    return [replace(each, notes=(*skipped, *each.notes)) for each in series]
+
+
+def _laid_out_sheets(file: InputFile, sheets: _Sheets, request: Request) -> tuple[list[_Found], _Failures]:
     tables: list[_Found] = []
-    failures: list[tuple[Table, InputError]] = []
+    failures: _Failures = []
     for cells, facts in sheets:
         table = Table.of_cells(file, cells)
         try:
@@ -87,35 +111,24 @@ def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[
                 tables.append(found)
             elif any(map(any, table.head)):
                 failures.append((table, _no_header(cells.name, table, request.words)))
-                if chosen or understand(cells.sheet or "").exact:
+                if cells.sheet and (request.options.sheets or understand(cells.sheet).exact):
                     raise InputError(f"{failures[-1][1]} Or choose other sheets with --sheets.")
         except WrongKind as refusal:
             failures.append((table, refusal))
-    if not chosen and any(layout.has_years for _, layout, _ in tables):  # The others are summaries or standards.
-        failures += [(table, NotATable("")) for table, layout, _ in tables if not layout.has_years]
-        tables = [found for found in tables if found[1].has_years]
+    return tables, failures
+
+
+def _read_tables(tables: list[_Found], request: Request, notes: list[str], failures: _Failures) -> list[Series] | None:
+    """None if not one could be read."""
     names = {name_in_sheet(table, layout) for table, layout, _ in tables}
     sheets_name_populations = len(names) > 1 or any(map(code_for, names))
-    series, is_any_read = [], False
+    read = []
     for found in tables:
         try:
-            series += read_table(Context(*found, request, sheets_name_populations, list(notes)))
-            is_any_read = True
+            read.append(read_table(Context(*found, request, sheets_name_populations, list(notes))))
         except (WrongKind, NotATable) as refusal:
             failures.append((found[0], refusal))
-    wrong = [failure for _, failure in failures if isinstance(failure, WrongKind)]
-    if wrong and (chosen or not is_any_read):
-        raise _with_all_fixes(wrong)
-    if not is_any_read:
-        told = [failure for failure in failures if str(failure[1])]
-        empty = NotATable(f"{file.name} is empty. Export it again.")
-        raise max(told, key=lambda failure: len(failure[0].cells))[1] if told else empty
-    others = [quote(table.sheet or "") for table, failure in failures if failure not in wrong]
-    skipped = [f"{file.name}: passed over sheets without a table of ages and years ({listing(others)})."] * bool(others)
-    skipped += [f"Not used: {refusal}" for refusal in wrong[:4]]
-    if len(wrong) > 4:
-        skipped.append(f"Not used: {len(wrong) - 4} more sheets of {file.name}.")
-    return [replace(each, notes=(*skipped, *each.notes)) for each in series]
+    return [series for each in read for series in each] if read else None
 
 
 def _with_all_fixes(refusals: list[WrongKind]) -> WrongKind:

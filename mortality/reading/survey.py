@@ -18,6 +18,7 @@ from mortality.reading.assembly.experiences import Incomplete, assemble
 from mortality.reading.files.finding import OBJECT_SUFFIXES, InputFile, distinct_names, find_files
 from mortality.reading.files.workbooks import frame_cells
 from mortality.reading.halves import explain_halves
+from mortality.reading.layouts.titles import worded_stem
 from mortality.reading.layouts.vocabulary import understand
 from mortality.reading.limits import check_limit
 from mortality.reading.messages import Fix, NotATable, Refusal, WrongKind, listing, opening, printable, quote
@@ -118,10 +119,9 @@ class _Load:
             self.plan.refused.append((file, STACKED, refusal))
         except InputError as fault:
             # A file called `deaths` is meant as data; a readme or a saved model beside it is not.
-            is_named = understand(file.path.stem).measure
-            is_other = isinstance(fault, NotATable) and not is_named
-            is_spare = is_other or (file.suffix in OBJECT_SUFFIXES and not getattr(fault, "fixes", ()))
-            (self.unrecognised if is_spare and not file.given_directly else self.faults).append(fault)
+            may_be_other = isinstance(fault, NotATable) or file.suffix in OBJECT_SUFFIXES
+            is_meant = file.given_directly or understand(worded_stem(file)).measure
+            (self.unrecognised if may_be_other and not is_meant else self.faults).append(fault)
 
     def read_frame(self, frame: pd.DataFrame, name: str) -> None:
         file = InputFile(name, io.BytesIO, given_directly=True)

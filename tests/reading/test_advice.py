@@ -47,6 +47,7 @@ CASES = {
     "--keep zone=A, upper": (csv(pd.concat([LONG.assign(zone="A, upper"), HALVED.assign(zone="B")])), "tells them"),
     "--columns deaths=Claims": (csv(LONG.rename(columns={"deaths": "Claims"})), "no deaths to go with"),
     "--columns deaths=Claims,exposure=Lives": (csv(LONG).replace("deaths,exposure", "Claims,Lives"), "no column is"),
+    "--columns exposure=Lives": (csv(LONG.melt(["year", "age"])).replace("exposure", "Lives"), "no exposures"),
     "--columns deaths=deaths": (csv(LONG.assign(dx=1)), "hold the same thing"),
     "--columns year=when": (csv(LONG).replace("year", "when"), "no year column"),
     "--columns age=ALB": (csv(LONG).replace("age", "ALB"), "no age column"),

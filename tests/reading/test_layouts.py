@@ -169,6 +169,13 @@ def test_a_sheet_for_each_year_with_the_sexes_side_by_side(tmp_path):
         read(save(1))
 
 
+def test_sexes_in_the_row_that_names_the_age_and_symbols_below(tmp_path):
+    rates = {sex: np.divide(*counts(sex))[:, 0] for sex in SEXES}
+    head = [["Age", "Males", "", "Females", ""], ["x", *["lx", "mx"] * 2]]
+    write(tmp_path, {"a 2000.csv": lines(*head, *([x, 9, rates["male"][x], 9, rates["female"][x]] for x in AGES))})
+    np.testing.assert_array_equal(read(tmp_path).get("a", "female").rates[:, 0], rates["female"])
+
+
 def test_a_file_for_each_year(tmp_path):
     parts = {f"fund_{year}.csv": part.drop(columns="year").to_csv() for year, part in long_frame().groupby("year")}
     assert_counts(read(write(tmp_path, parts)).get("fund", "total"))

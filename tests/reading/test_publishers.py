@@ -208,6 +208,20 @@ def test_statistics_canada(tmp_path):
     assert_counts(read(tmp_path).get("CAN", "male"))
 
 
+def test_sdmx_with_words_after_its_codes(tmp_path):
+    table = long_frame().melt(["year", "age"])
+    measures = table.variable.map({"deaths": "4: Deaths", "exposure": "ERP: Estimated Resident Population"})
+    columns = {"MEASURE: Measure": measures, "SEX: Sex": "1: Males", "AGE: Age": [f"A{x}: {x}" for x in table.age]}
+    columns |= {"REGION: Region": "AUS: Australia", "TIME_PERIOD: Time": table.year, "OBS_VALUE": table.value / 1000}
+    assert_counts(read(pd.DataFrame(columns).assign(UNIT_MULT="3: Thousands")).get("AUS", "male"))
+
+
+def test_hmds_populations_as_r_writes_them(tmp_path):
+    people = long_frame(years=FIVE_YEARS).drop(columns="deaths").rename(columns={"exposure": "Male1"})
+    found = read(people.assign(Female1=".", Female2=".", Male2=1), long_frame().iloc[:, :3], name="A", sex="male")
+    np.testing.assert_array_equal(only(found).exposures, MEAN)
+
+
 def test_stats_nz(tmp_path):
     def table(title, grids, tier=()):
         body = ([f"{x} Years" if x else "Infant", *(grids[s][x, at] for at in range(4) for s in grids)] for x in AGES)

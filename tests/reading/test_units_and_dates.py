@@ -48,15 +48,22 @@ JANUARY, DECEMBER = people(range(2000, 2005)), people(range(1999, 2004))
             pd.concat([JANUARY.add_prefix("1 de enero de ").T, JANUARY.add_prefix("1 de julio de ").T * 2]).to_csv(),
             {},
         ),
+        ("population.csv", JANUARY.add_suffix("Q1").to_csv(), {}),
         ("population.csv", DECEMBER.to_csv(), {"exposure_type": "december"}),
         ("population_1_january.csv", DECEMBER.to_csv(), {"exposure_type": "december"}),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_counts_of_one_day_are_averaged(tmp_path, name, text, options):
     found = only(read(write(tmp_path, {"deaths.csv": matrix(DEATHS).to_csv(), name: text}), **options))
     np.testing.assert_array_equal(found.years, YEARS)
     np.testing.assert_array_equal(found.exposures, MEAN)
+
+
+def test_the_deaths_of_a_quarter_are_not_a_years(tmp_path):
+    write(tmp_path, {"deaths.csv": matrix(DEATHS / 4).add_suffix("Q1").to_csv(), "exposure.csv": JANUARY.to_csv()})
+    with pytest.raises(InputError, match="deaths for parts of a year"):
+        read(tmp_path)
 
 
 def test_the_date_of_a_download_is_not_that_of_the_counts(tmp_path):

@@ -12,6 +12,7 @@ from mortality.reading.assembly.alignment import dated_by_rates, last_age_looks_
 from mortality.reading.assembly.conversions import convert, to_single_ages
 from mortality.reading.assembly.merging import merge
 from mortality.reading.assembly.plausibility import check_level, doubts, sexes_disagree
+from mortality.reading.layouts.vocabulary import timing_in
 from mortality.reading.messages import Refusal, listing, printable
 from mortality.reading.series.measures import best_basis
 from mortality.reading.series.series import Series
@@ -121,7 +122,7 @@ def _incomplete(offers: list[Series], held: Sequence[Series]) -> InputError:
     return Incomplete(
         f"{have.place} has {have.content} for {have.country} {have.sex} ({have.extent}), but there are no "
         f"{lacking} to go with them. {advice}.",
-        *({"columns": [f"{role}={name}"]} for name in have.unused[:4]),
+        *({"columns": [f"{'population' if role != 'deaths' and timing_in(n) else role}={n}"]} for n in have.unused[:4]),
     )
 
 

@@ -62,7 +62,7 @@ def _on_years(grid: Floats, own: Ints, years: Ints) -> Floats:
 
 
 def _conflict(one: Series, other: Series) -> InputError:
-    apart = "choose with --sheets" if one.files == other.files else "read them one at a time, each with its own --name"
+    apart = "choose with --sheets" if one.files == other.files else "read them one at a time"
     sheets = [{"sheets": [one.sheet]}] if one.sheet and one.files == other.files else []
     return Refusal(
         f"{one.country} {one.sex} is given twice with different {one.content}: in {one.place} ({one.extent}) "

@@ -41,7 +41,8 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
     if not known.any():
         raise InputError(f"{label} has no cell with both a figure and exposure. Check the columns.")
     weights = known if converted.exposures is None else np.where(known, converted.exposures[rows], 0)
-    actual = np.where(known, rates * weights, 0).sum(axis=0)
+    deaths = np.where(known, rates * weights, 0)
+    actual = deaths.sum(axis=0)
     expected = _yardstick(middles[rows]) @ weights
     usable = (actual > 1e-12) & (expected > 1e-12)
     if not usable.any():
@@ -59,7 +60,7 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
             *fixes,
         )
     notes = []
-    if _fall_with_age(middles[rows], np.where(known, rates * weights, 0).sum(axis=1), weights.sum(axis=1)):
+    if _fall_with_age(middles[rows], deaths.sum(axis=1), weights.sum(axis=1)):
         if impossible or not vouched:
             raise Refusal(
                 f"{label}: the figures fall steadily with adult age, as life expectancies and survivors do and "
@@ -101,7 +102,7 @@ def _fall_with_age(ages: Floats, deaths: Floats, exposures: Floats) -> bool:
     if rows.sum() < _AGES_FOR_A_SLOPE:
         return False
     logs = np.log(deaths[rows]) - np.log(exposures[rows])
-    return bool(np.ptp(logs) > 0.1 and np.corrcoef(ages[rows], logs)[0, 1] < -0.9)
+    return bool(logs[0] - logs[-1] > 0.1 and np.corrcoef(ages[rows], logs)[0, 1] < -0.9)
 
 
 def _year_jumps(label: str, years: Ints, levels: Floats, vouched: bool) -> list[str]:
@@ -128,7 +129,7 @@ def doubts(experience: Experience) -> list[str]:
         notes.append(f"There is no data for {_spans(experience.years[empty_years])}.")
     if (holes := missing & ~empty_years).any():
         notes.append(f"There is no figure in {_cells(experience, holes)}.")
-    if (ahead := experience.observed_years[experience.observed_years > date.today().year]).size:
+    if (ahead := experience.years[~empty_years & (experience.years > date.today().year)]).size:
         kept = f"{experience.years[0]}-{date.today().year - 1}"
         notes.append(f"The years {_spans(ahead)} lie ahead; leave projections out with --keep year={kept} or earlier.")
     young = experience.ages[:, None] < 80

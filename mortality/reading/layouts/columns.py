@@ -20,7 +20,7 @@ def cell(row: list[str], column: int) -> str:
 
 
 def sample(rows: Rows, column: int) -> list[str]:
-    return [value for row in rows if (value := cell(row, column))]
+    return [row[column] for row in rows if column < len(row) and row[column]]
 
 
 def holds_numbers(rows: Rows, column: int) -> bool:

@@ -7,6 +7,7 @@ from its column.
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from mortality.reading.files.table import Rows
 from mortality.reading.layouts.columns import cell, holds_names, holds_numbers, sample, usable_figures
@@ -54,7 +55,7 @@ class Layout:
     def has_years(self) -> bool:
         return self.across == "year" or "year" in self.keys
 
-    @property
+    @cached_property
     def unused(self) -> list[int]:
         """The other columns that have a name or figures, except a first that may number the rows."""
         used = {*self.keys.values(), *self.figures}
@@ -104,7 +105,7 @@ def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
         labels = [cell(rows[number], layout.keys[axis]) for axis in layout.axes]
         if not any(rows[number]):
             continue
-        if any(labels) and not (layout.guessed and words.key(labels[0])):
+        if not all(words.key(label) for label in labels if label):
             break
         if layout.across and any(map(looks_numeric, rows[number])):
             break

@@ -19,7 +19,7 @@ KEY_NAMES = {
     "alder idade x altersjahre altersjahr altersgruppen altersklasse vollendetesalter agerevolu groupedage "
     "classedage edadsimple edades grupodeedad classedieta grupoetario ika wiek vek eletkor aldur agename exactage",
     "sex": "sex gender sexe sexo sesso geschlecht geslacht kon kjonn koen sukupuoli plec pohlavi kyn sexname",
-    "country": "popname countrycode hmdcode country countryname cntry populationname entity location geo "
+    "country": "popname countrycode hmdcode country countryname countryorarea cntry populationname entity location geo "
     "land pays pais portfolio region area code name locationname refarea territorio paese kraj",
     "measure": "measure variable statistic indicator metric series measurename",
 }
@@ -40,8 +40,8 @@ SEX_WORDS = {
 }
 # As a whole label only: there is an Isle of Man, and Donne is a name.
 SEX_LABELS = {
-    **dict.fromkeys(("f", "w", "v", "k", "donne"), "female"),
-    **dict.fromkeys(("m", "man", "h"), "male"),
+    **dict.fromkeys(("f", "w", "v", "k", "donne", "frau"), "female"),
+    **dict.fromkeys(("m", "man", "mann", "h"), "male"),
     **dict.fromkeys(("t", "b", "hm", "ialt"), "total"),
 }
 
@@ -55,8 +55,9 @@ MEASURE_WORDS = {
     "table": _words("fltper mltper bltper"),
     "rate": _words("rate rates taux tasa tasas tasso tassi taxa sterberate sterbeziffer sterftecijfer dodstal"),
     "deaths": _words(
-        "deaths death dx dxt died dead deces decedes tote todesfalle sterbefalle sterbefaelle gestorbene defunciones "
-        "fallecidos decessi morti obitos overledenen sterfgevallen doda dode dodsfall dodsfald kuolleet zgony zemreli"
+        "deaths death dx dxt died dead deces decedes tote todesfall todesfalle sterbefalle sterbefaelle "
+        "gestorbene defunciones fallecidos decessi morti obitos overledenen sterfgevallen doda dode dodsfall "
+        "dodsfald kuolleet zgony zemreli"
     ),
     "expectancy": _words(
         "expectancy expectancies expectation expectations lebenserwartung esperance esperanza speranza esperanca "
@@ -71,7 +72,8 @@ MEASURE_WORDS = {
 MEASURE_LETTERS = {"d": "deaths", "e": "exposure", "ex": "exposure", "m": "m", "mu": "m", "q": "q"}
 MORTALITY_WORDS = _words("mortality mortalite mortalidad mortalita mortalidade")
 PLAIN_FIGURES = _words(
-    "value values obs count counts number num no n anzahl wert valeur nombre valor valore numero aantal antal antall"
+    "value values val obs count counts number num no n anzahl wert valeur nombre valor valore numero "
+    "aantal antal antall"
 )
 QUALIFIERS = MORTALITY_WORDS | _words(
     "of to the at on in by risk actual observed registered central initial crude age specific "
@@ -87,7 +89,8 @@ CONJUNCTIONS = _words("and et und en y e og och")
 # Parts of regular expressions.
 TIMINGS = {
     "january": r"\b0?1(st|er|o|\.)? ?(of |de )?(jan(uary|uar|uari|vier|eiro)?|enero|gennaio|stycznia)\b|\bjan(uary)? 1"
-    r"(st)?\b|(?<![\d./-])0?1[./]0?1\b(?!\.\d\d?\b)|\d{4}-01-01|(start|beginning) of (the )?year|jahresanfang",
+    r"(st)?\b|(?<![\d./-])0?1[./]0?1\b(?!\.\d\d?\b)|\d{4}-01-01|(start|beginning) of (the )?year|jahresanfang"
+    r"|^[qk]1$",
     "december": r"\b31(st|\.)? ?(of |de )?(de[czs]|dic|grudnia)|\bdec(ember)? 31|\b31[./-]12\b|\b12[/-]31\b"
     r"|end of (the )?year|year[ -]end\b|jahresende",
     "midyear": r"\bmid\b|midyear|\b0?1(st|er|\.)? ?(of |de )?(jul|juil)|\bjuly 1\b|\b30(th|\.)? ?(of |de )?(jun|juin)"

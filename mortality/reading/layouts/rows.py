@@ -1,6 +1,7 @@
 """Telling a table's rows of data from its totals, footnotes and damage, and reading their labels."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -94,7 +95,8 @@ def note_passed_over(cells: Cells, rows: Ints, what: str, notes: list[str]) -> N
 
 def _codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
     which, labels = cells.distinct(rows, column)
-    return np.array([axis_code(axis, label, words) for label in labels], dtype=np.int64)[which]
+    code = AXIS_CODES[axis] if words.reads_labels_as_written else partial(axis_code, axis, words=words)
+    return np.array(list(map(code, labels)), dtype=np.int64)[which]
 
 
 def _fill_block_labels(cells: Cells, layout: Layout, body: Ints, axes: dict[str, Ints], notes: list[str]) -> None:

@@ -41,13 +41,16 @@ def filled_down(cells: Cells, layout: Layout, rows: Ints, column: int) -> tuple[
 def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
     """The distinct labels of each unused column of words, in the rows that have figures."""
     used = {*layout.keys.values(), *layout.figures}
-    below = [row for row in layout.below if any(cell(row, column) for column in layout.figures)]
-    columns = [column for column in range(len(layout.header)) if column not in used and holds_names(below, column)]
-    if not columns:
+    if len(used) == len(layout.header):
         return {}
+    first = min(layout.figures)
+    below = [row for row in layout.below if cell(row, first)]
+    columns = [column for column in range(len(layout.header)) if column not in used and holds_names(below, column)]
     body = np.arange(layout.row + 1, len(cells))
-    rows = body[cells.are_filled(body, min(layout.figures))]
-    found = {column: cells.take(rows, [column]).unique() for column in columns}
+    found = {column: cells.take(body, [column]).unique() for column in columns}
+    if any(len(texts) > 1 for texts in found.values()):  # Footnotes are no labels.
+        rows = body[cells.are_filled(body, first)]
+        found = {column: cells.take(rows, [column]).unique() for column in columns}
     return {
         column: [label for text in texts.to_pylist() if (label := text.strip()) not in ("", layout.header[column])]
         for column, texts in found.items()

@@ -8,6 +8,7 @@ import re
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.facts import Facts
 from mortality.reading.messages import WrongKind
+from mortality.reading.publishers import sdmx
 
 _CODE = re.compile(r"(?<![a-z])(demo|proj)_[a-z\d_]+")
 _MEASURES = {"magec|mager": "deaths", "pjan|d2jan": "january", "mlexpec|mlifexp": "expectancy"}
@@ -38,9 +39,9 @@ def unpacked(text: str) -> str:
 
 
 def recognise(table: Table) -> Facts | None:
-    header = set(table.head[0])
+    header = sdmx.codes_in(table.head[0]).keys()
     code = _CODE.search(" ".join([*table.lines[:4], table.file.path.stem]).lower())
-    has_columns = {"unit", "sex", "age", "geo"} <= {name.lower() for name in header} or {"geo", "indic_de"} <= header
+    has_columns = {"unit", "sex", "age", "geo"} <= header or {"geo", "indic_de"} <= header
     if not (has_columns or (code and any(name in _COLUMNS for row in table.head[:15] for name in row))):
         return None
     if code and code[1] == "proj":
@@ -48,11 +49,10 @@ def recognise(table: Table) -> Facts | None:
     # A workbook has a sheet for each value of the dimensions that are not in its table.
     about = {row[0].strip(":"): row[-1] for cells in table.head[:12] if len(row := list(filter(None, cells))) == 2}
     return Facts(
-        credit="Eurostat. CC BY 4.0." if code or "TIME_PERIOD" in header else "",
+        credit="Eurostat. CC BY 4.0." if code or "time_period" in header else "",
         country=about.get("Geopolitical entity (reporting)") or about.get("GEO", ""),
         measure=next((measure for name, measure in _MEASURES.items() if code and re.search(name, code[0])), None),
-        # Codes and labels may each have a column; the code's comes first.
-        columns={name: role for name, role in _COLUMNS.items() if not (name[0] == "G" and "geo" in header)},
+        columns=_COLUMNS | sdmx.roles(table.head[0]),
         tidy=_tidy,
     )
 

@@ -48,6 +48,9 @@ def recognise(table: Table) -> Facts | None:
         raise wrong_kind(table.file.name, kind)
     facts = read_title(table.top)
     refuse_unusable(table.file.name, facts)
+    if facts is None and {"Female1", "Male1", "Female2", "Male2"} <= set(table.head[0]):
+        # R's HMDHFDplus gives each year's opening count as 1, and its closing count as 2.
+        return Facts(columns={f"{sex}1": f"{sex} population 1 January" for sex in ("Female", "Male", "Total")})
     return facts
 
 

@@ -11,6 +11,7 @@ from mortality.reading.publishers import (
     hmd,
     ons,
     px_web,
+    sdmx,
     ssa,
     statcan,
     stats_nz,
@@ -20,6 +21,7 @@ from mortality.reading.publishers import (
 _PUBLISHERS: tuple[Callable[[Table], Facts | None], ...] = (
     hmd.recognise,
     eurostat.recognise,
+    sdmx.recognise,
     un_wpp.recognise,
     cdc_wonder.recognise,
     ssa.recognise,

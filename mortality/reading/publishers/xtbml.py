@@ -26,6 +26,8 @@ def tables(data: bytes, name: str) -> list[tuple[Cells, Facts]]:
     title, content = (printable(root.findtext(f".//{{*}}{tag}") or "") for tag in ("TableName", "ContentType"))
     if not _MORTALITY.search(content):
         raise WrongKind(f"{name} is a table of the kind {quote(content)}, not of mortality. Choose a mortality table.")
+    if re.search(r"\b(scale|factors)\b", title, re.I) and not re.search("table|rates", title, re.I):
+        raise WrongKind(f"{name} holds factors ({quote(title)}), not mortality. Choose a mortality table.")
     if _BY_BIRTH.search(title):
         raise wrong_kind(name, "a cohort table, by year of birth")
     every = root.findall("{*}Table")

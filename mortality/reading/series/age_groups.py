@@ -40,7 +40,7 @@ def _are_intervals(first: Ints, last: Ints) -> bool:
 def with_open_group_settled(series: Series) -> Series:
     """An open group with no first age holds all above the last age that has a figure, which varies by year."""
     known = np.isfinite(series.values[:-1])
-    reached = np.where(known.any(axis=0), len(known) - np.argmax(known[::-1], axis=0), 0)
+    reached = (known * np.arange(1, len(known) + 1)[:, None]).max(axis=0, initial=0)
     if (top := int(reached.max(initial=0))) == 0:
         return series
     oldest, notes = series.values[-1], series.notes

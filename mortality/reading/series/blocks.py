@@ -1,5 +1,6 @@
 """The columns of a table that are worth reading, grouped by measure and sex, and a word on all the others."""
 
+import re
 from dataclasses import dataclass, replace
 
 from mortality.reading.layouts.columns import holds_numbers
@@ -13,6 +14,8 @@ from mortality.reading.series.clues import Context
 from mortality.reading.series.measures import POPULATIONS, needed
 from mortality.reading.series.units import life_expectancies, settle_measure
 from mortality.settings.read_options import ROLES
+
+_PART_OF_YEAR = re.compile(r"[qkmwtu]\d\d?|(quarter|week|month) \d\d?|jan(uary)?|feb(ruary)?|dec(ember)?")
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,13 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
             context.notes.append(f"{context.place}: passed over {quote(label)}, which is marked as incomplete.")
             continue
         # Where deaths have the same dates, these only stand for their years.
-        own_dates = [] if by_row or "deaths" in measures else [label] if layout.across == "year" else dates
+        texts = layout.headings[column].texts
+        own_dates = [] if by_row or "deaths" in measures else [label, *texts] if layout.across == "year" else dates
         measure = "" if by_row and not meaning.measure else settle_measure(context, meaning.measure, own_dates)
+        if measure == "deaths" and layout.across and any(_PART_OF_YEAR.fullmatch(fold(text)) for text in texts):
+            raise WrongKind(
+                f"{context.place} has deaths for parts of a year ({quote(layout.name(column))}). Use yearly ones."
+            )
         # Without columns for each sex, `total deaths` just means deaths.
         is_loose = meaning.sex == "total" and not names_sexes and (meaning.measure or "sex" in layout.keys)
         sex = None if is_loose else meaning.sex
@@ -94,6 +102,8 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
         block.columns.append(column)
         block.across.append(code)
     used = needed(blocks.values())
+    if not used:
+        raise WrongKind(f"{context.place} has no whole year. Download one that has.")
     for block in used:
         if len(block.columns) > 1 and not layout.across:
             names = listing(quote(layout.header[column]) + f" (column {column + 1})" for column in block.columns)

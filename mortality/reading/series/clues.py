@@ -24,7 +24,8 @@ from mortality.reading.series.request import Request, population_key
 class Context:
     """Answers for one table whose figures they are, and keeps a note of each assumption.
 
-    `constants` are the labels that fill a whole unused column, such as a unit.
+    `constants` are the labels that fill a whole unused column, such as a unit, and `other_measures` those
+    of rows that were passed over.
     """
 
     table: Table
@@ -34,6 +35,7 @@ class Context:
     sheet_names_population: bool = False
     notes: list[str] = field(default_factory=list)
     constants: list[str] = field(default_factory=list)
+    other_measures: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         words, sheet = self.words, self.table.sheet
@@ -121,7 +123,7 @@ class Context:
         """The names under which a measure that is lacking may stand."""
         layout = self.layout
         names = (cell(layout.header, column) for column in layout.unused if holds_numbers(layout.below, column))
-        return () if layout.across or self.facts.has_hmd_title else tuple(filter(None, names))
+        return (*self.other_measures, *(() if layout.across else filter(None, names)))
 
     def year(self) -> int | None:
         """The code of the one year of a table that has none on its axes."""

@@ -217,4 +217,6 @@ def _in_wanted_years(context: Context, found: list[Series]) -> list[Series]:
         context.notes.append(f"{context.place}: the years after {last} are projections and were left out; {advice}.")
     else:
         return found
-    return [kept for series in found if (kept := series.in_years(wanted))]
+    if found := [kept for series in found if (kept := series.in_years(wanted))]:
+        return found
+    raise WrongKind(f"{context.place} has no figures in the years to keep. It covers {first_year}-{last_year}.")

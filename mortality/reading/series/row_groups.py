@@ -50,7 +50,8 @@ def with_countries(context: Context, rows: DataRows) -> DataRows:
 
 def with_sexes(context: Context, rows: DataRows) -> DataRows:
     which, labels = rows.labels["sex"]
-    if (unknown := np.array([other_code(t) == NOT_STATED and not context.words.sex(t) for t in labels])[which]).any():
+    unknown = np.array([other_code(label) == NOT_STATED and not context.words.sex(label) for label in labels])[which]
+    if unknown.any() and not unknown.all():
         note_passed_over(context.table.cells, rows.positions[unknown], "figures of unknown sex", context.notes)
         rows = rows.where(~unknown)
 
@@ -70,7 +71,8 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
     """Only the rows of a measure that can be used, and what each of their labels means."""
     which, labels = rows.labels["measure"]
     present = {int(at): printable(labels[at]) for at in np.unique(which)}
-    usable = {at: m for at, m in usable_figures(present, [], context.words).items() if m.measure}
+    plain = {at: t if context.words.chosen(t) else context.facts.tidy("measure", t) for at, t in present.items()}
+    usable = {at: m for at, m in usable_figures(plain, [], context.words).items() if m.measure}
     if "measure" not in context.layout.keys:
         usable |= {at: Meaning() for at, label in present.items() if not label}
     others = [label for at, label in present.items() if at not in usable]
@@ -82,6 +84,7 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
             "is not a known measure. Say which label is which, as in --columns deaths=NAME,exposure=NAME.",
             *({"columns": [f"{role}={label}"]} for role in ("deaths", "m") for label in others[:3]),
         )
+    context.other_measures = others
     if others:
         context.notes.append(f"{context.place}: passed over the rows of {listing(map(quote, others), 8)}.")
     rows = rows.where(np.isin(which, list(usable)))
@@ -105,7 +108,7 @@ def with_years(context: Context, rows: DataRows) -> DataRows | None:
 def with_one_date(context: Context, rows: DataRows) -> tuple[DataRows, list[str]]:
     """Of populations at several dates in a year, one will do. Also gives a label of the date that is used."""
     cells, layout = context.table.cells, context.layout
-    if "year" not in layout.keys or len(cells.row(int(rows.positions[0]))[layout.keys["year"]]) < 6:
+    if "year" not in layout.keys or len(cells.take(rows.positions[:1], [layout.keys["year"]])[0].as_py()) < 6:
         return rows, []
     which, labels = cells.distinct(rows.positions, layout.keys["year"])
     timings = [timing_in(label) for label in labels]

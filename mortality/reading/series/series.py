@@ -42,7 +42,7 @@ class Series:
         kept = np.isin(self.years, wanted)
         if self.measure in ("january", "december"):
             kept |= np.isin(self.years + (1 if self.measure == "december" else -1), wanted)
-        if not kept.any():
+        if np.isnan(self.values[:, kept]).all():
             return None
         span = slice(np.argmax(kept), len(kept) - np.argmax(kept[::-1]))
         values, closing = np.where(kept, self.values, np.nan)[:, span], self.closing

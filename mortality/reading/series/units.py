@@ -83,7 +83,9 @@ def _measures_to_try(context: Context, name: str) -> list[Fix]:
     figures = sample(context.layout.below, min(context.layout.figures))
     if sum(figure.startswith(("0.", "0,")) for figure in figures) * 2 > len(figures):
         return [{"measure": "m"}, {"measure": "q"}]
-    counts: list[Fix] = [{"columns": [f"{role}={name}"]} for role in ("deaths", "exposure")]
+    # Populations heed the dates in their table; without any, they are taken like exposures, except in HMD's columns.
+    lives = "exposure" if context.layout.has_hmd_columns else "population"
+    counts: list[Fix] = [{"columns": [f"{role}={name}"]} for role in ("deaths", lives)]
     return counts if context.request.options.columns else [*counts, {"measure": "m"}]
 
 

@@ -1,0 +1,31 @@
+"""SDMX-CSV, in which Eurostat, the OECD and many offices publish. A name or label may be a code, a colon and words."""
+
+from mortality.reading.files.table import Table
+from mortality.reading.layouts.facts import Facts
+
+_ROLES = {"time_period": "year", "age": "age", "sex": "sex", "measure": "measure", "indic_de": "measure"}
+_PLACES = ("geo", "ref_area", "region")
+
+
+def recognise(table: Table) -> Facts | None:
+    codes = codes_in(table.head[0])
+    if "obs_value" not in codes or "time_period" not in codes:
+        return None
+    first = table.head[1] if len(table.head) > 1 else []
+    power = dict(zip(table.head[0], first, strict=False)).get(codes.get("unit_mult", ""), "")[:1]
+    return Facts(columns=roles(table.head[0]), scale=1000 if power == "3" else None, tidy=_words)
+
+
+def codes_in(header: list[str]) -> dict[str, str]:
+    """Each code's column. Where words have a column of their own, it comes second."""
+    return {name.partition(":")[0].strip().lower(): name for name in reversed(header)}
+
+
+def roles(header: list[str]) -> dict[str, str]:
+    codes = codes_in(header)
+    places = [codes[code] for code in _PLACES if code in codes]
+    return {codes[code]: role for code, role in _ROLES.items() if code in codes} | dict.fromkeys(places[:1], "country")
+
+
+def _words(key: str, label: str) -> str:
+    return "total" if label == "_T" else label.partition(":")[2].strip() or label
