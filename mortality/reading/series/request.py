@@ -10,7 +10,7 @@ from mortality.reading.messages import flag, listing, printable, quote
 from mortality.settings.read_options import ReadOptions
 
 _WOULD_NEED = {
-    "year": "every table has its own years",
+    "year": "every table has its own years, among which --years chooses",
     "measure": "every table says that it holds something else",
     "per": "no rates are read; counts are scaled with --scale",
     "scale": "no such counts are read; rates are scaled with --per",
