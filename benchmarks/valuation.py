@@ -40,7 +40,10 @@ def drawn_funds(data: Path) -> pd.DataFrame:
         surface = central_surface(calibrated("ensemble", reference, Assumptions()).members[0], 121)
         truth = mortality.life_table(_LEVEL * surface.cohort_rates(65)[0], 65).life_expectancy()
         for ages, years, by_amounts in _FUNDS:
-            rng, cut = np.random.default_rng(1), reference.select(years=(reference.years[-1] - years + 1, 9999), ages=ages)
+            rng, cut = (
+                np.random.default_rng(1),
+                reference.select(years=(reference.years[-1] - years + 1, 9999), ages=ages),
+            )
             for _ in range(_DRAWS):
                 relation = relate(_fund(cut, by_amounts, rng), reference)
                 error = replace(surface, gap=relation.gap()).cohort(65).life_expectancy()[0] - truth
@@ -95,7 +98,9 @@ def books(data: Path) -> Iterator[Ratio]:
         valuation = mortality.value(book, nation(data), "lc-rwd", frequency=12, paths=10, recalibrations=1000)
         start = time.process_time()
         _ = valuation.one_year_var
-        yield Ratio(f"1,000 recalibrations of lc-rwd, {name} / ten gnm refits", time.process_time() - start, 10 * refit, 1)
+        yield Ratio(
+            f"1,000 recalibrations of lc-rwd, {name} / ten gnm refits", time.process_time() - start, 10 * refit, 1
+        )
 
 
 if __name__ == "__main__":
