@@ -106,6 +106,9 @@ class Fit(ABC):
     def age_parameters(self) -> dict[str, Floats]:
         return {}
 
+    def cohort_parameters(self) -> dict[str, "pd.Series[float]"]:
+        return {}
+
     @property
     def index_units(self) -> tuple[float, ...]:
         """For each index, a size that is comparable between populations."""
@@ -168,11 +171,11 @@ class Fit(ABC):
         return None if likelihood is None else penalty * self.parameter_count - 2 * likelihood
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per value: `parameter`, `at` (an age or a year) and `value`."""
+        """One row per value: `parameter`, `at` (an age, a year or a year of birth) and `value`."""
         series = {
             name: pd.Series(values, index=self.experience.ages) for name, values in self.age_parameters().items()
         } | {name: self.indexes[name].dropna() for name in self.index_names}
-        values: pd.Series[float] = pd.concat(series, names=["parameter", "at"])
+        values: pd.Series[float] = pd.concat(series | self.cohort_parameters(), names=["parameter", "at"])
         return values.reset_index(name="value")
 
     def __repr__(self) -> str:

@@ -11,6 +11,7 @@ from mortality.data.experience import Experience
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import cells
 from mortality.structures.base import HIGHEST_PREDICTOR, LOWEST_PREDICTOR, Fit, Parameters, Structure
+from mortality.structures.factors import on_every_year
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
@@ -81,9 +82,7 @@ def _estimate(
         mean_rates = np.nanmean(cells.positive_rates(data.rates, None), axis=1)
         weights = mean_rates * cells.stationary_survivors(mean_rates)
         estimates, converged = _least_squares(ages, observations, None, weights[:, None]), True
-    indexes = np.full((len(observations), 2, len(in_use)), np.nan)
-    indexes[:, :, in_use] = estimates
-    return CbdParameters(indexes, np.tile(ages, (len(observations), 1))), converged
+    return CbdParameters(on_every_year(estimates, in_use), np.tile(ages, (len(observations), 1))), converged
 
 
 def _logit_q(rates: Floats) -> Floats:

@@ -15,6 +15,7 @@ from mortality.settings.assumptions import Assumptions
 from mortality.structures import cells, matching
 from mortality.structures.base import Fit, Parameters, Structure
 from mortality.structures.bilinear import is_faint, least_squares_values, one_step, poisson_values, solve_bilinear
+from mortality.structures.factors import on_every_year
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.spans import format_spans
 
@@ -207,9 +208,7 @@ def _normalise(a: Floats, b: Floats, k: Floats, scale: Floats) -> tuple[Floats, 
 
 
 def _on_every_year(a: Floats, b: Floats, k: Floats, in_use: Bools) -> LeeCarterParameters:
-    indexes = np.full((len(k), 1, len(in_use)), np.nan)
-    indexes[:, 0, in_use] = k
-    return LeeCarterParameters(indexes, a, b)
+    return LeeCarterParameters(on_every_year(k[:, None], in_use), a, b)
 
 
 def fit_as_assumed(experience: Experience, assumptions: Assumptions) -> LeeCarterFit:

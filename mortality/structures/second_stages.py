@@ -11,6 +11,7 @@ from mortality.errors import NotApplicable
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import cells
 from mortality.structures.base import Fit, Structure
+from mortality.structures.factors import on_every_year
 from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, fit_lee_carter
 from mortality.structures.stand_in_counts import with_counts
 from mortality.support.arrays import Floats
@@ -111,9 +112,7 @@ def _solved(
         k = k + step
         if converged := bool(np.abs(step / limit).max() < tolerance):
             break
-    indexes = start.indexes.copy()
-    indexes[:, :, in_use] = k
-    return replace(start, indexes=indexes), converged
+    return replace(start, indexes=on_every_year(k, in_use)), converged
 
 
 def _towards_deaths(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:

@@ -55,7 +55,7 @@ class AgePeriodCohort:
         layout = Layout(grid, self.static, self._loadings(data), _at_ages(self.cohort, data, "cohort"))
         design, free_trends = _identified(layout)
         steady = grid.needs_steadying()
-        deaths, exposures = (each[:, 0] for each in grid.flat_counts(cells.known_counts(data)[0][None], steady=steady))
+        deaths, exposures = grid.own_counts(steady=steady)
         solution = maximise(design, deaths, exposures, least_squares_start(design, deaths, exposures))
         # A drift would carry on a slope that is only what was left when the curvature was taken out.
         process = layout.cohort_process(

@@ -124,18 +124,15 @@ class CohortFit(Fit):
         born = pd.Index(self.layout.grid.first_born + self.layout.seen, name="cohort")
         return pd.Series(self.point.cohorts[0, self.layout.seen], index=born, name="g")
 
+    def cohort_parameters(self) -> dict[str, "pd.Series[float]"]:
+        return {"g": self.cohort_effects}
+
     def index_loadings(self) -> Floats:
         return self.point.loadings[0, :]
 
     def age_parameters(self) -> dict[str, Floats]:
         values = {"a": self.point.a[0], "b": self.point.loadings[0, 0]}
         return {name: value for name, value in values.items() if len(self.layout.places[name])}
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row per value: `parameter`, `at` (an age, a year or for g a year of birth) and `value`."""
-        effects = self.cohort_effects
-        cohorts = pd.DataFrame({"parameter": "g", "at": effects.index, "value": effects.to_numpy()})
-        return pd.concat([super().to_frame(), cohorts], ignore_index=True)
 
     def past_predictor(self, parameters: Parameters, columns: Ints) -> Floats:
         rows = np.arange(len(self.experience.ages))[:, None]

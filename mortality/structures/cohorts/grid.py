@@ -89,6 +89,11 @@ class Grid:
         weighted = self.weighted[:, self.years_in_use]
         return np.ascontiguousarray(deaths[:, weighted].T), exposures[..., weighted].reshape(-1, weighted.sum()).T
 
+    def own_counts(self, *, steady: bool) -> tuple[Floats, Floats]:
+        """The data's deaths and exposures, cell by cell."""
+        deaths, exposures = self.flat_counts(cells.known_counts(self.data)[0][None], steady=steady)
+        return deaths[:, 0], exposures[:, 0]
+
     def _counts(self, deaths: Floats) -> tuple[Floats, Floats]:
         in_use, exposures = self.years_in_use, cells.known_counts(self.data)[1]
         return (deaths * self.weighted)[..., in_use], (exposures * self.weighted)[:, in_use]

@@ -28,7 +28,7 @@ def fit_renshaw_haberman(experience: Experience, assumptions: Assumptions | None
     grid, left_out = Grid.of_well_seen_cohorts(data)
     layout = Layout(grid, has_a=True, loadings=None, cohort_loading=np.ones(len(data.ages)))
     steady = grid.needs_steadying()
-    deaths, exposures = (each[:, 0] for each in grid.flat_counts(cells.known_counts(data)[0][None], steady=steady))
+    deaths, exposures = grid.own_counts(steady=steady)
 
     plain = fit_lee_carter(data)
     start = np.r_[plain.a, plain.b, plain.k[grid.years_in_use], np.zeros(len(layout.seen))]

@@ -18,7 +18,7 @@ from mortality.structures import cells
 from mortality.structures.base import LOWEST_PREDICTOR, Fit, Parameters, Structure
 from mortality.structures.cohorts.grid import Grid
 from mortality.structures.cohorts.solver import Design, Solution, least_squares_start, maximise, term
-from mortality.structures.factors import FactorParameters
+from mortality.structures.factors import FactorParameters, on_every_year
 from mortality.structures.smoothed.convergence import COHORT_YEARS, converge
 from mortality.structures.stand_in_counts import with_counts
 from mortality.support.arrays import Floats, Ints
@@ -117,11 +117,9 @@ class LongTermRateFit(Fit):
         long_term = -np.expm1(_long_term_changes(self.experience.ages, self.long_term_rate))
         return {"period_improvement": by_period[0], "cohort_improvement": by_cohort[0], "long_term_rate": long_term}
 
-    def to_frame(self) -> pd.DataFrame:
+    def cohort_parameters(self) -> dict[str, "pd.Series[float]"]:
         effects = self.point.terms[0, self.surface.places[-1]]
-        born = self.surface.grid.first_born + np.arange(len(effects))
-        cohorts = pd.DataFrame({"parameter": "g", "at": born, "value": effects})
-        return pd.concat([super().to_frame(), cohorts], ignore_index=True)
+        return {"g": pd.Series(effects, index=self.surface.grid.first_born + np.arange(len(effects)))}
 
     def past_predictor(self, parameters: Parameters, columns: Ints) -> Floats:
         assert isinstance(parameters, ConvergingParameters)
@@ -136,7 +134,7 @@ def fit_long_term_rate(experience: Experience, assumptions: Assumptions) -> Long
     """The penalties grow with the deviance per cell, so the smoothing follows the noise and not the head count."""
     data, notes = cells.usable(with_counts(experience))
     surface, observed = SmoothSurface(Grid.of_every_cell(data)), cells.known_counts(data)[0][None]
-    deaths, exposures = (each[:, 0] for each in surface.grid.flat_counts(observed, steady=False))
+    deaths, exposures = surface.grid.own_counts(steady=False)
     design = surface.design(deaths.mean() / _DEATHS_PER_UNIT_OF_DEVIANCE)
     first = maximise(design, deaths, exposures, least_squares_start(design, deaths, exposures), 1e-3)
     expected = exposures * np.exp(design.log_rates(first.parameters))
@@ -164,9 +162,8 @@ def _parameters(surface: SmoothSurface, terms: Floats, deaths: Floats, rate: str
     columns = np.flatnonzero(surface.grid.years_in_use)
     rates = np.exp(surface.log_rates(terms, columns))
     expected = (rates * cells.known_counts(data)[1][:, columns]).sum(axis=1)
-    indexes = np.full((len(terms), 1, len(data.years)), np.nan)
     levels = np.log(rates).mean(axis=1) + np.log((deaths[:, :, columns].sum(axis=1) + 0.5) / (expected + 0.5))
-    indexes[:, 0, columns] = levels - levels.mean(axis=1, keepdims=True)
+    indexes = on_every_year(levels - levels.mean(axis=1, keepdims=True), surface.grid.years_in_use)[:, None]
     yearly = np.log1p(-converge(data.ages, *surface.improvements(terms), long_term))
     yearly -= _long_term_changes(data.ages, rate).mean()
     changes = np.concatenate([np.zeros_like(yearly[:, :, :1]), yearly.cumsum(axis=2)], axis=2)
