@@ -58,7 +58,7 @@ function modelsPart(population) {
 /** The quoted model's row comes first. Each family follows under a heading with the range of its medians. */
 function byFamily(comparison, columns, recommended) {
   const others = comparison.filter((row) => row.model !== recommended);
-  const families = groupBy(others, (row) => context.families?.[row.model] ?? "Other models");
+  const families = groupBy(others, (row) => context.families[row.model] ?? "Other models");
   const rows = [...where(comparison, { model: recommended }), ...families.flatMap(([, members]) => members)];
   const shown = table(rows, columns, { chosen: (row) => row.model === recommended });
   const lines = [...shown.querySelector("tbody").rows];

@@ -44,7 +44,9 @@ function indexChart(population, index, wide) {
   const past = where(population.parameters, { structure, parameter: name });
   const adjusted = where(population.history, { series: index + ADJUSTED });
   const outliers = where(population.outliers, { index });
-  const rivals = where(population.comparison, { structure }).map(({ model }, position) =>
+  // A fit without the recent shock has the same index, but for the shock.
+  const sharing = population.comparison.filter((row) => [structure, `${structure}-calm`].includes(row.structure));
+  const rivals = sharing.map(({ model }, position) =>
     line(model, where(population.fans, { model, series: name }), "year", "median", {
       color: PALETTE[position % PALETTE.length],
     }),
