@@ -3,14 +3,12 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
 from mortality.forecast.companions import aligned_companions
 from mortality.forecast.shocks import Shock, onsets, without_shocks
 from mortality.models import MODERN, Member, Window
-from mortality.processes.history import History
+from mortality.processes.history import History, known_years
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import stand_in_counts
 from mortality.structures.base import Fit, SharedFits, Structure
@@ -79,7 +77,7 @@ class Fitter:
         calm = self._is_calm(member, data)
         key = (member.structure.name, int(data.years[0]), calm)
         if key not in self._fitted:
-            is_modern = data.years[0] == self._select(member.structure, MODERN)[0].years[0]
+            is_modern = member.window == MODERN or data.years[0] == self._select(member.structure, MODERN)[0].years[0]
             suffix = "" if is_modern else member.window.suffix
             suffix += RAW * (not member.adjusts_shocks) if member.structure.usually_calm else CALM * calm
             try:
@@ -131,12 +129,14 @@ class Fitter:
                 "erratic. Narrow --ages to where deaths are common, use --fit svd, or give a --reference."
             )
         whole = self._history(structure, fit, shocks, 0, OPEN_END)
-        chosen = self._history(structure, fit, shocks, *parse_span(self.assumptions.trend_years or "0-"))
+        span = self.assumptions.trend_years
+        chosen = self._history(structure, fit, shocks, *parse_span(span)) if span else whole
         history = whole if len(chosen.years) == len(whole.years) else chosen
         return Basis(structure.name, suffix, fit, whole, history, (*notes, *fit.notes), shocks)
 
     def _history(self, structure: Structure, fit: Fit, shocks: tuple[Shock, ...], first: int, last: int) -> History:
-        known = require_trend_years(fit.indexes.dropna().index.to_numpy(dtype=np.int64), (first, last))
+        indexes = fit.indexes
+        known = require_trend_years(known_years(indexes), (first, last))
         unsettled = tuple(int(year) for each in shocks for year in each.unsettled_years)
-        indexes = fit.indexes.loc[known[0] : known[-1]]
+        indexes = indexes.loc[known[0] : known[-1]]
         return History(indexes, structure.name, fit.index_units, self.assumptions, fit, unsettled)

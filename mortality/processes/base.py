@@ -48,7 +48,8 @@ def describe(parts: dict[str, str]) -> str:
 
 
 def by_index(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([frame.assign(index=name) for name, frame in frames.items()], ignore_index=True)
+    labelled = [frame.assign(index=name) for name, frame in frames.items()]
+    return labelled[0] if len(labelled) == 1 else pd.concat(labelled, ignore_index=True)
 
 
 def correlation_root(residuals: Sequence[Floats]) -> Floats:

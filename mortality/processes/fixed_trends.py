@@ -6,7 +6,7 @@ from dataclasses import replace
 from mortality.diagnostics.outliers import LATE_YEARS
 from mortality.errors import NotApplicable
 from mortality.processes.base import Process
-from mortality.processes.history import History
+from mortality.processes.history import History, known_years
 from mortality.processes.linear import RANDOM_WALK, IndexModel, LinearProcess, Trend
 
 _ARIMA_ORDERS = [(p, q) for p in range(3) for q in range(3)]
@@ -20,7 +20,7 @@ _FIXED_TREND = (
 
 
 def random_walk(history: History) -> LinearProcess:
-    if len(history.indexes.dropna()) <= _FEWEST_STEPS:
+    if len(known_years(history.indexes)) <= _FEWEST_STEPS:
         raise NotApplicable(f"A drift needs more than {_FEWEST_STEPS} years of data since {history.years[0]}.")
     return _fit_each(history, lambda name: Trend(history.years, has_unit_root=True), RANDOM_WALK)
 

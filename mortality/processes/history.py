@@ -25,6 +25,11 @@ _WARY_THRESHOLD = 2.5
 _LONGEST_SHOCK = 7  # years from its onset to the recovery
 
 
+def known_years(indexes: pd.DataFrame) -> Ints:
+    """Without `dropna`, which costs as much as a fit, and a one-year value at risk makes thousands of those."""
+    return np.asarray(indexes.index[np.isfinite(indexes.to_numpy()).all(axis=1)], dtype=np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     """`indexes` has a row per year, NaN in gaps but not at the ends. `units` are `Fit.index_units`.
@@ -49,7 +54,7 @@ class History:
         return self.indexes.index.to_numpy(dtype=np.int64)
 
     def values(self, name: str) -> Floats:
-        return self.indexes[name].to_numpy(dtype=float)
+        return self.indexes.to_numpy(dtype=float)[:, self.names.index(name)]
 
     def since(self, year: int) -> "History":
         known = self.indexes.loc[year:].dropna()
@@ -101,7 +106,7 @@ class History:
         """
         if self.fit is None or not sigma > 0:
             return 1.0
-        columns = np.isin(self.fit.experience.years, self.indexes[name].dropna().index)
+        columns = np.isin(self.fit.experience.years, self.years[np.isfinite(self.values(name))])
         chance = self.fit.chance_variances[self.fit.index_names.index(name), columns]
         return float(np.sqrt(max(1 - 2 * np.median(chance) / sigma**2, np.sqrt(2 / len(chance)))))
 
