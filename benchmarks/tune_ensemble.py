@@ -31,7 +31,7 @@ from mortality.support.arrays import Floats
 ORIGINS = [year for year in range(1972, 2019) if year % 5 in (0, 2, 3)]
 STEPS = np.array([1, 2, 5, 10, 15, 20])
 PACES, SIZES = ("own_share", "catch_up"), ("year_noise", "ripple", "wander", "pace_error")
-SHAPES = list(product((1.3, 1.5, 1.7), (0.4, 0.55, 0.7)))  # young_scale, old_scale
+SHAPES = list(product((1.4, 1.6, 1.8), (0.45, 0.6)))  # young_scale, old_scale
 WEIGHTS = np.array([1, 3, 1, 1, 1, 1, 1, 1, 1])  # the headline measure counts three times
 _COVERAGE_PENALTY = 50  # missing by three points costs about as much as 5% more CRPS
 SAME_PEOPLE = {"GBRTENW": "GBR_NP", "GBR_NP": "GBRTENW"}
@@ -85,12 +85,12 @@ def _measures(log_rates: Floats) -> Floats:
 
 
 def tune(cases: list[Case], last_outcome: int = 2019) -> Constants:
-    """The lowest CRPS, each measure and horizon in its own units, with a penalty where 90% intervals do not hold 90%."""
+    """The lowest CRPS, plus a penalty where 90% intervals do not hold 90%, for each measure and horizon alike."""
     misses, variances = np.array([each.errors for each in cases]), np.array([each.variances for each in cases])
     known = np.array([each.origin + STEPS <= last_outcome for each in cases])[..., None] & np.isfinite(misses[:, 0])
     start = np.array([getattr(Constants(), name) for name in (*PACES, *SIZES)])
     weights = np.broadcast_to(WEIGHTS / np.abs(misses[:, 0]).mean(axis=0, where=known), known.shape)[known]
-    groups = np.broadcast_to(2 * np.arange(len(WEIGHTS)) + (STEPS > 2)[:, None], known.shape)[known]
+    groups = np.broadcast_to(np.arange(known[0].size).reshape(known[0].shape), known.shape)[known]
     parts = np.moveaxis(misses, 1, -1)[known]
 
     def loss(factors: Floats, spreads: Floats) -> float:
