@@ -130,7 +130,7 @@ CATALOGUE = {
         "mixture",
         _model(
             "ensemble",
-            "Recommended: recent trends, steadied by other populations",
+            "Recommended: recent trends by age, blended with other populations'",
             ensemble_member(bundled_pool(), Constants()),
         ),
     ),

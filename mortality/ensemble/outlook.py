@@ -18,15 +18,15 @@ _USUAL_SWING = 0.03
 class Constants:
     """In log rates. `benchmarks/tune_ensemble.py` chooses them, and docs/ensemble.md says how."""
 
-    own_share: float = 0.83  # of the starting pace at ages 50-80; the rest is the pool's
-    catch_up: float = 0.014  # of the gap to the pool, each year
+    own_share: float = 0.84  # of the starting pace at ages 50-80; the rest is the pool's
+    catch_up: float = 0.012  # of the gap to the pool, each year
 
     year_noise: float = 0.014  # a good or bad year, gone the next
-    ripple: float = 0.014  # neighbouring ages' own noise
+    ripple: float = 0.015  # neighbouring ages' own noise
     wander: float = 0.011  # each year's lasting step
-    pace_error: float = 0.0083
-    young_scale: float = 1.45  # of the errors up to age 25, against those at 60-75
-    old_scale: float = 0.55  # from age 90
+    pace_error: float = 0.0076
+    young_scale: float = 1.8  # of the errors up to age 25, against those at 60-75
+    old_scale: float = 0.6  # from age 90
 
 
 @dataclass(frozen=True, eq=False)
