@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mortality.errors import InputError
+from mortality.reading.files.delimited import SPACES, split_text
 from mortality.reading.inspection import inspect_sources
 from mortality.reading.read import read
 from mortality.settings.read_options import ReadOptions
@@ -89,3 +90,12 @@ def test_a_cut_file_is_refused_or_gives_only_true_figures(folder, name, share):
 @given(st.permutations(range(len(SMALL))))
 def test_row_order_does_not_matter(order):
     assert only(read(SMALL.iloc[list(order)])).checksum == only(read(SMALL)).checksum
+
+
+@given(st.text(" \t\n\x0c\x00a1\u00e9", max_size=30), st.sampled_from([1, 5000]))
+def test_splitting_at_spaces_agrees_with_python(text, copies):
+    text = (text + "\n") * copies
+    cells, lines = split_text(text, "a", SPACES), text.split("\n")
+    assert len(cells) == len(lines)
+    for row in {0, len(lines) // 2, len(lines) - 2, len(lines) - 1}:
+        assert cells.row(row) == lines[row].split()

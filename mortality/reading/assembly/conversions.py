@@ -10,7 +10,7 @@ from mortality.reading.assembly.alignment import on_one_grid
 from mortality.reading.layouts.labels import format_age
 from mortality.reading.messages import Fix, Refusal
 from mortality.reading.series.series import Series
-from mortality.support.arrays import Bools, Floats
+from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.phrases import counted
 
 _OPEN_AGES_TO_SPLIT, _LAST_SPLIT_AGE = range(70, 100), 110
@@ -29,6 +29,15 @@ class Converted:
     deaths: Floats | None = None
     exposures: Floats | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def ages(self) -> Ints:
+        """Of the rows, once they are single ages."""
+        return np.arange(len(self.rates)) + int(self.series.ages[0])
+
+    @property
+    def years(self) -> Ints:
+        return self.series.years
 
 
 def convert(top: Series, bottom: Series | None) -> Converted:

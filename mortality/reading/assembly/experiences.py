@@ -67,22 +67,22 @@ def _experience(
     if top.abridged:
         converted = to_single_ages(converted)
     source, source_notes = _source(used)
-    experience = Experience(
+    return Experience(
         country=top.country,
         sex=top.sex,
-        ages=np.arange(len(converted.rates)) + top.ages[0],
-        years=converted.series.years,
+        ages=converted.ages,
+        years=converted.years,
         rates=converted.rates,
         deaths=converted.deaths,
         exposures=converted.exposures,
         last_age_is_open=is_open,
         source=source,
+        notes=_distinct([*notes, *source_notes, *converted.notes, *doubts(converted)]),
     )
-    return _with_notes(experience, [*notes, *source_notes, *converted.notes, *doubts(experience)])
 
 
-def _with_notes(experience: Experience, notes: Sequence[str]) -> Experience:
-    return replace(experience, notes=tuple(dict.fromkeys(map(printable, notes))))
+def _distinct(notes: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(printable, notes)))
 
 
 def _source(used: list[Series]) -> tuple[Source, list[str]]:
@@ -142,6 +142,7 @@ def sum_of_sexes(female: Experience, male: Experience) -> Experience | None:
         age, year = ages[0] - of.ages[0], years[0] - of.years[0]
         return grid[age : age + len(ages), year : year + len(years)]
 
+    note = "The total is the sum of the female and male counts, where both are given."
     total = Experience.from_counts(
         female.country,
         "total",
@@ -151,8 +152,6 @@ def sum_of_sexes(female: Experience, male: Experience) -> Experience | None:
         shared(female.exposures, female) + shared(male.exposures, male),
         last_age_is_open=is_open,
         source=replace(female.source, files=tuple(dict.fromkeys(female.source.files + male.source.files))),
+        notes=_distinct([*female.notes, *male.notes, note]),
     )
-    if not np.isfinite(total.rates).any():
-        return None
-    note = "The total is the sum of the female and male counts, where both are given."
-    return _with_notes(total, [*female.notes, *male.notes, note])
+    return total if np.isfinite(total.rates).any() else None

@@ -119,7 +119,7 @@ def _year_jumps(label: str, years: Ints, levels: Floats, vouched: bool) -> list[
     return [f"The {finding}; check that both years are complete and on one scale."]
 
 
-def doubts(experience: Experience) -> list[str]:
+def doubts(experience: Converted) -> list[str]:
     """Notes on gaps and on single figures that look mistyped."""
     notes = []
     rates = experience.rates
@@ -171,6 +171,6 @@ def _spans(values: Ints) -> str:
     return listing(format_spans(values).split(", "), 6)
 
 
-def _cells(experience: Experience, marked: Bools) -> str:
+def _cells(experience: Experience | Converted, marked: Bools) -> str:
     ages, years = experience.ages[marked.any(axis=1)], experience.years[marked.any(axis=0)]
     return f"{counted(int(marked.sum()), 'cell')} (age {_spans(ages)}; {_spans(years)})"

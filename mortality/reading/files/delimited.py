@@ -17,6 +17,7 @@ from mortality.reading.limits import check_limit
 
 SPACES = " "
 _HEAD_LENGTH = 200_000
+_PIECE = 2**16
 # A no-break space pads columns unless it stands between thousands.
 _WIDE_PADDING = re.compile(r"(?<!\d)[\u00a0\u202f\u3000]|[\u00a0\u202f\u3000](?!\d{3}(?!\d))")
 
@@ -28,7 +29,8 @@ def head_of(text: str) -> list[str]:
 def likely_separators(lines: list[str]) -> list[str]:
     """Separators worth trying. Commas come late because they are also decimal marks."""
     enough = max(1, min(3, sum(bool(line.strip()) for line in lines) // 2))
-    return [mark for mark in "\t;|," if sum(mark in line for line in lines) >= enough] + [SPACES]
+    text = "".join(lines)
+    return [mark for mark in "\t;|," if mark in text and sum(mark in line for line in lines) >= enough] + [SPACES]
 
 
 def split_lines(lines: list[str], separator: str) -> list[list[str]]:
@@ -53,27 +55,43 @@ def split_text(text: str, name: str, separator: str) -> Cells:
         cells = _split_unquoted(text, name, details)
     else:
         cells = _split_rectangle(text, name, details) or _split_quoted(text, name, details)
-    check_limit(name, len(cells.texts), limits.MAX_CELLS, "cells")
+    check_limit(name, int(cells.widths.sum()), limits.MAX_CELLS, "cells")
     check_limit(name, int(cells.widths.max(initial=0)), limits.MAX_COLUMNS, "columns")
     return cells
 
 
 def _split_unquoted(text: str, name: str, details: dict[str, Any]) -> Cells:
-    if rectangle := _split_rectangle(text, name, details):
+    if details["separator"] == SPACES:
+        return _split_at_spaces(text, name, details)
+    if len(text) > _PIECE and (rectangle := _split_rectangle(text, name, details)):
         return rectangle
     lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
-    if details["separator"] == SPACES:
-        rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
-    else:
-        rows = pc.split_pattern(lines, details["separator"])
+    rows = pc.split_pattern(lines, details["separator"])
     offsets = rows.offsets.to_numpy().astype(np.int64)
     return Cells(name, rows.values, offsets[:-1], np.diff(offsets), **details)
+
+
+def _split_at_spaces(text: str, name: str, details: dict[str, Any]) -> Cells:
+    """Nothing is copied: words and the gaps between them alternate in one array, and the cells skip the gaps."""
+    data = pa.array([" ", text, "\n"], pa.string()).buffers()[2]
+    codes = np.frombuffer(data, np.uint8)
+    changes, breaks = [], []
+    for start in range(0, len(codes) - 1, _PIECE):  # Pieces that stay in the processor's cache are twice as fast.
+        piece = codes[start : start + _PIECE + 1]
+        is_space = (piece == ord(" ")) | (piece - np.uint8(ord("\t")) < 5)  # Tab to carriage return.
+        changes.append((is_space[1:] != is_space[:-1]).nonzero()[0].astype(np.int32) + (start + 1))
+        breaks.append((piece[1:] == ord("\n")).nonzero()[0].astype(np.int32) + (start + 1))
+    edges = np.concatenate([*changes, np.array([len(codes)], np.int32)])
+    texts = pa.StringArray.from_buffers(len(edges) - 1, pa.py_buffer(edges), data)
+    ends = np.searchsorted(edges, np.concatenate(breaks), side="right")
+    starts = np.append(0, ends[:-1])
+    return Cells(name, texts, starts, (ends - starts) // 2, stride=2, **details)
 
 
 def _split_rectangle(text: str, name: str, details: dict[str, Any]) -> Cells | None:
     """The fast way, for text whose every line has as many cells as the first."""
     separator = details["separator"]
-    first = split_lines(head_of(text)[:1], separator) if separator != SPACES else []
+    first = split_lines(text[:_HEAD_LENGTH].split("\n", 1)[:1], separator) if separator != SPACES else []
     if not first or not 1 < len(first[0]) <= limits.MAX_COLUMNS or ' "' in text[:_HEAD_LENGTH]:
         return None
     names = [str(column) for column in range(len(first[0]))]

@@ -34,6 +34,7 @@ class Cells:
     lines: Ints | None = None
     typed: Bools | None = None
     ends_abruptly: bool = False
+    by_column: bool = False
 
     @classmethod
     def from_rows(cls, file: str, rows: Sequence[Sequence[str]], **details: Any) -> "Cells":
@@ -46,7 +47,7 @@ class Cells:
         height = len(columns[0])
         chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
         widths = np.full(height, len(columns), dtype=np.int64)
-        return cls(file, pa.concat_arrays(chunks), np.arange(height), widths, height, **details)
+        return cls(file, pa.concat_arrays(chunks), np.arange(height), widths, height, by_column=True, **details)
 
     @property
     def name(self) -> str:
@@ -62,7 +63,7 @@ class Cells:
 
     def take(self, rows: Ints, columns: Sequence[int]) -> Texts:
         """The block's cells, column after column. A cell beyond the end of its row is empty."""
-        if self.stride > 1 and len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+        if self.by_column and len(rows) and rows[-1] - rows[0] == len(rows) - 1:
             slices = [self.texts.slice(rows[0] + column * self.stride, len(rows)) for column in columns]
             return slices[0] if len(slices) == 1 else pa.concat_arrays(slices)
         positions, absent = self._positions(rows, columns)

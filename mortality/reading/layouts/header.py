@@ -63,7 +63,7 @@ class Layout:
         others = (column for column in range(width) if column not in used)
         return [c for c in others if cell(self.header, c) or (c and holds_numbers(self.below, c))]
 
-    @property
+    @cached_property
     def has_hmd_columns(self) -> bool:
         names = [fold(self.header[column]) for column in self.figures]
         return self.across is None and self.has_years and names == ["female", "male", "total"]
@@ -116,6 +116,8 @@ def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
 
 
 def _header(rows: Rows, number: int) -> list[str]:
+    if all(rows[number]):
+        return rows[number]
     above = tiers_above(rows, number) or rows[max(number - 1, 0) : number]
     return [name or next(filter(None, (cell(row, c) for row in above)), "") for c, name in enumerate(rows[number])]
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 from mortality.reading.files.table import Rows
@@ -20,7 +21,7 @@ class Heading:
     levels: tuple[str, ...]
     label: str = ""
 
-    @property
+    @cached_property
     def texts(self) -> tuple[str, ...]:
         return tuple(filter(None, self.levels))
 

@@ -61,6 +61,7 @@ def fold(text: str) -> str:
     return text.casefold().translate(_LETTERS).strip()
 
 
+@lru_cache(maxsize=4096)
 def squash(text: str) -> str:
     return re.sub(r"[\W_]+", "", fold(text))
 
@@ -120,6 +121,17 @@ def _measure_of(words: set[str], per: int | None) -> str | None:
     return "initial" if measure == "exposure" and "initial" in words else measure
 
 
+@lru_cache(maxsize=4096)
+def _usual_key(header: str) -> tuple[str, int] | None:
+    """A remark in brackets may follow the name, unless it makes it something else."""
+    if found := _KEYS.get(squash(header)):
+        return found
+    name, bracket, remark = fold(header).partition("(")
+    if bracket and len(name) > 2 and not re.search("birth|geb|naiss|month|week|day|entry|issue", remark):
+        found = _KEYS.get(squash(name))
+    return (found[0], 1000) if found and found[0] in ("year", "age", "sex") else None
+
+
 class Vocabulary:
     """The usual words, a publisher's, and the user's own from `--columns`, `--relabel` and `--keep`.
 
@@ -157,12 +169,7 @@ class Vocabulary:
             return next(((key, -2) for key in KEY_NAMES if key in roles), None)
         if (role := self.facts.columns.get(header)) is not None:
             return (role, -1) if role in KEY_NAMES else None
-        if found := _KEYS.get(squash(header)):
-            return found
-        name, bracket, remark = fold(header).partition("(")
-        if bracket and len(name) > 2 and not re.search("birth|geb|naiss|month|week|day|entry|issue", remark):
-            found = _KEYS.get(squash(name))
-        return (found[0], 1000) if found and found[0] in ("year", "age", "sex") else None
+        return None if header[:1].isdigit() else _usual_key(header)
 
     def chosen(self, name: str) -> Meaning | None:
         """What the user said that a column, sheet or file holds."""

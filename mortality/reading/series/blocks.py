@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 from mortality.reading.layouts.columns import holds_numbers
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.headings import is_label
 from mortality.reading.layouts.labels import PARTIAL, TOTAL, axis_code, is_period, why_unreadable
 from mortality.reading.layouts.selection import HEADING
-from mortality.reading.layouts.vocabulary import Meaning, fold, understand
+from mortality.reading.layouts.vocabulary import Meaning, fold, timing_in, understand
 from mortality.reading.messages import Fix, Refusal, WrongKind, listing, quote
 from mortality.reading.series.clues import Context
 from mortality.reading.series.measures import POPULATIONS, needed
@@ -80,6 +81,7 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
         figures = {c: m for c, m in figures.items() if m.measure or (m.sex and has_sexes)}
     names_sexes = any(meaning.sex in ("female", "male") for meaning in figures.values())
     blocks: dict[tuple[str, str | None], Block] = {}
+    settled = cache(partial(settle_measure, context))
     for column, meaning in figures.items():
         label = layout.headings[column].label
         code = axis_code(layout.across, label, context.words) if layout.across else 0
@@ -89,7 +91,8 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
         # Where deaths have the same dates, these only stand for their years.
         texts = layout.headings[column].texts
         own_dates = [] if by_row or "deaths" in measures else [label, *texts] if layout.across == "year" else dates
-        measure = "" if by_row and not meaning.measure else settle_measure(context, meaning.measure, own_dates)
+        timing = next(filter(None, map(timing_in, own_dates)), None)
+        measure = "" if by_row and not meaning.measure else settled(meaning.measure, timing)
         if measure == "deaths" and layout.across and any(_PART_OF_YEAR.fullmatch(fold(text)) for text in texts):
             raise WrongKind(
                 f"{context.place} has deaths for parts of a year ({quote(layout.name(column))}). Use yearly ones."

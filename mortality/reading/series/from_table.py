@@ -48,7 +48,7 @@ def read_table(context: Context) -> list[Series]:
                 placements[across] = _place(context, rows, members, block)
             if not block.measure:
                 meaning = meanings[said["measure"]]
-                measure = settle_measure(context, meaning.measure, [])
+                measure = settle_measure(context, meaning.measure)
                 block = replace(
                     block, measure=measure, sex=block.sex or meaning.sex, meaning=meaning, chosen=meaning.chosen
                 )

@@ -33,6 +33,7 @@ _BASES: list[tuple[str, ...]] = [
     ("table",),
     ("q",),
 ]
+_ON_MIXED_GRIDS: list[tuple[str, ...]] = [("deaths", bottom) for bottom in DENOMINATORS]  # Only counts can be added up.
 
 
 class Offer(Protocol):
@@ -56,10 +57,15 @@ def best_basis(offers: Sequence[AnyOffer]) -> list[list[AnyOffer]]:
     grids: tuple[dict[str, list[AnyOffer]], ...] = ({}, {})
     for offer in offers:
         grids[offer.abridged].setdefault(offer.measure, []).append(offer)
-    either = grids[True] | grids[False]
-    candidates = [(held, basis) for held in grids for basis in _BASES]
-    candidates += [(either, ("deaths", bottom)) for bottom in DENOMINATORS]
-    complete = [[held[m] for m in basis] for held, basis in candidates if all(m in held for m in basis)]
+    searches = [(held, _BASES) for held in grids if held] + [(grids[True] | grids[False], _ON_MIXED_GRIDS)]
+    complete = (
+        [held[m] for m in basis]
+        for held, bases in searches
+        for basis in bases
+        if basis[0] in held and basis[-1] in held
+    )
+    if not any(offer.chosen for offer in offers):
+        return next(complete, [])
     return max(complete, key=lambda basis: sum(any(offer.chosen for offer in group) for group in basis), default=[])
 
 

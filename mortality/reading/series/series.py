@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Series:
             self, years=self.years[span], values=values, closing=None if closing is None else closing[:, span]
         )
 
-    @property
+    @cached_property
     def ages(self) -> Ints:
         return self.groups // AGE_BASE
 
@@ -58,13 +59,13 @@ class Series:
     def last_age_is_open(self) -> bool:
         return bool(self.groups[-1] % AGE_BASE == OPEN)
 
-    @property
+    @cached_property
     def widths(self) -> Ints:
         """Years of age in each group; an open group counts as one."""
         last = self.groups % AGE_BASE
         return np.where(last == OPEN, 1, last - self.ages + 1)
 
-    @property
+    @cached_property
     def abridged(self) -> bool:
         return bool(self.widths.max() > 1)
 

@@ -1,7 +1,6 @@
 """What a table's figures are: their measure, the date of its populations, and their scale."""
 
 import re
-from collections.abc import Sequence
 
 from mortality.reading.layouts.columns import sample
 from mortality.reading.layouts.titles import years_in
@@ -14,8 +13,8 @@ _UNSETTLED_RATES = ("rate", "mortality")
 _EXPOSURE_TYPES = {"exposure": "central", "midyear": "central", "population": "central"}
 
 
-def settle_measure(context: Context, stated: str | None, dates: Sequence[str]) -> str:
-    """One of `MEASURE_NAMES`, or `rate`. `stated` is what the column says, and `dates` are labels of its years."""
+def settle_measure(context: Context, stated: str | None, dated: str | None = None) -> str:
+    """One of `MEASURE_NAMES`, or `rate`. `stated` is what the column says, and `dated` what its dates do."""
     options, applied = context.request.options, context.request.applied
     measure = stated or _unstated_measure(context)
     if measure in _UNSETTLED_RATES:
@@ -36,14 +35,14 @@ def settle_measure(context: Context, stated: str | None, dates: Sequence[str]) -
         return chosen if chosen != "central" else "midyear" if measure in POPULATIONS else "exposure"
     if measure in POPULATIONS:
         usual = "january" if context.layout.has_hmd_columns and measure == "population" else measure
-        return _timing(context, dates) or usual
+        return dated or _timing(context) or usual
     return "initial" if any(re.search(r"initial[\W_]*expos", text, re.I) for text in context.texts) else measure
 
 
-def _timing(context: Context, dates: Sequence[str]) -> str | None:
+def _timing(context: Context) -> str | None:
     """A whole date in a title may be that of the download, unless the title is about the population."""
     said = [timing_in(t) for t in context.texts if understand(t).measure in POPULATIONS or not years_in(t)]
-    return next(filter(None, [*map(timing_in, dates), *said]), context.facts.timing)
+    return next(filter(None, said), context.facts.timing)
 
 
 def _unstated_measure(context: Context) -> str:
