@@ -64,12 +64,21 @@ def mortality_forces(q: Floats, years: int, percent: float = 100) -> Floats:
 
 def yearly_worth(forces: Floats, payment: Payment) -> Floats:
     """What 1 a year is worth in each year, while it is thinned by these forces: of mortality, or with interest."""
-    to_year_end = np.cumsum(forces, axis=-1)
-    if payment.frequency == 1:
-        return np.asarray(np.exp(-to_year_end if payment.arrears else forces - to_year_end))
-    part = np.where(forces == 0, 1e-300, forces) / payment.frequency
-    within = np.expm1(-part * payment.frequency) / np.expm1(-part) / payment.frequency
-    return np.asarray(np.exp(forces - to_year_end - part * payment.arrears) * within)
+    step = np.exp(forces * (-1 / payment.frequency))
+    worth, over_a_year = _geometric(step, payment.frequency)
+    worth *= (step if payment.arrears else 1) / payment.frequency
+    worth[..., 1:] *= np.cumprod(over_a_year[..., :-1], axis=-1)
+    return worth
+
+
+def _geometric(ratio: Floats, count: int) -> tuple[Floats, Floats]:
+    """The sum of the first `count` powers from 1, and the next power. By doubling, which is exact at a ratio of 1."""
+    if count == 1:
+        return np.ones_like(ratio), ratio
+    total, power = _geometric(ratio, count // 2)
+    total += total * power
+    power = power * power
+    return (total + power, power * ratio) if count % 2 else (total, power)
 
 
 def schedules(deferred: Ints, escalation: Floats, years: int) -> Floats:

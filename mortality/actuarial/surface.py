@@ -1,7 +1,7 @@
 """Death rates by path, age and projected year, computed only where a measure needs them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,6 +83,16 @@ class Surface:
 
     def cohort(self, age: int, step: int | None = None) -> LifeTable:
         return self._table(self.cohort_rates(age, step), age)
+
+    def tabulated(self, youngest: int) -> "Surface":
+        """The same cohorts from this age on, with each year closed once rather than once for every cohort."""
+        ages, start = np.arange(youngest, OPEN_AGE + 1), self.valuation.step if self.valuation else 1
+        first, last = max(start, 1), max(start + len(ages) - 1, 1)
+        steps = np.arange(first, min(last, self.valuation.last_step if self.valuation else last) + 1)
+        grid = replace(self, gap=None).period_rates(ages, steps)
+        return replace(
+            self, ages=ages, fitted_rates=lambda rows, at: grid[:, at - first, rows], closure="It is closed."
+        )
 
     def _split(self, ages: Ints) -> tuple[Ints, Ints]:
         if not len(ages) or ages[0] < self.ages[0] or ages[-1] > OPEN_AGE:

@@ -15,7 +15,7 @@ def fund_tables(relation: Relation, reference: Experience) -> Tables:
     remarks = [
         f"{relation}, on its deaths of {fund.years[0]}-{fund.observed_years[-1]}. The fits, tests and outliers are "
         f"those of {reference.label}. The past life expectancy that is charted is the reference's at the fund's level.",
-        *([f"The reference's data: {credit}"] if credit else []),
+        f"The reference's data has the checksum {reference.checksum[:12]}. {credit}".strip(),
     ]
     return {
         "credibility": pd.DataFrame([relation.summary()]),

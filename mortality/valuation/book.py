@@ -1,7 +1,9 @@
 """A book reduced to what its value rests on, so that the work does not grow with its members."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -100,6 +102,9 @@ def prepare_book(
     assumptions = assumptions.model_copy(update={"valuation_year": year})
     members = read_members(source, year, terms, options)
     notes, sexes = list(members.notes), members.sexes
+    if not isinstance(source, pd.DataFrame):
+        digest = hashlib.sha256(Path(source).expanduser().read_bytes()).hexdigest()
+        notes.append(f"The SHA-256 of {members.table.cells.file} starts {digest[:16]}.")
     if not (population.of_sex("female") or population.of_sex("male")):
         sexes = np.full(len(sexes), "total")
         notes.append(f"{population.country} has no rates by sex, so every member and spouse has those of its total.")

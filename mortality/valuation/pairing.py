@@ -83,8 +83,15 @@ class PairedBlock:
         return self._q[sex, age]
 
     def with_known_level(self) -> "PairedBlock":
+        return self._with(lambda sex, surface: _with_known_level(surface))
+
+    def tabulated(self, youngest: Callable[[str], int]) -> "PairedBlock":
+        """For many cohorts, from each sex's youngest age."""
+        return self._with(lambda sex, surface: surface.tabulated(youngest(sex)))
+
+    def _with(self, changed: Callable[[str, Surface], Surface]) -> "PairedBlock":
         blocks = {
-            sex: [replace(paths, surface=_with_known_level(paths.surface)) for paths in block]
+            sex: [replace(paths, surface=changed(sex, paths.surface)) for paths in block]
             for sex, block in self.blocks.items()
         }
         return PairedBlock(blocks, self.orders)

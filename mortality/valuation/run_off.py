@@ -38,6 +38,7 @@ def run_off(book: Book, pairing: Pairing) -> RunOff:
     for number in range(block_count(book.assumptions.paths)):
         block, rng = pairing.block(number), random_stream(book.assumptions.seed, "deaths", number)
         try:
+            block = block.tabulated(book.youngest)
             own_values, own_years = _of_block(book, block, block.with_known_level() if is_fund else None, rng)
         except NotApplicable as reason:
             raise NotApplicable(f"This model's table does not cover every life in the book. {reason}") from None
