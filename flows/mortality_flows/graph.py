@@ -55,11 +55,13 @@ class Graph:
     def _projections(self, population: Experience) -> Node[Packed]:
         label, assumptions = population.label, self.info.settings.assumptions
         key = fingerprint("projections", population, assumptions)
-        if kept := self._kept(key, work.summarise, label):
+        if kept := self._kept(key, work.project, label):
             return kept
         fitted = work.fit.submit(label, self._needed(population), assumptions, self._common_trend, after=[self.data])
         adjusted = work.outliers.submit(label, fitted)
         tested = work.tests.submit(label, adjusted)
+        if block_count(assumptions.paths) <= _SMALLEST_SHARD:
+            return self._keep(key, work.project.submit(label, tested), _has_no_failure)
         calibrated = work.calibrate.submit(label, tested)
         shards = self._shards(label, key, calibrated)
         summary = work.summarise.submit(label, calibrated, *shards.values())
@@ -87,8 +89,6 @@ class Graph:
         blocks = block_count(self.info.settings.paths)
         size = min(max(-(-blocks // (4 * self.workers)), _SMALLEST_SHARD), _LARGEST_SHARD)
         ranges = [range(first, min(first + size, blocks)) for first in range(0, blocks, size)]
-        if len(ranges) == 1:  # soon in the summary, and so not worth a checkpoint
-            return {fingerprint(key, ranges[0]): work.bootstrap.submit(label, calibrated, ranges[0])}
         shards = {}
         for number, own in enumerate(ranges, 1):
             name, own_key = f"{label} {number}/{len(ranges)}", fingerprint(key, own)

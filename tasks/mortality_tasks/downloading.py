@@ -23,7 +23,7 @@ def download(codes: list[str], folder: Path) -> tuple[UUID, dict[str, str]]:
     with closing(Download(codes, folder, _credentials(), base_url=configured_site())) as fetching:
         run = uuid4()
         try:
-            run_task(_fetch, run, {"inputs": [Sealed(fetching)]}, ())
+            run_task(_fetch, run, [Sealed(fetching)], ())
         except DownloadFailed:
             if not fetching.written:
                 raise

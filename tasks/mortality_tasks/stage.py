@@ -39,6 +39,13 @@ class Sealed(Generic[_R]):
         return Sealed, (None, self._pickled or cloudpickle.dumps(self._value))
 
 
+class Heading:
+    """A task's first input. All are one parameter, since the UI counts an edge once for each parameter."""
+
+    def __init__(self, label: str) -> None:
+        self.label, self.code = label, versions()["code"]
+
+
 class TaskFailed(MortalityError):
     """Raised by the future of the task that failed, and by those of all that needed its result."""
 
@@ -77,38 +84,39 @@ class Stage(Generic[_R]):
     def submit(self, label: str, /, *inputs: object, after: Iterable[Node[Any]] = ()) -> Node[_R]:
         """Runs it on a worker, once its inputs are there."""
         given = [each if isinstance(each, Node) else Sealed(each) for each in inputs]
-        return cast(Node[_R], self.task.submit(label, versions()["code"], given, wait_for=list(after)))
+        return cast(Node[_R], self.task.submit([Heading(label), *given], wait_for=list(after)))
 
     def run(self, label: str, /, *inputs: object, after: Iterable[UUID] = ()) -> Node[_R]:
         """Runs it now, in the flow's process, and raises its error."""
         upstream = [*after, *(each.task_run_id for each in inputs if isinstance(each, Node))]
         given = [each.wrapped_future.result() if isinstance(each, Node) else Sealed(each) for each in inputs]
-        parameters, run = {"label": label, "code": versions()["code"], "inputs": given}, uuid4()
-        return Node.finished(run, run_task(self.task, run, parameters, upstream))
+        run = uuid4()
+        return Node.finished(run, run_task(self.task, run, [Heading(label), *given], upstream))
 
     def reuse(self, label: str, result: Sealed[_R], after: Iterable[UUID]) -> Node[_R]:
         """Shows a result kept from an earlier run, in Prefect's state Cached."""
         run = uuid4()
-        run_task(_reused, run, {"label": label, "name": self.task.name, "inputs": []}, after)
+        run_task(_reused, run, [Heading(f"{label}: {self.task.name}")], after)
         return Node.finished(run, result)
 
 
 def stage(name: str, function: Callable[..., _R]) -> Stage[_R]:
-    def run(label: str, code: str, inputs: list[Sealed[Any]]) -> Sealed[_R]:
-        if code != versions()["code"]:
+    def run(inputs: list[Any]) -> Sealed[_R]:
+        heading, *given = inputs
+        if heading.code != versions()["code"]:
             raise MortalityError("A worker has another version of mortality-trends. Install the same one everywhere.")
         _use_one_thread()
-        return Sealed(function(*(each.open() for each in inputs)))
+        return Sealed(function(*(each.open() for each in given)))
 
     run.__qualname__ = run.__name__ = name
-    return Stage(_task(run, name, f"{{label}}: {name}"))
+    return Stage(_task(run, name, f"{{inputs[0].label}}: {name}"))
 
 
-def run_task(task: Task[..., Any], run: UUID, parameters: dict[str, Any], upstream: Iterable[UUID]) -> Any:
+def run_task(task: Task[..., Any], run: UUID, inputs: list[Any], upstream: Iterable[UUID]) -> Any:
     """Prefect's engine, here and now, with an edge from each upstream task run."""
     edges: dict[str, set[RunInput]] = {"inputs": {TaskRunResult(id=each) for each in upstream}}
     try:
-        return run_task_sync(task, run, parameters=parameters, dependencies=edges)
+        return run_task_sync(task, run, parameters={"inputs": inputs}, dependencies=edges)
     finally:
         last_ended.append(run)
 
@@ -117,11 +125,11 @@ def _task(function: Callable[..., Any], name: str, run_name: str) -> Task[..., A
     return Task(function, name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
 
 
-def _cached(label: str, name: str, inputs: list[Any]) -> State[Any]:
+def _cached(inputs: list[Any]) -> State[Any]:
     return Completed(name="Cached", message="The data, the settings and the code are as in an earlier run.")
 
 
-_reused = _task(_cached, "reuse", "{label}: {name} (reused)")
+_reused = _task(_cached, "reuse", "{inputs[0].label} (reused)")
 
 
 @cache

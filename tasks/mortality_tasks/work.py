@@ -11,6 +11,7 @@ from mortality.analysis.changes import SNAPSHOT_TABLES, Snapshot, explain_change
 from mortality.analysis.stages import Analysis, Shard
 from mortality.data.experience import Experience
 from mortality.forecast.common_trend import fit_common_trends
+from mortality.forecast.simulation import block_count
 from mortality.report import outputs
 from mortality.reproduce import reproduce_paper
 from mortality.results.packed import Packed
@@ -29,6 +30,12 @@ def _fit(experience: Experience, assumptions: Assumptions, shared: SharedFits | 
 
 def _summarise(analysis: Analysis, *shards: Shard) -> Packed:
     return Packed.of(summary.summarise(analysis, [block for shard in shards for block in shard]))
+
+
+def _project(analysis: Analysis) -> Packed:
+    """All that follows the tests, where the paths make one shard. The UI hides the edges of a graph that has many."""
+    calibrated = stages.calibrate_models(analysis)
+    return _summarise(calibrated, stages.simulate_blocks(calibrated, range(block_count(analysis.assumptions.paths))))
 
 
 def _backtest(experience: Experience, assumptions: Assumptions, origin: int, horizons: Sequence[int]) -> Packed:
@@ -55,6 +62,7 @@ tests = stage("tests", stages.test_indexes)
 calibrate = stage("calibrate", stages.calibrate_models)
 bootstrap = stage("bootstrap and project", stages.simulate_blocks)
 summarise = stage("summarise", _summarise)
+project = stage("bootstrap and project", _project)
 backtest = stage("backtest", _backtest)
 explain = stage("explain the change", change_between)
 render = stage("render", outputs.render)

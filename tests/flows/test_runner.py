@@ -19,7 +19,7 @@ from mortality_flows.workers import runner as module
 from mortality_flows.workers.processes import Processes, WorkerLost
 from mortality_flows.workers.runner import Runner
 from mortality_tasks import work
-from mortality_tasks.stage import Sealed, TaskFailed
+from mortality_tasks.stage import Heading, Sealed, TaskFailed
 
 
 def die_in_mid_message():
@@ -44,7 +44,8 @@ def runner(monkeypatch):
     """A task gives its label and its inputs, joined. One labelled `poison` always kills its worker."""
 
     def call(function, sealed):
-        label, inputs = (sealed.open().parameters[name] for name in ("label", "inputs"))
+        heading, *inputs = sealed.open().inputs
+        label = heading.label
         pool.calls.append(label)
         if label == "poison" or (label == "unlucky" and pool.calls.count(label) == 1):
             raise WorkerLost("exit code -9")
@@ -58,7 +59,7 @@ def runner(monkeypatch):
 
 
 def submit(runner, label, *inputs):
-    return runner.submit(work.fit.task, {"label": label, "inputs": list(inputs)})
+    return runner.submit(work.fit.task, {"inputs": [Heading(label), *inputs]})
 
 
 def test_a_task_that_always_kills_its_worker_fails_only_those_that_need_it(runner):
@@ -90,7 +91,7 @@ def test_a_population_is_finished_before_the_next_and_its_steps_are_freed(runner
 
 def test_a_worker_with_other_code_refuses_the_work():
     with pytest.raises(MortalityError, match="another version"):
-        work.fit.task.fn("AAA female", "another version", [])
+        work.fit.task.fn([SimpleNamespace(code="another version")])
 
 
 def test_windows_gets_a_process_group_instead_of_a_session(monkeypatch):

@@ -35,7 +35,7 @@ def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
 
     flow_run = prefect.flow_run_in("demo-out")
     assert flow_run["state_type"] == "COMPLETED"
-    stages = {f"USA male: {stage}" for stage in ("fit", "outliers", "tests", "calibrate", "bootstrap and project")}
+    stages = {f"USA male: {stage}" for stage in ("fit", "outliers", "tests", "bootstrap and project")}
     wait_for(lambda: stages <= {run["name"] for run in prefect.of_flow_run("task_runs", flow_run)}, "task history", 30)
     assert {each["type"] for each in prefect.of_flow_run("artifacts", flow_run)} == {
         "table",
@@ -111,14 +111,17 @@ def test_a_new_release_recomputes_only_what_changed_and_a_past_run_repeats(prefe
     flow_run = prefect.flow_run_in("second")
     tasks = prefect.tasks_of(flow_run)
     assert {name: each["state_name"] for name, each in tasks.items() if "AAA" in each["tags"]} == {
-        "AAA female: summarise (reused)": "Cached"
+        "AAA female: bootstrap and project (reused)": "Cached"
     }
     assert prefect.edges_of(flow_run) >= {
-        ("data: ingest", "AAA female: summarise (reused)"),
-        ("AAA female: summarise (reused)", "comparison: save"),
-        ("BBB female: summarise", "BBB female: explain the change"),
+        ("data: ingest", "AAA female: bootstrap and project (reused)"),
+        ("AAA female: bootstrap and project (reused)", "comparison: save"),
+        ("BBB female: bootstrap and project", "BBB female: explain the change"),
         ("BBB female: explain the change", "comparison: save"),
     }
+    # The UI hides all edges above 500, and the server repeats an edge for each input of the task that it leaves.
+    nodes = dict(prefect.api(f"flow_runs/{flow_run['id']}/graph-v2")["nodes"]).values()
+    assert {len(node["children"]) for node in nodes if "female" in node["label"]} == {1}
     changes = pd.read_csv(tmp_path / "second/details/changes.csv").set_index("country")
     assert (changes.loc["AAA", "change"] == 0).all()
     assert changes.loc["BBB", "new_years"].equals(changes.loc["BBB", "change"])

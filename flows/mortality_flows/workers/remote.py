@@ -28,7 +28,7 @@ class Order:
 
     task: Task[..., Any]
     run: UUID
-    parameters: dict[str, Any]
+    inputs: list[Any]
     upstream: list[UUID]
     tags: set[str]
     context: bytes = field(repr=False)
@@ -62,7 +62,7 @@ def flush() -> None:
 def _run(order: Order) -> Sealed[Any] | TaskFailed:
     try:
         with tags(*order.tags):
-            result: Sealed[Any] = run_task(order.task, order.run, order.parameters, order.upstream)
+            result: Sealed[Any] = run_task(order.task, order.run, order.inputs, order.upstream)
         return result
     except Exception as error:
         return TaskFailed(Setback.of(error).reason, order.run)

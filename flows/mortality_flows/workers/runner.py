@@ -5,7 +5,7 @@ most stages do, and a killed process fails every task in its pool.
 """
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -63,7 +63,7 @@ class Runner(TaskRunner[Node[Any]]):
     ) -> Node[Any]:
         upstream: list[Node[Any]] = [each for each in (*parameters["inputs"], *(wait_for or ())) if type(each) is Node]
         ids, tags = [each.task_run_id for each in upstream], set(TagsContext.get().current_tags)
-        order = Order(task, uuid4(), parameters, ids, tags, self._context)
+        order = Order(task, uuid4(), parameters["inputs"], ids, tags, self._context)
         job = _Job(next(self._numbers), order, waiting=len(upstream) + 1)
         self.submitted += 1
 
@@ -108,16 +108,15 @@ class Runner(TaskRunner[Node[Any]]):
             result = job = None  # type: ignore[assignment]
 
     def _outcome(self, order: Order) -> Sealed[Any]:
-        given: Iterable[Any] = order.parameters["inputs"]
-        inputs = [each.wrapped_future.result() if isinstance(each, Node) else each for each in given]
-        sealed = Sealed(replace(order, parameters=order.parameters | {"inputs": inputs}))
+        inputs = [each.wrapped_future.result() if isinstance(each, Node) else each for each in order.inputs]
+        sealed = Sealed(replace(order, inputs=inputs))
         for losses in range(1, _MOST_LOSSES + 1):
             try:
                 outcome = self.pool.call(carry_out, sealed)
             except WorkerLost as loss:
                 if self._is_stopped:
                     raise
-                get_run_logger().warning("A worker was lost (%s) in %s.", loss, order.parameters["label"])
+                get_run_logger().warning("A worker was lost (%s) in %s.", loss, inputs[0].label)
                 reason = (
                     f"Its worker was lost {losses} times ({loss}), perhaps for lack of memory. "
                     "Try fewer --workers or --paths."
