@@ -1,5 +1,6 @@
 """Connects a command to Prefect: the configured server, or one of its own."""
 
+import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -33,6 +34,8 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
 
         if server:
             stack.enter_context(temporary_settings({PREFECT_API_URL: server.address}))
+            if port:  # the runs that `serve` starts read the environment first
+                os.environ["PREFECT_API_URL"] = server.address
             server.open(settings.home)
         address = str(get_current_settings().api.url)
         _check(address)
@@ -84,12 +87,12 @@ def _wait_for_history() -> None:
     from prefect import get_client
     from prefect.exceptions import ObjectNotFound
 
-    from mortality_tasks.stage import last_ended
+    from mortality_tasks.engine import last_completed
 
     deadline = time.monotonic() + _HISTORY_SECONDS
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
-        while last_ended and time.monotonic() < deadline:
+        while last_completed and time.monotonic() < deadline:
             with suppress(ObjectNotFound):
-                if (state := client.read_task_run(last_ended[0]).state) and state.is_final():
+                if (state := client.read_task_run(last_completed[0]).state) and state.is_final():
                     return
             time.sleep(0.1)

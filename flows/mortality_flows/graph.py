@@ -21,7 +21,6 @@ from mortality.results.run_result import RunInfo
 from mortality.settings.run import Settings
 from mortality.store.checkpoints import Checkpoints, fingerprint
 from mortality_flows.gathering import Branch
-from mortality_flows.workers.remote import release_tag_clients
 from mortality_tasks import work
 from mortality_tasks.stage import Node, Sealed, Stage
 
@@ -123,7 +122,6 @@ class Graph:
         if (result := self.checkpoints.load(key)) is None:
             return None
         self.reused += 1
-        release_tag_clients()
         return stage.reuse(label, result, after=[self.data.task_run_id])
 
     def _keep(

@@ -12,7 +12,8 @@ from prefect.client.schemas.objects import State, TaskRun
 
 from mortality.errors import InputError
 from mortality.reading.download import Credentials, Download, DownloadFailed, configured_site
-from mortality_tasks.stage import Sealed, run_task
+from mortality_tasks.engine import run_task
+from mortality_tasks.stage import Sealed
 
 
 def download(codes: list[str], folder: Path) -> tuple[UUID, dict[str, str]]:

@@ -1,7 +1,6 @@
 """A library function as a node of the graph: a Prefect task whose runs are named `<population>: <stage>`."""
 
 import pickle
-from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
@@ -12,18 +11,15 @@ from uuid import UUID, uuid4
 import cloudpickle  # type: ignore[import-untyped]
 from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.objects import RunInput, TaskRunResult
 from prefect.futures import PrefectWrappedFuture
 from prefect.states import Completed
-from prefect.task_engine import run_task_sync
 from threadpoolctl import threadpool_limits
 
 from mortality.errors import MortalityError
 from mortality.results.run_result import versions
+from mortality_tasks.engine import run_task
 
 _R = TypeVar("_R")
-
-last_ended: deque[UUID] = deque(maxlen=1)  # the task run, in this process
 
 
 class Sealed(Generic[_R]):
@@ -110,15 +106,6 @@ def stage(name: str, function: Callable[..., _R]) -> Stage[_R]:
 
     run.__qualname__ = run.__name__ = name
     return Stage(_task(run, name, f"{{inputs[0].label}}: {name}"))
-
-
-def run_task(task: Task[..., Any], run: UUID, inputs: list[Any], upstream: Iterable[UUID]) -> Any:
-    """Prefect's engine, here and now, with an edge from each upstream task run."""
-    edges: dict[str, set[RunInput]] = {"inputs": {TaskRunResult(id=each) for each in upstream}}
-    try:
-        return run_task_sync(task, run, parameters={"inputs": inputs}, dependencies=edges)
-    finally:
-        last_ended.append(run)
 
 
 def _task(function: Callable[..., Any], name: str, run_name: str) -> Task[..., Any]:

@@ -1,12 +1,12 @@
 """Which Prefect server a command uses, and what it says when that will not have it."""
 
+import shutil
 import threading
-from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from mortality_flows.server.launch import hold_lock
+from mortality_flows.server.endings import alive
 from tests.flows.commands import Prefect, wait_for
 from tests.populations import population, write_table
 
@@ -53,10 +53,13 @@ def test_a_server_in_prefects_own_settings_is_used_and_its_refusal_explained(
     assert not (tmp_path / "mortality.duckdb").exists()
 
 
-def test_serve_marks_a_run_as_crashed_only_once_its_process_is_gone(prefect):
+def test_serve_marks_a_run_as_crashed_only_once_its_process_is_gone(prefect, tmp_path):
     flow = prefect.api("flows/", {"name": "mortality-run"})["id"]
     living, dead = (prefect.api("flow_runs/", {"flow_id": flow, "state": {"type": "RUNNING"}})["id"] for _ in "12")
-    with closing(hold_lock(prefect.home / "mortality-running" / living, 0)):
-        hold_lock(prefect.home / "mortality-running" / dead, 5).close()
-        wait_for(lambda: not (prefect.home / "mortality-running" / dead).exists(), "serve to notice", 30)
+    (folder := prefect.home / "mortality-running").mkdir(exist_ok=True)
+    with alive(tmp_path / "lock"):
+        shutil.copy(tmp_path / "lock", folder / "left by a kill")
+    with alive(folder / living):
+        (folder / "left by a kill").rename(folder / dead)
+        wait_for(lambda: not (folder / dead).exists(), "serve to notice", 30)
         assert [prefect.api(f"flow_runs/{each}")["state_type"] for each in (living, dead)] == ["RUNNING", "CRASHED"]

@@ -15,7 +15,7 @@ from mortality_flows.server.launch import early_server, quiet_defaults
 from mortality_flows.workers.processes import early_worker
 
 DONE, SOME_FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
-_STARTING_A_FLOW = ("demo", "run", "backtest", "value", "reproduce")
+_STARTING_A_FLOW = ("demo", "run", "backtest", "reproduce")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,6 +1,6 @@
 """Makes Prefect's record say how a run really ended: cancelled from the UI, or killed without a word.
 
-Each running flow holds a lock on a file named after its run, so a file that can be locked is a dead run's.
+Each running flow holds a lock on a file named after its run, so a marked file that can be locked is a dead run's.
 """
 
 import sqlite3
@@ -30,7 +30,7 @@ from mortality_flows.server.launch import hold_lock, out_of_reach_of_ctrl_c
 _LOOK_SECONDS = 2
 _RECORDING_SECONDS = 1  # for the server to have recorded the last tasks that began
 _UNANSWERED = (PrefectException, httpx.HTTPError)
-_WATCHDOG = f"import os\nif not os.read(0, 1):\n from {__name__} import end_abandoned_runs\n end_abandoned_runs(5)"
+_WATCHDOG = f"import os\nif not os.read(0, 1):\n from {__name__} import end_abandoned_runs\n end_abandoned_runs(1)"
 
 
 class RunCancelled(Abort):
@@ -65,9 +65,7 @@ def watched() -> Iterator[Watch]:
     with get_client(sync_client=True) as client, ExitStack() as stack:
         run = UUID(flow_run.id)
         with suppress(OSError, sqlite3.Error):  # a home that cannot be written is no reason not to run
-            lock = hold_lock(path := _lock_folder() / str(run), wait=10)
-            stack.callback(path.unlink, missing_ok=True)
-            stack.callback(lock.close)
+            stack.enter_context(alive(_lock_folder() / str(run)))
         try:
             yield Watch(client, run)
         except MortalityError:
@@ -91,18 +89,39 @@ def end_tasks(runs: Iterable[UUID], state: State[Any]) -> None:
                 client.set_task_run_state(run, state.fresh_copy(), force=True)
 
 
+@contextmanager
+def alive(path: Path) -> Iterator[None]:
+    """The file is marked only while it is locked, so that a run just starting or ending is never taken for dead."""
+    with closing(hold_lock(path, wait=10)) as lock:
+        for statement in ("PRAGMA locking_mode = EXCLUSIVE", "PRAGMA user_version = 1", "COMMIT"):
+            lock.execute(statement)
+        try:
+            yield
+        finally:
+            with suppress(sqlite3.Error):
+                lock.execute("PRAGMA user_version = 0")
+    with suppress(OSError):
+        path.unlink()
+
+
 def end_abandoned_runs(patience: float = 0) -> None:
     """Marks as Crashed each run whose process is gone, after waiting `patience` seconds for it to go."""
     for path in _lock_folder().glob("*-*-*-*-*"):
-        with suppress(OSError, ValueError, sqlite3.Error, *_UNANSWERED), get_client(sync_client=True) as client:
-            with closing(hold_lock(path, patience)):
-                state: State[Any] = Crashed(message="Its process was killed, or its machine stopped.")
-                run = UUID(path.name)
-                if (last := client.read_flow_run(run).state) and not last.is_final():
-                    client.set_flow_run_state(run, state, force=True)
-                time.sleep(_RECORDING_SECONDS)
-                end_tasks(_open_tasks(client, run), state)
+        with suppress(OSError, ValueError, sqlite3.Error, *_UNANSWERED):
+            with closing(hold_lock(path, patience)) as lock:
+                if lock.execute("PRAGMA user_version").fetchone() != (1,):
+                    continue
+                _crash(UUID(path.name))
             path.unlink()
+
+
+def _crash(run: UUID) -> None:
+    state: State[Any] = Crashed(message="Its process was killed, or its machine stopped.")
+    with get_client(sync_client=True) as client:
+        if (last := client.read_flow_run(run).state) and not last.is_final():
+            client.set_flow_run_state(run, state, force=True)
+        time.sleep(_RECORDING_SECONDS)
+        end_tasks(_open_tasks(client, run), state)
 
 
 @contextmanager

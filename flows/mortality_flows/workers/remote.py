@@ -5,7 +5,6 @@ import threading
 from contextvars import Context, copy_context
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import count
 from typing import Any
 from uuid import UUID
 
@@ -15,11 +14,10 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
 from mortality.analysis.outcome import Setback
-from mortality_tasks.stage import Sealed, TaskFailed, run_task
+from mortality_tasks.engine import run_task
+from mortality_tasks.stage import Sealed, TaskFailed
 
-FLUSH_SECONDS = 60
-_TASKS_BETWEEN_CLEANING = 200
-_tasks = count(1)
+_FLUSH_SECONDS = 60
 
 
 @dataclass
@@ -52,7 +50,7 @@ def flush() -> None:
 
     def drain() -> None:
         for service in (EventsWorker, APILogWorker):
-            service.drain_all(timeout=FLUSH_SECONDS, at_exit=False)
+            service.drain_all(timeout=_FLUSH_SECONDS, at_exit=False)
 
     # In a thread, since Dask calls this in its event loop, where Prefect would not wait.
     (thread := threading.Thread(target=drain)).start()
@@ -68,15 +66,6 @@ def _run(order: Order) -> Sealed[Any] | TaskFailed:
         return TaskFailed(Setback.of(error).reason, order.run)
     finally:
         EventsWorker.instance().wait_until_empty()  # or a kill would leave this finished task Running
-        release_tag_clients()
-
-
-def release_tag_clients() -> None:
-    """Prefect keeps a client open for each set of tags that it has seen: a megabyte a population."""
-    if next(_tasks) % _TASKS_BETWEEN_CLEANING == 0:
-        from prefect.concurrency.services import ConcurrencySlotAcquisitionWithLeaseService
-
-        ConcurrencySlotAcquisitionWithLeaseService.drain_all(timeout=FLUSH_SECONDS, at_exit=False)
 
 
 @lru_cache(maxsize=4)
