@@ -6,6 +6,8 @@ from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
 
+import pyarrow as pa
+
 from mortality.catalogue import CATALOGUE, find_models
 from mortality.data.companions import country_named, with_companions
 from mortality.data.dataset import Dataset
@@ -92,6 +94,7 @@ def _read_with_lenders(settings: Settings, database: Database, dataset: Dataset 
     named = [*filter(None, [settings.reference]), *settings.group]
     # With --countries, only the sources themselves can say which of the named they hold.
     dataset = dataset or read_sources(settings.sources, settings.read_options, [] if named else settings.countries)
+    pa.default_memory_pool().release_unused()  # Arrow would keep several times the size of a large file
     absent = [name for name in named if country_named(name, dataset.countries) is None]
     stored = current_populations(database, settings.series) if absent and database.path.exists() else []
     countries = {country_named(name, {each.experience.country for each in stored}) for name in absent}

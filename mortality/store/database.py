@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 import duckdb
@@ -19,6 +20,8 @@ Connection = duckdb.DuckDBPyConnection
 
 # DuckDB 2 would otherwise write files that a user's DuckDB 1 cannot open.
 _STORAGE_VERSION = "v1.0.0"
+# A large transaction's rows go to the file as they come, instead of waiting in memory.
+_CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "write_buffer_row_group_count": 1}
 _LOCK_MESSAGES = ("set lock", "used by another process", "already open", "file handle conflict")
 # Threads of one process share a DuckDB instance, so its file lock does not keep them apart.
 _one_thread = threading.RLock()
@@ -32,6 +35,14 @@ def migrations() -> list[str]:
     """The SQL that takes format i to format i + 1."""
     scripts = sorted(files("mortality.store").joinpath("migrations").iterdir(), key=lambda script: script.name)
     return [script.read_text("utf-8") for script in scripts if script.name.endswith(".sql")]
+
+
+def insert(connection: Connection, table: str, new_rows: object, columns: str = "*") -> None:
+    """From a frame or an Arrow table, which DuckDB finds by its name here.
+
+    A registered one would stay in memory until the transaction ends.
+    """
+    connection.execute(f"INSERT INTO {table} BY NAME SELECT {columns} FROM new_rows")
 
 
 @dataclass(frozen=True)
@@ -118,7 +129,7 @@ class Database:
         # Attached under a fixed name: the file's own could clash with a schema's.
         options = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_STORAGE_VERSION}'"
         quoted = str(self.path.absolute()).replace("'", "''")
-        with _one_thread, duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+        with _one_thread, duckdb.connect(config=_CONFIG) as connection:
             self._attach(connection, f"ATTACH '{quoted}' AS store (TYPE duckdb, {options})")
             connection.execute("USE store")
             try:

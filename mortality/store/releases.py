@@ -16,13 +16,13 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
 from mortality.errors import InputError
 from mortality.results.run_result import MAIN_SERIES, DataUsed, RunInfo
-from mortality.store.database import Connection, Database
+from mortality.store.database import Connection, Database, insert
 from mortality.store.series import data_series
 
 _COLUMNS = (
     "release, country, sex, checksum, name, released, credit, simulated, has_counts, last_age_is_open, files, notes"
 )
-_GRIDS_AT_ONCE = 100
+_GRIDS_AT_ONCE = 50
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,12 @@ def ingest(database: Database, dataset: Dataset, series: str | None = None) -> I
             "INSERT INTO releases VALUES (?, ?, ?, ?, ?)", [release, checksum, now, released, json.dumps(dataset.files)]
         )
         columns = zip(*(_population_row(release, each) for each in dataset), strict=True)
-        connection.register("described", pa.table(dict(zip(_COLUMNS.split(", "), columns, strict=True))))
-        connection.execute("INSERT INTO release_populations BY NAME SELECT * FROM described")
+        insert(connection, "release_populations", pa.table(dict(zip(_COLUMNS.split(", "), columns, strict=True))))
         stored_grids = {identity[2] for identity in held}
         new = list({each.checksum: each for each in dataset if each.checksum not in stored_grids}.values())
         for start in range(0, len(new), _GRIDS_AT_ONCE):
             grids = (each.to_frame().assign(checksum=each.checksum) for each in new[start : start + _GRIDS_AT_ONCE])
-            connection.register("grids", pd.concat(grids))
-            connection.execute("INSERT INTO cells BY NAME SELECT * EXCLUDE (country, sex) FROM grids")
+            insert(connection, "cells", pd.concat(grids), "* EXCLUDE (country, sex)")
         return Ingested(release, _loaded(connection, [Stored(release, each) for each in dataset], series))
 
 

@@ -10,7 +10,7 @@ from mortality.errors import InputError
 from mortality.results.packed import BATCH_POPULATIONS, FEW_POPULATIONS, Packed, Spool, in_batches
 from mortality.results.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
 from mortality.results.tables import TABLES
-from mortality.store.database import Connection, Database
+from mortality.store.database import Connection, Database, insert
 from mortality.store.releases import next_number
 from mortality.store.series import IS_STANDARD, LATEST_FIRST, data_series
 from mortality.support.phrases import did_you_mean
@@ -27,8 +27,7 @@ def save_run(database: Database, result: RunResult) -> RunResult:
         for batch in in_batches(result.tables):
             for name in TABLES:
                 if (rows := batch.arrow(name) if isinstance(batch, Packed) else batch[name]) is not None:
-                    connection.register("fresh", rows)
-                    connection.execute(f"INSERT INTO all_runs.{name} BY NAME SELECT ? AS run, * FROM fresh", [info.run])
+                    insert(connection, f"all_runs.{name}", rows, f"{info.run} AS run, *")
     return RunResult(info, result.tables)
 
 
