@@ -20,8 +20,8 @@ Connection = duckdb.DuckDBPyConnection
 
 # DuckDB 2 would otherwise write files that a user's DuckDB 1 cannot open.
 _STORAGE_VERSION = "v1.0.0"
-# A large transaction's rows go to the file as they come, instead of waiting in memory.
-_CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "write_buffer_row_group_count": 1}
+# A large transaction's rows go to the file as they come. Each further thread would buffer hundreds of megabytes.
+_CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "write_buffer_row_group_count": 1, "threads": 1}
 _LOCK_MESSAGES = ("set lock", "used by another process", "already open", "file handle conflict")
 # Threads of one process share a DuckDB instance, so its file lock does not keep them apart.
 _one_thread = threading.RLock()
