@@ -168,3 +168,9 @@ def test_the_options_that_messages_name_do_what_they_say():
     found = only(read(odd.assign(exposure=odd.exposure.mask(odd.index == 5, "999")), relabel="babies, all=0,999=110+"))
     assert (found.last_age_is_open, found.exposures[5, 0]) == (True, 999)
     np.testing.assert_allclose(only(read(LONG, scale=10)).deaths, DEATHS * 10)
+
+
+def test_deaths_alone_are_not_offered_as_rates(tmp_path):
+    with pytest.raises(InputError, match="does not say whether") as refusal:
+        read(write(tmp_path, {"a.csv": matrix(DEATHS).loc[:80].round().to_csv()}))
+    assert "mortality inspect" not in str(refusal.value)

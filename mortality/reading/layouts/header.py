@@ -105,7 +105,9 @@ def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
         labels = [cell(rows[number], layout.keys[axis]) for axis in layout.axes]
         if not any(rows[number]):
             continue
-        if not all(words.key(label) for label in labels if label):
+        # Under a name that was guessed, any other words may be the true name.
+        is_name = words.key if not layout.guessed else lambda label: not any(map(str.isdigit, label))
+        if not all(is_name(label) for label in labels if label):
             break
         if layout.across and any(map(looks_numeric, rows[number])):
             break

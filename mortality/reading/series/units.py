@@ -80,12 +80,14 @@ def _unstated_measure(context: Context) -> str:
 
 def _measures_to_try(context: Context, name: str) -> list[Fix]:
     figures = sample(context.layout.below, min(context.layout.figures))
-    if sum(figure.startswith(("0.", "0,")) for figure in figures) * 2 > len(figures):
+    below_one = sum(figure.startswith(("0.", "0,")) for figure in figures) / max(len(figures), 1)
+    if below_one > 0.5:
         return [{"measure": "m"}, {"measure": "q"}]
     # Populations heed the dates in their table; without any, they are taken like exposures, except in HMD's columns.
     lives = "exposure" if context.layout.has_hmd_columns else "population"
     counts: list[Fix] = [{"columns": [f"{role}={name}"]} for role in ("deaths", lives)]
-    return counts if context.request.options.columns else [*counts, {"measure": "m"}]
+    # Deaths alone would pass for rates per 100,000, so rates are tried only where some figures are below 1.
+    return [*counts, {"measure": "m"}] if below_one > 0.1 and not context.request.options.columns else counts
 
 
 def life_expectancies(place: str) -> WrongKind:
