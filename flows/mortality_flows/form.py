@@ -47,7 +47,7 @@ def _field(name: str, schema: dict[str, Any]) -> dict[str, Any]:
     field = {key: value for key, value in schema.items() if key not in ("default", "anyOf")}
     kinds = [each for each in schema.get("anyOf", []) if each.get("type") != "null"]
     if name in FIRST and any("enum" in each for each in kinds):  # programs send null, which no menu allows
-        kinds.append({"type": "null", "title": "As in the files"})
+        kinds = [kinds[0] | {"title": "Choose"}, {"type": "null", "title": "As in the files"}]
     field |= kinds[0] if len(kinds) == 1 else {"anyOf": kinds} if kinds else {}
     if field.get("type") == "boolean":  # a switch cannot be blank
         field["enum"] = [True, False]
