@@ -116,7 +116,7 @@ class Runner(TaskRunner[Node[Any]]):
             except WorkerLost as loss:
                 if self._is_stopped:
                     raise
-                get_run_logger().warning("A worker was lost (%s) in %s.", loss, inputs[0].label)
+                get_run_logger().warning("A worker was lost (%s) in %s.", loss, order.inputs[0].label)
                 reason = (
                     f"Its worker was lost {losses} times ({loss}), perhaps for lack of memory. "
                     "Try fewer --workers or --paths."
