@@ -18,4 +18,5 @@ def peak_memory(process: psutil.Process) -> int:
 def environment_in(folder: Path) -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
     own = {"PREFECT_HOME": str(folder / "prefect"), "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300"}
+    own["DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH"] = "0"  # as docs/operations.md advises
     return inherited | own | {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}

@@ -52,7 +52,8 @@ class Cluster:
     """Dask, at an address or on this machine."""
 
     def __init__(self, address: str | None, workers: int) -> None:
-        from prefect_dask.task_runners import DaskTaskRunner  # an extra
+        from dask import config  # an extra
+        from prefect_dask.task_runners import DaskTaskRunner
 
         local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
         if address:
@@ -60,6 +61,8 @@ class Cluster:
         else:
             runner = DaskTaskRunner(cluster_kwargs=local | {"dashboard_address": None, "silence_logs": 50})
         with ExitStack() as stack:
+            # Or Dask keeps its last thousand messages, of up to a megabyte each.
+            stack.enter_context(config.set({"distributed.admin.low-level-log-length": 0}))
             try:
                 with children_ignore_ctrl_c():
                     self._client = stack.enter_context(runner).client
