@@ -29,7 +29,7 @@ def test_help_imports_nothing_heavy():
 
 def test_every_setting_is_a_flag(capsys):
     with pytest.raises(SystemExit):
-        build_parser().parse_args(["run", "--help"])
+        build_parser().parse_args(["value", "--help"])  # the command that has them all
     flags = capsys.readouterr().out.split()
     assert [
         name for name in Settings.model_fields if not any(f"--{name.replace('_', '-')}" in each for each in flags)
