@@ -1,6 +1,6 @@
 """The ensemble under three published protocols, and in mixtures: python -m benchmarks.protocols HMD_FOLDER [MODEL ...]
 
-Each MODEL is tried as a quarter of the ensemble's paths, on the scorecard.
+Each MODEL is tried as a quarter of the ensemble's paths, on every second origin of the scorecard.
 """
 
 import sys
@@ -21,6 +21,7 @@ from mortality.reading.read import read
 from mortality.settings.assumptions import Assumptions
 from mortality.support.arrays import Floats, random_stream
 
+MIXTURE_ORIGINS = (1980, 1990, 2000, 2010)
 SHANGS_COUNTRIES = ("AUS", "CAN", "DNK", "FRATNP", "GBRTENW", "ISL", "ITA", "NLD", "SWE")
 
 
@@ -46,7 +47,7 @@ def squared_errors(experience: Experience) -> dict[str, float]:
 def one_year_errors(experience: Experience) -> dict[str, float]:
     """Shang, Booth and Hyndman (2011): mean absolute errors of 1975-2004 forecast a year ahead, at ages 0-89."""
     years, step = np.arange(1975, 2005), np.array([1])
-    surfaces = [central_surface(_fitted(experience, RECOMMENDED, year - 1).members[0], 1) for year in years]
+    surfaces = [central_surface(_fitted(experience, RECOMMENDED, int(year) - 1).members[0], 1) for year in years]
     rates = np.array([each.period_rates(np.arange(90), step)[0, 0] for each in surfaces])
     observed = _cells(experience, experience.rates, 1975, 2004, slice(90))
     e0 = np.array([each.period(0, step).life_expectancy().item() for each in surfaces])
@@ -72,11 +73,11 @@ def interval_scores(experience: Experience) -> dict[str, float]:
 
 def mixtures(populations: list[Experience], models: list[str]) -> pd.DataFrame:
     """CRPS from four years ahead over the ensemble's own, on the measures that both give."""
-    alone, ratios = scorecard.forecasts(populations, RECOMMENDED, paths=248), {}
+    alone, ratios = scorecard.forecasts(populations, RECOMMENDED, MIXTURE_ORIGINS, paths=248), {}
     ensemble = CATALOGUE[RECOMMENDED]
     for name in models:
         CATALOGUE[RECOMMENDED] = replace(ensemble, members=(*ensemble.members * 3, *CATALOGUE[name].members))
-        mixed = scorecard.forecasts(populations, RECOMMENDED, paths=248)
+        mixed = scorecard.forecasts(populations, RECOMMENDED, MIXTURE_ORIGINS, paths=248)
         ratios[name] = scorecard.summary(scorecard.against(mixed, alone))["ratio"]
     CATALOGUE[RECOMMENDED] = ensemble
     return pd.DataFrame(ratios).T
