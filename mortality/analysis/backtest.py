@@ -48,13 +48,14 @@ def backtest_origin(experience: Experience, assumptions: Assumptions, origin: in
         return for_population(experience.country, experience.sex, [notes("remark", subject, [f"Left out. {reason}"])])
 
     models = find_models(assumptions.models)
-    forecasts = forecast(fitter, models, steps, Chance(experience, origin, steps, assumptions.seed))
+    forecasts = forecast(fitter, models, steps)
+    chance = Chance(experience, origin, steps, assumptions.seed)
     setbacks: dict[Setback, list[str]] = {}
     for name, paths in forecasts.items():
         if isinstance(paths, Setback):
             setbacks.setdefault(paths, []).append(name)
         else:
-            parts.append({"backtest": _score(paths, outcomes, steps).assign(model=name, origin=origin)})
+            parts.append({"backtest": _score(paths, outcomes, chance).assign(model=name, origin=origin)})
     for setback, names in setbacks.items():
         left_out = "every model" if len(names) == len(models) else ", ".join(names)
         level = "warning" if setback.reason.startswith("Unexpected") else "remark"
@@ -84,9 +85,9 @@ def observed_outcomes(experience: Experience, assumptions: Assumptions, years: I
 
 
 def forecast(
-    fitter: Fitter, models: list[Model], steps: Ints, chance: Chance
+    fitter: Fitter, models: list[Model], steps: Ints
 ) -> dict[str, dict[str, Floats] | Setback]:
-    """For each model and each measure that its ages can give: paths x steps, as they would be observed."""
+    """For each model and each measure that its ages can give: paths x steps."""
     measures: dict[str, Callable[[Surface], Floats]] = {
         f"e{age}_period": partial(_expectancy, age=age, steps=steps) for age in EXPECTANCY_AGES
     } | {f"log_m{age}": partial(_log_rate, age=age, steps=steps) for age in RATE_AGES}
@@ -100,7 +101,7 @@ def forecast(
                 with suppress(NotApplicable):
                     values = sample(block, measure)
                     parts.setdefault(name, []).append(values)
-        return {name: chance.added_to(name, np.concatenate(values)) for name, values in parts.items()}
+        return {name: np.concatenate(values) for name, values in parts.items()}
 
     return {model.name: attempt(partial(of_model, model)) for model in models}
 
@@ -134,11 +135,12 @@ def _log_rate(surface: Surface, age: int, steps: Ints) -> Floats:
     return np.log(surface.period_rates(np.array([age]), steps)[..., 0])
 
 
-def _score(forecasts: dict[str, Floats], outcomes: dict[str, Floats], steps: Ints) -> pd.DataFrame:
-    rows = []
+def _score(forecasts: dict[str, Floats], outcomes: dict[str, Floats], chance: Chance) -> pd.DataFrame:
+    """The median is the projection's own; the interval and the score are of what would be observed."""
+    rows, steps = [], chance.steps
     for measure in (name for name in forecasts if name in outcomes):
-        paths, observed = forecasts[measure], outcomes[measure]
-        quantiles = np.quantile(paths, [0.5, 0.05, 0.95], axis=0)
+        paths, observed = chance.added_to(measure, forecasts[measure]), outcomes[measure]
+        quantiles = np.median(forecasts[measure], axis=0), *np.quantile(paths, [0.05, 0.95], axis=0)
         rows += [(measure, *row) for row in zip(steps, observed, *quantiles, crps(paths, observed), strict=True)]
     columns = ["measure", "horizon", "observed", "median", "lo90", "hi90", "crps"]
     return pd.DataFrame(rows, columns=columns).dropna(subset="observed")

@@ -14,7 +14,7 @@ _LAST_AGE = 99
 
 @dataclass(frozen=True, eq=False)
 class Chance:
-    """From the later years come the numbers alive, and for a life expectancy's error its table. No median moves."""
+    """Of the years after the origin it reads only the numbers alive, never a death."""
 
     experience: Experience
     origin: int
@@ -35,14 +35,13 @@ class Chance:
 
     @cached_property
     def _cells(self) -> tuple[Ints, Floats, Floats]:
-        """Ages, and ages x steps of rates and exposures: zero where they are unknown."""
-        years = (self.origin - 20, int(self.origin + self.steps[-1]))
-        data = with_counts(
-            self.experience.alone().select(years=years, ages=(0, max(_LAST_AGE, self.experience.ages[0])))
-        )
-        columns = np.minimum(self.origin + self.steps - data.years[0], len(data.years) - 1)
-        lives = np.zeros_like(data.rates) if data.exposures is None else data.exposures
-        return data.ages, np.nan_to_num(data.rates[:, columns]), np.nan_to_num(lives[:, columns])
+        """Ages, the last years' rates, and ages x steps of exposures: zero where they are unknown."""
+        ages = (0, max(_LAST_AGE, self.experience.ages[0]))
+        last = int(self.origin + self.steps[-1]) if self.experience.has_counts else self.origin
+        data = with_counts(self.experience.alone().select(years=(self.origin - 20, last), ages=ages))
+        lives = np.nan_to_num(np.zeros_like(data.rates) if data.exposures is None else data.exposures)
+        recent = np.ma.masked_invalid(data.rates[:, data.years <= self.origin][:, -3:]).mean(axis=1).filled(0)
+        return data.ages, recent[:, None], lives.take(self.origin + self.steps - data.years[0], axis=1, mode="clip")
 
 
 def _with_poisson_deaths(log_rates: Floats, lives: Floats, rng: np.random.Generator) -> Floats:
@@ -59,5 +58,5 @@ def _expectancy_error(rates: Floats, lives: Floats) -> Floats:
     alive = np.exp(rates / 2 - np.cumsum(rates, axis=0))
     left = np.cumsum(alive[::-1], axis=0)[::-1] - alive / 2
     return np.asarray(
-        np.sqrt((left**2 * np.divide(rates, lives, out=np.zeros_like(rates), where=lives > 0)).sum(axis=0))
+        np.sqrt((left**2 * np.divide(rates, lives, out=np.zeros_like(lives), where=lives > 0)).sum(axis=0))
     )

@@ -43,10 +43,8 @@ def expected_paces(trend: LocalTrend, constants: Constants, steps: int, long_ter
     """Years ahead x ages: the fall in log rates. Recent paces move up the ages with their cohorts as they fade."""
     ahead, ages = np.arange(1, steps + 1)[:, None], trend.ages
     then = np.maximum(ages - ahead, np.minimum(ages, max(_FIRST_COHORT_AGE, ages[0]))) - ages[0]
-    share, pooled = _own_shares(ages, constants), trend.pool.recent_pace
-    # The oldest ages have always improved slowly, whichever cohort was passing through them.
-    pooled = pooled + np.interp(ages, [80, 99], [1, 0.5]) * (pooled[then] - pooled)
-    recent = share * trend.pace[then] + (1 - share) * pooled + constants.catch_up * trend.gap
+    share = _own_shares(ages, constants)
+    recent = share * trend.pace[then] + (1 - share) * trend.pool.recent_pace[then] + constants.catch_up * trend.gap
     years = CONVERGENCE_YEARS if long_term is None else STEERED_CONVERGENCE_YEARS
     done = np.minimum(ahead / years, 1)
     ultimate = trend.pool.long_run_pace if long_term is None else long_term

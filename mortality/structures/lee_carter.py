@@ -76,10 +76,9 @@ class LeeCarterFit(Fit):
         observations = observations if in_use.all() else observations[:, :, in_use]
         exposures = cells.known_counts(self.experience)[1][:, in_use] if self.experience.has_counts else None
         start = [np.tile(values, (len(observations), 1)) for values in (self.a, self.b, self.k[in_use])]
+        if exposures is not None and is_faint(self.b, self.k[in_use], mean := exposures * self.fitted_rates[:, in_use]):
+            return _on_every_year(*one_step(self.a, self.b, self.k[in_use], observations, mean), in_use)
         if self.method == "poisson" and exposures is not None:
-            expected = exposures * self.fitted_rates[:, in_use]
-            if is_faint(self.b, self.k[in_use], expected):
-                return _on_every_year(*one_step(self.a, self.b, self.k[in_use], observations, expected), in_use)
             (a, b, k, _), _ = _maximise_likelihood(observations, exposures, start, self.is_steadied, 1e-3, 30)
             weights = exposures.sum(axis=1) * np.exp(self.a)
         else:

@@ -103,7 +103,7 @@ def test_every_part_prints_with_its_charts_and_fits_a_phone(open_report, every_m
     page = open_report(run_of(every_model, rows_for("SIMULATED", "male", changes=[change("ensemble")])), width=390)
     closed = page.locator(".part:not([open])").count()
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert (page.locator(".part[open]").count(), page.evaluate(ALL_DRAWN)) == (12, True)
+    assert (page.locator(".part[open]").count(), page.evaluate(ALL_DRAWN)) == (13, True)
     titles = page.locator("figcaption b").all_inner_texts()
     assert {"Residuals of lc", "Variance regimes of k", "b over time", "Chance of each highest age"} <= set(titles)
     assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -6,26 +6,18 @@ CREATE TABLE all_runs.outlook (
     "assumed_pace" DOUBLE, "long_run_pace" DOUBLE, "last_year" INTEGER, "observed_level" DOUBLE, "trend_level" DOUBLE,
     "start_level" DOUBLE, "shock_year" INTEGER, "annuity_if_gone_percent" DOUBLE, "annuity_if_staying_percent" DOUBLE
 );
-CREATE OR REPLACE VIEW main.outlook AS SELECT * EXCLUDE (run) FROM all_runs.outlook
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
 CREATE TABLE all_runs.levels (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR,
     "series" VARCHAR, "year" INTEGER, "value" DOUBLE
 );
-CREATE OR REPLACE VIEW main.levels AS SELECT * EXCLUDE (run) FROM all_runs.levels
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
 CREATE TABLE all_runs.improvements (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR,
     "year" INTEGER, "age" INTEGER, "value" DOUBLE
 );
-CREATE OR REPLACE VIEW main.improvements AS SELECT * EXCLUDE (run) FROM all_runs.improvements
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
 
 CREATE TABLE all_runs.best_estimate (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "model" VARCHAR,
     "year" INTEGER, "age" INTEGER, "q" DOUBLE
 );
-CREATE OR REPLACE VIEW main.best_estimate AS SELECT * EXCLUDE (run) FROM all_runs.best_estimate
-WHERE run = (SELECT max(run) FROM main.runs WHERE kind <> 'backtest');
