@@ -18,7 +18,7 @@ def data_warnings(model: CalibratedModel) -> list[str]:
     for member in model.members:
         ages, years = member.basis.fit.experience.ages, member.basis.fit.experience.observed_years
         given = model.fitted.alone().select(years=(years[0], years[-1]), ages=(ages[0], ages[-1]))
-        found += _early_closure(member) + _erratic_old_ages(given) + _coarse_rounding(given)
+        found += _thin_svd(member) + _early_closure(member) + _erratic_old_ages(given) + _coarse_rounding(given)
     return found
 
 
@@ -43,6 +43,16 @@ def _thinnest_year(member: CalibratedMember) -> tuple[float, int]:
     years = years[years >= member.first_trend_year]
     deaths = np.nansum(data.deaths[:, years - data.years[0]], axis=0)
     return float(deaths.min()), int(years[deaths.argmin()])
+
+
+def _thin_svd(member: CalibratedMember) -> list[str]:
+    fit = member.basis.fit
+    if fit.is_resampled or not fit.method.startswith("svd"):
+        return []
+    return [
+        "The deaths are too few for an unweighted (SVD) fit, which follows the noisiest ages and is not resampled. It "
+        "can put life expectancy off by two years. Use a Poisson fit such as lc-rwd's, or --reference."
+    ]
 
 
 def _early_closure(member: CalibratedMember) -> list[str]:

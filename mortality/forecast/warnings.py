@@ -15,7 +15,7 @@ from mortality.support.spans import format_spans
 _PLAUSIBLE_E65, _PLAUSIBLE_LIMITS = (10, 30), (7, 38)
 _PLAUSIBLE_LEVELS = (0.4, 2.5)
 _NOTICEABLE_MISFIT = 0.05
-_MATERIAL = 0.025  # of the annuity value: about the sound models' own disagreement
+_MATERIAL = 0.02  # of the annuity value
 _ASSUMPTIONS = {None: "halves each year", "AO": "is gone next year", "TC": "fades", "LS": "stays for good"}
 
 

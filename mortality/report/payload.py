@@ -15,7 +15,7 @@ from mortality.results.tables import REPORTED_TABLES, Tables
 from mortality.support.arrays import Floats
 
 # Significant digits. Charts need few; a printed figure needs enough to round as it does from the CSV file.
-_CHART_DIGITS, _TABLE_DIGITS = 5, 10
+_CHART_DIGITS, _TABLE_DIGITS = 5, 7
 _CHART_TABLES = ("parameters", "fans", "trend_curves", "history", "backtest", "levels", "improvements")
 _MOST_FAN_YEARS = 50
 

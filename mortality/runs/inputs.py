@@ -61,6 +61,8 @@ def gather_inputs(
     elif dataset is not None or settings.sources:
         database.check()
         data, lenders = _read_with_lenders(settings, database, dataset)
+    elif settings.year is not None:
+        raise InputError("--year dates a SOURCE that gives no year. To choose the years to fit, use --years.")
     else:
         data, own = current_populations(database, settings.series), countries_of(database, settings.series)
         if data and not (own or settings.countries):

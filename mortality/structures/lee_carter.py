@@ -4,6 +4,7 @@ By SVD (Lee and Carter 1992) or by Poisson likelihood (Brouhns, Denuit and Vermu
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -59,6 +60,18 @@ class LeeCarterFit(Fit):
     def index_loadings(self) -> Floats:
         return self.point.b
 
+    @cached_property
+    def is_faint(self) -> bool:
+        if self.experience.exposures is None:
+            return False
+        in_use = np.isfinite(self.k)
+        return is_faint(self.b, self.k[in_use], np.nan_to_num(self.experience.exposures * self.fitted_rates)[:, in_use])
+
+    @property
+    def is_resampled(self) -> bool:
+        """An SVD of thin data follows its noisiest ages, and each refit would follow others."""
+        return not (self.method == "svd" and self.is_faint)
+
     def around_last_year(self) -> tuple[Floats, "pd.Series[float]"]:
         """b and k under Lee's (2000) origin correction: a is the log of the last rates, so k ends at zero."""
         in_use = np.isfinite(self.k)
@@ -76,8 +89,9 @@ class LeeCarterFit(Fit):
         observations = observations if in_use.all() else observations[:, :, in_use]
         exposures = cells.known_counts(self.experience)[1][:, in_use] if self.experience.has_counts else None
         start = [np.tile(values, (len(observations), 1)) for values in (self.a, self.b, self.k[in_use])]
-        if exposures is not None and is_faint(self.b, self.k[in_use], mean := exposures * self.fitted_rates[:, in_use]):
-            return _on_every_year(*one_step(self.a, self.b, self.k[in_use], observations, mean), in_use)
+        if exposures is not None and self.is_faint:
+            expected = exposures * self.fitted_rates[:, in_use]
+            return _on_every_year(*one_step(self.a, self.b, self.k[in_use], observations, expected), in_use)
         if self.method == "poisson" and exposures is not None:
             (a, b, k, _), _ = _maximise_likelihood(observations, exposures, start, self.is_steadied, 1e-3, 30)
             weights = exposures.sum(axis=1) * np.exp(self.a)

@@ -36,6 +36,10 @@ class TwoStageFit(Fit):
     def index_units(self) -> tuple[float, ...]:
         return self.first_stage.index_units
 
+    @property
+    def is_resampled(self) -> bool:
+        return self.first_stage.is_resampled
+
     def index_loadings(self) -> Floats:
         return self.point.b
 

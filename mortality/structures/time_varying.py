@@ -62,6 +62,10 @@ class TimeVaryingFit(Fit):
         trends = {"a_trend": self.point.a_trend[0], "b_trend": self.point.b_trend[0]}
         return self.last_window.age_parameters() | trends
 
+    @property
+    def is_resampled(self) -> bool:
+        return self.last_window.is_resampled
+
     def index_loadings(self) -> Floats:
         return self.point.b
 
