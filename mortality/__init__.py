@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from mortality.actuarial.estimate import Estimate
     from mortality.actuarial.improvement_floor import equivalent_floor
     from mortality.actuarial.life_table import LifeTable, life_table
-    from mortality.analysis.book import value
+    from mortality.analysis.book_values import value
     from mortality.data.dataset import Dataset
     from mortality.data.experience import Experience
     from mortality.diagnostics.breaks import bai_perron, hlt

@@ -20,10 +20,10 @@ from mortality.catalogue import RECOMMENDED, find_model
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.best_estimate import as_exported, best_estimate, whole_life_horizon
+from mortality.forecast.cautions.warnings import model_warnings, plausibility_warnings
 from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
 from mortality.forecast.reference import fitted_population, fitter_for
 from mortality.forecast.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
-from mortality.forecast.warnings import model_warnings, plausibility_warnings
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions

@@ -5,7 +5,7 @@ from uuid import UUID
 
 from prefect import tags
 
-from mortality.analysis.book import book_tables, one_year_models
+from mortality.analysis.book_values import book_tables, one_year_models
 from mortality.analysis.outcome import Setback, attempt
 from mortality.catalogue import find_models
 from mortality.forecast.simulation import block_count

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from mortality.errors import InputError, NotApplicable
-from mortality.settings.book import AnnuityForm, Payment
+from mortality.settings.book_terms import AnnuityForm, Payment
 from mortality.support.arrays import Floats, Ints
 
 _CURVE_NEEDED_TO_AGE = 105  # later payments are too few for their discount rate to matter

@@ -84,9 +84,7 @@ def observed_outcomes(experience: Experience, assumptions: Assumptions, years: I
     return outcomes
 
 
-def forecast(
-    fitter: Fitter, models: list[Model], steps: Ints
-) -> dict[str, dict[str, Floats] | Setback]:
+def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict[str, Floats] | Setback]:
     """For each model and each measure that its ages can give: paths x steps."""
     measures: dict[str, Callable[[Surface], Floats]] = {
         f"e{age}_period": partial(_expectancy, age=age, steps=steps) for age in EXPECTANCY_AGES

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from mortality.actuarial.observed import observed_life_expectancy
+from mortality.analysis.explanation import outlook_tables
 from mortality.analysis.findings import notes, verdict
 from mortality.analysis.fund import at_the_funds_level, fund_tables
 from mortality.analysis.outcome import Setback, attempt
-from mortality.analysis.outlook import outlook_tables
 from mortality.analysis.stages import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
+from mortality.forecast.cautions.warnings import plausibility_warnings, warnings_and_remarks
 from mortality.forecast.fitting import Basis
 from mortality.forecast.measures import HEADLINE_AGE, measure_table
 from mortality.forecast.reference import ReferenceFitter, population_of
 from mortality.forecast.simulation import CalibratedModel
-from mortality.forecast.warnings import plausibility_warnings, warnings_and_remarks
 from mortality.results.tables import Tables, for_population, stack
 from mortality.settings.assumptions import Assumptions
 from mortality.studies import STUDIES

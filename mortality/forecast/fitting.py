@@ -5,7 +5,7 @@ from functools import cached_property
 
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
-from mortality.forecast.companions import aligned_companions
+from mortality.forecast.linked_data import aligned_companions
 from mortality.forecast.shocks import Shock, onsets, without_shocks
 from mortality.models import MODERN, Member, Window
 from mortality.processes.history import History, known_years

@@ -16,9 +16,9 @@ from mortality.actuarial.surface import Surface, ValuationYear
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
 from mortality.forecast.bootstrap import bootstrap
+from mortality.forecast.cautions.runaway import checked
 from mortality.forecast.fitting import Basis, Fitter
 from mortality.forecast.jump_off import observed_offsets, recent_offsets
-from mortality.forecast.plausibility import checked
 from mortality.forecast.reference import ReferenceFitter, population_of
 from mortality.models import Member, Model
 from mortality.processes.base import Process

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED, by_family
 from mortality.report import provenance
-from mortality.report.book import book_section
+from mortality.report.book_section import book_section
 from mortality.report.overview import Overview, overviews
 from mortality.report.payload import pack, population_payloads
 from mortality.report.rows import PopulationKey, Row, by_population, records

@@ -19,7 +19,7 @@ from mortality.forecast.reference import check_funds, fitted_population
 from mortality.models import LONG
 from mortality.reading.read import read_sources
 from mortality.results.run_result import MAIN_SERIES, RunKind, versions
-from mortality.runs.book import book_of
+from mortality.runs.book_inputs import book_of
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.run import Backtesting, Settings
 from mortality.store.database import Database

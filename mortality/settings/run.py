@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
-from mortality.settings.book import BookTerms
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import Commas, Distinct, StrictModel, validate
 from mortality.settings.read_options import ReadOptions, Sex
 

@@ -18,7 +18,7 @@ from mortality.forecast.fitting import select_data
 from mortality.forecast.reference import fitted_population
 from mortality.models import LONG
 from mortality.settings.assumptions import Assumptions
-from mortality.settings.book import BookTerms
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Floats, random_stream
 from mortality.support.spans import parse_span

@@ -8,7 +8,7 @@ from mortality.actuarial.annuity import Curve, annuity_value
 from mortality.errors import InputError
 from mortality.forecast.measures import sample
 from mortality.forecast.simulation import CalibratedModel, Paths, Refits
-from mortality.settings.book import AnnuityForm, BookTerms
+from mortality.settings.book_terms import AnnuityForm, BookTerms
 from mortality.support.arrays import Floats
 from mortality.valuation.pairing import Pairing, calibrated, spouse_age, spouses_of
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mortality.actuarial.annuity import mortality_forces, yearly_worth
-from mortality.settings.book import Payment
+from mortality.settings.book_terms import Payment
 from mortality.support.arrays import Floats, Ints
 from mortality.valuation.book import Book, Cohort
 from mortality.valuation.pairing import SPOUSES

@@ -10,8 +10,8 @@ import pandas as pd
 
 from mortality.actuarial.estimate import Estimate
 from mortality.errors import NotApplicable
+from mortality.forecast.cautions.warnings import model_warnings
 from mortality.forecast.simulation import block_count
-from mortality.forecast.warnings import model_warnings
 from mortality.results.tables import TABLES, Tables
 from mortality.support.arrays import Floats
 from mortality.support.phrases import counted

@@ -1,6 +1,6 @@
 """What workers compute for a book. Its figures travel sealed, so Prefect records none of them."""
 
-from mortality.analysis.book import block_a_year_on
+from mortality.analysis.book_values import block_a_year_on
 from mortality.analysis.outcome import Setback
 from mortality.errors import NotApplicable
 from mortality.results.tables import Tables

@@ -7,7 +7,7 @@ from pymort import MortXML
 
 from mortality import InputError, NotApplicable, life_table
 from mortality.actuarial.annuity import Curve, annuity_value
-from mortality.settings.book import AnnuityForm
+from mortality.settings.book_terms import AnnuityForm
 
 
 def closed_form(force, interest, frequency=1, arrears=False, deferred=0, term=None, escalation=0.0):

@@ -8,7 +8,7 @@ import pytest
 
 import mortality
 from mortality.errors import NotApplicable
-from mortality.forecast.warnings import plausibility_warnings
+from mortality.forecast.cautions.warnings import plausibility_warnings
 from tests.analysis.test_population import rows_of
 from tests.populations import population, with_deaths_scaled
 

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from mortality.settings.book import BookTerms
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import described
 from mortality.settings.read_options import ReadOptions
 from mortality.settings.run import GROUPS, Scope, Settings

@@ -17,7 +17,7 @@ from mortality.errors import MortalityError
 from mortality.reading.demo import FUND, FUND_REFERENCE, demo_dataset, demo_files, demo_fund
 from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
-from mortality.report.book import book_section, book_table
+from mortality.report.book_section import book_section, book_table
 from mortality.report.spreadsheets import write_csv
 from mortality.report.terminal import comparison_table
 from mortality.results.run_result import RunKind

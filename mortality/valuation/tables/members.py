@@ -11,7 +11,7 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.errors import InputError
 from mortality.reading.layouts.vocabulary import Vocabulary, fold
 from mortality.reading.messages import listing, quote
-from mortality.settings.book import BOOK_ROLES, LARGEST_ESCALATION, BookTerms
+from mortality.settings.book_terms import BOOK_ROLES, LARGEST_ESCALATION, BookTerms
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.valuation.tables.columns import Columns, TableSource, Wanted, find_columns, words_of

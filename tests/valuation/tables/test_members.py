@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mortality import InputError
-from mortality.settings.book import BookTerms
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import ReadOptions
 from mortality.valuation.tables.members import read_members
 

@@ -14,7 +14,7 @@ from mortality.errors import InputError
 from mortality.projection import accompanied
 from mortality.results.tables import Tables, for_population
 from mortality.settings.assumptions import Assumptions
-from mortality.settings.book import BookTerms
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Floats

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortality.errors import NotApplicable
 from mortality.forecast.best_estimate import best_estimate, whole_life_horizon
-from mortality.forecast.shock_values import annuity_if_gone_or_staying
+from mortality.forecast.cautions.worth import annuity_if_gone_or_staying
 from mortality.forecast.simulation import CalibratedModel, central_surface
 from mortality.results.tables import Tables
 from mortality.structures.cells import stationary_survivors

@@ -6,9 +6,9 @@ import numpy as np
 
 from mortality.diagnostics.outliers import LATE_YEARS, RECENT_YEARS
 from mortality.errors import NotApplicable
-from mortality.forecast.data_warnings import data_warnings
+from mortality.forecast.cautions.data_warnings import data_warnings
+from mortality.forecast.cautions.worth import annuity_if_gone_or_staying, annuity_if_scaled
 from mortality.forecast.measures import HEADLINE_AGE
-from mortality.forecast.shock_values import annuity_if_gone_or_staying, annuity_if_scaled
 from mortality.forecast.simulation import CalibratedMember, CalibratedModel
 from mortality.support.spans import format_spans
 

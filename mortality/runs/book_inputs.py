@@ -7,7 +7,7 @@ from mortality.errors import InputError
 from mortality.forecast.reference import is_fund
 from mortality.reading.messages import listing
 from mortality.results.run_result import RunKind
-from mortality.settings.book import BookTerms
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.run import Settings
 from mortality.valuation.book import Book, prepare_book
 
