@@ -10,6 +10,7 @@ from mortality.structures.stand_in_counts import with_counts
 from mortality.support.arrays import Floats, Ints, random_stream
 
 _LAST_AGE = 99
+_USUAL_PACE = 0.015  # near enough for a standard error, and the same for every model
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,14 @@ class Chance:
 
     @cached_property
     def _cells(self) -> tuple[Ints, Floats, Floats]:
-        """Ages, the last years' rates, and ages x steps of exposures: zero where they are unknown."""
+        """Ages, and ages x steps of roughly expected rates and of exposures: zero where they are unknown."""
         ages = (0, max(_LAST_AGE, self.experience.ages[0]))
         last = int(self.origin + self.steps[-1]) if self.experience.has_counts else self.origin
         data = with_counts(self.experience.alone().select(years=(self.origin - 20, last), ages=ages))
         lives = np.nan_to_num(np.zeros_like(data.rates) if data.exposures is None else data.exposures)
         recent = np.ma.masked_invalid(data.rates[:, data.years <= self.origin][:, -3:]).mean(axis=1).filled(0)
-        return data.ages, recent[:, None], lives.take(self.origin + self.steps - data.years[0], axis=1, mode="clip")
+        expected = np.outer(recent, np.exp(-_USUAL_PACE * (self.steps + 1)))
+        return data.ages, expected, lives.take(self.origin + self.steps - data.years[0], axis=1, mode="clip")
 
 
 def _with_poisson_deaths(log_rates: Floats, lives: Floats, rng: np.random.Generator) -> Floats:

@@ -24,7 +24,7 @@ class Constants:
     year_noise: float = 0.014  # a good or bad year, gone the next
     ripple: float = 0.015  # neighbouring ages' own noise
     wander: float = 0.011  # each year's lasting step
-    pace_error: float = 0.0076
+    pace_error: float = 0.0075
     young_scale: float = 1.8  # of the errors up to age 25, against those at 60-75
     old_scale: float = 0.6  # from age 90
 

@@ -10,7 +10,7 @@ from mortality.support.arrays import Floats
 WorkingValues = Callable[[Floats], tuple[Floats, Floats]]
 
 _LARGEST_STEP = 1.0  # on the log scale: longer Newton steps overshoot where deaths are few
-_CLEAR_SIGNAL, _STEADYING_DEATHS = 8, 0.5
+_STEADYING_DEATHS = 0.5
 _HIGHEST_LOG_RATE = 50.0  # nothing holds a cell without exposure down
 
 
@@ -49,12 +49,6 @@ def solve_bilinear(
         if gain.max() < tolerance:
             return a, b, k, True
     return a, b, k, False
-
-
-def is_faint(b: Floats, k: Floats, expected: Floats) -> bool:
-    """Whether b k stands so little above the largest pattern that chance would give that refits go astray."""
-    signal = float(b**2 @ expected @ (k - k.mean()) ** 2)
-    return bool(signal < _CLEAR_SIGNAL * (np.sqrt(len(b)) + np.sqrt(len(k))) ** 2)
 
 
 def one_step(a: Floats, b: Floats, k: Floats, deaths: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ from mortality.support.spans import format_spans
 FEWEST_YEARS = 10
 FEWEST_AGES = 3
 _FEWEST_CELLS = 3
+_CLEAR_SIGNAL = 5
 _LARGEST_REPAIR = 0.1
 
 
@@ -117,6 +118,12 @@ def margins(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
     """Each age's rate over all years, and each year's deaths relative to those rates."""
     by_age = (deaths.sum(axis=-1, keepdims=True) + 0.5) / exposures.sum(axis=-1, keepdims=True)
     return by_age, (deaths.sum(axis=-2, keepdims=True) + 0.5) / (exposures * by_age).sum(axis=-2, keepdims=True)
+
+
+def is_faint(deaths: Floats, exposures: Floats) -> bool:
+    """Whether the years differ by little more than the largest pattern that chance would give such a grid."""
+    signal = float(deaths.sum(axis=0) @ np.log(margins(deaths, exposures)[1][0]) ** 2)
+    return bool(signal < _CLEAR_SIGNAL * np.sqrt(deaths.shape).sum() ** 2)
 
 
 def steady_sparse_ages(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:

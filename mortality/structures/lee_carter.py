@@ -15,7 +15,7 @@ from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import cells, matching
 from mortality.structures.base import Fit, Parameters, Structure
-from mortality.structures.bilinear import is_faint, least_squares_values, one_step, poisson_values, solve_bilinear
+from mortality.structures.bilinear import least_squares_values, one_step, poisson_values, solve_bilinear
 from mortality.structures.factors import on_every_year
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.spans import format_spans
@@ -62,10 +62,8 @@ class LeeCarterFit(Fit):
 
     @cached_property
     def is_faint(self) -> bool:
-        if self.experience.exposures is None:
-            return False
-        in_use = np.isfinite(self.k)
-        return is_faint(self.b, self.k[in_use], np.nan_to_num(self.experience.exposures * self.fitted_rates)[:, in_use])
+        data, in_use = self.experience, np.isfinite(self.k)
+        return data.has_counts and cells.is_faint(*(grid[:, in_use] for grid in cells.known_counts(data)))
 
     @property
     def is_resampled(self) -> bool:
