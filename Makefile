@@ -2,14 +2,18 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 DATA ?= $(MORTALITY_TEST_DATA)
+QUICK := actuarial diagnostics ensemble forecast processes settings structures studies valuation promises/test_library.py
 
-.PHONY: demo test check bench pin
+.PHONY: demo test quick check bench pin
 
 demo: .venv/.product
 	$(BIN)/mortality demo
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+quick: .venv/.dev
+	MORTALITY_TEST_DATA= $(BIN)/pytest -q -n 2 --dist loadgroup $(addprefix tests/,$(QUICK))
 
 check: .venv/.dev
 	$(BIN)/ruff check .
