@@ -69,7 +69,9 @@ class Prefect:
 
     @property
     def environment(self):
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "HMD_"))}
+        inherited = {
+            name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "HMD_", "DASK_"))
+        }
         server = {"PREFECT_API_URL": self.address} if self.address else {}
         quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
         return (
