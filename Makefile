@@ -10,7 +10,7 @@ demo: .venv/.product
 	$(BIN)/mortality demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 quick: .venv/.dev
 	MORTALITY_TEST_DATA= $(BIN)/pytest -q -n 2 --dist loadgroup $(addprefix tests/,$(QUICK))

@@ -15,10 +15,10 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """In parallel runs a module's fixtures are built once, and the flow tests share one server."""
+    """In parallel runs a module's fixtures are built once. Flow tests go last, so that a worker starts one server."""
+    items.sort(key=lambda item: item.path.parent.name == "flows")
     for item in items:
-        group = "flows" if item.path.parent.name == "flows" else item.path.stem
-        item.add_marker(pytest.mark.xdist_group(group))
+        item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}-{item.path.stem}"))
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from tests.populations import population
+from tests.populations import population, write_table
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,7 +21,7 @@ def commands(page):
 
 
 def lay_out_examples(folder):
-    """A made-up Canada in HMD's format, and the manual's settings file."""
+    """A made-up Canada in HMD's format, a neighbour, and the manual's settings file."""
     (folder / "hmd/CAN").mkdir(parents=True)
     female, male = (population(seed=seed).to_frame() for seed in (1, 2))
     for name, title, column in (("Deaths", "Deaths", "deaths"), ("Exposures", "Exposure to risk", "exposure")):
@@ -30,5 +30,7 @@ def lay_out_examples(folder):
         )
         table = rows.rename(columns=str.title).to_string(index=False, float_format="{:.2f}".format)
         (folder / f"hmd/CAN/{name}_1x1.txt").write_text(f"Canada, {title} (period 1x1)\n\n{table}\n")
+    (folder / "neighbours").mkdir()
+    write_table(folder / "neighbours/usa.csv", population("USA", seed=3), population("USA", "male", seed=4))
     (folder / "settings.toml").write_text(blocks(ROOT / "docs/operations.md", "toml")[0])
     return folder

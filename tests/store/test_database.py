@@ -20,7 +20,10 @@ from mortality.store.releases import current_populations, ingest, used_populatio
 from mortality.store.runs import load_run
 from tests.populations import population, stored_run
 
-RELEASED_MIGRATIONS = ["eb06d45d5188f146f79f9d85481aefe421b4a553e5b4d9e6459681e85f0fbcfb"]
+RELEASED_MIGRATIONS = [
+    "eb06d45d5188f146f79f9d85481aefe421b4a553e5b4d9e6459681e85f0fbcfb",
+    "e49b227150873c2f616b397ed0bd558a01a956a4efe164d046e3fe970bda1c40",
+]
 SQL_TYPES = {"text": "VARCHAR", "int": "INTEGER", "real": "DOUBLE", "flag": "BOOLEAN"}
 HOLD = "import duckdb, sys; held = duckdb.connect(sys.argv[1], read_only=True); print(flush=True); sys.stdin.read()"
 
