@@ -61,7 +61,7 @@ _HOMES = {
     "actuarial.estimate": ["Estimate"],
     "actuarial.improvement_floor": ["equivalent_floor"],
     "actuarial.life_table": ["LifeTable", "life_table"],
-    "analysis.book": ["value"],
+    "analysis.book_values": ["value"],
     "data.dataset": ["Dataset"],
     "data.experience": ["Experience"],
     "reading.read": ["read"],

@@ -30,7 +30,8 @@ from mortality_flows.cli import main
 
 to_frame = Experience.to_frame
 Experience.to_frame = lambda self: os.kill(os.getpid(), signal.SIGKILL) if self.country == "BBB" else to_frame(self)
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])
 """
 
 
