@@ -2,7 +2,8 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 DATA ?= $(MORTALITY_TEST_DATA)
-QUICK := actuarial diagnostics ensemble forecast processes settings structures studies valuation promises/test_library.py
+QUICK := actuarial diagnostics ensemble forecast processes settings structures studies
+SLOW := actuarial/test_relation actuarial/test_xtbml diagnostics/test_size forecast/test_reference processes/test_trend_change
 
 .PHONY: demo test quick check bench pin
 
@@ -13,7 +14,7 @@ test: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 quick: .venv/.dev
-	MORTALITY_TEST_DATA= $(BIN)/pytest -q -n 2 --dist loadgroup $(addprefix tests/,$(QUICK))
+	MORTALITY_TEST_DATA= $(BIN)/pytest -q -n 2 --dist loadgroup $(QUICK:%=tests/%) $(SLOW:%=--ignore=tests/%.py)
 
 check: .venv/.dev
 	$(BIN)/ruff check .
