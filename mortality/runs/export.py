@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mortality.actuarial.xtbml import SUFFIXES, write_xtbml
-from mortality.errors import InputError, NotApplicable
-from mortality.projection import Projection
+from mortality.errors import InputError
 from mortality.report.spreadsheets import write_csv, write_workbook
 from mortality.support.atomic import replace_file
 
@@ -29,13 +27,6 @@ def write_export(frames: Iterator[pd.DataFrame], path: Path, scale: Path | None 
         return replace_file(path, lambda draft: write(frames, draft))
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Close it, or choose another name.") from None
-
-
-def _still_gives(projection: Projection, e65: float) -> bool:
-    try:
-        return bool(np.isclose(projection.life_expectancy().median, e65, rtol=1e-6))
-    except NotApplicable:
-        return False
 
 
 def _to_csv(frames: Iterator[pd.DataFrame], path: Path) -> int:
