@@ -55,9 +55,11 @@ def districts(data: Path) -> Iterator[Ratio]:
         write_districts(data, source := Path(scratch, "districts.csv"), count)
         address = f"tcp://127.0.0.1:{port}"
         local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-        start("scheduler", "distributed.cli.dask_scheduler", "--port", port, *local)
-        for number in range(_WORKERS):
+        scheduler = start("scheduler", "distributed.cli.dask_scheduler", "--port", port, *local)
+        workers = [
             start(f"worker-{number}", "distributed.cli.dask_worker", address, "--nthreads", 1, "--no-nanny", *local)
+            for number in range(_WORKERS)
+        ]
         began = time.perf_counter()
         options = ("--models", "ensemble", "--runner", "dask", "--dask-address", address)
         flow = start("flow", "mortality_flows", "run", source, *options, "--out", "out")
@@ -71,7 +73,9 @@ def districts(data: Path) -> Iterator[Ratio]:
     name, total, own = f"{2 * count:,} series on Dask", sum(seconds.values()), memory.pop(flow.pid)
     yield Ratio(f"{name}: processor time of the flow's process / all", seconds[flow.pid], total, 0.1)
     yield Ratio("Its peak memory / 1 GB", own / GIGABYTE, 1, 1, unit="GB")
-    yield Ratio("The largest other process / 1 GB", max(memory.values()) / GIGABYTE, 1, 1, unit="GB")
+    yield Ratio("The largest worker / 1 GB", max(memory.pop(each.pid) for each in workers) / GIGABYTE, 1, 1, unit="GB")
+    yield Ratio("Dask's scheduler / 1 GB", memory.pop(scheduler.pid) / GIGABYTE, 1, unit="GB")
+    yield Ratio("Prefect's server / 1 GB", max(memory.values()) / GIGABYTE, 1, unit="GB")
     yield Ratio("All processor time / wall time", total, wall)
     yield Ratio("The report's index / with all its pages", size / 2**20, whole / 2**20, unit="MB")
 

@@ -54,9 +54,12 @@ class Snapshot:
     def figures(self) -> pd.DataFrame:
         return self.tables["comparison"].set_index("model")[MEASURES].dropna()
 
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        return _inputs(self.experience, self.assumptions)
+
     def is_like(self, other: "Snapshot") -> bool:
-        own, others = ((_inputs(each.experience, each.assumptions), each.code) for each in (self, other))
-        return own == others
+        return self.code == other.code and self.inputs == other.inputs
 
 
 def explain_change(before: Snapshot, after: Snapshot) -> Tables:
@@ -89,11 +92,7 @@ def explain_change(before: Snapshot, after: Snapshot) -> Tables:
 
 def _steps_between(before: Snapshot, after: Snapshot, models: list[str]) -> list[pd.DataFrame]:
     """Today's code on the old inputs, then with revised data, with the new years and with the new settings."""
-    known = {
-        _inputs(each.experience, each.assumptions): each.figures.loc[models]
-        for each in (before, after)
-        if each.code == versions()["code"]
-    }
+    known = {each.inputs: each.figures.loc[models] for each in (before, after) if each.code == versions()["code"]}
 
     def figures(experience: Experience, assumptions: Assumptions) -> pd.DataFrame:
         if (key := _inputs(experience, assumptions)) not in known:
