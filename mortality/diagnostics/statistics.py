@@ -44,10 +44,12 @@ def _dickey_fuller_columns(series: Floats, lags: int, detrend: bool) -> Floats:
 def _level_t(moments: Floats, spare_observations: int) -> Floats:
     """The t-value of the first variable in a regression of the last, from their cross-products."""
     lags = len(moments) - 2
-    for _ in range(lags):
-        keep = [0, *range(2, len(moments))]
-        moments = moments[np.ix_(keep, keep)] - moments[keep, 1][:, None] * (moments[1, keep] / moments[1, 1])
-    xx, xy, yy = moments[0, 0], moments[0, 1], moments[1, 1]
+    order = [*range(1, lags + 1), 0, lags + 1]
+    rows = [moments[variable, order[at:]] for at, variable in enumerate(order)]  # the upper triangle, lags first
+    for at, pivot in enumerate(rows[:lags]):
+        for later, factor in enumerate(pivot[1:] / pivot[0], 1):
+            rows[at + later] -= factor * pivot[later:]
+    (xx, xy), (yy,) = rows[lags:]
     return np.asarray(xy / np.sqrt(np.maximum(xx * yy - xy * xy, 1e-300) / (spare_observations - lags - 1)))
 
 
