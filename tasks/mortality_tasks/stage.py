@@ -11,7 +11,6 @@ from uuid import UUID, uuid4
 import cloudpickle  # type: ignore[import-untyped]
 from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
-from prefect.context import TagsContext, TaskRunContext
 from prefect.futures import PrefectWrappedFuture
 from prefect.states import Completed
 from threadpoolctl import threadpool_limits
@@ -92,9 +91,8 @@ class Stage(Generic[_R]):
 
     def reuse(self, label: str, result: Sealed[_R], after: Iterable[UUID]) -> Node[_R]:
         """Shows a result kept from an earlier run, in Prefect's state Cached."""
-        run, tags = uuid4(), sorted(TagsContext.get().current_tags)
-        with TagsContext():
-            run_task(_reused, run, [Heading(f"{label}: {self.task.name}"), Sealed(tags)], after)
+        run = uuid4()
+        run_task(_reused, run, [Heading(f"{label}: {self.task.name}")], after)
         return Node.finished(run, result)
 
 
@@ -115,9 +113,6 @@ def _task(function: Callable[..., Any], name: str, run_name: str) -> Task[..., A
 
 
 def _cached(inputs: list[Any]) -> State[Any]:
-    """Takes its tags only now. A task that starts with them asks the server for a slot, which can take seconds."""
-    if context := TaskRunContext.get():
-        context.task_run.tags = inputs[1].open()
     return Completed(name="Cached", message="The data, the settings and the code are as in an earlier run.")
 
 

@@ -127,6 +127,10 @@ class Prefect:
     def of_flow_run(self, kind, flow_run):
         return self.api(f"{kind}/filter", {"flow_runs": {"id": {"any_": [flow_run["id"]]}}})
 
+    def events_of(self, flow_run, name):
+        wanted = {"event": {"name": [name]}, "related": {"id": [f"prefect.flow-run.{flow_run['id']}"]}}
+        return self.api("events/filter", {"filter": wanted})["events"]
+
     def tasks_of(self, flow_run):
         """By name, once the last has been recorded."""
 

@@ -83,6 +83,22 @@ def test_a_groups_common_trend_is_one_task_that_every_fit_needs(prefect, tmp_pat
     assert list(comparison(tmp_path / "group")["e65"]) == alone
 
 
+def test_running_tasks_show_their_tags_and_a_limit_on_one_applies(prefect, tmp_path):
+    write_table(tmp_path / "data.csv", population("LIMITED"), population("FREE", seed=2))
+    prefect.api("concurrency_limits/", {"tag": "LIMITED", "concurrency_limit": 10})
+    prefect.run(tmp_path, "run", "data.csv", *QUICK, "--paths", 20, "--runner", "thread", "--out", "tagged")
+    flow_run = prefect.flow_run_in("tagged")
+
+    def all_events(name, count):
+        return wait_for(lambda: len(events := prefect.events_of(flow_run, name)) >= count and events, name, 30)
+
+    running = [each["payload"]["task_run"] for each in all_events("prefect.task-run.Running", 11)]
+    for country in ("LIMITED", "FREE"):
+        assert [each["tags"] for each in running if each["name"].startswith(country)] == [[country, "female"]] * 4
+    slots = all_events("prefect.concurrency-limit.acquired", 4)
+    assert [each["resource"]["prefect.resource.name"] for each in slots] == ["tag:LIMITED"] * 4
+
+
 def test_failing_populations_cost_the_others_nothing(prefect, tmp_path):
     good, short = population(), population("SHORT", years=(2015, 2019))
     write_table(tmp_path / "data.csv", good, short, with_deaths_scaled(population("GAP", seed=3), [1990], 0))
@@ -125,13 +141,7 @@ def test_a_new_release_recomputes_only_what_changed_and_a_past_run_repeats(prefe
     changes = pd.read_csv(tmp_path / "second/details/changes.csv").set_index("country")
     assert (changes.loc["AAA", "change"] == 0).all()
     assert changes.loc["BBB", "new_years"].equals(changes.loc["BBB", "change"])
-    moved = {
-        "filter": {
-            "event": {"name": ["mortality.annuity-moved"]},
-            "related": {"id": [f"prefect.flow-run.{flow_run['id']}"]},
-        }
-    }
-    (event,) = wait_for(lambda: prefect.api("events/filter", moved)["events"], "the event", 30)
+    (event,) = wait_for(lambda: prefect.events_of(flow_run, "mortality.annuity-moved"), "the event", 30)
     assert (event["payload"]["country"], event["payload"]["previous_run"]) == ("BBB", 1)
 
     prefect.run(tmp_path, "run", "--repeat", 1, "--no-reuse", "--runner", "thread", "--out", "again")
