@@ -5,6 +5,9 @@ DATA ?= $(MORTALITY_TEST_DATA)
 QUICK := actuarial diagnostics ensemble forecast processes settings structures studies
 SLOW := actuarial/test_relation actuarial/test_xtbml diagnostics/test_size forecast/test_reference processes/test_trend_change
 
+# Tests and benchmarks start hundreds of processes, which must not each compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test quick check bench pin
 
 demo: .venv/.product

@@ -13,10 +13,16 @@ for arguments in json.loads(sys.argv[1]):
 """
 
 
+def quicker(arguments):
+    if arguments[0] not in ("run", "backtest"):
+        return []
+    return ["--runner", "thread", "--workers", "1", *([] if "--repeat" in arguments else ["--paths", "50"])]
+
+
 def test_the_manuals_commands_run_in_order(prefect, tmp_path):
     """`serve`, `demo` and Dask have tests of their own."""
     documented = [
-        [*arguments, "--runner", "thread"] if arguments[0] in ("run", "backtest") else arguments
+        [*arguments, *quicker(arguments)]
         for page in ("docs/operations.md", "docs/models.md", "README.md")
         for arguments in commands(ROOT / page)
         if arguments[0] not in ("serve", "demo") and "dask" not in arguments
