@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,15 @@ from benchmarks.timing import Ratio
 from mortality.reading.read import read
 
 _WORKERS = 2
+
+
+class _Usage(NamedTuple):
+    """Processor seconds and peak bytes are by process id, and `flow` is one of those."""
+
+    flow: int
+    wall: float
+    seconds: dict[int, float]
+    memory: dict[int, int]
 
 
 def write_districts(data: Path, path: Path, count: int) -> None:
@@ -60,29 +70,36 @@ def districts(data: Path) -> Iterator[Ratio]:
             start(f"worker-{number}", "distributed.cli.dask_worker", address, "--nthreads", 1, "--no-nanny", *local)
             for number in range(_WORKERS)
         ]
-        began = time.perf_counter()
-        options = ("--models", "ensemble", "--runner", "dask", "--dask-address", address)
-        flow = start("flow", "mortality_flows", "run", source, *options, "--out", "out")
-        seconds, memory = _usage_until_end(flow)
-        wall = time.perf_counter() - began
-        if flow.returncode:
-            raise RuntimeError(Path(scratch, "flow/log").read_text()[-2000:])
+
+        def run() -> _Usage:
+            options = ("--models", "ensemble", "--runner", "dask", "--dask-address", address)
+            usage = _usage_until_end(flow := start("flow", "mortality_flows", "run", source, *options, "--out", "out"))
+            if flow.returncode:
+                raise RuntimeError(Path(scratch, "flow/log").read_text()[-2000:])
+            return usage
+
+        first, again = run(), run()
         index, pages = Path(scratch, "flow/out/report.html"), Path(scratch, "flow/out/report-pages").glob("*")
         size, whole = index.stat().st_size, sum(each.stat().st_size for each in (index, *pages))
 
-    name, total, own = f"{2 * count:,} series on Dask", sum(seconds.values()), memory.pop(flow.pid)
-    yield Ratio(f"{name}: processor time of the flow's process / all", seconds[flow.pid], total, 0.1)
-    yield Ratio("Its peak memory / 1 GB", own / GIGABYTE, 1, 1, unit="GB")
-    yield Ratio("The largest worker / 1 GB", max(memory.pop(each.pid) for each in workers) / GIGABYTE, 1, 1, unit="GB")
-    yield Ratio("Dask's scheduler / 1 GB", memory.pop(scheduler.pid) / GIGABYTE, 1, unit="GB")
-    yield Ratio("Prefect's server / 1 GB", max(memory.values()) / GIGABYTE, 1, unit="GB")
-    yield Ratio("All processor time / wall time", total, wall)
+    def peak(work: str, size: int, target: float | None = None) -> Ratio:
+        return Ratio(f"Peak memory: {work} / 1 GB", size / GIGABYTE, 1, target, unit="GB")
+
+    name, total, memory = f"{2 * count:,} series on Dask", sum(first.seconds.values()), first.memory
+    yield Ratio(f"{name}: processor time of the flow's process / all", first.seconds[first.flow], total, 0.1)
+    yield Ratio("All processor time / wall time", total, first.wall)
+    yield peak("the flow's process", memory.pop(first.flow), 1)
+    yield peak("the largest worker", max(memory.pop(each.pid) for each in workers), 1)
+    yield peak("Dask's scheduler", memory.pop(scheduler.pid))
+    yield peak("Prefect's server", max(memory.values()))
+    yield peak("the flow's process in a second run, which it compares with the first", again.memory[again.flow], 1)
+    yield Ratio("That unchanged rerun / the first run", again.wall, first.wall)
     yield Ratio("The report's index / with all its pages", size / 2**20, whole / 2**20, unit="MB")
 
 
-def _usage_until_end(flow: "subprocess.Popen[bytes]") -> tuple[dict[int, float], dict[int, int]]:
-    """Processor seconds and peak bytes of every process below this one: Prefect's server too."""
-    seconds, memory = dict[int, float](), dict[int, int]()
+def _usage_until_end(flow: "subprocess.Popen[bytes]") -> _Usage:
+    """Of every process below this one: Prefect's server too."""
+    began, seconds, memory = time.perf_counter(), dict[int, float](), dict[int, int]()
     processes: list[psutil.Process] = []
     for look in itertools.count():
         if flow.poll() is not None:
@@ -94,4 +111,4 @@ def _usage_until_end(flow: "subprocess.Popen[bytes]") -> tuple[dict[int, float],
                 seconds[process.pid] = sum(process.cpu_times()[:2])
                 memory[process.pid] = max(memory.get(process.pid, 0), peak_memory(process))
         time.sleep(0.5)
-    return seconds, memory
+    return _Usage(flow.pid, time.perf_counter() - began, seconds, memory)
