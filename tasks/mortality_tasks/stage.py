@@ -29,7 +29,12 @@ class Sealed(Generic[_R]):
         self._value, self._pickled = value, pickled
 
     def open(self) -> _R:
-        return self._value if self._pickled is None else cast(_R, pickle.loads(self._pickled))
+        return self._value if (pickled := self._pickled) is None else cast(_R, pickle.loads(pickled))
+
+    def unseal(self) -> _R:
+        """Opens it for good, and frees its bytes."""
+        self._value, self._pickled = self.open(), None
+        return self._value
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sealed, (None, self._pickled or cloudpickle.dumps(self._value))
@@ -102,7 +107,7 @@ def stage(name: str, function: Callable[..., _R]) -> Stage[_R]:
         if heading.code != versions()["code"]:
             raise MortalityError("A worker has another version of mortality-trends. Install the same one everywhere.")
         _use_one_thread()
-        return Sealed(function(*(each.open() for each in given)))
+        return Sealed(function(*(each.unseal() for each in given)))
 
     run.__qualname__ = run.__name__ = name
     return Stage(_task(run, name, f"{{inputs[0].label}}: {name}"))

@@ -43,8 +43,7 @@ def test_a_worker_killed_while_sending_its_result_is_lost_and_not_waited_for():
 def runner(monkeypatch):
     """A task gives its label and its inputs, joined. One labelled `poison` always kills its worker."""
 
-    def call(function, sealed):
-        heading, *inputs = sealed.open().inputs
+    def call(function, order, heading, *inputs):
         label = heading.label
         pool.calls.append(label)
         if label == "poison" or (label == "unlucky" and pool.calls.count(label) == 1):

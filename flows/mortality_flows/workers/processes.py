@@ -35,7 +35,8 @@ class Worker:
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
         """`function` must return its errors, since one that it raises ends the worker."""
         try:
-            self._pipe.send((function, arguments))
+            for message in ((function, len(arguments)), *arguments):  # one by one, as each is copied to be sent
+                self._pipe.send(message)
             return self._pipe.recv()
         except (EOFError, OSError):
             self.kill()
@@ -114,9 +115,8 @@ def _work(pipe: Connection) -> None:
     gc.enable()
     with suppress(EOFError, ConnectionError):
         while True:
-            function, arguments = pipe.recv()
-            pipe.send(function(*arguments))
-            del arguments
+            function, count = pipe.recv()
+            pipe.send(function(*[pipe.recv() for _ in range(count)]))
 
 
 def _follow_parent() -> None:

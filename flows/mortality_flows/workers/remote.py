@@ -3,7 +3,7 @@
 import pickle
 import threading
 from contextvars import Context, copy_context
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 from uuid import UUID
@@ -36,10 +36,13 @@ def flow_context() -> bytes:
     return pickle.dumps(Sealed(serialize_context()))
 
 
-def carry_out(order: Sealed[Order]) -> Sealed[Any] | TaskFailed | str:
-    """The task's result or its failure; or, if it could not even start here, the reason."""
+def carry_out(order: Sealed[Order], *inputs: object) -> Sealed[Any] | TaskFailed | str:
+    """The task's result or its failure; or, if it could not even start here, the reason.
+
+    The inputs come beside the order, since sealing them again would copy all of a population's paths.
+    """
     try:
-        opened = order.open()
+        opened = replace(order.open(), inputs=list(inputs))
         return _context(opened.context).copy().run(_run, opened)
     except Exception as error:
         return Setback.of(error).reason

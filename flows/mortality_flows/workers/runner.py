@@ -97,9 +97,7 @@ class Runner(TaskRunner[Node[Any]]):
         while (job := self._ready.get()).order:
             try:
                 result = self._outcome(job.order)
-            except (
-                BaseException
-            ) as error:  # an input's failure too; and whatever it is, the flow must not wait for ever
+            except BaseException as error:  # an input's too. Whatever it is, the flow must not wait for ever.
                 job.order = None
                 job.outcome.set_exception(error.with_traceback(None))
             else:
@@ -109,10 +107,10 @@ class Runner(TaskRunner[Node[Any]]):
 
     def _outcome(self, order: Order) -> Sealed[Any]:
         inputs = [each.wrapped_future.result() if isinstance(each, Node) else each for each in order.inputs]
-        sealed = Sealed(replace(order, inputs=inputs))
+        sealed = Sealed(replace(order, inputs=[]))
         for losses in range(1, _MOST_LOSSES + 1):
             try:
-                outcome = self.pool.call(carry_out, sealed)
+                outcome = self.pool.call(carry_out, sealed, *inputs)
             except WorkerLost as loss:
                 if self._is_stopped:
                     raise
