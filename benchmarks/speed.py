@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -20,7 +21,8 @@ PARTS = {
 def main(arguments: list[str]) -> None:
     if not arguments or not Path(arguments[0], "hmd").is_dir() or not set(arguments[1:]) <= set(PARTS):
         sys.exit(f"Give a folder with hmd/ and shapes/ (make bench DATA=...), then any of: {', '.join(PARTS)}.")
-    if not shutil.which("Rscript"):
+    rivals = ["Rscript", "-e", "library(gnm); library(segmented)"]
+    if not shutil.which("Rscript") or subprocess.run(rivals, capture_output=True, check=False).returncode:
         sys.exit("The rivals need R with gnm and segmented: apt-get install r-cran-gnm r-cran-segmented")
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # before numpy loads
     print("| Work | Measured | Ratio | Target | |\n| --- | --- | ---: | --- | --- |")
