@@ -3,7 +3,7 @@
 import pickle
 import threading
 from contextvars import Context, copy_context
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 from uuid import UUID
@@ -26,7 +26,6 @@ class Order:
 
     task: Task[..., Any]
     run: UUID
-    inputs: list[Any]
     upstream: list[UUID]
     tags: set[str]
     context: bytes = field(repr=False)
@@ -42,8 +41,8 @@ def carry_out(order: Sealed[Order], *inputs: object) -> Sealed[Any] | TaskFailed
     The inputs come beside the order, since sealing them again would copy all of a population's paths.
     """
     try:
-        opened = replace(order.open(), inputs=list(inputs))
-        return _context(opened.context).copy().run(_run, opened)
+        opened = order.open()
+        return _context(opened.context).copy().run(_run, opened, list(inputs))
     except Exception as error:
         return Setback.of(error).reason
 
@@ -60,10 +59,10 @@ def flush() -> None:
     thread.join()
 
 
-def _run(order: Order) -> Sealed[Any] | TaskFailed:
+def _run(order: Order, inputs: list[Any]) -> Sealed[Any] | TaskFailed:
     try:
         with tags(*order.tags):
-            result: Sealed[Any] = run_task(order.task, order.run, order.inputs, order.upstream)
+            result: Sealed[Any] = run_task(order.task, order.run, inputs, order.upstream)
         return result
     except Exception as error:
         return TaskFailed(Setback.of(error).reason, order.run)

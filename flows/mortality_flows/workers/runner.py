@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import copy_context
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import count
 from queue import PriorityQueue
 from typing import Any, Self
@@ -38,6 +38,7 @@ class _Job:
 
     number: int
     order: Order | None = field(compare=False)
+    inputs: list[Any] = field(compare=False, default_factory=list)
     outcome: Future[Sealed[Any]] = field(compare=False, default_factory=Future)
     waiting: int = field(compare=False, default=1)
 
@@ -63,8 +64,8 @@ class Runner(TaskRunner[Node[Any]]):
     ) -> Node[Any]:
         upstream: list[Node[Any]] = [each for each in (*parameters["inputs"], *(wait_for or ())) if type(each) is Node]
         ids, tags = [each.task_run_id for each in upstream], set(TagsContext.get().current_tags)
-        order = Order(task, uuid4(), parameters["inputs"], ids, tags, self._context)
-        job = _Job(next(self._numbers), order, waiting=len(upstream) + 1)
+        order = Order(task, uuid4(), ids, tags, self._context)
+        job = _Job(next(self._numbers), order, parameters["inputs"], waiting=len(upstream) + 1)
         self.submitted += 1
 
         def release(_: object = None) -> None:
@@ -96,25 +97,24 @@ class Runner(TaskRunner[Node[Any]]):
     def _dispatch(self) -> None:
         while (job := self._ready.get()).order:
             try:
-                result = self._outcome(job.order)
+                result = self._outcome(job.order, job.inputs)
             except BaseException as error:  # an input's too. Whatever it is, the flow must not wait for ever.
-                job.order = None
+                job.inputs = []
                 job.outcome.set_exception(error.with_traceback(None))
             else:
-                job.order = None
+                job.inputs = []
                 job.outcome.set_result(result)
             result = job = None  # type: ignore[assignment]
 
-    def _outcome(self, order: Order) -> Sealed[Any]:
-        inputs = [each.wrapped_future.result() if isinstance(each, Node) else each for each in order.inputs]
-        sealed = Sealed(replace(order, inputs=[]))
+    def _outcome(self, order: Order, given: list[Any]) -> Sealed[Any]:
+        inputs = [each.wrapped_future.result() if isinstance(each, Node) else each for each in given]
         for losses in range(1, _MOST_LOSSES + 1):
             try:
-                outcome = self.pool.call(carry_out, sealed, *inputs)
+                outcome = self.pool.call(carry_out, Sealed(order), *inputs)
             except WorkerLost as loss:
                 if self._is_stopped:
                     raise
-                get_run_logger().warning("A worker was lost (%s) in %s.", loss, order.inputs[0].label)
+                get_run_logger().warning("A worker was lost (%s) in %s.", loss, given[0].label)
                 reason = (
                     f"Its worker was lost {losses} times ({loss}), perhaps for lack of memory. "
                     "Try fewer --workers or --paths."
