@@ -23,6 +23,7 @@ class Source:
     released: date | None = None
     credit: str = ""
     simulated: bool = False
+    in_amounts: bool = False  # the figures are known to be weighted by pensions, not counts of lives
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,8 @@ class Experience:
     """Central death rates on a grid of consecutive ages (rows) and years (columns).
 
     NaN marks a cell without information. `deaths` and `exposures` are both given or both None.
-    `notes` lists every repair made in reading, for the report.
+    `notes` lists every repair made in reading, for the report. `amounts` is the same population's experience by
+    amounts, where its files have both. It stays as it was read, and `by_amounts` cuts it to match.
     """
 
     country: str
@@ -67,6 +69,7 @@ class Experience:
     excluded_years: tuple[int, ...] = ()
     has_stand_in_counts: bool = False  # made up from the rates, to weight a fit
     companions: Companions = field(default_factory=Companions)
+    amounts: "Experience | None" = None
 
     def __post_init__(self) -> None:
         for name, axis in (("ages", self.ages), ("years", self.years)):
@@ -167,6 +170,28 @@ class Experience:
             last_age_is_open=False,
             excluded_years=tuple(self.years[spanned & ~kept.any(axis=0)].tolist()),
             companions=self.companions.until(years[1]),
+        )
+
+    def by_amounts(self) -> "Experience":
+        """The amounts in the cells where this one has a rate, so that a selection carries over. Else this one."""
+        if (amounts := self.amounts) is None:
+            return self
+        rows, columns = self.ages - amounts.ages[0], self.years - amounts.years[0]
+        covered = np.outer(np.isin(self.ages, amounts.ages), np.isin(self.years, amounts.years))
+        kept = covered & np.isfinite(self.rates)
+
+        def cut(grid: Floats) -> Floats:
+            return np.where(kept, grid.take(rows, axis=0, mode="clip").take(columns, axis=1, mode="clip"), np.nan)
+
+        return replace(
+            self,
+            rates=cut(amounts.rates),
+            deaths=None if amounts.deaths is None else cut(amounts.deaths),
+            exposures=None if amounts.exposures is None else cut(amounts.exposures),
+            source=replace(self.source, in_amounts=True),
+            has_stand_in_counts=amounts.has_stand_in_counts,
+            companions=replace(self.companions, sexes=tuple(each.by_amounts() for each in self.companions.sexes)),
+            amounts=None,
         )
 
     def alone(self) -> "Experience":
