@@ -7,7 +7,6 @@ import pandas as pd
 
 from mortality.analysis.outcome import Setback, attempt
 from mortality.diagnostics.breaks import bai_perron
-from mortality.diagnostics.outliers import RECENT_YEARS
 from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.unit_roots import adf, adf_gls, kpss
 from mortality.forecast.fitting import Basis
@@ -83,7 +82,7 @@ def _years_taken_out(calm: Basis, name: str) -> list[int]:
     found = attempt(partial(calm.history.outliers, name))
     if isinstance(found, Setback):
         return []
-    shocks = [int(year) for each in calm.shocks for year in each.years[:RECENT_YEARS]]
+    shocks = [int(year) for each in calm.shocks for year in each.episode]
     return [*(outlier.year for outlier in found.outliers), *shocks]
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
 from mortality.forecast.linked_data import aligned_companions
-from mortality.forecast.shocks import Shock, onsets, without_shocks
+from mortality.forecast.shocks import Shock, shock_spans, without_shocks
 from mortality.models import MODERN, Member, Window
 from mortality.processes.history import History, known_years
 from mortality.settings.assumptions import Assumptions
@@ -95,7 +95,7 @@ class Fitter:
 
     def _is_calm(self, member: Member, data: Experience) -> bool:
         adjusts = self.assumptions.test_adjusted if isinstance(member.adjusts_shocks, str) else member.adjusts_shocks
-        return adjusts and bool(onsets(data, self.assumptions.outlier_threshold))
+        return adjusts and bool(shock_spans(data, self.assumptions))
 
     def _prepared(self, structure: Structure, data: Experience, calm: bool) -> tuple[Experience, tuple[Shock, ...]]:
         ready, shocks = prepared(data, self.assumptions, calm)

@@ -2,7 +2,7 @@
 
 An episode is the year of onset and the two after it. Their excess all passes. In later years what can be left of it
 passes too, and the rest is evidence of a new lasting level. So a projection starts between the trend and what was
-last observed, and never beyond either.
+last observed, and never beyond either. Years after the shock years lose only what was projected for them.
 """
 
 from dataclasses import dataclass, replace
@@ -15,13 +15,16 @@ from mortality.ensemble.age_curves import covariance, smooth_log_ratio
 from mortality.ensemble.local_trend import local_trend
 from mortality.ensemble.pool import bundled_pool
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.fields import NO_YEARS, parse_shock_years
 from mortality.structures.cells import known_counts
 from mortality.support.arrays import Floats, Ints
+from mortality.support.spans import OPEN_END
 
 PANDEMIC = 2020  # always an episode, so that no threshold can treat sexes, countries or releases differently
 FADE = 0.5  # of the excess from one year to the next, as seen with hindsight in 2022-2024
+FEWEST_CALM_YEARS = 5
 
-_FEWEST_CALM_YEARS, _TREND_YEARS = 5, 30
+_TREND_YEARS = 30
 _EXCESS_PRIOR, _EXCESS_RIPPLE = ((0.03, 6.0), (0.08, 20.0), (0.2, np.inf)), 0.02
 _LASTING_SD, _YEAR_SD = 0.03, 0.025  # of a new level beforehand, and of one year as a reading of it
 _LEAST_SWING = 0.015
@@ -32,6 +35,7 @@ class Shock:
     """In log rates by age. `passing` is what is left in the data's last year, and `lasting` stays for good."""
 
     onset: int
+    last_year: int  # of those that it is measured on
     ages: Ints
     years: Ints  # from the onset to the end of the data
     trend: Floats  # ages x years
@@ -42,9 +46,14 @@ class Shock:
     fade: float
 
     @property
+    def episode(self) -> Ints:
+        return self.years[self.years <= self.last_year][:RECENT_YEARS]
+
+    @property
     def unsettled_years(self) -> Ints:
         """Those whose calm rates are the trend's own doing, and so no evidence of a change in it."""
-        return self.years[:RECENT_YEARS] if len(self.years) >= RECENT_YEARS + LATE_YEARS else self.years
+        measured = self.years[self.years <= self.last_year]
+        return self.episode if len(measured) >= RECENT_YEARS + LATE_YEARS else measured
 
     def effect(self, ages: Ints, steps: Ints) -> Floats:
         rows = ages - self.ages[0]
@@ -54,15 +63,28 @@ class Shock:
 def without_shocks(data: Experience, assumptions: Assumptions) -> tuple[Experience, tuple[Shock, ...]]:
     """The data as if calm, and what was taken out. It needs counts, if only stand-ins."""
     fade = {None: FADE, "AO": 0.0, "TC": assumptions.outlier_decay, "LS": 1.0}[assumptions.final_outlier]
-    starts, shocks = onsets(data, assumptions.outlier_threshold), []
-    for onset, following in zip(starts, [*starts[1:], int(data.years[-1]) + 1], strict=False):
-        if shock := _measure(data, onset, following):
-            factors = np.exp(-np.pad(shock.removed, ((0, 0), (onset - data.years[0], 0))))
+    spans, shocks = shock_spans(data, assumptions), []
+    for span, following in zip(spans, [*(onset for onset, _ in spans[1:]), OPEN_END], strict=False):
+        if shock := _measure(data, span, following, fade):
+            factors = np.exp(-np.pad(shock.removed, ((0, 0), (shock.onset - data.years[0], 0))))
             data = replace(
                 data, rates=data.rates * factors, deaths=None if data.deaths is None else data.deaths * factors
             )
-            shocks.append(replace(shock, fade=fade))
+            shocks.append(shock)
     return data, tuple(shocks)
+
+
+def shock_spans(data: Experience, assumptions: Assumptions) -> list[tuple[int, int]]:
+    """Each shock's first and last year: as given, or else from each onset up to the next."""
+    if assumptions.shock_years is not None:
+        return [span for span in parse_shock_years(assumptions.shock_years) if _is_measurable(data, span[0])]
+    starts = onsets(data, assumptions.outlier_threshold)
+    return list(zip(starts, [*(year - 1 for year in starts[1:]), OPEN_END], strict=False))
+
+
+def as_shock_years(shocks: tuple[Shock, ...]) -> str:
+    """The setting under which longer data has these shocks, measured on the same years, and no others."""
+    return ",".join(f"{each.onset}-{each.last_year}" for each in shocks) or NO_YEARS
 
 
 def onsets(data: Experience, threshold: float) -> list[int]:
@@ -71,8 +93,11 @@ def onsets(data: Experience, threshold: float) -> list[int]:
     for year in sorted({year for each in (data, *data.companions.sexes) for year in _leaps(each, data, threshold)}):
         if not any(0 <= year - onset < RECENT_YEARS for onset in (*years, PANDEMIC)):
             years.append(year)
-    seen = data.observed_years
-    return sorted(year for year in (*years, PANDEMIC) if _FEWEST_CALM_YEARS <= (seen < year).sum() < len(seen))
+    return sorted(year for year in (*years, PANDEMIC) if _is_measurable(data, year))
+
+
+def _is_measurable(data: Experience, onset: int) -> bool:
+    return bool(FEWEST_CALM_YEARS <= (data.observed_years < onset).sum() < len(data.observed_years))
 
 
 def _leaps(series: Experience, window: Experience, threshold: float) -> list[int]:
@@ -82,7 +107,7 @@ def _leaps(series: Experience, window: Experience, threshold: float) -> list[int
         series.years, series.observed_years
     )
     rates, years = series.rates[rows][:, columns], series.years[columns]
-    if not rates.size or len(years) <= 2 * _FEWEST_CALM_YEARS:
+    if not rates.size or len(years) <= 2 * FEWEST_CALM_YEARS:
         return []
     known = np.isfinite(rates)
     usual = np.nansum(rates, axis=1) / np.maximum(known.sum(axis=1), 1)
@@ -99,9 +124,10 @@ def _leaps(series: Experience, window: Experience, threshold: float) -> list[int
     return [int(year) for year in years[1:][rises > threshold * swing] if year > years[-1] - LATE_YEARS]
 
 
-def _measure(data: Experience, onset: int, following: int) -> Shock | None:
-    """On the years before the `following` episode."""
-    measured = data.observed_years[(data.observed_years >= onset) & (data.observed_years < following)]
+def _measure(data: Experience, span: tuple[int, int], following: int, fade: float) -> Shock | None:
+    """On the years of the span. Those from there to the `following` onset only narrow the doubt about its level."""
+    onset, seen = span[0], data.observed_years
+    measured = seen[(seen >= onset) & (seen <= span[1])]
     if not len(measured):
         return None
     years = data.years[data.years >= onset]
@@ -124,19 +150,23 @@ def _measure(data: Experience, onset: int, following: int) -> Shock | None:
 
     step = np.mean(later, axis=0) if later else np.zeros_like(left)
     chance = len(measured) / max(float(deaths[:, measured - onset].sum()), 1.0)
-    credibility = len(later) / (len(later) + (_YEAR_SD**2 + chance) / _LASTING_SD**2)
-    last = measured[-1] - onset
-    in_doubt = _within(passing[:, last] + (1 - credibility) * step, excess)
+    noise = (_YEAR_SD**2 + chance) / _LASTING_SD**2
+    last, since = measured[-1] - onset, np.maximum(years - measured[-1], 0)
+    in_doubt = _within(passing[:, last] + noise / (len(later) + noise) * step, excess)
+    lasting = _within(passing[:, last] + step - in_doubt, excess - in_doubt)
+    projected = lasting[:, None] + np.outer(in_doubt, fade**since)
+    readings = len(later) + ((seen > measured[-1]) & (seen < following)).sum()
     return Shock(
         onset=onset,
+        last_year=min(span[1], int(years[-1])),
         ages=data.ages,
         years=years,
         trend=trend,
-        removed=passing + np.outer(step, years >= onset + RECENT_YEARS),
-        passing=in_doubt * FADE ** (years[-1] - measured[-1]),
-        lasting=_within(passing[:, last] + step - in_doubt, excess - in_doubt),
-        lasting_error=_LASTING_SD * float(np.sqrt((1 - credibility) * min(len(years) / RECENT_YEARS, 1))),
-        fade=FADE,
+        removed=np.where(since > 0, projected, passing + np.outer(step, years >= onset + RECENT_YEARS)),
+        passing=in_doubt * fade ** since[-1],
+        lasting=lasting,
+        lasting_error=_LASTING_SD * float(np.sqrt(noise / (readings + noise) * min(len(years) / RECENT_YEARS, 1))),
+        fade=fade,
     )
 
 

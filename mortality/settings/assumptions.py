@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from mortality.settings.fields import Commas, Distinct, RatesByAge, Span, Spans, StrictModel
+from mortality.settings.fields import Commas, Distinct, RatesByAge, ShockYears, Span, Spans, StrictModel
 
 JumpOff = Literal["fitted", "observed", "recent"]
 
@@ -43,7 +43,7 @@ class Assumptions(StrictModel):
     )
     long_term_rate: RatesByAge = Field(
         None,
-        description="Annual improvement that ensemble and long-term-rate converge to: 0.015, or by age like "
+        description="The yearly fall in q that ensemble and long-term-rate converge to: 0.015, or by age like "
         "85:0.015,110:0, with straight lines between.",
     )
 
@@ -90,6 +90,11 @@ class Assumptions(StrictModel):
 
     outlier_threshold: float = Field(3.5, ge=2, description="The t-value from which a year is an outlier.")
     outlier_decay: float = Field(0.7, gt=0, lt=1, description="Yearly decay of a temporary change.")
+    shock_years: ShockYears = Field(
+        None,
+        description="Years of a shock and its recovery, like 2020-2023, or none. Later years count as ordinary ones. "
+        "Default: from 2020 on, and from any leap in the last five years.",
+    )
     final_outlier: Literal["AO", "TC", "LS"] | None = Field(
         None,
         description="What is left of a recent shock: AO is gone at once, TC decays by --outlier-decay, LS stays. "

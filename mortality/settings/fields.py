@@ -13,6 +13,8 @@ from mortality.support.spans import parse_span, parse_spans
 
 # Words with nothing but commas between them; or, with spaces too, words that are all capitals or all lower case.
 _SEVERAL = re.compile(r"[\w-]+(,[\w-]+)+,?|[A-Z\d_]+( *, *[A-Z\d_]+)+|[a-z\d-]+( *, *[a-z\d-]+)+")
+_EARLIEST_YEAR = 1000
+NO_YEARS = "none"
 
 
 class StrictModel(BaseModel):
@@ -87,6 +89,25 @@ def _check_spans(text: str | None) -> str | None:
     return text
 
 
+def parse_shock_years(text: str) -> list[tuple[int, int]]:
+    """Each shock's first and last year. Every range is a shock, and a single year continues the one before it."""
+    if text.strip().lower() == NO_YEARS:
+        return []
+    spans: list[tuple[int, int]] = []
+    for (first, last), is_single in sorted((parse_span(part), part.strip().isdigit()) for part in text.split(",")):
+        if first < _EARLIEST_YEAR or (spans and first <= spans[-1][1]):
+            raise ValueError("write ranges that have a first year and do not overlap, like 2020-2022, or none")
+        continues = is_single and spans and first == spans[-1][1] + 1
+        spans.append((spans.pop()[0] if continues else first, last))
+    return spans
+
+
+def _check_shock_years(text: str | None) -> str | None:
+    if text is not None:
+        parse_shock_years(text)
+    return text
+
+
 def parse_rates_by_age(text: str) -> tuple[list[float], list[float]]:
     """Rising ages and their rates, for `numpy.interp`, from `0.015` or `85:0.015,110:0`."""
     points = [part.replace("=", ":").rpartition(":") for part in text.split(",")]
@@ -121,3 +142,4 @@ Commas = BeforeValidator(_split_commas)
 Distinct = AfterValidator(lambda values: list(dict.fromkeys(values)))
 Span = Annotated[str | None, BeforeValidator(_pair_as_span), AfterValidator(_check_span)]
 Spans = Annotated[str | None, BeforeValidator(_as_text), AfterValidator(_check_spans)]
+ShockYears = Annotated[str | None, BeforeValidator(_as_text), AfterValidator(_check_shock_years)]

@@ -9,6 +9,7 @@ import pandas as pd
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.surface import Surface
 from mortality.data.experience import Experience
+from mortality.forecast.shocks import as_shock_years
 from mortality.forecast.simulation import CalibratedModel
 from mortality.settings.assumptions import Assumptions
 from mortality.support.arrays import Floats
@@ -100,7 +101,7 @@ def populations_a_year_on(years: Mapping[str, NextYears], path: int) -> dict[str
 
 
 def assumptions_a_year_on(model: CalibratedModel) -> Assumptions:
-    """Every window that ended with the data takes in the new year."""
+    """Every window that ended with the data takes in the new year, which is no part of a shock or a recovery."""
     given, year = model.assumptions, model.first_projected_year
 
     def opened(span: str | None) -> str | None:
@@ -112,6 +113,7 @@ def assumptions_a_year_on(model: CalibratedModel) -> Assumptions:
         "trend_years": opened(given.trend_years),
         "exclude_years": format_spans(excluded) or None,
         "improvement_years": given.improvement_years and max(given.improvement_years - 1, 1),
+        "shock_years": as_shock_years(model.members[0].basis.shocks),
         "valuation_year": None,
     }
     return given.model_copy(update=changes)
