@@ -115,28 +115,30 @@ def _populations(dataset: Dataset) -> list[str]:
     lines = []
     for (country, summary, notes), sexes in entries.items():
         lines.append(_item(f"{country} {listing(each.sex for each in sexes)}: {summary}"))
-        lines += [_item(_last_year(each), indent=4) for each in sexes]
+        shown = [*sexes, *(each.by_amounts() for each in sexes if each.amounts)]
+        lines += [_item(_last_year(each), indent=4) for each in shown]
         lines += [_item(f"- {note}", indent=4) for note in notes]
     return lines
 
 
 def _last_year(population: Experience) -> str:
     """Figures that a user knows roughly by heart, so that a misreading stands out."""
-    year = population.observed_years[-1:]
+    year, in_amounts = population.observed_years[-1:], population.source.in_amounts
     figures = []
     if population.deaths is not None:
         deaths = population.deaths[:, year[0] - population.years[0]]
         ages = population.ages[np.isfinite(deaths)]
         within = "" if len(ages) == len(deaths) else f" at ages {format_spans(ages)}"
-        figures.append(f"{np.nansum(deaths):,.0f} deaths{within}")
+        figures.append(f"{np.nansum(deaths):,.0f} {'died' if in_amounts else 'deaths'}{within}")
     with np.errstate(all="ignore"):
         expectancy = observed_life_expectancy(population, _AGE, year, Assumptions())[0]
     figures.append(f"e{_AGE} {expectancy:.2f}" if np.isfinite(expectancy) else f"too few ages for e{_AGE}")
-    return f"{population.sex} in {year[0]}: {', '.join(figures)}"
+    return f"{population.sex} in {year[0]}{' by amounts' * in_amounts}: {', '.join(figures)}"
 
 
 def _summary(population: Experience) -> str:
     content = "deaths and exposures" if population.has_counts else "rates alone"
+    content += " by lives and by amounts" if population.amounts else " by amounts" * population.source.in_amounts
     ages = f"{population.ages[0]}-{population.ages[-1]}{'+' * population.last_age_is_open}"
     released = f", released {population.source.released}" if population.source.released else ""
     return f"{content}, {population.years[0]}-{population.years[-1]}, ages {ages}{released}"

@@ -14,6 +14,7 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.reading import limits
+from mortality.reading.assembly.amounts import with_amounts
 from mortality.reading.assembly.experiences import Incomplete, assemble
 from mortality.reading.files.finding import OBJECT_SUFFIXES, InputFile, distinct_names, find_files
 from mortality.reading.files.workbooks import frame_cells
@@ -184,7 +185,8 @@ class _Load:
             remarks = [self.plan.remarks.get(key), self.plan.remarks.get(STACKED) if stacked else None]
             held = [replace(series, country=held[0].country) for series in held]
             try:
-                populations += assemble(held, self.request.options, [text for text in remarks if text])
+                sexes = assemble(held, self.request.options, [text for text in remarks if text])
+                populations += with_amounts(sexes, held, self.request.options)
             except Incomplete as fault:
                 halves[key] = (held[0], fault)
             except InputError as fault:

@@ -24,14 +24,19 @@ class Incomplete(Refusal):
     """Half of a pair. The other half may be among the files that were refused."""
 
 
-def assemble(held: Sequence[Series], options: ReadOptions, remarks: Sequence[str] = ()) -> list[Experience]:
-    """`remarks` are notes for every sex, on choices made before the files were read."""
+def assemble(
+    held: Sequence[Series], options: ReadOptions, remarks: Sequence[str] = (), *, beside_lives: bool = False
+) -> list[Experience]:
+    """`remarks` are notes for every sex, on choices made before the files were read.
+
+    Amounts `beside_lives` are checked against those afterwards: one large pension would fail the checks here.
+    """
     found: dict[str, Experience] = {}
     for sex in SEXES:
         offers = [series for series in held if series.sex == sex]
         basis = best_basis(offers)
         if basis:
-            found[sex] = _experience(offers, basis, options, remarks)
+            found[sex] = _experience(offers, basis, options, remarks, beside_lives)
         elif offers and not (sex == "total" and len(found) == 2):
             raise _incomplete(offers, held)
     if len(found) == len(SEXES):
@@ -43,7 +48,7 @@ def assemble(held: Sequence[Series], options: ReadOptions, remarks: Sequence[str
 
 
 def _experience(
-    offers: list[Series], basis: list[list[Series]], options: ReadOptions, remarks: Sequence[str]
+    offers: list[Series], basis: list[list[Series]], options: ReadOptions, remarks: Sequence[str], beside_lives: bool
 ) -> Experience:
     used = [merge(copies) for copies in basis]
     top, bottom = used[0], used[1] if len(used) > 1 else None
@@ -59,9 +64,10 @@ def _experience(
         bottom = dated_by_rates(top, bottom, [s for s in spare if s.measure in ("m", "mortality")], notes)
     converted = convert(top, bottom)
     top = converted.series
-    notes += [*remarks, *check_level(converted, places, vouched=options.per == 1)]
+    if not beside_lives:
+        notes += [*remarks, *check_level(converted, places, vouched=options.per == 1)]
     is_open = top.last_age_is_open
-    if converted.exposures is not None and last_age_looks_open(top, converted.exposures):
+    if not beside_lives and converted.exposures is not None and last_age_looks_open(top, converted.exposures):
         is_open = True
         notes.append(f"Age {top.ages[-1]} has more exposure than the age before, so it is taken as {top.ages[-1]}+.")
     if top.abridged:
@@ -76,8 +82,8 @@ def _experience(
         deaths=converted.deaths,
         exposures=converted.exposures,
         last_age_is_open=is_open,
-        source=source,
-        notes=_distinct([*notes, *source_notes, *converted.notes, *doubts(converted)]),
+        source=replace(source, in_amounts=all(series.in_amounts for copies in basis for series in copies)),
+        notes=_distinct([*notes, *source_notes, *converted.notes, *([] if beside_lives else doubts(converted))]),
     )
 
 
@@ -142,6 +148,7 @@ def sum_of_sexes(female: Experience, male: Experience) -> Experience | None:
         age, year = ages[0] - of.ages[0], years[0] - of.years[0]
         return grid[age : age + len(ages), year : year + len(years)]
 
+    files = tuple(dict.fromkeys(female.source.files + male.source.files))
     note = "The total is the sum of the female and male counts, where both are given."
     total = Experience.from_counts(
         female.country,
@@ -151,7 +158,9 @@ def sum_of_sexes(female: Experience, male: Experience) -> Experience | None:
         shared(female.deaths, female) + shared(male.deaths, male),
         shared(female.exposures, female) + shared(male.exposures, male),
         last_age_is_open=is_open,
-        source=replace(female.source, files=tuple(dict.fromkeys(female.source.files + male.source.files))),
+        source=replace(female.source, files=files, in_amounts=female.source.in_amounts and male.source.in_amounts),
         notes=_distinct([*female.notes, *male.notes, note]),
     )
+    if female.amounts and male.amounts:
+        total = replace(total, amounts=sum_of_sexes(female.amounts, male.amounts))
     return total if np.isfinite(total.rates).any() else None

@@ -22,6 +22,8 @@ _OLD_AGE = 90
 _ADULT_AGE = 30
 _AGES_FOR_A_SLOPE = 8
 _PARTIAL_YEAR = 0.7
+_AMOUNTS_APART = 8.0
+_AMOUNTS_MISSING = 0.02
 
 
 def _yardstick(ages: Floats) -> Floats:
@@ -154,6 +156,32 @@ def doubts(experience: Converted) -> list[str]:
             f"{_cells(experience, spikes)}; check for a mistyped figure."
         )
     return notes
+
+
+def check_amounts(lives: Experience, amounts: Experience) -> list[str]:
+    """Refuses amounts that lack part of the lives' cells or cannot be of the same people. Both are on one grid."""
+    if amounts.deaths is None or amounts.exposures is None:
+        raise InputError("They are rates alone. Add the amounts died and the amounts exposed.")
+    if (lacking := np.setdiff1d(lives.observed_years, amounts.observed_years)).size:
+        raise InputError(
+            f"They lack {_spans(lacking)}. Fill them in, or read only the years that have both with --keep year=YEARS."
+        )
+    known = np.isfinite(lives.rates)
+    holes = known & np.isnan(amounts.exposures)
+    # Cells left empty where nobody died would leave the rest too high.
+    if holes.sum() > _AMOUNTS_MISSING * known.sum():
+        raise InputError(f"They lack {_cells(lives, holes)}. Fill them in, with 0 where there is none.")
+    actual, expected = np.nansum(amounts.deaths, axis=0), np.nansum(amounts.exposures * lives.rates, axis=0)
+    # A single year is judged only where no one pension can explain it.
+    deaths = np.zeros(len(actual)) if lives.deaths is None else np.nansum(lives.deaths, axis=0)
+    years = [(f" in {lives.years[at]}", actual[at], expected[at]) for at in np.flatnonzero(deaths >= _ENOUGH_DEATHS)]
+    for when, died, due in [("", actual.sum(), expected.sum()), *years]:
+        if due > 0 and not 1 / _AMOUNTS_APART <= (ratio := died / due) <= _AMOUNTS_APART:
+            raise InputError(
+                f"Their death rates{when} are {ratio:{',.0f' if ratio >= 10 else '.2g'}} times those by lives. Check "
+                "that the amounts died and exposed are complete, not swapped and in one unit."
+            )
+    return [f"By amounts, there is no figure in {_cells(lives, holes)}."] if holes.any() else []
 
 
 def sexes_disagree(female: Experience, male: Experience, total: Experience) -> list[str]:

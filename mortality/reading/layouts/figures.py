@@ -17,6 +17,7 @@ _WITHHELD = ["suppressed", "confidential", "x", "c", "s", "[x]", "[c]"]
 _MISSING = pa.array(_EMPTY + _NOT_GIVEN + _WITHHELD)
 # Letters for provisional, estimated, revised and the like. No k or m, which may be units.
 _FLAG = r"([\d:.])( +[bcdefinprsuz]{1,3}|[pr]| *\*+| *[(\[]([bcdeprsu]{1,3}|unreliable|provisional)[)\]])$|^(:) +\S+$"
+_CURRENCY_SIGNS = "$\u00a3\u20ac\u00a5"
 _LARGEST = 1e15
 _EITHER_MARK = r"^[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -80,6 +81,10 @@ class _Block:
             texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "\u2212", "-")
         texts = pc.ascii_lower(pc.ascii_trim_whitespace(texts))
         missing, fits, unreadable = _sort_out(texts)
+        # One currency only: amounts in two cannot be compared.
+        if unreadable.any() and (sign := next((s for s in _CURRENCY_SIGNS if _matches(texts, f"[{s}]").any()), "")):
+            texts = pc.replace_substring_regex(texts, f"^[{sign}] *| *[{sign}]$", "")
+            missing, fits, unreadable = _sort_out(texts)
         if self.notes is not None:
             if unreadable.any() and (flagged := unreadable & _matches(texts, _FLAG)).any():
                 self._note(flagged, "were read without the flag after the figure")

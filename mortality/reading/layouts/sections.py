@@ -3,6 +3,7 @@
 import numpy as np
 
 from mortality.reading.files.sheet import Cells
+from mortality.reading.layouts.amounts import amounts_meaning
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.labels import axis_code
@@ -51,7 +52,7 @@ def _said(text: str, words: Vocabulary) -> dict[str, str]:
         return {"year": text}
     years = years_in(text)
     rest = text.replace(years[0], "").strip(" ,:-") if len(years) == 1 else text.strip(":")
-    meaning = words.column(rest)
+    meaning = words.column(rest) or amounts_meaning(rest, words)
     if not (meaning or words.sex(rest) or words.key(rest)):
         return {}
     said = {"year": years[0]} if len(years) == 1 else {}

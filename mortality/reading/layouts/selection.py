@@ -2,14 +2,17 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from mortality.reading.files.sheet import Cells
+from mortality.reading.layouts.amounts import amounts_meaning, is_basis, says_amounts
 from mortality.reading.layouts.columns import cell, holds_names, usable_figures
 from mortality.reading.layouts.header import Layout
+from mortality.reading.layouts.headings import group_meaning
 from mortality.reading.layouts.labels import NOT_STATED, TOTAL, other_code
-from mortality.reading.layouts.vocabulary import Vocabulary, fold
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold
 from mortality.reading.messages import Refusal, listing, quote
 from mortality.support.arrays import Bools, Ints
 from mortality.support.spans import parse_spans
@@ -83,6 +86,25 @@ def with_kept_headings(layout: Layout, words: Vocabulary) -> Layout:
         return layout
     words.met["keep"].add(HEADING)
     return replace(layout, figures=kept)
+
+
+def amounts_columns(layout: Layout, words: Vocabulary) -> dict[int, Meaning]:
+    """The columns whose names, or the headings above them, say amounts."""
+
+    def breakdown(column: int) -> set[str]:
+        texts = (text for text in layout.headings[column].texts if not is_basis(text))
+        return {text for text in texts if not (words.column(text) or words.sex(text) or amounts_meaning(text, words))}
+
+    found = {}
+    for column, heading in layout.headings.items():
+        if not any(map(says_amounts, heading.texts)) or column in layout.keys.values():
+            continue
+        said = [meaning for text in heading.texts if (meaning := amounts_meaning(text, words))]
+        # Those under `Expected` or `Rural` do not belong to lives under `Actual` or `Urban`.
+        belongs = not (own := breakdown(column)) or own in map(breakdown, layout.figures)
+        if said and belongs and (heading.label or not layout.across):
+            found[column] = reduce(Meaning.under, [*said, group_meaning(heading.texts, words)])
+    return found
 
 
 def kept_rows(cells: Cells, layout: Layout, body: Ints, words: Vocabulary, notes: list[str]) -> Bools:

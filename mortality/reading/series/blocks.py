@@ -137,7 +137,7 @@ def note_what_is_unused(context: Context, blocks: list[Block]) -> None:
     if context.facts.has_hmd_title:
         return
     used = {column for block in blocks if not block.spare for column in block.columns}
-    if unused := sorted({*layout.unused, *layout.figures} - used):
+    if unused := sorted({*layout.unused, *layout.figures} - used - context.amounts_columns.keys()):
         context.notes.append(f"{cells.name}: columns not used: {listing((quote(layout.name(c)) for c in unused), 12)}.")
     for row in range(layout.row):
         figures = [text for text in head[row] if looks_numeric(text) and not is_label("year", text, context.words)]

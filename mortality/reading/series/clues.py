@@ -25,7 +25,8 @@ class Context:
     """Answers for one table whose figures they are, and keeps a note of each assumption.
 
     `constants` are the labels that fill a whole unused column, such as a unit, and `other_measures` those
-    of rows that were passed over.
+    of rows that were passed over. Amounts beside the lives are set aside, in `amounts_columns` or `amounts_labels`,
+    for a second reading of the table, which is `for_amounts`.
     """
 
     table: Table
@@ -36,6 +37,9 @@ class Context:
     notes: list[str] = field(default_factory=list)
     constants: list[str] = field(default_factory=list)
     other_measures: list[str] = field(default_factory=list)
+    amounts_columns: dict[int, Meaning] = field(default_factory=dict)
+    amounts_labels: list[str] = field(default_factory=list)
+    for_amounts: bool = False
 
     def __post_init__(self) -> None:
         words, sheet = self.words, self.table.sheet

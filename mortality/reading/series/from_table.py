@@ -1,16 +1,25 @@
 """From one table to a series for each population, sex and measure in it."""
 
+import copy
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from mortality.errors import InputError
 from mortality.reading import limits
+from mortality.reading.layouts.amounts import beside_lives, says_amounts
 from mortality.reading.layouts.figures import read_figures
 from mortality.reading.layouts.labels import AFTER_CHANGE
 from mortality.reading.layouts.rows import DataRows, find_data_rows
-from mortality.reading.layouts.selection import categories, kept_years, with_kept_headings, with_label_columns
+from mortality.reading.layouts.selection import (
+    amounts_columns,
+    categories,
+    kept_years,
+    with_kept_headings,
+    with_label_columns,
+)
 from mortality.reading.layouts.vocabulary import Meaning, fold
 from mortality.reading.limits import check_limit
 from mortality.reading.messages import Fix, NotATable, Refusal, WrongKind, flag, listing, quote, wrong_kind
@@ -20,7 +29,7 @@ from mortality.reading.series.blocks import Block, check_header, find_blocks, no
 from mortality.reading.series.clues import Context
 from mortality.reading.series.duplicates import explain_duplicate
 from mortality.reading.series.grids import Placement, looks_like_cohorts, place
-from mortality.reading.series.series import Series
+from mortality.reading.series.series import AmountsBeside, Series
 from mortality.reading.series.units import settle_measure, settle_units
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
@@ -32,12 +41,38 @@ def read_table(context: Context) -> list[Series]:
     if "country" not in context.layout.keys and not context.request.admits(context.country):
         return []
     check_header(context)
-    rows, meanings, dates = _labelled_rows(context)
+    layout = with_kept_headings(context.layout, context.words)
+    amounts = amounts_columns(layout, context.words)
+    context.amounts_columns = beside_lives(amounts, layout.figures)
+    found = _read(context, {c: meaning for c, meaning in layout.figures.items() if c not in context.amounts_columns})
+    beside = _amounts_beside(context)
+    return [replace(series, amounts=beside) for series in found] if beside else found
+
+
+def _amounts_beside(context: Context) -> AmountsBeside | None:
+    """They are read as the lives were, but later and apart, since a fault in them must not stop the lives."""
+
+    @cache  # A table may have many populations.
+    def read(scale: tuple[str, ...]) -> list[Series]:
+        again = copy.copy(context)
+        again.notes, again.for_amounts, again.request = [], True, copy.copy(context.request)
+        again.request.options = context.request.options.model_copy(update={"scale": list(scale)})
+        again.request.applied = set()
+        return _read(again, context.amounts_columns or context.layout.figures)
+
+    names = [" ".join(context.layout.headings[column].texts[::-1]) for column in context.amounts_columns]
+    return AmountsBeside((*names, *context.amounts_labels), read) if names or context.amounts_labels else None
+
+
+def _read(context: Context, columns: dict[int, Meaning]) -> list[Series]:
+    rows, meanings, dates = _labelled_rows(context, columns)
     if len(rows.positions) == 0:
         return []
     cells = context.table.cells
     blocks = find_blocks(context, bool(meanings), dates)
-    note_what_is_unused(context, blocks)
+    if not context.for_amounts:
+        note_what_is_unused(context, blocks)
+    in_amounts = amounts_columns(context.layout, context.words).keys()
     figures = _figures(context, rows, blocks)
     found: list[Series] = []
     size = 0
@@ -56,7 +91,8 @@ def read_table(context: Context) -> list[Series]:
             size += series.values.size
             check_limit(cells.name, size, limits.MAX_GRID_CELLS, "cells of age by year")
             if not np.isnan(series.values).all():
-                found.append(series)
+                is_weighted = says_amounts(said.get("measure", "")) or in_amounts >= set(block.columns)
+                found.append(replace(series, in_amounts=True) if is_weighted else series)
     if not found:
         raise InputError(
             f"{cells.name} has ages and years but no figures. Fill them in; if they are formulas, open and "
@@ -67,11 +103,11 @@ def read_table(context: Context) -> list[Series]:
     return [replace(series, notes=notes + series.notes) for series in found]
 
 
-def _labelled_rows(context: Context) -> tuple[DataRows, dict[str, Meaning], list[str]]:
+def _labelled_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataRows, dict[str, Meaning], list[str]]:
     """The rows to read, what their labels of measures mean, and a label of their date in the year."""
     cells, words = context.table.cells, context.words
     others = categories(cells, context.layout)
-    layout = with_label_columns(with_kept_headings(context.layout, words), others, words, context.request.options.sex)
+    layout = with_label_columns(replace(context.layout, figures=columns), others, words, context.request.options.sex)
     context.layout = layout
     others = {column: labels for column, labels in others.items() if column not in layout.keys.values()}
     context.constants = [labels[0] for labels in others.values() if len(labels) == 1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mortality.data.countries import code_for
 from mortality.reading import limits
+from mortality.reading.layouts.amounts import amounts_meaning, beside_lives
 from mortality.reading.layouts.columns import usable_figures
 from mortality.reading.layouts.labels import NOT_STATED, YEAR_BASE, axis_code, other_code
 from mortality.reading.layouts.rows import DataRows, note_passed_over
@@ -75,6 +76,10 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
     usable = {at: m for at, m in usable_figures(plain, [], context.words).items() if m.measure}
     if "measure" not in context.layout.keys:
         usable |= {at: Meaning() for at, label in present.items() if not label}
+    said = {at: m for at, label in plain.items() if (m := amounts_meaning(label, context.words)) and m.measure}
+    amounts = beside_lives(said, usable) if usable and not context.amounts_columns else {}
+    context.amounts_labels = [present[at] for at in amounts]
+    usable = amounts if context.for_amounts and amounts else {at: m for at, m in usable.items() if at not in amounts}
     others = [label for at, label in present.items() if at not in usable]
     if not usable and any(understand(label).measure == "expectancy" for label in others):
         raise life_expectancies(context.place)
@@ -85,8 +90,8 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
             *({"columns": [f"{role}={label}"]} for role in ("deaths", "m") for label in others[:3]),
         )
     context.other_measures = others
-    if others:
-        context.notes.append(f"{context.place}: passed over the rows of {listing(map(quote, others), 8)}.")
+    if not context.for_amounts and (unused := [label for label in others if label not in context.amounts_labels]):
+        context.notes.append(f"{context.place}: passed over the rows of {listing(map(quote, unused), 8)}.")
     rows = rows.where(np.isin(which, list(usable)))
     # Spellings of one measure are one label.
     spelling = {meaning: present[at] for at, meaning in usable.items()}

@@ -1,6 +1,6 @@
 """One measure for one population on a grid of ages and years, as a single table gave it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,12 +14,20 @@ from mortality.support.spans import format_spans
 
 
 @dataclass(frozen=True, eq=False)
+class AmountsBeside:
+    """The amounts that a table has beside its lives. `read` gives their series, under a `--scale`."""
+
+    names: tuple[str, ...]
+    read: Callable[[tuple[str, ...]], list["Series"]]
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
     """`groups` holds the age codes of `labels`. Groups and years follow on without gaps.
 
     For 1 January populations, `closing` is the count within the borders of the year before, where they changed.
     `chosen` says that the user named these figures, `is_named` that the data names their population, and `unused`
-    what the table's other columns of figures are called.
+    what the table's other columns of figures are called. `in_amounts` says that these figures are amounts themselves.
     """
 
     country: str
@@ -37,6 +45,8 @@ class Series:
     chosen: bool = False
     is_named: bool = True
     unused: tuple[str, ...] = ()
+    in_amounts: bool = False
+    amounts: AmountsBeside | None = None
 
     def in_years(self, wanted: Sequence[int]) -> "Series | None":
         """With the counts that open and close those years, if it is of one day's populations."""

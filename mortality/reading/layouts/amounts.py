@@ -1,0 +1,50 @@
+"""Which columns, or labels in a column of measures, hold figures weighted by pensions and not counts of lives."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, spaced
+
+_COUNTS = ("deaths", "exposure", "initial")
+_AMOUNTS = re.compile(r"amounts?|\bamts?\b|(?<!un)weighted")
+_PENSIONS = re.compile(r"\bpensions?\b")
+_LIVES = re.compile(r"\b(lives|numbers?|counts?)\b")
+_CURRENCY = re.compile(r"\(?\b(eur|gbp|usd|cad|aud|chf)\b\)?")
+_BASIS = re.compile(r"(by |in )?(lives|amounts?|weighted)\W*")
+
+
+def _plain(name: str) -> str:
+    return _CURRENCY.sub("", fold(spaced(name)).replace("_", " "))
+
+
+@lru_cache(maxsize=4096)
+def says_amounts(name: str) -> bool:
+    """`Pension deaths` does, and neither `Pensioner deaths` nor `Number of pension deaths`."""
+    plain = _plain(name)
+    return bool(_AMOUNTS.search(plain) or (_PENSIONS.search(plain) and not _LIVES.search(plain)))
+
+
+def is_basis(name: str) -> bool:
+    """Whether it says no more than `Lives` or `By amounts`."""
+    return bool(_BASIS.fullmatch(_plain(name)))
+
+
+def amounts_meaning(name: str, words: Vocabulary) -> Meaning | None:
+    """What a name that says amounts holds. With `--columns deaths=Claims`, `Claims amount` is deaths too."""
+    if not says_amounts(name):
+        return None
+    rest = re.sub(r"\bby\b", "", _PENSIONS.sub("", _AMOUNTS.sub("", _plain(name)))).strip()
+    return words.chosen(name) or (Meaning() if is_basis(name) else words.column(rest))
+
+
+def beside_lives(amounts: Mapping[int, Meaning], figures: Mapping[int, Meaning]) -> dict[int, Meaning]:
+    """The deaths and exposures among `amounts`, less those that are the table's own `figures` for want of lives."""
+    lives = {(meaning.measure, meaning.sex) for at, meaning in figures.items() if at not in amounts}
+    are_unnamed = not any(meaning.measure for meaning in figures.values())
+    return {
+        at: meaning
+        for at, meaning in amounts.items()
+        if (meaning.measure in _COUNTS or (are_unnamed and not meaning.measure))
+        and (at not in figures or (meaning.measure, meaning.sex) in lives)
+    }
