@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -20,8 +20,10 @@ from mortality.store.database import Connection, Database, insert
 from mortality.store.series import data_series
 
 _COLUMNS = (
-    "release, country, sex, checksum, name, released, credit, simulated, has_counts, last_age_is_open, files, notes"
+    "release, country, sex, checksum, name, released, credit, simulated, has_counts, last_age_is_open, files, notes, "
+    "in_amounts, amounts_checksum, amounts_have_counts, amounts_last_age_is_open"
 )
+_IDENTITY = "country, sex, released, checksum, amounts_checksum, in_amounts"
 _GRIDS_AT_ONCE = 50
 
 
@@ -53,13 +55,14 @@ class Ingested:
 
 def ingest(database: Database, dataset: Dataset, series: str | None = None) -> Ingested:
     with database.writing() as connection:
-        rows = connection.execute(
-            "SELECT country, sex, checksum, released, release FROM release_populations ORDER BY release"
-        )
-        held = {row[:4]: row[4] for row in rows.fetchall()}
-        identities = [(each.country, each.sex, each.checksum, each.source.released) for each in dataset]
-        if all(identity in held for identity in identities):
-            stored = [Stored(held[key], each) for key, each in zip(identities, dataset, strict=True)]
+        rows = connection.execute(f"SELECT {_IDENTITY}, release FROM release_populations ORDER BY release")
+        held = {row[:-1]: row[-1] for row in rows.fetchall()}
+        identities = [_identity(each) for each in dataset]
+        # Formats 1 and 2 did not record `in_amounts`, so their figures match either way.
+        releases = [held.get(key) or held.get((*key[:-1], None), 0) for key in identities]
+        if all(releases):
+            stored = [Stored(release, each) for release, each in zip(releases, dataset, strict=True)]
+            _record_in_amounts(connection, stored)
             return Ingested(None, _loaded(connection, stored, series))
 
         release = next_number(connection, "release", "releases")
@@ -71,12 +74,29 @@ def ingest(database: Database, dataset: Dataset, series: str | None = None) -> I
         )
         columns = zip(*(_population_row(release, each) for each in dataset), strict=True)
         insert(connection, "release_populations", pa.table(dict(zip(_COLUMNS.split(", "), columns, strict=True))))
-        stored_grids = {identity[2] for identity in held}
-        new = list({each.checksum: each for each in dataset if each.checksum not in stored_grids}.values())
+        stored_grids = {checksum for identity in held for checksum in identity[3:5]}
+        figures = [*dataset, *(each.amounts for each in dataset if each.amounts)]
+        new = list({each.checksum: each for each in figures if each.checksum not in stored_grids}.values())
         for start in range(0, len(new), _GRIDS_AT_ONCE):
             grids = (each.to_frame().assign(checksum=each.checksum) for each in new[start : start + _GRIDS_AT_ONCE])
             insert(connection, "cells", pd.concat(grids), "* EXCLUDE (country, sex)")
         return Ingested(release, _loaded(connection, [Stored(release, each) for each in dataset], series))
+
+
+def _identity(data: Experience) -> tuple[object, ...]:
+    amounts = data.amounts and data.amounts.checksum
+    return data.country, data.sex, data.source.released, data.checksum, amounts, data.source.in_amounts
+
+
+def _record_in_amounts(connection: Connection, stored: list[Stored]) -> None:
+    """Where an earlier format left it open, so that the figures come back as they were just read."""
+    for each in stored:
+        if each.experience.source.in_amounts:
+            connection.execute(
+                "UPDATE release_populations SET in_amounts = true "
+                "WHERE release = ? AND country = ? AND sex = ? AND in_amounts IS NULL",
+                [each.release, each.experience.country, each.experience.sex],
+            )
 
 
 def _loaded(connection: Connection, stored: list[Stored], series: str | None) -> list[Stored]:
@@ -136,7 +156,9 @@ def next_number(connection: Connection, column: str, table: str) -> int:
 def _population_row(release: int, data: Experience) -> list[object]:
     source = data.source
     identity = [release, data.country, data.sex, data.checksum, source.name, source.released, source.credit]
-    return [*identity, source.simulated, data.has_counts, data.last_age_is_open, list(source.files), list(data.notes)]
+    details = [source.simulated, data.has_counts, data.last_age_is_open, list(source.files), list(data.notes)]
+    amounts = data.amounts and [data.amounts.checksum, data.amounts.has_counts, data.amounts.last_age_is_open]
+    return [*identity, *details, source.in_amounts, *(amounts or [None] * 3)]
 
 
 def _with_cells(database: Database, connection: Connection, rows: list[tuple[Any, ...]]) -> list[Stored]:
@@ -144,33 +166,31 @@ def _with_cells(database: Database, connection: Connection, rows: list[tuple[Any
         starts = range(0, len(rows), _GRIDS_AT_ONCE)
         return [each for at in starts for each in _with_cells(database, connection, rows[at : at + _GRIDS_AT_ONCE])]
     query = "SELECT * FROM cells WHERE checksum IN (SELECT unnest(CAST(? AS VARCHAR[])))"
-    grids = dict(list(connection.execute(query, [[row[3] for row in rows]]).df().groupby("checksum")))
-    populations = []
-    for release, country, sex, checksum, name, released, credit, simulated, has_counts, is_open, files, notes in rows:
+    checksums = [checksum for row in rows for checksum in (row[3], row[13]) if checksum]
+    grids = dict(list(connection.execute(query, [checksums]).df().groupby("checksum")))
+
+    def figures(row: tuple[Any, ...], source: Source, checksum: str, has_counts: bool, is_open: bool) -> Experience:
+        release, country, sex = row[:3]
         cells = grids.get(checksum, pd.DataFrame(columns=["year", "age"])).sort_values(["age", "year"])
         ages, years = (np.unique(cells[axis].to_numpy(dtype=np.int64)) for axis in ("age", "year"))
-        experience = None
         if len(cells) == len(ages) * len(years) > 0:
             rates, deaths, exposures = (
                 cells[column].to_numpy(dtype=float).reshape(len(ages), -1) for column in ("rate", "deaths", "exposure")
             )
-            source = Source(name, tuple(files), released, credit, simulated)
-            experience = Experience(
-                country,
-                sex,
-                ages,
-                years,
-                rates,
-                deaths if has_counts else None,
-                exposures if has_counts else None,
-                is_open,
-                source,
-                tuple(notes),
-            )
-        if experience is None or experience.checksum != checksum:
-            raise InputError(
-                f"{database.path}: the figures of {country} {sex} in release {release} no longer match their "
-                "checksum, so they were edited or damaged. Restore a backup, or load the files into a new --db."
-            )
-        populations.append(Stored(release, experience))
+            experience = Experience(country, sex, ages, years, rates, deaths, exposures, is_open, source)
+            experience = experience if has_counts else replace(experience, deaths=None, exposures=None)
+            if experience.checksum == checksum:
+                return experience
+        raise InputError(
+            f"{database.path}: the figures of {country} {sex} in release {release} no longer match their "
+            "checksum, so they were edited or damaged. Restore a backup, or load the files into a new --db."
+        )
+
+    populations = []
+    for row in rows:
+        checksum, name, released, credit, simulated, has_counts, is_open, files, notes, in_amounts = row[3:13]
+        source = Source(name, tuple(files), released, credit, simulated, bool(in_amounts))
+        amounts = figures(row, replace(source, in_amounts=True), *row[13:]) if row[13] else None
+        experience = figures(row, source, checksum, has_counts, is_open)
+        populations.append(Stored(row[0], replace(experience, notes=tuple(notes), amounts=amounts)))
     return populations
