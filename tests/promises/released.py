@@ -1,12 +1,13 @@
-"""What release 22e7150 took and wrote.
+"""What releases 22e7150 (database format 1) and 9fcb941 (format 2) took and wrote.
 
-These tests use only its public surface, and pass on that release too. One that fails is a broken promise: mend the
+These tests use only the public surface, and pass on 9fcb941 too. One that fails is a broken promise: mend the
 product, not the test.
 """
 
 import gzip
 from collections import Counter
 from pathlib import Path
+from xml.etree import ElementTree
 
 import duckdb
 import numpy as np
@@ -54,9 +55,16 @@ ASSUMPTIONS = {
     "drift_change_bootstrap": True,
 }
 EXPORT_COLUMNS = "country sex model quantile year age q improvement"
-MAIN_TABLES = ("comparison", "parameters", "tests", "outliers", "backtest")
+MAIN_TABLES = ("comparison", "parameters", "tests", "outliers", "backtest", "valuation", "cash_flows")
+VALUATION_COLUMNS = """country sex model status reason valuation_year members yearly_amount best_estimate median lo hi
+trend_sd level_sd chance_sd run_off_995 longevity_shock one_year_var one_year_var_with_chance recalibrations
+sexes_correlation warning"""
 
-databases = pytest.mark.parametrize("written_by", ["format-1", "22e7150"])
+# The databases in tests/store, and the releases whose files lie beside the real data.
+FORMATS = ["format-1", "format-2"]
+RELEASES = ["22e7150", "9fcb941"]
+databases = pytest.mark.parametrize("written_by", [*FORMATS, *RELEASES])
+releases = pytest.mark.parametrize("written_by", RELEASES)
 
 
 def experience_table(seed=1):
@@ -70,25 +78,35 @@ def experience_table(seed=1):
     return cells.assign(deaths=rng.poisson(rates.ravel() * exposure), exposure=exposure)
 
 
-def released_file(request, name):
-    path = request.getfixturevalue("real_data").parent / "released/22e7150" / name
+def nation_table():
+    """Both sexes of a large population, whose females have 70% of the males' mortality."""
+    males, females = experience_table(), experience_table(seed=2).eval("exposure = exposure / 0.7")
+    return pd.concat([females.assign(sex="female"), males.assign(sex="male")]).assign(country="Nation")
+
+
+def released_file(request, release, name):
+    path = request.getfixturevalue("real_data").parent / "released" / release / name
     if not path.exists():
-        pytest.skip(f"needs released/22e7150/{name} beside MORTALITY_TEST_DATA")
+        pytest.skip(f"needs released/{release}/{name} beside MORTALITY_TEST_DATA")
     return path
 
 
-def released_lists(request, name, separator=None):
+def released_lists(request, release, name, separator=None):
     """The flags of each command, or the columns of each file."""
-    rows = [line.split("\t") for line in released_file(request, name).read_text().splitlines()]
+    rows = [line.split("\t") for line in released_file(request, release, name).read_text().splitlines()]
     assert rows
     return {key: words.split(separator) for key, words in rows}
 
 
 def unpack_database(request, written_by, folder):
-    """`format-1` has one run of a made-up population, and `22e7150` two runs of Canadian males."""
-    archive = Path(__file__).parents[1] / "store/format-1.duckdb.gz"
-    if written_by != "format-1":
-        archive = released_file(request, "mortality.duckdb.gz")
+    """Each of FORMATS has one run of a made-up population, and `22e7150` two runs of Canadian males.
+
+    `9fcb941` has two runs of the USA, and then in the series `fund` a valuation of its book.csv on its curve.csv.
+    """
+    if written_by in FORMATS:
+        archive = Path(__file__).parents[1] / f"store/{written_by}.duckdb.gz"
+    else:
+        archive = released_file(request, written_by, "mortality.duckdb.gz")
     path = folder / "mortality.duckdb"
     path.write_bytes(gzip.decompress(archive.read_bytes()))
     return path
@@ -111,8 +129,24 @@ def rows(frame):
     return Counter(map(repr, frame.astype(object).where(frame.notna(), None).to_numpy().tolist()))
 
 
+def assert_same_rows(now, then, name):
+    kept = now[then.columns]
+    assert kept.equals(then) or rows(kept) == rows(then), name  # the first is far quicker
+
+
+def reported_tables(content):
+    """Every run's rows of the tables that a report has a file for."""
+    stored = {name.removeprefix("all_runs."): frame for name, frame in content.items() if name.startswith("all_runs.")}
+    return {name: frame for name, frame in stored.items() if name != "best_estimate"}
+
+
 def file_of(table):
     return f"{table}.csv" if table in MAIN_TABLES else f"details/{table}.csv"
+
+
+def xtbml_figures(path):
+    """By age, and within an age by year."""
+    return [float(each.text) for each in ElementTree.parse(path).iterfind("Table/Values//Y")]
 
 
 def assert_columns(frame, released):

@@ -1,16 +1,17 @@
-"""Every command and flag of release 22e7150. flows/test_promises.py runs with them."""
+"""Every command and flag of each release. flows/test_promises.py runs with them."""
 
 import re
 
 import pytest
 
 from mortality_flows.cli import main
-from tests.promises.released import released_lists
+from tests.promises.released import released_lists, releases
 
 
-def test_every_command_keeps_its_flags(request, capsys):
+@releases
+def test_every_command_keeps_its_flags(written_by, request, capsys):
     lost = {}
-    for command, flags in released_lists(request, "flags.tsv").items():
+    for command, flags in released_lists(request, written_by, "flags.tsv").items():
         with pytest.raises(SystemExit, match="0"):
             main([command, "--help"])
         # Only where a flag is defined: another's help may still mention one that has gone.

@@ -1,4 +1,4 @@
-"""Databases that release 22e7150 wrote, through the commands that need no Prefect."""
+"""Databases that releases wrote, through the commands that need no Prefect."""
 
 import json
 import re
@@ -12,6 +12,7 @@ from mortality_flows.cli import main
 from tests.promises.released import (
     EXPORT_COLUMNS,
     assert_columns,
+    assert_same_rows,
     contents,
     databases,
     experience_table,
@@ -19,8 +20,11 @@ from tests.promises.released import (
     query,
     released_file,
     released_lists,
+    releases,
+    reported_tables,
     rows,
     unpack_database,
+    xtbml_figures,
 )
 
 
@@ -35,7 +39,7 @@ def assert_unchanged(old):
     now = contents("mortality.duckdb")
     for name, frame in old.items():
         assert_columns(now[name], frame.columns)
-        assert rows(now[name][frame.columns]) == rows(frame), name
+        assert_same_rows(now[name], frame, name)
 
 
 @databases
@@ -53,20 +57,20 @@ def test_listing_its_runs_migrates_it_and_changes_no_row(old, capsys):
 
 @databases
 def test_diff_gives_the_stored_figures(old, capsys):
-    comparison = old["all_runs.comparison"].set_index(["run", "model"])
-    last = old["main.runs"]["run"].max()
+    comparison = old["all_runs.comparison"].set_index(["run", "sex", "model"]).sort_index()
+    last = min(2, len(old["main.runs"]))  # a third run is of another population
     assert main(["diff", "1", str(last)]) == 0
     printed = capsys.readouterr().out
-    for model in comparison.loc[last].index:
+    for sex, model in comparison.loc[last].index:
         for measure in ("e65", "annuity65"):
-            previous, current = (comparison.at[(run, model), measure] for run in (1, last))
+            previous, current = (comparison.at[(run, sex, model), measure] for run in (1, last))
             assert re.search(rf"{model} +{measure} +{previous:.3f} +{current:.3f} ", printed), printed
     assert_unchanged(old)
 
 
 @databases
 def test_each_report_is_written_again_from_the_stored_rows(old, tmp_path):
-    tables = {name.removeprefix("all_runs."): frame for name, frame in old.items() if name.startswith("all_runs.")}
+    tables = reported_tables(old)
     for run in old["main.runs"].itertuples():
         out = tmp_path / f"report-{run.run}"
         assert main(["report", str(run.run), "--out", str(out)]) == 0
@@ -86,18 +90,40 @@ def test_each_report_is_written_again_from_the_stored_rows(old, tmp_path):
             pd.read_excel(out / "tables.xlsx", "comparison")[["model", "e65"]],
             comparison[["model", "e65"]].reset_index(drop=True),
         )
-        recommended = tables["populations"].set_index("run").at[run.run, "recommended"]
-        assert f"{comparison.set_index('model').at[recommended, 'e65']:.2f}" in (out / "report.html").read_text()
+        recommended = comparison.merge(tables["populations"], on=["run", "sex"]).query("model == recommended")
+        page = (out / "report.html").read_text()
+        assert {f"{e65:.2f}" in page for e65 in recommended["e65"]} == {True}
     assert_unchanged(old)
 
 
-@pytest.mark.parametrize("written_by", ["22e7150"])
-def test_the_latest_report_has_the_files_that_the_release_wrote(old, request):
+def assert_as_released(request, release, name):
+    released = pd.read_csv(released_file(request, release, name))
+    assert_frame_equal(pd.read_csv(f"again/{name}")[released.columns], released, check_exact=True)
+
+
+@releases
+def test_the_latest_report_has_the_files_that_the_release_wrote(old, written_by, request):
     assert main(["report", "--out", "again"]) == 0
-    for file, columns in released_lists(request, "columns.tsv", ",").items():
+    for file, columns in released_lists(request, written_by, "columns.tsv", ",").items():
         assert_columns(pd.read_csv(f"again/{file}"), columns)
-    released = pd.read_csv(released_file(request, "comparison.csv"))
-    assert_frame_equal(pd.read_csv("again/comparison.csv")[released.columns], released, check_exact=True)
+    assert_as_released(request, written_by, "comparison.csv")
+
+
+@pytest.mark.parametrize("written_by", ["9fcb941"])
+def test_a_series_keeps_its_valuation_and_its_table(old, written_by, request):
+    assert main(["report", "--series", "fund", "--out", "again"]) == 0
+    assert_as_released(request, written_by, "valuation.csv")
+    assert f"{old['all_runs.valuation']['best_estimate'].item():,.0f}" in Path("again/report.html").read_text()
+
+    assert main(["export", "q.csv", "--series", "fund", "--horizon", "all"]) == 0
+    assert_is_stored(pd.read_csv("q.csv"), old["all_runs.best_estimate"].query("run == 3"))
+    assert_unchanged(old)
+
+
+def assert_is_stored(exported, best_estimate):
+    cells = ["country", "sex", "model", "year", "age"]
+    found, stored = (each.set_index(cells)["q"].to_dict() for each in (exported, best_estimate))
+    assert found == stored
 
 
 def export(capsys, name, *flags):
@@ -117,17 +143,32 @@ def test_its_recommended_model_is_exported(old, capsys):
     table, _ = export(capsys, "q.csv")
     assert_columns(table, EXPORT_COLUMNS)
     (model,) = table["model"].unique()
-    assert model == old["main.populations"]["recommended"].item()
-    reported = old["main.comparison"].set_index("model").loc[model]
-    assert (table["year"].min(), table["age"].max()) == (reported["projection_year"], 120)
+    assert {model} == set(old["main.populations"]["recommended"])
+    assert set(table["sex"]) == set(old["main.populations"]["sex"])
+    (first_year,) = old["main.comparison"].query("model == @model")["projection_year"].unique()
+    assert (table["year"].min(), table["age"].max()) == (first_year, 120)
     assert table["q"].between(0, 1, inclusive="right").all()
     assert_unchanged(old)
 
 
-@pytest.mark.parametrize("written_by", ["22e7150"])
-def test_an_export_that_is_not_refused_is_the_releases(old, request, capsys):
-    released = pd.read_csv(released_file(request, "export.csv.gz"))
-    table, recomputed = export(capsys, "q.csv")
+@pytest.mark.parametrize("written_by", ["format-2"])
+def test_a_stored_best_estimate_is_exported_as_it_is(old):
+    assert main(["export", "q.csv", "--horizon", "all"]) == 0
+    stored = old["main.best_estimate"]
+    assert_is_stored(pd.read_csv("q.csv"), stored)
+
+    assert main(["export", "base.xml", "--improvement-scale", "scale.xml", "--horizon", "3", "--end-at-one"]) == 0
+    first_year = stored[stored["year"] == stored["year"].min()].sort_values("age")["q"].tolist()
+    assert xtbml_figures("base.xml") == pytest.approx([*first_year[:-1], 1])
+    assert len(xtbml_figures("scale.xml")) == 2 * len(first_year)
+    assert_unchanged(old)
+
+
+@releases
+def test_an_export_that_is_not_refused_is_the_releases(old, written_by, request, capsys):
+    released = pd.read_csv(released_file(request, written_by, "export.csv.gz"))
+    table, recomputed = export(capsys, "q.csv", "--sexes", "male")
+    assert not (recomputed and "main.best_estimate" in old), "no upgrade changes a stored best estimate"
     assert_columns(table, released.columns)
     compared = ["country", "sex", "model", "year", "age"] if recomputed else released.columns
     assert_frame_equal(table[compared], released[compared], rtol=1e-6)

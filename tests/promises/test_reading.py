@@ -1,4 +1,4 @@
-"""`read` takes the sources and options that release 22e7150 documented."""
+"""`read` takes the sources and options that releases 22e7150 and 9fcb941 documented."""
 
 import numpy as np
 import pandas as pd
@@ -56,3 +56,32 @@ def test_text_is_decoded(tmp_path, decimal, mark):
     table.to_csv(tmp_path / "fund.csv", index=False, sep=";", decimal=mark, float_format="%.3f", encoding="cp1251")
     data = mortality.read(tmp_path / "fund.csv", decimal=decimal, encoding="cp1251")
     assert_allclose(data.get("Фонд", "male").rates, RATES)
+
+
+def test_a_table_without_years_is_given_one():
+    fund = read_fund(TABLE.query("year == 2017").drop(columns="year"), year=2017)
+    assert list(fund.years) == [2017]
+    assert_allclose(fund.rates[:, 0], RATES[2017])
+
+
+@pytest.mark.parametrize("keep", ["unit=North,year=2016-2018", ["unit=North", "year=2016-2018"]])
+def test_rows_are_kept(keep):
+    both = pd.concat([TABLE.assign(unit="North"), TABLE.assign(unit="South", deaths=2 * TABLE["deaths"])])
+    assert_allclose(read_fund(both, keep=keep).rates, RATES.loc[:, 2016:2018])
+
+
+@pytest.mark.parametrize("relabel", ["Youngest=60", ["Youngest=60"]])
+def test_a_label_is_read_as_another(relabel):
+    table = TABLE.assign(age=TABLE["age"].astype(str).replace("60", "Youngest"))
+    assert_allclose(read_fund(table, relabel=relabel).rates, RATES)
+
+
+@pytest.mark.parametrize(("scale", "scaled"), [(1000, ["deaths", "exposure"]), ("exposure=1000", ["exposure"])])
+def test_counts_are_scaled(scale, scaled):
+    fund = read_fund(TABLE.assign(**{name: TABLE[name] / 1000 for name in scaled}), scale=scale)
+    assert_allclose([fund.deaths.sum(), fund.exposures.sum()], TABLE[["deaths", "exposure"]].sum())
+
+
+def test_counts_on_31_december_are_averaged_with_the_year_befores():
+    fund = read_fund(TABLE.eval("exposure = exposure * (1 + 0.02 * (year - 2018.5))"), exposure_type="december")
+    assert_allclose(fund.rates[:, -1], RATES[2019])
