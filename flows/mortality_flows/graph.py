@@ -20,6 +20,7 @@ from mortality.results.packed import Packed
 from mortality.results.run_result import RunInfo
 from mortality.settings.run import Settings
 from mortality.store.checkpoints import Checkpoints, fingerprint
+from mortality.support.digest import digest
 from mortality_flows.gathering import Branch
 from mortality_tasks import work
 from mortality_tasks.stage import Node, Sealed, Stage
@@ -51,9 +52,14 @@ class Graph:
             summary = self._projections(population)
             return Branch(population, summary, self._change(population, summary), self._backtests(population))
 
+    @cached_property
+    def _models_digest(self) -> str:
+        """A user's own model can change under the same name."""
+        return digest(find_models(self.info.settings.models))
+
     def _projections(self, population: Experience) -> Node[Packed]:
         label, assumptions = population.label, self.info.settings.assumptions
-        key = fingerprint("projections", population, assumptions)
+        key = fingerprint("projections", population, assumptions, self._models_digest)
         if kept := self._kept(key, work.project, label):
             return kept
         fitted = work.fit.submit(label, self._needed(population), assumptions, self._common_trend, after=[self.data])
@@ -103,7 +109,7 @@ class Graph:
         for origin, assumptions in backtest_plan(population, settings):
             label = f"{population.label} from {origin}"
             inputs = (self._needed(population), assumptions, origin, settings.horizons)
-            key = fingerprint("backtest", *inputs)
+            key = fingerprint("backtest", *inputs, self._models_digest)
             backtests.append(
                 self._kept(key, work.backtest, label)
                 or self._keep(key, work.backtest.submit(label, *inputs, after=[self.data]), _has_no_warning)

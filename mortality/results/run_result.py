@@ -44,6 +44,8 @@ class RunInfo(BaseModel):
     companions: list[DataUsed] = []  # read for the populations' sake, but not projected
     versions: dict[str, str]
     notes: list[str] = []
+    warnings: list[str] = []
+    applied_to: dict[str, list[str]] = {}  # the models that used each assumption
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,9 +75,9 @@ def versions() -> dict[str, str]:
     """`code` changes with any file of the library, so that no result outlives the code that made it."""
     digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for path in sorted(root.rglob("*")):
-        if path.suffix in (".py", ".json"):
+        if path.is_file() and path.parent.name != "__pycache__" and not path.name.startswith("."):
             digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
-    packages = ("mortality-trends", "numpy", "scipy", "pandas", "duckdb", "prefect")
+    packages = ("mortality-trends", "numpy", "scipy", "pandas", "statsmodels", "duckdb", "prefect")
     return {name: version(name) for name in packages} | {
         "python": platform.python_version(),
         "code": digest.hexdigest(),

@@ -1,6 +1,9 @@
 import os
 from dataclasses import replace
 
+import statsmodels
+
+from mortality.results import run_result
 from mortality.results.run_result import versions
 from mortality.settings.assumptions import Assumptions
 from mortality.store import checkpoints
@@ -39,3 +42,15 @@ def test_only_long_unused_checkpoints_are_discarded(tmp_path):
     kept.load("used")
     kept.discard_unused()
     assert [path.name for path in tmp_path.iterdir()] == ["used"]
+
+
+def test_every_file_of_the_library_and_statsmodels_are_in_the_key(tmp_path, monkeypatch):
+    (tmp_path / "results").mkdir()
+    monkeypatch.setattr(run_result, "__file__", str(tmp_path / "results/run_result.py"))
+    found = []
+    for name, content in (("pool.csv", "1"), ("pool.csv", "2"), ("__pycache__/code.pyc", "3")):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(content)
+        found.append(versions.__wrapped__())
+    assert found[0]["code"] != found[1]["code"] == found[2]["code"]
+    assert found[0]["statsmodels"] == statsmodels.__version__
