@@ -8,6 +8,7 @@ from mortality.actuarial.closure import Closure
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.settings.assumptions import Assumptions, JumpOff
+from mortality.settings.usage import AS_THE_TESTS_DO, SHOCKS, STANDARD_RATES, Use, declared_by
 from mortality.structures.base import Fit, Structure
 
 # HMD marks Sweden's earlier years as unreliable, and Börger and Schupp (2015) leave them out.
@@ -61,6 +62,14 @@ class Member:
     jump_off: JumpOff = "fitted"
     adjusts_shocks: bool | Literal["as the tests do"] = False
     adapt_closure: Callable[[Closure, Fit, Assumptions], Closure] | None = None
+
+    @property
+    def uses(self) -> tuple[Use, ...] | None:
+        """Its settings beyond those of every model. None if its process does not declare them: then it may use any."""
+        if (own := declared_by(self.process)) is None:
+            return None
+        shocks = AS_THE_TESTS_DO if isinstance(self.adjusts_shocks, str) else SHOCKS * self.adjusts_shocks
+        return (*own, *self.structure.uses, *shocks, STANDARD_RATES)
 
 
 @dataclass(frozen=True)

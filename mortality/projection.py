@@ -16,13 +16,16 @@ from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.relation import Relation
 from mortality.actuarial.surface import Surface
 from mortality.actuarial.xtbml import write_xtbml
-from mortality.catalogue import RECOMMENDED, find_model
+from mortality.catalogue import RECOMMENDED, find_model, find_models
+from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.best_estimate import as_exported, best_estimate, whole_life_horizon
+from mortality.forecast.cautions.fund_warnings import later_years_notes
+from mortality.forecast.cautions.unused_settings import unused_by
 from mortality.forecast.cautions.warnings import model_warnings, plausibility_warnings
 from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
-from mortality.forecast.reference import fitted_population, fitter_for
+from mortality.forecast.reference import check_funds, fitted_population, fitter_for
 from mortality.forecast.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import validate
@@ -38,7 +41,7 @@ _MOST_BLOCKS_KEPT = 40
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
-    """Measures are for a person of the given age on 1 January of `valuation_year`: by default the first projected.
+    """Measures are for a person of the given age on 1 January of `valuation_year`: by default the year after the data.
 
     One that the fitted ages cannot give raises `NotApplicable` with the reason.
     """
@@ -51,7 +54,7 @@ class Projection:
 
     @property
     def warnings(self) -> list[str]:
-        return [*model_warnings(self._model), *self._plausibility_warnings]
+        return [*unused_by(self._model), *model_warnings(self._model), *self._plausibility_warnings]
 
     @cached_property
     def _plausibility_warnings(self) -> list[str]:
@@ -257,6 +260,7 @@ class Projection:
             f"Projection({label}, {self._model.name}, {self._model.assumptions.paths:,} paths from {self.first_year})"
         ]
         lines += [f"  {self.relation}"] if self.relation else []
+        lines += [f"  note: {note}" for note in later_years_notes(self._model)]
         return "\n".join(lines + [f"  warning: {warning}" for warning in self.warnings])
 
 
@@ -267,31 +271,70 @@ def _whole(number: float) -> int:
 
 
 def project(
-    experience: Experience,
-    model: str = RECOMMENDED,
+    experience: Experience | Dataset,
+    model: str | None = None,
     *,
-    reference: Experience | None = None,
+    reference: Experience | Dataset | None = None,
     group: Iterable[Experience] = (),
     **assumptions: Any,
 ) -> Projection:
-    """Fit and calibrate a model of the catalogue. Keywords are `Assumptions`; a run with them agrees exactly.
+    """Fit and calibrate a model of the catalogue, by default `ensemble`. A run with the same settings agrees exactly.
 
-    With a `reference` the model is fitted to that, and `experience` sets only its level and slope against it.
+    Keywords are `Assumptions`. With a `reference` the model is fitted to that, and `experience` sets only its level and
+    slope against it.
+
+    >>> mortality.project(data.get("CAN", "male"), "lc-rwd", years="1970-2019").annuity(65)
     """
-    experience, names = accompanied(experience, reference, group)
-    return projection_of(experience, model, validate(Assumptions, assumptions | names))
+    if isinstance(experience, Dataset) and len(experience.populations) == 1:
+        experience = experience.populations[0]
+    if not isinstance(experience, Experience):
+        raise InputError(f"project takes one population and sex. {_how_to_choose(experience)}")
+    experience, checked = with_settings(experience, reference, group, assumptions)
+    return projection_of(experience, chosen_model(model, checked), checked)
 
 
-def accompanied(
-    experience: Experience, reference: Experience | None, group: Iterable[Experience]
-) -> tuple[Experience, dict[str, Any]]:
-    """The experience with these companions, and the assumptions that name them."""
-    lenders = {"reference": [] if reference is None else [reference], "group": list(group)}
-    if any(not isinstance(each, Experience) for series in lenders.values() for each in series):
-        raise InputError('reference and group take populations, not names: reference=data.get("CAN", "male").')
-    given = {role: _with_their_sexes(series) for role, series in lenders.items() if series}
-    names = {"reference": reference and reference.country, "group": [each.country for each in lenders["group"]]}
-    return replace(experience, companions=replace(experience.companions, **given)), names
+def any_sex_of(data: Experience | Dataset, role: str) -> Experience:
+    """It has its country's other sexes with it."""
+    if isinstance(data, Dataset) and len(data.countries) == 1:
+        return data.populations[0]
+    if not isinstance(data, Experience):
+        raise InputError(f"{role} takes one population, with any of its sexes. {_how_to_choose(data)}")
+    return data
+
+
+def _how_to_choose(given: object) -> str:
+    if isinstance(given, Dataset) and given.populations:
+        first = given.populations[0]
+        return f'Choose it from the dataset, like data.get("{first.country}", "{first.sex}").'
+    return f'It was given a {type(given).__name__}: pass something like mortality.read("hmd").get("CAN", "male").'
+
+
+def with_settings(
+    experience: Experience,
+    reference: Experience | Dataset | None,
+    group: Iterable[Experience],
+    settings: dict[str, Any],
+) -> tuple[Experience, Assumptions]:
+    """The experience with these companions, and the checked assumptions, which name them."""
+    references, members = [] if reference is None else [any_sex_of(reference, "reference")], list(group)
+    if not all(isinstance(each, Experience) for each in members):
+        raise InputError(
+            'group takes populations, not names: group=[data.get("CAN", "male"), data.get("USA", "male")].'
+        )
+    given = {role: _with_their_sexes(each) for role, each in (("reference", references), ("group", members)) if each}
+    names = {"reference": references[0].country if references else None, "group": [each.country for each in members]}
+    assumptions = validate(Assumptions, settings | names)
+    if assumptions.funds and not (references and references[0].country == experience.country):
+        check_funds([experience.country], assumptions)
+    return replace(experience, companions=replace(experience.companions, **given)), assumptions
+
+
+def chosen_model(model: str | None, assumptions: Assumptions) -> str:
+    """The one that is named, or else the one that a run with these `models` would quote."""
+    names = [each.name for each in find_models(assumptions.models)]
+    if model is None and len(names) > 1 and RECOMMENDED not in names:
+        raise InputError(f"models names {', '.join(names)}, and this takes one at a time: give model={names[0]!r}.")
+    return find_model(model if model is not None else RECOMMENDED if RECOMMENDED in names else names[0]).name
 
 
 def projection_of(experience: Experience, model: str, assumptions: Assumptions) -> Projection:

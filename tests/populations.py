@@ -60,3 +60,29 @@ def stored_run(database, *populations, kind="run", **given):
         versions=versions(),
     )
     return save_run(database, RunResult(info, complete([analyse(each, settings) for each in populations])))
+
+
+# For each setting that only some models use, a value other than its default.
+OTHER_VALUES = {
+    "fit": "svd",
+    "match_deaths": False,
+    "long_term_rate": 0.025,
+    "bootstrap": "residual",
+    "paths_per_refit": 2,
+    "drift_error": False,
+    "standard_rates": [0.05, 0.06, 0.07, 0.08, 0.09, 0.1],
+    "significance": 0.01,
+    "verdict": "published",
+    "test_adjusted": False,
+    "za_break": "level",
+    "za_lags": 3,
+    "outlier_threshold": 2.2,
+    "outlier_decay": 0.3,
+    "shock_years": "2015-2016",
+    "final_outlier": "LS",
+    "criterion": "aic",
+    "start_uncertainty": False,
+    "change_uncertainty": False,
+    "cbd_window": "since-change",
+    "drift_change_bootstrap": True,
+}

@@ -3,12 +3,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from mortality import InputError, NotApplicable, life_table, project, read
+from mortality import Dataset, InputError, NotApplicable, life_table, project, read
 from mortality.catalogue import CATALOGUE, find_models
 from mortality.forecast.fitting import Fitter
 from mortality.forecast.measures import sample
 from mortality.forecast.simulation import Refits, calibrate
 from mortality.settings.assumptions import Assumptions
+from tests.funds import fund_of, nation
 from tests.synthetic import A, B, bent_line, noise, population, rates_alone, walk
 
 DATA = population()
@@ -142,3 +143,24 @@ def test_every_model_is_plausible_on_the_hard_populations(real_data, country, se
     medians = expectancies(data, paths=250, paths_per_refit=25, **options).median()
     assert set(CATALOGUE) - set(medians.index) - MAY_RUN_AWAY <= (NEED_MORE_YEARS if country == "KOR" else set())
     assert medians.between(10, 30).all(), medians
+
+
+def test_models_chooses_the_model_where_none_is_named():
+    assert project(DATA, models="lc-rwd", paths=10).annuity() == project(DATA, "lc-rwd", paths=10).annuity()
+    with pytest.raises(InputError, match="one at a time"):
+        project(DATA, models="lc-rwd,cbd-rwd")
+
+
+def test_a_dataset_is_projected_only_if_it_leaves_no_choice():
+    assert project(Dataset((DATA,)), paths=10).annuity() == project(DATA, paths=10).annuity()
+    with pytest.raises(InputError, match=r'data.get\("NATION", "female"\)'):
+        project(nation())
+    with pytest.raises(InputError, match="given a str"):
+        project("hmd")
+
+
+def test_funds_must_name_the_population_that_takes_the_reference():
+    fund = fund_of(DATA)
+    assert project(fund, "lc-rwd", reference=DATA, funds="fund", paths=10).relation is not None
+    with pytest.raises(InputError, match="Did you mean FUND"):
+        project(fund, reference=DATA, funds="FUMD")

@@ -5,12 +5,13 @@ from uuid import UUID
 
 from prefect import tags
 
-from mortality.analysis.book_values import book_tables, one_year_models
+from mortality.analysis.book_values import book_tables
 from mortality.analysis.outcome import Setback, attempt
 from mortality.catalogue import find_models
 from mortality.forecast.simulation import block_count
 from mortality.results.packed import Packed
 from mortality.valuation.book import Book
+from mortality.valuation.result import capital_models
 from mortality_flows.server.endings import Watch
 from mortality_flows.session import Session
 from mortality_tasks import book as work
@@ -31,7 +32,7 @@ def value_book(book: Book, data: Node[Any], watch: Watch, session: Session) -> t
                 work.recalibrate.submit(f"book, {name} {number + 1}/{count}", book, name, number, after=[values[name]])
                 for number in range(count)
             ]
-            for name in one_year_models(book)
+            for name in capital_models(book)
             if not isinstance(run_offs[name], Setback)
         }
     ends = [node for name in names for node in blocks.get(name) or [values[name]]]

@@ -12,7 +12,7 @@ from mortality.support.arrays import Floats, Ints
 
 OPEN_AGE = 120
 LOWEST_LAST_AGE = 79
-_HIGHEST_LOGIT_RATE = 0.95  # small populations have rates above 1, which have no logit
+HIGHEST_LOGIT_RATE = 0.95  # small populations have rates above 1, which have no logit
 _STANDARD_FROM = 80
 
 
@@ -30,10 +30,12 @@ class Closure(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Kannisto(Closure):
-    """A straight line in logit m, so that rates level off at 1."""
+    """A straight line in logit m, so that rates level off at 1. `shifts` move the anchors' logits first."""
+
+    shifts: Floats | float = 0.0
 
     def extend(self, anchor_rates: Floats, ages: Ints) -> Floats:
-        return _expit(_rising_line(self.anchors, _logit(anchor_rates), ages))
+        return _expit(_rising_line(self.anchors, _logit(anchor_rates) + self.shifts, ages))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,7 @@ def _rising_line(x: Floats | Ints, y: Floats, at: Floats | Ints) -> Floats:
 
 
 def _logit(rates: Floats) -> Floats:
-    rates = np.minimum(rates, _HIGHEST_LOGIT_RATE)
+    rates = np.minimum(rates, HIGHEST_LOGIT_RATE)
     return np.log(rates / (1 - rates))
 
 

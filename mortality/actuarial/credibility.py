@@ -14,9 +14,13 @@ _FADE_FROM = 95
 _YEARS_OF_AGE_BEYOND_DATA = 5
 
 
-def relate(fund: Experience, reference: Experience) -> Relation:
-    """Expected deaths are at the reference's observed rates, so that a shock common to both cancels."""
-    table = pd.DataFrame(reference.rates, reference.ages, reference.years).reindex(index=fund.ages, columns=fund.years)
+def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | None = None) -> Relation:
+    """Expected deaths are at the reference's observed rates, so that a shock common to both cancels.
+
+    After the reference's last year they are at its `projected` rates: ages x years.
+    """
+    table = pd.concat([pd.DataFrame(reference.rates, reference.ages, reference.years), projected], axis=1)
+    table = table.reindex(index=fund.ages, columns=fund.years)
     expected = np.where(np.isfinite(fund.rates), np.nan_to_num(table.to_numpy() * np.asarray(fund.exposures)), 0.0)
     expected[fund.ages >= FADED_AT] = 0.0
     actual = np.where(expected > 0, np.asarray(fund.deaths), 0.0)
@@ -28,18 +32,20 @@ def relate(fund: Experience, reference: Experience) -> Relation:
     youngest, oldest = fund.ages[np.searchsorted(np.cumsum(by_age) / by_age.sum(), [0.01, 0.99])].tolist()
     line_ages = (min(youngest, _FADE_FROM - 1), min(oldest + _YEARS_OF_AGE_BEYOND_DATA, _FADE_FROM))
     decades = (np.clip(fund.ages, *line_ages) - centre) / 10
-    years, fitted = int(reference.years[-1] - fund.years[0]) + 1, expected
+    years, fitted = int(max(reference.years[-1], fund.years[-1]) - fund.years[0]) + 1, expected
     dispersion = 0.0
     for _round in range(4):  # the dispersion weighs the fit, whose residuals then give a better one
-        if abs((better := _dispersion(actual, fitted, decades)) - dispersion) < 0.02 * better:
+        if abs((better := dispersion_of(actual, fitted, decades)) - dispersion) < 0.02 * better:
             break
         dispersion = better
-        coefficients, covariance = _regress(actual.sum(axis=1) / dispersion, by_age / dispersion, decades)
+        coefficients, covariance = regress(actual.sum(axis=1) / dispersion, by_age / dispersion, decades)
         steady = expected * np.exp(coefficients[0] + coefficients[1] * decades)[:, None]
-        bend, _ = _walk(actual.sum(axis=1) / dispersion, steady.sum(axis=1) / dispersion, len(fund.ages))
+        bend = _walk(actual.sum(axis=1) / dispersion, steady.sum(axis=1) / dispersion, len(fund.ages))[0]
         steady *= np.exp(bend)[:, None]
-        drift = _walk(actual.sum(axis=0) / dispersion, steady.sum(axis=0) / dispersion, years)
-        fitted = steady * np.exp(drift[0][: len(fund.years)])
+        yearly = steady.sum(axis=0) / dispersion
+        drift, drift_error, gain = _walk(actual.sum(axis=0) / dispersion, yearly, years)
+        fitted = steady * np.exp(drift[: len(fund.years)])
+    on_level = yearly / (yearly.sum() + LEVEL_SPREAD**-2)
     return Relation(
         fund.alone(),
         reference.country,
@@ -51,11 +57,14 @@ def relate(fund: Experience, reference: Experience) -> Relation:
         coefficients,
         covariance,
         bend,
-        *drift,
+        drift,
+        drift_error,
+        last_reference_year=int(reference.years[-1]),
+        influence=on_level + gain - np.outer(gain.sum(axis=1), on_level),
     )
 
 
-def _regress(actual: Floats, expected: Floats, decades: Floats) -> tuple[Floats, Floats]:
+def regress(actual: Floats, expected: Floats, decades: Floats) -> tuple[Floats, Floats]:
     """Poisson regression. Credibility enters as two imagined ages whose deaths are just as expected: with one
     coefficient that is Bühlmann's formula, and their distance apart sets the weight on the slope."""
     from statsmodels.genmod.families import Poisson
@@ -70,7 +79,7 @@ def _regress(actual: Floats, expected: Floats, decades: Floats) -> tuple[Floats,
     return np.asarray(fit.params), np.asarray(fit.cov_params())
 
 
-def _dispersion(actual: Floats, fitted: Floats, decades: Floats) -> float:
+def dispersion_of(actual: Floats, fitted: Floats, decades: Floats) -> float:
     """The variance of deaths over their mean. It gives amounts, in any unit, the weight of the lives behind them."""
     if not actual.any():
         return 1.0
@@ -87,12 +96,14 @@ def _dispersion(actual: Floats, fitted: Floats, decades: Floats) -> float:
     return max(dispersion, min(float(actual[actual > 0].min()), 1.0) if is_in_large_units else 1.0)
 
 
-def _walk(actual: Floats, fitted: Floats, length: int) -> tuple[Floats, float]:
+def _walk(actual: Floats, fitted: Floats, length: int) -> tuple[Floats, float, Floats]:
     """A random walk over years or ages, measured from its mean over the fund's deaths and estimated from each actual
-    over fitted. Also the standard error of its last value, which grows if the data ends before it."""
+    over fitted. Also the standard error of its last value, which grows if the data ends before it, and the weight
+    that each of its values gives to each actual over fitted."""
     seen, positions = np.flatnonzero(fitted > 0), np.arange(length)
     centring = np.eye(length) - np.pad(fitted / fitted.sum(), (0, length - len(fitted)))
     prior = YEARLY_DRIFT**2 * centring @ np.minimum.outer(positions, positions) @ centring.T
-    gain = np.linalg.solve(prior[np.ix_(seen, seen)] + np.diag(1 / fitted[seen]), prior[seen]).T
-    walk = gain @ np.log((actual[seen] + 0.5) / (fitted[seen] + 0.5))
-    return walk, float(np.sqrt(max(prior[-1, -1] - gain[-1] @ prior[seen, -1], 0)))
+    gain = np.zeros((length, len(fitted)))
+    gain[:, seen] = np.linalg.solve(prior[np.ix_(seen, seen)] + np.diag(1 / fitted[seen]), prior[seen]).T
+    walk = gain @ np.log((actual + 0.5) / (fitted + 0.5))
+    return walk, float(np.sqrt(max(prior[-1, -1] - gain[-1] @ prior[: len(fitted), -1], 0))), gain

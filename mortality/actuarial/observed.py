@@ -14,7 +14,7 @@ from mortality.settings.assumptions import Assumptions
 from mortality.structures.cells import positive_rates
 from mortality.support.arrays import Floats, Ints
 
-_LAST_TRUSTED_AGE = 99
+LAST_TRUSTED_AGE = 99
 _CLOSED_FROM = 70  # a table for the very old still needs these ages to close it by
 
 
@@ -28,7 +28,7 @@ def observed_life_expectancy(experience: Experience, age: int, years: Ints, assu
 
 def observed_rates(experience: Experience, years: Ints, assumptions: Assumptions) -> Floats:
     """Years x every age from 0, closed at the oldest; NaN where the data cannot give a rate."""
-    data = experience.select(ages=(0, _LAST_TRUSTED_AGE))
+    data = experience.select(ages=(0, LAST_TRUSTED_AGE))
     grid = pd.DataFrame(data.rates.T, data.years, data.ages).reindex(index=years, columns=range(OPEN_AGE + 1))
     rates, age = np.maximum(grid.to_numpy(), 1e-300), max(_CLOSED_FROM, int(data.ages[0]))
     for positions, tables in _period_tables(experience, age, years, assumptions):
@@ -40,7 +40,7 @@ def _period_tables(
     experience: Experience, age: int, years: Ints, assumptions: Assumptions
 ) -> Iterator[tuple[Ints, LifeTable]]:
     """Positions among `years`, and their tables. Each uses the ages up to its first missing one, or up to 99."""
-    last_single_age = min(experience.ages[-1] - experience.last_age_is_open, _LAST_TRUSTED_AGE)
+    last_single_age = min(experience.ages[-1] - experience.last_age_is_open, LAST_TRUSTED_AGE)
     first_row = max(min(age, _CLOSED_FROM) - experience.ages[0], 0)
     rows = slice(first_row, max(last_single_age - experience.ages[0] + 1, 0))
     ages, inside = experience.ages[rows], np.flatnonzero(np.isin(years, experience.years))

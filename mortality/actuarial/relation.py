@@ -3,7 +3,8 @@
 log(fund / reference) = fade(age) x (level + slope x decades from the central age + bend(age) + drift(year)).
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy.special import gammaincinv
 
 from mortality.data.experience import Experience
 from mortality.support.arrays import Floats, Ints
+from mortality.support.spans import format_spans
 
 # How far funds may lie from their reference before their deaths are seen: standard deviations of the log ratio,
 # of its change over ten years of age, and of its step in a year, of time or of age. docs/funds.md gives their basis.
@@ -24,8 +26,10 @@ _Z90 = 1.6448536269514722
 class Relation:
     """`actual` and `expected` are ages x years. `dispersion` is 1 for lives, and about an amount for amounts.
 
-    `drift` is the gap's estimated departure from `level` in each year from the fund's first to the reference's last.
+    `drift` is the gap's estimated departure from `level` in each year from the fund's first to either's last.
     `bend` is its departure from the line at each of the fund's ages, which only many deaths can show.
+    `influence` is how far each of the fund's years (columns) moves the log ratio in each year of the drift.
+    `reference_errors` is a sample of `projection_errors`, for a fund with later years than its reference.
     """
 
     fund: Experience
@@ -40,6 +44,20 @@ class Relation:
     bend: Floats
     drift: Floats
     drift_error: float
+    last_reference_year: int = field(kw_only=True)
+    influence: Floats = field(kw_only=True)
+    reference_errors: Floats | None = field(default=None, kw_only=True)
+
+    @property
+    def later_years(self) -> Ints:
+        """The fund's years after the reference's last, which are set against its projection."""
+        years = self.fund.years
+        return years[(years > self.last_reference_year) & self.expected.any(axis=0)]
+
+    @property
+    def years_ahead(self) -> int:
+        """Of the fund's last year on the reference's, if any."""
+        return max(int(self.fund.years[-1]) - self.last_reference_year, 0)
 
     @property
     def level(self) -> tuple[float, float, float]:
@@ -59,23 +77,48 @@ class Relation:
         deaths = float(self.expected.sum()) / self.dispersion
         return deaths / (deaths + LEVEL_SPREAD**-2)
 
+    def decades(self, ages: Ints) -> Floats:
+        return np.asarray((np.clip(ages, *self.line_ages) - self.central_age) / 10)
+
     def ratios(self, ages: Ints, coefficients: Floats | None = None, drift: Floats | float = 0.0) -> Floats:
         """Fund over reference. `coefficients` is 2 x anything that broadcasts with `ages`."""
         level, slope = self.coefficients if coefficients is None else coefficients
-        decades = (np.clip(ages, *self.line_ages) - self.central_age) / 10
         fade = np.clip((FADED_AT - ages) / (FADED_AT - self.line_ages[1]), 0, 1)
         bend = np.interp(np.minimum(ages, self.line_ages[1]), self.fund.ages, self.bend)
-        return np.asarray(np.exp(fade * (level + slope * decades + bend + drift)))
+        return np.asarray(np.exp(fade * (level + slope * self.decades(ages) + bend + drift)))
 
     def gap(self) -> "Gap":
         """The best estimate, as a batch of one."""
         return Gap(self, self.coefficients[:, None], np.append(self.drift, self.drift[-1])[None])
 
-    def simulate(self, paths: int, steps: int, rng: np.random.Generator) -> "Gap":
+    def projection_errors(self, period_rates: Callable[[Ints, Ints], Floats]) -> Floats:
+        """Paths x the fund's years: the log of expected deaths at the reference's rates on that path, over `expected`.
+
+        `period_rates` is a `Surface`'s.
+        """
+        columns = self.later_years - self.fund.years[0]
+        rows = np.flatnonzero(self.expected[:, columns].any(axis=1))
+        expected, exposures = (np.asarray(grid)[rows][:, columns] for grid in (self.expected, self.fund.exposures))
+        rates = period_rates(self.fund.ages[rows], self.later_years - self.last_reference_year)
+        errors = np.zeros((len(rates), len(self.fund.years)))
+        errors[:, columns] = np.log((rates * np.where(expected > 0, exposures, 0).T).sum(axis=2) / expected.sum(axis=0))
+        return errors
+
+    def reference_variance(self, weights: Floats) -> float:
+        """Of a weighted sum of the reference's errors in the fund's years. Observed years have none."""
+        return 0.0 if self.reference_errors is None else float(np.var(self.reference_errors @ weights))
+
+    def simulate(
+        self, paths: int, steps: int, rng: np.random.Generator, errors_on_paths: Floats | None = None
+    ) -> "Gap":
+        """With the paths' `projection_errors`, each has the ratio that the fund's deaths give against its reference."""
         errors = np.linalg.cholesky(self.covariance) @ rng.standard_normal((2, paths))
         start = self.drift[-1] + self.drift_error * rng.standard_normal((paths, 1))
         walk = start + YEARLY_DRIFT * np.cumsum(rng.standard_normal((steps, paths)), axis=0).T
-        return Gap(self, self.coefficients[:, None] + errors, np.hstack([np.tile(self.drift, (paths, 1)), walk]))
+        drift = np.hstack([np.tile(self.drift, (paths, 1)), walk])
+        if errors_on_paths is not None:
+            drift -= np.pad(errors_on_paths @ self.influence.T, ((0, 0), (0, steps)), mode="edge")
+        return Gap(self, self.coefficients[:, None] + errors, drift)
 
     def summary(self) -> dict[str, object]:
         estimates = {"level": self.level, "slope": self.slope}
@@ -116,15 +159,17 @@ class Relation:
         ).reset_index(drop=True)[["by", "first", "last", "actual", "expected", "ratio", "lo90", "hi90", "fitted"]]
 
     def _interval(self, position: int) -> Floats:
-        return np.asarray(
-            self.coefficients[position] + _Z90 * np.sqrt(self.covariance[position, position]) * np.array([0, -1, 1])
-        )
+        variance = self.covariance[position, position]
+        if position == 0:
+            variance += self.reference_variance(self.credibility * self.expected.sum(axis=0) / self.expected.sum())
+        return np.asarray(self.coefficients[position] + _Z90 * np.sqrt(variance) * np.array([0, -1, 1]))
 
     def __repr__(self) -> str:
         level, lo, hi = self.level
+        later = f". In {format_spans(self.later_years)} the reference is projected" if len(self.later_years) else ""
         return (
             f"{self.fund.label} is at {level:.1%} of {self.reference} (90% interval {lo:.1%} to {hi:.1%}), "
-            f"with credibility {self.credibility:.0%}"
+            f"with credibility {self.credibility:.0%}{later}"
         )
 
 
@@ -138,7 +183,8 @@ class Gap:
 
     def __call__(self, ages: Ints, steps: Ints) -> Floats:
         """Paths x the shape of `ages` and `steps`, which have as many axes as each other."""
-        drift = self.drift[:, np.clip(len(self.relation.drift) - 1 + steps, 0, self.drift.shape[1] - 1)]
+        columns = self.relation.last_reference_year - self.relation.fund.years[0] + steps
+        drift = self.drift[:, np.clip(columns, 0, self.drift.shape[1] - 1)]
         return self.relation.ratios(ages, self.coefficients.reshape(2, -1, *[1] * ages.ndim), drift)
 
     def with_known_level(self) -> "Gap":

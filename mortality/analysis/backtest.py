@@ -17,7 +17,7 @@ from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.fitting import Fitter, select_data
 from mortality.forecast.measures import sample
-from mortality.forecast.reference import fitter_for
+from mortality.forecast.reference import ReferenceFitter, fitter_for
 from mortality.forecast.simulation import BLOCK_PATHS, Refits, block_count, calibrate
 from mortality.models import LONG, Model
 from mortality.results.tables import Tables, for_population
@@ -86,6 +86,8 @@ def observed_outcomes(experience: Experience, assumptions: Assumptions, years: I
 
 def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict[str, Floats] | Setback]:
     """For each model and each measure that its ages can give: paths x steps."""
+    if isinstance(fitter, ReferenceFitter):  # projected years count from the reference's last
+        steps = steps + max(fitter.fund.years[-1] - fitter.experience.years[-1], 0)
     measures: dict[str, Callable[[Surface], Floats]] = {
         f"e{age}_period": partial(_expectancy, age=age, steps=steps) for age in EXPECTANCY_AGES
     } | {f"log_m{age}": partial(_log_rate, age=age, steps=steps) for age in RATE_AGES}

@@ -7,13 +7,11 @@ import pandas as pd
 
 from mortality.analysis.findings import notes
 from mortality.analysis.outcome import Setback
-from mortality.catalogue import BASELINE, RECOMMENDED, find_model, find_models
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
-from mortality.projection import accompanied
+from mortality.projection import any_sex_of, chosen_model, with_settings
 from mortality.results.tables import Tables, for_population
-from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions
@@ -31,7 +29,7 @@ _TERMS, _OPTIONS = set(BookTerms.model_fields), {"sex", "decimal", "encoding"}
 def value(
     book: TableSource,
     experience: Experience | Dataset,
-    model: str = RECOMMENDED,
+    model: str | None = None,
     *,
     reference: Experience | Dataset | None = None,
     group: Iterable[Experience] = (),
@@ -43,7 +41,7 @@ def value(
     Args:
         book: A file or frame with a row for each member.
         experience: Their mortality: a dataset of one population, or any sex of it from `Dataset.get`.
-        model: One of the catalogue.
+        model: One of the catalogue, by default `ensemble`.
         reference: Likewise, the population that lends a small one its trend.
         group: As for `project`.
         curve: Spot rates by term, in place of `interest`.
@@ -53,26 +51,10 @@ def value(
     """
     if curve is not None and "interest" in settings:
         raise InputError("Give interest or curve, but not both.")
-    population, names = accompanied(_one_of(experience), None if reference is None else _one_of(reference), group)
     terms, options = ({name: settings.pop(name) for name in part & settings.keys()} for part in (_TERMS, _OPTIONS))
-    assumptions = validate(Assumptions, settings | names)
+    population, assumptions = with_settings(any_sex_of(experience, "A book's mortality"), reference, group, settings)
     checked = validate(BookTerms, terms), validate(ReadOptions, options)
-    return valuation_of(prepare_book(book, curve, population, assumptions, *checked), find_model(model).name)
-
-
-def _one_of(data: Experience | Dataset) -> Experience:
-    if isinstance(data, Dataset) and len(data.countries) == 1:
-        return data.populations[0]
-    if not isinstance(data, Experience):
-        raise InputError(
-            'A book needs the mortality of one population: pass data.get("CAN", "male"), which has both sexes.'
-        )
-    return data
-
-
-def one_year_models(book: Book) -> list[str]:
-    """Recalibrations are slow, so unless the models are named only two have them."""
-    return [model.name for model in find_models(book.assumptions.models or [RECOMMENDED, BASELINE])]
+    return valuation_of(prepare_book(book, curve, population, assumptions, *checked), chosen_model(model, assumptions))
 
 
 def block_a_year_on(book: Book, model: str, number: int) -> Floats:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortality.errors import NotApplicable
 from mortality.forecast.best_estimate import best_estimate, whole_life_horizon
-from mortality.forecast.cautions.worth import annuity_if_gone_or_staying
+from mortality.forecast.cautions.effects import annuity_at
 from mortality.forecast.simulation import CalibratedModel, central_surface
 from mortality.results.tables import Tables
 from mortality.structures.cells import stationary_survivors
@@ -85,7 +85,7 @@ def _explanation(model: CalibratedModel) -> Tables:
 
 def _shock_values(model: CalibratedModel) -> dict[str, float]:
     try:
-        gone, staying = annuity_if_gone_or_staying(model)
+        gone, staying = map(annuity_at(model).if_shocks_fade_by, (0.0, 1.0))
     except NotApplicable:
         return {}
     return {"annuity_if_gone_percent": 100 * gone, "annuity_if_staying_percent": 100 * staying}

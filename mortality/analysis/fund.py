@@ -7,15 +7,19 @@ import pandas as pd
 from mortality.actuarial.relation import Relation
 from mortality.analysis.findings import notes
 from mortality.data.experience import Experience
+from mortality.forecast.cautions.fund_warnings import later_years_notes
+from mortality.forecast.simulation import CalibratedModel
 from mortality.results.tables import Tables
 
 
-def fund_tables(relation: Relation, reference: Experience) -> Tables:
-    fund, credit = relation.fund, reference.source.credit
+def fund_tables(model: CalibratedModel, relation: Relation) -> Tables:
+    fund, reference = relation.fund, model.fitted
     remarks = [
-        f"{relation}, on its deaths of {fund.years[0]}-{fund.observed_years[-1]}. The fits, tests and outliers are "
-        f"those of {reference.label}. The past life expectancy that is charted is the reference's at the fund's level.",
-        f"The reference's data has the checksum {reference.checksum[:12]}. {credit}".strip(),
+        f"{relation}. That rests on its deaths of {fund.years[0]}-{fund.observed_years[-1]}. The fits, tests and "
+        f"outliers are those of {reference.label}. The past life expectancy that is charted is the reference's at the "
+        "fund's level.",
+        *later_years_notes(model),
+        f"The reference's data has the checksum {reference.checksum[:12]}. {reference.source.credit}".strip(),
     ]
     return {
         "credibility": pd.DataFrame([relation.summary()]),
@@ -24,8 +28,8 @@ def fund_tables(relation: Relation, reference: Experience) -> Tables:
 
 
 def at_the_funds_level(relation: Relation, reference: Experience) -> Experience:
-    """The reference's rates since the fund's first year, times the fitted ratio."""
-    first = int(relation.fund.years[0])
-    data = reference.select(years=(first, first + len(relation.drift) - 1))
-    ratios = relation.ratios(data.ages[:, None], drift=relation.drift[data.years - first])
+    """The reference's rates since the fund's first year, or else in its own last, times the fitted ratio."""
+    last = relation.last_reference_year
+    data = reference.select(years=(min(int(relation.fund.years[0]), last), last))
+    ratios = relation.gap()(data.ages[:, None], data.years[None, :] - last)[0]
     return replace(data, rates=data.rates * ratios, deaths=None, exposures=None)

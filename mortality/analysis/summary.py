@@ -17,7 +17,7 @@ from mortality.data.experience import Experience
 from mortality.forecast.cautions.warnings import plausibility_warnings, warnings_and_remarks
 from mortality.forecast.fitting import Basis
 from mortality.forecast.measures import HEADLINE_AGE, measure_table
-from mortality.forecast.reference import ReferenceFitter, population_of
+from mortality.forecast.reference import population_of
 from mortality.forecast.simulation import CalibratedModel
 from mortality.results.tables import Tables, for_population, stack
 from mortality.settings.assumptions import Assumptions
@@ -38,11 +38,11 @@ def summarise(analysis: Analysis, blocks: Shard) -> Tables:
     if quoted := analysis.calibrated.get(str(population.get("recommended"))):
         parts.append(outlook_tables(quoted))
     parts += [_fit_tables(basis) for basis in analysis.fitter.bases]
-    if isinstance(analysis.fitter, ReferenceFitter):
-        parts.append(fund_tables(analysis.fitter.relation, analysis.fitter.experience))
+    if quoted and quoted.relation:
+        parts.append(fund_tables(quoted, quoted.relation))
     if analysis.tested:
         population["verdict"] = verdict(analysis.tested[0], analysis.calm(analysis.tested[0]))
-        parts += [_past_tables(analysis), _study_tables(analysis)]
+        parts += [_past_tables(analysis, quoted), _study_tables(analysis)]
     return for_population(experience.country, experience.sex, [{"populations": pd.DataFrame([population])}, *parts])
 
 
@@ -171,15 +171,10 @@ def _fit_tables(basis: Basis) -> Tables:
     } | notes("repair", basis.label, basis.notes)
 
 
-def _past_tables(analysis: Analysis) -> Tables:
+def _past_tables(analysis: Analysis, quoted: CalibratedModel | None) -> Tables:
     basis = analysis.tested[0]
     years, ages = basis.fit.experience.years, basis.fit.experience.ages
-    fitter = analysis.fitter
-    past = (
-        at_the_funds_level(fitter.relation, fitter.experience)
-        if isinstance(fitter, ReferenceFitter)
-        else fitter.experience
-    )
+    past = at_the_funds_level(quoted.relation, quoted.fitted) if quoted and quoted.relation else analysis.experience
     expectancy = observed_life_expectancy(past, HEADLINE_AGE, years, analysis.assumptions)
     cells = {"age": np.repeat(ages, len(years)), "year": np.tile(years, len(ages))}
     return {

@@ -18,16 +18,24 @@ _STILL_FROM = 112  # about where the UK and US scales end their improvements
 
 @dataclass(frozen=True, eq=False)
 class CarriedClosure(Closure):
-    """`start` has the rates from the anchor up, and `shares` the part of the anchor's movement that each follows."""
+    """`start` has the rates from the anchor up, and `shares` the part of the anchor's movement that each follows.
+
+    The movement is that of m, or `in_q` that of q.
+    """
 
     start: Floats
     shares: Floats
+    in_q: bool
 
     def extend(self, anchor_rates: Floats, ages: Ints) -> Floats:
         rows = ages - self.anchors[0]
         # A rise is passed on whole, so that the table still rises with age.
         moved = anchor_rates / self.start[0]
-        return np.asarray(self.start[rows] * moved ** np.where(moved < 1, self.shares[rows], 1))
+        if not self.in_q:
+            return np.asarray(self.start[rows] * moved ** np.where(moved < 1, self.shares[rows], 1))
+        start_q = -np.expm1(-self.start)
+        fallen_q = start_q[rows] * np.minimum(-np.expm1(-anchor_rates) / start_q[0], 1) ** self.shares[rows]
+        return np.asarray(np.where(moved < 1, -np.log1p(-fallen_q), self.start[rows] * moved))
 
 
 def carried(chosen: Closure, fit: Fit, assumptions: Assumptions) -> Closure:
@@ -35,7 +43,8 @@ def carried(chosen: Closure, fit: Fit, assumptions: Assumptions) -> Closure:
     latest, ages = fit.fitted_rates[:, data.observed_years[-1] - data.years[0]], np.arange(anchor, OPEN_AGE + 1)
     closed = chosen.extend(latest[chosen.anchors - data.ages[0]], ages[1:])
     shares = np.interp(ages, [anchor, max(_STILL_FROM, anchor + 1)], [1, 0])
-    if assumptions.long_term_rate is not None:
-        rates = np.interp(ages, *parse_rates_by_age(assumptions.long_term_rate))
+    if (long_term := assumptions.long_term_rate) is not None:
+        rates = np.interp(ages, *parse_rates_by_age(long_term))
         shares = np.clip(rates / rates[0], 0, 1) if rates[0] else shares
-    return CarriedClosure(ages[:1], chosen.first_age, np.r_[latest[anchor - data.ages[0]], closed], shares)
+    start = np.r_[latest[anchor - data.ages[0]], closed]
+    return CarriedClosure(ages[:1], chosen.first_age, start, shares, in_q=long_term is not None)

@@ -12,6 +12,7 @@ CONVERGENCE_YEARS = 40
 STEERED_CONVERGENCE_YEARS = 20  # to a user's long-term rate, as in the UK and US scales
 _FIRST_COHORT_AGE = 20  # childhood's causes of death do not follow a cohort
 _USUAL_SWING = 0.03
+_HIGHEST_Q = 0.99
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,25 @@ class Errors:
 
 
 def expected_paces(trend: LocalTrend, constants: Constants, steps: int, long_term: Floats | None = None) -> Floats:
-    """Years ahead x ages: the fall in log rates. Recent paces move up the ages with their cohorts as they fade."""
+    """Years ahead x ages: the fall in log rates. Recent paces move up the ages with their cohorts as they fade.
+
+    `long_term` is a yearly fall in q, which takes a larger one in m where death is likely.
+    """
     ahead, ages = np.arange(1, steps + 1)[:, None], trend.ages
     then = np.maximum(ages - ahead, np.minimum(ages, max(_FIRST_COHORT_AGE, ages[0]))) - ages[0]
     share = _own_shares(ages, constants)
     recent = share * trend.pace[then] + (1 - share) * trend.pool.recent_pace[then] + constants.catch_up * trend.gap
     years = CONVERGENCE_YEARS if long_term is None else STEERED_CONVERGENCE_YEARS
     done = np.minimum(ahead / years, 1)
-    ultimate = trend.pool.long_run_pace if long_term is None else long_term
-    return np.asarray(recent + (3 * done**2 - 2 * done**3) * (ultimate - recent))
+    converged = 3 * done**2 - 2 * done**3
+    if long_term is None:
+        return np.asarray(recent + converged * (trend.pool.long_run_pace - recent))
+    paces, log_rates = np.empty_like(recent), trend.level
+    for step in range(steps):
+        q = np.minimum(-np.expm1(-np.exp(log_rates)) * (1 - long_term), _HIGHEST_Q)
+        paces[step] = recent[step] + converged[step] * (log_rates - np.log(-np.log1p(-q)) - recent[step])
+        log_rates = log_rates - paces[step]
+    return np.asarray(paces)
 
 
 def errors(trend: LocalTrend, constants: Constants, rows: Ints) -> Errors:

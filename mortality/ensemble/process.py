@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mortality.ensemble.likeness import unlike_the_pool
 from mortality.ensemble.oldest_ages import carried
 from mortality.ensemble.outlook import (
     CONVERGENCE_YEARS,
@@ -20,6 +21,7 @@ from mortality.models import Member, last_years
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.settings.fields import parse_rates_by_age
+from mortality.settings.usage import DRIFT_ERROR, Use, uses
 from mortality.structures.base import Structure
 from mortality.support.arrays import Floats, mirrored_normals
 
@@ -49,13 +51,14 @@ class BlendedPace(Process):
         return np.asarray(self.last[:, None] - np.cumsum(paces[:, self.fit.knot_rows], axis=0).T)
 
 
+@uses(DRIFT_ERROR, Use("long_term_rate"))
 def blended_pace(history: History, constants: Constants) -> Process:
     fit, assumptions = history.fit, history.assumptions
     if not isinstance(fit, LocalTrendFit):
         raise NotApplicable("The blended pace needs the ensemble's own structure.")
     long_term, goal = None, f"the pool's long-run pace in {CONVERGENCE_YEARS} years"
     if assumptions.long_term_rate is not None:
-        long_term = -np.log1p(-np.interp(fit.trend.ages, *parse_rates_by_age(assumptions.long_term_rate)))
+        long_term = np.interp(fit.trend.ages, *parse_rates_by_age(assumptions.long_term_rate))
         goal = f"the long-term rate in {STEERED_CONVERGENCE_YEARS} years"
     roots = {kind: _root(matrix) for kind, matrix in vars(errors(fit.trend, constants, fit.knot_rows)).items()}
     if not assumptions.drift_error:
@@ -67,7 +70,7 @@ def blended_pace(history: History, constants: Constants) -> Process:
     return BlendedPace(
         description=f"own recent pace by age, blended with the pool's and reaching {goal}",
         parameters={},
-        warnings=(hindsight,) if early else (),
+        warnings=(hindsight,) if early else unlike_the_pool(fit.trend, fit.experience.sex),
         fit=fit,
         constants=constants,
         long_term=long_term,
@@ -77,7 +80,7 @@ def blended_pace(history: History, constants: Constants) -> Process:
 
 
 def ensemble_member(pool: Pool, constants: Constants) -> Member:
-    structure = Structure("local-trend", partial(fit_local_trend, pool=pool), (0, 99))
+    structure = Structure("local-trend", partial(fit_local_trend, pool=pool), (0, 99), uses=())
     return Member(
         structure,
         partial(blended_pace, constants=constants),

@@ -75,11 +75,13 @@ class Fitter:
         """Windows that come to the same years share one fit."""
         data, notes = self._select(member.structure, member.window)
         calm = self._is_calm(member, data)
-        key = (member.structure.name, int(data.years[0]), calm)
+        key = (member.structure.identity, int(data.years[0]), calm)
         if key not in self._fitted:
             is_modern = member.window == MODERN or data.years[0] == self._select(member.structure, MODERN)[0].years[0]
             suffix = "" if is_modern else member.window.suffix
             suffix += RAW * (not member.adjusts_shocks) if member.structure.usually_calm else CALM * calm
+            while any(each.label == member.structure.name + suffix for each in self.bases):
+                suffix += "-other"
             try:
                 self._fitted[key] = self._fit(member.structure, suffix, data, notes, calm)
             except MortalityError as error:

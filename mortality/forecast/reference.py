@@ -1,16 +1,18 @@
 """A fund takes its trend, shocks and missing ages from a reference: every model is fitted to the reference."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from mortality.actuarial.credibility import relate
 from mortality.actuarial.relation import Relation
+from mortality.actuarial.surface import Surface
 from mortality.data.companions import country_named
 from mortality.data.experience import Experience
-from mortality.errors import InputError
+from mortality.errors import InputError, NotApplicable
 from mortality.forecast.fitting import Fitter, select_data
 from mortality.models import LONG, last_years
 from mortality.settings.assumptions import Assumptions
@@ -26,9 +28,30 @@ class ReferenceFitter(Fitter):
 
     fund: Experience
 
+    def relation(self, model_ages: range, surface: Callable[[int, bool], Surface]) -> Relation:
+        """A fund's later years are set against the model's own projection. Without any, all models share one relation.
+
+        `surface` gives the reference's rates for so many years: simulated, or else the best estimate.
+        """
+        own, reference = self._side_by_side
+        if (ahead := int(own.years[-1] - reference.years[-1])) <= 0:
+            return self._observed_relation
+        ages, steps = np.array(model_ages), np.arange(1, ahead + 1)
+        projected = pd.DataFrame(
+            surface(ahead, False).period_rates(ages, steps)[0].T, ages, reference.years[-1] + steps
+        )
+        relation = relate(own, reference, projected)
+        if not len(relation.later_years):
+            raise NotApplicable(f"This model has none of the ages that {own.label} has after {reference.years[-1]}.")
+        return replace(relation, reference_errors=relation.projection_errors(surface(ahead, True).period_rates))
+
     @cached_property
-    def relation(self) -> Relation:
-        return relate(*_side_by_side(self.fund, self.experience, self.assumptions))
+    def _side_by_side(self) -> tuple[Experience, Experience]:
+        return _side_by_side(self.fund, self.experience, self.assumptions)
+
+    @cached_property
+    def _observed_relation(self) -> Relation:
+        return relate(*self._side_by_side)
 
 
 def fitter_for(experience: Experience, assumptions: Assumptions) -> Fitter:
@@ -55,6 +78,14 @@ def fitted_population(experience: Experience, assumptions: Assumptions) -> Exper
     if (year := assumptions.valuation_year) is not None and year < fitted.years[0]:
         raise InputError(f"--valuation-year {year} is before {fitted.years[0]}, when {fitted.label} starts. Raise it.")
     return fitted
+
+
+def year_after_the_data(experience: Experience, assumptions: Assumptions) -> int:
+    """The default valuation year. It follows a fund's data where that is later than its reference's."""
+    last = select_data(fitted := fitted_population(experience, assumptions), assumptions, LONG).years[-1]
+    if fitted is not experience and (own := select_data(experience, assumptions, LONG)).observed_years[-1] > last:
+        last = own.years[-1]
+    return int(last) + 1
 
 
 def is_fund(experience: Experience, assumptions: Assumptions) -> bool:
@@ -95,7 +126,8 @@ def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumpti
         )
     ages = parse_span(assumptions.ages) if assumptions.ages else (0, OPEN_END)
     own = select_data(fund, assumptions, last_years(_MOST_YEARS), ages)
-    if absent := sorted(set(own.observed_years.tolist()) - set(reference.observed_years.tolist())):
+    last_year = select_data(reference, assumptions, LONG).years[-1]
+    if len(absent := np.setdiff1d(own.observed_years[own.observed_years <= last_year], reference.observed_years)):
         spans = format_spans(absent)
         remedy = "" if len(absent) == len(own.observed_years) else f", or add --exclude-years {spans.replace(' ', '')}"
         raise InputError(
@@ -107,5 +139,4 @@ def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumpti
             f"{fund.label} (ages {own.ages[0]}-{own.ages[-1]}) and its reference {reference.label} (ages "
             f"{reference.ages[0]}-{reference.ages[-1]}) share under three ages. Choose another --reference."
         )
-    last_year = select_data(reference, assumptions, LONG).years[-1]
     return own.select(years=(0, int(own.observed_years[-1]))), reference.select(years=(0, int(last_year)))

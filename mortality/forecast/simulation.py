@@ -5,11 +5,11 @@ on which worker simulates a block or on what else is in the run.
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from mortality.actuarial.closure import OPEN_AGE, Closure, choose_closure
+from mortality.actuarial.closure import OPEN_AGE, Closure, Kannisto, choose_closure
 from mortality.actuarial.observed import observed_rates
 from mortality.actuarial.relation import Relation
 from mortality.actuarial.surface import Surface, ValuationYear
@@ -19,7 +19,8 @@ from mortality.forecast.bootstrap import bootstrap
 from mortality.forecast.cautions.runaway import checked
 from mortality.forecast.fitting import Basis, Fitter
 from mortality.forecast.jump_off import observed_offsets, recent_offsets
-from mortality.forecast.reference import ReferenceFitter, population_of
+from mortality.forecast.observed_start import through_observed_ages
+from mortality.forecast.reference import ReferenceFitter, population_of, year_after_the_data
 from mortality.models import Member, Model
 from mortality.processes.base import Process
 from mortality.settings.assumptions import Assumptions, JumpOff
@@ -30,6 +31,8 @@ BLOCK_PATHS = 250
 REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
 # A cohort's last years count for so little that a valuation this far ahead needs no longer paths, or other ones.
 _SPARE_STEPS = 15
+_CLOSURE_YEARS = 3
+_SAMPLED_PATHS = 200
 
 
 def block_count(paths: int) -> int:
@@ -76,6 +79,12 @@ class CalibratedMember:
         return self.process.first_year or int(self.basis.history.years[0])
 
     @property
+    def ages(self) -> range:
+        """Those that it gives rates for."""
+        fitted = self.basis.fit.experience.ages
+        return range(fitted[0], (fitted[-1] if isinstance(self.closure, str) else OPEN_AGE) + 1)
+
+    @property
     def years_to_bridge(self) -> int:
         return len(self.basis.fit.experience.years) - 1 - self.last_observed
 
@@ -116,6 +125,16 @@ class CalibratedMember:
 
         gap = self.relation.gap() if self.relation else None
         return Surface(fit.experience.ages, fit.experience.sex, fitted_rates, self.closure, gap)
+
+    def past_surface(self, years: Ints) -> Surface:
+        """A step for each of these fitted years, from 0: its rates as a start from it would be, with its shocks."""
+        fit, offsets = self.basis.fit, self._offsets(self.basis.fit.point)
+        predictor = fit.past_predictor(fit.point, years - fit.experience.years[0])[0]
+        rates = fit.inverse_link(predictor if offsets is None else predictor + offsets.T)
+        for shock in self.basis.shocks:
+            removed = shock.removed[fit.experience.ages - shock.ages[0]][:, np.maximum(years - shock.onset, 0)]
+            rates = rates * np.exp(removed * (years >= shock.onset))
+        return Surface(fit.experience.ages, fit.experience.sex, lambda rows, at: rates[rows, at][None], self.closure)
 
     def resampling_bias(self, refitted: Parameters, future: Floats) -> Floats | None:
         """Ages x steps. Noise in a log rate raises the mean rate by half its variance, and so would shorten lives."""
@@ -172,17 +191,17 @@ class CalibratedModel:
     @property
     def ages(self) -> range:
         """Those that every member gives rates for."""
-        fitted = [each.basis.fit.experience.ages for each in self.members]
-        is_closed = not any(isinstance(each.closure, str) for each in self.members)
-        return range(max(ages[0] for ages in fitted), (OPEN_AGE if is_closed else min(ages[-1] for ages in fitted)) + 1)
+        return range(max(each.ages.start for each in self.members), min(each.ages.stop for each in self.members))
 
     @property
     def steps(self) -> int:
         wait = self.valuation_year - self.first_projected_year
         return max(self.assumptions.horizon, OPEN_AGE + 1 + max(wait - _SPARE_STEPS, 0))
 
-    @property
+    @cached_property
     def valuation_year(self) -> int:
+        if self.assumptions.valuation_year is None and self.relation and self.relation.years_ahead:
+            return year_after_the_data(self.population, self.assumptions)
         return self.assumptions.valuation_year or self.first_projected_year
 
     @cached_property
@@ -212,7 +231,9 @@ class CalibratedModel:
         """In the valuation year, and for a fund with a simulated gap."""
         if self.relation is not None:
             rng = random_stream(self.assumptions.seed, self.relation.fund.label, "gap", *labels)
-            surface = replace(surface, gap=self.relation.simulate(paths, self.steps, rng))
+            reference_rates = replace(surface, gap=None).period_rates
+            errors = self.relation.projection_errors(reference_rates) if self.relation.years_ahead else None
+            surface = replace(surface, gap=self.relation.simulate(paths, self.steps, rng, errors))
         return replace(surface, valuation=self.valuation)
 
 
@@ -255,7 +276,24 @@ def calibrate_member(member: Member, fitter: Fitter) -> CalibratedMember:
     except NotApplicable as reason:
         closure = str(reason)
     jump_off = fitter.assumptions.jump_off or member.jump_off
-    relation = fitter.relation if isinstance(fitter, ReferenceFitter) else None
     plain = CalibratedMember(basis, member.process(basis.history), jump_off, closure)
+    if isinstance(closure, Kannisto) and not fitter.assumptions.ages:  # a user's --ages may leave out doubtful ones
+        years = basis.fit.experience.observed_years[-1 if jump_off == "observed" else -_CLOSURE_YEARS :]
+        plain = replace(
+            plain, closure=through_observed_ages(closure, plain.past_surface(years), years, fitter.experience)
+        )
     process = checked(plain.process, basis, lambda: central_surface(plain, OPEN_AGE + 1))
+    relation = (
+        fitter.relation(plain.ages, partial(_first_years, plain)) if isinstance(fitter, ReferenceFitter) else None
+    )
     return replace(plain, process=process, relation=relation)
+
+
+def _first_years(member: CalibratedMember, steps: int, is_simulated: bool) -> Surface:
+    """The best estimate, or a small sample of paths on the fitted parameters."""
+    fit, assumptions = member.basis.fit, member.basis.history.assumptions
+    if not is_simulated:
+        return central_surface(member, steps, assumptions.improvement_years)
+    rng = random_stream(0, "reference errors")  # a fund's level and its interval do not depend on the seed
+    parameters = fit.with_own_noise(fit.point.take(np.zeros(_SAMPLED_PATHS, dtype=np.int64)), rng)
+    return member.surface(parameters, member.future(parameters, steps, rng), assumptions.improvement_years, rng)

@@ -8,6 +8,7 @@ from mortality.errors import NotApplicable
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.processes.linear import RANDOM_WALK, IndexModel, LinearProcess, Trend
+from mortality.settings.usage import DRIFT_ERROR, OUTLIER_SEARCH, uses
 from mortality.structures.cohorts.fit import CohortFit
 from mortality.structures.smoothed.convergence import COHORT_YEARS, PERIOD_YEARS
 from mortality.structures.smoothed.long_term_rate import LongTermRateFit
@@ -15,6 +16,7 @@ from mortality.support.arrays import Floats
 from mortality.support.phrases import counted
 
 
+@uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def calm_walk(history: History) -> LinearProcess:
     """The first index's outliers are taken out of every index, each with its own size.
 
@@ -51,6 +53,7 @@ class Wander(Process):
         return np.asarray(self.past[:, -1:] + self.step * np.arange(1, steps + 1))
 
 
+@uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def around_the_long_term_rate(history: History) -> Process:
     if not isinstance(history.fit, LongTermRateFit):
         raise NotApplicable("This process needs the index of a long-term-rate fit.")

@@ -9,12 +9,14 @@ from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.errors import NotApplicable
 from mortality.processes.base import Process
 from mortality.processes.history import History
+from mortality.settings.usage import DRIFT_ERROR, OUTLIER_SEARCH, uses
 from mortality.structures.li_lee import LiLeeFit
 from mortality.support.arrays import Bools, Floats
 from mortality.support.spans import parse_span
 
 _SLOWEST_REVERSION = 0.99  # a half-life of 69 years
 _FEWEST_STEPS, _FEWEST_JOINT_STEPS = 6, 15
+_LEAST_OWN_VARIANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,7 @@ class CoherentProcess(Process):
         return future
 
 
+@uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def coherent(history: History) -> Process:
     """Both sexes' equations are estimated jointly, as in the standards; a lone series' one by one, as Li and Lee do."""
     if not isinstance(history.fit, LiLeeFit):
@@ -100,7 +103,7 @@ def coherent(history: History) -> Process:
     if (complete := len(steps.dropna())) < _FEWEST_STEPS:
         raise NotApplicable(f"The deviation needs {_FEWEST_STEPS} pairs of consecutive years, and has {complete}.")
     count = len(centres)
-    jointly, pulled = count > 2 and complete >= _FEWEST_JOINT_STEPS, is_deviation
+    jointly, pulled = count > 2 and complete >= _FEWEST_JOINT_STEPS and not _are_collinear(steps), is_deviation
     for _ in range(count):
         estimates, uncertainty, covariance = equations.estimate(pulled, jointly=jointly)
         if not (exploding := estimates[count:] > 0).any():
@@ -126,6 +129,11 @@ def coherent(history: History) -> Process:
         coefficient_covariance=history.assumptions.drift_error * uncertainty[np.ix_(own, own)],
         covariance=covariance[:2, :2],
     )
+
+
+def _are_collinear(steps: pd.DataFrame) -> bool:
+    """As when one sex's data is the other's, scaled. The joint likelihood then has no maximum."""
+    return bool(np.linalg.eigvalsh(steps.dropna().corr().fillna(0))[0] < _LEAST_OWN_VARIANCE)
 
 
 def _without_outliers(indexes: pd.DataFrame, history: History) -> tuple[pd.DataFrame, tuple[OutlierAnalysis, ...]]:

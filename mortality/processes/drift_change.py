@@ -13,6 +13,7 @@ import pandas as pd
 from mortality.diagnostics.breaks import bai_perron, drift_breaks
 from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
 from mortality.processes.history import History
+from mortality.settings.usage import DRIFT_ERROR, OUTLIER_SEARCH, Use, uses
 from mortality.support.arrays import Floats, Ints
 
 _TAIL_INDEX_RANGE = (2.0, 100.0)
@@ -88,6 +89,7 @@ class DriftChange(Process):
         return Drifts(fit.years, values, drift_breaks(fit.years, values)[1] if self.searches_refits else fit.ends)
 
 
+@uses(DRIFT_ERROR, OUTLIER_SEARCH, Use("drift_change_bootstrap"))
 def drift_change(history: History) -> Process:
     fits = {}
     for name in history.names:

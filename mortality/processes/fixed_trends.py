@@ -8,6 +8,7 @@ from mortality.errors import NotApplicable
 from mortality.processes.base import Process
 from mortality.processes.history import History, known_years
 from mortality.processes.linear import RANDOM_WALK, IndexModel, LinearProcess, Trend
+from mortality.settings.usage import AS_THE_TESTS_DO, DRIFT_ERROR, OUTLIER_SEARCH, Use, uses
 
 _ARIMA_ORDERS = [(p, q) for p in range(3) for q in range(3)]
 _TREND_ORDERS = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0)]
@@ -19,12 +20,22 @@ _FIXED_TREND = (
 )
 
 
+@uses(DRIFT_ERROR)
 def random_walk(history: History) -> LinearProcess:
     if len(known_years(history.indexes)) <= _FEWEST_STEPS:
         raise NotApplicable(f"A drift needs more than {_FEWEST_STEPS} years of data since {history.years[0]}.")
     return _fit_each(history, lambda name: Trend(history.years, has_unit_root=True), RANDOM_WALK)
 
 
+@uses(
+    DRIFT_ERROR,
+    Use("cbd_window"),
+    Use(
+        f"criterion {OUTLIER_SEARCH.settings}",
+        "--cbd-window since-change",
+        lambda given: given.cbd_window == "since-change",
+    ),
+)
 def recent_random_walk(history: History) -> Process:
     """On the last 20 years, or on the years since any index's trend last changed (Börger and Schupp 2015)."""
     if history.assumptions.cbd_window == "20-years":
@@ -34,6 +45,7 @@ def recent_random_walk(history: History) -> Process:
     return replace(random_walk(history.since(last_change or history.years[0])), break_year=last_change)
 
 
+@uses(DRIFT_ERROR)
 def arima(history: History) -> Process:
     """ARIMA(p,1,q) with drift and p, q up to 2, by AIC and Ljung-Box."""
     return _fit_each(history, lambda name: Trend(history.years, has_unit_root=True), _ARIMA_ORDERS)
@@ -49,10 +61,12 @@ def arima_since_break(history: History, break_year: int | None) -> Process:
     return LinearProcess.of(history, models)
 
 
+@uses(DRIFT_ERROR)
 def straight_trend(history: History) -> Process:
     return _warned(_fit_each(history, lambda name: Trend(history.years, has_unit_root=False), _TREND_ORDERS))
 
 
+@uses(DRIFT_ERROR, *AS_THE_TESTS_DO, Use("za_break za_lags"))
 def broken_trend(history: History) -> Process:
     """Chan, Li and Cheung (2008), at the Zivot-Andrews year whether or not that test rejects.
 
@@ -83,6 +97,7 @@ def _breaks_at_a_shock(history: History, name: str) -> bool:
     )
 
 
+@uses(DRIFT_ERROR, *AS_THE_TESTS_DO, Use("significance verdict"))
 def tested_trend(history: History) -> Process:
     """The process that Coelho and Nunes' (2011) tests select."""
     adjusted = history.assumptions.test_adjusted

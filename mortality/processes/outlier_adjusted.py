@@ -10,6 +10,7 @@ from mortality.diagnostics.outliers import OutlierAnalysis
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.processes.linear import IndexModel, LinearProcess, Trend
+from mortality.settings.usage import DRIFT_ERROR, OUTLIER_SEARCH, uses
 from mortality.support.arrays import Floats
 
 
@@ -22,6 +23,7 @@ def _with_one_drift(analysis: OutlierAnalysis) -> IndexModel:
     return IndexModel(trend, fit_arima(searched.values, regressors, searched.errors.order, searched.scale))
 
 
+@uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def outlier_adjusted(history: History) -> LinearProcess:
     """A level shift stays, a temporary change decays and an additive outlier goes."""
     analyses = [history.outliers(name) for name in history.names]
@@ -65,6 +67,7 @@ class RecurringOutliers(Process):
         ]
 
 
+@uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def recurring_outliers(history: History) -> Process:
     """Each past outlier recurs in any year with a chance of one in the length of the history."""
     calm = outlier_adjusted(history)

@@ -11,6 +11,7 @@ from mortality.diagnostics.statistics import bandwidth
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.processes.linear import IndexModel, LinearProcess, Trend
+from mortality.settings.usage import DRIFT_ERROR, OUTLIER_SEARCH, uses
 from mortality.structures.smoothed.functional import RATIO
 from mortality.support.arrays import Floats
 
@@ -41,6 +42,7 @@ class Arfima(Arima):
         return lapack.dtrtrs(factor, series, lower=True)[0], float(np.log(factor.diagonal()).sum())
 
 
+@uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def functional_scores(history: History) -> Process:
     """The first score drifts, without its outliers. A later one drifts only if KPSS rejects a constant level."""
     first, *later = history.names

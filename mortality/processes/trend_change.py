@@ -12,6 +12,7 @@ from mortality.diagnostics.trend_changes import TrendChanges
 from mortality.processes.base import Process, by_index, correlated_normals, correlation_root, describe
 from mortality.processes.change_pool import ChangeLaw, pooled_law
 from mortality.processes.history import History
+from mortality.settings.usage import OUTLIER_SEARCH, Use, uses
 from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
 
@@ -80,11 +81,13 @@ class TrendChangeProcess(Process):
         return int(self.outliers[index].years[-1] - self.calibrations[index].years[-1])
 
 
+@uses(OUTLIER_SEARCH, Use("criterion start_uncertainty change_uncertainty"))
 def trend_change(history: History) -> Process:
     """Lognormal sizes with a random sign, and Bayesian weights on the starting values and on the law."""
     return _calibrate(history, sweeting=False)
 
 
+@uses(OUTLIER_SEARCH, Use("criterion"))
 def sweeting(history: History) -> Process:
     """The same past changes, with normal sizes of the same root mean square and no parameter uncertainty."""
     return _calibrate(history, sweeting=True)

@@ -9,6 +9,7 @@ from mortality.diagnostics.series import bridge_gaps
 from mortality.errors import NotApplicable
 from mortality.processes.base import Process, correlated_normals, correlation_root
 from mortality.processes.history import History
+from mortality.settings.usage import DRIFT_ERROR, OUTLIER_SEARCH, uses
 from mortality.support.arrays import Floats
 
 LAGS = 5
@@ -54,6 +55,7 @@ def _settles(coefficients: Floats, steps: Floats) -> bool:
     return bool(np.all(np.abs(drift - steps.mean(axis=0)) <= 2 * steps.std(axis=0) / np.sqrt(len(steps))))
 
 
+@uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def varima(history: History) -> Process:
     """Uses fewer lags, and says so, where the series is too short for five or the fit would not settle.
 

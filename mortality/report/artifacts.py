@@ -38,9 +38,10 @@ def comparison_rows(result: RunResult) -> list[Row]:
 
 
 def warnings_markdown(result: RunResult) -> str:
-    """The run's notes, then each population's failures and warnings; failed populations first."""
+    """The run's warnings and notes, then each population's failures and warnings; failed populations first."""
     populations = sorted(overviews(result.tables), key=lambda population: population.row["status"] != "failed")
-    sections = ["\n".join(f"- {markdown(note)}" for note in result.info.notes), *map(_warnings_section, populations)]
+    own = [*result.info.warnings, *result.info.notes]
+    sections = ["\n".join(f"- {markdown(note)}" for note in own), *map(_warnings_section, populations)]
     return "\n\n".join(filter(None, sections)) or "No failures or warnings."
 
 

@@ -15,6 +15,7 @@ from mortality.results.run_result import RunResult
 
 _PAYMENTS = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _SHARE_CHARTED = 0.9995  # of all payments
+_ERRORS = {"run_off_995": "run_off_error", "one_year_var": "one_year_var_error"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,13 @@ class BookSection:
         if row[name] is None or not row["best_estimate"]:
             return figure(None)
         return figure(100 * (row[name] / row["best_estimate"] - (name == "run_off_995")), 1, "%")
+
+    def with_error(self, row: Row, name: str) -> str:
+        """`percent`, with its simulation error where the run has one."""
+        error = _ERRORS.get(name, "")
+        if row[name] is None or row.get(error) is None or not row["best_estimate"]:
+            return self.percent(row, name)
+        return f"{self.percent(row, name)} ± {100 * row[error] / row['best_estimate']:.2f}"
 
     def against_quoted(self, row: Row) -> str:
         if row is self.quoted or not (self.quoted and self.quoted["best_estimate"]):
@@ -68,10 +76,12 @@ def book_table(book: BookSection) -> RenderableType:
     table, remarks = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), []
     for row in book.models:
         if row["status"] == "ok":
-            risks = (book.percent(row, name) for name in ("run_off_995", "longevity_shock", "one_year_var"))
+            risks = (book.with_error(row, name) for name in ("run_off_995", "longevity_shock", "one_year_var"))
             figures = (row["model"], book.money(row["best_estimate"]), book.against_quoted(row), *risks)
             table.add_row(*figures, style="bold" if row is book.quoted else None)
         if row["reason"]:
             remarks.append(Text(one_line(f"{row['model']}: {row['reason']}"), "yellow"))
-    key = f"{book.basis} Risks are percentages of the best estimate."
+    key = f"{book.basis} Risks are percentages of the best estimate, ± their simulation error."
+    if book.quoted and book.quoted["warning"]:
+        remarks.insert(0, Text(one_line(f"{book.quoted['model']}: {book.quoted['warning']}"), "yellow"))
     return Group(Text(), table, *remarks, Text(one_line(key), "dim"))

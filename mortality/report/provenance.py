@@ -37,18 +37,30 @@ def sources(result: RunResult) -> dict[tuple[str, str], Row]:
     return found
 
 
-def settings_rows(settings: Settings) -> list[Row]:
+def settings_rows(info: RunInfo) -> list[Row]:
     """Those that differ from their defaults come first."""
+    settings = info.settings
     rows = [
         {
             "name": name.replace("_", "-"),
             "value": _in_words(getattr(settings, name)),
             "chosen": getattr(settings, name) != field.default,
+            "applied_to": _models_in_words(info, name),
             "meaning": field.description,
         }
         for name, field in Settings.model_fields.items()
     ]
     return sorted(rows, key=lambda row: not row["chosen"])
+
+
+def _models_in_words(info: RunInfo, setting: str) -> str:
+    """Empty for a setting that is no assumption, and in a run that did not record it."""
+    if (users := info.applied_to.get(setting)) is None:
+        return ""
+    others = [name for name in info.applied_to["models"] if name not in users]
+    if not (users and others):
+        return "every model" if users else "no model"
+    return ", ".join(users) if len(users) <= len(others) else f"all but {', '.join(others)}"
 
 
 def _in_words(value: object) -> str:

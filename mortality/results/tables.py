@@ -99,7 +99,7 @@ TABLES = {
         "model that values the book",
         "model:text status:text reason:text valuation_year:int members:int yearly_amount best_estimate median lo hi "
         "trend_sd level_sd chance_sd run_off_995 longevity_shock one_year_var one_year_var_with_chance "
-        "recalibrations:int sexes_correlation warning:text",
+        "recalibrations:int sexes_correlation warning:text run_off_error run_off_paths:int one_year_var_error",
     ),
     "cash_flows": Table("model and year of the book's payments", "model:text year:int expected present_value"),
     "outlook": Table(

@@ -1,7 +1,7 @@
 """Decides which populations a run covers, and refuses unusable input before any work starts."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +13,7 @@ from mortality.data.companions import country_named, with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
+from mortality.forecast.cautions.unused_settings import models_by_setting, unused_setting_warnings
 from mortality.forecast.fitting import select_data
 from mortality.forecast.measures import HEADLINE_AGE
 from mortality.forecast.reference import check_funds, fitted_population
@@ -21,6 +22,7 @@ from mortality.reading.read import read_sources
 from mortality.results.run_result import MAIN_SERIES, RunKind, versions
 from mortality.runs.book_inputs import book_of
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.run import Backtesting, Settings
 from mortality.store.database import Database
 from mortality.store.releases import Stored, countries_of, current_populations, used_populations
@@ -46,6 +48,11 @@ class Inputs:
     doubts: tuple[str, ...]
     lenders: tuple[Stored, ...] = ()
     book: Book | None = None
+    applied_to: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        return unused_setting_warnings(self.applied_to, self.settings) if self.applied_to else []
 
 
 def gather_inputs(
@@ -86,9 +93,11 @@ def gather_inputs(
         raise InputError(f"{files or database.path}: {doubts[0]}{more}")
     notes += data.notes if isinstance(data, Dataset) else ()
     chosen = frozenset((each.country, each.sex) for each in populations)
-    return Inputs(
-        settings, data, chosen, tuple(notes), tuple(doubts), tuple(lenders), book_of(settings, populations, kind)
+    book, users = (
+        book_of(settings, populations, kind),
+        models_by_setting(find_models(settings.models), settings, fitted),
     )
+    return Inputs(settings, data, chosen, tuple(notes), tuple(doubts), tuple(lenders), book, users)
 
 
 def _read_with_lenders(settings: Settings, database: Database, dataset: Dataset | None) -> tuple[Dataset, list[Stored]]:
@@ -168,6 +177,10 @@ def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Se
         command = "backtest" if info.kind == "backtest" else "run"
         raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
     repeated = settings.model_copy(update={name: getattr(info.settings, name) for name in taken})
+    if settings.book and info.settings.book:  # the book itself is not stored, but how it was valued is
+        own = (*BookTerms.model_fields, "sex", "decimal", "encoding")
+        unset = [name for name in own if getattr(settings, name) == Settings.model_fields[name].default]
+        repeated = repeated.model_copy(update={name: getattr(info.settings, name) for name in unset})
     if not repeated.models and info.versions["code"] != versions()["code"]:  # the default may have grown since
         table = "backtest" if kind == "backtest" else "comparison"
         ran = set(load_run(database, info.run, [table]).tables[table]["model"])

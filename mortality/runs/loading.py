@@ -35,6 +35,8 @@ def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple
         companions=[each.used for each in held if _key(each) in companions],
         versions=versions(),
         notes=[*inputs.notes, *_tuning_notes(inputs)],
+        warnings=inputs.warnings,
+        applied_to=inputs.applied_to,
     )
     return info, populations, f"Stored release {release}." if release else "The data is unchanged."
 

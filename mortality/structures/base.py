@@ -12,7 +12,9 @@ from scipy.special import gammaln, xlogy
 
 from mortality.data.experience import Experience
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.usage import REFITS, Use
 from mortality.support.arrays import Floats, Ints
+from mortality.support.digest import digest
 
 # Far outside any real death rate. They keep heavy-tailed paths finite.
 LOWEST_PREDICTOR, HIGHEST_PREDICTOR = -25.0, 3.0
@@ -200,6 +202,7 @@ class Structure:
     One that is `usually_calm` keeps its plain name when a shock is taken out of its data. One that `links` the
     population to its other sex, or to its group too, gets them aligned and prepared as the population is.
     `fit_sharing` is `fit` for a structure that can use, and add to, the fits that populations share.
+    `uses` are the settings that its fit and refits read.
     """
 
     name: str
@@ -209,3 +212,9 @@ class Structure:
     usually_calm: bool = False
     links: Literal["sexes", "group"] | None = None
     fit_sharing: Callable[[Experience, Assumptions, SharedFits], Fit] | None = None
+    uses: tuple[Use, ...] = REFITS
+
+    @cached_property
+    def identity(self) -> str:
+        """Tells apart two structures of one name, and holds when a fit is sent to another process."""
+        return digest(self)

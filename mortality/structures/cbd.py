@@ -9,6 +9,7 @@ import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.usage import REFITS, Use
 from mortality.structures import cells
 from mortality.structures.base import HIGHEST_PREDICTOR, LOWEST_PREDICTOR, Fit, Parameters, Structure
 from mortality.structures.factors import on_every_year
@@ -124,4 +125,10 @@ def _fit_as_assumed(experience: Experience, assumptions: Assumptions) -> CbdFit:
     return fit_cbd(experience)
 
 
-CBD = Structure("cbd", _fit_as_assumed, default_ages=(50, 89), youngest_age=40)
+CBD = Structure(
+    "cbd",
+    _fit_as_assumed,
+    default_ages=(50, 89),
+    youngest_age=40,
+    uses=(*REFITS, Use("fit", "rates alone", counts=False)),
+)

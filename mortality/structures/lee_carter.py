@@ -13,6 +13,7 @@ import pandas as pd
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.usage import REFITS, Use
 from mortality.structures import cells, matching
 from mortality.structures.base import Fit, Parameters, Structure
 from mortality.structures.bilinear import least_squares_values, one_step, poisson_values, solve_bilinear
@@ -226,4 +227,5 @@ def fit_as_assumed(experience: Experience, assumptions: Assumptions) -> LeeCarte
     return fit_lee_carter(experience, assumptions.fit, match_deaths=assumptions.match_deaths)
 
 
-LEE_CARTER = Structure("lc", fit_as_assumed, default_ages=(0, 99))
+_MATCHING = Use("match_deaths", "--fit svd, on deaths and exposures", lambda given: given.fit == "svd", counts=True)
+LEE_CARTER = Structure("lc", fit_as_assumed, default_ages=(0, 99), uses=(*REFITS, Use("fit"), _MATCHING))

@@ -12,6 +12,7 @@ import pandas as pd
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.usage import REFITS, Use
 from mortality.structures import cells, group
 from mortality.structures.base import Fit, SharedFits, Structure
 from mortality.structures.factors import FactorParameters, for_sets
@@ -133,4 +134,12 @@ def _combined(common: LeeCarterFit, trend: Floats, deviation: LeeCarterParameter
     return FactorParameters(indexes, common.a + deviation.a, np.stack([for_sets(common.b, sets), deviation.b], axis=1))
 
 
-LI_LEE = Structure("li-lee", fit_li_lee, default_ages=(0, 99), usually_calm=True, links="group", fit_sharing=fit_li_lee)
+LI_LEE = Structure(
+    "li-lee",
+    fit_li_lee,
+    default_ages=(0, 99),
+    usually_calm=True,
+    links="group",
+    fit_sharing=fit_li_lee,
+    uses=(*REFITS, Use("group")),
+)

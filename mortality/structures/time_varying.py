@@ -18,7 +18,7 @@ from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.base import Fit, Structure
-from mortality.structures.lee_carter import LeeCarterFit, LeeCarterParameters, fit_as_assumed
+from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, fit_as_assumed
 from mortality.support.arrays import Floats, Ints
 
 WINDOW = 30
@@ -129,4 +129,4 @@ def _moving(fixed: LeeCarterParameters, a_trend: Floats, b_trend: Floats) -> Mov
     return MovingParameters(fixed.indexes, fixed.a, fixed.b, np.tile(a_trend, sets), np.tile(b_trend, sets))
 
 
-TIME_VARYING = Structure("lc-moving", fit_time_varying, default_ages=(0, 99))
+TIME_VARYING = Structure("lc-moving", fit_time_varying, default_ages=(0, 99), uses=LEE_CARTER.uses)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
@@ -14,9 +14,7 @@ from mortality.actuarial.annuity import Curve, schedules
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.data.experience import Experience
 from mortality.errors import InputError
-from mortality.forecast.fitting import select_data
-from mortality.forecast.reference import fitted_population
-from mortality.models import LONG
+from mortality.forecast.reference import fitted_population, is_fund, year_after_the_data
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import ReadOptions
@@ -53,6 +51,21 @@ class Cohort:
     drawn: Lives
 
 
+@dataclass(frozen=True)
+class Concentration:
+    """Of some pensions: their `total`, Gini's coefficient, and the share that the largest fifth of them make up."""
+
+    total: float
+    gini: float
+    largest_fifth: float
+
+    @classmethod
+    def of(cls, amounts: Floats) -> "Concentration":
+        lives, shares = np.linspace(0, 1, len(amounts) + 1), np.r_[0, np.sort(amounts).cumsum()] / amounts.sum()
+        gini = 1 - 2 * float(np.trapezoid(shares, lives))
+        return cls(float(amounts.sum()), gini, 1 - float(np.interp(0.8, lives, shares)))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Book:
     """With all that values it: `populations` by sex, and `assumptions` that state the valuation year."""
@@ -66,6 +79,7 @@ class Book:
     terms: BookTerms
     curve: Curve
     notes: tuple[str, ...]
+    concentration: Mapping[str, Concentration]  # of each sex's pensions
 
     @property
     def years(self) -> int:
@@ -98,7 +112,7 @@ def prepare_book(
     options: ReadOptions,
 ) -> Book:
     """Reads and checks everything. `population` is any sex of the mortality to use, with its companions."""
-    year = assumptions.valuation_year or _first_projected_year(population, assumptions)
+    year = assumptions.valuation_year or year_after_the_data(population, assumptions)
     assumptions = assumptions.model_copy(update={"valuation_year": year})
     members = read_members(source, year, terms, options)
     notes, sexes = list(members.notes), members.sexes
@@ -109,6 +123,14 @@ def prepare_book(
         sexes = np.full(len(sexes), "total")
         notes.append(f"{population.country} has no rates by sex, so every member and spouse has those of its total.")
     populations = _populations(members, sexes, population, assumptions)
+    if by_amounts := [sex for sex, each in populations.items() if each.amounts is not None]:
+        notes.append(
+            f"The book is valued on the experience by amounts ({', '.join(by_amounts)}), and all else by lives."
+        )
+        populations = {
+            sex: each.by_amounts() if is_fund(each, assumptions) else _in_mean_pensions(each)
+            for sex, each in populations.items()
+        }
     notes += [
         f"{population.country} has no {sex} data, so those spouses have the rates of {each.country}."
         for sex, each in populations.items()
@@ -133,11 +155,30 @@ def prepare_book(
         notes.append(f"The curve runs to {discount.terms[-1]:g} years. Its spot rates by term are {quoted}.")
     cohorts = _cohorts(rows[rows["amount"] > 0], terms, assumptions.seed)
     total = float(members.amounts.sum())
-    return Book(cohorts, len(rows), total, population.country, populations, assumptions, terms, discount, tuple(notes))
+    paid = rows[rows["amount"] > 0].groupby("sex")["amount"]
+    concentration = {str(sex): Concentration.of(amounts.to_numpy()) for sex, amounts in paid}
+    return Book(
+        cohorts,
+        len(rows),
+        total,
+        population.country,
+        populations,
+        assumptions,
+        terms,
+        discount,
+        tuple(notes),
+        concentration,
+    )
 
 
-def _first_projected_year(population: Experience, assumptions: Assumptions) -> int:
-    return int(select_data(fitted_population(population, assumptions), assumptions, LONG).years[-1]) + 1
+def _in_mean_pensions(population: Experience) -> Experience:
+    """By amounts, for a fit of its own: in this unit its deaths still say about how noisy it is."""
+    amounts = population.by_amounts()
+    if population.amounts is None or population.deaths is None or amounts.deaths is None or amounts.exposures is None:
+        return amounts
+    unit = np.nansum(amounts.deaths) / np.nansum(population.deaths)
+    companions = replace(amounts.companions, sexes=tuple(map(_in_mean_pensions, population.companions.sexes)))
+    return replace(amounts, deaths=amounts.deaths / unit, exposures=amounts.exposures / unit, companions=companions)
 
 
 def _populations(

@@ -73,15 +73,16 @@ class NextYears:
     def simulate(cls, model: CalibratedModel, block: PairedBlock, rng: np.random.Generator) -> "NextYears":
         first_age = max(int(member.basis.fit.experience.ages[0]) for member in model.members)
 
-        def rates(surface: Surface) -> Floats:
-            return surface.period_rates(np.arange(first_age, OPEN_AGE + 1), np.array([1]))[:, 0]
+        def rates(surface: Surface, step: int = 1) -> Floats:
+            return surface.period_rates(np.arange(first_age, OPEN_AGE + 1), np.array([step]))[:, 0]
 
         sex, year = model.fitted.sex, model.first_projected_year
         wider = block.sample(sex, lambda surface: rates(replace(surface, gap=None)))
         fitted = _Extended.simulate(model.fitted, year, first_age, wider, 1.0, rng)
         if (relation := model.relation) is None:
             return cls(model, fitted, None)
-        fund = _Extended.simulate(relation.fund, year, first_age, block.sample(sex, rates), relation.dispersion, rng)
+        own = block.sample(sex, lambda surface: rates(surface, 1 + relation.years_ahead))
+        fund = _Extended.simulate(relation.fund, year + relation.years_ahead, first_age, own, relation.dispersion, rng)
         return cls(model, fitted, fund)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from mortality.valuation.payments import payments_of
 def values_a_year_on(book: Book, pairing: Pairing, number: int) -> Floats:
     """For one block of next years, today's value of the book on the basis that each would lead to: without and with
     its members' own deaths in that year. NaN where the model cannot be fitted again."""
-    models = _with_both_sexes(pairing.models, book.terms.recalibrations)
-    block, rng = Pairing(models, pairing.age).block(number), random_stream(book.assumptions.seed, "next year", number)
+    both = Pairing(_with_both_sexes(pairing.models), pairing.age).with_paths(book.terms.recalibrations)
+    models, block, rng = both.models, both.block(number), random_stream(book.assumptions.seed, "next year", number)
     years = {sex: NextYears.simulate(model, block, rng) for sex, model in models.items()}
     bases = {sex: _Bases.of(models[sex], block, book.youngest(sex)) for sex in book.populations}
     assumptions = {sex: assumptions_a_year_on(models[sex]) for sex in bases}
@@ -42,16 +42,13 @@ def values_a_year_on(book: Book, pairing: Pairing, number: int) -> Floats:
     return np.where(is_lost, np.nan, values)
 
 
-def _with_both_sexes(models: Mapping[str, CalibratedModel], paths: int) -> dict[str, CalibratedModel]:
+def _with_both_sexes(models: Mapping[str, CalibratedModel]) -> dict[str, CalibratedModel]:
     """A model may draw on the other sex, which then needs its next year too, even if the book has none of it."""
     both, first = dict(models), next(iter(models.values()))
     if (other := first.fitted.of_sex(SPOUSES[first.fitted.sex])) and other.sex not in both:
         with suppress(MortalityError):
             both[other.sex] = calibrated(first.name, other, first.assumptions)
-    return {
-        sex: replace(model, assumptions=model.assumptions.model_copy(update={"paths": paths}))
-        for sex, model in sorted(both.items())
-    }
+    return dict(sorted(both.items()))
 
 
 @dataclass(frozen=True, eq=False)

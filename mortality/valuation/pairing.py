@@ -111,6 +111,13 @@ class Pairing:
         female, male = self.models["female"], self.models["male"]
         return sexes_correlation(female.fitted, male.fitted, female.assumptions)
 
+    def with_paths(self, paths: int) -> "Pairing":
+        models = {
+            sex: replace(model, assumptions=model.assumptions.model_copy(update={"paths": paths}))
+            for sex, model in self.models.items()
+        }
+        return Pairing(models, self.age)
+
     def block(self, number: int) -> PairedBlock:
         blocks = {sex: model.simulate(Refits(number, model.assumptions)) for sex, model in self.models.items()}
         return self.pair(blocks, number)

@@ -1,24 +1,29 @@
 """What one model makes of a book."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from mortality.actuarial.estimate import Estimate
+from mortality.catalogue import BASELINE, RECOMMENDED, find_models
 from mortality.errors import NotApplicable
+from mortality.forecast.cautions.fund_warnings import later_years_notes
+from mortality.forecast.cautions.unused_settings import unused_by
 from mortality.forecast.cautions.warnings import model_warnings
 from mortality.forecast.simulation import block_count
 from mortality.results.tables import TABLES, Tables
 from mortality.support.arrays import Floats
 from mortality.support.phrases import counted
 from mortality.valuation.book import Book
+from mortality.valuation.cautions import book_liability, by_lives_warnings
 from mortality.valuation.one_year import values_a_year_on
 from mortality.valuation.pairing import Pairing
-from mortality.valuation.run_off import RunOff, pairing_for, run_off
+from mortality.valuation.run_off import RunOff, further_paths, pairing_for, run_off
 
 _TAIL = 0.995
 _MOST_LOST = 0.02  # of the recalibrations; beyond it the lost ones may be the tail
@@ -32,6 +37,8 @@ class Valuation:
     _book: Book
     _pairing: Pairing
     _run_off: RunOff
+    _has_further_paths: bool = True
+    _is_alone: bool = True  # a run warns of unused settings once, for all its models
 
     @property
     def best_estimate(self) -> float:
@@ -44,12 +51,23 @@ class Valuation:
         return self._run_off.cash_flows
 
     def distribution(self, *, chance: bool = True) -> Estimate:
-        """Of the present value of all payments; without `chance`, as if the book had very many lives."""
-        return Estimate.of(self._run_off.chance if chance else self._run_off.level)
+        """Of the present value of all payments; without `chance`, as if the book had very many lives.
+
+        With `chance` its 99.5% figures rest on ten times the paths, up to 10,000, which are simulated on first use.
+        """
+        if not chance:
+            return Estimate.of(self._run_off.level)
+        tail = Estimate.of(self._tail_paths)
+        return replace(Estimate.of(self._run_off.chance), var995=tail.var995, cte995=tail.cte995)
 
     @property
     def run_off_995(self) -> float:
         return self.distribution().var995
+
+    @property
+    def run_off_error(self) -> float:
+        """The standard error that simulation leaves in the margin of `run_off_995` over the best estimate."""
+        return _quantile_error(self._tail_paths)
 
     @property
     def longevity_shock(self) -> float:
@@ -66,19 +84,23 @@ class Valuation:
 
     @property
     def warnings(self) -> list[str]:
-        """The model's, each with its sex unless both have it."""
-        by_sex = {sex: model_warnings(model) for sex, model in self._pairing.models.items()}
+        """The book's and the model's. The model's each have their sex, unless both sexes have them."""
+        models = self._pairing.models
+        liability = book_liability(self._book, models)
+        by_sex = {sex: model_warnings(model, liability) for sex, model in models.items()}
         texts = (
             text if all(text in each for each in by_sex.values()) else f"{sex.capitalize()}s: {text}"
             for sex, own in by_sex.items()
             for text in own
         )
-        return list(dict.fromkeys(texts))
+        unused = unused_by(next(iter(models.values()))) if self._is_alone else []
+        return [*unused, *by_lives_warnings(self._book, models), *dict.fromkeys(texts)]
 
     @property
     def notes(self) -> list[str]:
-        """What was passed over or assumed in reading the book."""
-        return list(self._book.notes)
+        """What was passed over or assumed in reading the book and its mortality."""
+        later = (note for model in self._pairing.models.values() for note in later_years_notes(model))
+        return [*self._book.notes, *dict.fromkeys(later)]
 
     def to_frame(self) -> pd.DataFrame:
         """As in a run's `valuation` table."""
@@ -103,7 +125,17 @@ class Valuation:
             "longevity_shock": self.longevity_shock,
             "sexes_correlation": self._pairing.correlation,
             "warning": " ".join(self.warnings) or None,
+            "run_off_error": self.run_off_error,
+            "run_off_paths": len(self._tail_paths),
         }
+
+    @cached_property
+    def _tail_paths(self) -> Floats:
+        """Present values with chance, centred on the best estimate to keep its error out of the margin."""
+        values = np.stack([self._run_off.level, self._run_off.chance])
+        if self._has_further_paths:
+            values = np.hstack([values, further_paths(self._book, self._pairing)])
+        return np.asarray(values[1] + (self.best_estimate - values[0].mean()))
 
     @cached_property
     def _years_on(self) -> list[Floats]:
@@ -126,9 +158,14 @@ def valuation_of(book: Book, model: str) -> Valuation:
     return Valuation(model, book, pairing, run_off(book, pairing))
 
 
+def capital_models(book: Book) -> list[str]:
+    """Those with further paths and the one-year view. Both are slow, so unless the models are named only two are."""
+    return [model.name for model in find_models(book.assumptions.models or [RECOMMENDED, BASELINE])]
+
+
 def run_off_tables(book: Book, model: str) -> Tables:
     """The model's rows, still without the one-year view."""
-    valuation = valuation_of(book, model)
+    valuation = replace(valuation_of(book, model), _has_further_paths=model in capital_models(book), _is_alone=False)
     return {"valuation": pd.DataFrame([valuation._row()]), "cash_flows": valuation.cash_flows.assign(model=model)}
 
 
@@ -147,4 +184,20 @@ def one_year_figures(blocks: Sequence[Floats]) -> dict[str, Any]:
     if lost > _MOST_LOST * values.shape[1]:
         return reason
     without, with_chance = (float(hdquantiles(each, [_TAIL])[0] - each.mean()) for each in kept)
-    return reason | {"one_year_var": without, "one_year_var_with_chance": with_chance, "recalibrations": kept.shape[1]}
+    return reason | {
+        "one_year_var": without,
+        "one_year_var_with_chance": with_chance,
+        "recalibrations": kept.shape[1],
+        "one_year_var_error": _quantile_error(kept[0]),
+    }
+
+
+def _quantile_error(values: Floats) -> float:
+    """The 99.5% quantile's standard error: its binomial error in probability, times the quantiles' slope there.
+
+    The slope is read from the top 5% of values against normal scores, since the top few alone are too erratic.
+    """
+    top = np.sort(values)[-max(len(values) // 20, 5) :]
+    scores = ndtri((np.arange(len(values))[-len(top) :] + 0.625) / (len(values) + 0.25))
+    density = np.exp(-(ndtri(_TAIL) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return float(np.polyfit(scores, top, 1)[0] * np.sqrt(_TAIL * (1 - _TAIL) / len(values)) / density)

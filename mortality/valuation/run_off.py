@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.errors import NotApplicable
-from mortality.forecast.simulation import block_count
+from mortality.forecast.simulation import BLOCK_PATHS, block_count
 from mortality.support.arrays import Floats, random_stream
 from mortality.valuation.book import Book
 from mortality.valuation.pairing import PairedBlock, Pairing, calibrated
@@ -14,6 +14,7 @@ from mortality.valuation.payments import payments_of
 
 _SHOCKED_Q = 0.8  # Regulation 2015/35, article 138
 _NEGLIGIBLE = 1e-12  # of all payments
+_TAIL_MULTIPLE, _ENOUGH_FOR_THE_TAIL = 10, 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +37,7 @@ def run_off(book: Book, pairing: Pairing) -> RunOff:
     values, by_year = [], np.zeros((2, book.years))
     is_fund = any(model.relation for model in pairing.models.values())
     for number in range(block_count(book.assumptions.paths)):
-        block, rng = pairing.block(number), random_stream(book.assumptions.seed, "deaths", number)
+        block, rng = pairing.block(number), _deaths_stream(book, number)
         try:
             block = block.tabulated(book.youngest)
             own_values, own_years = _of_block(book, block, block.with_known_level() if is_fund else None, rng)
@@ -52,6 +53,25 @@ def run_off(book: Book, pairing: Pairing) -> RunOff:
     }
     trend, level, chance, shocked = np.concatenate(values, axis=1)
     return RunOff(trend, level, chance, shocked, pd.DataFrame(columns))
+
+
+def further_paths(book: Book, pairing: Pairing) -> Floats:
+    """`level` and `chance` on enough more paths for a 99.5% quantile, which on 1,000 would rest on five."""
+    paths = book.assumptions.paths
+    first, wanted = block_count(paths), min(_TAIL_MULTIPLE * paths, _ENOUGH_FOR_THE_TAIL) - paths
+    longer, values = pairing.with_paths(first * BLOCK_PATHS + wanted), [np.empty((2, 0))]
+    for number in range(first, first + block_count(wanted)):
+        block, rng = longer.block(number).tabulated(book.youngest), _deaths_stream(book, number)
+        values.append(np.zeros((2, len(block))))
+        for cohort in book.cohorts:
+            payments = payments_of(book, cohort, block.q)
+            values[-1] += payments.by_year().sum(axis=1)
+            values[-1][1] += payments.chance(rng)
+    return np.concatenate(values, axis=1)
+
+
+def _deaths_stream(book: Book, block: int) -> np.random.Generator:
+    return random_stream(book.assumptions.seed, "deaths", block)
 
 
 def _of_block(

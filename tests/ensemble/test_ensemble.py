@@ -13,7 +13,9 @@ from mortality.data.experience import Experience
 from mortality.ensemble.local_trend import local_trend
 from mortality.ensemble.outlook import Constants, errors, expected_paces
 from mortality.ensemble.pool import POOLED, bundled_pool, estimate_pool
+from mortality.forecast.simulation import central_surface
 from tests.populations import population, with_deaths_scaled
+from tests.synthetic import calibrated
 
 AGES, YEARS = np.arange(100), np.arange(1950, 2020)
 
@@ -75,10 +77,48 @@ def test_the_paths_have_the_stated_errors():
 )
 def test_improvement_converges_to_the_long_term_rate_and_the_uncertainty_stays(rate, expected):
     free, steered = (mortality.project(population(), paths=250, **given) for given in ({}, {"long_term_rate": rate}))
-    rates = -np.log1p(-steered.best_estimate().pivot(index="age", columns="year", values="q").loc[[60, 80, 97]])
-    assert_allclose(1 - rates[2055] / rates[2054], expected, atol=0.001)
+    q = steered.best_estimate().pivot(index="age", columns="year", values="q").loc[[60, 80, 97]]
+    assert_allclose(1 - q[2055] / q[2054], expected, atol=0.001)
     widths = [each.life_expectancy().hi - each.life_expectancy().lo for each in (free, steered)]
     assert 0.9 < widths[1] / widths[0] < 1.2  # a flat rate also lets the ages past 99 move
+
+
+@pytest.mark.parametrize(("model", "ages"), [("ensemble", [70, 90, 98, 105]), ("long-term-rate", [70, 90, 98])])
+def test_the_long_term_rate_is_a_fall_in_q_in_either_model(model, ages):
+    surface = central_surface(calibrated(model, population(), long_term_rate=0.02)[0].members[0], 31)
+    q = -np.expm1(-surface.period_rates(np.array(ages), np.array([30, 31]))[0])
+    assert_allclose(1 - q[1] / q[0], 0.02, atol=1e-4)
+
+
+def test_improvement_tapers_from_the_last_fitted_age_to_nothing_at_112():
+    q = mortality.project(planted(0.015), paths=250).quantiles().pivot(index="age", columns="year", values="q")
+    rates = -np.log1p(-q)
+    falls = np.log(rates[2030] / rates[2060])
+    assert falls[99] > 0.05
+    assert_allclose(falls[[102, 106, 109, 112, 118]] / falls[99], [10 / 13, 6 / 13, 3 / 13, 0, 0], atol=0.02)
+
+
+def altered(factors):
+    data = planted(0.015)
+    return replace(data, deaths=data.deaths * factors, rates=data.rates * factors)
+
+
+@pytest.mark.parametrize(
+    ("factors", "words"),
+    [
+        (2.6, "2.6 times the pool's"),
+        (0.5, "0.5 times the pool's"),
+        (np.exp(0.04 * (YEARS - 2019)), r"rise by 2.5% a year"),
+        (np.exp(0.12 * np.sin(YEARS * 0.9) * (YEARS < 2012)), "from one year to the next"),
+    ],
+)
+def test_a_population_unlike_the_pool_is_warned_of(factors, words):
+    assert words in " ".join(mortality.project(altered(factors), paths=10).warnings)
+    assert mortality.project(altered(1.3), paths=10).warnings == []
+
+
+def test_no_real_population_is_called_unlike_the_pool_today(countries):
+    assert not [each.label for each in countries if "unlike" in " ".join(mortality.project(each, paths=10).warnings)]
 
 
 @pytest.mark.parametrize("rate", ["1.5", "1.5%", "70:0.01,0.02", "70:0.01,70:0.02", "nan"])

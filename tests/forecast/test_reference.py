@@ -6,9 +6,12 @@ import pytest
 
 from mortality import InputError, NotApplicable, life_table, project, read
 from mortality.actuarial.credibility import relate
+from mortality.analysis.backtest import backtest_origin
 from mortality.catalogue import CATALOGUE
 from mortality.forecast.simulation import central_surface
+from mortality.projection import with_settings
 from tests.funds import fund_of, nation
+from tests.populations import population, with_deaths_scaled
 from tests.synthetic import calibrated, rates_alone
 
 DATA = nation()
@@ -74,12 +77,53 @@ def test_a_fund_that_ends_early_is_projected_from_the_references_last_year():
     assert early.relation.drift_error > late.relation.drift_error
 
 
-def test_later_years_can_be_left_out_as_the_refusal_says():
-    reference = MALES.select(years=(0, 2016))
-    with pytest.raises(InputError, match=r"no data for 2017-2019.*--exclude-years 2017-2019"):
-        project(fund_of(MALES), reference=reference)
-    projection = project(fund_of(MALES), "lc-rwd", reference=reference, exclude_years="2017-2019", paths=10)
+EARLY = MALES.select(years=(0, 2016))
+
+
+def rates_in(projection, year):
+    """Paths x ages 65-89."""
+    q = pd.concat(projection.paths()).query("year == @year and 65 <= age < 90")
+    return -np.log1p(-q.pivot(index="path", columns="age", values="q").to_numpy())
+
+
+@pytest.mark.parametrize("model", ["ensemble", "lc-rwd", "cbd-rwd"])
+def test_a_large_funds_later_years_pin_its_rates_whatever_the_reference_did(model):
+    fund = with_deaths_scaled(fund_of(MALES, 1e7, years=3, seed=None), range(2017, 2020), 0.9)
+    own, national = (project(each, model, reference=EARLY, paths=250, horizon=3) for each in (fund, EARLY))
+    observed, exposures = fund.deaths[10:35, -1].sum(), fund.exposures[10:35, -1]
+    deaths, unpinned = (rates_in(each, 2019) @ exposures for each in (own, national))
+    assert np.median(deaths) == pytest.approx(observed, rel=0.015)
+    assert np.log(deaths).std() < np.log(unpinned).std() / 3
+    assert "2017-2019 are set against each model's own projection" in repr(own)
+    assert own.annuity() == own.annuity(valuation_year=2020)
+
+
+def test_the_references_uncertainty_widens_the_level_of_a_fund_with_later_years():
+    fund = fund_of(MALES, 1e6, years=3, seed=None)
+    known, projected = (project(fund, reference=each, paths=10).relation.level for each in (MALES, EARLY))
+    assert projected[1] < 0.8 < projected[2]
+    assert projected[2] - projected[1] > 3 * (known[2] - known[1])
+
+
+def test_later_years_that_are_excluded_leave_the_references_valuation_year():
+    projection = project(fund_of(MALES), "lc-rwd", reference=EARLY, exclude_years="2017-2019", paths=10)
     assert (projection.first_year, projection.relation.summary()["last_year"]) == (2017, 2016)
+    assert projection.annuity() == projection.annuity(valuation_year=2017)
+
+
+def test_a_funds_pandemic_is_not_set_against_a_projection_unsaid():
+    national = population(years=(1970, 2023))
+    fund, reference = fund_of(national), national.select(years=(0, 2020))
+    assert "--exclude-years 2021-2022" in " ".join(project(fund, reference=reference, paths=10).warnings)
+    assert project(fund, reference=reference, exclude_years="2021-2022", paths=10).warnings == []
+
+
+def test_a_backtest_from_a_later_year_counts_its_horizons_from_that_year():
+    national = population(years=(1970, 2019), fall=0.04)
+    fund = fund_of(national, 1e7, seed=None)
+    fund, assumptions = with_settings(fund, national.select(years=(0, 2010)), (), {"models": "lc-rwd", "paths": 100})
+    scored = backtest_origin(fund, assumptions, 2017, [1])["backtest"].set_index("measure").loc["log_m75"]
+    assert scored["median"] == pytest.approx(scored["observed"], abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -87,6 +131,7 @@ def test_later_years_can_be_left_out_as_the_refusal_says():
     [
         (fund_of(MALES), DATA.get("NATION", "female").alone(), "has no male data"),
         (rates_alone(fund_of(MALES)), MALES, "rates alone"),
+        (fund_of(MALES), MALES.select(years=(2010, 2019)), "no data for 2008-2009.*--exclude-years 2008-2009"),
         (fund_of(MALES), MALES.select(ages=(0, 50)), "share under three ages"),
     ],
 )

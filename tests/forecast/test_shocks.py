@@ -57,6 +57,55 @@ def test_the_excess_fades_as_assumed(kind, fade):
     assert_allclose(moved, 0.2 * fade ** np.array([1, 2, 15]), atol=0.003)
 
 
+@pytest.mark.parametrize("last_year", [2019, 2021, 2023])
+@pytest.mark.parametrize("kind", [None, "LS"])
+def test_a_year_after_the_shock_years_counts_as_any_ordinary_year(last_year, kind):
+    def reaction(data, **assumptions):
+        lighter = with_excess(data, {data.years[-1]: -0.04})
+        return start(lighter, **assumptions) - start(data, **assumptions)
+
+    shocked, inherited = steady(2020), "none"
+    if last_year > 2019:
+        shocked = with_excess(steady(last_year + 1), {2020: 0.1, 2021: 0.12, 2022: 0.06, 2023: 0.03, 2024: 0.015})
+        inherited = f"2020-{last_year}"
+    assert_allclose(reaction(shocked, shock_years=inherited, final_outlier=kind), reaction(steady(2015)), rtol=0.05)
+
+
+@pytest.mark.parametrize("kind", [None, "AO", "LS"])
+def test_a_year_that_comes_as_projected_changes_no_projection(kind):
+    today = with_excess(steady(2021), {2020: 0.1, 2021: 0.2})
+    expected = central(today, final_outlier=kind).period_rates(np.arange(100), np.array([1, 3]))[0]
+    later = with_excess(steady(2022), {2020: 0.1, 2021: 0.2})
+    rates = np.column_stack([later.rates[:, :-1], expected[0]])
+    later = replace(later, rates=rates, deaths=rates * later.exposures)
+    revised = central(later, shock_years="2020-2021", final_outlier=kind).period_rates(PENSIONERS, np.array([2]))
+    assert_allclose(revised[0, 0], expected[1, PENSIONERS], rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("given", "spans"),
+    [
+        ("2020-", [(2020, 2023)]),
+        ([2020, 2021, 2022], [(2020, 2022)]),
+        ("2020-2023,2018-2019", [(2018, 2019), (2020, 2023)]),
+        ("None", []),
+    ],
+)
+def test_shock_years_replace_the_search(given, spans):
+    shocks = without_shocks(steady(2023), Assumptions(shock_years=given))[1]
+    assert [(each.onset, each.last_year) for each in shocks] == spans
+
+
+@pytest.mark.parametrize("given", ["-2020", "20-22", "2020-2022,2021", "covid"])
+def test_bad_shock_years_are_named(given):
+    with pytest.raises(mortality.InputError, match="--shock-years"):
+        mortality.project(steady(2023), shock_years=given)
+
+
+def test_shock_years_with_no_trend_before_them_are_warned_of():
+    assert "No shock is taken out of 1995-1996" in mortality.project(steady(2023), shock_years="1995-1996").warnings[0]
+
+
 def test_the_excess_keeps_its_own_age_pattern():
     calm = steady(2020)
     excess = 0.3 * np.exp(-(((calm.ages - 45) / 20) ** 2))

@@ -85,6 +85,8 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
     inputs = gather_inputs(settings, database_of(settings), kind, dataset)
     for message in (*inputs.notes, *inputs.doubts, *(inputs.book.notes if inputs.book else ())):
         say(message)
+    for message in inputs.warnings:
+        say(f"warning: {message}")
     say(f"{counted(len(inputs.chosen), 'population')} to do. Starting Prefect ...")
     session = Session(inputs, on_message=say)
     with prefect_server(), cancellable(), _progress(session), _sure_interrupts(session):

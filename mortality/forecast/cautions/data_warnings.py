@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from mortality.actuarial.closure import Kannisto
+from mortality.actuarial.observed import LAST_TRUSTED_AGE
 from mortality.data.experience import Experience
 from mortality.forecast.simulation import CalibratedMember, CalibratedModel
+from mortality.support.arrays import Ints
 from mortality.support.phrases import counted
 from mortality.support.spans import format_spans
 
@@ -17,7 +20,10 @@ def data_warnings(model: CalibratedModel) -> list[str]:
     found = _few_deaths(model)
     for member in model.members:
         ages, years = member.basis.fit.experience.ages, member.basis.fit.experience.observed_years
-        given = model.fitted.alone().select(years=(years[0], years[-1]), ages=(ages[0], ages[-1]))
+        last_age = (
+            LAST_TRUSTED_AGE if isinstance(member.closure, Kannisto) and np.any(member.closure.shifts) else ages[-1]
+        )
+        given = model.fitted.alone().select(years=(years[0], years[-1]), ages=(ages[0], last_age))
         found += _thin_svd(member) + _early_closure(member) + _erratic_old_ages(given) + _coarse_rounding(given)
     return found
 
@@ -65,21 +71,24 @@ def _early_closure(member: CalibratedMember) -> list[str]:
     ]
 
 
-def _erratic_old_ages(data: Experience) -> list[str]:
-    """Rates that halve as age rises. Where there are counts, a fit already discounts what chance can explain."""
+def erratic_ages(data: Experience) -> Ints:
+    """Those whose recent rates halve as age rises. With counts, a fit already discounts what chance can explain."""
     cells = np.ix_(data.ages >= _FRAIL_FROM, np.isin(data.years, data.observed_years[-_LAST_YEARS:]))
     rates = data.rates[cells]
     if len(rates) < 2:
-        return []
+        return data.ages[:0]
     peaks = np.fmax.accumulate(rates, axis=0)[:-1]
     halved = rates[1:] < peaks / 2
     if data.deaths is not None and data.exposures is not None:
         deaths = data.deaths[cells]
         telling = np.fmax.accumulate(np.where(deaths >= 30, rates, 0), axis=0)[:-1] * data.exposures[cells][1:]
         halved &= telling - deaths[1:] > 5 * np.sqrt(telling)
-    if not halved.any():
+    return np.asarray(data.ages[data.ages > max(_FRAIL_FROM, data.ages[0])][halved.any(axis=1)])
+
+
+def _erratic_old_ages(data: Experience) -> list[str]:
+    if not len(ages := erratic_ages(data)):
         return []
-    ages = data.ages[data.ages > max(_FRAIL_FROM, data.ages[0])][halved.any(axis=1)]
     return [
         f"Recent death rates are erratic at ages {format_spans(ages)}: they fall to under half of a younger age's. "
         "Life expectancy at 85 and survival to 100 rest on them. Check the file, or end the fit sooner with "

@@ -4,78 +4,100 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortality.diagnostics.outliers import LATE_YEARS, RECENT_YEARS
+from mortality.actuarial.closure import OPEN_AGE
+from mortality.diagnostics.outliers import LATE_YEARS
 from mortality.errors import NotApplicable
 from mortality.forecast.cautions.data_warnings import data_warnings
-from mortality.forecast.cautions.worth import annuity_if_gone_or_staying, annuity_if_scaled
+from mortality.forecast.cautions.effects import Liability, annuity_at
+from mortality.forecast.cautions.fund_warnings import fund_warnings
+from mortality.forecast.cautions.start import NOTICEABLE_MISFIT, start_misfit
 from mortality.forecast.measures import HEADLINE_AGE
+from mortality.forecast.shocks import FEWEST_CALM_YEARS, shock_spans
 from mortality.forecast.simulation import CalibratedMember, CalibratedModel
+from mortality.settings.fields import parse_shock_years
+from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
 
 _PLAUSIBLE_E65, _PLAUSIBLE_LIMITS = (10, 30), (7, 38)
-_PLAUSIBLE_LEVELS = (0.4, 2.5)
-_NOTICEABLE_MISFIT = 0.05
-_MATERIAL = 0.02  # of the annuity value
+_MATERIAL = 0.02  # of the liability
 _ASSUMPTIONS = {None: "halves each year", "AO": "is gone next year", "TC": "fades", "LS": "stays for good"}
 
 
 @dataclass(frozen=True)
 class Doubt:
-    """`effect` is how far the annuity value could be off, as a share of it."""
+    """`effect` is how far the liability could be off, as a share of it."""
 
     message: str
     effect: float = np.inf
 
 
-def model_warnings(model: CalibratedModel) -> list[str]:
-    return warnings_and_remarks(model)[0]
+def model_warnings(model: CalibratedModel, book: Liability | None = None) -> list[str]:
+    return warnings_and_remarks(model, book)[0]
 
 
-def warnings_and_remarks(model: CalibratedModel) -> tuple[list[str], list[str]]:
+def warnings_and_remarks(model: CalibratedModel, book: Liability | None = None) -> tuple[list[str], list[str]]:
+    """Effects are those on the `book`, or else on annuities."""
+    headline = book or annuity_at(model)
+    valued = [book] if book else [headline, *(annuity_at(model, age) for age in model.assumptions.valuation_ages)]
     faults = [f"A member of the mixture is left out. {reason}" for reason in model.left_out]
-    doubts = _shock_in_doubt(model) + _shock_left_in(model)
+    doubts = _shock_in_doubt(model, headline) + _shock_left_in(model, headline)
     for member in model.members:
-        faults += [*member.process.warnings, *_contrary_ages(member)]
-        doubts += _late_outliers(member) + _misfit(model, member)
-    doubts += map(Doubt, [*faults, *data_warnings(model), *_doubtful_relation(model)])
+        faults += [*member.process.warnings, *_contrary_ages(member), *_early_shock_years(member)]
+        doubts += _late_outliers(member)
+    doubts += map(Doubt, [*faults, *data_warnings(model), *fund_warnings(model)])
+    doubts += [doubt for member in model.members for doubt in _misfit(model, member, valued)]
     is_material = {each.message: abs(each.effect) >= _MATERIAL for each in doubts}
     return [text for text in is_material if is_material[text]], [text for text in is_material if not is_material[text]]
 
 
-def _shock_in_doubt(model: CalibratedModel) -> list[Doubt]:
+def _shock_in_doubt(model: CalibratedModel, liability: Liability) -> list[Doubt]:
     if not (shocks := model.members[0].basis.shocks):
         return []
-    years, assumed = format_spans(shocks[-1].years[:RECENT_YEARS]), _ASSUMPTIONS[model.assumptions.final_outlier]
+    years, assumed = format_spans(shocks[-1].episode), _ASSUMPTIONS[model.assumptions.final_outlier]
     try:
-        gone, staying = annuity_if_gone_or_staying(model)
+        gone, staying = map(liability.if_shocks_fade_by, (0.0, 1.0))
     except NotApplicable:
         gone = staying = 0.0
     if abs(gone - staying) < 0.001:
         return [Doubt(f"The excess of {years} over the trend before it was taken out.", 0.0)]
     message = (
         f"The unusual mortality of {years} is too recent to classify. The projection assumes that what remains of it "
-        f"{assumed} (--final-outlier). Gone at once, it moves the annuity value by {gone:+z.1%}; staying for good, by "
+        f"{assumed} (--final-outlier). Gone at once, it moves {liability.name} by {gone:+z.1%}; staying for good, by "
         f"{staying:+z.1%}."
     )
     return [Doubt(message, max(abs(gone), abs(staying)))]
 
 
-def _shock_left_in(model: CalibratedModel) -> list[Doubt]:
+def _shock_left_in(model: CalibratedModel, liability: Liability) -> list[Doubt]:
     """An unadjusted model takes a recent shock for part of the trend."""
     basis = model.members[0].basis
     if basis.shocks or not (shocks := basis.shocks_left_in):
         return []
     pensioners = shocks[-1].ages >= min(HEADLINE_AGE, shocks[-1].ages[-1])
     excess = float(sum(each.passing[pensioners][:25].mean() for each in shocks))
-    if abs(excess) < _NOTICEABLE_MISFIT / 2:
+    if abs(excess) < NOTICEABLE_MISFIT / 2:
         return []
-    effect, words = _worth(model, np.exp(excess))
+    effect, words = _effect(model, liability, np.full(OPEN_AGE + 1, np.exp(-excess)))
     message = (
-        f"An outlier in {format_spans(shocks[-1].years[:RECENT_YEARS])} distorts this model's drift or starting "
+        f"An outlier in {format_spans(shocks[-1].episode)} distorts this model's drift or starting "
         f"level: the last year is still {abs(np.expm1(excess)):.0%} {'above' if excess > 0 else 'below'} what is "
         f"expected to last.{words} Prefer an outlier-adjusted model, or use --exclude-years."
     )
     return [Doubt(message, effect)]
+
+
+def _early_shock_years(member: CalibratedMember) -> list[str]:
+    """Those that were given, and begin too early in the fitted years to have a trend before them."""
+    data, assumptions = member.basis.fit.experience, member.basis.history.assumptions
+    if assumptions.shock_years is None:
+        return []
+    passed_over = set(parse_shock_years(assumptions.shock_years)) - set(shock_spans(data, assumptions))
+    years = [year for year in data.observed_years for first, last in passed_over if first <= year <= last]
+    message = (
+        f"No shock is taken out of {format_spans(years)}: it needs {FEWEST_CALM_YEARS} fitted years before it. "
+        "Use --exclude-years for those years instead of --shock-years."
+    )
+    return [message] if years else []
 
 
 def _late_outliers(member: CalibratedMember) -> list[Doubt]:
@@ -90,36 +112,27 @@ def _late_outliers(member: CalibratedMember) -> list[Doubt]:
     return [Doubt(message, 0.0) for message in messages]
 
 
-def _misfit(model: CalibratedModel, member: CalibratedMember) -> list[Doubt]:
-    """Starting from fitted rates that miss the pensioners' observed ones misstates every annuity."""
-    fit = member.basis.fit
-    data, column = fit.experience, member.last_observed
-    rows = (data.ages >= 65) & (data.ages < 90) & np.isfinite(data.rates[:, column])
-    if member.jump_off != "fitted" or not rows.any():
-        return []
-    weights = (
-        np.exp(-np.cumsum(fit.fitted_rates[rows, column])) if data.exposures is None else data.exposures[rows, column]
-    )
-    fitted, observed = weights @ fit.fitted_rates[rows, column], weights @ data.rates[rows, column]
-    chance = 0.0 if data.exposures is None else 3 * np.sqrt(fitted)
-    if abs(fitted - observed) <= max(_NOTICEABLE_MISFIT * observed, chance):
-        return []
-    effect, words = _worth(model, float(fitted / observed))
-    message = (
-        f"The projection starts from rates at ages 65-89 that are {abs(fitted / observed - 1):.0%} "
-        f"{'above' if fitted > observed else 'below'} those observed in {data.years[column]}"
-        f"{', less the shock' if member.basis.shocks else ''}.{words} See --jump-off."
-    )
-    return [Doubt(message, effect)]
+def _misfit(model: CalibratedModel, member: CalibratedMember, valued: list[Liability]) -> list[Doubt]:
+    """For whichever of the liabilities it moves most."""
+    misfit, doubts = start_misfit(model, member), []
+    advice = "See --jump-off." if member.jump_off == "fitted" else "See --ages and --closure."
+    if len(misfit.ages) and misfit.ages[-1] > member.basis.fit.experience.ages[-1] and member.jump_off == "fitted":
+        advice = "See --ages, --closure and --jump-off."
+    for liability in valued:
+        if missed := misfit.in_words(liability.youngest):
+            effect, words = _effect(model, liability, misfit.corrections)
+            message = f"The projection starts from rates {missed} those observed in {misfit.year}.{words} {advice}"
+            doubts.append(Doubt(message, effect))
+    return sorted(doubts, key=lambda doubt: abs(doubt.effect))[-1:]
 
 
-def _worth(model: CalibratedModel, factor: float) -> tuple[float, str]:
-    """Of rates that are `factor` times what they should be: the share of the annuity value, and a sentence."""
+def _effect(model: CalibratedModel, liability: Liability, corrections: Floats) -> tuple[float, str]:
+    """Of rates that should be `corrections` times what they are: the share of the liability, and a sentence."""
     try:
-        effect = annuity_if_scaled(model, 1 / factor)
+        effect = liability.if_scaled(model, corrections)
     except NotApplicable:
-        return (factor - 1) / 4, ""
-    return effect, f" That alone puts the annuity value about {abs(effect):.1%} too {'low' if effect > 0 else 'high'}."
+        return float(np.abs(corrections[HEADLINE_AGE:] - 1).max()) / 4, ""
+    return effect, f" That alone puts {liability.name} about {abs(effect):.1%} too {'low' if effect > 0 else 'high'}."
 
 
 def plausibility_warnings(e65: float, lower_limit: float, upper_limit: float) -> list[str]:
@@ -145,20 +158,3 @@ def _contrary_ages(member: CalibratedMember) -> list[str]:
         "Many pensioner ages move against the index (b is negative), so one index describes this population "
         "poorly and the interval is too narrow. Try a later start with --years, or --ages 50-99."
     ]
-
-
-def _doubtful_relation(model: CalibratedModel) -> list[str]:
-    if (relation := model.relation) is None:
-        return []
-    level, warnings = relation.level[0], []
-    if not _PLAUSIBLE_LEVELS[0] <= level <= _PLAUSIBLE_LEVELS[1]:
-        warnings.append(
-            f"The fund's mortality is {level:.0%} of its reference's, which few funds' is. Check that its deaths are "
-            "complete, and that deaths and exposures are both lives or both amounts."
-        )
-    if relation.central_age < HEADLINE_AGE:
-        warnings.append(
-            f"The fund's deaths centre on age {relation.central_age:.0f}, and those at work are often healthier than "
-            "they will be as pensioners. The ratio at older ages is extrapolated: add pensioners' experience."
-        )
-    return warnings

@@ -14,3 +14,8 @@ QUALIFY row_number() OVER (
     PARTITION BY p.country, p.sex
     ORDER BY l.series = 'main' DESC, coalesce(p.released, CAST(r.loaded AS DATE)) DESC, p.release DESC
 ) = 1;
+
+-- The simulation errors of a book's 99.5% figures.
+ALTER TABLE all_runs.valuation ADD COLUMN "run_off_error" DOUBLE;
+ALTER TABLE all_runs.valuation ADD COLUMN "run_off_paths" INTEGER;
+ALTER TABLE all_runs.valuation ADD COLUMN "one_year_var_error" DOUBLE;

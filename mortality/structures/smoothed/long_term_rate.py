@@ -14,6 +14,7 @@ from mortality.data.experience import Experience
 from mortality.errors import NotApplicable
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import parse_rates_by_age
+from mortality.settings.usage import REFITS, Use
 from mortality.structures import cells
 from mortality.structures.base import LOWEST_PREDICTOR, Fit, Parameters, Structure
 from mortality.structures.cohorts.grid import Grid
@@ -180,5 +181,10 @@ def _log_q(rates: Floats) -> Floats:
 
 
 LONG_TERM_RATE = Structure(
-    "long-term-rate", fit_long_term_rate, default_ages=(20, 99), youngest_age=20, usually_calm=True
+    "long-term-rate",
+    fit_long_term_rate,
+    default_ages=(20, 99),
+    youngest_age=20,
+    usually_calm=True,
+    uses=(*REFITS, Use("long_term_rate")),
 )

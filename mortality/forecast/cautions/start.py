@@ -1,0 +1,64 @@
+"""Starting from rates that miss the observed ones misstates every value that rests on those ages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortality.actuarial.closure import OPEN_AGE
+from mortality.actuarial.observed import LAST_TRUSTED_AGE
+from mortality.forecast.cautions.data_warnings import erratic_ages
+from mortality.forecast.observed_start import observed_counts
+from mortality.forecast.simulation import CalibratedMember, CalibratedModel
+from mortality.support.arrays import Floats, Ints
+from mortality.support.spans import format_spans
+
+NOTICEABLE_MISFIT = 0.05
+_BAND = 5
+_WIDE_BANDS = ((65, 89), (90, 99))  # in which a small population shows what five ages cannot
+
+
+@dataclass(frozen=True, eq=False)
+class StartMisfit:
+    """The deaths at each age whose band of ages the start misses: `observed` in `year`, and as `fitted`."""
+
+    year: int
+    ages: Ints
+    observed: Floats
+    fitted: Floats
+
+    @property
+    def corrections(self) -> Floats:
+        """By age from 0: observed over fitted in its band. The oldest band's holds beyond it."""
+        factors = np.ones(OPEN_AGE + 1)
+        for band in np.unique(self.ages // _BAND):
+            rows = self.ages // _BAND == band
+            last = OPEN_AGE if self.ages[rows][-1] == _WIDE_BANDS[-1][1] else self.ages[rows][-1]
+            factors[self.ages[rows][0] : last + 1] = (self.observed[rows].sum() + 0.5) / (self.fitted[rows].sum() + 0.5)
+        return factors
+
+    def in_words(self, youngest: int) -> str:
+        """Of the ages from `youngest`; empty if they all fit."""
+        parts, factors = [], self.corrections[self.ages]
+        for side, rows in (("above", factors < 1), ("below", factors > 1)):
+            if (rows := rows & (self.ages >= youngest)).any():
+                miss = abs(self.fitted[rows].sum() / max(float(self.observed[rows].sum()), 0.5) - 1)
+                parts.append(f"at ages {format_spans(self.ages[rows])} that are {miss:.0%} {side}")
+        return " and ".join(parts)
+
+
+def start_misfit(model: CalibratedModel, member: CalibratedMember) -> StartMisfit:
+    """At every age that the model gives and the data has, fitted or closed."""
+    years = member.basis.fit.experience.observed_years[-1:]
+    ages, deaths, exposures = observed_counts(model.fitted, model.ages[0], years)
+    known = (exposures[:, 0] > 0) & (ages <= model.ages[-1])
+    if len(erratic_ages(model.fitted.alone().select(years=(0, int(years[0])), ages=(0, LAST_TRUSTED_AGE)))):
+        known &= ages <= member.basis.fit.experience.ages[-1]  # the others are no standard to judge a closure by
+    ages, observed = ages[known], deaths[known, 0]
+    rates = member.past_surface(years).period_rates(ages, np.array([0]))[0, 0] if len(ages) else 0.0
+    fitted = exposures[known, 0] * rates
+    bands = [ages // _BAND == band for band in np.unique(ages // _BAND)]
+    missed = np.zeros(len(ages), dtype=bool)
+    for rows in (*bands, *((ages >= first) & (ages <= last) for first, last in _WIDE_BANDS)):
+        allowed = max(NOTICEABLE_MISFIT * observed[rows].sum(), 3 * np.sqrt(fitted[rows].sum() + 1))
+        missed |= rows & (abs(fitted[rows].sum() - observed[rows].sum()) > allowed)
+    return StartMisfit(int(years[0]), ages[missed], observed[missed], fitted[missed])

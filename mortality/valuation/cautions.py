@@ -1,0 +1,47 @@
+"""What a reader should know about a book's value, measured on the book itself."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mortality.actuarial.closure import OPEN_AGE
+from mortality.forecast.cautions.effects import CohortTables, Liability
+from mortality.forecast.simulation import CalibratedModel
+from mortality.valuation.book import Book
+from mortality.valuation.payments import payments_of
+
+# How much more an annuity at 65 is worth above the median pension than below it, in the SOA's PubG-2010 tables.
+_GAP_BETWEEN_HALVES = {"female": 0.026, "male": 0.09, "total": 0.058}
+_CONCENTRATED = 0.35  # of the amounts, in the largest fifth of the pensions
+_DISPERSION_OF_LIVES = (1, 10)  # beyond it, a fund's deaths are amounts whatever its columns are called
+
+
+def book_liability(book: Book, models: Mapping[str, CalibratedModel]) -> Liability:
+    def present_value(tables: CohortTables) -> float:
+        payments = (payments_of(book, each, lambda sex, age: tables(models[sex], age).q) for each in book.cohorts)
+        return sum(float(each.by_year().sum()) for each in payments)
+
+    return Liability("the book's value", min(map(book.youngest, models), default=OPEN_AGE), present_value)
+
+
+def by_lives_warnings(book: Book, models: Mapping[str, CalibratedModel]) -> list[str]:
+    """Large pensions are paid for longer than a table by lives says. A lighter --table-percent may allow for that."""
+    by_lives = {sex: each for sex, each in book.concentration.items() if not _is_by_amounts(models[sex])}
+    if not by_lives or book.terms.table_percent < 100:
+        return []
+    totals = [each.total for each in by_lives.values()]
+    if (share := np.average([each.largest_fifth for each in by_lives.values()], weights=totals)) < _CONCENTRATED:
+        return []
+    # Weighted by amount, a pension's mean rank is Gini / 2 above the middle, and the halves' ranks are 1 / 2 apart.
+    shortfall = np.dot([each.gini * _GAP_BETWEEN_HALVES[sex] for sex, each in by_lives.items()], totals)
+    return [
+        f"The largest fifth of the pensions make up {share:.0%} of the amounts, but the mortality appears to be by "
+        "lives. Those with large pensions tend to live longer: at the gaps seen in US pension plans, the value is "
+        f"about {shortfall / book.yearly_amount:.0%} too low. Add amounts died and amounts exposed to a fund's "
+        "experience, or lower --table-percent."
+    ]
+
+
+def _is_by_amounts(model: CalibratedModel) -> bool:
+    least, most = _DISPERSION_OF_LIVES
+    return model.population.source.in_amounts or bool(model.relation and not least <= model.relation.dispersion <= most)
