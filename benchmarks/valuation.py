@@ -45,7 +45,7 @@ def drawn_funds(data: Path) -> pd.DataFrame:
                 reference.select(years=(reference.years[-1] - years + 1, 9999), ages=ages),
             )
             for _ in range(_DRAWS):
-                relation = relate(_fund(cut, by_amounts, rng), reference)
+                relation = relate(drawn_fund(cut, by_amounts, rng), reference)
                 error = replace(surface, gap=relation.gap()).cohort(65).life_expectancy()[0] - truth
                 fund = f"{reference.sex}, ages {ages[0]}-{ages[1]}, {years} years{', by amounts' * by_amounts}"
                 rows.append((fund, error, error**2, relation.level[1] <= _LEVEL <= relation.level[2]))
@@ -53,8 +53,10 @@ def drawn_funds(data: Path) -> pd.DataFrame:
     return means.assign(rmse=np.sqrt(means["rmse"]))
 
 
-def _fund(cut: mortality.Experience, by_amounts: bool, rng: np.random.Generator) -> mortality.Experience:
-    exposures = _LIVES * np.asarray(cut.exposures) / np.asarray(cut.exposures).sum(axis=0)
+def drawn_fund(
+    cut: mortality.Experience, by_amounts: bool, rng: np.random.Generator, lives: int = _LIVES
+) -> mortality.Experience:
+    exposures = lives * np.asarray(cut.exposures) / np.asarray(cut.exposures).sum(axis=0)
     deaths = rng.poisson(_LEVEL * cut.rates * exposures).astype(float)
     if by_amounts:  # lognormal, with a mean of 1000
         cells = np.repeat(np.arange(deaths.size), deaths.astype(int).ravel())
@@ -77,7 +79,7 @@ def _book(members: int) -> pd.DataFrame:
 
 
 def _valued(data: Path, members: int) -> tuple[float, float]:
-    """Processor seconds from the file to the 99.5% value, and the process's peak memory in GB."""
+    """Processor seconds from the file to the best estimate, and the process's peak memory in GB."""
     mortality_data = nation(data)
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         _book(members).to_csv(f"{folder}/book.csv", index=False)
@@ -90,7 +92,7 @@ def _valued(data: Path, members: int) -> tuple[float, float]:
 def books(data: Path) -> Iterator[Ratio]:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         (small, _), (large, memory) = (pool.apply(_valued, (data, members)) for members in (1000, 100_000))
-    yield Ratio("A book on 1,000 paths: 100,000 members / 1,000", large, small, 3)
+    yield Ratio("A book's best estimate on 1,000 paths: 100,000 members / 1,000", large, small, 3)
     yield Ratio("Its peak memory / 1 GB", memory, 1, 1, unit="GB")
 
     mixed, refit = _book(1000), gnm_refit_seconds(data)

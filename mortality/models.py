@@ -8,7 +8,7 @@ from mortality.actuarial.closure import Closure
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.settings.assumptions import Assumptions, JumpOff
-from mortality.settings.usage import AS_THE_TESTS_DO, SHOCKS, STANDARD_RATES, Use, declared_by
+from mortality.settings.usage import AS_THE_TESTS_DO, SHOCKS, STANDARD_RATES, USED_BY_EVERY_MODEL, Use, declared_by
 from mortality.structures.base import Fit, Structure
 
 # HMD marks Sweden's earlier years as unreliable, and Börger and Schupp (2015) leave them out.
@@ -81,6 +81,12 @@ class Model:
     members: tuple[Member, ...]
     family: str = "other"
     by_default: bool = True
+
+    def settings_used(self, assumptions: Assumptions, has_counts: bool) -> frozenset[str]:
+        if any(member.uses is None for member in self.members):
+            return frozenset(Assumptions.model_fields)
+        uses = (use for member in self.members for use in member.uses or () if use.applies(assumptions, has_counts))
+        return USED_BY_EVERY_MODEL.union(*(use.settings.split() for use in uses))
 
     @property
     def has_own_structure(self) -> bool:

@@ -331,6 +331,8 @@ def with_settings(
 
 def chosen_model(model: str | None, assumptions: Assumptions) -> str:
     """The one that is named, or else the one that a run with these `models` would quote."""
+    if not isinstance(model, str | None):
+        raise InputError('model is one name, like "lc-rwd". A larger population goes by keyword: reference=national.')
     names = [each.name for each in find_models(assumptions.models)]
     if model is None and len(names) > 1 and RECOMMENDED not in names:
         raise InputError(f"models names {', '.join(names)}, and this takes one at a time: give model={names[0]!r}.")

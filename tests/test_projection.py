@@ -164,3 +164,9 @@ def test_funds_must_name_the_population_that_takes_the_reference():
     assert project(fund, "lc-rwd", reference=DATA, funds="fund", paths=10).relation is not None
     with pytest.raises(InputError, match="Did you mean FUND"):
         project(fund, reference=DATA, funds="FUMD")
+
+
+@pytest.mark.parametrize("model", [DATA, ["lc-rwd", "ensemble"]])
+def test_a_model_is_one_name(model):
+    with pytest.raises(InputError, match="model is one name"):
+        project(DATA, model)

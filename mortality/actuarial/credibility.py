@@ -11,6 +11,7 @@ from mortality.errors import InputError
 from mortality.support.arrays import Floats
 
 _FADE_FROM = 95
+_MOST_DEATHS = 1e7  # that amounts without any scatter stand for
 _YEARS_OF_AGE_BEYOND_DATA = 5
 
 
@@ -35,7 +36,7 @@ def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | No
     years, fitted = int(max(reference.years[-1], fund.years[-1]) - fund.years[0]) + 1, expected
     dispersion = 0.0
     for _round in range(4):  # the dispersion weighs the fit, whose residuals then give a better one
-        if abs((better := dispersion_of(actual, fitted, decades)) - dispersion) < 0.02 * better:
+        if abs((better := dispersion_of(actual, fitted, decades, fund.source.in_amounts)) - dispersion) < 0.02 * better:
             break
         dispersion = better
         coefficients, covariance = regress(actual.sum(axis=1) / dispersion, by_age / dispersion, decades)
@@ -79,7 +80,7 @@ def regress(actual: Floats, expected: Floats, decades: Floats) -> tuple[Floats, 
     return np.asarray(fit.params), np.asarray(fit.cov_params())
 
 
-def dispersion_of(actual: Floats, fitted: Floats, decades: Floats) -> float:
+def dispersion_of(actual: Floats, fitted: Floats, decades: Floats, in_amounts: bool) -> float:
     """The variance of deaths over their mean. It gives amounts, in any unit, the weight of the lives behind them."""
     if not actual.any():
         return 1.0
@@ -91,6 +92,8 @@ def dispersion_of(actual: Floats, fitted: Floats, decades: Floats) -> float:
     if np.sum(residuals[1:] * residuals[:-1]) > np.sum(residuals**2) / 2:
         residuals = np.apply_along_axis(np.convolve, 0, residuals, np.ones(2 * AGE_BAND)) / np.sqrt(2 * AGE_BAND)
     dispersion = float(np.sum(residuals**2)) / mean
+    if in_amounts:
+        return max(dispersion, float(actual.sum()) / _MOST_DEATHS)
     # Lives vary at least as chance does. Fractions beside cells without deaths are amounts in some large unit.
     is_in_large_units = bool(np.any(actual % 1) and np.any((actual == 0) & (fitted > 0)))
     return max(dispersion, min(float(actual[actual > 0].min()), 1.0) if is_in_large_units else 1.0)

@@ -70,7 +70,7 @@ def _test(relation: Relation, by: str, cells: Bools, rest: Bools) -> Misfit:
         fitted = expected * np.exp(line[0] + line[1] * decades)[:, None]
         predicted = float(fitted[cells].sum())
         rescaled = np.where(cells, fitted * deaths / predicted, fitted)
-        before, dispersion = dispersion, dispersion_of(actual, rescaled, decades)
+        before, dispersion = dispersion, dispersion_of(actual, rescaled, decades, fund.source.in_amounts)
         if dispersion > before / 2:
             break
     covariance = covariance * min(dispersion / before, 1)

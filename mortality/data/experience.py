@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -38,13 +39,17 @@ class Companions:
     def __iter__(self) -> Iterator["Experience"]:
         return iter((*self.sexes, *self.reference, *self.group))
 
-    def until(self, year: int) -> "Companions":
-        """As they were known in that year."""
+    def selected(self, years: tuple[int, int], ages: tuple[int, int], exclude_years: list[int]) -> "Companions":
+        """The sexes that have data in this selection, and the others as they were known in its last year."""
+        sexes = []
+        for each in self.sexes:
+            with suppress(InputError):
+                sexes.append(each.select(years=years, ages=ages, exclude_years=exclude_years))
 
         def cut(series: tuple[Experience, ...]) -> tuple[Experience, ...]:
-            return tuple(each._until(year) for each in series if each.years[0] <= year)
+            return tuple(each._until(years[1]) for each in series if each.years[0] <= years[1])
 
-        return Companions(cut(self.sexes), cut(self.reference), cut(self.group))
+        return Companions(tuple(sexes), cut(self.reference), cut(self.group))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,13 +144,14 @@ class Experience:
         """Cut to the part of the ranges that has data, and blank the excluded years.
 
         An open age group is dropped, since it is no single age. Excluded years at the end stay on the
-        grid: excluding a pandemic does not move the valuation date. Companions lose the later years too.
+        grid: excluding a pandemic does not move the valuation date. The country's other sexes are selected
+        alike, and a reference or a group loses the later years.
         """
         rows = (self.ages >= ages[0]) & (self.ages <= ages[1])
         rows[-1] &= not self.last_age_is_open
         columns = (self.years >= years[0]) & (self.years <= years[1])
         known = np.isfinite(self.rates) & rows[:, None] & columns
-        excluded = np.isin(self.years, list(exclude_years))
+        excluded = np.isin(self.years, exclude_years := list(exclude_years))
         kept = known & ~excluded
         spanned = known.any(axis=0) | (columns & np.isin(self.years, self.excluded_years))
         if not kept.any():
@@ -169,7 +175,7 @@ class Experience:
             exposures=None if self.exposures is None else cut(self.exposures),
             last_age_is_open=False,
             excluded_years=tuple(self.years[spanned & ~kept.any(axis=0)].tolist()),
-            companions=self.companions.until(years[1]),
+            companions=self.companions.selected(years, ages, exclude_years),
         )
 
     def by_amounts(self) -> "Experience":

@@ -39,7 +39,8 @@ class Basis:
 
     @cached_property
     def shocks_left_in(self) -> tuple[Shock, ...]:
-        return prepared(self.fit.experience, self.history.assumptions, calm=True)[1]
+        usual = self.history.assumptions.model_copy(update={"shock_years": None})
+        return prepared(self.fit.experience, usual, calm=True)[1]
 
 
 def select_data(
@@ -48,7 +49,7 @@ def select_data(
     """The window's years within the user's, without the excluded ones."""
     first, last = parse_span(assumptions.years) if assumptions.years else (0, OPEN_END)
     excluded = parse_spans(assumptions.exclude_years) if assumptions.exclude_years else []
-    data = experience.select(years=(first, last), ages=ages, exclude_years=excluded)
+    data = experience.alone().select(years=(first, last), ages=ages, exclude_years=excluded)
     start = window.first_year(data.country, int(data.observed_years[-1]), first or None)
     return experience.select(years=(start, last), ages=ages, exclude_years=excluded)
 

@@ -81,11 +81,9 @@ def fitted_population(experience: Experience, assumptions: Assumptions) -> Exper
 
 
 def year_after_the_data(experience: Experience, assumptions: Assumptions) -> int:
-    """The default valuation year. It follows a fund's data where that is later than its reference's."""
-    last = select_data(fitted := fitted_population(experience, assumptions), assumptions, LONG).years[-1]
-    if fitted is not experience and (own := select_data(experience, assumptions, LONG)).observed_years[-1] > last:
-        last = own.years[-1]
-    return int(last) + 1
+    """The default valuation year: after a fund's data or its reference's, whichever ends later."""
+    both = (experience, fitted_population(experience, assumptions))
+    return max(int(select_data(each.alone(), assumptions, LONG).years[-1]) for each in both) + 1
 
 
 def is_fund(experience: Experience, assumptions: Assumptions) -> bool:

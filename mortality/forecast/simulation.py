@@ -179,6 +179,7 @@ class CalibratedModel:
     left_out: tuple[str, ...] = ()
     population: Experience = field(kw_only=True)
     fitted: Experience = field(kw_only=True)
+    settings_used: frozenset[str] = field(kw_only=True)
 
     @property
     def relation(self) -> Relation | None:
@@ -200,7 +201,7 @@ class CalibratedModel:
 
     @cached_property
     def valuation_year(self) -> int:
-        if self.assumptions.valuation_year is None and self.relation and self.relation.years_ahead:
+        if self.assumptions.valuation_year is None and self.relation:
             return year_after_the_data(self.population, self.assumptions)
         return self.assumptions.valuation_year or self.first_projected_year
 
@@ -263,6 +264,7 @@ def calibrate(model: Model, fitter: Fitter) -> CalibratedModel:
         left_out,
         population=population_of(fitter),
         fitted=fitter.experience,
+        settings_used=model.settings_used(fitter.assumptions, fitter.experience.has_counts),
     )
 
 

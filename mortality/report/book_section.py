@@ -81,7 +81,8 @@ def book_table(book: BookSection) -> RenderableType:
             table.add_row(*figures, style="bold" if row is book.quoted else None)
         if row["reason"]:
             remarks.append(Text(one_line(f"{row['model']}: {row['reason']}"), "yellow"))
-    key = f"{book.basis} Risks are percentages of the best estimate, ± their simulation error."
+    date = f"Valued on 1 January {book.quoted['valuation_year']}. " if book.quoted else ""
+    key = f"{date}{book.basis} Risks are percentages of the best estimate, ± their simulation error."
     if book.quoted and book.quoted["warning"]:
         remarks.insert(0, Text(one_line(f"{book.quoted['model']}: {book.quoted['warning']}"), "yellow"))
     return Group(Text(), table, *remarks, Text(one_line(key), "dim"))

@@ -29,7 +29,7 @@ def comparison_table(result: RunResult) -> RenderableType:
         parts = [part for population in populations for part in _every_model(population)]
     else:
         parts = [_recommended_models(populations), *_setbacks(populations)]
-    year = result.info.settings.valuation_year or "the first projected year"
+    year = result.info.settings.valuation_year or "the year after the data"
     ranges = "Beside a family: the range of its medians. " * (len(populations) <= _FEW_POPULATIONS)
     key = (
         f"Medians and 95% intervals for those aged 65 in {year}, at "

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
@@ -15,6 +16,7 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.reference import fitted_population, is_fund, year_after_the_data
+from mortality.reading.assembly.amounts import AMOUNTS_NOT_USED
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import ReadOptions
@@ -112,7 +114,7 @@ def prepare_book(
     options: ReadOptions,
 ) -> Book:
     """Reads and checks everything. `population` is any sex of the mortality to use, with its companions."""
-    year = assumptions.valuation_year or year_after_the_data(population, assumptions)
+    year = assumptions.valuation_year or _year_after_every_sex(population, assumptions)
     assumptions = assumptions.model_copy(update={"valuation_year": year})
     members = read_members(source, year, terms, options)
     notes, sexes = list(members.notes), members.sexes
@@ -123,6 +125,7 @@ def prepare_book(
         sexes = np.full(len(sexes), "total")
         notes.append(f"{population.country} has no rates by sex, so every member and spouse has those of its total.")
     populations = _populations(members, sexes, population, assumptions)
+    notes += dict.fromkeys(note for each in populations.values() for note in each.notes if AMOUNTS_NOT_USED in note)
     if by_amounts := [sex for sex, each in populations.items() if each.amounts is not None]:
         notes.append(
             f"The book is valued on the experience by amounts ({', '.join(by_amounts)}), and all else by lives."
@@ -169,6 +172,14 @@ def prepare_book(
         tuple(notes),
         concentration,
     )
+
+
+def _year_after_every_sex(population: Experience, assumptions: Assumptions) -> int:
+    years = [year_after_the_data(population, assumptions)]
+    for other in filter(None, map(population.of_sex, ("female", "male"))):
+        with suppress(InputError):  # it is refused later, if the book needs it
+            years.append(year_after_the_data(other, assumptions))
+    return max(years)
 
 
 def _in_mean_pensions(population: Experience) -> Experience:

@@ -7,6 +7,7 @@ import numpy as np
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.forecast.cautions.effects import CohortTables, Liability
 from mortality.forecast.simulation import CalibratedModel
+from mortality.support.spans import parse_span
 from mortality.valuation.book import Book
 from mortality.valuation.payments import payments_of
 
@@ -37,8 +38,18 @@ def by_lives_warnings(book: Book, models: Mapping[str, CalibratedModel]) -> list
     return [
         f"The largest fifth of the pensions make up {share:.0%} of the amounts, but the mortality appears to be by "
         "lives. Those with large pensions tend to live longer: at the gaps seen in US pension plans, the value is "
-        f"about {shortfall / book.yearly_amount:.0%} too low. Add amounts died and amounts exposed to a fund's "
-        "experience, or lower --table-percent."
+        f"about {shortfall / book.yearly_amount:.0%} too low. Give a fund's experience usable amounts died and "
+        "exposed, or lower --table-percent."
+    ]
+
+
+def fixed_trend_warnings(book: Book, model: CalibratedModel) -> list[str]:
+    span = book.assumptions.trend_years
+    if not (span and book.terms.recalibrations) or parse_span(span)[1] >= model.first_projected_year - 1:
+        return []
+    return [
+        "--trend-years ends before the data, so a further year cannot move the trend, and the one-year value at risk "
+        "leaves that risk out. For capital, value the book without it too."
     ]
 
 

@@ -20,7 +20,7 @@ from mortality.results.tables import TABLES, Tables
 from mortality.support.arrays import Floats
 from mortality.support.phrases import counted
 from mortality.valuation.book import Book
-from mortality.valuation.cautions import book_liability, by_lives_warnings
+from mortality.valuation.cautions import book_liability, by_lives_warnings, fixed_trend_warnings
 from mortality.valuation.one_year import values_a_year_on
 from mortality.valuation.pairing import Pairing
 from mortality.valuation.run_off import RunOff, further_paths, pairing_for, run_off
@@ -93,8 +93,9 @@ class Valuation:
             for sex, own in by_sex.items()
             for text in own
         )
-        unused = unused_by(next(iter(models.values()))) if self._is_alone else []
-        return [*unused, *by_lives_warnings(self._book, models), *dict.fromkeys(texts)]
+        first = next(iter(models.values()))
+        own = [*by_lives_warnings(self._book, models), *fixed_trend_warnings(self._book, first)]
+        return [*(unused_by(first) if self._is_alone else []), *own, *dict.fromkeys(texts)]
 
     @property
     def notes(self) -> list[str]:

@@ -60,3 +60,10 @@ def test_cbd_starts_near_canadas_oldest_ages(real_data, sex, last_year):
         start_over_observed(data, each, years=f"1950-{last_year}") for each in ("cbd-varima", "ensemble")
     )
     assert cbd == pytest.approx(fitted_there, abs=0.05)
+
+
+def test_a_closure_that_improves_the_oldest_ages_too_fast_is_warned_of(real_data):
+    women = read(real_data / "hmd/JPN").get("JPN", "female")
+    closed, fitted = (project(women, "plat", years="1969-2019", ages=ages, paths=10) for ages in (None, "55-99"))
+    assert "rate at 100 falls by" in " ".join(closed.warnings)
+    assert "rate at 100" not in " ".join(fitted.warnings)

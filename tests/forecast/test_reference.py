@@ -105,10 +105,10 @@ def test_the_references_uncertainty_widens_the_level_of_a_fund_with_later_years(
     assert projected[2] - projected[1] > 3 * (known[2] - known[1])
 
 
-def test_later_years_that_are_excluded_leave_the_references_valuation_year():
+def test_excluding_a_funds_later_years_does_not_move_the_valuation_date():
     projection = project(fund_of(MALES), "lc-rwd", reference=EARLY, exclude_years="2017-2019", paths=10)
     assert (projection.first_year, projection.relation.summary()["last_year"]) == (2017, 2016)
-    assert projection.annuity() == projection.annuity(valuation_year=2017)
+    assert projection.annuity() == projection.annuity(valuation_year=2020)
 
 
 def test_a_funds_pandemic_is_not_set_against_a_projection_unsaid():

@@ -102,8 +102,21 @@ def test_bad_shock_years_are_named(given):
         mortality.project(steady(2023), shock_years=given)
 
 
-def test_shock_years_with_no_trend_before_them_are_warned_of():
-    assert "No shock is taken out of 1995-1996" in mortality.project(steady(2023), shock_years="1995-1996").warnings[0]
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"shock_years": "1995-1996,2020-"}, "No shock is taken out of 1995-1996"),
+        ({"shock_years": "2030-2032"}, "No shock is taken out of 2030-2032"),
+        ({"shock_years": "none"}, "Correct --shock-years"),
+        ({"shock_years": "2021-2022"}, "does not start a shock in 2020"),
+        ({"shock_years": "2002-2022"}, "does not start a shock in 2020"),
+        ({"final_outlier": "LS", "years": "-2019"}, "--final-outlier changes nothing"),
+    ],
+)
+def test_shock_settings_that_miss_their_aim_are_warned_of(given, words):
+    data = with_excess(steady(2022), {2020: 0.1, 2021: 0.12, 2022: 0.08})
+    assert words in " ".join(mortality.project(data, paths=10, **given).warnings)
+    assert "--shock-years" not in " ".join(mortality.project(data, paths=10, shock_years="2020-2022").warnings)
 
 
 def test_the_excess_keeps_its_own_age_pattern():

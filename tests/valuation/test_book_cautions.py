@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mortality import Experience, value
+from mortality import Dataset, Experience, read, value
 from mortality.valuation.result import run_off_tables
 from tests.funds import book_of, fund_of, nation
 from tests.populations import with_deaths_scaled
@@ -74,3 +74,40 @@ def test_a_default_run_spends_further_paths_on_two_models_and_no_model_repeats_a
     rows = {name: run_off_tables(book, name)["valuation"].iloc[0] for name in ("lc-rwd", "lc-arima")}
     assert [row["run_off_paths"] for row in rows.values()] == [200, 20]
     assert rows["lc-rwd"]["warning"] is None
+
+
+def test_named_amounts_give_the_same_value_in_any_unit():
+    def in_units_of(unit):
+        amounts = replace(AMOUNTS, deaths=AMOUNTS.deaths / unit, exposures=AMOUNTS.exposures / unit)
+        return value(EQUAL, replace(LIVES, amounts=amounts), reference=MALES, **QUICK).best_estimate
+
+    assert [in_units_of(1e6), in_units_of(1e9)] == pytest.approx([in_units_of(1)] * 2, rel=1e-6)
+
+
+def test_the_valuation_says_why_a_files_amounts_were_not_used():
+    table = LIVES.to_frame().drop(columns="rate").assign(**{"amounts died": AMOUNTS.to_frame()["deaths"]})
+    assert "no amounts exposed" in " ".join(value(UNEQUAL, read(table), reference=MALES, **QUICK).notes)
+
+
+@pytest.mark.parametrize(
+    ("selection", "keywords"),
+    [
+        ({"exclude_years": [2018, 2019]}, {"exclude_years": "2018-2019"}),
+        ({"years": (1995, 2015)}, {"years": "1995-2015"}),
+    ],
+)
+def test_a_selection_of_one_sex_holds_for_the_other(selection, keywords):
+    women = book_of(2, sex="female")
+    selected, by_keyword = value(women, MALES.select(**selection), **QUICK), value(women, MALES, **QUICK | keywords)
+    assert selected.best_estimate == by_keyword.best_estimate != value(women, MALES, **QUICK).best_estimate
+
+
+def test_the_book_is_valued_after_the_latest_data_of_either_sex():
+    women = fund_of(MALES.of_sex("female")).select(years=(0, 2016))
+    valuation = value(EQUAL, Dataset((women, LIVES)), reference=MALES.select(years=(0, 2014)), **QUICK)
+    assert valuation.cash_flows["year"].iloc[0] == 2020
+
+
+def test_a_trend_that_no_new_year_can_move_is_warned_of():
+    assert "leaves that risk out" in warnings_of(EQUAL, MALES, trend_years="1980-2015", recalibrations=10)
+    assert warnings_of(EQUAL, MALES, trend_years="1980-2019", recalibrations=10) == ""

@@ -29,7 +29,10 @@ def later_years_notes(model: CalibratedModel) -> list[str]:
 
 @lru_cache(maxsize=4)  # a population's models share one relation
 def _of_relation(relation: Relation) -> tuple[str, ...]:
-    level, warnings = relation.level[0], [_in_words(each) for each in find_misfits(relation)]
+    level, warnings = (
+        relation.level[0],
+        [_in_words(each, relation.fund.source.in_amounts) for each in find_misfits(relation)],
+    )
     if not _PLAUSIBLE_LEVELS[0] <= level <= _PLAUSIBLE_LEVELS[1]:
         warnings.append(
             f"The fund's mortality is {level:.0%} of its reference's, which few funds' is. Check that its deaths are "
@@ -49,7 +52,7 @@ def _of_relation(relation: Relation) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def _in_words(misfit: Misfit) -> str:
+def _in_words(misfit: Misfit, in_amounts: bool) -> str:
     span = format_spans(range(misfit.first, misfit.last + 1))
     if misfit.by == "year":
         place, advice = f"in {span}", f"Check that they are complete, or add --exclude-years {span}."
@@ -58,6 +61,7 @@ def _in_words(misfit: Misfit) -> str:
         advice = "Check those deaths and exposures. If they are doubtful, take those rows out of the fund's file."
     decimals = 0 if misfit.predicted >= 10 else 2  # amounts may be in millions
     return (
-        f"The fund's deaths {place} are {misfit.actual:,.{decimals}f}, where its other {misfit.by}s lead one to expect "
-        f"{misfit.predicted:,.{decimals}f}. That is beyond chance, and it distorts the fitted ratio. {advice}"
+        f"The fund's {'amounts died' if in_amounts else 'deaths'} {place} are {misfit.actual:,.{decimals}f}, where its "
+        f"other {misfit.by}s lead one to expect {misfit.predicted:,.{decimals}f}. That is beyond chance, and it "
+        f"distorts the fitted ratio. {advice}"
     )

@@ -7,7 +7,7 @@ from mortality.data.experience import Experience
 from mortality.forecast.simulation import CalibratedModel
 from mortality.models import Model
 from mortality.settings.assumptions import Assumptions
-from mortality.settings.usage import USED_BY_EVERY_MODEL, Use
+from mortality.settings.usage import Use
 
 _MOST_NAMED = 3
 
@@ -17,13 +17,10 @@ def models_by_setting(
 ) -> dict[str, list[str]]:
     """For each assumption, the models that use it on any of the `fitted` populations."""
     kinds = {each.has_counts for each in fitted}
-
-    def is_used(model: Model, setting: str) -> bool:
-        if setting in USED_BY_EVERY_MODEL or any(member.uses is None for member in model.members):
-            return True
-        return any(use.applies(assumptions, has_counts) for use in _uses_of(model, setting) for has_counts in kinds)
-
-    return {name: [model.name for model in models if is_used(model, name)] for name in Assumptions.model_fields}
+    used = {
+        model.name: set[str]().union(*(model.settings_used(assumptions, each) for each in kinds)) for model in models
+    }
+    return {setting: [name for name in used if setting in used[name]] for setting in Assumptions.model_fields}
 
 
 def unused_setting_warnings(users: dict[str, list[str]], assumptions: Assumptions) -> list[str]:

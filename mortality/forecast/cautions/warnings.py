@@ -10,11 +10,11 @@ from mortality.errors import NotApplicable
 from mortality.forecast.cautions.data_warnings import data_warnings
 from mortality.forecast.cautions.effects import Liability, annuity_at
 from mortality.forecast.cautions.fund_warnings import fund_warnings
+from mortality.forecast.cautions.oldest_ages import fast_oldest_ages
+from mortality.forecast.cautions.shock_settings import shock_setting_warnings
 from mortality.forecast.cautions.start import NOTICEABLE_MISFIT, start_misfit
 from mortality.forecast.measures import HEADLINE_AGE
-from mortality.forecast.shocks import FEWEST_CALM_YEARS, shock_spans
 from mortality.forecast.simulation import CalibratedMember, CalibratedModel
-from mortality.settings.fields import parse_shock_years
 from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
 
@@ -42,7 +42,12 @@ def warnings_and_remarks(model: CalibratedModel, book: Liability | None = None) 
     faults = [f"A member of the mixture is left out. {reason}" for reason in model.left_out]
     doubts = _shock_in_doubt(model, headline) + _shock_left_in(model, headline)
     for member in model.members:
-        faults += [*member.process.warnings, *_contrary_ages(member), *_early_shock_years(member)]
+        faults += [
+            *member.process.warnings,
+            *_contrary_ages(member),
+            *shock_setting_warnings(model, member),
+            *fast_oldest_ages(model, member),
+        ]
         doubts += _late_outliers(member)
     doubts += map(Doubt, [*faults, *data_warnings(model), *fund_warnings(model)])
     doubts += [doubt for member in model.members for doubt in _misfit(model, member, valued)]
@@ -78,26 +83,14 @@ def _shock_left_in(model: CalibratedModel, liability: Liability) -> list[Doubt]:
     if abs(excess) < NOTICEABLE_MISFIT / 2:
         return []
     effect, words = _effect(model, liability, np.full(OPEN_AGE + 1, np.exp(-excess)))
+    is_chosen = model.assumptions.shock_years is not None and "shock_years" in model.settings_used
     message = (
         f"An outlier in {format_spans(shocks[-1].episode)} distorts this model's drift or starting "
         f"level: the last year is still {abs(np.expm1(excess)):.0%} {'above' if excess > 0 else 'below'} what is "
-        f"expected to last.{words} Prefer an outlier-adjusted model, or use --exclude-years."
+        f"expected to last.{words} {'Correct --shock-years' if is_chosen else 'Prefer an outlier-adjusted model'}, "
+        "or use --exclude-years."
     )
     return [Doubt(message, effect)]
-
-
-def _early_shock_years(member: CalibratedMember) -> list[str]:
-    """Those that were given, and begin too early in the fitted years to have a trend before them."""
-    data, assumptions = member.basis.fit.experience, member.basis.history.assumptions
-    if assumptions.shock_years is None:
-        return []
-    passed_over = set(parse_shock_years(assumptions.shock_years)) - set(shock_spans(data, assumptions))
-    years = [year for year in data.observed_years for first, last in passed_over if first <= year <= last]
-    message = (
-        f"No shock is taken out of {format_spans(years)}: it needs {FEWEST_CALM_YEARS} fitted years before it. "
-        "Use --exclude-years for those years instead of --shock-years."
-    )
-    return [message] if years else []
 
 
 def _late_outliers(member: CalibratedMember) -> list[Doubt]:

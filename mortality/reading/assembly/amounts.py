@@ -14,6 +14,8 @@ from mortality.reading.series.request import population_key
 from mortality.reading.series.series import AmountsBeside, Series
 from mortality.settings.read_options import ReadOptions
 
+AMOUNTS_NOT_USED = "were not used, so a book is valued on lives."
+
 
 def with_amounts(populations: list[Experience], held: Sequence[Series], options: ReadOptions) -> list[Experience]:
     """The sexes of one country, given the series that they were made from."""
@@ -32,7 +34,7 @@ def _attached(populations: list[Experience], tables: list[AmountsBeside], option
     names = listing(quote(name) for table in tables for name in table.names)
 
     def without(lives: Experience, reason: object) -> Experience:
-        return _noted(lives, f"The amounts ({names}) were not used, so a book is valued on lives. {reason}")
+        return _noted(lives, f"The amounts ({names}) {AMOUNTS_NOT_USED} {reason}")
 
     try:
         by_sex = _by_sex(populations[0].country, tables, options)

@@ -126,7 +126,7 @@ function measuresPart({ measures, recommended }) {
     SHARES.includes(row.measure) ? fixed(row[name] == null ? null : 100 * row[name], 2, "%") : significant(row[name]);
   const names = { median: "Median", mean: "Mean", lo: "2.5%", hi: "97.5%", var995: "VaR 99.5%", cte995: "CTE 99.5%" };
   return [
-    key(`For a person of each age in the first projected year, at ${context.interest} interest. *Insurance* pays 1
+    key(`For a person of each age in the valuation year, at ${context.interest} interest. *Insurance* pays 1
       at the end of the year of death, and the *net premium* buys it in level yearly payments. The *annual fall* is
       the average at that age over the projection. *VaR* is the value that 99.5% of paths stay below, and *CTE* the
       mean from there up.`),
