@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortality.analysis.backtest import backtest_origin
 from mortality.catalogue import RECOMMENDED
 from mortality.data.experience import Experience
 from mortality.reading.read import read
 from mortality.settings.assumptions import Assumptions
+from mortality.stages.backtest import backtest_origin
 
 ORIGINS = tuple(range(1975, 2016, 5))
 HORIZONS = (1, 2, 4, 5, 9, 10, 15, 20)

@@ -17,15 +17,15 @@ from scipy.stats import norm
 
 from benchmarks import scorecard
 from mortality.actuarial.life_table import LifeTable
-from mortality.analysis.backtest import EXPECTANCY_AGES, RATE_AGES, observed_outcomes
 from mortality.catalogue import CATALOGUE, RECOMMENDED
 from mortality.data.experience import Experience
-from mortality.ensemble.local_trend import LocalTrend, local_trend
-from mortality.ensemble.outlook import Constants, errors, expected_paces
-from mortality.ensemble.pool import POOL_FILE, POOLED, Pool, estimate_pool
+from mortality.ensemble.formulas import Constants, errors, expected_paces
 from mortality.ensemble.process import ensemble_member
 from mortality.reading.read import read
+from mortality.recent_trend.estimate import LocalTrend, local_trend
+from mortality.recent_trend.pool import POOL_FILE, POOLED, Pool, estimate_pool
 from mortality.settings.assumptions import Assumptions
+from mortality.stages.backtest import EXPECTANCY_AGES, RATE_AGES, observed_outcomes
 from mortality.support.arrays import Floats
 
 ORIGINS = [year for year in range(1972, 2019) if year % 5 in (0, 2, 3)]

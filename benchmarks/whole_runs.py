@@ -16,16 +16,16 @@ import psutil
 from benchmarks.commands import GIGABYTE, environment_in, peak_memory
 from benchmarks.numerics import copy_countries, gnm_refit_seconds
 from benchmarks.timing import Ratio, in_turns, seconds
-from mortality.analysis.backtest import score_table
-from mortality.analysis.population import analyse
 from mortality.reading.read import read
 from mortality.report.outputs import write_outputs
-from mortality.results.run_result import RunResult
-from mortality.results.tables import TABLES, complete
 from mortality.settings.run import Settings
+from mortality.stages.backtest import score_table
+from mortality.stages.population import analyse
 from mortality.store.database import Database
 from mortality.store.releases import ingest
 from mortality.store.runs import load_run, save_run
+from mortality.tables.run_result import RunResult
+from mortality.tables.schema import TABLES, complete
 
 _EMPTY_FLOW = """
 from mortality_flows.connection import prefect_server

@@ -1,92 +1,51 @@
 """Mortality projections from HMD files or your own data.
 
-The names in `__all__` are the public library. They load on first use, which keeps `mortality --help` quick.
+The names imported below are the public library. Each loads on first use, which keeps `mortality --help` quick.
 """
 
+import re
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mortality.actuarial.estimate import Estimate
-    from mortality.actuarial.improvement_floor import equivalent_floor
-    from mortality.actuarial.life_table import LifeTable, life_table
-    from mortality.analysis.book_values import value
-    from mortality.data.dataset import Dataset
-    from mortality.data.experience import Experience
-    from mortality.diagnostics.breaks import bai_perron, hlt
-    from mortality.diagnostics.decision import choose_trend
-    from mortality.diagnostics.outliers import find_outliers
-    from mortality.diagnostics.result import TestResult
-    from mortality.diagnostics.trend_changes import find_trend_changes
-    from mortality.diagnostics.unit_roots import adf, adf_gls, kpss, zivot_andrews
-    from mortality.errors import InputError, MortalityError, NotApplicable
-    from mortality.projection import Projection, project
-    from mortality.reading.read import read
-    from mortality.structures.cbd import fit_cbd
-    from mortality.structures.cohorts.age_period_cohort import AgePeriodCohort
-    from mortality.structures.lee_carter import fit_lee_carter
-    from mortality.valuation.result import Valuation
+    from mortality.actuarial.estimate import Estimate as Estimate
+    from mortality.actuarial.improvement_floor import equivalent_floor as equivalent_floor
+    from mortality.actuarial.life_table import LifeTable as LifeTable
+    from mortality.actuarial.life_table import life_table as life_table
+    from mortality.data.dataset import Dataset as Dataset
+    from mortality.data.experience import Experience as Experience
+    from mortality.diagnostics.breaks import bai_perron as bai_perron
+    from mortality.diagnostics.breaks import hlt as hlt
+    from mortality.diagnostics.decision import choose_trend as choose_trend
+    from mortality.diagnostics.outliers import find_outliers as find_outliers
+    from mortality.diagnostics.result import TestResult as TestResult
+    from mortality.diagnostics.trend_changes import find_trend_changes as find_trend_changes
+    from mortality.diagnostics.unit_roots import adf as adf
+    from mortality.diagnostics.unit_roots import adf_gls as adf_gls
+    from mortality.diagnostics.unit_roots import kpss as kpss
+    from mortality.diagnostics.unit_roots import zivot_andrews as zivot_andrews
+    from mortality.errors import InputError as InputError
+    from mortality.errors import MortalityError as MortalityError
+    from mortality.errors import NotApplicable as NotApplicable
+    from mortality.projection import Projection as Projection
+    from mortality.projection import project as project
+    from mortality.reading.read import read as read
+    from mortality.structures.cbd import fit_cbd as fit_cbd
+    from mortality.structures.cohorts.age_period_cohort import AgePeriodCohort as AgePeriodCohort
+    from mortality.structures.lee_carter import fit_lee_carter as fit_lee_carter
+    from mortality.valuation.result import Valuation as Valuation
+    from mortality.valuation.value import value as value
+else:
+    # Read from the imports above, so that each name is listed once, where the type checker sees it.
+    _IMPORTS = re.findall(r"from (mortality\S+) import (\w+) as", Path(__file__).read_text(encoding="utf-8"))
+    _MODULES = {name: module for module, name in _IMPORTS}
+    __all__ = sorted(_MODULES)
 
-__all__ = [
-    "AgePeriodCohort",
-    "Dataset",
-    "Estimate",
-    "Experience",
-    "InputError",
-    "LifeTable",
-    "MortalityError",
-    "NotApplicable",
-    "Projection",
-    "TestResult",
-    "Valuation",
-    "adf",
-    "adf_gls",
-    "bai_perron",
-    "choose_trend",
-    "equivalent_floor",
-    "find_outliers",
-    "find_trend_changes",
-    "fit_cbd",
-    "fit_lee_carter",
-    "hlt",
-    "kpss",
-    "life_table",
-    "project",
-    "read",
-    "value",
-    "zivot_andrews",
-]
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'mortality' has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
 
-_HOMES = {
-    "actuarial.estimate": ["Estimate"],
-    "actuarial.improvement_floor": ["equivalent_floor"],
-    "actuarial.life_table": ["LifeTable", "life_table"],
-    "analysis.book_values": ["value"],
-    "data.dataset": ["Dataset"],
-    "data.experience": ["Experience"],
-    "reading.read": ["read"],
-    "diagnostics.breaks": ["bai_perron", "hlt"],
-    "diagnostics.decision": ["choose_trend"],
-    "diagnostics.outliers": ["find_outliers"],
-    "diagnostics.result": ["TestResult"],
-    "diagnostics.trend_changes": ["find_trend_changes"],
-    "diagnostics.unit_roots": ["adf", "adf_gls", "kpss", "zivot_andrews"],
-    "errors": ["InputError", "MortalityError", "NotApplicable"],
-    "projection": ["Projection", "project"],
-    "structures.cbd": ["fit_cbd"],
-    "structures.cohorts.age_period_cohort": ["AgePeriodCohort"],
-    "structures.lee_carter": ["fit_lee_carter"],
-    "valuation.result": ["Valuation"],
-}
-
-if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any misspelt name
-
-    def __getattr__(name: str) -> Any:
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"mortality.{module}"), name)
-        raise AttributeError(f"module 'mortality' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
-from mortality.ensemble.outlook import Constants
-from mortality.ensemble.pool import bundled_pool
+from mortality.ensemble.formulas import Constants
 from mortality.ensemble.process import ensemble_member
 from mortality.errors import InputError
 from mortality.models import LONG, MODERN, Member, Model, Window
 from mortality.processes import fixed_trends as fixed
+from mortality.processes.adjusted_walk import around_the_long_term_rate, calm_walk
 from mortality.processes.base import Process
-from mortality.processes.calm_walk import around_the_long_term_rate, calm_walk
 from mortality.processes.coherent import coherent
 from mortality.processes.drift_change import drift_change
 from mortality.processes.history import History
@@ -19,6 +18,7 @@ from mortality.processes.outlier_adjusted import outlier_adjusted, recurring_out
 from mortality.processes.scores import functional_scores
 from mortality.processes.trend_change import sweeting, trend_change
 from mortality.processes.varima import varima
+from mortality.recent_trend.pool import bundled_pool
 from mortality.settings.assumptions import JumpOff
 from mortality.structures.base import Structure
 from mortality.structures.cbd import CBD

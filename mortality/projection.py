@@ -16,22 +16,23 @@ from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.relation import Relation
 from mortality.actuarial.surface import Surface
 from mortality.actuarial.xtbml import write_xtbml
-from mortality.catalogue import RECOMMENDED, find_model, find_models
+from mortality.catalogue import find_model
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
+from mortality.forecast.analytic_intervals import analytic_intervals
+from mortality.forecast.arguments import chosen_model, how_to_choose, with_settings
 from mortality.forecast.best_estimate import as_exported, best_estimate, whole_life_horizon
 from mortality.forecast.cautions.fund_warnings import later_years_notes
 from mortality.forecast.cautions.unused_settings import unused_by
 from mortality.forecast.cautions.warnings import model_warnings, plausibility_warnings
+from mortality.forecast.highest_age import highest_age
 from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
-from mortality.forecast.reference import check_funds, fitted_population, fitter_for
+from mortality.forecast.reference import fitted_population, fitter_for
 from mortality.forecast.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions
-from mortality.studies.intervals import analytic_intervals
-from mortality.studies.oldest import highest_age
 from mortality.support.arrays import Floats, Ints
 from mortality.valuation.one_life import annuity_paths
 from mortality.valuation.tables.curve import CurveSource, read_curve
@@ -288,62 +289,11 @@ def project(
     if isinstance(experience, Dataset) and len(experience.populations) == 1:
         experience = experience.populations[0]
     if not isinstance(experience, Experience):
-        raise InputError(f"project takes one population and sex. {_how_to_choose(experience)}")
+        raise InputError(f"project takes one population and sex. {how_to_choose(experience)}")
     experience, checked = with_settings(experience, reference, group, assumptions)
     return projection_of(experience, chosen_model(model, checked), checked)
-
-
-def any_sex_of(data: Experience | Dataset, role: str) -> Experience:
-    """It has its country's other sexes with it."""
-    if isinstance(data, Dataset) and len(data.countries) == 1:
-        return data.populations[0]
-    if not isinstance(data, Experience):
-        raise InputError(f"{role} takes one population, with any of its sexes. {_how_to_choose(data)}")
-    return data
-
-
-def _how_to_choose(given: object) -> str:
-    if isinstance(given, Dataset) and given.populations:
-        first = given.populations[0]
-        return f'Choose it from the dataset, like data.get("{first.country}", "{first.sex}").'
-    return f'It was given a {type(given).__name__}: pass something like mortality.read("hmd").get("CAN", "male").'
-
-
-def with_settings(
-    experience: Experience,
-    reference: Experience | Dataset | None,
-    group: Iterable[Experience],
-    settings: dict[str, Any],
-) -> tuple[Experience, Assumptions]:
-    """The experience with these companions, and the checked assumptions, which name them."""
-    references, members = [] if reference is None else [any_sex_of(reference, "reference")], list(group)
-    if not all(isinstance(each, Experience) for each in members):
-        raise InputError(
-            'group takes populations, not names: group=[data.get("CAN", "male"), data.get("USA", "male")].'
-        )
-    given = {role: _with_their_sexes(each) for role, each in (("reference", references), ("group", members)) if each}
-    names = {"reference": references[0].country if references else None, "group": [each.country for each in members]}
-    assumptions = validate(Assumptions, settings | names)
-    if assumptions.funds and not (references and references[0].country == experience.country):
-        check_funds([experience.country], assumptions)
-    return replace(experience, companions=replace(experience.companions, **given)), assumptions
-
-
-def chosen_model(model: str | None, assumptions: Assumptions) -> str:
-    """The one that is named, or else the one that a run with these `models` would quote."""
-    if not isinstance(model, str | None):
-        raise InputError('model is one name, like "lc-rwd". A larger population goes by keyword: reference=national.')
-    names = [each.name for each in find_models(assumptions.models)]
-    if model is None and len(names) > 1 and RECOMMENDED not in names:
-        raise InputError(f"models names {', '.join(names)}, and this takes one at a time: give model={names[0]!r}.")
-    return find_model(model if model is not None else RECOMMENDED if RECOMMENDED in names else names[0]).name
 
 
 def projection_of(experience: Experience, model: str, assumptions: Assumptions) -> Projection:
     """For an experience that already has the companions that the assumptions name."""
     return Projection(calibrate(find_model(model), fitter_for(experience, assumptions)))
-
-
-def _with_their_sexes(populations: list[Experience]) -> tuple[Experience, ...]:
-    series = (*(each for one in populations for each in one.companions.sexes), *populations)
-    return tuple(each.alone() for _, each in sorted({(each.country, each.sex): each for each in series}.items()))

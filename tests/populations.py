@@ -6,14 +6,14 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
-from mortality.analysis.population import analyse
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
-from mortality.results.run_result import RunInfo, RunResult, series_of, versions
-from mortality.results.tables import complete
 from mortality.settings.run import Settings
+from mortality.stages.population import analyse
 from mortality.store.releases import ingest
 from mortality.store.runs import save_run
+from mortality.tables.run_result import RunInfo, RunResult, series_of, versions
+from mortality.tables.schema import complete
 
 
 def population(country="AAA", sex="female", *, years=(1960, 2019), fall=0.015, size=1e5, seed=1, released=None):

@@ -1,9 +1,9 @@
 import pytest
 
 from mortality import InputError, project
-from mortality.analysis.population import analyse
 from mortality.catalogue import CATALOGUE, find_models
 from mortality.settings.run import Settings
+from mortality.stages.population import analyse
 from tests.populations import paired, population, with_deaths_scaled
 
 NOT_BY_DEFAULT = {"lee-miller", "lc-bms", "apc", "m6", "m7", "m8", "product-ratio"}

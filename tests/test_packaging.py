@@ -19,6 +19,6 @@ def test_the_wheel_carries_every_file_of_the_packages(tmp_path):
     }
     assert {
         "mortality/py.typed",
-        "mortality/reading/us_death_rates.csv",
+        "mortality/demo/us_death_rates.csv",
         "mortality/store/migrations/001.sql",
     } <= shipped

@@ -5,11 +5,11 @@ from uuid import UUID
 
 from prefect import tags
 
-from mortality.analysis.book_values import book_tables
-from mortality.analysis.outcome import Setback, attempt
 from mortality.catalogue import find_models
 from mortality.forecast.simulation import block_count
-from mortality.results.packed import Packed
+from mortality.stages.book import book_tables
+from mortality.stages.outcome import Setback, attempt
+from mortality.tables.packed import Packed
 from mortality.valuation.book import Book
 from mortality.valuation.result import capital_models
 from mortality_flows.server.endings import Watch

@@ -14,13 +14,13 @@ from prefect.states import Failed
 from pydantic import TypeAdapter
 
 from mortality.errors import InputError
+from mortality.papers.reproduce import PAPERS, to_markdown
 from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
 from mortality.report.spreadsheets import write_csv
-from mortality.reproduce import PAPERS, to_markdown
-from mortality.results.run_result import RunKind, RunResult, series_of
 from mortality.settings.fields import validate
 from mortality.settings.run import Settings
+from mortality.tables.run_result import RunKind, RunResult, series_of
 from mortality_flows.form import SettingsForm
 from mortality_flows.parameters import completed
 from mortality_flows.pipeline import execute

@@ -8,13 +8,13 @@ from uuid import UUID
 
 import pandas as pd
 
-from mortality.analysis.findings import notes
-from mortality.analysis.outcome import Setback, attempt
-from mortality.analysis.summary import failure_tables, population_row
 from mortality.data.experience import Experience
-from mortality.results.packed import Packed
-from mortality.results.tables import for_population
 from mortality.settings.assumptions import Assumptions
+from mortality.stages.findings import notes
+from mortality.stages.outcome import Setback, attempt
+from mortality.stages.summary import failure_tables, population_row
+from mortality.tables.packed import Packed
+from mortality.tables.schema import for_population
 from mortality_tasks import work
 from mortality_tasks.stage import Node, TaskFailed
 

@@ -9,18 +9,18 @@ from typing import Any, TypeVar
 
 from prefect import tags
 
-from mortality.analysis.changes import Snapshot
-from mortality.analysis.outcome import Setback
-from mortality.analysis.population import backtest_plan
-from mortality.analysis.stages import Shard
 from mortality.catalogue import find_models
 from mortality.data.experience import Experience
 from mortality.forecast.simulation import block_count
-from mortality.results.packed import Packed
-from mortality.results.run_result import RunInfo
 from mortality.settings.run import Settings
+from mortality.stages.changes import Snapshot
+from mortality.stages.outcome import Setback
+from mortality.stages.population import backtest_plan
+from mortality.stages.steps import Shard
 from mortality.store.checkpoints import Checkpoints, fingerprint
 from mortality.support.digest import digest
+from mortality.tables.packed import Packed
+from mortality.tables.run_result import RunInfo
 from mortality_flows.gathering import Branch
 from mortality_tasks import work
 from mortality_tasks.stage import Node, Sealed, Stage

@@ -9,16 +9,16 @@ from prefect import get_run_logger
 
 from mortality.errors import InputError
 from mortality.report.outputs import REPORT, copy_outputs, write_outputs
-from mortality.results.packed import Spool
-from mortality.results.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
-from mortality.results.tables import REPORTED_TABLES
-from mortality.runs.inputs import gather_inputs
-from mortality.runs.loading import load_populations
-from mortality.runs.snapshots import previous_snapshots
+from mortality.run_inputs.gathering import gather_inputs
+from mortality.run_inputs.loading import load_populations
+from mortality.run_inputs.snapshots import previous_snapshots
 from mortality.settings.run import Settings
 from mortality.store.checkpoints import Checkpoints
 from mortality.store.database import Database
 from mortality.store.runs import save_run
+from mortality.tables.packed import Spool
+from mortality.tables.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
+from mortality.tables.schema import REPORTED_TABLES
 from mortality_flows.book import value_book
 from mortality_flows.gathering import ahead
 from mortality_flows.graph import Graph, branch_width

@@ -22,8 +22,8 @@ from prefect.runtime import flow_run
 
 from mortality.report import artifacts
 from mortality.report.text import markdown, one_line
-from mortality.results.packed import Packed
-from mortality.results.run_result import RunResult
+from mortality.tables.packed import Packed
+from mortality.tables.run_result import RunResult
 from mortality_flows.server.reports import list_report
 from mortality_flows.session import Session
 

@@ -5,8 +5,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
-from mortality.results.run_result import RunResult
-from mortality.runs.inputs import Inputs
+from mortality.run_inputs.gathering import Inputs
+from mortality.tables.run_result import RunResult
 
 
 @dataclass

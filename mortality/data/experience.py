@@ -72,7 +72,7 @@ class Experience:
     source: Source = field(default_factory=Source)
     notes: tuple[str, ...] = ()
     excluded_years: tuple[int, ...] = ()
-    has_stand_in_counts: bool = False  # made up from the rates, to weight a fit
+    has_pseudo_counts: bool = False  # made up from the rates, to weight a fit
     companions: Companions = field(default_factory=Companions)
     amounts: "Experience | None" = None
 
@@ -119,7 +119,7 @@ class Experience:
 
     @property
     def has_real_counts(self) -> bool:
-        return self.has_counts and not self.has_stand_in_counts
+        return self.has_counts and not self.has_pseudo_counts
 
     @property
     def observed_years(self) -> Ints:
@@ -195,7 +195,7 @@ class Experience:
             deaths=None if amounts.deaths is None else cut(amounts.deaths),
             exposures=None if amounts.exposures is None else cut(amounts.exposures),
             source=replace(self.source, in_amounts=True),
-            has_stand_in_counts=amounts.has_stand_in_counts,
+            has_pseudo_counts=amounts.has_pseudo_counts,
             companions=replace(self.companions, sexes=tuple(each.by_amounts() for each in self.companions.sexes)),
             amounts=None,
         )

@@ -5,21 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from mortality.ensemble.likeness import unlike_the_pool
-from mortality.ensemble.oldest_ages import carried
-from mortality.ensemble.outlook import (
+from mortality.ensemble.formulas import (
     CONVERGENCE_YEARS,
     STEERED_CONVERGENCE_YEARS,
     Constants,
     errors,
     expected_paces,
 )
-from mortality.ensemble.pool import FIRST_USABLE_YEAR, Pool
+from mortality.ensemble.oldest_ages import carried
 from mortality.ensemble.structure import LocalTrendFit, fit_local_trend
+from mortality.ensemble.unlike_pool import unlike_the_pool
 from mortality.errors import NotApplicable
 from mortality.models import Member, last_years
 from mortality.processes.base import Process
 from mortality.processes.history import History
+from mortality.recent_trend.pool import FIRST_USABLE_YEAR, Pool
 from mortality.settings.fields import parse_rates_by_age
 from mortality.settings.usage import DRIFT_ERROR, Use, uses
 from mortality.structures.base import Structure

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from mortality.data.experience import Experience
-from mortality.ensemble.age_curves import spline_basis
-from mortality.ensemble.local_trend import LocalTrend, local_trend
-from mortality.ensemble.pool import Pool
+from mortality.recent_trend.estimate import LocalTrend, local_trend
+from mortality.recent_trend.pool import Pool
+from mortality.recent_trend.smoothing import spline_basis
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import cells
 from mortality.structures.base import Fit, Parameters
-from mortality.structures.stand_in_counts import with_counts
+from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import parse_span
 

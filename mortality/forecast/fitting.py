@@ -10,7 +10,7 @@ from mortality.forecast.shocks import Shock, shock_spans, without_shocks
 from mortality.models import MODERN, Member, Window
 from mortality.processes.history import History, known_years
 from mortality.settings.assumptions import Assumptions
-from mortality.structures import stand_in_counts
+from mortality.structures import pseudo_counts
 from mortality.structures.base import Fit, SharedFits, Structure
 from mortality.structures.cells import require_trend_years
 from mortality.support.spans import OPEN_END, parse_span, parse_spans
@@ -56,7 +56,7 @@ def select_data(
 
 def prepared(data: Experience, assumptions: Assumptions, calm: bool) -> tuple[Experience, tuple[Shock, ...]]:
     """As fitted: rates alone with stand-in counts, except under the papers' SVD, and if `calm` without shocks."""
-    weighted = stand_in_counts.with_counts(data)
+    weighted = pseudo_counts.with_counts(data)
     weighted, shocks = without_shocks(weighted, assumptions) if calm else (weighted, ())
     return replace(data, rates=weighted.rates) if assumptions.fit == "svd" and not data.has_counts else weighted, shocks
 
@@ -123,7 +123,7 @@ class Fitter:
 
     def _fit(self, structure: Structure, suffix: str, data: Experience, notes: list[str], calm: bool) -> Basis:
         data, shocks = self._prepared(structure, data, calm)
-        notes += [stand_in_counts.NOTE] * data.has_stand_in_counts
+        notes += [pseudo_counts.NOTE] * data.has_pseudo_counts
         sharing = structure.fit_sharing
         fit = sharing(data, self.assumptions, self.shared) if sharing else structure.fit(data, self.assumptions)
         if not fit.converged:

@@ -10,7 +10,7 @@ from mortality.actuarial.observed import LAST_TRUSTED_AGE
 from mortality.actuarial.surface import Surface
 from mortality.data.experience import Experience
 from mortality.structures.cells import known_counts
-from mortality.structures.stand_in_counts import with_counts
+from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats, Ints
 
 # How far the observed line may lie from the model's, in logits: at the first closed age, and per year of age.

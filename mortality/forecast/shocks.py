@@ -11,9 +11,9 @@ import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.diagnostics.outliers import LATE_YEARS, RECENT_YEARS
-from mortality.ensemble.age_curves import covariance, smooth_log_ratio
-from mortality.ensemble.local_trend import local_trend
-from mortality.ensemble.pool import bundled_pool
+from mortality.recent_trend.estimate import local_trend
+from mortality.recent_trend.pool import bundled_pool
+from mortality.recent_trend.smoothing import covariance, smooth_log_ratio
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import NO_YEARS, parse_shock_years
 from mortality.structures.cells import known_counts

@@ -7,8 +7,8 @@ from mortality.report.overview import Overview, overviews
 from mortality.report.rows import Row, by_population
 from mortality.report.scores import HEADLINE_MEASURE, scoreboards
 from mortality.report.text import markdown, measure_name, one_line, span
-from mortality.results.packed import in_batches
-from mortality.results.run_result import RunResult
+from mortality.tables.packed import in_batches
+from mortality.tables.run_result import RunResult
 
 _FIGURES = ("break_year", "e65", "e65_lo", "e65_hi", "annuity65", "annuity65_lo", "annuity65_hi")
 

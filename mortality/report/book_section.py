@@ -11,7 +11,7 @@ from rich.text import Text
 from mortality.catalogue import RECOMMENDED
 from mortality.report.rows import Row, records
 from mortality.report.text import figure, one_line, signed
-from mortality.results.run_result import RunResult
+from mortality.tables.run_result import RunResult
 
 _PAYMENTS = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _SHARE_CHARTED = 0.9995  # of all payments

@@ -16,10 +16,10 @@ from mortality.report.page import render_report
 from mortality.report.payload import population_payloads
 from mortality.report.spreadsheets import write_csv, write_workbook
 from mortality.report.workbook import workbook_sheets
-from mortality.results.packed import FEW_POPULATIONS, Frames, in_batches, row_count
-from mortality.results.run_result import RunResult
-from mortality.results.tables import MAIN_TABLES, REPORTED_TABLES, TABLES
 from mortality.support.atomic import replace_file
+from mortality.tables.packed import FEW_POPULATIONS, Frames, in_batches, row_count
+from mortality.tables.run_result import RunResult
+from mortality.tables.schema import MAIN_TABLES, REPORTED_TABLES, TABLES
 
 REPORT, PAGES = "report.html", "report-pages"
 

@@ -11,6 +11,7 @@ from importlib.resources import files
 import pandas as pd
 
 from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED, by_family
+from mortality.papers.studies import STUDIES
 from mortality.report import provenance
 from mortality.report.book_section import book_section
 from mortality.report.overview import Overview, overviews
@@ -19,8 +20,7 @@ from mortality.report.rows import PopulationKey, Row, by_population, records
 from mortality.report.scores import HEADLINE_MEASURE, scoreboards
 from mortality.report.templating import environment
 from mortality.report.text import measure_name
-from mortality.results.run_result import RunResult
-from mortality.studies import STUDIES
+from mortality.tables.run_result import RunResult
 
 # They share one scope, and the last one starts the page.
 _SCRIPTS = (

@@ -11,8 +11,8 @@ import pandas as pd
 
 from mortality.report.rows import PopulationKey, values
 from mortality.report.scores import HEADLINE_MEASURE
-from mortality.results.tables import REPORTED_TABLES, Tables
 from mortality.support.arrays import Floats
+from mortality.tables.schema import REPORTED_TABLES, Tables
 
 # Significant digits. Charts need few; a printed figure needs enough to round as it does from the CSV file.
 _CHART_DIGITS, _TABLE_DIGITS = 5, 7

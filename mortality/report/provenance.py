@@ -2,8 +2,8 @@
 
 from mortality.report.rows import Row, records
 from mortality.report.text import span
-from mortality.results.run_result import MAIN_SERIES, RunInfo, RunResult
 from mortality.settings.run import Settings
+from mortality.tables.run_result import MAIN_SERIES, RunInfo, RunResult
 
 
 def run_facts(info: RunInfo) -> dict[str, str]:

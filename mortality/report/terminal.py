@@ -10,8 +10,8 @@ from mortality.report.overview import Overview, Remark, overviews
 from mortality.report.rows import Row
 from mortality.report.scores import Scoreboard, scoreboards
 from mortality.report.text import figure, measure_name, one_line, signed, span
-from mortality.results.run_result import RunResult
 from mortality.support.phrases import counted
+from mortality.tables.run_result import RunResult
 
 _FEW_POPULATIONS = 6
 _MOST_SKIPS = 6

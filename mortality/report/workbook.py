@@ -3,9 +3,9 @@
 import pandas as pd
 
 from mortality.report.provenance import credits, run_facts
-from mortality.results.packed import row_count
-from mortality.results.run_result import RunResult
-from mortality.results.tables import MAIN_TABLES, REPORTED_TABLES, TABLES
+from mortality.tables.packed import row_count
+from mortality.tables.run_result import RunResult
+from mortality.tables.schema import MAIN_TABLES, REPORTED_TABLES, TABLES
 
 # Each 200,000 cells take a second to write, so the bulkiest tables are left to their CSV files.
 _CHART_TABLES = ("residuals", "fans", "trend_curves", "history", "levels", "improvements")

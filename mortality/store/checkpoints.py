@@ -12,8 +12,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from mortality.data.experience import Experience
-from mortality.results.run_result import versions
 from mortality.support.atomic import replace_file
+from mortality.tables.run_result import versions
 
 _KEPT_SECONDS = 500 * 24 * 3600  # past the next annual recalibration
 

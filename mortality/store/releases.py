@@ -15,9 +15,9 @@ from mortality.data.companions import with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
 from mortality.errors import InputError
-from mortality.results.run_result import MAIN_SERIES, DataUsed, RunInfo
 from mortality.store.database import Connection, Database, insert
 from mortality.store.series import data_series
+from mortality.tables.run_result import MAIN_SERIES, DataUsed, RunInfo
 
 _COLUMNS = (
     "release, country, sex, checksum, name, released, credit, simulated, has_counts, last_age_is_open, files, notes, "

@@ -7,13 +7,13 @@ from tempfile import gettempdir
 import pandas as pd
 
 from mortality.errors import InputError
-from mortality.results.packed import BATCH_POPULATIONS, FEW_POPULATIONS, Packed, Spool, in_batches
-from mortality.results.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
-from mortality.results.tables import TABLES
 from mortality.store.database import Connection, Database, insert
 from mortality.store.releases import next_number
 from mortality.store.series import IS_STANDARD, LATEST_FIRST, data_series
 from mortality.support.phrases import did_you_mean
+from mortality.tables.packed import BATCH_POPULATIONS, FEW_POPULATIONS, Packed, Spool, in_batches
+from mortality.tables.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
+from mortality.tables.schema import TABLES
 
 
 def save_run(database: Database, result: RunResult) -> RunResult:

@@ -2,7 +2,7 @@
 
 import duckdb
 
-from mortality.results.run_result import ANNUAL_SERIES, MAIN_SERIES
+from mortality.tables.run_result import ANNUAL_SERIES, MAIN_SERIES
 
 IS_STANDARD = f"series IN ('{MAIN_SERIES}', '{ANNUAL_SERIES}')"
 # What "the latest run" means where no series is named.

@@ -141,7 +141,7 @@ class Fit(ABC):
     def residuals(self) -> Floats:
         """Deviance residuals where there are counts, else differences of log rates. Ages x years."""
         data = self.experience
-        if data.deaths is None or data.exposures is None or data.has_stand_in_counts:
+        if data.deaths is None or data.exposures is None or data.has_pseudo_counts:
             return np.log(np.where(data.rates > 0, data.rates, np.nan) / self.fitted_rates)
         expected = np.where(np.isfinite(data.rates), data.exposures * self.fitted_rates, np.nan)
         excess = data.deaths - expected

@@ -17,7 +17,7 @@ from mortality.structures import cells, group
 from mortality.structures.base import Fit, SharedFits, Structure
 from mortality.structures.factors import FactorParameters, for_sets
 from mortality.structures.lee_carter import LeeCarterFit, LeeCarterParameters, fit_lee_carter
-from mortality.structures.stand_in_counts import with_counts
+from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
 

@@ -13,7 +13,7 @@ from mortality.structures import cells
 from mortality.structures.base import Fit, Structure
 from mortality.structures.factors import on_every_year
 from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, fit_lee_carter
-from mortality.structures.stand_in_counts import with_counts
+from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
 

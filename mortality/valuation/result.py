@@ -16,9 +16,9 @@ from mortality.forecast.cautions.fund_warnings import later_years_notes
 from mortality.forecast.cautions.unused_settings import unused_by
 from mortality.forecast.cautions.warnings import model_warnings
 from mortality.forecast.simulation import block_count
-from mortality.results.tables import TABLES, Tables
 from mortality.support.arrays import Floats
 from mortality.support.phrases import counted
+from mortality.tables.schema import TABLES, Tables
 from mortality.valuation.book import Book
 from mortality.valuation.cautions import book_liability, by_lives_warnings, fixed_trend_warnings
 from mortality.valuation.one_year import values_a_year_on

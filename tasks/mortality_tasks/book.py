@@ -1,9 +1,9 @@
 """What workers compute for a book. Its figures travel sealed, so Prefect records none of them."""
 
-from mortality.analysis.book_values import block_a_year_on
-from mortality.analysis.outcome import Setback
 from mortality.errors import NotApplicable
-from mortality.results.tables import Tables
+from mortality.stages.book import block_a_year_on
+from mortality.stages.outcome import Setback
+from mortality.tables.schema import Tables
 from mortality.valuation.book import Book
 from mortality.valuation.result import run_off_tables
 from mortality_tasks.stage import stage

@@ -16,7 +16,7 @@ from prefect.states import Completed
 from threadpoolctl import threadpool_limits
 
 from mortality.errors import MortalityError
-from mortality.results.run_result import versions
+from mortality.tables.run_result import versions
 from mortality_tasks.engine import run_task
 
 _R = TypeVar("_R")

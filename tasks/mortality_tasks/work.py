@@ -5,24 +5,24 @@ from dataclasses import replace
 
 from prefect import get_run_logger
 
-from mortality.analysis import stages, summary
-from mortality.analysis.backtest import backtest_origin, score_table
-from mortality.analysis.changes import SNAPSHOT_TABLES, Snapshot, explain_change
-from mortality.analysis.stages import Analysis, Shard
 from mortality.data.experience import Experience
 from mortality.forecast.common_trend import fit_common_trends
 from mortality.forecast.simulation import block_count
+from mortality.papers.reproduce import reproduce_paper
 from mortality.report import outputs
-from mortality.reproduce import reproduce_paper
-from mortality.results.packed import Packed
-from mortality.results.tables import TABLES
 from mortality.settings.assumptions import Assumptions
+from mortality.stages import steps, summary
+from mortality.stages.backtest import backtest_origin, score_table
+from mortality.stages.changes import SNAPSHOT_TABLES, Snapshot, explain_change
+from mortality.stages.steps import Analysis, Shard
 from mortality.structures.base import SharedFits
+from mortality.tables.packed import Packed
+from mortality.tables.schema import TABLES
 from mortality_tasks.stage import stage
 
 
 def _fit(experience: Experience, assumptions: Assumptions, shared: SharedFits | None) -> Analysis:
-    analysis = stages.fit_structures(experience, assumptions, shared)
+    analysis = steps.fit_structures(experience, assumptions, shared)
     for basis in analysis.tested:
         get_run_logger().info("%s", basis.fit)
     return analysis
@@ -34,8 +34,8 @@ def _summarise(analysis: Analysis, *shards: Shard) -> Packed:
 
 def _project(analysis: Analysis) -> Packed:
     """All that follows the tests, where the paths make one shard. The UI hides the edges of a graph that has many."""
-    calibrated = stages.calibrate_models(analysis)
-    return _summarise(calibrated, stages.simulate_blocks(calibrated, range(block_count(analysis.assumptions.paths))))
+    calibrated = steps.calibrate_models(analysis)
+    return _summarise(calibrated, steps.simulate_blocks(calibrated, range(block_count(analysis.assumptions.paths))))
 
 
 def _backtest(experience: Experience, assumptions: Assumptions, origin: int, horizons: Sequence[int]) -> Packed:
@@ -57,10 +57,10 @@ def change_between(before: Snapshot, after: Snapshot, tables: Packed) -> Packed:
 
 common_trend = stage("common trend", fit_common_trends)
 fit = stage("fit", _fit)
-outliers = stage("outliers", stages.find_outliers)
-tests = stage("tests", stages.test_indexes)
-calibrate = stage("calibrate", stages.calibrate_models)
-bootstrap = stage("bootstrap and project", stages.simulate_blocks)
+outliers = stage("outliers", steps.find_outliers)
+tests = stage("tests", steps.test_indexes)
+calibrate = stage("calibrate", steps.calibrate_models)
+bootstrap = stage("bootstrap and project", steps.simulate_blocks)
 summarise = stage("summarise", _summarise)
 project = stage("bootstrap and project", _project)
 backtest = stage("backtest", _backtest)

@@ -5,7 +5,7 @@ from tests.manual import ROOT
 
 ONE_ENSEMBLE = """
 import sys
-from mortality.analysis.population import analyse
+from mortality.stages.population import analyse
 from mortality.settings.run import Settings
 from tests.populations import population
 

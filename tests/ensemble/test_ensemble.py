@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 import mortality
 from benchmarks import scorecard
 from mortality.data.experience import Experience
-from mortality.ensemble.local_trend import local_trend
-from mortality.ensemble.outlook import Constants, errors, expected_paces
-from mortality.ensemble.pool import POOLED, bundled_pool, estimate_pool
+from mortality.ensemble.formulas import Constants, errors, expected_paces
 from mortality.forecast.simulation import central_surface
+from mortality.recent_trend.estimate import local_trend
+from mortality.recent_trend.pool import POOLED, bundled_pool, estimate_pool
 from tests.populations import population, with_deaths_scaled
 from tests.synthetic import calibrated
 

@@ -7,10 +7,10 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from mortality.analysis.population import analyse
 from mortality.catalogue import find_models
 from mortality.data.companions import with_companions
 from mortality.settings.run import Settings
+from mortality.stages.population import analyse
 from tests.flows.commands import QUICK, comparison, wait_for
 from tests.populations import population, with_deaths_scaled, write_table
 

@@ -8,13 +8,13 @@ import numpy as np
 import psutil
 import pytest
 
-from mortality.analysis.population import analyse
 from mortality.data.dataset import Dataset
-from mortality.results.tables import complete
 from mortality.settings.run import Settings
+from mortality.stages.population import analyse
 from mortality.store.database import Database
 from mortality.store.releases import current_populations, ingest
 from mortality.store.runs import list_runs
+from mortality.tables.schema import complete
 from tests.flows.commands import QUICK, Prefect, comparison, free_port, is_gone, wait_for
 from tests.populations import population, write_table
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import mortality
-from mortality.analysis.chance import Chance
 from mortality.catalogue import CATALOGUE, find_models
 from mortality.forecast.fitting import Fitter
 from mortality.forecast.simulation import calibrate
 from mortality.settings.assumptions import Assumptions
-from mortality.structures.stand_in_counts import with_counts
+from mortality.stages.poisson_noise import Chance
+from mortality.structures.pseudo_counts import with_counts
 from tests.forecast.test_shocks import central
 from tests.populations import population
 

@@ -4,12 +4,12 @@ import sys
 
 from mortality import AgePeriodCohort
 from mortality.catalogue import CATALOGUE
-from mortality.ensemble.outlook import Constants
-from mortality.ensemble.pool import Pool, bundled_pool
+from mortality.ensemble.formulas import Constants
 from mortality.ensemble.process import ensemble_member
 from mortality.forecast.fitting import Fitter
 from mortality.models import Member
 from mortality.processes.fixed_trends import random_walk
+from mortality.recent_trend.pool import Pool, bundled_pool
 from mortality.settings.assumptions import Assumptions
 from mortality.support.digest import digest
 from tests.populations import population

@@ -6,10 +6,10 @@ import pytest
 
 from mortality import InputError, NotApplicable, life_table, project, read
 from mortality.actuarial.credibility import relate
-from mortality.analysis.backtest import backtest_origin
 from mortality.catalogue import CATALOGUE
+from mortality.forecast.arguments import with_settings
 from mortality.forecast.simulation import central_surface
-from mortality.projection import with_settings
+from mortality.stages.backtest import backtest_origin
 from tests.funds import fund_of, nation
 from tests.populations import population, with_deaths_scaled
 from tests.synthetic import calibrated, rates_alone

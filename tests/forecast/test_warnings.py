@@ -9,8 +9,8 @@ import pytest
 import mortality
 from mortality.errors import NotApplicable
 from mortality.forecast.cautions.warnings import plausibility_warnings
-from tests.analysis.test_population import rows_of
 from tests.populations import population, with_deaths_scaled
+from tests.stages.test_population import rows_of
 
 
 def warnings_of(experience, model, **assumptions):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mortality.processes.calm_walk import calm_walk
+from mortality.processes.adjusted_walk import calm_walk
 from tests.synthetic import history, shock, walk
 
 LEVEL, SLOPE = walk(60), walk(60, seed=1, drift=0.1)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from mortality.reading.demo import BREAK_YEAR, SHOCK_YEAR, demo_dataset
+from mortality.demo.populations import BREAK_YEAR, SHOCK_YEAR, demo_dataset
 
 
 def test_the_us_rates_are_hmds_and_credited():

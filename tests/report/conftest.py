@@ -2,11 +2,11 @@ import shutil
 
 import pytest
 
-from mortality.analysis.backtest import score_table
-from mortality.analysis.population import analyse
-from mortality.reading.demo import SIMULATED, demo_dataset
-from mortality.results.tables import TABLES
+from mortality.demo.populations import SIMULATED, demo_dataset
 from mortality.settings.run import Settings
+from mortality.stages.backtest import score_table
+from mortality.stages.population import analyse
+from mortality.tables.schema import TABLES
 
 
 def analysed(country, sex, **settings):

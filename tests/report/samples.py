@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from mortality.results.run_result import DataUsed, RunInfo, RunResult
-from mortality.results.tables import TABLES, complete, for_population
 from mortality.settings.run import Settings
+from mortality.tables.run_result import DataUsed, RunInfo, RunResult
+from mortality.tables.schema import TABLES, complete, for_population
 
 HOSTILE = '=1+1 </script><img src=x onerror="window.hacked=1"> [red]*a*[/x] {{7*7}} | \x1b[2J'
 

@@ -9,8 +9,8 @@ from mortality.errors import InputError
 from mortality.report import outputs
 from mortality.report.outputs import csv_path, write_outputs
 from mortality.report.workbook import workbook_sheets
-from mortality.results.run_result import RunInfo
-from mortality.results.tables import MAIN_TABLES, REPORTED_TABLES, TABLES
+from mortality.tables.run_result import RunInfo
+from mortality.tables.schema import MAIN_TABLES, REPORTED_TABLES, TABLES
 from tests.report.samples import population, run_of
 
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import statsmodels
 
-from mortality.results import run_result
-from mortality.results.run_result import versions
 from mortality.settings.assumptions import Assumptions
 from mortality.store import checkpoints
 from mortality.store.checkpoints import Checkpoints, fingerprint
+from mortality.tables import run_result
+from mortality.tables.run_result import versions
 from tests.populations import population, with_deaths_scaled
 
 

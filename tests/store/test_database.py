@@ -13,11 +13,11 @@ import pytest
 from mortality.data.dataset import Dataset
 from mortality.errors import InputError
 from mortality.report.outputs import write_outputs
-from mortality.results.tables import TABLES
 from mortality.store import database as module
 from mortality.store.database import Database, DatabaseLocked, migrations
 from mortality.store.releases import current_populations, ingest, used_populations
 from mortality.store.runs import load_run
+from mortality.tables.schema import TABLES
 from tests.populations import population, stored_run
 
 RELEASED_MIGRATIONS = [

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 from mortality.errors import InputError
-from mortality.results.tables import TABLES
-from mortality.runs.inputs import gather_inputs
+from mortality.run_inputs.gathering import gather_inputs
 from mortality.settings.run import Settings
 from mortality.store import database as module
 from mortality.store.database import Database, migrations
 from mortality.store.runs import find_run, previous_runs
+from mortality.tables.schema import TABLES
 from mortality_flows.cli import main
 from tests.populations import population, stored_run
 

@@ -7,7 +7,6 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from mortality import Dataset, NotApplicable, project, read
-from mortality.analysis.population import analyse
 from mortality.catalogue import CATALOGUE
 from mortality.data.companions import with_companions
 from mortality.forecast.common_trend import fit_common_trends
@@ -16,6 +15,7 @@ from mortality.forecast.simulation import central_surface
 from mortality.processes.coherent import Equations
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.run import Settings
+from mortality.stages.population import analyse
 from mortality.structures import li_lee
 from tests.populations import with_deaths_scaled
 from tests.synthetic import A, B, from_rates, noise, rates_alone, simulate, walk

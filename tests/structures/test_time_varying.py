@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 
 from mortality import NotApplicable
 from mortality.forecast.simulation import central_surface
+from mortality.papers.studies.age_pattern import fixed_pattern
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.time_varying import fit_time_varying
-from mortality.studies.age_pattern import fixed_pattern
 from tests.synthetic import AGES, A, B, calibrated, from_rates, population, walk
 
 TILT = np.linspace(-1, 1, 100) * 5e-5  # the yearly change in b

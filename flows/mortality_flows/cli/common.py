@@ -6,11 +6,11 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from mortality.results.run_result import RunInfo
 from mortality.settings.run import Settings, load_settings
 from mortality.store.database import Database
 from mortality.store.runs import find_run
 from mortality.support.phrases import without_control_codes
+from mortality.tables.run_result import RunInfo
 
 Options = dict[str, Any]
 

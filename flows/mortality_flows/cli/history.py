@@ -5,15 +5,15 @@ from typing import Literal
 
 import pandas as pd
 
-from mortality.analysis.changes import explain_change
 from mortality.catalogue import find_models
 from mortality.errors import InputError
+from mortality.export.files import write_export
+from mortality.export.tables import Wanted, export_tables
 from mortality.report.outputs import write_outputs
-from mortality.results.tables import complete, rows_for
-from mortality.runs.export import write_export
-from mortality.runs.export_tables import Wanted, export_tables
-from mortality.runs.snapshots import load_snapshots
+from mortality.run_inputs.snapshots import load_snapshots
+from mortality.stages.changes import explain_change
 from mortality.store.runs import list_runs, load_run, load_whole_run
+from mortality.tables.schema import complete, rows_for
 from mortality_flows.cli import DONE, SOME_FAILED
 from mortality_flows.cli.common import Options, chosen_run, database_of, say, settings_from, show
 

@@ -13,18 +13,18 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from mortality.catalogue import find_models
 from mortality.data.dataset import Dataset
+from mortality.demo.populations import FUND, FUND_REFERENCE, demo_dataset, demo_files, demo_fund
 from mortality.errors import MortalityError
-from mortality.reading.demo import FUND, FUND_REFERENCE, demo_dataset, demo_files, demo_fund
 from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
 from mortality.report.book_section import book_section, book_table
 from mortality.report.spreadsheets import write_csv
 from mortality.report.terminal import comparison_table
-from mortality.results.run_result import RunKind
-from mortality.runs.inputs import gather_inputs
+from mortality.run_inputs.gathering import gather_inputs
 from mortality.settings.run import Settings
 from mortality.support.atomic import replace_file
 from mortality.support.phrases import counted
+from mortality.tables.run_result import RunKind
 from mortality_flows.cli import DONE, SOME_FAILED
 from mortality_flows.cli.common import Options, database_of, messages, output, plain, say, settings_from, show
 from mortality_flows.connection import cancellable, prefect_server
@@ -55,7 +55,7 @@ def reproduce(options: Options) -> int:
     read(options["data"])
     say("Starting Prefect and recomputing the papers' tables ...")
     with prefect_server(), cancellable():
-        from mortality.reproduce import to_markdown
+        from mortality.papers.reproduce import to_markdown
         from mortality_flows import flows
 
         figures = flows.reproduce(options["data"], options["out"])

@@ -13,7 +13,7 @@ from prefect.context import SyncClientContext, hydrated_context, serialize_conte
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
-from mortality.analysis.outcome import Setback
+from mortality.stages.outcome import Setback
 from mortality_tasks.engine import run_task
 from mortality_tasks.stage import Sealed, TaskFailed
 

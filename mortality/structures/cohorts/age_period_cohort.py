@@ -21,7 +21,7 @@ from mortality.structures.base import Structure
 from mortality.structures.cohorts.fit import CohortFit, Layout
 from mortality.structures.cohorts.grid import Grid
 from mortality.structures.cohorts.solver import Design, least_squares_start, maximise
-from mortality.structures.stand_in_counts import with_counts
+from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats
 
 AgeFunction = Callable[[Floats], ArrayLike] | float

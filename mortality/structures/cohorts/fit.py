@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 from mortality.structures.base import Fit, Parameters
 from mortality.structures.cohorts.grid import Grid
+from mortality.structures.cohorts.process import CohortProcess
 from mortality.structures.cohorts.solver import Solution, term
-from mortality.structures.cohorts.unseen import CohortProcess
 from mortality.structures.factors import FactorParameters, for_sets, on_every_year
 from mortality.support.arrays import Floats, Ints
 

@@ -18,7 +18,7 @@ from mortality.structures.cohorts.fit import CohortFit, Layout
 from mortality.structures.cohorts.grid import Grid
 from mortality.structures.cohorts.solver import Design, Solution, maximise
 from mortality.structures.lee_carter import fit_lee_carter
-from mortality.structures.stand_in_counts import with_counts
+from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats
 
 

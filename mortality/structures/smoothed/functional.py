@@ -15,8 +15,8 @@ from mortality.structures import cells
 from mortality.structures.base import Fit, Parameters, Structure
 from mortality.structures.factors import FactorParameters, for_sets, on_every_year
 from mortality.structures.group import on_shared_cells, other_sex
+from mortality.structures.pseudo_counts import with_counts
 from mortality.structures.smoothed.curves import Curves, smooth_curves
-from mortality.structures.stand_in_counts import with_counts
 from mortality.support.arrays import Floats
 
 COMPONENTS = 6

@@ -20,8 +20,8 @@ from mortality.structures.base import LOWEST_PREDICTOR, Fit, Parameters, Structu
 from mortality.structures.cohorts.grid import Grid
 from mortality.structures.cohorts.solver import Design, Solution, least_squares_start, maximise, term
 from mortality.structures.factors import FactorParameters, on_every_year
+from mortality.structures.pseudo_counts import with_counts
 from mortality.structures.smoothed.convergence import COHORT_YEARS, converge
-from mortality.structures.stand_in_counts import with_counts
 from mortality.support.arrays import Floats, Ints
 
 USUAL_LONG_TERM_RATE = "85:0.015,110:0"

@@ -13,7 +13,7 @@ from mortality.catalogue import CATALOGUE
 from mortality.forecast.fitting import Fitter
 from mortality.forecast.simulation import calibrate_member, central_surface
 from mortality.models import Member
-from mortality.processes.calm_walk import calm_walk
+from mortality.processes.adjusted_walk import calm_walk
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.cohorts.renshaw_haberman import fit_renshaw_haberman
 from tests.synthetic import A, calibrated, from_rates, rates_alone, walk

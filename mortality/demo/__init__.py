@@ -1,0 +1,1 @@
+"""The populations of `mortality demo`."""

@@ -1,0 +1,127 @@
+"""The bundled example: real US death rates, and a simulated country and pension fund whose histories are known."""
+
+from dataclasses import replace
+from datetime import date
+from importlib.resources import as_file, files
+
+import numpy as np
+import pandas as pd
+
+from mortality.data.countries import name_for
+from mortality.data.dataset import Dataset
+from mortality.data.experience import Experience, Source
+from mortality.reading.assembly.experiences import sum_of_sexes
+from mortality.reading.layouts.titles import HMD_CREDIT
+from mortality.reading.read import read
+from mortality.support.arrays import Floats, random_stream
+from mortality.support.spans import OPEN_END
+
+SIMULATED = "SIMULATED"
+BREAK_YEAR = 1985
+"""The last year of the simulated country's old, slower trend."""
+SHOCK_YEAR = 2003
+"""The one year in which the simulated country's mortality jumps."""
+FUND, FUND_REFERENCE = "SIMULATED-FUND", "USA"
+FUND_LEVEL = 0.8
+"""The fund's true death rates over its reference's."""
+
+_AGES = np.arange(101)
+_YEARS = np.arange(1950, 2023)
+_SEED = 1
+# Movements of log mortality, at an age of average sensitivity.
+_OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _WANDER = -0.008, -0.024, 0.15, 0.008, 0.004
+_BIRTHS = 120_000
+_FUND_AGES, _FUND_YEARS, _LIVES_OF_A_SEX = (55, 99), 12, 2500
+
+
+def demo_dataset() -> Dataset:
+    """USA (rates alone; female and male) and SIMULATED (counts; female, male and total)."""
+    with as_file(files("mortality.demo") / "us_death_rates.csv") as path:
+        real = read(path, name="USA", measure="m")
+    source = Source(name_for("USA"), tuple(real.files), date(2024, 9, 5), HMD_CREDIT)
+    note = "The rates are the mx of HMD's life tables, which have no counts and are smoothed at old ages."
+    usa = [replace(population, source=source, notes=(note,)) for population in real]
+    female, male = _simulate("female"), _simulate("male")
+    return Dataset((*usa, female, male, *filter(None, [sum_of_sexes(female, male)])), real.files)
+
+
+def demo_fund(dataset: Dataset) -> list[Experience]:
+    """Each sex of a pension fund, with deaths drawn at `FUND_LEVEL` of the dataset's US rates in their last years."""
+    source = Source("Simulated pension fund", credit="Simulated by mortality-trends; no real people.", simulated=True)
+    note, fund = f"Simulated at {FUND_LEVEL:.0%} of the death rates of {FUND_REFERENCE}.", []
+    for sex in ("female", "male"):
+        nation = dataset.get(FUND_REFERENCE, sex)
+        data = nation.select(years=(int(nation.years[-1]) - _FUND_YEARS + 1, OPEN_END), ages=_FUND_AGES)
+        rates = FUND_LEVEL * data.rates
+        alive = np.exp(-np.cumsum(rates, axis=0))
+        exposures = np.round(_LIVES_OF_A_SEX * alive / alive.sum(axis=0), 1)
+        deaths = random_stream(_SEED, "demo fund", sex).poisson(rates * exposures).astype(float)
+        fund.append(
+            Experience.from_counts(FUND, sex, data.ages, data.years, deaths, exposures, source=source, notes=(note,))
+        )
+    return fund
+
+
+def demo_files(fund: list[Experience]) -> dict[str, pd.DataFrame]:
+    """What such a fund would send, by file name: its experience and its members. Also a made-up yield curve."""
+    stream, members = random_stream(_SEED, "demo book"), []
+    for each in fund:
+        lives = np.asarray(each.exposures)[:, -1]
+        ages = stream.choice(each.ages, _LIVES_OF_A_SEX, p=lives / lives.sum()) + stream.random(_LIVES_OF_A_SEX)
+        born = pd.Timestamp(int(each.years[-1]) + 1, 1, 1) - pd.to_timedelta(np.round(ages * 365.25), "D")
+        columns = {
+            "birth date": born.strftime("%Y-%m-%d"),
+            "sex": each.sex,
+            "amount": stream.lognormal(9, 0.7, _LIVES_OF_A_SEX).round(),
+            "start age": 60,
+            "escalation": stream.choice([0, 0.02], _LIVES_OF_A_SEX),
+            "spouse share": stream.choice([0, 0.5], _LIVES_OF_A_SEX),
+        }
+        members.append(pd.DataFrame(columns))
+    terms = np.arange(1, 101)
+    return {
+        "fund.csv": pd.concat([each.to_frame() for each in fund]).drop(columns="rate"),
+        "book.csv": pd.concat(members),
+        "curve.csv": pd.DataFrame({"term": terms, "rate": np.round(0.04 - 0.015 * np.exp(-terms / 10), 5)}),
+    }
+
+
+def _simulate(sex: str) -> Experience:
+    stream = random_stream(_SEED, "demo", sex)
+    sensitivity = 0.25 + 1.5 * np.exp(-_AGES / 12) + 0.75 / (1 + np.exp((_AGES - 85) / 7))
+    rates = _rates_at_start(sex)[:, None] * np.exp(np.outer(sensitivity, _index(stream)))
+    exposures = _exposures(rates)
+    return Experience.from_counts(
+        SIMULATED,
+        sex,
+        _AGES,
+        _YEARS,
+        stream.poisson(rates * exposures).astype(float),
+        exposures,
+        source=Source("Simulated country", credit="Simulated by mortality-trends; no real people.", simulated=True),
+        notes=(f"Simulated, with faster improvement after {BREAK_YEAR} and a one-year shock in {SHOCK_YEAR}.",),
+    )
+
+
+def _rates_at_start(sex: str) -> Floats:
+    """Infant mortality, a floor, an accident hump and logistic ageing."""
+    hump, level, slope = (0.0002, 2.2e-5, 0.103) if sex == "female" else (0.0009, 7.5e-5, 0.092)
+    ageing = level * np.exp(slope * _AGES)
+    young = 0.026 / (1 + 9 * _AGES**1.3) + 0.0003 + hump * np.exp(-(((_AGES - 23) / 7) ** 2))
+    return np.asarray(young + ageing / (1 + 0.6 * ageing))
+
+
+def _index(stream: np.random.Generator) -> Floats:
+    trend = _OLD_TREND * (_YEARS - _YEARS[0]) + (_NEW_TREND - _OLD_TREND) * np.maximum(_YEARS - BREAK_YEAR, 0)
+    noise = stream.normal(0, _NOISE, len(_YEARS)) + np.cumsum(stream.normal(0, _WANDER, len(_YEARS)))
+    return np.asarray(trend + noise + _SHOCK * (_YEARS == SHOCK_YEAR))
+
+
+def _exposures(rates: Floats) -> Floats:
+    """Constant births, each cohort thinned by the rates that it lives through."""
+    alive = np.empty(rates.shape)
+    alive[0] = _BIRTHS
+    alive[1:, 0] = _BIRTHS * np.exp(-np.cumsum(rates[:-1, 0]))
+    for year in range(1, rates.shape[1]):
+        alive[1:, year] = alive[:-1, year - 1] * np.exp(-rates[:-1, year - 1])
+    return np.round(alive * np.exp(-rates / 2), 2)

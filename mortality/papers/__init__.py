@@ -1,0 +1,1 @@
+"""The five papers: their comparisons on any population, and their printed tables recomputed."""

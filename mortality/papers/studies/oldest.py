@@ -1,0 +1,44 @@
+"""Li and Chan's (2007) highest attained age, for those who are now 90, 80 and 70."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from mortality.actuarial.highest_age import LAST_AGE, HighestAge
+from mortality.errors import NotApplicable
+from mortality.forecast.fitting import Fitter
+from mortality.forecast.highest_age import FIRST_AGE, highest_age
+from mortality.forecast.simulation import CalibratedModel, Refits
+from mortality.papers.studies.rows import Row, rows
+
+_AGES_NOW = (90, 80, 70)
+
+
+def summary(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+    return [
+        Row(basis, quantity, born, value)
+        for born, pair in _cohorts(model)
+        for basis, distribution in zip(("simulated paths", "Thatcher's closed form"), pair, strict=True)
+        for quantity, value in (("mode", distribution.mode), ("99th percentile", distribution.percentile()))
+        if value is not None
+    ]
+
+
+def chances(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+    result = []
+    for born, (distribution, _) in _cohorts(model):
+        shown = distribution.probabilities > 1e-4
+        result += rows(f"born {born}", "probability", distribution.ages[shown], distribution.probabilities[shown])
+    return result
+
+
+@lru_cache(maxsize=1)
+def _cohorts(model: CalibratedModel) -> Sequence[tuple[int, tuple[HighestAge, HighestAge]]]:
+    """On one block of paths: an average of smooth distributions needs no more."""
+    years = model.members[0].basis.whole_history.years
+    block = model.simulate(Refits(0, model.assumptions))
+    births = [int(years[-1]) - age for age in _AGES_NOW]
+    observed = model.members[0].basis.fit.experience.observed_years
+    found = [(born, highest_age(model, [block], born)) for born in births if born + FIRST_AGE in observed]
+    if any(each.percentile() is None for _, pair in found for each in pair):
+        raise NotApplicable(f"The rates at the oldest ages are too erratic: some paths have survivors at {LAST_AGE}.")
+    return found

@@ -1,1 +1,0 @@
-"""What a run produces: its tables, and the record of how it was made."""

@@ -1,0 +1,211 @@
+"""Decides which populations a run covers, and refuses unusable input before any work starts."""
+
+import os
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from importlib.util import find_spec
+from pathlib import Path
+
+import pyarrow as pa
+
+from mortality.catalogue import CATALOGUE, find_models
+from mortality.data.companions import country_named, with_companions
+from mortality.data.dataset import Dataset
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.forecast.cautions.unused_settings import models_by_setting, unused_setting_warnings
+from mortality.forecast.fitting import select_data
+from mortality.forecast.measures import HEADLINE_AGE
+from mortality.forecast.reference import check_funds, fitted_population
+from mortality.models import LONG
+from mortality.reading.read import read_sources
+from mortality.run_inputs.book import book_of
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.book_terms import BookTerms
+from mortality.settings.run import Backtesting, Settings
+from mortality.store.database import Database
+from mortality.store.releases import Stored, countries_of, current_populations, used_populations
+from mortality.store.runs import find_run, load_run
+from mortality.store.series import data_series
+from mortality.structures.cells import require_years
+from mortality.support.phrases import counted
+from mortality.support.spans import OPEN_END, parse_span
+from mortality.tables.run_result import MAIN_SERIES, RunKind, versions
+from mortality.valuation.book import Book
+
+_MOST_VALUATIONS = 21_000_000  # paths x models x ages, each with six measures of eight bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`data` is yet to be ingested, or came from the database. `lenders` are the reference and group
+    members that the sources lack, from the database. `doubts` name populations that will fail."""
+
+    settings: Settings
+    data: Dataset | list[Stored]
+    chosen: frozenset[tuple[str, str]]
+    notes: tuple[str, ...]
+    doubts: tuple[str, ...]
+    lenders: tuple[Stored, ...] = ()
+    book: Book | None = None
+    applied_to: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        return unused_setting_warnings(self.applied_to, self.settings) if self.applied_to else []
+
+
+def gather_inputs(
+    settings: Settings, database: Database, kind: RunKind = "run", dataset: Dataset | None = None
+) -> Inputs:
+    """Reads and checks everything, and writes nothing."""
+    _check_settings(settings)
+    data: Dataset | list[Stored]
+    lenders: list[Stored] = []
+    own: list[str] | None = None
+    if settings.repeat is not None:
+        settings, data = _repeated(settings, database, kind)
+    elif dataset is not None or settings.sources:
+        database.check()
+        data, lenders = _read_with_lenders(settings, database, dataset)
+    elif settings.year is not None:
+        raise InputError("--year dates a SOURCE that gives no year. To choose the years to fit, use --years.")
+    else:
+        data, own = current_populations(database, settings.series), countries_of(database, settings.series)
+        if data and not (own or settings.countries):
+            raise InputError(f"{database.path}: holds data of other series only. Give a SOURCE, or their --series.")
+    if kind != "backtest":
+        _check_memory(settings)
+    if kind == "backtest" and not settings.origins:
+        raise InputError("A backtest needs the years to forecast from, like --origins 1980,1990.")
+
+    available = list(data) if isinstance(data, Dataset) else [each.experience for each in data]
+    countries = settings.countries or _all_but(settings.reference, own or [each.country for each in available])
+    populations, notes = choose_populations(available, countries, list(settings.sexes))
+    held = [*available, *(each.experience for each in lenders)]
+    populations = with_companions(populations, held, settings.reference, settings.group)
+    check_funds([each.country for each in available], settings)
+    fitted = [fitted_population(each, settings) for each in populations]  # a fund needs no years of its own
+    doubts = [reason for each in fitted if (reason := _unusable(each, settings, kind))]
+    if len(doubts) == len(populations):
+        files = ", ".join(populations[0].source.files)
+        more = f" So it is for all {len(doubts)} populations." if len(doubts) > 1 else ""
+        raise InputError(f"{files or database.path}: {doubts[0]}{more}")
+    notes += data.notes if isinstance(data, Dataset) else ()
+    chosen = frozenset((each.country, each.sex) for each in populations)
+    book, users = (
+        book_of(settings, populations, kind),
+        models_by_setting(find_models(settings.models), settings, fitted),
+    )
+    return Inputs(settings, data, chosen, tuple(notes), tuple(doubts), tuple(lenders), book, users)
+
+
+def _read_with_lenders(settings: Settings, database: Database, dataset: Dataset | None) -> tuple[Dataset, list[Stored]]:
+    """The sources, and from the database the reference and group members that they lack."""
+    named = [*filter(None, [settings.reference]), *settings.group]
+    # With --countries, only the sources themselves can say which of the named they hold.
+    dataset = dataset or read_sources(settings.sources, settings.read_options, [] if named else settings.countries)
+    pa.default_memory_pool().release_unused()  # Arrow would keep several times the size of a large file
+    absent = [name for name in named if country_named(name, dataset.countries) is None]
+    stored = current_populations(database, settings.series) if absent and database.path.exists() else []
+    countries = {country_named(name, {each.experience.country for each in stored}) for name in absent}
+    return dataset, [each for each in stored if each.experience.country in countries]
+
+
+def _all_but(reference: str | None, countries: list[str]) -> list[str]:
+    lender = country_named(reference, countries) if reference else None
+    return [country for country in countries if country != lender]
+
+
+def choose_populations(
+    available: list[Experience], countries: list[str], sexes: list[str]
+) -> tuple[list[Experience], list[str]]:
+    """Without `sexes`: female and male, or the total where a country has neither. Also says what is absent."""
+    held = {each.country.casefold(): each.country for each in available}
+    if not held:
+        raise InputError("There is no data to run on. Give a SOURCE: a file, folder or archive.")
+    wanted = []
+    for name in countries:
+        if (country := held.get(name.casefold()) or country_named(name, held.values())) is None:
+            hint = "".join(f" Did you mean {held[match]}?" for match in get_close_matches(name.casefold(), held, 1))
+            raise InputError(
+                f"There is no country {name!r} in the data.{hint} Choose from: {', '.join(held.values())}."
+            )
+        wanted.append(country)
+
+    populations, notes = [], []
+    for country in dict.fromkeys(wanted or held.values()):
+        by_sex = {each.sex: each for each in available if each.country == country}
+        chosen = sexes or [sex for sex in ("female", "male") if sex in by_sex] or list(by_sex)
+        populations += [by_sex[sex] for sex in chosen if sex in by_sex]
+        notes += [f"{country} has no {sex} data, only {', '.join(by_sex)}." for sex in chosen if sex not in by_sex]
+    if not populations:
+        raise InputError(f"{notes[0]} Change --sexes, or say what the file holds with --sex.")
+    return populations, notes
+
+
+def _check_settings(settings: Settings) -> None:
+    find_models(settings.models)
+    if settings.runner == "dask" and not find_spec("prefect_dask"):
+        raise InputError('--runner dask needs the dask extra: pip install ".[dask]" in the checkout.')
+    for flag, folder in (("--out", Path(settings.out)), ("--db", Path(settings.db).parent)):
+        try:
+            nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
+        except (OSError, ValueError) as error:
+            raise InputError(f"{folder}: is not a usable path ({error}). Choose another {flag}.") from None
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"{nearest}: is not a folder that can be written to. Choose another {flag}.")
+
+
+def _check_memory(settings: Settings) -> None:
+    """Exact quantiles need every path's value of every measure at once."""
+    models, ages = len(find_models(settings.models)), len({HEADLINE_AGE, *settings.valuation_ages})
+    if settings.paths > (most := _MOST_VALUATIONS // (models * ages)):
+        raise InputError(
+            f"--paths {settings.paths}: with {counted(models, 'model')} and {counted(ages, 'valuation age')}, one "
+            f"population's values would pass 1 GB. Use up to {most} paths, or fewer --models or --valuation-ages."
+        )
+
+
+def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Settings, list[Stored]]:
+    taken = [*Assumptions.model_fields, *Backtesting.model_fields, "countries", "sexes"]
+    for name in (*taken, "sources"):
+        if getattr(settings, name) != Settings.model_fields[name].default:
+            raise InputError(f"--repeat takes its data and settings from that run, so leave out {name}.")
+    info = find_run(database, settings.repeat)
+    if (info.kind == "backtest") != (kind == "backtest"):
+        command = "backtest" if info.kind == "backtest" else "run"
+        raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
+    repeated = settings.model_copy(update={name: getattr(info.settings, name) for name in taken})
+    if settings.book and info.settings.book:  # the book itself is not stored, but how it was valued is
+        own = (*BookTerms.model_fields, "sex", "decimal", "encoding")
+        unset = [name for name in own if getattr(settings, name) == Settings.model_fields[name].default]
+        repeated = repeated.model_copy(update={name: getattr(info.settings, name) for name in unset})
+    if not repeated.models and info.versions["code"] != versions()["code"]:  # the default may have grown since
+        table = "backtest" if kind == "backtest" else "comparison"
+        ran = set(load_run(database, info.run, [table]).tables[table]["model"])
+        if ran != {each.name for each in find_models([])}:
+            repeated = repeated.model_copy(update={"models": [name for name in CATALOGUE if name in ran]})
+    if settings.series is None and data_series(info.series) != MAIN_SERIES:  # or it would displace the annual run
+        repeated = repeated.model_copy(update={"series": info.series})
+    if info.settings.reference or info.settings.group:  # their data is loaded too, and was not projected
+        repeated = repeated.model_copy(update={"countries": list(dict.fromkeys(each.country for each in info.data))})
+    return repeated, used_populations(database, [*info.data, *info.companions])
+
+
+def _unusable(experience: Experience, settings: Settings, kind: RunKind) -> str | None:
+    try:
+        ages = parse_span(settings.ages) if settings.ages else (0, OPEN_END)
+        data = select_data(experience, settings.assumptions, LONG, ages)
+        require_years(data)
+    except InputError as error:
+        return str(error)
+    years = set(data.observed_years.tolist())
+    scorable = any(
+        origin in years and origin + step in years for origin in settings.origins for step in settings.horizons
+    )
+    if kind == "backtest" and not scorable:
+        return (
+            f"{data.label} covers {min(years)}-{max(years)}, so no origin and horizon can be scored. Change --origins."
+        )
+    return None

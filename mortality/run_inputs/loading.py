@@ -1,0 +1,52 @@
+"""Stores a run's data, and says exactly what the run is made from."""
+
+from datetime import UTC, datetime
+
+from mortality.catalogue import RECOMMENDED, find_models
+from mortality.data.companions import with_companions
+from mortality.data.dataset import Dataset
+from mortality.data.experience import Experience
+from mortality.recent_trend.pool import POOLED
+from mortality.run_inputs.gathering import Inputs
+from mortality.store.database import Database
+from mortality.store.releases import Stored, ingest
+from mortality.tables.run_result import RunInfo, RunKind, series_of, versions
+
+
+def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple[RunInfo, list[Experience], str]:
+    """The run's record, its populations with their companions, and a line for the log."""
+    settings, stored, started, release = inputs.settings, inputs.data, datetime.now(UTC), None
+    if isinstance(stored, Dataset):
+        ingested = ingest(database, stored, settings.series)
+        stored, release = ingested.populations, ingested.release
+    held = sorted([*stored, *inputs.lenders], key=lambda each: (each.experience.source.simulated, _key(each)))
+    chosen = [each for each in held if _key(each) in inputs.chosen]
+    populations = with_companions(
+        [each.experience for each in chosen], [each.experience for each in held], settings.reference, settings.group
+    )
+    companions = {(each.country, each.sex) for one in populations for each in one.companions} - inputs.chosen
+    info = RunInfo(
+        kind=kind,
+        series=series_of(settings, kind),
+        started=started,
+        seed=settings.seed,
+        settings=settings,
+        data=[each.used for each in chosen],
+        companions=[each.used for each in held if _key(each) in companions],
+        versions=versions(),
+        notes=[*inputs.notes, *_tuning_notes(inputs)],
+        warnings=inputs.warnings,
+        applied_to=inputs.applied_to,
+    )
+    return info, populations, f"Stored release {release}." if release else "The data is unchanged."
+
+
+def _key(stored: Stored) -> tuple[str, str]:
+    return stored.experience.country, stored.experience.sex
+
+
+def _tuning_notes(inputs: Inputs) -> list[str]:
+    settings, seen = inputs.settings, sorted({country for country, _ in inputs.chosen} & set(POOLED))
+    if not (seen and settings.backtest and RECOMMENDED in [each.name for each in find_models(settings.models)]):
+        return []
+    return [f"The ensemble was tuned on a pool with {', '.join(seen)}, so its backtest flatters it there a little."]

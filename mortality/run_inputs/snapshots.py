@@ -1,0 +1,26 @@
+"""A stored run's populations, ready to be compared with another run's."""
+
+from mortality.stages.changes import SNAPSHOT_TABLES, Snapshot
+from mortality.store.database import Database
+from mortality.store.releases import run_populations
+from mortality.store.runs import load_run, previous_runs
+from mortality.tables.run_result import RunInfo
+
+
+def load_snapshots(
+    database: Database, run: int, wanted: set[tuple[str, str]] | None = None
+) -> dict[tuple[str, str], Snapshot]:
+    result = load_run(database, run, SNAPSHOT_TABLES)
+    populations = run_populations(database, result.info)
+    populations = [each for each in populations if wanted is None or (each.country, each.sex) in wanted]
+    return {(each.country, each.sex): Snapshot.of(result.info, each, dict(result.tables)) for each in populations}
+
+
+def previous_snapshots(database: Database, info: RunInfo) -> dict[tuple[str, str], Snapshot]:
+    """Each of a new run's populations as the run that it is to be compared with saw it."""
+    wanted = set() if info.kind == "backtest" else {(each.country, each.sex) for each in info.data}
+    runs = {key: run for key, run in previous_runs(database, info.kind, info.series).items() if key in wanted}
+    snapshots: dict[tuple[str, str], Snapshot] = {}
+    for run in set(runs.values()):
+        snapshots |= load_snapshots(database, run, {key for key in runs if runs[key] == run})
+    return snapshots

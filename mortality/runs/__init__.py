@@ -1,1 +1,0 @@
-"""Around a whole run: checking its inputs before, and exporting its figures after."""

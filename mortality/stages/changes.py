@@ -1,0 +1,170 @@
+"""Why a population's figures moved between two runs.
+
+The move is split by changing one thing at a time: revised data for the old years, then the new years,
+then the settings. What is left is the code. The order is a convention, and the parts always add up.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from mortality.actuarial.surface import Surface
+from mortality.catalogue import CATALOGUE
+from mortality.data.experience import Experience
+from mortality.forecast.measures import HEADLINE_AGE, sample
+from mortality.forecast.reference import fitter_for
+from mortality.forecast.simulation import CalibratedModel, Refits, block_count, calibrate
+from mortality.settings.assumptions import Assumptions
+from mortality.stages.findings import ADJUSTED, notes
+from mortality.stages.outcome import Setback, attempt
+from mortality.support.arrays import Floats
+from mortality.support.spans import format_spans
+from mortality.tables.run_result import RunInfo, versions
+from mortality.tables.schema import Tables, for_population, rows_for
+
+MEASURES = ["e65", "annuity65"]
+SNAPSHOT_TABLES = ("comparison", "tests", "outliers")
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One population as one run saw it."""
+
+    run: int | None
+    experience: Experience
+    assumptions: Assumptions
+    code: str
+    tables: Tables
+
+    @classmethod
+    def of(cls, info: RunInfo, experience: Experience, tables: Tables) -> "Snapshot":
+        own = {
+            name: rows_for(frame, experience.country, experience.sex)
+            for name, frame in tables.items()
+            if name in SNAPSHOT_TABLES
+        }
+        # Which other models ran changes no figure.
+        assumptions = info.settings.assumptions.model_copy(update={"models": []})
+        return cls(info.run, experience, assumptions, info.versions["code"], own)
+
+    @cached_property
+    def figures(self) -> pd.DataFrame:
+        return self.tables["comparison"].set_index("model")[MEASURES].dropna()
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        return _inputs(self.experience, self.assumptions)
+
+    def is_like(self, other: "Snapshot") -> bool:
+        return self.code == other.code and self.inputs == other.inputs
+
+
+def explain_change(before: Snapshot, after: Snapshot) -> Tables:
+    models = [name for name in after.figures.index if name in before.figures.index and name in CATALOGUE]
+    previous, current = before.figures.loc[models], after.figures.loc[models]
+    steps = [previous] * 4 if before.is_like(after) else _steps_between(before, after, models)
+    columns = {
+        "previous": previous,
+        "current": current,
+        "change": current - previous,
+        "revised_data": steps[1] - steps[0],
+        "new_years": steps[2] - steps[1],
+        "changed_settings": steps[3] - steps[2],
+        "changed_code": (steps[0] - previous) + (current - steps[3]),
+    }
+    changes = pd.DataFrame({name: frame.to_numpy(dtype=float).ravel() for name, frame in columns.items()})
+    unsplit = changes.isna().any(axis=1).to_numpy().reshape(-1, len(MEASURES)).any(axis=1)
+    changes = changes.assign(model=np.repeat(models, len(MEASURES)), measure=MEASURES * len(models))
+    tables = {"changes": changes, "changed_findings": _changed_findings(before, after, models)}
+    remarks = [
+        f"The change in {name} cannot be split: it does not fit a step between the runs."
+        for name in np.array(models)[unsplit]
+    ]
+    parts = [
+        {name: frame.assign(previous_run=before.run) for name, frame in tables.items()},
+        notes("remark", "change", remarks),
+    ]
+    return for_population(after.experience.country, after.experience.sex, parts)
+
+
+def _steps_between(before: Snapshot, after: Snapshot, models: list[str]) -> list[pd.DataFrame]:
+    """Today's code on the old inputs, then with revised data, with the new years and with the new settings."""
+    known = {each.inputs: each.figures.loc[models] for each in (before, after) if each.code == versions()["code"]}
+
+    def figures(experience: Experience, assumptions: Assumptions) -> pd.DataFrame:
+        if (key := _inputs(experience, assumptions)) not in known:
+            known[key] = _headline_figures(experience, assumptions, models)
+        return known[key]
+
+    old_years = attempt(partial(after.experience.select, years=(0, int(before.experience.years[-1]))))
+    return [
+        figures(before.experience, before.assumptions),
+        figures(before.experience if isinstance(old_years, Setback) else old_years, before.assumptions),
+        figures(after.experience, before.assumptions),
+        figures(after.experience, after.assumptions),
+    ]
+
+
+def _inputs(experience: Experience, assumptions: Assumptions) -> tuple[str, ...]:
+    checksums = (each.select().checksum for each in (experience, *experience.companions))
+    return *checksums, assumptions.model_dump_json()
+
+
+def _headline_figures(experience: Experience, assumptions: Assumptions, models: list[str]) -> pd.DataFrame:
+    """The medians that a run would give, on the same random numbers."""
+    fitter = fitter_for(experience, assumptions)
+    calibrated = {name: attempt(partial(calibrate, CATALOGUE[name], fitter)) for name in models}
+    values: dict[str, list[Floats | Setback]] = {name: [] for name in models}
+
+    def of_cohort(surface: Surface) -> Floats:
+        table = surface.cohort(HEADLINE_AGE)
+        return np.column_stack([table.life_expectancy(), table.annuity_due(assumptions.interest)])
+
+    def of_block(model: CalibratedModel, refits: Refits) -> Floats:
+        return sample(model.simulate(refits), of_cohort)
+
+    for block in range(block_count(assumptions.paths)):
+        refits = Refits(block, assumptions)
+        for name, model in calibrated.items():
+            values[name].append(model if isinstance(model, Setback) else attempt(partial(of_block, model, refits)))
+    return pd.DataFrame([_medians(parts) for parts in values.values()], index=models, columns=MEASURES)
+
+
+def _medians(parts: list[Floats | Setback]) -> Floats:
+    samples = [part for part in parts if not isinstance(part, Setback)]
+    if len(samples) < len(parts):
+        return np.full(len(MEASURES), np.nan)
+    return np.asarray(np.quantile(np.concatenate(samples), 0.5, axis=0))
+
+
+def _changed_findings(before: Snapshot, after: Snapshot, models: list[str]) -> pd.DataFrame:
+    if before.is_like(after):
+        return pd.DataFrame()
+    old, new = _findings(before, models), _findings(after, models)
+    rows = [(name, old[name], new[name]) for name in new if name in old and old[name] != new[name]]
+    for name in Assumptions.model_fields:
+        if (was := getattr(before.assumptions, name)) != (now := getattr(after.assumptions, name)):
+            rows.append((f"setting {name}", str(was), str(now)))
+    return pd.DataFrame(rows, columns=["finding", "previous", "current"])
+
+
+def _findings(snapshot: Snapshot, models: list[str]) -> dict[str, str]:
+    findings = {"last year of data": str(snapshot.experience.years[-1])}
+    tests, outliers = snapshot.tables.get("tests"), snapshot.tables.get("outliers")
+    for row in [] if tests is None else tests[tests["status"] == "ok"].to_dict("records"):
+        if row["test"] in ("hlt", "zivot-andrews", "bai-perron"):
+            findings[f"{row['test']} on {row['index']}"] = (
+                f"break after {row['break_year']}" if row["reject"] else "not significant"
+            )
+            if not row["index"].endswith(ADJUSTED):
+                years = [] if outliers is None else outliers.loc[outliers["index"] == row["index"], "year"]
+                findings[f"outliers in {row['index']}"] = format_spans(years) or "none"
+    for row in snapshot.tables["comparison"].to_dict("records"):
+        if row["model"] in models and not pd.isna(row["process"]):
+            # A drift's window moves with every release, and is no change of model.
+            drift = "drift" if pd.isna(row["break_year"]) else f"the drift since {row['break_year']}"
+            findings[f"process of {row['model']}"] = re.sub(r"the drift of \d+-\d+", drift, row["process"])
+    return findings

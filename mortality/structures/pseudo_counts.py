@@ -1,0 +1,43 @@
+"""Deaths and exposures for data that has rates alone, so that a fit weighs its ages as it would with counts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mortality.data.experience import Experience
+from mortality.structures.cells import positive_rates, stationary_survivors
+from mortality.support.arrays import Floats
+
+NOTE = (
+    "The data has rates alone. They are weighted by the deaths of a population with constant births, of the size "
+    "that their noise suggests."
+)
+_MOST_ENTRANTS = 1e7  # graduated rates have no noise at all
+_HIGHEST_RATE = 1.0
+
+
+def with_counts(experience: Experience) -> Experience:
+    """The experience itself if it has counts."""
+    if experience.has_counts or not (experience.rates > 0).any():
+        return experience
+    rates = _typical_rates(experience.rates)
+    lives = np.tile(stationary_survivors(rates[:, 0])[:, None], (1, rates.shape[1]))
+    for year in range(1, rates.shape[1]):
+        lives[1:, year] = lives[:-1, year - 1] * np.exp(-(rates[:-1, year - 1] + rates[1:, year]) / 2)
+    exposures = np.where(np.isfinite(experience.rates), lives * _entrants(experience.rates, rates, lives), np.nan)
+    return replace(experience, deaths=exposures * experience.rates, exposures=exposures, has_pseudo_counts=True)
+
+
+def _typical_rates(rates: Floats) -> Floats:
+    """Nine-year means, without gaps or zeros."""
+    means = pd.DataFrame(rates.T).rolling(9, center=True, min_periods=1).mean().ffill().bfill().T.ffill().bfill()
+    return np.minimum(positive_rates(means.to_numpy(), None), _HIGHEST_RATE)
+
+
+def _entrants(observed: Floats, typical: Floats, lives: Floats) -> float:
+    """Differences along cohorts and then across ages leave chance alone: four cells' worth, less the means' share."""
+    ratios, deaths = observed / typical, (lives * typical)[1:-1, 1:]
+    squares = np.diff(ratios[1:, 1:] - ratios[:-1, :-1], axis=0) ** 2 * deaths / (10 / 3)
+    telling = np.isfinite(squares) & (deaths >= np.median(deaths) if deaths.size else False)
+    return float(1 / max(squares[telling].mean() if telling.any() else 0.0, 1 / _MOST_ENTRANTS))
