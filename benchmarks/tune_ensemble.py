@@ -19,10 +19,10 @@ from benchmarks import scorecard
 from mortality.actuarial.life_table import LifeTable
 from mortality.catalogue import CATALOGUE, RECOMMENDED
 from mortality.data.experience import Experience
-from mortality.ensemble.formulas import Constants, errors, expected_paces
-from mortality.ensemble.process import ensemble_member
+from mortality.ensemble.formulas import Constants, errors, expected_improvements
+from mortality.ensemble.process import ensemble_component
 from mortality.reading.read import read
-from mortality.recent_trend.estimate import LocalTrend, local_trend
+from mortality.recent_trend.estimate import RecentTrend, recent_trend
 from mortality.recent_trend.pool import POOL_FILE, POOLED, Pool, estimate_pool
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.backtest import EXPECTANCY_AGES, RATE_AGES, observed_outcomes
@@ -30,7 +30,7 @@ from mortality.support.arrays import Floats
 
 ORIGINS = [year for year in range(1972, 2019) if year % 5 in (0, 2, 3)]
 STEPS = np.array([1, 2, 5, 10, 15, 20])
-PACES, SIZES = ("own_share", "catch_up"), ("year_noise", "ripple", "wander", "pace_error")
+IMPROVEMENTS, SIZES = ("own_share", "catch_up"), ("year_noise", "age_noise", "walk_step", "improvement_error")
 SHAPES = list(product((1.4, 1.6, 1.8), (0.45, 0.6)))  # young_scale, old_scale
 WEIGHTS = np.array([1, 3, 1, 1, 1, 1, 1, 1, 1])  # the headline measure counts three times
 _COVERAGE_PENALTY = 50  # missing by three points costs about as much as 5% more CRPS
@@ -48,16 +48,18 @@ class Case:
 
 
 def case_of(experience: Experience, origin: int, pool: Pool) -> Case:
-    trend = local_trend(experience.select(years=(origin - 29, origin), ages=(0, 99)), pool)
+    trend = recent_trend(experience.select(years=(origin - 29, origin), ages=(0, 99)), pool)
     outcomes = observed_outcomes(experience, Assumptions(years="1950-2019"), origin + STEPS)
 
     def forecast(constants: Constants) -> Floats:
-        return np.asarray(trend.level - np.cumsum(expected_paces(trend, constants, STEPS[-1]), axis=0)[STEPS - 1])
+        return np.asarray(
+            trend.level - np.cumsum(expected_improvements(trend, constants, STEPS[-1]), axis=0)[STEPS - 1]
+        )
 
     centre = forecast(Constants())
     slopes = (_measures(centre[:, None] + 1e-4 * np.eye(100)) - _measures(centre)[:, None]) / 1e-4
     none = Constants(own_share=0, catch_up=0)
-    parts = [forecast(none) - centre, *(forecast(replace(none, **{name: 1})) - forecast(none) for name in PACES)]
+    parts = [forecast(none) - centre, *(forecast(replace(none, **{name: 1})) - forecast(none) for name in IMPROVEMENTS)]
     misses = np.einsum("sam,psa->psm", slopes, np.array(parts))
     misses[0] += _measures(centre) - np.column_stack(list(outcomes.values()))
     lives = np.asarray(experience.exposures)[:100].take(origin + STEPS - experience.years[0], axis=1, mode="clip").T
@@ -65,11 +67,13 @@ def case_of(experience: Experience, origin: int, pool: Pool) -> Case:
     return Case(experience.country, origin, misses, np.array([_variances(trend, slopes, chance, *at) for at in SHAPES]))
 
 
-def _variances(trend: LocalTrend, slopes: Floats, chance: Floats, young: float, old: float) -> Floats:
+def _variances(trend: RecentTrend, slopes: Floats, chance: Floats, young: float, old: float) -> Floats:
     def of(constants: Constants) -> Floats:
         each, steps = errors(trend, constants, np.arange(100)), STEPS[:, None, None]
         return np.asarray(
-            (slopes * ((each.start + each.noise + steps * each.wander + steps**2 * each.pace) @ slopes)).sum(1)
+            (slopes * ((each.start + each.noise + steps * each.walk_step + steps**2 * each.improvement) @ slopes)).sum(
+                1
+            )
         )
 
     none = Constants(young_scale=young, old_scale=old, **dict.fromkeys(SIZES, 0.0))
@@ -88,7 +92,7 @@ def tune(cases: list[Case], last_outcome: int = 2019) -> Constants:
     """The lowest CRPS, plus a penalty where 90% intervals do not hold 90%, for each measure and horizon alike."""
     misses, variances = np.array([each.errors for each in cases]), np.array([each.variances for each in cases])
     known = np.array([each.origin + STEPS <= last_outcome for each in cases])[..., None] & np.isfinite(misses[:, 0])
-    start = np.array([getattr(Constants(), name) for name in (*PACES, *SIZES)])
+    start = np.array([getattr(Constants(), name) for name in (*IMPROVEMENTS, *SIZES)])
     weights = np.broadcast_to(WEIGHTS / np.abs(misses[:, 0]).mean(axis=0, where=known), known.shape)[known]
     groups = np.broadcast_to(np.arange(known[0].size).reshape(known[0].shape), known.shape)[known]
     parts = np.moveaxis(misses, 1, -1)[known]
@@ -108,11 +112,11 @@ def tune(cases: list[Case], last_outcome: int = 2019) -> Constants:
         raise RuntimeError(f"The search did not converge: {found}")
     best = min(found, key=lambda shape: found[shape].fun)
     values = (float(f"{value:.2g}") for value in np.abs(found[best].x * start))
-    return Constants(young_scale=best[0], old_scale=best[1], **dict(zip((*PACES, *SIZES), values, strict=True)))
+    return Constants(young_scale=best[0], old_scale=best[1], **dict(zip((*IMPROVEMENTS, *SIZES), values, strict=True)))
 
 
 def scored(populations: list[Experience], pool: Pool, constants: Constants, since: int = 0) -> pd.DataFrame:
-    CATALOGUE[RECOMMENDED] = replace(CATALOGUE[RECOMMENDED], members=(ensemble_member(pool, constants),))
+    CATALOGUE[RECOMMENDED] = replace(CATALOGUE[RECOMMENDED], members=(ensemble_component(pool, constants),))
     return scorecard.forecasts(populations, RECOMMENDED, [year for year in scorecard.ORIGINS if year >= since])
 
 

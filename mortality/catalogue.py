@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 from mortality.ensemble.formulas import Constants
-from mortality.ensemble.process import ensemble_member
+from mortality.ensemble.process import ensemble_component
 from mortality.errors import InputError
 from mortality.models import LONG, MODERN, Member, Model, Window
 from mortality.processes import fixed_trends as fixed
-from mortality.processes.adjusted_walk import around_the_long_term_rate, calm_walk
+from mortality.processes.adjusted_walk import adjusted_walk, around_the_long_term_rate
 from mortality.processes.base import Process
 from mortality.processes.coherent import coherent
 from mortality.processes.drift_change import drift_change
@@ -35,7 +35,7 @@ from mortality.support.phrases import did_you_mean
 BASELINE = "lc-rwd"
 RECOMMENDED = "ensemble"
 
-_calm = partial(Member, adjusts_shocks=True)
+_adjusted = partial(Member, adjusts_shocks=True)
 _tested = partial(Member, adjusts_shocks="as the tests do")
 
 
@@ -60,14 +60,14 @@ def _model(name: str, summary: str, *members: Member, by_default: bool = True) -
 def _own(
     structure: Structure,
     summary: str,
-    process: Callable[[History], Process] = calm_walk,
+    process: Callable[[History], Process] = adjusted_walk,
     *,
     window: Window = MODERN,
     jump_off: JumpOff = "fitted",
     by_default: bool = False,
 ) -> Model:
     """A model with a structure to itself, whose name it shares."""
-    return _model(structure.name, summary, _calm(structure, process, window, jump_off), by_default=by_default)
+    return _model(structure.name, summary, _adjusted(structure, process, window, jump_off), by_default=by_default)
 
 
 def _cohort(structure: Structure, summary: str, *, by_default: bool = False) -> Model:
@@ -86,20 +86,20 @@ CATALOGUE = {
         _model("lc-trend", "Lee-Carter, returning to a straight trend", Member(LC, fixed.straight_trend)),
         _model("lc-broken-trend", "Lee-Carter, returning to a trend with one break", _tested(LC, fixed.broken_trend)),
         _model("lc-tested", "Lee-Carter, the process that the tests select", _tested(LC, fixed.tested_trend)),
-        _model("lc-outlier", "Lee-Carter, with wars and pandemics taken out", _calm(LC, outlier_adjusted)),
-        _model("lc-outlier-recurring", "As lc-outlier, but past outliers recur", _calm(LC, recurring_outliers)),
+        _model("lc-outlier", "Lee-Carter, with wars and pandemics taken out", _adjusted(LC, outlier_adjusted)),
+        _model("lc-outlier-recurring", "As lc-outlier, but past outliers recur", _adjusted(LC, recurring_outliers)),
         _model("lc-time-varying", "Lee-Carter with a moving age pattern", Member(TIME_VARYING, fixed.random_walk)),
-        _model("lc-trend-change", "Lee-Carter, with future trend changes", _calm(LC, trend_change, LONG, "recent")),
+        _model("lc-trend-change", "Lee-Carter, with future trend changes", _adjusted(LC, trend_change, LONG, "recent")),
         _own(LEE_MILLER, "Lee-Miller: the index gives each year's life expectancy", jump_off="observed"),
         _own(BOOTH_MAINDONALD_SMITH, "Booth-Maindonald-Smith: the years in which the index is straightest"),
     ),
     **_family(
         "cbd",
-        _model("cbd-trend-change", "CBD, with future trend changes", _calm(CBD, trend_change, LONG)),
+        _model("cbd-trend-change", "CBD, with future trend changes", _adjusted(CBD, trend_change, LONG)),
         _model("cbd-rwd", "CBD, random walk with the recent drift", Member(CBD, fixed.recent_random_walk)),
-        _model("cbd-varima", "CBD, VARIMA(5,1,0)", _calm(CBD, varima)),
-        _model("cbd-drift-change", "CBD, random walk whose drift changes", _calm(CBD, drift_change)),
-        _model("cbd-sweeting", "CBD, trend changes of normal size", _calm(CBD, sweeting, LONG)),
+        _model("cbd-varima", "CBD, VARIMA(5,1,0)", _adjusted(CBD, varima)),
+        _model("cbd-drift-change", "CBD, random walk whose drift changes", _adjusted(CBD, drift_change)),
+        _model("cbd-sweeting", "CBD, trend changes of normal size", _adjusted(CBD, sweeting, LONG)),
     ),
     **_family(
         "cohort",
@@ -131,7 +131,7 @@ CATALOGUE = {
         _model(
             "ensemble",
             "Recommended: recent trends by age, blended with other populations'",
-            ensemble_member(bundled_pool(), Constants()),
+            ensemble_component(bundled_pool(), Constants()),
         ),
     ),
 }

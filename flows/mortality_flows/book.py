@@ -8,7 +8,7 @@ from prefect import tags
 from mortality.catalogue import find_models
 from mortality.forecast.simulation import block_count
 from mortality.stages.book import book_tables
-from mortality.stages.outcome import Setback, attempt
+from mortality.stages.outcome import NoResult, attempt
 from mortality.tables.packed import Packed
 from mortality.valuation.book import Book
 from mortality.valuation.result import capital_models
@@ -33,7 +33,7 @@ def value_book(book: Book, data: Node[Any], watch: Watch, session: Session) -> t
                 for number in range(count)
             ]
             for name in capital_models(book)
-            if not isinstance(run_offs[name], Setback)
+            if not isinstance(run_offs[name], NoResult)
         }
     ends = [node for name in names for node in blocks.get(name) or [values[name]]]
     watch.wait(ends)

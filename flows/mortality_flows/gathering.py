@@ -11,7 +11,7 @@ import pandas as pd
 from mortality.data.experience import Experience
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.findings import notes
-from mortality.stages.outcome import Setback, attempt
+from mortality.stages.outcome import NoResult, attempt
 from mortality.stages.summary import failure_tables, population_row
 from mortality.tables.packed import Packed
 from mortality.tables.schema import for_population
@@ -46,7 +46,7 @@ class Branch:
         if self.summary is None:
             return self._backtest_alone(backtests)
         summary = attempt(self.summary.result)
-        if isinstance(summary, Setback):
+        if isinstance(summary, NoResult):
             parts = [Packed.of(failure_tables(self.population, assumptions, summary.reason))]
         elif self.change is None:
             parts = [summary]
@@ -61,8 +61,8 @@ class Branch:
             return parts[0]
         return work.with_scores(Packed.join(parts))
 
-    def _backtest_alone(self, backtests: Packed | Setback) -> Packed:
-        if isinstance(backtests, Setback):
+    def _backtest_alone(self, backtests: Packed | NoResult) -> Packed:
+        if isinstance(backtests, NoResult):
             row, backtests = population_row(self.population, backtests.reason), Packed({})
         else:
             remarks = backtests["notes"]
@@ -72,7 +72,7 @@ class Branch:
         own = self._packed({"populations": pd.DataFrame([row])}, notes("repair", "data", self.population.notes))
         return Packed.join([own, backtests])
 
-    def _or_warning(self, subject: str, outcome: Packed | Setback) -> Packed:
+    def _or_warning(self, subject: str, outcome: Packed | NoResult) -> Packed:
         """For work that the projections can do without."""
         if isinstance(outcome, Packed):
             return outcome

@@ -14,7 +14,7 @@ from mortality.data.experience import Experience
 from mortality.forecast.simulation import block_count
 from mortality.settings.run import Settings
 from mortality.stages.changes import Snapshot
-from mortality.stages.outcome import Setback
+from mortality.stages.outcome import NoResult
 from mortality.stages.population import backtest_plan
 from mortality.stages.steps import Shard
 from mortality.store.checkpoints import Checkpoints, fingerprint
@@ -165,4 +165,4 @@ def _has_no_warning(tables: Packed) -> bool:
 
 
 def _is_whole(shard: Shard) -> bool:
-    return not any(isinstance(sample, Setback) for block in shard for sample in block.values())
+    return not any(isinstance(sample, NoResult) for block in shard for sample in block.values())

@@ -62,13 +62,13 @@ def mortality_forces(q: Floats, years: int, percent: float = 100) -> Floats:
     return np.asarray(forces[..., np.minimum(np.arange(years), q.shape[-1] - 1)])
 
 
-def yearly_worth(forces: Floats, payment: Payment) -> Floats:
+def yearly_present_values(forces: Floats, payment: Payment) -> Floats:
     """What 1 a year is worth in each year, while it is thinned by these forces: of mortality, or with interest."""
     step = np.exp(forces * (-1 / payment.frequency))
-    worth, over_a_year = _geometric(step, payment.frequency)
-    worth *= (step if payment.arrears else 1) / payment.frequency
-    worth[..., 1:] *= np.cumprod(over_a_year[..., :-1], axis=-1)
-    return worth
+    values, over_a_year = _geometric(step, payment.frequency)
+    values *= (step if payment.arrears else 1) / payment.frequency
+    values[..., 1:] *= np.cumprod(over_a_year[..., :-1], axis=-1)
+    return values
 
 
 def _geometric(ratio: Floats, count: int) -> tuple[Floats, Floats]:
@@ -94,13 +94,13 @@ def annuity_value(q: Floats, spouse_q: Floats | None, form: AnnuityForm, curve: 
     amounts, interest = schedules(np.array([form.deferred]), np.array([form.escalation]), years)[0], curve.forces(years)
 
     def while_alive(forces: Floats) -> Floats:
-        worth = yearly_worth(forces + interest, form) * amounts
+        values = yearly_present_values(forces + interest, form) * amounts
         if form.term:
-            return np.asarray(worth.sum(axis=-1))
+            return np.asarray(values.sum(axis=-1))
         ratio = (1 + form.escalation) * np.exp(-forces[..., -1] - interest[-1])
         if np.any(ratio >= 1):
             raise NotApplicable("At this interest and escalation the open age group's payments have no finite value.")
-        return np.asarray(worth.sum(axis=-1) + worth[..., -1] * ratio / (1 - ratio))
+        return np.asarray(values.sum(axis=-1) + values[..., -1] * ratio / (1 - ratio))
 
     own = mortality_forces(q, years, form.table_percent)
     if spouse_q is None:

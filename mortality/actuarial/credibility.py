@@ -40,12 +40,12 @@ def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | No
             break
         dispersion = better
         coefficients, covariance = regress(actual.sum(axis=1) / dispersion, by_age / dispersion, decades)
-        steady = expected * np.exp(coefficients[0] + coefficients[1] * decades)[:, None]
-        bend = _walk(actual.sum(axis=1) / dispersion, steady.sum(axis=1) / dispersion, len(fund.ages))[0]
-        steady *= np.exp(bend)[:, None]
-        yearly = steady.sum(axis=0) / dispersion
+        without_drift = expected * np.exp(coefficients[0] + coefficients[1] * decades)[:, None]
+        bend = _walk(actual.sum(axis=1) / dispersion, without_drift.sum(axis=1) / dispersion, len(fund.ages))[0]
+        without_drift *= np.exp(bend)[:, None]
+        yearly = without_drift.sum(axis=0) / dispersion
         drift, drift_error, gain = _walk(actual.sum(axis=0) / dispersion, yearly, years)
-        fitted = steady * np.exp(drift[: len(fund.years)])
+        fitted = without_drift * np.exp(drift[: len(fund.years)])
     on_level = yearly / (yearly.sum() + LEVEL_SPREAD**-2)
     return Relation(
         fund.alone(),

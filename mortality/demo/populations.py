@@ -29,7 +29,7 @@ _AGES = np.arange(101)
 _YEARS = np.arange(1950, 2023)
 _SEED = 1
 # Movements of log mortality, at an age of average sensitivity.
-_OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _WANDER = -0.008, -0.024, 0.15, 0.008, 0.004
+_OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _WALK_STEP = -0.008, -0.024, 0.15, 0.008, 0.004
 _BIRTHS = 120_000
 _FUND_AGES, _FUND_YEARS, _LIVES_OF_A_SEX = (55, 99), 12, 2500
 
@@ -113,7 +113,7 @@ def _rates_at_start(sex: str) -> Floats:
 
 def _index(stream: np.random.Generator) -> Floats:
     trend = _OLD_TREND * (_YEARS - _YEARS[0]) + (_NEW_TREND - _OLD_TREND) * np.maximum(_YEARS - BREAK_YEAR, 0)
-    noise = stream.normal(0, _NOISE, len(_YEARS)) + np.cumsum(stream.normal(0, _WANDER, len(_YEARS)))
+    noise = stream.normal(0, _NOISE, len(_YEARS)) + np.cumsum(stream.normal(0, _WALK_STEP, len(_YEARS)))
     return np.asarray(trend + noise + _SHOCK * (_YEARS == SHOCK_YEAR))
 
 

@@ -48,7 +48,7 @@ class OutlierAnalysis:
     decay: float
     final_type: FinalType
 
-    def lasting_response(self, outlier: Outlier, length: int) -> Floats:
+    def future_response(self, outlier: Outlier, length: int) -> Floats:
         """How an outlier of size one plays out: by its type while there is data, then by any assumption."""
         response = outlier_response(outlier.type, length, self.decay, self.after.errors)
         seen = int(self.years[-1]) - outlier.year
@@ -63,7 +63,7 @@ class OutlierAnalysis:
         patterns = np.zeros((len(self.years) + ahead, len(self.outliers)))
         for column, outlier in enumerate(self.outliers):
             onset = outlier.year - int(self.years[0])
-            patterns[onset:, column] = self.lasting_response(outlier, len(patterns) - onset)
+            patterns[onset:, column] = self.future_response(outlier, len(patterns) - onset)
         return patterns
 
     def effect(self, ahead: int = 0) -> Floats:
@@ -100,7 +100,7 @@ class OutlierAnalysis:
         lingering = [each for each in self.outliers if each.type != "AO" and each.year >= end - EPISODE_YEARS]
         return min((each.year for each in lingering if each.assumed or abs(each.t) >= self.threshold), default=end)
 
-    def passing_effect(self, ahead: int) -> Floats:
+    def transient_effect(self, ahead: int) -> Floats:
         """What to add to a forecast of `adjusted` for the outliers that have yet to fade."""
         return np.asarray(self.effect(ahead)[len(self.years) :] - self._settled_effect)
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortality.recent_trend.estimate import LocalTrend
+from mortality.recent_trend.estimate import RecentTrend
 from mortality.recent_trend.smoothing import covariance
 from mortality.support.arrays import Floats, Ints
 
 CONVERGENCE_YEARS = 40
 STEERED_CONVERGENCE_YEARS = 20  # to a user's long-term rate, as in the UK and US scales
 _FIRST_COHORT_AGE = 20  # childhood's causes of death do not follow a cohort
-_USUAL_SWING = 0.03
+_USUAL_VOLATILITY = 0.03
 _HIGHEST_Q = 0.99
 
 
@@ -23,24 +23,26 @@ class Constants:
     catch_up: float = 0.012  # of the gap to the pool, each year
 
     year_noise: float = 0.014  # a good or bad year, gone the next
-    ripple: float = 0.015  # neighbouring ages' own noise
-    wander: float = 0.011  # each year's lasting step
-    pace_error: float = 0.0075
+    age_noise: float = 0.015  # neighbouring ages' own noise
+    walk_step: float = 0.011  # each year's lasting step
+    improvement_error: float = 0.0075
     young_scale: float = 1.8  # of the errors up to age 25, against those at 60-75
     old_scale: float = 0.6  # from age 90
 
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Covariances across ages. After h years the error has `start + noise + h wander + h^2 pace`."""
+    """Covariances across ages. After h years the error has `start + noise + h walk_step + h^2 improvement`."""
 
     start: Floats
     noise: Floats
-    wander: Floats
-    pace: Floats
+    walk_step: Floats
+    improvement: Floats
 
 
-def expected_paces(trend: LocalTrend, constants: Constants, steps: int, long_term: Floats | None = None) -> Floats:
+def expected_improvements(
+    trend: RecentTrend, constants: Constants, steps: int, long_term: Floats | None = None
+) -> Floats:
     """Years ahead x ages: the fall in log rates. Recent paces move up the ages with their cohorts as they fade.
 
     `long_term` is a yearly fall in q, which takes a larger one in m where death is likely.
@@ -48,36 +50,45 @@ def expected_paces(trend: LocalTrend, constants: Constants, steps: int, long_ter
     ahead, ages = np.arange(1, steps + 1)[:, None], trend.ages
     then = np.maximum(ages - ahead, np.minimum(ages, max(_FIRST_COHORT_AGE, ages[0]))) - ages[0]
     share = _own_shares(ages, constants)
-    recent = share * trend.pace[then] + (1 - share) * trend.pool.recent_pace[then] + constants.catch_up * trend.gap
+    recent = (
+        share * trend.improvement[then]
+        + (1 - share) * trend.pool.recent_improvement[then]
+        + constants.catch_up * trend.gap
+    )
     years = CONVERGENCE_YEARS if long_term is None else STEERED_CONVERGENCE_YEARS
     done = np.minimum(ahead / years, 1)
     converged = 3 * done**2 - 2 * done**3
     if long_term is None:
-        return np.asarray(recent + converged * (trend.pool.long_run_pace - recent))
-    paces, log_rates = np.empty_like(recent), trend.level
+        return np.asarray(recent + converged * (trend.pool.long_run_improvement - recent))
+    improvements, log_rates = np.empty_like(recent), trend.level
     for step in range(steps):
         q = np.minimum(-np.expm1(-np.exp(log_rates)) * (1 - long_term), _HIGHEST_Q)
-        paces[step] = recent[step] + converged[step] * (log_rates - np.log(-np.log1p(-q)) - recent[step])
-        log_rates = log_rates - paces[step]
-    return np.asarray(paces)
+        improvements[step] = recent[step] + converged[step] * (log_rates - np.log(-np.log1p(-q)) - recent[step])
+        log_rates = log_rates - improvements[step]
+    return np.asarray(improvements)
 
 
-def errors(trend: LocalTrend, constants: Constants, rows: Ints) -> Errors:
+def errors(trend: RecentTrend, constants: Constants, rows: Ints) -> Errors:
     """At the ages in `rows`. Populations that lag the pool, or swing more than usual, have been harder to foresee."""
     ages, cells = trend.ages[rows], np.ix_(rows, rows)
     adults = (trend.ages >= min(40, trend.ages[-1])) & (trend.ages <= max(85, trend.ages[0]))
-    unrest = np.exp(max(float(trend.gap[adults].mean()), -0.3) / 2)
-    unrest = max(unrest, trend.swing / _USUAL_SWING) if trend.swing > _USUAL_SWING else unrest
-    by_age = unrest * np.interp(ages, [25, 60, 75, 90], [constants.young_scale, 1, 1, constants.old_scale])
-    lasting = np.outer(by_age, by_age) * covariance(ages, (0.2**0.5, np.inf), (0.8**0.5, 13.0))
-    by_age = unrest * np.interp(ages, [25, 55, 70, 90], [constants.young_scale, 1, 1, 1.3])
+    volatility_factor = np.exp(max(float(trend.gap[adults].mean()), -0.3) / 2)
+    volatility_factor = (
+        max(volatility_factor, trend.volatility / _USUAL_VOLATILITY)
+        if trend.volatility > _USUAL_VOLATILITY
+        else volatility_factor
+    )
+    by_age = volatility_factor * np.interp(ages, [25, 60, 75, 90], [constants.young_scale, 1, 1, constants.old_scale])
+    permanent = np.outer(by_age, by_age) * covariance(ages, (0.2**0.5, np.inf), (0.8**0.5, 13.0))
+    by_age = volatility_factor * np.interp(ages, [25, 55, 70, 90], [constants.young_scale, 1, 1, 1.3])
     year = (0.7**0.5 * constants.year_noise, np.inf), (0.3**0.5 * constants.year_noise, 13.0)
     share = _own_shares(ages, constants)
     return Errors(
         start=trend.level_error[cells],
-        noise=np.outer(by_age, by_age) * covariance(ages, *year, (constants.ripple, 4.0)),
-        wander=constants.wander**2 * lasting,
-        pace=constants.pace_error**2 * lasting + np.outer(share, share) * trend.pace_error[cells] / 2,
+        noise=np.outer(by_age, by_age) * covariance(ages, *year, (constants.age_noise, 4.0)),
+        walk_step=constants.walk_step**2 * permanent,
+        improvement=constants.improvement_error**2 * permanent
+        + np.outer(share, share) * trend.improvement_error[cells] / 2,
     )
 
 

@@ -13,7 +13,7 @@ from mortality.settings.fields import parse_rates_by_age
 from mortality.structures.base import Fit
 from mortality.support.arrays import Floats, Ints
 
-_STILL_FROM = 112  # about where the UK and US scales end their improvements
+_NO_IMPROVEMENT_FROM = 112  # about where the UK and US scales end their improvements
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ def carried(chosen: Closure, fit: Fit, assumptions: Assumptions) -> Closure:
     data, anchor = fit.experience, chosen.first_age - 1
     latest, ages = fit.fitted_rates[:, data.observed_years[-1] - data.years[0]], np.arange(anchor, OPEN_AGE + 1)
     closed = chosen.extend(latest[chosen.anchors - data.ages[0]], ages[1:])
-    shares = np.interp(ages, [anchor, max(_STILL_FROM, anchor + 1)], [1, 0])
+    shares = np.interp(ages, [anchor, max(_NO_IMPROVEMENT_FROM, anchor + 1)], [1, 0])
     if (long_term := assumptions.long_term_rate) is not None:
         rates = np.interp(ages, *parse_rates_by_age(long_term))
         shares = np.clip(rates / rates[0], 0, 1) if rates[0] else shares

@@ -10,10 +10,10 @@ from mortality.ensemble.formulas import (
     STEERED_CONVERGENCE_YEARS,
     Constants,
     errors,
-    expected_paces,
+    expected_improvements,
 )
 from mortality.ensemble.oldest_ages import carried
-from mortality.ensemble.structure import LocalTrendFit, fit_local_trend
+from mortality.ensemble.structure import RecentTrendFit, fit_recent_trend
 from mortality.ensemble.unlike_pool import unlike_the_pool
 from mortality.errors import NotApplicable
 from mortality.models import Member, last_years
@@ -29,10 +29,10 @@ _KEPT_VARIANCE = 0.995
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BlendedPace(Process):
+class BlendedImprovements(Process):
     """`roots` turn independent normals into each kind of error at the knots."""
 
-    fit: LocalTrendFit
+    fit: RecentTrendFit
     constants: Constants
     long_term: Floats | None
     last: Floats
@@ -43,18 +43,18 @@ class BlendedPace(Process):
             root = self.roots[kind]
             return np.asarray(root @ mirrored_normals(rng, len(histories), root.shape[1], years))
 
-        lasting = np.cumsum(draw("pace", 1) + draw("wander", steps), axis=2)
-        return np.asarray(self.central(steps) + draw("start", 1) + lasting + draw("noise", steps))
+        permanent = np.cumsum(draw("improvement", 1) + draw("walk_step", steps), axis=2)
+        return np.asarray(self.central(steps) + draw("start", 1) + permanent + draw("noise", steps))
 
     def central(self, steps: int) -> Floats:
-        paces = expected_paces(self.fit.trend, self.constants, steps, self.long_term)
-        return np.asarray(self.last[:, None] - np.cumsum(paces[:, self.fit.knot_rows], axis=0).T)
+        improvements = expected_improvements(self.fit.trend, self.constants, steps, self.long_term)
+        return np.asarray(self.last[:, None] - np.cumsum(improvements[:, self.fit.knot_rows], axis=0).T)
 
 
 @uses(DRIFT_ERROR, Use("long_term_rate"))
-def blended_pace(history: History, constants: Constants) -> Process:
+def blended_improvements(history: History, constants: Constants) -> Process:
     fit, assumptions = history.fit, history.assumptions
-    if not isinstance(fit, LocalTrendFit):
+    if not isinstance(fit, RecentTrendFit):
         raise NotApplicable("The blended pace needs the ensemble's own structure.")
     long_term, goal = None, f"the pool's long-run pace in {CONVERGENCE_YEARS} years"
     if assumptions.long_term_rate is not None:
@@ -62,12 +62,12 @@ def blended_pace(history: History, constants: Constants) -> Process:
         goal = f"the long-term rate in {STEERED_CONVERGENCE_YEARS} years"
     roots = {kind: _root(matrix) for kind, matrix in vars(errors(fit.trend, constants, fit.knot_rows)).items()}
     if not assumptions.drift_error:
-        roots["pace"] = 0 * roots["pace"]
+        roots["improvement"] = 0 * roots["improvement"]
     early = fit.experience.observed_years[-1] < FIRST_USABLE_YEAR
     hindsight = (
         f"The pool of populations starts in {FIRST_USABLE_YEAR}, after this data ends: it is used with hindsight."
     )
-    return BlendedPace(
+    return BlendedImprovements(
         description=f"own recent pace by age, blended with the pool's and reaching {goal}",
         parameters={},
         warnings=(hindsight,) if early else unlike_the_pool(fit.trend, fit.experience.sex),
@@ -79,11 +79,11 @@ def blended_pace(history: History, constants: Constants) -> Process:
     )
 
 
-def ensemble_member(pool: Pool, constants: Constants) -> Member:
-    structure = Structure("local-trend", partial(fit_local_trend, pool=pool), (0, 99), uses=())
+def ensemble_component(pool: Pool, constants: Constants) -> Member:
+    structure = Structure("local-trend", partial(fit_recent_trend, pool=pool), (0, 99), uses=())
     return Member(
         structure,
-        partial(blended_pace, constants=constants),
+        partial(blended_improvements, constants=constants),
         last_years(30),
         adjusts_shocks=True,
         adapt_closure=carried,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.data.experience import Experience
-from mortality.recent_trend.estimate import LocalTrend, local_trend
+from mortality.recent_trend.estimate import RecentTrend, recent_trend
 from mortality.recent_trend.pool import Pool
 from mortality.recent_trend.smoothing import spline_basis
 from mortality.settings.assumptions import Assumptions
@@ -33,10 +33,10 @@ class SplineParameters(Parameters):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LocalTrendFit(Fit):
+class RecentTrendFit(Fit):
     """Its past is the straight line of the recent trend. Its errors have a closed form, so it needs no refits."""
 
-    trend: LocalTrend
+    trend: RecentTrend
     knot_rows: Ints
 
     @property
@@ -53,8 +53,12 @@ class LocalTrendFit(Fit):
 
     def age_parameters(self) -> dict[str, Floats]:
         trend = self.trend
-        paces = {"pace": trend.pace, "pool pace": trend.pool.recent_pace, "long-run pace": trend.pool.long_run_pace}
-        return {"a": trend.level, **paces, "gap to the pool": trend.gap}
+        improvements = {
+            "pace": trend.improvement,
+            "pool pace": trend.pool.recent_improvement,
+            "long-run pace": trend.pool.long_run_improvement,
+        }
+        return {"a": trend.level, **improvements, "gap to the pool": trend.gap}
 
     def refit(self, observations: Floats) -> Parameters:
         return self.point.take(np.zeros(len(observations), dtype=np.int64))
@@ -68,17 +72,17 @@ class LocalTrendFit(Fit):
         return frame[~frame["parameter"].isin(self.index_names)]
 
 
-def fit_local_trend(experience: Experience, assumptions: Assumptions, pool: Pool) -> LocalTrendFit:
+def fit_recent_trend(experience: Experience, assumptions: Assumptions, pool: Pool) -> RecentTrendFit:
     data, notes = cells.usable(with_counts(experience))
-    pace_years = parse_span(assumptions.trend_years or "0-")
-    cells.require_trend_years(data.observed_years, pace_years)
-    trend = local_trend(data, pool, pace_years)
+    trend_years = parse_span(assumptions.trend_years or "0-")
+    cells.require_trend_years(data.observed_years, trend_years)
+    trend = recent_trend(data, pool, trend_years)
     ages = data.ages
     inner = (ages % _KNOT_SPACING == 0) & (ages > ages[0] + 1) & (ages < ages[-1] - 1)
     knot_rows = np.flatnonzero(inner | np.isin(ages, [ages[0], 1, ages[-1]]))
     times = np.where(cells.years_in_use(data), data.years - data.observed_years[-1], np.nan)
-    indexes = -np.outer(trend.pace[knot_rows], times)
-    return LocalTrendFit(
+    indexes = -np.outer(trend.improvement[knot_rows], times)
+    return RecentTrendFit(
         experience=data,
         method="smoothed poisson",
         point=SplineParameters(indexes[None], trend.level[None], spline_basis(ages[knot_rows], ages)[None]),

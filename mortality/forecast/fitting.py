@@ -15,7 +15,7 @@ from mortality.structures.base import Fit, SharedFits, Structure
 from mortality.structures.cells import require_trend_years
 from mortality.support.spans import OPEN_END, parse_span, parse_spans
 
-CALM, RAW = "-calm", "-raw"
+SHOCK_ADJUSTED, RAW = "-calm", "-raw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +75,12 @@ class Fitter:
     def basis(self, member: Member) -> Basis:
         """Windows that come to the same years share one fit."""
         data, notes = self._select(member.structure, member.window)
-        calm = self._is_calm(member, data)
+        calm = self._has_shocks_to_remove(member, data)
         key = (member.structure.identity, int(data.years[0]), calm)
         if key not in self._fitted:
             is_modern = member.window == MODERN or data.years[0] == self._select(member.structure, MODERN)[0].years[0]
             suffix = "" if is_modern else member.window.suffix
-            suffix += RAW * (not member.adjusts_shocks) if member.structure.usually_calm else CALM * calm
+            suffix += RAW * (not member.adjusts_shocks) if member.structure.usually_adjusted else SHOCK_ADJUSTED * calm
             while any(each.label == member.structure.name + suffix for each in self.bases):
                 suffix += "-other"
             try:
@@ -94,9 +94,9 @@ class Fitter:
     def data_for(self, member: Member) -> Experience:
         """What its structure is fitted to."""
         data = self._select(member.structure, member.window)[0]
-        return self._prepared(member.structure, data, self._is_calm(member, data))[0]
+        return self._prepared(member.structure, data, self._has_shocks_to_remove(member, data))[0]
 
-    def _is_calm(self, member: Member, data: Experience) -> bool:
+    def _has_shocks_to_remove(self, member: Member, data: Experience) -> bool:
         adjusts = self.assumptions.test_adjusted if isinstance(member.adjusts_shocks, str) else member.adjusts_shocks
         return adjusts and bool(shock_spans(data, self.assumptions))
 

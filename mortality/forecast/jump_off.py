@@ -51,8 +51,8 @@ def _shock_years(process: Process) -> list[int]:
     years = []
     for analysis in process.outliers:
         patterns = analysis.patterns(ahead=100)
-        passing = (np.abs(patterns[-1]) < _NOTICEABLE_SHOCK) & (
+        transient = (np.abs(patterns[-1]) < _NOTICEABLE_SHOCK) & (
             np.abs(patterns[: len(analysis.years)]) >= _NOTICEABLE_SHOCK
         )
-        years += analysis.years[passing.any(axis=1)].tolist()
+        years += analysis.years[transient.any(axis=1)].tolist()
     return years

@@ -11,7 +11,7 @@ import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.diagnostics.outliers import LATE_YEARS, RECENT_YEARS
-from mortality.recent_trend.estimate import local_trend
+from mortality.recent_trend.estimate import recent_trend
 from mortality.recent_trend.pool import bundled_pool
 from mortality.recent_trend.smoothing import covariance, smooth_log_ratio
 from mortality.settings.assumptions import Assumptions
@@ -22,17 +22,17 @@ from mortality.support.spans import OPEN_END
 
 PANDEMIC = 2020  # always an episode, so that no threshold can treat sexes, countries or releases differently
 FADE = 0.5  # of the excess from one year to the next, as seen with hindsight in 2022-2024
-FEWEST_CALM_YEARS = 5
+FEWEST_YEARS_BEFORE = 5
 
 _TREND_YEARS = 30
-_EXCESS_PRIOR, _EXCESS_RIPPLE = ((0.03, 6.0), (0.08, 20.0), (0.2, np.inf)), 0.02
-_LASTING_SD, _YEAR_SD = 0.03, 0.025  # of a new level beforehand, and of one year as a reading of it
-_LEAST_SWING = 0.015
+_EXCESS_PRIOR, _EXCESS_AGE_NOISE = ((0.03, 6.0), (0.08, 20.0), (0.2, np.inf)), 0.02
+_PERMANENT_SD, _YEAR_SD = 0.03, 0.025  # of a new level beforehand, and of one year as a reading of it
+_LEAST_VOLATILITY = 0.015
 
 
 @dataclass(frozen=True, eq=False)
 class Shock:
-    """In log rates by age. `passing` is what is left in the data's last year, and `lasting` stays for good."""
+    """In log rates by age. `transient` is what is left in the data's last year, and `permanent` stays for good."""
 
     onset: int
     last_year: int  # of those that it is measured on
@@ -40,9 +40,9 @@ class Shock:
     years: Ints  # from the onset to the end of the data
     trend: Floats  # ages x years
     removed: Floats  # ages x years
-    passing: Floats
-    lasting: Floats
-    lasting_error: float
+    transient: Floats
+    permanent: Floats
+    permanent_error: float
     fade: float
 
     @property
@@ -57,7 +57,7 @@ class Shock:
 
     def effect(self, ages: Ints, steps: Ints) -> Floats:
         rows = ages - self.ages[0]
-        return np.asarray(self.lasting[rows] + self.passing[rows] * self.fade**steps)
+        return np.asarray(self.permanent[rows] + self.transient[rows] * self.fade**steps)
 
 
 def without_shocks(data: Experience, assumptions: Assumptions) -> tuple[Experience, tuple[Shock, ...]]:
@@ -97,7 +97,7 @@ def onsets(data: Experience, threshold: float) -> list[int]:
 
 
 def _is_measurable(data: Experience, onset: int) -> bool:
-    return bool(FEWEST_CALM_YEARS <= (data.observed_years < onset).sum() < len(data.observed_years))
+    return bool(FEWEST_YEARS_BEFORE <= (data.observed_years < onset).sum() < len(data.observed_years))
 
 
 def _leaps(series: Experience, window: Experience, threshold: float) -> list[int]:
@@ -107,7 +107,7 @@ def _leaps(series: Experience, window: Experience, threshold: float) -> list[int
         series.years, series.observed_years
     )
     rates, years = series.rates[rows][:, columns], series.years[columns]
-    if not rates.size or len(years) <= 2 * FEWEST_CALM_YEARS:
+    if not rates.size or len(years) <= 2 * FEWEST_YEARS_BEFORE:
         return []
     known = np.isfinite(rates)
     usual = np.nansum(rates, axis=1) / np.maximum(known.sum(axis=1), 1)
@@ -120,8 +120,8 @@ def _leaps(series: Experience, window: Experience, threshold: float) -> list[int
     rises = (np.diff(levels) - spans * np.median((np.diff(levels) / spans)[calm])) / np.sqrt(spans)
     # Against the year before last too: the end of an unusually good year is no shock.
     rises[1:] = np.minimum(rises[1:], rises[1:] + rises[:-1] / 2)
-    swing = max(1.4826 * float(np.median(np.abs(rises[calm]))), _LEAST_SWING)
-    return [int(year) for year in years[1:][rises > threshold * swing] if year > years[-1] - LATE_YEARS]
+    volatility = max(1.4826 * float(np.median(np.abs(rises[calm]))), _LEAST_VOLATILITY)
+    return [int(year) for year in years[1:][rises > threshold * volatility] if year > years[-1] - LATE_YEARS]
 
 
 def _measure(data: Experience, span: tuple[int, int], following: int, fade: float) -> Shock | None:
@@ -136,25 +136,25 @@ def _measure(data: Experience, span: tuple[int, int], following: int, fade: floa
     prior, expected = covariance(data.ages, *_EXCESS_PRIOR), exposures * np.exp(trend)
 
     left: Floats = np.zeros(len(data.ages))
-    passing, later = np.zeros_like(trend), []
+    transient, later = np.zeros_like(trend), []
     for column, year in enumerate(years):
         left = FADE * left
         if year in measured:
-            excess = smooth_log_ratio(deaths[:, column], expected[:, column], prior, _EXCESS_RIPPLE)[0]
+            excess = smooth_log_ratio(deaths[:, column], expected[:, column], prior, _EXCESS_AGE_NOISE)[0]
             if year < onset + RECENT_YEARS:
                 left = excess
             else:
                 left = _within(left, excess)
                 later.append(excess - left)
-        passing[:, column] = left
+        transient[:, column] = left
 
     step = np.mean(later, axis=0) if later else np.zeros_like(left)
     chance = len(measured) / max(float(deaths[:, measured - onset].sum()), 1.0)
-    noise = (_YEAR_SD**2 + chance) / _LASTING_SD**2
+    noise = (_YEAR_SD**2 + chance) / _PERMANENT_SD**2
     last, since = measured[-1] - onset, np.maximum(years - measured[-1], 0)
-    in_doubt = _within(passing[:, last] + noise / (len(later) + noise) * step, excess)
-    lasting = _within(passing[:, last] + step - in_doubt, excess - in_doubt)
-    projected = lasting[:, None] + np.outer(in_doubt, fade**since)
+    remaining = _within(transient[:, last] + noise / (len(later) + noise) * step, excess)
+    permanent = _within(transient[:, last] + step - remaining, excess - remaining)
+    projected = permanent[:, None] + np.outer(remaining, fade**since)
     readings = len(later) + ((seen > measured[-1]) & (seen < following)).sum()
     return Shock(
         onset=onset,
@@ -162,10 +162,10 @@ def _measure(data: Experience, span: tuple[int, int], following: int, fade: floa
         ages=data.ages,
         years=years,
         trend=trend,
-        removed=np.where(since > 0, projected, passing + np.outer(step, years >= onset + RECENT_YEARS)),
-        passing=in_doubt * fade ** since[-1],
-        lasting=lasting,
-        lasting_error=_LASTING_SD * float(np.sqrt(noise / (readings + noise) * min(len(years) / RECENT_YEARS, 1))),
+        removed=np.where(since > 0, projected, transient + np.outer(step, years >= onset + RECENT_YEARS)),
+        transient=remaining * fade ** since[-1],
+        permanent=permanent,
+        permanent_error=_PERMANENT_SD * float(np.sqrt(noise / (readings + noise) * min(len(years) / RECENT_YEARS, 1))),
         fade=fade,
     )
 
@@ -176,8 +176,8 @@ def _trend_from(data: Experience, onset: int) -> Floats:
     grids = (data.rates, *known_counts(data))
     rates, deaths, exposures = (grid[:, calm[0] - data.years[0] : calm[-1] - data.years[0] + 1] for grid in grids)
     before = replace(data, years=np.arange(calm[0], calm[-1] + 1), rates=rates, deaths=deaths, exposures=exposures)
-    trend = local_trend(before, bundled_pool())
-    return np.asarray(trend.level[:, None] - np.outer(trend.pace, data.years[data.years >= onset] - calm[-1]))
+    trend = recent_trend(before, bundled_pool())
+    return np.asarray(trend.level[:, None] - np.outer(trend.improvement, data.years[data.years >= onset] - calm[-1]))
 
 
 def _within(values: Floats, limits: Floats) -> Floats:

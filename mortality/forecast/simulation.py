@@ -108,7 +108,7 @@ class CalibratedMember:
     ) -> Surface:
         """With a generator, each path has its own idea of the level that shocks leave for good."""
         fit, offsets, shocks = self.basis.fit, self._offsets(parameters), self.basis.shocks
-        doubt = float(np.linalg.norm([each.lasting_error for each in shocks]))
+        doubt = float(np.linalg.norm([each.permanent_error for each in shocks]))
         levels = np.zeros(1) if rng is None or not shocks else doubt * mirrored_normals(rng, len(future))
         fitted_ages = fit.experience.ages
 
@@ -221,7 +221,7 @@ class CalibratedModel:
                 data = member.basis.fit.experience
                 rng = random_stream(self.assumptions.seed, data.country, data.sex, self.name, position, refits.block)
                 refitted = refits.for_paths(member.basis, count)
-                parameters = member.basis.fit.with_own_noise(refitted, rng)
+                parameters = member.basis.fit.with_non_index_noise(refitted, rng)
                 future = member.future(parameters, self.steps, rng)
                 bias = member.resampling_bias(refitted, future)
                 surface = member.surface(parameters, future, self.assumptions.improvement_years, rng, bias)
@@ -297,5 +297,5 @@ def _first_years(member: CalibratedMember, steps: int, is_simulated: bool) -> Su
     if not is_simulated:
         return central_surface(member, steps, assumptions.improvement_years)
     rng = random_stream(0, "reference errors")  # a fund's level and its interval do not depend on the seed
-    parameters = fit.with_own_noise(fit.point.take(np.zeros(_SAMPLED_PATHS, dtype=np.int64)), rng)
+    parameters = fit.with_non_index_noise(fit.point.take(np.zeros(_SAMPLED_PATHS, dtype=np.int64)), rng)
     return member.surface(parameters, member.future(parameters, steps, rng), assumptions.improvement_years, rng)

@@ -17,12 +17,12 @@ from mortality.support.phrases import counted
 
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH)
-def calm_walk(history: History) -> LinearProcess:
+def adjusted_walk(history: History) -> LinearProcess:
     """The first index's outliers are taken out of every index, each with its own size.
 
     With the same terms in all, the forecast does not depend on how the indexes are scaled or combined.
     """
-    found = history.passing_rises(history.names[0])
+    found = history.transient_rises(history.names[0])
     trend = Trend(history.years, True, outliers=found)
     models = [IndexModel.choose(history.values(name), trend, RANDOM_WALK) for name in history.names]
     process = LinearProcess.of(history, models)
@@ -36,7 +36,7 @@ def calm_walk(history: History) -> LinearProcess:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Wander(Process):
+class WalkAboutAssumedPath(Process):
     """A walk's errors about a given yearly `step`. Paths are mirrored pairs, so the median is the assumed path."""
 
     walk: LinearProcess
@@ -57,14 +57,14 @@ class Wander(Process):
 def around_the_long_term_rate(history: History) -> Process:
     if not isinstance(history.fit, LongTermRateFit):
         raise NotApplicable("This process needs the index of a long-term-rate fit.")
-    walk, chosen = calm_walk(history), history.assumptions.long_term_rate
+    walk, chosen = adjusted_walk(history), history.assumptions.long_term_rate
     notes = [
         "This is neither the CMI model nor an MP scale, and does not give their figures. The long-term rate is an "
         "assumption: the interval shows how far the level may wander from it, and allows for no error in the rate."
     ]
     if chosen is None:
         notes.append("No --long-term-rate was given, so it is 1.5% a year up to age 85, falling to nothing at 110.")
-    return Wander(
+    return WalkAboutAssumedPath(
         description=f"improvements converge to {history.fit.long_term_rate} in {PERIOD_YEARS} years by period "
         f"and {COHORT_YEARS} by cohort",
         parameters={name: {"sigma": values["sigma"]} for name, values in walk.parameters.items()},

@@ -143,7 +143,7 @@ def _without_outliers(indexes: pd.DataFrame, history: History) -> tuple[pd.DataF
     for name in map(str, trends):
         known = indexes[name].dropna().index
         own = History(indexes.loc[known[0] : known[-1], [name]], history.structure, (1.0,), history.assumptions)
-        if analysis := own.passing_rises(name):
+        if analysis := own.transient_rises(name):
             found += [analysis] if name == "K" else []
             adjusted[name] = analysis.adjusted
             years = [each.year for each in analysis.outliers if each.type != "LS"]

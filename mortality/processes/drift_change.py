@@ -78,12 +78,12 @@ class DriftChange(Process):
             changes = (rng.random((paths, steps)) < chance) * rng.choice([-1, 1], (paths, steps)) * sizes
             drift = slope + self.drift_error * error * shocks[index, :, :1] + np.cumsum(changes, axis=1)
             moves = drift + self.sigmas[index] * shocks[index, :, 1:]
-            future[:, index] = level + np.cumsum(moves, axis=1) + outliers.passing_effect(steps)
+            future[:, index] = level + np.cumsum(moves, axis=1) + outliers.transient_effect(steps)
         return future
 
     def central(self, steps: int) -> Floats:
         lines = [fit.values[-1] + fit.drifts[-1] * np.arange(1, steps + 1) for fit in self.fits]
-        return np.asarray(np.stack(lines) + [each.passing_effect(steps) for each in self.outliers])
+        return np.asarray(np.stack(lines) + [each.transient_effect(steps) for each in self.outliers])
 
     def _refit(self, fit: Drifts, values: Floats) -> Drifts:
         return Drifts(fit.years, values, drift_breaks(fit.years, values)[1] if self.searches_refits else fit.ends)
@@ -119,7 +119,7 @@ def drift_change(history: History) -> Process:
             )
         },
         fits=tuple(fits.values()),
-        sigmas=tuple(sigma * history.lasting_share(name, sigma) for name, sigma in sigmas.items()),
+        sigmas=tuple(sigma * history.permanent_share(name, sigma) for name, sigma in sigmas.items()),
         outliers=tuple(history.outliers(name) for name in history.names),
         searches_refits=history.assumptions.drift_change_bootstrap,
         drift_error=history.assumptions.drift_error,

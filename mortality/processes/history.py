@@ -21,7 +21,7 @@ _T = TypeVar("_T")
 
 # Over a longer span the early noise is several times today's, and would hide a recent pandemic.
 _LONGEST_WITH_ONE_VARIANCE = 100
-_WARY_THRESHOLD = 2.5
+_LATE_THRESHOLD = 2.5
 _LONGEST_SHOCK = 7  # years from its onset to the recovery
 
 
@@ -60,21 +60,21 @@ class History:
         known = self.indexes.loc[year:].dropna()
         return replace(self, indexes=self.indexes.loc[known.index[0] :])
 
-    def outliers(self, name: str, *, wary: bool = False) -> OutlierAnalysis:
-        """`wary` judges the last years by their own noise and a lower threshold: a shock that is missed
+    def outliers(self, name: str, *, strict_at_end: bool = False) -> OutlierAnalysis:
+        """`strict_at_end` judges the last years by their own noise and a lower threshold: a shock that is missed
         there would pass for a new trend. In the first index, which is the level of mortality, only a rise is a
         shock; a good year taken out there would leave the bad ones before it as the trend."""
         usual = self.assumptions.outlier_threshold
-        lower = min(usual, _WARY_THRESHOLD)
+        lower = min(usual, _LATE_THRESHOLD)
         return self._once(
-            (f"outliers {wary}", name),
+            (f"outliers {strict_at_end}", name),
             lambda: find_outliers(
                 self.indexes[name],
                 threshold=usual,
                 decay=self.assumptions.outlier_decay,
                 final_type=self.assumptions.final_outlier or "AO",
-                changing_variance=wary or len(self.indexes) > _LONGEST_WITH_ONE_VARIANCE,
-                late_thresholds=(lower, usual if name == self.names[0] else lower) if wary else None,
+                changing_variance=strict_at_end or len(self.indexes) > _LONGEST_WITH_ONE_VARIANCE,
+                late_thresholds=(lower, usual if name == self.names[0] else lower) if strict_at_end else None,
             ),
         )
 
@@ -85,7 +85,7 @@ class History:
         except NotApplicable:
             return None
 
-    def passing_rises(self, name: str) -> OutlierAnalysis | None:
+    def transient_rises(self, name: str) -> OutlierAnalysis | None:
         """Wars and epidemics in a level of mortality, with the recoveries. Any other outlier is part of the trend."""
         if (found := self.searched_outliers(name)) is None:
             return None
@@ -99,7 +99,7 @@ class History:
         kept = {each for rise in found.outliers if rise.size > 0 and passes(rise) for each in episode(rise)}
         return replace(found, outliers=tuple(each for each in found.outliers if each in kept))
 
-    def lasting_share(self, name: str, sigma: float) -> float:
+    def permanent_share(self, name: str, sigma: float) -> float:
         """Of a random walk's `sigma`: chance deaths move the index in one year and back in the next, and do not last.
 
         What is left is never taken as less than the error of its own estimate.
@@ -107,7 +107,7 @@ class History:
         if self.fit is None or not sigma > 0:
             return 1.0
         columns = np.isin(self.fit.experience.years, self.years[np.isfinite(self.values(name))])
-        chance = self.fit.chance_variances[self.fit.index_names.index(name), columns]
+        chance = self.fit.poisson_variances[self.fit.index_names.index(name), columns]
         return float(np.sqrt(max(1 - 2 * np.median(chance) / sigma**2, np.sqrt(2 / len(chance)))))
 
     def series(self, name: str, *, adjusted: bool) -> "pd.Series[float]":
@@ -137,7 +137,7 @@ class History:
 
     def trend_changes(self, name: str) -> TrendChanges:
         """Always on the adjusted index, so that a war or pandemic does not become a trend."""
-        index = self.outliers(name, wary=True).informative
+        index = self.outliers(name, strict_at_end=True).informative
         index = index.mask(index.index.isin(self.unsettled_years))
         if index.count() < FEWEST_YEARS:
             raise NotApplicable(

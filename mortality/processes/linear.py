@@ -131,7 +131,7 @@ class LinearProcess(Process):
         # Other orders describe passing noise themselves.
         sigmas = {
             name: (sigma := model.estimates["sigma"])
-            * (history.lasting_share(name, sigma) if model.fit.errors.order == (0, 1, 0) else 1.0)
+            * (history.permanent_share(name, sigma) if model.fit.errors.order == (0, 1, 0) else 1.0)
             for name, model in named.items()
         }
         return cls(

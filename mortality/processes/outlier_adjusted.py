@@ -60,7 +60,7 @@ class RecurringOutliers(Process):
                 index,
                 outlier.year,
                 1 / np.isfinite(analysis.after.values).sum(),
-                outlier.size * np.triu(toeplitz(analysis.lasting_response(outlier, steps))),
+                outlier.size * np.triu(toeplitz(analysis.future_response(outlier, steps))),
             )
             for index, analysis in enumerate(self.outliers)
             for outlier in analysis.outliers

@@ -46,7 +46,7 @@ class Arfima(Arima):
 def functional_scores(history: History) -> Process:
     """The first score drifts, without its outliers. A later one drifts only if KPSS rejects a constant level."""
     first, *later = history.names
-    trend = Trend(history.years, True, outliers=history.passing_rises(first))
+    trend = Trend(history.years, True, outliers=history.transient_rises(first))
     models = [IndexModel.choose(history.values(first), trend, _ORDERS)]
     for name in later:
         values, is_ratio = history.values(name), name.startswith(RATIO)

@@ -97,12 +97,12 @@ def _shock_effect(outliers: OutlierAnalysis, past: TrendChanges, steps: int) -> 
     """What the outliers add to the trend's future. The unsettled ones are measured again, from the curve."""
     unsettled = [each.year >= outliers.unsettled_from for each in outliers.outliers]
     if not any(unsettled):
-        return outliers.passing_effect(steps)
+        return outliers.transient_effect(steps)
     misses = outliers.adjusted.to_numpy() - past.curve.level - past.curve.slope * (outliers.years - past.years[-1])
     rows = np.flatnonzero((outliers.years >= outliers.unsettled_from) & np.isfinite(misses))
     patterns = outliers.patterns(steps)[:, unsettled]
     corrections = np.linalg.lstsq(patterns[rows], misses[rows])[0]
-    return np.asarray(outliers.passing_effect(steps) + patterns[-steps:] @ corrections)
+    return np.asarray(outliers.transient_effect(steps) + patterns[-steps:] @ corrections)
 
 
 def _line(steps: int) -> Floats:
@@ -115,7 +115,7 @@ def _calibrate(history: History, *, sweeting: bool) -> TrendChangeProcess:
     vary_law = history.assumptions.change_uncertainty and not sweeting
     trends, parameters, notes = [], {}, []
     for (name, past), unit in zip(calibrations.items(), history.units, strict=True):
-        if removed := [each.year for each in history.outliers(name, wary=True).outliers]:
+        if removed := [each.year for each in history.outliers(name, strict_at_end=True).outliers]:
             notes.append(f"Outliers in {name} were taken out before its trend was fitted: {format_spans(removed)}.")
         starts, start_weights = _likely(past.with_late_change, past.late_weights, past.curve, vary_start)
         curves, law_weights = _likely(past.by_count, past.count_weights, past.curve, vary_law)
@@ -164,7 +164,7 @@ def _calibrate(history: History, *, sweeting: bool) -> TrendChangeProcess:
         },
         trends=tuple(trends),
         calibrations=tuple(calibrations.values()),
-        outliers=tuple(history.outliers(name, wary=True) for name in history.names),
+        outliers=tuple(history.outliers(name, strict_at_end=True) for name in history.names),
         noise=_current_noise(list(calibrations.values())),
     )
 

@@ -41,8 +41,8 @@ class Varima(Process):
         moves = np.concatenate([recent, pushes], axis=1)
         for step in range(lags, moves.shape[1]):
             moves[:, step] += moves[:, step - lags : step].reshape(len(moves), -1) @ self.weights.T
-        passing = [each.passing_effect(pushes.shape[1]) for each in self.outliers]
-        return np.asarray(histories[:, :, -1:] + np.cumsum(moves[:, lags:], axis=1).transpose(0, 2, 1) + passing)
+        transient = [each.transient_effect(pushes.shape[1]) for each in self.outliers]
+        return np.asarray(histories[:, :, -1:] + np.cumsum(moves[:, lags:], axis=1).transpose(0, 2, 1) + transient)
 
 
 def _settles(coefficients: Floats, steps: Floats) -> bool:

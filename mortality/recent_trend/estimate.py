@@ -12,50 +12,50 @@ from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import OPEN_END
 
 # Years over which a year's weight falls by a factor of e. The last ten years carry most of the pace.
-_PACE_MEMORY, _LEVEL_MEMORY = 3.0, 1.0
+_IMPROVEMENT_MEMORY, _LEVEL_MEMORY = 3.0, 1.0
 # How a population may differ from the pool: standard deviations, each with the ages over which it changes.
-_PACE_PRIOR, _PACE_RIPPLE = ((0.008, 7.0), (0.01, 40.0)), 0.003
-_LEVEL_PRIOR, _LEVEL_RIPPLE = ((0.08, 6.0), (0.3, 30.0), (0.3, np.inf)), 0.02
+_IMPROVEMENT_PRIOR, _IMPROVEMENT_AGE_NOISE = ((0.008, 7.0), (0.01, 40.0)), 0.003
+_LEVEL_PRIOR, _LEVEL_AGE_NOISE = ((0.08, 6.0), (0.3, 30.0), (0.3, np.inf)), 0.02
 _LARGEST_GAP = 0.7  # a population further from the pool is not on its way there
 
 
 @dataclass(frozen=True, eq=False)
-class LocalTrend:
+class RecentTrend:
     """Log rates in the last observed year and their annual fall, each with the covariance that chance deaths leave."""
 
     ages: Ints
     level: Floats
-    pace: Floats
+    improvement: Floats
     level_error: Floats
-    pace_error: Floats
+    improvement_error: Floats
     pool: PoolView
-    swing: float  # the standard deviation of yearly changes in adult mortality, beyond doubt not from chance
+    volatility: float  # the standard deviation of yearly changes in adult mortality, beyond doubt not from chance
 
     @property
     def gap(self) -> Floats:
         return np.clip(self.level - self.pool.level, -_LARGEST_GAP, _LARGEST_GAP)
 
 
-def local_trend(data: Experience, pool: Pool, pace_years: tuple[int, int] = (0, OPEN_END)) -> LocalTrend:
+def recent_trend(data: Experience, pool: Pool, trend_years: tuple[int, int] = (0, OPEN_END)) -> RecentTrend:
     last = int(data.observed_years[-1])
     view, times = pool.view(data.sex, data.ages, last), np.minimum(data.years - last, 0)
     deaths, exposures = known_counts(data)
-    in_window = (data.years >= pace_years[0]) & (data.years <= min(pace_years[1], last))
+    in_window = (data.years >= trend_years[0]) & (data.years <= min(trend_years[1], last))
     window = (deaths[:, in_window], exposures[:, in_window], times[in_window] - times[in_window][-1])
-    pace, pace_error = _pace(data.ages, *window, view.recent_pace)
+    improvement, improvement_error = _improvement(data.ages, *window, view.recent_improvement)
 
     weights = np.exp(times / _LEVEL_MEMORY)
-    expected = exposures * np.exp(view.level[:, None] - np.outer(pace, times))
+    expected = exposures * np.exp(view.level[:, None] - np.outer(improvement, times))
     prior = covariance(data.ages, *_LEVEL_PRIOR)
-    gap, level_error = smooth_log_ratio(deaths @ weights, expected @ weights, prior, _LEVEL_RIPPLE)
+    gap, level_error = smooth_log_ratio(deaths @ weights, expected @ weights, prior, _LEVEL_AGE_NOISE)
     adults = (data.ages >= 40) & (data.ages < 90)
-    swing = _swing(deaths[adults].sum(axis=0), expected[adults].sum(axis=0))
-    return LocalTrend(data.ages, view.level + gap, pace, level_error, pace_error, view, swing)
+    volatility = _volatility(deaths[adults].sum(axis=0), expected[adults].sum(axis=0))
+    return RecentTrend(data.ages, view.level + gap, improvement, level_error, improvement_error, view, volatility)
 
 
-def _pace(ages: Ints, deaths: Floats, exposures: Floats, times: Ints, start: Floats) -> tuple[Floats, Floats]:
+def _improvement(ages: Ints, deaths: Floats, exposures: Floats, times: Ints, start: Floats) -> tuple[Floats, Floats]:
     """Each age's Poisson slope with a level of its own, by Newton's method under the smoothness prior."""
-    weights, prior = np.exp(times / _PACE_MEMORY), covariance(ages, *_PACE_PRIOR)
+    weights, prior = np.exp(times / _IMPROVEMENT_MEMORY), covariance(ages, *_IMPROVEMENT_PRIOR)
     extra = np.zeros(len(ages))
     for _ in range(4):
         shares = weights * exposures * np.exp(-np.outer(start + extra, times))
@@ -63,13 +63,13 @@ def _pace(ages: Ints, deaths: Floats, exposures: Floats, times: Ints, start: Flo
         centred = times - (shares @ times)[:, None]
         information = (deaths @ weights) * (shares * centred**2).sum(axis=1)
         score = -(deaths * centred) @ weights
-        trust = 1 / (1 + information * _PACE_RIPPLE**2)
+        trust = 1 / (1 + information * _IMPROVEMENT_AGE_NOISE**2)
         spread = posterior(prior, trust * information)
         extra = spread @ (trust * (score + information * extra))
     return start + extra, spread
 
 
-def _swing(deaths: Floats, expected: Floats) -> float:
+def _volatility(deaths: Floats, expected: Floats) -> float:
     deaths, expected = deaths[expected > 0] + 0.5, expected[expected > 0]
     if len(deaths) < 3:
         return 0.0

@@ -37,8 +37,8 @@ class PoolView:
     """The pool as it stood in one year, at some ages. A pace is the annual fall in log rates, of both sexes."""
 
     level: Floats
-    recent_pace: Floats
-    long_run_pace: Floats
+    recent_improvement: Floats
+    long_run_improvement: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Pool:
         known = int(np.clip(year, FIRST_USABLE_YEAR, YEARS[-1]))
         grids = dict(zip(SEXES, self.log_rates.to_numpy().reshape(len(SEXES), len(YEARS), -1), strict=True))
         female, male, own = (grids[each][: known - YEARS[0] + 1] @ _basis().T for each in ("female", "male", sex))
-        recent, long_run = (_pace((female + male) / 2, memory) for memory in (_RECENT_MEMORY, np.inf))
+        recent, long_run = (_improvement((female + male) / 2, memory) for memory in (_RECENT_MEMORY, np.inf))
         level = own[-_LEVEL_YEARS:].mean(axis=0) - recent * (year - known + (_LEVEL_YEARS - 1) / 2)
         rows = np.minimum(ages, _AGES[-1])
         # Past the last age the odds go on rising as over the ten before it.
@@ -84,9 +84,9 @@ def _basis() -> Floats:
     return spline_basis(_KNOTS, _AGES)
 
 
-def _pace(log_rates: Floats, memory: float) -> Floats:
+def _improvement(log_rates: Floats, memory: float) -> Floats:
     times = np.arange(1 - len(log_rates), 1)
     weights = np.exp(times / memory)
     centred = times - weights @ times / weights.sum()
-    pace = -(weights * centred) @ log_rates / (weights @ centred**2)
-    return np.asarray(np.r_[pace[0], gaussian_filter1d(pace[1:], 3, mode="nearest")])
+    improvement = -(weights * centred) @ log_rates / (weights @ centred**2)
+    return np.asarray(np.r_[improvement[0], gaussian_filter1d(improvement[1:], 3, mode="nearest")])

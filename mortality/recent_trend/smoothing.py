@@ -27,16 +27,16 @@ def posterior(prior: Floats, information: Floats) -> Floats:
     return np.asarray(np.linalg.solve(np.eye(len(prior)) + prior * information, prior))
 
 
-def smooth_log_ratio(actual: Floats, expected: Floats, prior: Floats, ripple: float) -> tuple[Floats, Floats]:
+def smooth_log_ratio(actual: Floats, expected: Floats, prior: Floats, age_noise: float) -> tuple[Floats, Floats]:
     """The log of actual over expected deaths as a curve about its overall value, and that curve's covariance.
 
-    `ripple` is how far single ages may differ from the curve for real, so that even a huge population is smoothed.
+    `age_noise` is how far single ages may differ from the curve for real, so that even a huge population is smoothed.
     """
     overall = np.log((actual.sum() + 0.5) / (expected.sum() + 0.5))
     curve = np.zeros(len(actual))
     for _ in range(5):
         fitted = expected * np.exp(overall + curve)
-        trust = 1 / (1 + fitted * ripple**2)
+        trust = 1 / (1 + fitted * age_noise**2)
         spread = posterior(prior, trust * fitted)
         curve += np.clip(spread @ (trust * (actual - fitted + fitted * curve)) - curve, -1, 1)
     return overall + curve, spread

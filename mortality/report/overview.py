@@ -85,7 +85,7 @@ class Overview:
         return {title: [rows[name] for name in names] for title, names in by_family(rows).items()}
 
     @cached_property
-    def setbacks(self) -> list[Remark]:
+    def no_results(self) -> list[Remark]:
         """Why figures are missing: failed models, then skipped ones, then those with a blank figure."""
         found = [
             remark
@@ -114,14 +114,16 @@ class Overview:
         """Failures, and all that bears on the recommended figures."""
         quoted = self.row["recommended"]
         about = {quoted, RECOMMENDED, "data", "every model"}
-        setbacks = [each for each in self.setbacks if each.kind == "failed" or not quoted or about & {*each.subjects}]
+        no_results = [
+            each for each in self.no_results if each.kind == "failed" or not quoted or about & {*each.subjects}
+        ]
         warnings = [each for each in self.warnings if not quoted or about & {*each.subjects}]
-        return setbacks + [Remark(each.kind, each.message, () if quoted else each.subjects) for each in warnings]
+        return no_results + [Remark(each.kind, each.message, () if quoted else each.subjects) for each in warnings]
 
     @cached_property
     def lesser(self) -> list[Remark]:
         shown = {(remark.kind, remark.message) for remark in self.leading}
-        return [each for each in self.warnings + self.setbacks if (each.kind, each.message) not in shown]
+        return [each for each in self.warnings + self.no_results if (each.kind, each.message) not in shown]
 
 
 def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:

@@ -24,11 +24,11 @@ def comparison_table(result: RunResult) -> RenderableType:
     if result.info.kind == "backtest":
         boards = scoreboards(result.tables["backtest"])
         scores = _scores(boards[0], populations) if boards else _nothing_scored(result)
-        return Group(*scores, *_setbacks(populations))
+        return Group(*scores, *_no_results(populations))
     if len(populations) <= _FEW_POPULATIONS:
         parts = [part for population in populations for part in _every_model(population)]
     else:
-        parts = [_recommended_models(populations), *_setbacks(populations)]
+        parts = [_recommended_models(populations), *_no_results(populations)]
     year = result.info.settings.valuation_year or "the year after the data"
     ranges = "Beside a family: the range of its medians. " * (len(populations) <= _FEW_POPULATIONS)
     key = (
@@ -69,7 +69,7 @@ def _every_model(population: Overview) -> list[RenderableType]:
     parts: list[RenderableType] = [_text(population.label, "bold")]
     warnings = [_remark(remark) for remark in population.leading if remark.kind == "warning"]
     if (quoted := population.recommended) is None:
-        return [*parts, *map(_remark, population.setbacks), *warnings, Text()]
+        return [*parts, *map(_remark, population.no_results), *warnings, Text()]
     headline = _text(f"Quote {quoted['model']}", "bold")
     if quoted["e65"] is not None:
         headline += Text.assemble(
@@ -84,7 +84,15 @@ def _every_model(population: Overview) -> list[RenderableType]:
             table.add_row(*_model_cells(model))
     spread = population.row["annuity_spread_percent"]
     summary = ("" if spread is None else f"Spread {spread:.1f}%. ") + population.basis
-    return [*parts, headline.append("."), *warnings, table, _text(summary), *map(_remark, population.setbacks), Text()]
+    return [
+        *parts,
+        headline.append("."),
+        *warnings,
+        table,
+        _text(summary),
+        *map(_remark, population.no_results),
+        Text(),
+    ]
 
 
 def _model_cells(model: Row) -> list[Text | str]:
@@ -113,11 +121,11 @@ def _recommended_models(populations: list[Overview]) -> Table:
     return table
 
 
-def _setbacks(populations: list[Overview]) -> list[Text]:
+def _no_results(populations: list[Overview]) -> list[Text]:
     """Every failure, and the first few skips. Populations with the same one share a line."""
     places: dict[Remark, list[str]] = {}
     for population in populations:
-        for remark in population.setbacks:
+        for remark in population.no_results:
             places.setdefault(remark, []).append(population.label)
     lines = {remark: _remark(remark, f"{'; '.join(labels)}: ") for remark, labels in places.items()}
     failures = [line for remark, line in lines.items() if remark.kind == "failed"]

@@ -38,15 +38,15 @@ _MOST_VALUATIONS = 21_000_000  # paths x models x ages, each with six measures o
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`data` is yet to be ingested, or came from the database. `lenders` are the reference and group
-    members that the sources lack, from the database. `doubts` name populations that will fail."""
+    """`data` is yet to be ingested, or came from the database. `stored_companions` are the reference and group
+    members that the sources lack, from the database. `unusable` name populations that will fail."""
 
     settings: Settings
     data: Dataset | list[Stored]
     chosen: frozenset[tuple[str, str]]
     notes: tuple[str, ...]
-    doubts: tuple[str, ...]
-    lenders: tuple[Stored, ...] = ()
+    unusable: tuple[str, ...]
+    stored_companions: tuple[Stored, ...] = ()
     book: Book | None = None
     applied_to: dict[str, list[str]] = field(default_factory=dict)
 
@@ -61,13 +61,13 @@ def gather_inputs(
     """Reads and checks everything, and writes nothing."""
     _check_settings(settings)
     data: Dataset | list[Stored]
-    lenders: list[Stored] = []
+    stored_companions: list[Stored] = []
     own: list[str] | None = None
     if settings.repeat is not None:
         settings, data = _repeated(settings, database, kind)
     elif dataset is not None or settings.sources:
         database.check()
-        data, lenders = _read_with_lenders(settings, database, dataset)
+        data, stored_companions = _read_with_companions(settings, database, dataset)
     elif settings.year is not None:
         raise InputError("--year dates a SOURCE that gives no year. To choose the years to fit, use --years.")
     else:
@@ -82,25 +82,27 @@ def gather_inputs(
     available = list(data) if isinstance(data, Dataset) else [each.experience for each in data]
     countries = settings.countries or _all_but(settings.reference, own or [each.country for each in available])
     populations, notes = choose_populations(available, countries, list(settings.sexes))
-    held = [*available, *(each.experience for each in lenders)]
+    held = [*available, *(each.experience for each in stored_companions)]
     populations = with_companions(populations, held, settings.reference, settings.group)
     check_funds([each.country for each in available], settings)
     fitted = [fitted_population(each, settings) for each in populations]  # a fund needs no years of its own
-    doubts = [reason for each in fitted if (reason := _unusable(each, settings, kind))]
-    if len(doubts) == len(populations):
+    unusable = [reason for each in fitted if (reason := _unusable(each, settings, kind))]
+    if len(unusable) == len(populations):
         files = ", ".join(populations[0].source.files)
-        more = f" So it is for all {len(doubts)} populations." if len(doubts) > 1 else ""
-        raise InputError(f"{files or database.path}: {doubts[0]}{more}")
+        more = f" So it is for all {len(unusable)} populations." if len(unusable) > 1 else ""
+        raise InputError(f"{files or database.path}: {unusable[0]}{more}")
     notes += data.notes if isinstance(data, Dataset) else ()
     chosen = frozenset((each.country, each.sex) for each in populations)
     book, users = (
         book_of(settings, populations, kind),
         models_by_setting(find_models(settings.models), settings, fitted),
     )
-    return Inputs(settings, data, chosen, tuple(notes), tuple(doubts), tuple(lenders), book, users)
+    return Inputs(settings, data, chosen, tuple(notes), tuple(unusable), tuple(stored_companions), book, users)
 
 
-def _read_with_lenders(settings: Settings, database: Database, dataset: Dataset | None) -> tuple[Dataset, list[Stored]]:
+def _read_with_companions(
+    settings: Settings, database: Database, dataset: Dataset | None
+) -> tuple[Dataset, list[Stored]]:
     """The sources, and from the database the reference and group members that they lack."""
     named = [*filter(None, [settings.reference]), *settings.group]
     # With --countries, only the sources themselves can say which of the named they hold.
@@ -113,8 +115,8 @@ def _read_with_lenders(settings: Settings, database: Database, dataset: Dataset 
 
 
 def _all_but(reference: str | None, countries: list[str]) -> list[str]:
-    lender = country_named(reference, countries) if reference else None
-    return [country for country in countries if country != lender]
+    reference_country = country_named(reference, countries) if reference else None
+    return [country for country in countries if country != reference_country]
 
 
 def choose_populations(

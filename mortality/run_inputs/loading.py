@@ -19,7 +19,7 @@ def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple
     if isinstance(stored, Dataset):
         ingested = ingest(database, stored, settings.series)
         stored, release = ingested.populations, ingested.release
-    held = sorted([*stored, *inputs.lenders], key=lambda each: (each.experience.source.simulated, _key(each)))
+    held = sorted([*stored, *inputs.stored_companions], key=lambda each: (each.experience.source.simulated, _key(each)))
     chosen = [each for each in held if _key(each) in inputs.chosen]
     populations = with_companions(
         [each.experience for each in chosen], [each.experience for each in held], settings.reference, settings.group

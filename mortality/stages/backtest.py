@@ -19,8 +19,8 @@ from mortality.forecast.simulation import BLOCK_PATHS, Refits, block_count, cali
 from mortality.models import LONG, Model
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.findings import notes
-from mortality.stages.outcome import Setback, attempt
-from mortality.stages.poisson_noise import Chance
+from mortality.stages.outcome import NoResult, attempt
+from mortality.stages.poisson_noise import PoissonNoise
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import parse_span
 from mortality.tables.schema import Tables, for_population
@@ -49,17 +49,17 @@ def backtest_origin(experience: Experience, assumptions: Assumptions, origin: in
 
     models = find_models(assumptions.models)
     forecasts = forecast(fitter, models, steps)
-    chance = Chance(experience, origin, steps, assumptions.seed)
-    setbacks: dict[Setback, list[str]] = {}
+    chance = PoissonNoise(experience, origin, steps, assumptions.seed)
+    no_results: dict[NoResult, list[str]] = {}
     for name, paths in forecasts.items():
-        if isinstance(paths, Setback):
-            setbacks.setdefault(paths, []).append(name)
+        if isinstance(paths, NoResult):
+            no_results.setdefault(paths, []).append(name)
         else:
             parts.append({"backtest": _score(paths, outcomes, chance).assign(model=name, origin=origin)})
-    for setback, names in setbacks.items():
+    for no_result, names in no_results.items():
         left_out = "every model" if len(names) == len(models) else ", ".join(names)
-        level = "warning" if setback.reason.startswith("Unexpected") else "remark"
-        parts.append(notes(level, subject, [f"Left out: {left_out}. {setback.reason}"]))
+        level = "warning" if no_result.reason.startswith("Unexpected") else "remark"
+        parts.append(notes(level, subject, [f"Left out: {left_out}. {no_result.reason}"]))
     return for_population(experience.country, experience.sex, parts)
 
 
@@ -84,7 +84,7 @@ def observed_outcomes(experience: Experience, assumptions: Assumptions, years: I
     return outcomes
 
 
-def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict[str, Floats] | Setback]:
+def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict[str, Floats] | NoResult]:
     """For each model and each measure that its ages can give: paths x steps."""
     if isinstance(fitter, ReferenceFitter):  # projected years count from the reference's last
         steps = steps + max(fitter.fund.years[-1] - fitter.experience.years[-1], 0)
@@ -135,7 +135,7 @@ def _log_rate(surface: Surface, age: int, steps: Ints) -> Floats:
     return np.log(surface.period_rates(np.array([age]), steps)[..., 0])
 
 
-def _score(forecasts: dict[str, Floats], outcomes: dict[str, Floats], chance: Chance) -> pd.DataFrame:
+def _score(forecasts: dict[str, Floats], outcomes: dict[str, Floats], chance: PoissonNoise) -> pd.DataFrame:
     """The median is the projection's own; the interval and the score are of what would be observed."""
     rows, steps = [], chance.steps
     for measure in (name for name in forecasts if name in outcomes):

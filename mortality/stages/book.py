@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from mortality.stages.findings import notes
-from mortality.stages.outcome import Setback
+from mortality.stages.outcome import NoResult
 from mortality.support.arrays import Floats
 from mortality.tables.schema import Tables, for_population
 from mortality.valuation.book import Book
@@ -19,18 +19,18 @@ def block_a_year_on(book: Book, model: str, number: int) -> Floats:
 
 
 def book_tables(
-    book: Book, run_offs: Mapping[str, Tables | Setback], years_on: Mapping[str, Sequence[Floats | Setback]]
+    book: Book, run_offs: Mapping[str, Tables | NoResult], years_on: Mapping[str, Sequence[Floats | NoResult]]
 ) -> Tables:
     """From each model's `run_off_tables`, and from the `block_a_year_on` of those that have them."""
     parts = [notes("remark", "book", book.notes)]
     for model, tables in run_offs.items():
-        if isinstance(tables, Setback):
+        if isinstance(tables, NoResult):
             parts.append({"valuation": pd.DataFrame([{"model": model} | vars(tables)])})
             continue
         blocks = years_on.get(model, [])
-        if setback := next((each for each in blocks if isinstance(each, Setback)), None):
-            figures = {"reason": f"The one-year view could not be computed. {setback.reason}"}
+        if no_result := next((each for each in blocks if isinstance(each, NoResult)), None):
+            figures = {"reason": f"The one-year view could not be computed. {no_result.reason}"}
         else:
-            figures = one_year_figures([each for each in blocks if not isinstance(each, Setback)])
+            figures = one_year_figures([each for each in blocks if not isinstance(each, NoResult)])
         parts.append(tables | {"valuation": tables["valuation"].assign(**figures)})
     return for_population(book.country, "total", parts)

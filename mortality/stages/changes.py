@@ -19,7 +19,7 @@ from mortality.forecast.reference import fitter_for
 from mortality.forecast.simulation import CalibratedModel, Refits, block_count, calibrate
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.findings import ADJUSTED, notes
-from mortality.stages.outcome import Setback, attempt
+from mortality.stages.outcome import NoResult, attempt
 from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
 from mortality.tables.run_result import RunInfo, versions
@@ -102,7 +102,7 @@ def _steps_between(before: Snapshot, after: Snapshot, models: list[str]) -> list
     old_years = attempt(partial(after.experience.select, years=(0, int(before.experience.years[-1]))))
     return [
         figures(before.experience, before.assumptions),
-        figures(before.experience if isinstance(old_years, Setback) else old_years, before.assumptions),
+        figures(before.experience if isinstance(old_years, NoResult) else old_years, before.assumptions),
         figures(after.experience, before.assumptions),
         figures(after.experience, after.assumptions),
     ]
@@ -117,7 +117,7 @@ def _headline_figures(experience: Experience, assumptions: Assumptions, models: 
     """The medians that a run would give, on the same random numbers."""
     fitter = fitter_for(experience, assumptions)
     calibrated = {name: attempt(partial(calibrate, CATALOGUE[name], fitter)) for name in models}
-    values: dict[str, list[Floats | Setback]] = {name: [] for name in models}
+    values: dict[str, list[Floats | NoResult]] = {name: [] for name in models}
 
     def of_cohort(surface: Surface) -> Floats:
         table = surface.cohort(HEADLINE_AGE)
@@ -129,12 +129,12 @@ def _headline_figures(experience: Experience, assumptions: Assumptions, models: 
     for block in range(block_count(assumptions.paths)):
         refits = Refits(block, assumptions)
         for name, model in calibrated.items():
-            values[name].append(model if isinstance(model, Setback) else attempt(partial(of_block, model, refits)))
+            values[name].append(model if isinstance(model, NoResult) else attempt(partial(of_block, model, refits)))
     return pd.DataFrame([_medians(parts) for parts in values.values()], index=models, columns=MEASURES)
 
 
-def _medians(parts: list[Floats | Setback]) -> Floats:
-    samples = [part for part in parts if not isinstance(part, Setback)]
+def _medians(parts: list[Floats | NoResult]) -> Floats:
+    samples = [part for part in parts if not isinstance(part, NoResult)]
     if len(samples) < len(parts):
         return np.full(len(MEASURES), np.nan)
     return np.asarray(np.quantile(np.concatenate(samples), 0.5, axis=0))

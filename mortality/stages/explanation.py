@@ -16,7 +16,7 @@ from mortality.structures.cells import stationary_survivors
 from mortality.support.arrays import Floats, Ints
 from mortality.tables.schema import Tables
 
-_PAST_YEARS, _FUTURE_YEARS, _PACE_YEARS = 30, 45, 10
+_PAST_YEARS, _FUTURE_YEARS, _AVERAGED_YEARS = 30, 45, 10
 _SHOWN_AHEAD, _BAND, _PAST_SMOOTHING = 15, 5, 5
 
 
@@ -58,7 +58,7 @@ def _explanation(model: CalibratedModel) -> Tables:
     if shocks:
         trend = pd.Series(level(np.exp(shocks[0].trend[ages - shocks[0].ages[0]])), index=shocks[0].years)
         series["trend"] = trend
-    recent, falls = before.iloc[-_PACE_YEARS:], 1 - level(calm)[1:] / level(calm)[:-1]
+    recent, falls = before.iloc[-_AVERAGED_YEARS:], 1 - level(calm)[1:] / level(calm)[:-1]
     base = before.iloc[-1]
     row = {
         "first_age": ages[pensioners][0],
@@ -66,7 +66,7 @@ def _explanation(model: CalibratedModel) -> Tables:
         "pace_first_year": recent.index[0],
         "base_year": before.index[-1],
         "recent_pace": -np.expm1(np.polyfit(recent.index, np.log(recent), 1)[0]),
-        "assumed_pace": falls[:_PACE_YEARS].mean(),
+        "assumed_pace": falls[:_AVERAGED_YEARS].mean(),
         "long_run_pace": falls[-1],
         "last_year": past.index[-1],
         "observed_level": 100 * past.iloc[-1] / base,

@@ -10,7 +10,7 @@ from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.unit_roots import adf, adf_gls, kpss
 from mortality.forecast.fitting import Basis
 from mortality.processes.history import History
-from mortality.stages.outcome import Setback, attempt
+from mortality.stages.outcome import NoResult, attempt
 from mortality.structures.cbd import CBD
 from mortality.structures.lee_carter import LEE_CARTER
 from mortality.support.spans import format_spans
@@ -34,7 +34,7 @@ def outlier_tables(basis: Basis) -> Tables:
     for name in basis.fit.charted_indexes:
         label = _label(basis.history, name)
         found = attempt(partial(basis.history.outliers, name))
-        if isinstance(found, Setback):
+        if isinstance(found, NoResult):
             parts.append(notes("warning", label, [f"Outliers were not searched for. {found.reason}"]))
             continue
         summary = {
@@ -71,7 +71,7 @@ def verdict(basis: Basis, calm: Basis) -> str:
     years = _years_taken_out(calm, name)
     adjusted = bool(years) and basis.history.assumptions.test_adjusted
     decision = attempt(partial((calm if adjusted else basis).history.decision, name, adjusted=adjusted))
-    if isinstance(decision, Setback):
+    if isinstance(decision, NoResult):
         return f"The trend was not tested. {decision.reason}"
     if not years:
         return str(decision)
@@ -80,7 +80,7 @@ def verdict(basis: Basis, calm: Basis) -> str:
 
 def _years_taken_out(calm: Basis, name: str) -> list[int]:
     found = attempt(partial(calm.history.outliers, name))
-    if isinstance(found, Setback):
+    if isinstance(found, NoResult):
         return []
     shocks = [int(year) for each in calm.shocks for year in each.episode]
     return [*(outlier.year for outlier in found.outliers), *shocks]
@@ -107,7 +107,7 @@ def _test_rows(history: History, name: str, adjusted: bool) -> list[dict[str, ob
     rows = []
     for test, run in tests.items():
         result = attempt(run)
-        row = dict(vars(result)) if isinstance(result, Setback) else result.to_row() | {"status": "ok"}
+        row = dict(vars(result)) if isinstance(result, NoResult) else result.to_row() | {"status": "ok"}
         row["null_hypothesis"] = row.pop("null", None)  # as a column name, SQL would read `null` as the value
         rows.append({"index": _label(history, name) + ADJUSTED * adjusted, "test": test} | row)
     return rows
@@ -117,6 +117,6 @@ def _disagreement(history: History, calm: History, name: str) -> list[str]:
     raw, clean = (
         attempt(partial(each.decision, name, adjusted=flag)) for each, flag in ((history, False), (calm, True))
     )
-    if isinstance(raw, Setback) or isinstance(clean, Setback) or raw.process == clean.process:
+    if isinstance(raw, NoResult) or isinstance(clean, NoResult) or raw.process == clean.process:
         return []
     return [f"Outliers change the verdict on {name}. Left in, they give {raw.process}. Taken out: {clean.process}."]

@@ -14,21 +14,21 @@ _log.addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
-class Setback:
+class NoResult:
     status: Literal["skipped", "failed"]
     reason: str
 
     @classmethod
-    def of(cls, error: BaseException) -> "Setback":
+    def of(cls, error: BaseException) -> "NoResult":
         if isinstance(error, MortalityError):
             return cls("skipped" if isinstance(error, NotApplicable) else "failed", str(error))
         return cls("failed", f"Unexpected {type(error).__name__}: {error}")
 
 
-def attempt(step: Callable[[], _T]) -> _T | Setback:
+def attempt(step: Callable[[], _T]) -> _T | NoResult:
     try:
         return step()
     except Exception as error:
         if not isinstance(error, MortalityError):
             _log.exception("A step failed unexpectedly")
-        return Setback.of(error)
+        return NoResult.of(error)

@@ -10,11 +10,11 @@ from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats, Ints, random_stream
 
 _LAST_AGE = 99
-_USUAL_PACE = 0.015  # near enough for a standard error, and the same for every model
+_USUAL_IMPROVEMENT = 0.015  # near enough for a standard error, and the same for every model
 
 
 @dataclass(frozen=True, eq=False)
-class Chance:
+class PoissonNoise:
     """Of the years after the origin it reads only the numbers alive, never a death."""
 
     experience: Experience
@@ -42,7 +42,7 @@ class Chance:
         data = with_counts(self.experience.alone().select(years=(self.origin - 20, last), ages=ages))
         lives = np.nan_to_num(np.zeros_like(data.rates) if data.exposures is None else data.exposures)
         recent = np.ma.masked_invalid(data.rates[:, data.years <= self.origin][:, -3:]).mean(axis=1).filled(0)
-        expected = np.outer(recent, np.exp(-_USUAL_PACE * (self.steps + 1)))
+        expected = np.outer(recent, np.exp(-_USUAL_IMPROVEMENT * (self.steps + 1)))
         return data.ages, expected, lives.take(self.origin + self.steps - data.years[0], axis=1, mode="clip")
 
 

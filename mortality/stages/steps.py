@@ -18,7 +18,7 @@ from mortality.models import Member
 from mortality.processes.fixed_trends import random_walk
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.findings import outlier_tables, test_tables
-from mortality.stages.outcome import Setback, attempt
+from mortality.stages.outcome import NoResult, attempt
 from mortality.structures.base import SharedFits
 from mortality.structures.cbd import CBD
 from mortality.structures.lee_carter import LEE_CARTER
@@ -38,7 +38,7 @@ class Analysis:
     fitter: Fitter
     tested: tuple[Basis, ...]
     findings: tuple[Tables, ...] = ()
-    models: dict[str, CalibratedModel | Setback] = field(default_factory=dict)
+    models: dict[str, CalibratedModel | NoResult] = field(default_factory=dict)
 
     @property
     def experience(self) -> Experience:
@@ -52,7 +52,7 @@ class Analysis:
         """The same fit without recent shocks. A model's own structure already is."""
         plain = [each for each in (_PLAIN_LEE_CARTER, _PLAIN_CBD) if each.structure.name == tested.structure]
         calm = attempt(partial(self.fitter.basis, replace(plain[0], adjusts_shocks=True))) if plain else tested
-        return tested if isinstance(calm, Setback) else calm
+        return tested if isinstance(calm, NoResult) else calm
 
     @property
     def calibrated(self) -> dict[str, CalibratedModel]:
@@ -68,7 +68,7 @@ class BlockSample:
 
 
 # For each block in order, each model's sample.
-Shard = list[dict[str, BlockSample | Setback]]
+Shard = list[dict[str, BlockSample | NoResult]]
 
 
 def fit_structures(experience: Experience, assumptions: Assumptions, shared: SharedFits | None = None) -> Analysis:
@@ -80,18 +80,18 @@ def fit_structures(experience: Experience, assumptions: Assumptions, shared: Sha
     fitter.shared.update(shared or {})
     models = find_models(assumptions.models)
 
-    def fitted(members: Iterable[Member]) -> list[Basis | Setback]:
+    def fitted(members: Iterable[Member]) -> list[Basis | NoResult]:
         return [attempt(partial(fitter.basis, member)) for member in members]
 
     others = [member for model in models if not model.has_own_structure for member in model.members]
     plain = dict.fromkeys(_PLAIN_CBD if member.structure is CBD else _PLAIN_LEE_CARTER for member in others)
     tested = fitted([*plain, *(model.members[0] for model in models if model.has_own_structure)])
-    if not plain and all(isinstance(each, Setback) and each.status == "skipped" for each in tested):
+    if not plain and all(isinstance(each, NoResult) and each.status == "skipped" for each in tested):
         tested += fitted([_PLAIN_LEE_CARTER])
     outcomes = tested + fitted(others)
-    setbacks = [each for each in outcomes if isinstance(each, Setback)]
-    if len(setbacks) == len(outcomes):
-        raise InputError(setbacks[0].reason)
+    no_results = [each for each in outcomes if isinstance(each, NoResult)]
+    if len(no_results) == len(outcomes):
+        raise InputError(no_results[0].reason)
     return Analysis(fitter, tuple(each for each in tested if isinstance(each, Basis)))
 
 

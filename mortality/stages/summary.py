@@ -19,7 +19,7 @@ from mortality.settings.assumptions import Assumptions
 from mortality.stages.explanation import outlook_tables
 from mortality.stages.findings import notes, verdict
 from mortality.stages.fund import at_the_funds_level, fund_tables
-from mortality.stages.outcome import Setback, attempt
+from mortality.stages.outcome import NoResult, attempt
 from mortality.stages.steps import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
 from mortality.support.spans import format_spans
 from mortality.tables.schema import Tables, for_population, stack
@@ -82,11 +82,11 @@ def _headline(comparison: pd.DataFrame) -> dict[str, object]:
     return {"recommended": recommended, "annuity_spread_percent": spread}
 
 
-def _model_tables(name: str, model: CalibratedModel | Setback, blocks: Shard) -> Tables:
-    outcomes = [model] if isinstance(model, Setback) else [block[name] for block in blocks]
-    if isinstance(model, Setback) or any(isinstance(each, Setback) for each in outcomes):
-        setback = next(each for each in outcomes if isinstance(each, Setback))
-        return {"comparison": pd.DataFrame([{"model": name} | vars(setback)])}
+def _model_tables(name: str, model: CalibratedModel | NoResult, blocks: Shard) -> Tables:
+    outcomes = [model] if isinstance(model, NoResult) else [block[name] for block in blocks]
+    if isinstance(model, NoResult) or any(isinstance(each, NoResult) for each in outcomes):
+        no_result = next(each for each in outcomes if isinstance(each, NoResult))
+        return {"comparison": pd.DataFrame([{"model": name} | vars(no_result)])}
     samples = [each for each in outcomes if isinstance(each, BlockSample)]
     measures = measure_table([each.measures for each in samples])
     row = _comparison_row(model, measures)
@@ -190,7 +190,7 @@ def _study_tables(analysis: Analysis) -> Tables:
     for name, study in STUDIES.items():
         if (model := analysis.calibrated.get(study.model)) and model.relation is None:
             rows = attempt(partial(study.compute, model, analysis.fitter))
-            if isinstance(rows, Setback):
+            if isinstance(rows, NoResult):
                 parts.append(notes("remark", name, [f"This comparison is left out. {rows.reason}"]))
             else:
                 parts.append(

@@ -73,7 +73,7 @@ class Fit(ABC):
     def refit(self, observations: Floats) -> Parameters:
         """Fit each of a batch of resampled grids: deaths where there are counts, else rates."""
 
-    def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+    def with_non_index_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
         """Each set as one path, with a draw of what no index carries, such as the effects of future cohorts."""
         return parameters
 
@@ -96,7 +96,7 @@ class Fit(ABC):
         return None
 
     @cached_property
-    def chance_variances(self) -> Floats:
+    def poisson_variances(self) -> Floats:
         """Indexes x years: the variance that chance deaths give each estimate. Zero where that is not known."""
         variances, loadings = np.zeros_like(self.point.indexes[0]), self.index_loadings()
         if loadings is not None and self.experience.exposures is not None and self.method != "svd":
@@ -199,7 +199,7 @@ SharedFits = dict[str, Fit]
 class Structure:
     """A named way to fit, with the ages it suits. Asked to start below `youngest_age`, it keeps its default.
 
-    One that is `usually_calm` keeps its plain name when a shock is taken out of its data. One that `links` the
+    One that is `usually_adjusted` keeps its plain name when a shock is taken out of its data. One that `links` the
     population to its other sex, or to its group too, gets them aligned and prepared as the population is.
     `fit_sharing` is `fit` for a structure that can use, and add to, the fits that populations share.
     `uses` are the settings that its fit and refits read.
@@ -209,7 +209,7 @@ class Structure:
     fit: Callable[[Experience, Assumptions], Fit]
     default_ages: tuple[int, int]
     youngest_age: int = 0
-    usually_calm: bool = False
+    usually_adjusted: bool = False
     links: Literal["sexes", "group"] | None = None
     fit_sharing: Callable[[Experience, Assumptions, SharedFits], Fit] | None = None
     uses: tuple[Use, ...] = REFITS

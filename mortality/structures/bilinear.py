@@ -10,7 +10,7 @@ from mortality.support.arrays import Floats
 WorkingValues = Callable[[Floats], tuple[Floats, Floats]]
 
 _LARGEST_STEP = 1.0  # on the log scale: longer Newton steps overshoot where deaths are few
-_STEADYING_DEATHS = 0.5
+_PRIOR_DEATHS = 0.5
 _HIGHEST_LOG_RATE = 50.0  # nothing holds a cell without exposure down
 
 
@@ -56,7 +56,7 @@ def one_step(a: Floats, b: Floats, k: Floats, deaths: Floats, expected: Floats) 
     scores = deaths - expected
     step_k = b @ scores / (b**2 @ expected)
     scores = scores - expected * b[:, None] * step_k[:, None, :]
-    weights = expected + _STEADYING_DEATHS
+    weights = expected + _PRIOR_DEATHS
     centres = weights @ k / weights.sum(axis=1)
     centred = k - centres[:, None]
     # However few an age's deaths, its b is not in more doubt than a typical b is large.

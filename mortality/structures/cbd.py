@@ -77,7 +77,7 @@ def _estimate(
     if data.has_counts:
         exposures = cells.known_counts(data)[1][:, in_use]
         start = _least_squares(ages, data.rates[None][:, :, in_use], exposures) if start is None else start[..., in_use]
-        deaths = cells.steady_thin_years(observations, exposures)
+        deaths = cells.regularise_thin_years(observations, exposures)
         estimates, converged = _maximise_likelihood(ages, deaths, exposures, start, tolerance)
     else:
         mean_rates = np.nanmean(cells.positive_rates(data.rates, None), axis=1)

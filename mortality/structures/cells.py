@@ -99,7 +99,7 @@ def thin_lines(deaths: Floats, axis: int) -> Bools:
     return np.asarray(np.count_nonzero(deaths, axis=axis, keepdims=True) < _FEWEST_CELLS)
 
 
-def steady_thin_years(deaths: Floats, exposures: Floats) -> Floats:
+def regularise_thin_years(deaths: Floats, exposures: Floats) -> Floats:
     """Spread half a death over each thin year, in proportion to exposure."""
     return np.asarray(deaths + thin_lines(deaths, -2) * 0.5 * exposures / exposures.sum(axis=0))
 
@@ -108,7 +108,7 @@ def sparse_ages(deaths: Floats) -> Bools:
     return np.asarray((deaths.mean(axis=-1, keepdims=True) < 2) | thin_lines(deaths, -1))
 
 
-def needs_steadying(deaths: Floats, exposures: Floats) -> bool:
+def needs_regularising(deaths: Floats, exposures: Floats) -> bool:
     """Whether some age has almost no deaths, or few deaths and no exposure in most years."""
     mostly_empty = np.mean(exposures > 0, axis=-1, keepdims=True) < 0.5
     return bool(thin_lines(deaths, -1).any() or (sparse_ages(deaths) & mostly_empty).any())
@@ -120,13 +120,13 @@ def margins(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
     return by_age, (deaths.sum(axis=-2, keepdims=True) + 0.5) / (exposures * by_age).sum(axis=-2, keepdims=True)
 
 
-def is_faint(deaths: Floats, exposures: Floats) -> bool:
+def has_weak_trend(deaths: Floats, exposures: Floats) -> bool:
     """Whether the years differ by little more than the largest pattern that chance would give such a grid."""
     signal = float(deaths.sum(axis=0) @ np.log(margins(deaths, exposures)[1][0]) ** 2)
     return bool(signal < _CLEAR_SIGNAL * np.sqrt(deaths.shape).sum() ** 2)
 
 
-def steady_sparse_ages(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
+def regularise_sparse_ages(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
     """Deaths and exposures with half a death more in each sparse age's cells, at the rate that the age
     would have if it followed the population as a whole."""
     by_age, by_year = margins(deaths, exposures)
@@ -162,8 +162,8 @@ def zero_repair_notes(experience: Experience, *, matched: bool = False) -> list[
             f"{experience.label} has {zeros} cells with no deaths: replacing them to take logarithms would overstate "
             f"mortality by {overstatement:.0%}. Fit deaths and exposures by Poisson likelihood, or narrow --ages."
         )
-    stand_in = "half a death" if experience.has_counts else "half the lowest positive rate at that age"
-    return [f"{zeros} cells with no deaths were given {stand_in}, to take logarithms."]
+    replacement = "half a death" if experience.has_counts else "half the lowest positive rate at that age"
+    return [f"{zeros} cells with no deaths were given {replacement}, to take logarithms."]
 
 
 def stationary_survivors(rates: Floats) -> Floats:

@@ -37,7 +37,7 @@ class LeeCarterFit(Fit):
 
     point: LeeCarterParameters
     matches_deaths: bool
-    is_steadied: bool
+    is_regularised: bool
 
     @property
     def a(self) -> Floats:
@@ -62,14 +62,14 @@ class LeeCarterFit(Fit):
         return self.point.b
 
     @cached_property
-    def is_faint(self) -> bool:
+    def has_weak_trend(self) -> bool:
         data, in_use = self.experience, np.isfinite(self.k)
-        return data.has_counts and cells.is_faint(*(grid[:, in_use] for grid in cells.known_counts(data)))
+        return data.has_counts and cells.has_weak_trend(*(grid[:, in_use] for grid in cells.known_counts(data)))
 
     @property
     def is_resampled(self) -> bool:
         """An SVD of thin data follows its noisiest ages, and each refit would follow others."""
-        return not (self.method == "svd" and self.is_faint)
+        return not (self.method == "svd" and self.has_weak_trend)
 
     def around_last_year(self) -> tuple[Floats, "pd.Series[float]"]:
         """b and k under Lee's (2000) origin correction: a is the log of the last rates, so k ends at zero."""
@@ -88,16 +88,16 @@ class LeeCarterFit(Fit):
         observations = observations if in_use.all() else observations[:, :, in_use]
         exposures = cells.known_counts(self.experience)[1][:, in_use] if self.experience.has_counts else None
         start = [np.tile(values, (len(observations), 1)) for values in (self.a, self.b, self.k[in_use])]
-        if exposures is not None and self.is_faint:
+        if exposures is not None and self.has_weak_trend:
             expected = exposures * self.fitted_rates[:, in_use]
             return _on_every_year(*one_step(self.a, self.b, self.k[in_use], observations, expected), in_use)
         if self.method == "poisson" and exposures is not None:
-            (a, b, k, _), _ = _maximise_likelihood(observations, exposures, start, self.is_steadied, 1e-3, 30)
+            (a, b, k, _), _ = _maximise_likelihood(observations, exposures, start, self.is_regularised, 1e-3, 30)
             weights = exposures.sum(axis=1) * np.exp(self.a)
         else:
             rates = observations if exposures is None else observations / np.where(exposures, exposures, np.nan)
             logs = np.log(cells.positive_rates(rates, exposures))
-            logs = _filled(logs) if self.is_steadied else logs
+            logs = _filled(logs) if self.is_regularised else logs
             a, b, k, _ = solve_bilinear(least_squares_values(logs), *start, tolerance=1e-8, iterations=100)
             weights = np.ones_like(self.b)
         # Not sum b = 1: where b has both signs that sum is near zero, and refits would flip or explode.
@@ -128,19 +128,19 @@ def fit_lee_carter(
     if np.all(np.nanmax(log_rates, axis=1) - np.nanmin(log_rates, axis=1) < 1e-9):
         raise InputError(f"{data.label} has the same rates in every year, so there is no trend. Check the file.")
 
-    explained, steadied = None, False
+    explained, regularised = None, False
     if by_likelihood:
         deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(data))
         start = list(_decompose(log_rates)[:3]) if deaths.all() else _common_trend(deaths, exposures)
-        (a, b, k, converged), steadied = _maximise_likelihood(deaths[None], exposures, start, False, 1e-9, 500)
-        if steadied:
+        (a, b, k, converged), regularised = _maximise_likelihood(deaths[None], exposures, start, False, 1e-9, 500)
+        if regularised:
             notes.append(
                 f"Ages {format_spans(data.ages[cells.sparse_ages(deaths)[:, 0]])} have too few deaths for a "
                 "trend of their own: half a death a year was added to each, following the common trend."
             )
     else:
-        (a, b, k, converged), steadied = _least_squares(log_rates)
-        if steadied:
+        (a, b, k, converged), regularised = _least_squares(log_rates)
+        if regularised:
             notes.append("Some ages have too many missing cells for a trend of their own: those follow the common one.")
         notes += cells.zero_repair_notes(data, matched=matches)
         unexplained = np.nansum((log_rates - a.T - b.T * k) ** 2)
@@ -164,22 +164,22 @@ def fit_lee_carter(
         variance_explained=explained,
         notes=tuple(notes),
         matches_deaths=matches,
-        is_steadied=steadied,
+        is_regularised=regularised,
     )
 
 
 def _maximise_likelihood(
-    deaths: Floats, exposures: Floats, start: list[Floats], steady: bool, tolerance: float, iterations: int
+    deaths: Floats, exposures: Floats, start: list[Floats], regularise: bool, tolerance: float, iterations: int
 ) -> tuple[tuple[Floats, Floats, Floats, bool], bool]:
     """The solution, and whether sparse ages had to be steadied.
 
     The likelihood may have no maximum: k can run off to fit one sparse age's empty years ever better.
     """
-    if not steady and not cells.needs_steadying(deaths, exposures):
+    if not regularise and not cells.needs_regularising(deaths, exposures):
         solution = solve_bilinear(poisson_values(deaths, exposures), *start, tolerance=tolerance, iterations=iterations)
         if solution[-1]:
             return solution, False
-    values = poisson_values(*cells.steady_sparse_ages(deaths, exposures))
+    values = poisson_values(*cells.regularise_sparse_ages(deaths, exposures))
     solution = solve_bilinear(values, *start, tolerance=tolerance, iterations=4 * iterations)
     return solution, bool(cells.sparse_ages(deaths).any())
 

@@ -138,7 +138,7 @@ LI_LEE = Structure(
     "li-lee",
     fit_li_lee,
     default_ages=(0, 99),
-    usually_calm=True,
+    usually_adjusted=True,
     links="group",
     fit_sharing=fit_li_lee,
     uses=(*REFITS, Use("group")),

@@ -39,5 +39,5 @@ def _entrants(observed: Floats, typical: Floats, lives: Floats) -> float:
     """Differences along cohorts and then across ages leave chance alone: four cells' worth, less the means' share."""
     ratios, deaths = observed / typical, (lives * typical)[1:-1, 1:]
     squares = np.diff(ratios[1:, 1:] - ratios[:-1, :-1], axis=0) ** 2 * deaths / (10 / 3)
-    telling = np.isfinite(squares) & (deaths >= np.median(deaths) if deaths.size else False)
-    return float(1 / max(squares[telling].mean() if telling.any() else 0.0, 1 / _MOST_ENTRANTS))
+    informative = np.isfinite(squares) & (deaths >= np.median(deaths) if deaths.size else False)
+    return float(1 / max(squares[informative].mean() if informative.any() else 0.0, 1 / _MOST_ENTRANTS))

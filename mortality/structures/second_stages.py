@@ -137,5 +137,5 @@ def _alive(rates: Floats) -> Floats:
     return np.asarray(np.exp(rates / 2 - np.cumsum(rates, axis=-2)))
 
 
-LEE_MILLER = Structure("lee-miller", fit_lee_miller, LEE_CARTER.default_ages, usually_calm=True)
-BOOTH_MAINDONALD_SMITH = Structure("lc-bms", fit_booth_maindonald_smith, LEE_CARTER.default_ages, usually_calm=True)
+LEE_MILLER = Structure("lee-miller", fit_lee_miller, LEE_CARTER.default_ages, usually_adjusted=True)
+BOOTH_MAINDONALD_SMITH = Structure("lc-bms", fit_booth_maindonald_smith, LEE_CARTER.default_ages, usually_adjusted=True)

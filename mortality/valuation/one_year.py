@@ -38,7 +38,7 @@ def values_a_year_on(book: Book, pairing: Pairing, number: int) -> Floats:
     for cohort in book.cohorts:
         payments = payments_of(book, cohort, lambda sex, age: bases[sex].q(age))
         values += payments.by_year().sum(axis=1)
-        values[1] += payments.first_years_chance(rng)
+        values[1] += payments.first_year_deviation(rng)
     return np.where(is_lost, np.nan, values)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mortality.actuarial.annuity import mortality_forces, yearly_worth
+from mortality.actuarial.annuity import mortality_forces, yearly_present_values
 from mortality.settings.book_terms import Payment
 from mortality.support.arrays import Floats, Ints
 from mortality.valuation.book import Book, Cohort
@@ -27,32 +27,36 @@ class Payments:
     interest: Floats
 
     @cached_property
-    def _worth(self) -> tuple[Floats, Floats, Floats]:
+    def _unit_values(self) -> tuple[Floats, Floats, Floats]:
         """Of 1 a year while the member lives, while the spouse does, and while both do."""
-        own = yearly_worth(self.own_forces + self.interest, self.payment)
+        own = yearly_present_values(self.own_forces + self.interest, self.payment)
         if self.spouse_forces is None:
             return own, np.zeros_like(own), np.zeros_like(own)
         spouse = self.spouse_forces + self.interest
-        return own, yearly_worth(spouse, self.payment), yearly_worth(spouse + self.own_forces, self.payment)
+        return (
+            own,
+            yearly_present_values(spouse, self.payment),
+            yearly_present_values(spouse + self.own_forces, self.payment),
+        )
 
     def by_year(self) -> Floats:
         """Present values: paths x years."""
-        own, spouse, both = self._worth
+        own, spouse, both = self._unit_values
         return own * self.cohort.own + (spouse - both) * self.cohort.spouses
 
     def chance(self, rng: np.random.Generator) -> Floats:
         """On each path, the value when each life's death is drawn, less the expected value."""
-        lives, (own, spouse, both) = self.cohort.drawn, self._worth
+        lives, (own, spouse, both) = self.cohort.drawn, self._unit_values
         paid = self._paid_until_death(self.own_forces, rng)
         if self.spouse_forces is not None:
             paid += lives.spouse_shares * np.maximum(self._paid_until_death(self.spouse_forces, rng) - paid, 0)
         expected = own @ lives.amounts.T + (spouse - both) @ lives.amounts.T * lives.spouse_shares
         return np.asarray((paid - expected) @ lives.scales)
 
-    def first_years_chance(self, rng: np.random.Generator) -> Floats:
+    def first_year_deviation(self, rng: np.random.Generator) -> Floats:
         """Likewise for the deaths of the first year alone: each releases, or starts, the later payments."""
         lives = self.cohort.drawn
-        own, spouse, both = (each[:, 1:] @ lives.amounts[:, 1:].T for each in self._worth)
+        own, spouse, both = (each[:, 1:] @ lives.amounts[:, 1:].T for each in self._unit_values)
 
         def surprise(forces: Floats | None) -> Floats:
             survival = np.exp(-forces[:, :1]) if forces is not None else np.ones(1)

@@ -81,10 +81,10 @@ def _of_block(
     values, by_year = np.zeros((4, len(block))), np.zeros((2, book.years))
     for cohort in book.cohorts:
         payments = payments_of(book, cohort, block.q)
-        worth, cash = payments.by_year(), replace(payments, interest=0 * payments.interest).by_year()
-        trend = worth if known_level is None else payments_of(book, cohort, known_level.q).by_year()
+        present, cash = payments.by_year(), replace(payments, interest=0 * payments.interest).by_year()
+        trend = present if known_level is None else payments_of(book, cohort, known_level.q).by_year()
         shocked = payments_of(book, cohort, block.q, _SHOCKED_Q).by_year()
-        values += [each.sum(axis=1) for each in (trend, worth, worth, shocked)]
+        values += [each.sum(axis=1) for each in (trend, present, present, shocked)]
         values[2] += payments.chance(rng)
-        by_year[:, : worth.shape[1]] += [cash.sum(axis=0), worth.sum(axis=0)]
+        by_year[:, : present.shape[1]] += [cash.sum(axis=0), present.sum(axis=0)]
     return values, by_year

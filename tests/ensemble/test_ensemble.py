@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 import mortality
 from benchmarks import scorecard
 from mortality.data.experience import Experience
-from mortality.ensemble.formulas import Constants, errors, expected_paces
+from mortality.ensemble.formulas import Constants, errors, expected_improvements
 from mortality.forecast.simulation import central_surface
-from mortality.recent_trend.estimate import local_trend
+from mortality.recent_trend.estimate import recent_trend
 from mortality.recent_trend.pool import POOLED, bundled_pool, estimate_pool
 from tests.populations import population, with_deaths_scaled
 from tests.synthetic import calibrated
@@ -32,7 +32,7 @@ def test_the_pool_recovers_a_planted_fall_and_knows_no_future():
         estimate_pool([with_deaths_scaled(each, range(1991, 2020), by) for each in sexes]) for by in (1, 2)
     )
     view = pool.view("male", AGES, 2030)
-    assert_allclose([view.recent_pace, view.long_run_pace], 0.017, atol=1e-4)
+    assert_allclose([view.recent_improvement, view.long_run_improvement], 0.017, atol=1e-4)
     assert_allclose(view.level, np.log(sexes[1].rates[:, -1]) - 11 * 0.017, atol=0.01)
     for year, is_same in ((1990, True), (1991, False)):
         assert np.array_equal(pool.view("male", AGES, year).level, altered.view("male", AGES, year).level) == is_same
@@ -41,22 +41,22 @@ def test_the_pool_recovers_a_planted_fall_and_knows_no_future():
 @given(st.floats(-0.02, 0.05), st.floats(0.5, 2))
 def test_a_large_population_keeps_its_own_level_and_pace(fall, level):
     data = with_deaths_scaled(planted(fall, years=YEARS[-30:]), YEARS, level)
-    trend = local_trend(data, bundled_pool())
-    assert_allclose(trend.pace[20:], fall, atol=0.002)
+    trend = recent_trend(data, bundled_pool())
+    assert_allclose(trend.improvement[20:], fall, atol=0.002)
     assert_allclose(trend.level, np.log(data.rates[:, -1]), atol=0.02)
 
 
 def test_a_small_population_leans_on_the_pool_and_is_less_sure():
-    large, small = (local_trend(planted(0.0, lives=lives), bundled_pool()) for lives in (1e8, 20))
-    assert large.pace[70] < small.pace[70] < small.pool.recent_pace[70]
-    assert small.pace_error[70, 70] > 10 * large.pace_error[70, 70]
+    large, small = (recent_trend(planted(0.0, lives=lives), bundled_pool()) for lives in (1e8, 20))
+    assert large.improvement[70] < small.improvement[70] < small.pool.recent_improvement[70]
+    assert small.improvement_error[70, 70] > 10 * large.improvement_error[70, 70]
 
 
 def test_a_fast_cohort_takes_its_pace_along_and_the_long_run_is_the_pools():
-    trend = local_trend(planted(0.01 + 0.02 * np.exp(-(((AGES - 55) / 8) ** 2))), bundled_pool())
-    paces = expected_paces(trend, Constants(), 60)
-    assert [40 + paces[ahead - 1, 40:].argmax() for ahead in (1, 10)] == pytest.approx([56, 65], abs=2)
-    assert_allclose(paces[-1], trend.pool.long_run_pace)
+    trend = recent_trend(planted(0.01 + 0.02 * np.exp(-(((AGES - 55) / 8) ** 2))), bundled_pool())
+    improvements = expected_improvements(trend, Constants(), 60)
+    assert [40 + improvements[ahead - 1, 40:].argmax() for ahead in (1, 10)] == pytest.approx([56, 65], abs=2)
+    assert_allclose(improvements[-1], trend.pool.long_run_improvement)
 
 
 def test_the_paths_have_the_stated_errors():
@@ -64,10 +64,10 @@ def test_the_paths_have_the_stated_errors():
     paths = pd.concat(mortality.project(data, paths=2000, horizon=20).paths()).query("age == 70")
     spread = np.log(-np.log1p(-paths["q"])).groupby(paths["year"]).std()
     stated = errors(
-        local_trend(data.select(years=(1990, 2019), ages=(0, 99)), bundled_pool()), Constants(), np.array([70])
+        recent_trend(data.select(years=(1990, 2019), ages=(0, 99)), bundled_pool()), Constants(), np.array([70])
     )
     for ahead in (1, 20):
-        variance = stated.start + stated.noise + ahead * stated.wander + ahead**2 * stated.pace
+        variance = stated.start + stated.noise + ahead * stated.walk_step + ahead**2 * stated.improvement
         assert spread[2019 + ahead] == pytest.approx(np.sqrt(variance.item()), rel=0.06)
 
 

@@ -10,7 +10,7 @@ from mortality.catalogue import CATALOGUE, find_models
 from mortality.forecast.fitting import Fitter
 from mortality.forecast.simulation import calibrate
 from mortality.settings.assumptions import Assumptions
-from mortality.stages.poisson_noise import Chance
+from mortality.stages.poisson_noise import PoissonNoise
 from mortality.structures.pseudo_counts import with_counts
 from tests.forecast.test_shocks import central
 from tests.populations import population
@@ -33,9 +33,9 @@ def test_chance_deaths_do_not_pass_for_lasting_steps():
         return np.array([estimates["sigma"], estimates["lasting sigma"]]) / abs(estimates["slope"])
 
     nation = population(size=1e8).select(ages=(55, 99))
-    seen, lasting = np.mean([sigmas(thinned(nation, 200_000, seed)) for seed in range(8)], axis=0)
+    seen, permanent = np.mean([sigmas(thinned(nation, 200_000, seed)) for seed in range(8)], axis=0)
     assert seen > 1.7 * sigmas(nation)[0]
-    assert lasting == pytest.approx(sigmas(nation)[0], rel=0.2)
+    assert permanent == pytest.approx(sigmas(nation)[0], rel=0.2)
 
 
 @pytest.mark.parametrize("size", [3e3, 1e5])
@@ -60,7 +60,7 @@ def test_a_forecast_of_the_true_rates_holds_nine_outcomes_in_ten(measure):
     held = []
     for seed in range(30):
         small = thinned(truth, 100_000, seed)
-        paths = Chance(small, 2000, steps, seed).added_to(measure, np.tile(measured(truth), (400, 1)))
+        paths = PoissonNoise(small, 2000, steps, seed).added_to(measure, np.tile(measured(truth), (400, 1)))
         low, high = np.quantile(paths, [0.05, 0.95], axis=0)
         held.append((low <= measured(small)) & (measured(small) <= high))
     assert np.mean(held) == pytest.approx(0.9, abs=0.04)

@@ -5,7 +5,7 @@ import sys
 from mortality import AgePeriodCohort
 from mortality.catalogue import CATALOGUE
 from mortality.ensemble.formulas import Constants
-from mortality.ensemble.process import ensemble_member
+from mortality.ensemble.process import ensemble_component
 from mortality.forecast.fitting import Fitter
 from mortality.models import Member
 from mortality.processes.fixed_trends import random_walk
@@ -29,7 +29,7 @@ def test_a_fit_is_found_again_in_another_process():
     fitter = Fitter(population(), Assumptions())
     fitter.basis(CATALOGUE["ensemble"].members[0])
     received = pickle.loads(pickle.dumps(fitter))
-    received.basis(ensemble_member(bundled_pool(), Constants()))
+    received.basis(ensemble_component(bundled_pool(), Constants()))
     assert len(received.bases) == 1
     program = "from mortality.catalogue import CATALOGUE as c; from mortality.support.digest import *; print(digest(c))"
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
@@ -41,7 +41,7 @@ def test_a_models_digest_follows_its_code_and_the_values_that_it_reads(monkeypat
         return random_walk(history.since(history.years[-1] - YEARS_OF_DRIFT))
 
     other_pool = Pool(bundled_pool().log_rates + 0.001)
-    models = [ensemble_member(pool, Constants()) for pool in (bundled_pool(), other_pool)]
+    models = [ensemble_component(pool, Constants()) for pool in (bundled_pool(), other_pool)]
     digests = [
         digest(each) for each in (*models, own, lambda history: history.since(1), lambda history: history.since(2))
     ]

@@ -126,7 +126,7 @@ def test_the_excess_keeps_its_own_age_pattern():
     data, (shock,) = without_shocks(
         replace(calm, deaths=calm.deaths * factors, rates=calm.rates * factors), Assumptions()
     )
-    assert_allclose(shock.passing, excess, atol=0.01)
+    assert_allclose(shock.transient, excess, atol=0.01)
     assert_allclose(data.rates, calm.rates, rtol=0.01)
 
 
@@ -141,11 +141,11 @@ def test_the_start_lies_between_the_trend_and_the_last_observation(pandemic, lat
 
 
 def test_later_years_are_evidence_of_the_lasting_level():
-    def lasting(last_year):
+    def permanent(last_year):
         shifted = with_excess(steady(last_year), dict.fromkeys(range(2020, last_year + 1), 0.1))
         return (start(shifted) - start(steady(last_year)))[-1]
 
-    kept = [lasting(year) for year in (2022, 2023, 2024, 2032)]
+    kept = [permanent(year) for year in (2022, 2023, 2024, 2032)]
     assert kept == sorted(kept)
     assert (kept[0], kept[-1]) == pytest.approx((0, 0.1), abs=0.015)
 
@@ -177,7 +177,7 @@ def test_a_second_shock_is_told_from_the_first():
     data = with_excess(steady(2026), {2020: 0.2, 2021: 0.2, 2022: 0.05, 2026: 0.15})
     first, second = without_shocks(data, Assumptions())[1]
     assert (first.onset, second.onset) == (2020, 2026)
-    assert second.passing[PENSIONERS].mean() == pytest.approx(0.15, abs=0.005)
+    assert second.transient[PENSIONERS].mean() == pytest.approx(0.15, abs=0.005)
 
 
 @pytest.fixture(scope="module")

@@ -41,7 +41,7 @@ def model(name, annuity=17.0, **columns):
     return {"model": name, "status": "ok"} | figures | years | columns
 
 
-def setback(name, status, reason):
+def no_result(name, status, reason):
     return {"model": name, "status": status, "reason": reason}
 
 
@@ -79,7 +79,7 @@ def hostile_population():
     fan = {"model": "ensemble", "series": "e65_period", "lo95": 18, "lo80": 19, "median": 20, "hi80": 21, "hi95": 22}
     return population(
         HOSTILE,
-        models=[model("ensemble"), setback("lc-rwd", "failed", HOSTILE)],
+        models=[model("ensemble"), no_result("lc-rwd", "failed", HOSTILE)],
         about={"verdict": HOSTILE, "credit": HOSTILE},
         notes=[warning("ensemble", HOSTILE)],
         fans=[fan | {"year": year} for year in (2021, 2025)] + [fan | {"model": HOSTILE, "year": 2025}],

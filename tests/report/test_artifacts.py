@@ -7,7 +7,7 @@ from markdown_it import MarkdownIt
 
 from mortality.report.artifacts import charts, comparison_rows, warnings_markdown
 from mortality.report.text import markdown, one_line
-from tests.report.samples import HOSTILE, forecast, hostile_population, model, population, run_of, setback, warning
+from tests.report.samples import HOSTILE, forecast, hostile_population, model, no_result, population, run_of, warning
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -17,7 +17,7 @@ def image_of(uri):
 
 
 def test_rows_are_plain_scalars(every_model):
-    failed = population("GBR_NP", models=[setback("ensemble", "failed", "No *fit*.")])
+    failed = population("GBR_NP", models=[no_result("ensemble", "failed", "No *fit*.")])
     rows = comparison_rows(run_of(every_model, failed))
     assert {type(value) for row in rows for value in row.values()} == {str, int, float}
     assert json.loads(json.dumps(rows, allow_nan=False)) == rows
@@ -35,7 +35,7 @@ def test_a_backtest_has_rows_of_scores():
 
 def test_warnings_start_with_failures_and_say_each_message_once():
     warned = population("CAN", notes=[warning("lc-rwd", "An outlier."), warning("lc-arima", "An outlier.")])
-    failed = population("BAD", models=[setback("lc-rwd", "failed", "No fit."), model("ensemble")])
+    failed = population("BAD", models=[no_result("lc-rwd", "failed", "No fit."), model("ensemble")])
     assert warnings_markdown(run_of(warned, population("USA"), failed)).split("\n\n") == [
         "### BAD, female",
         "- **Failed:** lc-rwd: No fit.",

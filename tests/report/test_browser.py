@@ -6,7 +6,7 @@ import pytest
 
 from mortality.report.page import render_report
 from mortality.report.text import one_line
-from tests.report.samples import HOSTILE, change, hostile_population, model, population, rows_for, run_of, setback
+from tests.report.samples import HOSTILE, change, hostile_population, model, no_result, population, rows_for, run_of
 
 ALL_DRAWN = "[...document.querySelectorAll('.part[open] .chart')].every((chart) => chart.querySelector('.main-svg'))"
 NOT_A_FIGURE = re.compile(r"\b(NaN|undefined|Infinity|false)\b|\bnull\b(?![ ,.]*(hypothesis|in series|is rejected))")
@@ -54,7 +54,7 @@ def test_sorting_and_filtering(open_report):
     page = open_report(
         run_of(
             population("Canada", "female", [model("ensemble", 17.0)]),
-            population("Broken", "male", [setback("ensemble", "failed", "No deaths in Canada.")]),
+            population("Broken", "male", [no_result("ensemble", "failed", "No deaths in Canada.")]),
             population("Åland", "male", [model("ensemble", 9.5)]),
             population("Canada", "male", [model("ensemble", 15.0)]),
         )

@@ -8,7 +8,7 @@ import pytest
 
 from mortality.report.page import render_report
 from mortality.report.payload import population_payloads
-from tests.report.samples import change, copied, forecast, model, population, run_of, setback, warning
+from tests.report.samples import change, copied, forecast, model, no_result, population, run_of, warning
 
 
 def section(result, name):
@@ -23,8 +23,8 @@ def unpacked(*parts):
 
 def test_the_summary_is_plain_html_and_leads_with_the_recommended_models_warnings():
     notes = [warning("lc-rwd", "About a rival."), warning("lc-rwd", "Shared."), warning("ensemble", "Shared.")]
-    paces = {"recent_pace": 0.004, "assumed_pace": 0.011, "long_run_pace": 0.014, "start_level": 98.2}
-    outlook = [{"first_age": 65, "last_age": 89, "pace_first_year": 2010, "base_year": 2019} | paces]
+    improvements = {"recent_pace": 0.004, "assumed_pace": 0.011, "long_run_pace": 0.014, "start_level": 98.2}
+    outlook = [{"first_age": 65, "last_age": 89, "pace_first_year": 2010, "base_year": 2019} | improvements]
     canada = population("CAN", notes=notes, outlook=outlook, about={"name": "Canada", "simulated": True})
     text = section(run_of(canada), "summary")
     assert (
@@ -42,7 +42,7 @@ def test_the_second_spread_leaves_out_models_that_backtest_badly():
 
 
 def test_a_model_that_stands_in_for_the_ensemble_is_pointed_out():
-    stand_in = population("CAN", models=[model("lc-rwd"), setback("ensemble", "skipped", "Too few years.")])
+    stand_in = population("CAN", models=[model("lc-rwd"), no_result("ensemble", "skipped", "Too few years.")])
     text = section(run_of(stand_in), "summary")
     assert "Skipped: ensemble: Too few years." in text
     assert "stands in for it" in text
@@ -50,7 +50,7 @@ def test_a_model_that_stands_in_for_the_ensemble_is_pointed_out():
 
 
 def test_failures_show_with_their_reasons():
-    whole = population("BAD", models=[setback(name, "failed", "No deaths.") for name in ("lc-rwd", "ensemble")])
+    whole = population("BAD", models=[no_result(name, "failed", "No deaths.") for name in ("lc-rwd", "ensemble")])
     unread = population("LOST", models=[], about={"status": "failed", "reason": "The worker died."})
     text = section(run_of(population("CAN"), whole, unread), "summary")
     assert "2 of 3 populations failed" in text

@@ -5,7 +5,7 @@ import pytest
 from rich.console import Console
 
 from mortality.report.terminal import comparison_table
-from tests.report.samples import forecast, hostile_population, model, population, rows_for, run_of, setback
+from tests.report.samples import forecast, hostile_population, model, no_result, population, rows_for, run_of
 
 
 def printed(result, width=80):
@@ -29,15 +29,15 @@ def test_each_model_has_one_unbroken_line(every_model, width):
 
 def test_missing_figures_come_with_their_reasons():
     blank = model("ensemble", e65=None, annuity65=None, reason="Age 65 is not in the data.")
-    models = [setback("lc-rwd", "failed", "No fit."), setback("lc-arima", "skipped", "Too few years."), blank]
+    models = [no_result("lc-rwd", "failed", "No fit."), no_result("lc-arima", "skipped", "Too few years."), blank]
     text = flowing(printed(run_of(population("CAN", models=models))))
     assert "Failed: lc-rwd: No fit. Skipped: lc-arima: Too few years. Blank: ensemble: Age 65 is not" in text
     assert not re.search("nan|None|<NA>", text)
 
 
 def test_many_populations_show_the_recommended_model_and_every_failure():
-    failed = [population(f"BAD{n}", models=[setback("ensemble", "failed", f"Cause {n}.")]) for n in range(8)]
-    skips = [population(f"FEW{n}", models=[setback("ensemble", "skipped", f"{n} years.")]) for n in range(8)]
+    failed = [population(f"BAD{n}", models=[no_result("ensemble", "failed", f"Cause {n}.")]) for n in range(8)]
+    skips = [population(f"FEW{n}", models=[no_result("ensemble", "skipped", f"{n} years.")]) for n in range(8)]
     text = flowing(printed(run_of(population("CAN"), *failed, *skips)))
     assert "CAN, female ensemble 22.00 21.00-23.00 17.00 16.50-17.50 5.9%" in text
     assert "lc-rwd" not in text

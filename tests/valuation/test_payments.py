@@ -27,7 +27,7 @@ def test_a_spouse_is_paid_while_alive_and_alone():
 
 
 def test_the_first_years_deaths_leave_the_value_of_whoever_survives():
-    outcomes = JOINT + couple(20_000).first_years_chance(np.random.default_rng(1))
+    outcomes = JOINT + couple(20_000).first_year_deviation(np.random.default_rng(1))
     values, counts = np.unique(outcomes.round(6), return_counts=True)
     own, spouse = np.exp(-OWN), np.exp(-SPOUSE)
     expected = {  # after the first payment

@@ -83,7 +83,7 @@ def serve(options: Options) -> int:
 
 def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None) -> int:
     inputs = gather_inputs(settings, database_of(settings), kind, dataset)
-    for message in (*inputs.notes, *inputs.doubts, *(inputs.book.notes if inputs.book else ())):
+    for message in (*inputs.notes, *inputs.unusable, *(inputs.book.notes if inputs.book else ())):
         say(message)
     for message in inputs.warnings:
         say(f"warning: {message}")

@@ -13,7 +13,7 @@ from prefect.context import SyncClientContext, hydrated_context, serialize_conte
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
-from mortality.stages.outcome import Setback
+from mortality.stages.outcome import NoResult
 from mortality_tasks.engine import run_task
 from mortality_tasks.stage import Sealed, TaskFailed
 
@@ -44,7 +44,7 @@ def carry_out(order: Sealed[Order], *inputs: object) -> Sealed[Any] | TaskFailed
         opened = order.open()
         return _context(opened.context).copy().run(_run, opened, list(inputs))
     except Exception as error:
-        return Setback.of(error).reason
+        return NoResult.of(error).reason
 
 
 def flush() -> None:
@@ -65,7 +65,7 @@ def _run(order: Order, inputs: list[Any]) -> Sealed[Any] | TaskFailed:
             result: Sealed[Any] = run_task(order.task, order.run, inputs, order.upstream)
         return result
     except Exception as error:
-        return TaskFailed(Setback.of(error).reason, order.run)
+        return TaskFailed(NoResult.of(error).reason, order.run)
     finally:
         EventsWorker.instance().wait_until_empty()  # or a kill would leave this finished task Running
 

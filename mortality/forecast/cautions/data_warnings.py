@@ -81,8 +81,8 @@ def erratic_ages(data: Experience) -> Ints:
     halved = rates[1:] < peaks / 2
     if data.deaths is not None and data.exposures is not None:
         deaths = data.deaths[cells]
-        telling = np.fmax.accumulate(np.where(deaths >= 30, rates, 0), axis=0)[:-1] * data.exposures[cells][1:]
-        halved &= telling - deaths[1:] > 5 * np.sqrt(telling)
+        informative = np.fmax.accumulate(np.where(deaths >= 30, rates, 0), axis=0)[:-1] * data.exposures[cells][1:]
+        halved &= informative - deaths[1:] > 5 * np.sqrt(informative)
     return np.asarray(data.ages[data.ages > max(_FRAIL_FROM, data.ages[0])][halved.any(axis=1)])
 
 

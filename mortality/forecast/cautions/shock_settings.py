@@ -1,6 +1,6 @@
 """Warns where the settings for shocks do not do what they were given for."""
 
-from mortality.forecast.shocks import FEWEST_CALM_YEARS, onsets
+from mortality.forecast.shocks import FEWEST_YEARS_BEFORE, onsets
 from mortality.forecast.simulation import CalibratedMember, CalibratedModel
 from mortality.settings.fields import parse_shock_years
 from mortality.support.spans import OPEN_END, format_spans
@@ -17,7 +17,7 @@ def shock_setting_warnings(model: CalibratedModel, member: CalibratedMember) -> 
         if first not in [each.onset for each in shocks] and last >= data.years[0]:
             span = f"{first}-" if last == OPEN_END else format_spans(range(first, last + 1))
             warnings.append(
-                f"No shock is taken out of {span}: it needs data of its own, and {FEWEST_CALM_YEARS} fitted years "
+                f"No shock is taken out of {span}: it needs data of its own, and {FEWEST_YEARS_BEFORE} fitted years "
                 f"before it, and the fit has {format_spans(data.observed_years)}. Correct --shock-years."
             )
     # With no shock at all, the warning of a shock left in gives its effect.

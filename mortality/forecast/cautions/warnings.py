@@ -24,7 +24,7 @@ _ASSUMPTIONS = {None: "halves each year", "AO": "is gone next year", "TC": "fade
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Caution:
     """`effect` is how far the liability could be off, as a share of it."""
 
     message: str
@@ -40,7 +40,7 @@ def warnings_and_remarks(model: CalibratedModel, book: Liability | None = None) 
     headline = book or annuity_at(model)
     valued = [book] if book else [headline, *(annuity_at(model, age) for age in model.assumptions.valuation_ages)]
     faults = [f"A member of the mixture is left out. {reason}" for reason in model.left_out]
-    doubts = _shock_in_doubt(model, headline) + _shock_left_in(model, headline)
+    cautions = _recent_shock(model, headline) + _shock_left_in(model, headline)
     for member in model.members:
         faults += [
             *member.process.warnings,
@@ -48,14 +48,14 @@ def warnings_and_remarks(model: CalibratedModel, book: Liability | None = None) 
             *shock_setting_warnings(model, member),
             *fast_oldest_ages(model, member),
         ]
-        doubts += _late_outliers(member)
-    doubts += map(Doubt, [*faults, *data_warnings(model), *fund_warnings(model)])
-    doubts += [doubt for member in model.members for doubt in _misfit(model, member, valued)]
-    is_material = {each.message: abs(each.effect) >= _MATERIAL for each in doubts}
+        cautions += _late_outliers(member)
+    cautions += map(Caution, [*faults, *data_warnings(model), *fund_warnings(model)])
+    cautions += [caution for member in model.members for caution in _misfit(model, member, valued)]
+    is_material = {each.message: abs(each.effect) >= _MATERIAL for each in cautions}
     return [text for text in is_material if is_material[text]], [text for text in is_material if not is_material[text]]
 
 
-def _shock_in_doubt(model: CalibratedModel, liability: Liability) -> list[Doubt]:
+def _recent_shock(model: CalibratedModel, liability: Liability) -> list[Caution]:
     if not (shocks := model.members[0].basis.shocks):
         return []
     years, assumed = format_spans(shocks[-1].episode), _ASSUMPTIONS[model.assumptions.final_outlier]
@@ -64,22 +64,22 @@ def _shock_in_doubt(model: CalibratedModel, liability: Liability) -> list[Doubt]
     except NotApplicable:
         gone = staying = 0.0
     if abs(gone - staying) < 0.001:
-        return [Doubt(f"The excess of {years} over the trend before it was taken out.", 0.0)]
+        return [Caution(f"The excess of {years} over the trend before it was taken out.", 0.0)]
     message = (
         f"The unusual mortality of {years} is too recent to classify. The projection assumes that what remains of it "
         f"{assumed} (--final-outlier). Gone at once, it moves {liability.name} by {gone:+z.1%}; staying for good, by "
         f"{staying:+z.1%}."
     )
-    return [Doubt(message, max(abs(gone), abs(staying)))]
+    return [Caution(message, max(abs(gone), abs(staying)))]
 
 
-def _shock_left_in(model: CalibratedModel, liability: Liability) -> list[Doubt]:
+def _shock_left_in(model: CalibratedModel, liability: Liability) -> list[Caution]:
     """An unadjusted model takes a recent shock for part of the trend."""
     basis = model.members[0].basis
     if basis.shocks or not (shocks := basis.shocks_left_in):
         return []
     pensioners = shocks[-1].ages >= min(HEADLINE_AGE, shocks[-1].ages[-1])
-    excess = float(sum(each.passing[pensioners][:25].mean() for each in shocks))
+    excess = float(sum(each.transient[pensioners][:25].mean() for each in shocks))
     if abs(excess) < NOTICEABLE_MISFIT / 2:
         return []
     effect, words = _effect(model, liability, np.full(OPEN_AGE + 1, np.exp(-excess)))
@@ -90,24 +90,26 @@ def _shock_left_in(model: CalibratedModel, liability: Liability) -> list[Doubt]:
         f"expected to last.{words} {'Correct --shock-years' if is_chosen else 'Prefer an outlier-adjusted model'}, "
         "or use --exclude-years."
     )
-    return [Doubt(message, effect)]
+    return [Caution(message, effect)]
 
 
-def _late_outliers(member: CalibratedMember) -> list[Doubt]:
+def _late_outliers(member: CalibratedMember) -> list[Caution]:
     """Those of an index that were too small, or too unlike a pandemic, to be measured as a shock."""
     last = member.basis.whole_history.years[-1]
     found = [each for analysis in member.process.outliers for each in analysis.outliers]
     assumed = {each.year for each in found if each.assumed}
-    lasting = {each.year for each in found if each.type == "LS" and each.year > last - LATE_YEARS} - assumed
+    permanent = {each.year for each in found if each.type == "LS" and each.year > last - LATE_YEARS} - assumed
     outcome = _ASSUMPTIONS[member.basis.history.assumptions.final_outlier or "AO"]
     messages = [f"An outlier in {format_spans(assumed)} is assumed to be one that {outcome}."] * bool(assumed)
-    messages += [f"The recent level shift in {format_spans(lasting)} is projected to stay for good."] * bool(lasting)
-    return [Doubt(message, 0.0) for message in messages]
+    messages += [f"The recent level shift in {format_spans(permanent)} is projected to stay for good."] * bool(
+        permanent
+    )
+    return [Caution(message, 0.0) for message in messages]
 
 
-def _misfit(model: CalibratedModel, member: CalibratedMember, valued: list[Liability]) -> list[Doubt]:
+def _misfit(model: CalibratedModel, member: CalibratedMember, valued: list[Liability]) -> list[Caution]:
     """For whichever of the liabilities it moves most."""
-    misfit, doubts = start_misfit(model, member), []
+    misfit, cautions = start_misfit(model, member), []
     advice = "See --jump-off." if member.jump_off == "fitted" else "See --ages and --closure."
     if len(misfit.ages) and misfit.ages[-1] > member.basis.fit.experience.ages[-1] and member.jump_off == "fitted":
         advice = "See --ages, --closure and --jump-off."
@@ -115,8 +117,8 @@ def _misfit(model: CalibratedModel, member: CalibratedMember, valued: list[Liabi
         if missed := misfit.in_words(liability.youngest):
             effect, words = _effect(model, liability, misfit.corrections)
             message = f"The projection starts from rates {missed} those observed in {misfit.year}.{words} {advice}"
-            doubts.append(Doubt(message, effect))
-    return sorted(doubts, key=lambda doubt: abs(doubt.effect))[-1:]
+            cautions.append(Caution(message, effect))
+    return sorted(cautions, key=lambda caution: abs(caution.effect))[-1:]
 
 
 def _effect(model: CalibratedModel, liability: Liability, corrections: Floats) -> tuple[float, str]:

@@ -54,18 +54,18 @@ class AgePeriodCohort:
         grid, left_out = Grid.of_well_seen_cohorts(data)
         layout = Layout(grid, self.static, self._loadings(data), _at_ages(self.cohort, data, "cohort"))
         design, free_trends = _identified(layout)
-        steady = grid.needs_steadying()
-        deaths, exposures = grid.own_counts(steady=steady)
+        regularise = grid.needs_regularising()
+        deaths, exposures = grid.own_counts(regularise=regularise)
         solution = maximise(design, deaths, exposures, least_squares_start(design, deaths, exposures))
         # A drift would carry on a slope that is only what was left when the curvature was taken out.
         process = layout.cohort_process(
             solution.parameters, reverts=free_trends > 2, drift_error=assumptions is None or assumptions.drift_error
         )
-        return CohortFit.of(layout, solution, process, steady, notes + left_out)
+        return CohortFit.of(layout, solution, process, regularise, notes + left_out)
 
     def structure(self, name: str, ages: tuple[int, int] = COHORT_AGES, youngest_age: int = 0) -> Structure:
         """For a `Member` of a model, with these default ages."""
-        return Structure(name, self.fit, ages, youngest_age, usually_calm=True)
+        return Structure(name, self.fit, ages, youngest_age, usually_adjusted=True)
 
     def _loadings(self, data: Experience) -> Floats:
         if not len(self.period):

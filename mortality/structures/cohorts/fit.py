@@ -88,13 +88,13 @@ class CohortFit(Fit):
     layout: Layout
     solution: Solution
     cohort_process: CohortProcess
-    is_steadied: bool
+    is_regularised: bool
 
     @classmethod
     def of(
-        cls, layout: Layout, solution: Solution, process: CohortProcess, steadied: bool, notes: list[str]
+        cls, layout: Layout, solution: Solution, process: CohortProcess, regularised: bool, notes: list[str]
     ) -> "CohortFit":
-        if steadied:
+        if regularised:
             notes = [*notes, "Some ages or years have almost no deaths: half a death was added to each thin cell."]
         return cls(
             experience=layout.grid.data,
@@ -106,7 +106,7 @@ class CohortFit(Fit):
             layout=layout,
             solution=solution,
             cohort_process=process,
-            is_steadied=steadied,
+            is_regularised=regularised,
         )
 
     @property
@@ -144,9 +144,9 @@ class CohortFit(Fit):
         return np.where(self.layout.grid.weighted, super().residuals, np.nan)
 
     def refit(self, observations: Floats) -> CohortParameters:
-        vectors = self.solution.refit(*self.layout.grid.flat_counts(observations, steady=self.is_steadied))
+        vectors = self.solution.refit(*self.layout.grid.flat_counts(observations, regularise=self.is_regularised))
         return self.layout.parameters(vectors.T, self.cohort_process)
 
-    def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+    def with_non_index_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
         assert isinstance(parameters, CohortParameters)
         return replace(parameters, cohorts=self.cohort_process.with_noise(parameters.cohorts, rng))

@@ -77,21 +77,21 @@ class Grid:
     def cohorts(self) -> Ints:
         return self.columns - self.rows + len(self.data.ages) - 1
 
-    def needs_steadying(self) -> bool:
+    def needs_regularising(self) -> bool:
         deaths, exposures = self._counts(cells.known_counts(self.data)[0])
-        return cells.needs_steadying(deaths, exposures) or bool(cells.thin_lines(deaths, -2).any())
+        return cells.needs_regularising(deaths, exposures) or bool(cells.thin_lines(deaths, -2).any())
 
-    def flat_counts(self, deaths: Floats, *, steady: bool) -> tuple[Floats, Floats]:
+    def flat_counts(self, deaths: Floats, *, regularise: bool) -> tuple[Floats, Floats]:
         """Deaths and exposures as cells x grids, from grids x ages x years."""
         deaths, exposures = self._counts(deaths)
-        if steady:
-            deaths, exposures = cells.steady_sparse_ages(cells.steady_thin_years(deaths, exposures), exposures)
+        if regularise:
+            deaths, exposures = cells.regularise_sparse_ages(cells.regularise_thin_years(deaths, exposures), exposures)
         weighted = self.weighted[:, self.years_in_use]
         return np.ascontiguousarray(deaths[:, weighted].T), exposures[..., weighted].reshape(-1, weighted.sum()).T
 
-    def own_counts(self, *, steady: bool) -> tuple[Floats, Floats]:
+    def own_counts(self, *, regularise: bool) -> tuple[Floats, Floats]:
         """The data's deaths and exposures, cell by cell."""
-        deaths, exposures = self.flat_counts(cells.known_counts(self.data)[0][None], steady=steady)
+        deaths, exposures = self.flat_counts(cells.known_counts(self.data)[0][None], regularise=regularise)
         return deaths[:, 0], exposures[:, 0]
 
     def _counts(self, deaths: Floats) -> tuple[Floats, Floats]:

@@ -27,8 +27,8 @@ def fit_renshaw_haberman(experience: Experience, assumptions: Assumptions | None
     data, notes = cells.usable(with_counts(experience))
     grid, left_out = Grid.of_well_seen_cohorts(data)
     layout = Layout(grid, has_a=True, loadings=None, cohort_loading=np.ones(len(data.ages)))
-    steady = grid.needs_steadying()
-    deaths, exposures = grid.own_counts(steady=steady)
+    regularise = grid.needs_regularising()
+    deaths, exposures = grid.own_counts(regularise=regularise)
 
     plain = fit_lee_carter(data)
     start = np.r_[plain.a, plain.b, plain.k[grid.years_in_use], np.zeros(len(layout.seen))]
@@ -43,7 +43,7 @@ def fit_renshaw_haberman(experience: Experience, assumptions: Assumptions | None
         )
     drift_error = assumptions is None or assumptions.drift_error
     process = layout.cohort_process(solution.parameters, reverts=False, drift_error=drift_error)
-    return CohortFit.of(layout, solution, process, steady, notes + left_out)
+    return CohortFit.of(layout, solution, process, regularise, notes + left_out)
 
 
 def _solve(layout: Layout, deaths: Floats, exposures: Floats, start: Floats) -> Solution:
@@ -63,4 +63,4 @@ def _solve(layout: Layout, deaths: Floats, exposures: Floats, start: Floats) -> 
     return maximise(held_at(found), deaths, exposures, found, iterations=1)
 
 
-RENSHAW_HABERMAN = Structure("rh", fit_renshaw_haberman, COHORT_AGES, usually_calm=True)
+RENSHAW_HABERMAN = Structure("rh", fit_renshaw_haberman, COHORT_AGES, usually_adjusted=True)

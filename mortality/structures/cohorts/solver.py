@@ -104,16 +104,16 @@ class Solution:
         parameters = np.repeat(self.parameters[:, None], grids, axis=1)
         loss, expected = design.loss(parameters, deaths, exposures)
         scores, shares = design.scores(parameters, deaths - expected), np.ones(grids)
-        lessons: list[tuple[Floats, Floats, Floats]] = []
+        updates: list[tuple[Floats, Floats, Floats]] = []
         for _ in range(_MOST_SHARED_STEPS):
-            steps = self._bfgs_steps(scores, lessons)
+            steps = self._bfgs_steps(scores, updates)
             if (settled := (steps * scores).sum(axis=0) < tolerance).all():
                 return parameters + steps
             steps *= shares
             new_loss, expected = design.loss(parameters + steps, deaths, exposures)
             new_scores = design.scores(parameters + steps, deaths - expected)
             better, bends = new_loss <= loss, ((scores - new_scores) * steps).sum(axis=0)
-            lessons.append((steps, scores - new_scores, (better & (bends > 0)) / np.maximum(bends, 1e-100)))
+            updates.append((steps, scores - new_scores, (better & (bends > 0)) / np.maximum(bends, 1e-100)))
             parameters, scores = parameters + better * steps, np.where(better, new_scores, scores)
             loss, shares = np.where(better, new_loss, loss), np.where(better, np.minimum(2 * shares, 1), shares / 4)
         for grid in np.flatnonzero(~settled):
@@ -121,14 +121,14 @@ class Solution:
             parameters[:, grid] = maximise(design, deaths[:, grid], own, parameters[:, grid], tolerance, 10).parameters
         return parameters
 
-    def _bfgs_steps(self, scores: Floats, lessons: list[tuple[Floats, Floats, Floats]]) -> Floats:
+    def _bfgs_steps(self, scores: Floats, updates: list[tuple[Floats, Floats, Floats]]) -> Floats:
         """Nocedal's (1980) two loops. A lesson is a step, the fall in the scores, and one over their product."""
         weights = []
-        for step, fall, inverse in reversed(lessons):
+        for step, fall, inverse in reversed(updates):
             weights.append(inverse * (step * scores).sum(axis=0))
             scores = scores - weights[-1] * fall
         steps = self.inverse_information @ scores
-        for (step, fall, inverse), weight in zip(lessons, reversed(weights), strict=True):
+        for (step, fall, inverse), weight in zip(updates, reversed(weights), strict=True):
             steps += step * (weight - inverse * (fall * steps).sum(axis=0))
         return steps
 

@@ -73,7 +73,7 @@ class FunctionalFit(Fit):
         curves = self.curves.with_deaths(observations[:, :, cells.years_in_use(self.experience)])
         return _parameters(self.experience, self.parts, _layers(curves, self.other))
 
-    def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+    def with_non_index_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
         assert isinstance(parameters, FactorParameters)
         sets = len(parameters.a)
         drawn = rng.choice(self.leftovers, sets, p=self.parts[0].weights) * rng.choice([-1, 1], (sets, 1))
@@ -130,5 +130,7 @@ def _parameters(data: Experience, parts: tuple[Components, ...], layers: list[Fl
     return FactorParameters(indexes, np.sum(means, axis=0), for_sets(patterns, len(indexes)))
 
 
-FUNCTIONAL = Structure("functional", fit_functional, default_ages=(0, 99), usually_calm=True)
-PRODUCT_RATIO = Structure("product-ratio", fit_product_ratio, default_ages=(0, 99), usually_calm=True, links="sexes")
+FUNCTIONAL = Structure("functional", fit_functional, default_ages=(0, 99), usually_adjusted=True)
+PRODUCT_RATIO = Structure(
+    "product-ratio", fit_product_ratio, default_ages=(0, 99), usually_adjusted=True, links="sexes"
+)

@@ -127,7 +127,7 @@ class LongTermRateFit(Fit):
         return _log_q(np.exp(self.surface.log_rates(parameters.terms, columns)))
 
     def refit(self, observations: Floats) -> ConvergingParameters:
-        terms = self.solution.refit(*self.surface.grid.flat_counts(observations, steady=False)).T
+        terms = self.solution.refit(*self.surface.grid.flat_counts(observations, regularise=False)).T
         return _parameters(self.surface, terms, observations, self.long_term_rate)
 
 
@@ -135,7 +135,7 @@ def fit_long_term_rate(experience: Experience, assumptions: Assumptions) -> Long
     """The penalties grow with the deviance per cell, so the smoothing follows the noise and not the head count."""
     data, notes = cells.usable(with_counts(experience))
     surface, observed = SmoothSurface(Grid.of_every_cell(data)), cells.known_counts(data)[0][None]
-    deaths, exposures = surface.grid.own_counts(steady=False)
+    deaths, exposures = surface.grid.own_counts(regularise=False)
     design = surface.design(deaths.mean() / _DEATHS_PER_UNIT_OF_DEVIANCE)
     first = maximise(design, deaths, exposures, least_squares_start(design, deaths, exposures), 1e-3)
     expected = exposures * np.exp(design.log_rates(first.parameters))
@@ -185,6 +185,6 @@ LONG_TERM_RATE = Structure(
     fit_long_term_rate,
     default_ages=(20, 99),
     youngest_age=20,
-    usually_calm=True,
+    usually_adjusted=True,
     uses=(*REFITS, Use("long_term_rate")),
 )

@@ -13,7 +13,7 @@ from mortality.catalogue import CATALOGUE
 from mortality.forecast.fitting import Fitter
 from mortality.forecast.simulation import calibrate_member, central_surface
 from mortality.models import Member
-from mortality.processes.adjusted_walk import calm_walk
+from mortality.processes.adjusted_walk import adjusted_walk
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.cohorts.renshaw_haberman import fit_renshaw_haberman
 from tests.synthetic import A, calibrated, from_rates, rates_alone, walk
@@ -74,7 +74,7 @@ def test_a_planted_cohort_is_found_and_followed_into_the_future(name):
 @given(st.floats(40, 100), st.floats(0.01, 50), st.floats(-3, 3), st.booleans())
 def test_neither_rates_nor_forecasts_depend_on_how_the_age_functions_are_written(centre, scale, mix, static):
     def of(model):
-        member = calibrate_member(Member(model.structure("own", (60, 89)), calm_walk), Fitter(DATA, chosen))
+        member = calibrate_member(Member(model.structure("own", (60, 89)), adjusted_walk), Fitter(DATA, chosen))
         return np.hstack([member.basis.fit.fitted_rates, central_rates(member, AGES, [1, 10, 40]).T])
 
     chosen = Assumptions(years="1990-", outlier_threshold=50)
@@ -103,7 +103,7 @@ def test_a_refit_is_the_fit_of_the_resampled_deaths(name, lives):
 
 def test_only_unseen_cohorts_get_noise_and_it_is_their_random_walks():
     fit = fitted("apc")
-    drawn = fit.with_own_noise(fit.point.take(np.zeros(4000, dtype=int)), np.random.default_rng(1))
+    drawn = fit.with_non_index_noise(fit.point.take(np.zeros(4000, dtype=int)), np.random.default_rng(1))
     spread = drawn.cohorts.std(axis=0)[fit.layout.seen[-1] :]
     assert spread[0] == pytest.approx(0, abs=1e-12)
     assert spread[1] == pytest.approx(fit.cohort_process.estimates["sigma"], rel=0.06)

@@ -48,8 +48,8 @@ def test_two_planted_patterns_are_both_fitted_and_both_carried_on():
 
 
 def test_product_ratio_stops_a_gap_that_separate_forecasts_would_reverse():
-    def series(sex, level, pace, seed):
-        k = walk(40, drift=pace, sd=0.3).to_numpy()
+    def series(sex, level, improvement, seed):
+        k = walk(40, drift=improvement, sd=0.3).to_numpy()
         return replace(from_rates(np.exp(A[:, None] + level + np.outer(B, k - k[-1])), 1e6, seed), sex=sex)
 
     both = Dataset((series("female", -0.2, -1.0, 1), series("male", 0, -2.0, 2)))
