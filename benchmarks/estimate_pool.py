@@ -27,7 +27,7 @@ def estimate_pool(folder: Path, cut_offs: tuple[int, ...] = CUT_OFFS) -> dict[st
                 continue
             fitter = Fitter(experience.select(years=(0, cut_off)), Assumptions())
             for model in ("lc-trend-change", "cbd-trend-change"):
-                history = fitter.basis(CATALOGUE[model].members[0]).history
+                history = fitter.fit_of(CATALOGUE[model].members[0]).history
                 for name, unit in zip(history.names, history.units, strict=True):
                     changes = history.trend_changes(name)
                     found.setdefault(name, []).append((changes.curve.sizes / unit, changes.span))

@@ -17,8 +17,7 @@ import mortality
 from benchmarks.timing import Ratio, in_turns, seconds
 from mortality.data.countries import HMD_CODES, name_for
 from mortality.diagnostics.arima import fit_arima
-from mortality.forecast.bootstrap import bootstrap
-from mortality.forecast.simulation import REFITS_AT_ONCE
+from mortality.forecast.bootstrap import REFITS_AT_ONCE, bootstrap
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.base import Fit, Structure
 from mortality.structures.cells import known_counts

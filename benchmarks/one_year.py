@@ -13,9 +13,8 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 import mortality
-from mortality.forecast.simulation import central_surface
+from mortality.forecast.calibration import calibrated
 from mortality.settings.assumptions import Assumptions
-from mortality.valuation.pairing import calibrated
 
 _AGE, _INTEREST = 70, 0.025
 _FIRST_LAST_YEAR = 2015
@@ -32,7 +31,7 @@ def value_at_risk(population: mortality.Experience, last_year: int) -> float:
 def revaluation(population: mortality.Experience, last_year: int) -> float:
     """The relative change in the annuity once the next year is known: that year as it was, and then the new basis."""
     today, later = (
-        central_surface(calibrated("ensemble", population, Assumptions(years=f"-{year}")).members[0], 121)
+        calibrated("ensemble", population, Assumptions(years=f"-{year}")).central_surface(121)
         for year in (last_year, last_year + 1)
     )
     lived = population.rates[_AGE - population.ages[0], last_year + 1 - population.years[0]]

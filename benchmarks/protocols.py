@@ -15,8 +15,10 @@ from benchmarks import scorecard
 from mortality.actuarial.observed import observed_life_expectancy
 from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED
 from mortality.data.experience import Experience
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter
-from mortality.forecast.simulation import CalibratedModel, Refits, calibrate, central_surface
+from mortality.forecast.simulation import CalibratedModel
 from mortality.reading.read import read
 from mortality.settings.assumptions import Assumptions
 from mortality.support.arrays import Floats, random_stream
@@ -38,7 +40,7 @@ def squared_errors(experience: Experience) -> dict[str, float]:
     observed, found = _cells(experience, experience.rates, 2000, 2016, slice(100)), {}
     svd: dict[str, Any] = {"fit": "svd", "match_deaths": False}
     for model, given in ((BASELINE, svd), (RECOMMENDED, {})):
-        surface = central_surface(_fitted(experience, model, 1999, **given).members[0], len(observed))
+        surface = _fitted(experience, model, 1999, **given).central_surface(len(observed))
         rates = surface.period_rates(np.arange(100), np.arange(1, len(observed) + 1))[0]
         found[model] = 1e4 * float(np.nanmean((rates - observed) ** 2))
     return found
@@ -47,7 +49,7 @@ def squared_errors(experience: Experience) -> dict[str, float]:
 def one_year_errors(experience: Experience) -> dict[str, float]:
     """Shang, Booth and Hyndman (2011): mean absolute errors of 1975-2004 forecast a year ahead, at ages 0-89."""
     years, step = np.arange(1975, 2005), np.array([1])
-    surfaces = [central_surface(_fitted(experience, RECOMMENDED, int(year) - 1).members[0], 1) for year in years]
+    surfaces = [_fitted(experience, RECOMMENDED, int(year) - 1).central_surface(1) for year in years]
     rates = np.array([each.period_rates(np.arange(90), step)[0, 0] for each in surfaces])
     observed = _cells(experience, experience.rates, 1975, 2004, slice(90))
     e0 = np.array([each.period(0, step).life_expectancy().item() for each in surfaces])
@@ -65,7 +67,7 @@ def interval_scores(experience: Experience) -> dict[str, float]:
     observed, lives = (
         _cells(experience, grid, 2007, 2016, slice(60, 90)) for grid in (experience.rates, experience.exposures)
     )
-    blocks = (model.simulate(Refits(block, model.assumptions))[0].surface for block in range(4))
+    blocks = (model.simulate(Refits(block, model.assumptions)).surface for block in range(4))
     rates = np.concatenate([each.period_rates(np.arange(60, 90), np.arange(1, 11)) for each in blocks])
     low, high = np.quantile(random_stream(1, experience.label).poisson(rates * lives) / lives, [0.025, 0.975], axis=0)
     return {"held": float(np.mean((low <= observed) & (observed <= high))), "width": float(np.mean(high - low))}

@@ -20,9 +20,8 @@ import mortality
 from benchmarks.numerics import gnm_refit_seconds
 from benchmarks.timing import Ratio
 from mortality.actuarial.credibility import relate
-from mortality.forecast.simulation import central_surface
+from mortality.forecast.calibration import calibrated
 from mortality.settings.assumptions import Assumptions
-from mortality.valuation.pairing import calibrated
 
 _DRAWS, _LIVES, _LEVEL = 1000, 5000, 0.8
 # The fund's ages and years, and whether it is measured by amounts.
@@ -37,7 +36,7 @@ def drawn_funds(data: Path) -> pd.DataFrame:
     """Errors in cohort life expectancy at 65, against 80% of the nation's projected rates at every age."""
     rows = []
     for reference in (nation(data).get("GBR_NP", sex) for sex in ("female", "male")):
-        surface = central_surface(calibrated("ensemble", reference, Assumptions()).members[0], 121)
+        surface = calibrated("ensemble", reference, Assumptions()).central_surface(121)
         truth = mortality.life_table(_LEVEL * surface.cohort_rates(65)[0], 65).life_expectancy()
         for ages, years, by_amounts in _FUNDS:
             rng, cut = (

@@ -7,7 +7,7 @@ from functools import partial
 from mortality.ensemble.formulas import Constants
 from mortality.ensemble.process import ensemble_component
 from mortality.errors import InputError
-from mortality.models import LONG, MODERN, Member, Model, Window
+from mortality.models import LONG, MODERN, Component, Model, Window
 from mortality.processes import fixed_trends as fixed
 from mortality.processes.adjusted_walk import adjusted_walk, around_the_long_term_rate
 from mortality.processes.base import Process
@@ -35,8 +35,8 @@ from mortality.support.phrases import did_you_mean
 BASELINE = "lc-rwd"
 RECOMMENDED = "ensemble"
 
-_adjusted = partial(Member, adjusts_shocks=True)
-_tested = partial(Member, adjusts_shocks="as the tests do")
+_adjusted = partial(Component, adjusts_shocks=True)
+_tested = partial(Component, follows_tests=True)
 
 
 FAMILIES = {
@@ -45,7 +45,7 @@ FAMILIES = {
     "cohort": "Cohort effects",
     "coherent": "Linked populations",
     "smoothed": "Smoothed rates",
-    "mixture": "Mixtures",
+    "mixture": "Blended trends",
     "other": "Other models",
 }
 _ALL, _DEFAULT = "all", "default"
@@ -53,8 +53,8 @@ _ALL, _DEFAULT = "all", "default"
 _FIFTY_STEPS = Window(usual_length=51)
 
 
-def _model(name: str, summary: str, *members: Member, by_default: bool = True) -> Model:
-    return Model(name, summary, members, by_default=by_default)
+def _model(name: str, summary: str, component: Component, by_default: bool = True) -> Model:
+    return Model(name, summary, (component,), by_default=by_default)
 
 
 def _own(
@@ -81,14 +81,14 @@ def _family(family: str, *models: Model) -> dict[str, Model]:
 CATALOGUE = {
     **_family(
         "lee-carter",
-        _model("lc-rwd", "Lee-Carter, random walk with drift: the baseline", Member(LC, fixed.random_walk)),
-        _model("lc-arima", "Lee-Carter, ARIMA(p,1,q) chosen by AIC and Ljung-Box", Member(LC, fixed.arima)),
-        _model("lc-trend", "Lee-Carter, returning to a straight trend", Member(LC, fixed.straight_trend)),
+        _model("lc-rwd", "Lee-Carter, random walk with drift: the baseline", Component(LC, fixed.random_walk)),
+        _model("lc-arima", "Lee-Carter, ARIMA(p,1,q) chosen by AIC and Ljung-Box", Component(LC, fixed.arima)),
+        _model("lc-trend", "Lee-Carter, returning to a straight trend", Component(LC, fixed.straight_trend)),
         _model("lc-broken-trend", "Lee-Carter, returning to a trend with one break", _tested(LC, fixed.broken_trend)),
         _model("lc-tested", "Lee-Carter, the process that the tests select", _tested(LC, fixed.tested_trend)),
         _model("lc-outlier", "Lee-Carter, with wars and pandemics taken out", _adjusted(LC, outlier_adjusted)),
         _model("lc-outlier-recurring", "As lc-outlier, but past outliers recur", _adjusted(LC, recurring_outliers)),
-        _model("lc-time-varying", "Lee-Carter with a moving age pattern", Member(TIME_VARYING, fixed.random_walk)),
+        _model("lc-time-varying", "Lee-Carter with a moving age pattern", Component(TIME_VARYING, fixed.random_walk)),
         _model("lc-trend-change", "Lee-Carter, with future trend changes", _adjusted(LC, trend_change, LONG, "recent")),
         _own(LEE_MILLER, "Lee-Miller: the index gives each year's life expectancy", jump_off="observed"),
         _own(BOOTH_MAINDONALD_SMITH, "Booth-Maindonald-Smith: the years in which the index is straightest"),
@@ -96,7 +96,7 @@ CATALOGUE = {
     **_family(
         "cbd",
         _model("cbd-trend-change", "CBD, with future trend changes", _adjusted(CBD, trend_change, LONG)),
-        _model("cbd-rwd", "CBD, random walk with the recent drift", Member(CBD, fixed.recent_random_walk)),
+        _model("cbd-rwd", "CBD, random walk with the recent drift", Component(CBD, fixed.recent_random_walk)),
         _model("cbd-varima", "CBD, VARIMA(5,1,0)", _adjusted(CBD, varima)),
         _model("cbd-drift-change", "CBD, random walk whose drift changes", _adjusted(CBD, drift_change)),
         _model("cbd-sweeting", "CBD, trend changes of normal size", _adjusted(CBD, sweeting, LONG)),

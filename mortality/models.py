@@ -2,13 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 from mortality.actuarial.closure import Closure
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.settings.assumptions import Assumptions, JumpOff
-from mortality.settings.usage import AS_THE_TESTS_DO, SHOCKS, STANDARD_RATES, USED_BY_EVERY_MODEL, Use, declared_by
+from mortality.settings.usage import (
+    SHOCKS,
+    SHOCKS_IF_TEST_ADJUSTED,
+    STANDARD_RATES,
+    USED_BY_EVERY_MODEL,
+    Use,
+    declared_by,
+)
 from mortality.structures.base import Fit, Structure
 
 # HMD marks Sweden's earlier years as unreliable, and Börger and Schupp (2015) leave them out.
@@ -50,44 +56,57 @@ def last_years(length: int) -> Window:
 
 
 @dataclass(frozen=True)
-class Member:
-    """A structure, a process and a default window: all of a plain model, or one part of a mixture.
+class Component:
+    """A structure, the process that projects its indexes, and the years that it is fitted to by default.
 
-    With `adjusts_shocks`, a recent pandemic's excess is taken out of the data before the fit, and left to fade.
+    With `adjusts_shocks`, a recent pandemic's excess is taken out of the data before the fit, and left to fade. With
+    `follows_tests`, that is done only when the tests are run on adjusted data (`test_adjusted`).
     """
 
     structure: Structure
     process: Callable[[History], Process]
     window: Window = MODERN
     jump_off: JumpOff = "fitted"
-    adjusts_shocks: bool | Literal["as the tests do"] = False
+    adjusts_shocks: bool = False
     adapt_closure: Callable[[Closure, Fit, Assumptions], Closure] | None = None
+    follows_tests: bool = False
+
+    def takes_out_shocks(self, assumptions: Assumptions) -> bool:
+        return assumptions.test_adjusted if self.follows_tests else self.adjusts_shocks
 
     @property
     def uses(self) -> tuple[Use, ...] | None:
-        """Its settings beyond those of every model. None if its process does not declare them: then it may use any."""
+        """The settings that it reads beyond those of every model, or None if its process does not declare them."""
         if (own := declared_by(self.process)) is None:
             return None
-        shocks = AS_THE_TESTS_DO if isinstance(self.adjusts_shocks, str) else SHOCKS * self.adjusts_shocks
+        shocks = SHOCKS_IF_TEST_ADJUSTED if self.follows_tests else SHOCKS * self.adjusts_shocks
         return (*own, *self.structure.uses, *shocks, STANDARD_RATES)
+
+
+Member = Component  # its name in released programs
 
 
 @dataclass(frozen=True)
 class Model:
-    """Paths come from the members in equal shares. A run without --models has those that are `by_default`."""
+    """A line of the catalogue. A run without --models has those that are `by_default`.
+
+    `members` are its components: usually one. Several make a mixture, whose paths come from each in equal shares.
+    """
 
     name: str
     summary: str
-    members: tuple[Member, ...]
+    members: tuple[Component, ...]
     family: str = "other"
     by_default: bool = True
 
     def settings_used(self, assumptions: Assumptions, has_counts: bool) -> frozenset[str]:
-        if any(member.uses is None for member in self.members):
+        """The names of the settings that can change its figures: all of them, if a process declares none."""
+        if any(each.uses is None for each in self.members):
             return frozenset(Assumptions.model_fields)
-        uses = (use for member in self.members for use in member.uses or () if use.applies(assumptions, has_counts))
+        uses = (use for each in self.members for use in each.uses or () if use.applies(assumptions, has_counts))
         return USED_BY_EVERY_MODEL.union(*(use.settings.split() for use in uses))
 
     @property
     def has_own_structure(self) -> bool:
-        return [member.structure.name for member in self.members] == [self.name]
+        """Whether it is named after its structure, as `plat` is, and unlike the many on Lee-Carter and CBD."""
+        return [each.structure.name for each in self.members] == [self.name]

@@ -1,7 +1,7 @@
 """The notebook's way in: one model projected for one population."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -16,20 +16,21 @@ from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.relation import Relation
 from mortality.actuarial.surface import Surface
 from mortality.actuarial.xtbml import write_xtbml
-from mortality.catalogue import find_model
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.analytic_intervals import analytic_intervals
 from mortality.forecast.arguments import chosen_model, how_to_choose, with_settings
 from mortality.forecast.best_estimate import as_exported, best_estimate, whole_life_horizon
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.calibration import calibrated
 from mortality.forecast.cautions.fund_warnings import later_years_notes
 from mortality.forecast.cautions.unused_settings import unused_by
 from mortality.forecast.cautions.warnings import model_warnings, plausibility_warnings
 from mortality.forecast.highest_age import highest_age
-from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample, sample_measures
-from mortality.forecast.reference import fitted_population, fitter_for
-from mortality.forecast.simulation import CalibratedModel, Paths, Refits, block_count, calibrate
+from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample_measures
+from mortality.forecast.reference import fitted_population
+from mortality.forecast.simulation import CalibratedModel, Paths, block_count
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions
@@ -133,8 +134,6 @@ class Projection:
     def analytic_intervals(self, year: int, age: int = 65, *, age_errors: bool = False) -> pd.DataFrame:
         """Li and Chan's (2007) 95% limits, without simulation, for that year's rate and period measures."""
         self._refuse_for_a_fund("A semi-analytic interval")
-        if len(self._model.members) > 1:
-            raise NotApplicable("Semi-analytic intervals need one model, such as lc-rwd or lc-outlier, not a mixture.")
         return analytic_intervals(self._model, self._step(year), _whole(age), age_errors=age_errors)
 
     def to_frame(self) -> pd.DataFrame:
@@ -195,9 +194,9 @@ class Projection:
             yield self._long({"path": list(range(done + 1, done + len(q) + 1))}, q=q)
             done += len(q)
 
-    def _q(self, block: list[Paths], steps: Ints) -> Floats:
+    def _q(self, block: Paths, steps: Ints) -> Floats:
         ages = np.array(self._model.ages)
-        return sample(block, lambda surface: LifeTable(surface.period_rates(ages, steps), ages[0], surface.sex).q)
+        return block.sample(lambda surface: LifeTable(surface.period_rates(ages, steps), ages[0], surface.sex).q)
 
     def _long(self, first: dict[str, list[Any]], **grids: Floats) -> pd.DataFrame:
         years = range(self.first_year, self.first_year + self._model.assumptions.horizon)
@@ -206,10 +205,10 @@ class Projection:
         return pd.DataFrame({name: grid.ravel() for name, grid in grids.items()}, index=labels).reset_index()
 
     @cached_property
-    def _kept_blocks(self) -> dict[int, list[Paths]]:
+    def _kept_blocks(self) -> dict[int, Paths]:
         return {}
 
-    def _blocks(self) -> Iterator[list[Paths]]:
+    def _blocks(self) -> Iterator[Paths]:
         for number in range(block_count(self._model.assumptions.paths)):
             block = self._kept_blocks.get(number) or self._model.simulate(Refits(number, self._model.assumptions))
             if number < _MOST_BLOCKS_KEPT:
@@ -222,10 +221,10 @@ class Projection:
             return self
         if year not in self._other_years:
             checked = validate(Assumptions, {"valuation_year": year}).valuation_year
-            assumptions = self._model.assumptions.model_copy(update={"valuation_year": checked})
-            fitted_population(self._model.population, assumptions)
+            model = self._model.assuming(valuation_year=checked)
+            fitted_population(model.population, model.assumptions)  # refuses a year before the data
             self._other_years.clear()  # each holds its own paths
-            self._other_years[year] = Projection(replace(self._model, assumptions=assumptions))
+            self._other_years[year] = Projection(model)
         return self._other_years[year]
 
     @cached_property
@@ -237,7 +236,7 @@ class Projection:
             raise NotApplicable(f"{what} needs a population's own fit. Project the reference itself for it.")
 
     def _estimate(self, measure: Callable[[Surface], Floats]) -> Estimate:
-        return Estimate.of(np.concatenate([sample(block, measure) for block in self._blocks()]))
+        return Estimate.of(np.concatenate([block.sample(measure) for block in self._blocks()]))
 
     def _of_cohort(self, age: int, measure: Callable[[LifeTable], Floats]) -> Estimate:
         return self._estimate(lambda surface: measure(surface.cohort(_whole(age))))
@@ -295,5 +294,5 @@ def project(
 
 
 def projection_of(experience: Experience, model: str, assumptions: Assumptions) -> Projection:
-    """For an experience that already has the companions that the assumptions name."""
-    return Projection(calibrate(find_model(model), fitter_for(experience, assumptions)))
+    """As `project`, for an experience that already has the companions that the assumptions name."""
+    return Projection(calibrated(model, experience, assumptions))

@@ -7,8 +7,8 @@ import pandas as pd
 
 from mortality.catalogue import CATALOGUE
 from mortality.data.experience import Experience
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter
-from mortality.forecast.simulation import calibrate
 from mortality.processes.history import History
 from mortality.settings.assumptions import Assumptions
 
@@ -73,6 +73,4 @@ def rates_alone(experience):
 
 
 def calibrated(name, experience, **assumptions):
-    """The model, and its fitter."""
-    fitter = Fitter(experience, Assumptions(**assumptions))
-    return calibrate(CATALOGUE[name], fitter), fitter
+    return calibrate(CATALOGUE[name], Fitter(experience, Assumptions(**assumptions)))

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 from mortality import Dataset, InputError, NotApplicable, life_table, project, read
 from mortality.catalogue import CATALOGUE, find_models
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter
-from mortality.forecast.measures import sample
-from mortality.forecast.simulation import Refits, calibrate
 from mortality.settings.assumptions import Assumptions
 from tests.funds import fund_of, nation
 from tests.synthetic import A, B, bent_line, noise, population, rates_alone, walk
@@ -30,7 +30,7 @@ def expectancies(data, **options):
             block = calibrate(model, fitter).simulate(refits)
         except NotApplicable:
             continue
-        found[name] = sample(block, lambda surface: surface.cohort(65).life_expectancy())
+        found[name] = block.sample(lambda surface: surface.cohort(65).life_expectancy())
     return pd.DataFrame(found)
 
 

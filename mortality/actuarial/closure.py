@@ -29,6 +29,20 @@ class Closure(ABC):
 
 
 @dataclass(frozen=True, eq=False)
+class Unclosed(Closure):
+    """No closure: asking for a rate above the last age raises `NotApplicable` with the `reason`."""
+
+    reason: str
+
+    @classmethod
+    def above(cls, last_age: int, reason: str) -> "Unclosed":
+        return cls(np.array([last_age]), last_age + 1, reason)
+
+    def extend(self, anchor_rates: Floats, ages: Ints) -> Floats:
+        raise NotApplicable(self.reason)
+
+
+@dataclass(frozen=True, eq=False)
 class Kannisto(Closure):
     """A straight line in logit m, so that rates level off at 1. `shifts` move the anchors' logits first."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortality.actuarial.closure import OPEN_AGE, Closure
+from mortality.actuarial.closure import OPEN_AGE, Closure, Unclosed
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.relation import Gap
 from mortality.errors import NotApplicable
@@ -42,14 +42,14 @@ class ValuationYear:
 class Surface:
     """`fitted_rates(rows, steps)` takes positions among `ages` and years ahead (1 is the first projected).
 
-    `closure` is the reason in words where the fitted ages allow none. For a fund these are its reference's rates,
-    which `gap` multiplies once they are closed. Cohorts start in `valuation`'s year, or else in the first projected.
+    `closure` supplies the older ages. For a fund these are its reference's rates, which `gap` multiplies once they
+    are closed. Cohorts start in `valuation`'s year, or else in the first projected.
     """
 
     ages: Ints
     sex: str
     fitted_rates: Callable[[Ints, Ints], Floats]
-    closure: Closure | str
+    closure: Closure
     gap: Gap | None = None
     valuation: ValuationYear | None = None
 
@@ -90,19 +90,15 @@ class Surface:
         first, last = max(start, 1), max(start + len(ages) - 1, 1)
         steps = np.arange(first, min(last, self.valuation.last_step if self.valuation else last) + 1)
         grid = replace(self, gap=None).period_rates(ages, steps)
-        return replace(
-            self, ages=ages, fitted_rates=lambda rows, at: grid[:, at - first, rows], closure="It is closed."
-        )
+        closure = Unclosed.above(OPEN_AGE, f"Life tables end at {OPEN_AGE}.")
+        return replace(self, ages=ages, fitted_rates=lambda rows, at: grid[:, at - first, rows], closure=closure)
 
     def _split(self, ages: Ints) -> tuple[Ints, Ints]:
         if not len(ages) or ages[0] < self.ages[0] or ages[-1] > OPEN_AGE:
             raise NotApplicable(f"The fitted ages start at {self.ages[0]}, and life tables end at {OPEN_AGE}.")
-        first_closed = self.ages[-1] + 1 if isinstance(self.closure, str) else self.closure.first_age
-        return ages[ages < first_closed], ages[ages >= first_closed]
+        return ages[ages < self.closure.first_age], ages[ages >= self.closure.first_age]
 
     def _closed(self, ages: Ints, steps: Ints) -> Floats:
-        if isinstance(self.closure, str):
-            raise NotApplicable(self.closure)
         anchor_rates = self.fitted_rates(self.closure.anchors[None, :] - self.ages[0], steps[:, None])
         return self.closure.extend(anchor_rates, ages)
 

@@ -16,7 +16,7 @@ from mortality.ensemble.oldest_ages import carried
 from mortality.ensemble.structure import RecentTrendFit, fit_recent_trend
 from mortality.ensemble.unlike_pool import unlike_the_pool
 from mortality.errors import NotApplicable
-from mortality.models import Member, last_years
+from mortality.models import Component, last_years
 from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.recent_trend.pool import FIRST_USABLE_YEAR, Pool
@@ -79,9 +79,9 @@ def blended_improvements(history: History, constants: Constants) -> Process:
     )
 
 
-def ensemble_component(pool: Pool, constants: Constants) -> Member:
+def ensemble_component(pool: Pool, constants: Constants) -> Component:
     structure = Structure("local-trend", partial(fit_recent_trend, pool=pool), (0, 99), uses=())
-    return Member(
+    return Component(
         structure,
         partial(blended_improvements, constants=constants),
         last_years(30),

@@ -12,7 +12,8 @@ from scipy.special import ndtri
 
 from mortality.actuarial.surface import Surface
 from mortality.errors import NotApplicable
-from mortality.forecast.simulation import CalibratedModel, central_surface
+from mortality.forecast.mixture import Mixture
+from mortality.forecast.simulation import CalibratedModel
 from mortality.processes.linear import LinearProcess
 from mortality.structures.lee_carter import LeeCarterFit
 from mortality.support.arrays import Floats, Ints
@@ -27,20 +28,19 @@ def analytic_intervals(model: CalibratedModel, step: int, age: int, *, age_error
     The index's error always counts. `age_errors` adds the errors in a and b and each age's own noise, taken
     as independent across ages; simulated intervals describe the underlying rates and leave that noise out.
     """
-    member, interest = model.members[0], model.assumptions.interest
     step = min(step, model.assumptions.improvement_years or step)
-    fit, process = member.basis.fit, member.process
-    if not isinstance(fit, LeeCarterFit) or not isinstance(process, LinearProcess):
+    fit, process, interest = model.fit, model.process, model.assumptions.interest
+    if isinstance(model, Mixture) or not isinstance(fit, LeeCarterFit) or not isinstance(process, LinearProcess):
         raise NotApplicable("Semi-analytic intervals need Lee-Carter with a fixed trend, such as lc-rwd or lc-outlier.")
-    index = member.future(fit.point, step, None)[0, 0, -1]
-    index_variance = process.forecast_sd(step + member.years_to_bridge)[0, -1] ** 2
+    index = model.future(fit.point, step, None)[0, 0, -1]
+    index_variance = process.forecast_sd(step + model.years_to_bridge)[0, -1] ** 2
     own_variance = np.zeros_like(fit.b)
     if age_errors:
         observed = np.where(fit.experience.rates > 0, fit.experience.rates, np.nan)
         noise = np.nan_to_num(np.ma.masked_invalid(np.log(observed / fit.fitted_rates) ** 2).mean(axis=1).filled(0))
         own_variance = noise * (1 + 1 / np.isfinite(fit.k).sum() + (index**2 + index_variance) / np.nansum(fit.k**2))
 
-    central = central_surface(member, step)
+    central = model.central_surface(step)
     count = len(central.ages)
     # Row 0 is the central schedule; row i + 1 has the log rate of age i nudged.
     schedules = central.fitted_rates(np.arange(count), np.full(count, step)) * np.exp(

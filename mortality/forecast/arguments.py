@@ -14,7 +14,7 @@ from mortality.settings.fields import validate
 
 
 def any_sex_of(data: Experience | Dataset, role: str) -> Experience:
-    """It has its country's other sexes with it."""
+    """One sex of the single population in `data`, whose companions are the other sexes. `role` names it in errors."""
     if isinstance(data, Dataset) and len(data.countries) == 1:
         return data.populations[0]
     if not isinstance(data, Experience):
@@ -23,6 +23,7 @@ def any_sex_of(data: Experience | Dataset, role: str) -> Experience:
 
 
 def how_to_choose(given: object) -> str:
+    """Advice for a caller who gave something other than one population."""
     if isinstance(given, Dataset) and given.populations:
         first = given.populations[0]
         return f'Choose it from the dataset, like data.get("{first.country}", "{first.sex}").'
@@ -36,13 +37,13 @@ def with_settings(
     settings: dict[str, Any],
 ) -> tuple[Experience, Assumptions]:
     """The experience with these companions, and the checked assumptions, which name them."""
-    references, members = [] if reference is None else [any_sex_of(reference, "reference")], list(group)
-    if not all(isinstance(each, Experience) for each in members):
+    references, peers = [] if reference is None else [any_sex_of(reference, "reference")], list(group)
+    if not all(isinstance(each, Experience) for each in peers):
         raise InputError(
             'group takes populations, not names: group=[data.get("CAN", "male"), data.get("USA", "male")].'
         )
-    given = {role: _with_their_sexes(each) for role, each in (("reference", references), ("group", members)) if each}
-    names = {"reference": references[0].country if references else None, "group": [each.country for each in members]}
+    given = {role: _with_their_sexes(each) for role, each in (("reference", references), ("group", peers)) if each}
+    names = {"reference": references[0].country if references else None, "group": [each.country for each in peers]}
     assumptions = validate(Assumptions, settings | names)
     if assumptions.funds and not (references and references[0].country == experience.country):
         check_funds([experience.country], assumptions)
@@ -50,7 +51,7 @@ def with_settings(
 
 
 def chosen_model(model: str | None, assumptions: Assumptions) -> str:
-    """The one that is named, or else the one that a run with these `models` would quote."""
+    """The model that is named, or else the one that a run with these `models` would quote."""
     if not isinstance(model, str | None):
         raise InputError('model is one name, like "lc-rwd". A larger population goes by keyword: reference=national.')
     names = [each.name for each in find_models(assumptions.models)]

@@ -8,10 +8,9 @@ import pandas as pd
 from mortality.actuarial import graduation
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.life_table import LifeTable
-from mortality.catalogue import CATALOGUE
 from mortality.errors import MortalityError
-from mortality.forecast.reference import fitter_for
-from mortality.forecast.simulation import CalibratedModel, calibrate, central_surface
+from mortality.forecast.calibration import calibrated
+from mortality.forecast.simulation import CalibratedModel
 from mortality.support.arrays import Floats, Ints
 
 YOUNGEST_ADULT = 18
@@ -32,7 +31,7 @@ def whole_life_horizon(model: CalibratedModel) -> int:
 
 
 def best_estimate(model: CalibratedModel, horizon: int) -> pd.DataFrame:
-    """`year`, `age` and `q`."""
+    """The graduated table for `horizon` years, in the columns `year`, `age` and `q`."""
     own = _graduated(model, horizon)
     log_rates = graduation.rising(_in_order(model, own, horizon), own.ages)
     q = LifeTable(np.exp(log_rates), int(own.ages[0]), model.population.sex).q
@@ -50,15 +49,17 @@ def as_exported(table: pd.DataFrame, end_at_one: bool = False) -> pd.DataFrame:
 
 def _graduated(model: CalibratedModel, horizon: int) -> _Table:
     ages, steps = np.array(model.ages), np.arange(1, max(horizon, _GRADUATED_YEARS) + 1)
-    surfaces = [central_surface(each, len(steps), model.assumptions.improvement_years) for each in model.members]
-    log_rates = np.mean([np.log(each.period_rates(ages, steps)[0]) for each in surfaces], axis=0)
+    log_rates = np.log(model.central_surface(len(steps)).period_rates(ages, steps)[0])
     if model.assumptions.improvement_years is None:  # a stop that was asked for stays sharp
         log_rates = graduation.across_years(log_rates)
     return _Table(model.first_projected_year, ages, graduation.across_ages(log_rates, ages)[:horizon])
 
 
 def _in_order(model: CalibratedModel, own: _Table, horizon: int) -> Floats:
-    """Female, total, male. A sex that is absent, or covers other years or ages, leaves the table as it is."""
+    """The table's log rates, moved so that female rates lie below male ones and the total's between them.
+
+    A sex that is absent, or covers other years or ages, leaves the table as it is.
+    """
     sex, tables = model.population.sex, []
     for each in ("female", "male"):
         table = own if each == sex else _of_sex(model, each, horizon)
@@ -76,6 +77,6 @@ def _of_sex(model: CalibratedModel, sex: str, horizon: int) -> _Table | None:
     if (other := model.population.of_sex(sex)) is None:
         return None
     try:
-        return _graduated(calibrate(CATALOGUE[model.name], fitter_for(other, model.assumptions)), horizon)
+        return _graduated(calibrated(model.name, other, model.assumptions), horizon)
     except MortalityError:
         return None

@@ -1,10 +1,38 @@
 """Resample the data and refit the structure, for the error in its parameters."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
+from mortality.forecast.fitting import WindowFit
+from mortality.settings.assumptions import Assumptions
 from mortality.structures.base import Fit, Parameters
 from mortality.structures.cells import known_counts
-from mortality.support.arrays import Floats
+from mortality.support.arrays import Floats, random_stream
+
+REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """One block's bootstrap refits, made on demand and shared by the models on the same fit."""
+
+    block: int
+    assumptions: Assumptions
+    _batches: dict[Fit, list[Parameters]] = field(default_factory=dict, init=False, repr=False)
+
+    def for_paths(self, window_fit: WindowFit, paths: int) -> Parameters:
+        """A set of parameters for each path. `paths_per_refit` paths in a row share a refit."""
+        fit, kind = window_fit.fit, self.assumptions.bootstrap
+        if kind == "none" or not fit.is_resampled:
+            return fit.point.take(np.zeros(paths, dtype=np.int64))
+        sets = np.arange(paths) // self.assumptions.paths_per_refit
+        batches, data = self._batches.setdefault(fit, []), fit.experience
+        while len(batches) * REFITS_AT_ONCE <= sets[-1]:
+            labels = (data.country, data.sex, "bootstrap", window_fit.structure, self.block, len(batches))
+            rng = random_stream(self.assumptions.seed, *labels)
+            batches.append(bootstrap(fit, kind, REFITS_AT_ONCE, rng).centred_on(fit.point))
+        return type(batches[0]).join(batches).take(sets)
 
 
 def bootstrap(fit: Fit, kind: str, count: int, rng: np.random.Generator) -> Parameters:

@@ -18,9 +18,9 @@ def fit_common_trends(populations: Iterable[Experience], assumptions: Assumption
     Hand the result to each population's `Fitter`. One that gets none, or a stale one, makes the same fit itself.
     """
     shared: SharedFits = {}
-    members = [each for model in find_models(assumptions.models) for each in model.members if each.structure is LI_LEE]
+    linked = [each for model in find_models(assumptions.models) for each in model.members if each.structure is LI_LEE]
     for population in populations:
-        for member in members if population.companions.group else []:
+        for component in linked if population.companions.group else []:
             with suppress(MortalityError):  # the population's own fit meets it again, and reports it
-                fit_common_trend(fitter_for(population, assumptions).data_for(member), shared)
+                fit_common_trend(fitter_for(population, assumptions).data_for(component), shared)
     return shared

@@ -1,4 +1,4 @@
-"""Fits one population on each window that its models need, once."""
+"""Fits one population's structures, once for each window of years that its models need."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,7 +7,7 @@ from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
 from mortality.forecast.linked_data import aligned_companions
 from mortality.forecast.shocks import Shock, shock_spans, without_shocks
-from mortality.models import MODERN, Member, Window
+from mortality.models import MODERN, Component, Window
 from mortality.processes.history import History, known_years
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import pseudo_counts
@@ -15,14 +15,14 @@ from mortality.structures.base import Fit, SharedFits, Structure
 from mortality.structures.cells import require_trend_years
 from mortality.support.spans import OPEN_END, parse_span, parse_spans
 
-SHOCK_ADJUSTED, RAW = "-calm", "-raw"
+SHOCK_ADJUSTED, RAW = "-calm", "-raw"  # stored in the labels of fits, so they cannot change
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
-    """A fit with its index histories: on every fitted year, and on the trend window (often the same).
+class WindowFit:
+    """A structure's fit to one window of years, after the `shocks` were taken out of its data.
 
-    `shocks` were taken out of the data before it was fitted.
+    `whole_history` has its indexes in every fitted year, and `history` those of --trend-years, if that is given.
     """
 
     structure: str
@@ -39,14 +39,15 @@ class Basis:
 
     @cached_property
     def shocks_left_in(self) -> tuple[Shock, ...]:
-        usual = self.history.assumptions.model_copy(update={"shock_years": None})
-        return prepared(self.fit.experience, usual, calm=True)[1]
+        """The shocks that a search finds in the fitted data."""
+        searching = self.history.assumptions.model_copy(update={"shock_years": None})
+        return prepared(self.fit.experience, searching, adjust=True)[1]
 
 
 def select_data(
     experience: Experience, assumptions: Assumptions, window: Window = MODERN, ages: tuple[int, int] = (0, OPEN_END)
 ) -> Experience:
-    """The window's years within the user's, without the excluded ones."""
+    """The data of these ages, in those of the window's years that --years and --exclude-years allow."""
     first, last = parse_span(assumptions.years) if assumptions.years else (0, OPEN_END)
     excluded = parse_spans(assumptions.exclude_years) if assumptions.exclude_years else []
     data = experience.alone().select(years=(first, last), ages=ages, exclude_years=excluded)
@@ -54,62 +55,75 @@ def select_data(
     return experience.select(years=(start, last), ages=ages, exclude_years=excluded)
 
 
-def prepared(data: Experience, assumptions: Assumptions, calm: bool) -> tuple[Experience, tuple[Shock, ...]]:
-    """As fitted: rates alone with stand-in counts, except under the papers' SVD, and if `calm` without shocks."""
+def prepared(data: Experience, assumptions: Assumptions, adjust: bool) -> tuple[Experience, tuple[Shock, ...]]:
+    """The data as it is fitted, and with `adjust` the shocks that were taken out of it.
+
+    Rates alone get pseudo-counts, except under the papers' SVD.
+    """
     weighted = pseudo_counts.with_counts(data)
-    weighted, shocks = without_shocks(weighted, assumptions) if calm else (weighted, ())
+    weighted, shocks = without_shocks(weighted, assumptions) if adjust else (weighted, ())
     return replace(data, rates=weighted.rates) if assumptions.fit == "svd" and not data.has_counts else weighted, shocks
 
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
+    """Makes and keeps the fits of one population, so that its models share them."""
+
     experience: Experience
     assumptions: Assumptions
     shared: SharedFits = field(default_factory=dict, repr=False, kw_only=True)
-    _fitted: dict[tuple[str, int, bool], Basis | MortalityError] = field(default_factory=dict, init=False, repr=False)
+    _fits: dict[tuple[str, int, bool], WindowFit | MortalityError] = field(default_factory=dict, init=False, repr=False)
 
     @property
-    def bases(self) -> list[Basis]:
-        return [each for each in self._fitted.values() if isinstance(each, Basis)]
+    def fits(self) -> list[WindowFit]:
+        """The fits made so far."""
+        return [each for each in self._fits.values() if isinstance(each, WindowFit)]
 
-    def basis(self, member: Member) -> Basis:
-        """Windows that come to the same years share one fit."""
-        data, notes = self._select(member.structure, member.window)
-        calm = self._has_shocks_to_remove(member, data)
-        key = (member.structure.identity, int(data.years[0]), calm)
-        if key not in self._fitted:
-            is_modern = member.window == MODERN or data.years[0] == self._select(member.structure, MODERN)[0].years[0]
-            suffix = "" if is_modern else member.window.suffix
-            suffix += RAW * (not member.adjusts_shocks) if member.structure.usually_adjusted else SHOCK_ADJUSTED * calm
-            while any(each.label == member.structure.name + suffix for each in self.bases):
-                suffix += "-other"
+    def fit_of(self, component: Component) -> WindowFit:
+        """The fit of the component's structure. Windows that come to the same years share one."""
+        structure = component.structure
+        data, notes = self._select(structure, component.window)
+        adjust = self._has_shocks_to_remove(component, data)
+        key = (structure.identity, int(data.years[0]), adjust)
+        if key not in self._fits:
             try:
-                self._fitted[key] = self._fit(member.structure, suffix, data, notes, calm)
+                self._fits[key] = self._fit(structure, self._suffix(component, data, adjust), data, notes, adjust)
             except MortalityError as error:
-                self._fitted[key] = error
-        if isinstance(outcome := self._fitted[key], MortalityError):
+                self._fits[key] = error
+        if isinstance(outcome := self._fits[key], MortalityError):
             raise outcome
         return outcome
 
-    def data_for(self, member: Member) -> Experience:
-        """What its structure is fitted to."""
-        data = self._select(member.structure, member.window)[0]
-        return self._prepared(member.structure, data, self._has_shocks_to_remove(member, data))[0]
+    def data_for(self, component: Component) -> Experience:
+        """The data that the component's structure is fitted to."""
+        data = self._select(component.structure, component.window)[0]
+        return self._prepared(component.structure, data, self._has_shocks_to_remove(component, data))[0]
 
-    def _has_shocks_to_remove(self, member: Member, data: Experience) -> bool:
-        adjusts = self.assumptions.test_adjusted if isinstance(member.adjusts_shocks, str) else member.adjusts_shocks
-        return adjusts and bool(shock_spans(data, self.assumptions))
+    def _suffix(self, component: Component, data: Experience, adjust: bool) -> str:
+        """What tells this fit's label from those of the structure's other fits."""
+        structure, window = component.structure, component.window
+        is_modern = window == MODERN or data.years[0] == self._select(structure, MODERN)[0].years[0]
+        suffix = "" if is_modern else window.suffix
+        suffix += RAW * (not component.adjusts_shocks) if structure.usually_adjusted else SHOCK_ADJUSTED * adjust
+        while any(each.label == structure.name + suffix for each in self.fits):
+            suffix += "-other"
+        return suffix
 
-    def _prepared(self, structure: Structure, data: Experience, calm: bool) -> tuple[Experience, tuple[Shock, ...]]:
-        ready, shocks = prepared(data, self.assumptions, calm)
+    def _has_shocks_to_remove(self, component: Component, data: Experience) -> bool:
+        return component.takes_out_shocks(self.assumptions) and bool(shock_spans(data, self.assumptions))
+
+    def _prepared(self, structure: Structure, data: Experience, adjust: bool) -> tuple[Experience, tuple[Shock, ...]]:
+        """As `prepared`, with the companions that a linked structure needs."""
+        ready, shocks = prepared(data, self.assumptions, adjust)
         if structure.links:
             companions = aligned_companions(
-                data, structure.links, self.assumptions, lambda each: prepared(each, self.assumptions, calm)[0]
+                data, structure.links, self.assumptions, lambda each: prepared(each, self.assumptions, adjust)[0]
             )
             ready = replace(ready, companions=companions)
         return ready, shocks
 
     def _select(self, structure: Structure, window: Window) -> tuple[Experience, list[str]]:
+        """The ages and years to fit, and a note if the ages differ from those asked for."""
         ages, notes = structure.default_ages, []
         if self.assumptions.ages:
             ages = parse_span(self.assumptions.ages)
@@ -121,8 +135,8 @@ class Fitter:
             raise NotApplicable(reason) if structure.default_ages[0] else InputError(reason)
         return select_data(self.experience, self.assumptions, window, ages), notes
 
-    def _fit(self, structure: Structure, suffix: str, data: Experience, notes: list[str], calm: bool) -> Basis:
-        data, shocks = self._prepared(structure, data, calm)
+    def _fit(self, structure: Structure, suffix: str, data: Experience, notes: list[str], adjust: bool) -> WindowFit:
+        data, shocks = self._prepared(structure, data, adjust)
         notes += [pseudo_counts.NOTE] * data.has_pseudo_counts
         sharing = structure.fit_sharing
         fit = sharing(data, self.assumptions, self.shared) if sharing else structure.fit(data, self.assumptions)
@@ -135,7 +149,7 @@ class Fitter:
         span = self.assumptions.trend_years
         chosen = self._history(structure, fit, shocks, *parse_span(span)) if span else whole
         history = whole if len(chosen.years) == len(whole.years) else chosen
-        return Basis(structure.name, suffix, fit, whole, history, (*notes, *fit.notes), shocks)
+        return WindowFit(structure.name, suffix, fit, whole, history, (*notes, *fit.notes), shocks)
 
     def _history(self, structure: Structure, fit: Fit, shocks: tuple[Shock, ...], first: int, last: int) -> History:
         indexes = fit.indexes

@@ -15,13 +15,14 @@ _LAST_TRUSTED_AGE = 99
 
 
 def highest_age(
-    model: CalibratedModel, blocks: Iterable[list[Paths]], born: int, lives: float | None = None
+    model: CalibratedModel, blocks: Iterable[Paths], born: int, lives: float | None = None
 ) -> tuple[HighestAge, HighestAge]:
-    """Averaged over the paths with the relational closure, and by Thatcher's closed form on their mean rates.
+    """The distribution of a cohort's highest age: averaged over the paths, and by Thatcher's (1999) closed form.
 
+    The first uses the relational closure, and the second the paths' mean rates.
     `lives` is the cohort's size at 70, by default its exposure at that age.
     """
-    data = model.members[0].basis.fit.experience
+    data = model.fit.experience
     ages = np.arange(FIRST_AGE, min(data.ages[-1], _LAST_TRUSTED_AGE) + 1)
     if data.ages[0] > FIRST_AGE or len(ages) < 15:
         raise NotApplicable(f"The highest age needs a fit that covers ages {FIRST_AGE}-84.")
@@ -45,12 +46,12 @@ def highest_age(
         lived = np.exp(np.interp(past, past[known], np.log(lived[known])))
 
     def cohort(paths: Paths) -> Floats:
-        seen, age = np.tile(lived, (len(paths.indexes), 1)), FIRST_AGE + len(past)
+        seen, age = np.tile(lived, (len(paths), 1)), FIRST_AGE + len(past)
         if age > ages[-1]:
             return seen
         return np.hstack([seen, paths.surface.cohort_rates(age, born + age - int(data.years[-1]), int(ages[-1]))])
 
-    rates = np.concatenate([cohort(paths) for block in blocks for paths in block])
+    rates = np.concatenate([cohort(block) for block in blocks])
     closure = choose_closure(ages, data, model.assumptions.model_copy(update={"closure": "relational"}))
     tail = closure.extend(rates[:, closure.anchors - FIRST_AGE], np.arange(closure.first_age, LAST_AGE + 1))
     hazard = np.cumsum(np.hstack([rates[:, : closure.first_age - FIRST_AGE], tail]), axis=1)

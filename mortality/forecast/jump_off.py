@@ -13,7 +13,7 @@ _NOTICEABLE_SHOCK = 0.25  # of an outlier's size
 
 
 def observed_offsets(fit: Fit, parameters: Parameters) -> Floats:
-    """Sets x ages. An age with no deaths or no data in the last year keeps its fitted rate."""
+    """The last year's observed less fitted rates: sets of parameters x ages. Zero at an age without deaths or data."""
     last = _fitted_columns(fit)[-1:]
     observed = fit.experience.rates[:, last[0]]
     fitted = fit.past_predictor(parameters, last)[:, :, 0]
@@ -21,13 +21,13 @@ def observed_offsets(fit: Fit, parameters: Parameters) -> Floats:
 
 
 def recent_offsets(fit: Fit, parameters: Parameters, process: Process) -> Floats:
-    """Sets x ages: actual over fitted deaths in the last three calm years, smoothed across ages.
+    """Offsets from actual over fitted deaths in the last three years without a shock, smoothed across ages.
 
     A pandemic has an age pattern of its own, which must not become the starting one.
     """
     data, columns = fit.experience, _fitted_columns(fit)
-    calm = columns[~np.isin(data.years[columns], _shock_years(process))]
-    columns = (calm if len(calm) else columns)[-_RECENT_YEARS:]
+    usual = columns[~np.isin(data.years[columns], _shock_years(process))]
+    columns = (usual if len(usual) else columns)[-_RECENT_YEARS:]
     rates = data.rates[:, columns]
     weights = 1 / fit.fitted_rates[:, columns] if data.exposures is None else data.exposures[:, columns]
     weights = np.where(np.isfinite(rates), weights, 0.0)
@@ -47,7 +47,7 @@ def _fitted_columns(fit: Fit) -> Ints:
 
 
 def _shock_years(process: Process) -> list[int]:
-    """The years in which an outlier that will pass is still felt."""
+    """The years in which a transient outlier is still felt."""
     years = []
     for analysis in process.outliers:
         patterns = analysis.patterns(ahead=100)

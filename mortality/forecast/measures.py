@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.surface import Surface
-from mortality.errors import MortalityError, NotApplicable
+from mortality.errors import NotApplicable
 from mortality.forecast.simulation import Paths
 from mortality.settings.assumptions import Assumptions
 from mortality.support.arrays import Floats
@@ -16,31 +16,25 @@ from mortality.support.arrays import Floats
 HEADLINE_AGE = 65
 _COHORT_MEASURES = ("life_expectancy", "survival_to_100", "annuity", "insurance", "net_premium")
 
-# By measure and age: a value for each path, or the reason that there is none.
-Samples = dict[tuple[str, int], Floats | str]
-
-
-def sample(block: list[Paths], measure: Callable[[Surface], Floats]) -> Floats:
-    values = np.concatenate([measure(paths.surface) for paths in block])
-    if not np.isfinite(values).all():
-        raise MortalityError("Some simulated paths are not finite, so no figure is given. Try other --years or --ages.")
-    return values
+# By measure and age: a value for each path, or why there is none.
+Samples = dict[tuple[str, int], Floats | NotApplicable]
 
 
 def reduction(surface: Surface, age: int, horizon: int) -> Floats:
+    """The mean annual fall in the death rate at this age, over the horizon."""
     last_step = max(horizon, 2)
     first, last = surface.period_rates(np.array([age]), np.array([1, last_step]))[..., 0].T
     return np.asarray(1 - (last / first) ** (1 / (last_step - 1)))
 
 
-def sample_measures(block: list[Paths], assumptions: Assumptions) -> Samples:
+def sample_measures(block: Paths, assumptions: Assumptions) -> Samples:
     samples: Samples = {}
     for age in sorted({HEADLINE_AGE, *assumptions.valuation_ages}):
         samples |= _at_age(block, age, assumptions)
     return samples
 
 
-def _at_age(block: list[Paths], age: int, assumptions: Assumptions) -> Samples:
+def _at_age(block: Paths, age: int, assumptions: Assumptions) -> Samples:
     def of_cohort(surface: Surface) -> Floats:
         table, interest = surface.cohort(age), assumptions.interest
         values = [table.life_expectancy(), table.survival_to(max(age, 100))]
@@ -55,17 +49,19 @@ def _at_age(block: list[Paths], age: int, assumptions: Assumptions) -> Samples:
     samples: Samples = {}
     for names, measure in groups.items():
         try:
-            samples |= {(name, age): values for name, values in zip(names, sample(block, measure).T, strict=True)}
+            samples |= {(name, age): values for name, values in zip(names, block.sample(measure).T, strict=True)}
         except NotApplicable as reason:
-            samples |= {(name, age): str(reason) for name in names}
+            samples |= {(name, age): reason.with_traceback(None) for name in names}
     return samples
 
 
 def measure_table(blocks: Sequence[Samples]) -> pd.DataFrame:
+    """The median, interval and tail figures of each measure and age, over all the blocks."""
     rows = []
     for measure, age in blocks[0]:
         parts = [block[measure, age] for block in blocks]
-        reasons = [part for part in parts if isinstance(part, str)]
-        figures = {"reason": reasons[0]} if reasons else asdict(Estimate.of(np.concatenate(parts)))
+        values = [part for part in parts if not isinstance(part, NotApplicable)]
+        reasons = [str(part) for part in parts if isinstance(part, NotApplicable)]
+        figures = {"reason": reasons[0]} if reasons else asdict(Estimate.of(np.concatenate(values)))
         rows.append({"measure": measure, "age": age} | figures)
     return pd.DataFrame(rows, columns=["measure", "age", *Estimate.__dataclass_fields__, "reason"])

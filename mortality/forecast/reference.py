@@ -24,26 +24,27 @@ _MOST_YEARS = 20  # older deaths say little about today's gap
 
 @dataclass(frozen=True, eq=False)
 class ReferenceFitter(Fitter):
-    """`experience` is the reference of `fund`."""
+    """Fits a `fund`'s models to its reference, which is the `experience`."""
 
     fund: Experience
 
-    def relation(self, model_ages: range, surface: Callable[[int, bool], Surface]) -> Relation:
-        """A fund's later years are set against the model's own projection. Without any, all models share one relation.
+    def relation(
+        self, model_ages: range, central: Callable[[int], Surface], sample: Callable[[int], Surface]
+    ) -> Relation:
+        """The fund's relation to the reference, which all models share unless the fund has later years.
 
-        `surface` gives the reference's rates for so many years: simulated, or else the best estimate.
+        Those are set against the model's own projection of the reference. `central` gives its best estimate for so
+        many years, and `sample` some simulated paths.
         """
         own, reference = self._side_by_side
         if (ahead := int(own.years[-1] - reference.years[-1])) <= 0:
             return self._observed_relation
         ages, steps = np.array(model_ages), np.arange(1, ahead + 1)
-        projected = pd.DataFrame(
-            surface(ahead, False).period_rates(ages, steps)[0].T, ages, reference.years[-1] + steps
-        )
+        projected = pd.DataFrame(central(ahead).period_rates(ages, steps)[0].T, ages, reference.years[-1] + steps)
         relation = relate(own, reference, projected)
         if not len(relation.later_years):
             raise NotApplicable(f"This model has none of the ages that {own.label} has after {reference.years[-1]}.")
-        return replace(relation, reference_errors=relation.projection_errors(surface(ahead, True).period_rates))
+        return replace(relation, reference_errors=relation.projection_errors(sample(ahead).period_rates))
 
     @cached_property
     def _side_by_side(self) -> tuple[Experience, Experience]:
@@ -55,12 +56,13 @@ class ReferenceFitter(Fitter):
 
 
 def fitter_for(experience: Experience, assumptions: Assumptions) -> Fitter:
+    """A fitter of the population itself, or for a fund of its reference."""
     fitted = fitted_population(experience, assumptions)
     return Fitter(experience, assumptions) if fitted is experience else ReferenceFitter(fitted, assumptions, experience)
 
 
 def population_of(fitter: Fitter) -> Experience:
-    """The one that is projected."""
+    """The population that is projected: for a fund, not the one that is fitted."""
     return fitter.fund if isinstance(fitter, ReferenceFitter) else fitter.experience
 
 
@@ -87,6 +89,7 @@ def year_after_the_data(experience: Experience, assumptions: Assumptions) -> int
 
 
 def is_fund(experience: Experience, assumptions: Assumptions) -> bool:
+    """Whether it has a reference other than itself, and --funds does not leave it out."""
     held = experience.companions.reference
     is_chosen = not assumptions.funds or any(country_named(name, [experience.country]) for name in assumptions.funds)
     return (
@@ -97,7 +100,7 @@ def is_fund(experience: Experience, assumptions: Assumptions) -> bool:
 
 
 def reference_of(fund: Experience, sex: str) -> Experience | None:
-    """With the companions that it has when it is projected itself."""
+    """The fund's reference of that sex, with the companions that it has when it is projected itself."""
     held = fund.companions.reference
     companions = replace(fund.companions, sexes=tuple(each for each in held if each.sex != sex), reference=())
     return next((replace(each, companions=companions) for each in held if each.sex == sex), None)
@@ -112,11 +115,12 @@ def check_funds(countries: Sequence[str], assumptions: Assumptions) -> None:
 
 
 def _is_same(one: Experience, other: Experience) -> bool:
-    """By the figures, since in a notebook a fund may carry its nation's name."""
+    """Compares the figures, since in a notebook a fund may carry its nation's name."""
     return one.sex == other.sex and one.checksum == other.checksum
 
 
 def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumptions) -> tuple[Experience, Experience]:
+    """The fund's recent years, and the reference up to its last chosen year. Refuses a pair that cannot be compared."""
     if not fund.has_counts:
         raise InputError(
             f"{fund.label} has rates alone, and its credibility against --reference rests on its deaths and "

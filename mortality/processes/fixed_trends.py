@@ -8,7 +8,7 @@ from mortality.errors import NotApplicable
 from mortality.processes.base import Process
 from mortality.processes.history import History, known_years
 from mortality.processes.linear import RANDOM_WALK, IndexModel, LinearProcess, Trend
-from mortality.settings.usage import AS_THE_TESTS_DO, DRIFT_ERROR, OUTLIER_SEARCH, Use, uses
+from mortality.settings.usage import DRIFT_ERROR, OUTLIER_SEARCH, SHOCKS_IF_TEST_ADJUSTED, Use, uses
 
 _ARIMA_ORDERS = [(p, q) for p in range(3) for q in range(3)]
 _TREND_ORDERS = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0)]
@@ -66,7 +66,7 @@ def straight_trend(history: History) -> Process:
     return _warned(_fit_each(history, lambda name: Trend(history.years, has_unit_root=False), _TREND_ORDERS))
 
 
-@uses(DRIFT_ERROR, *AS_THE_TESTS_DO, Use("za_break za_lags"))
+@uses(DRIFT_ERROR, *SHOCKS_IF_TEST_ADJUSTED, Use("za_break za_lags"))
 def broken_trend(history: History) -> Process:
     """Chan, Li and Cheung (2008), at the Zivot-Andrews year whether or not that test rejects.
 
@@ -97,7 +97,7 @@ def _breaks_at_a_shock(history: History, name: str) -> bool:
     )
 
 
-@uses(DRIFT_ERROR, *AS_THE_TESTS_DO, Use("significance verdict"))
+@uses(DRIFT_ERROR, *SHOCKS_IF_TEST_ADJUSTED, Use("significance verdict"))
 def tested_trend(history: History) -> Process:
     """The process that Coelho and Nunes' (2011) tests select."""
     adjusted = history.assumptions.test_adjusted

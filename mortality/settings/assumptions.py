@@ -13,7 +13,7 @@ class Assumptions(StrictModel):
     models: Annotated[list[str], Commas, Distinct] = Field(
         [],
         description="Models to run, by name or family (lee-carter, cbd, cohort, coherent, smoothed), or all. "
-        "Default: 20 of the 27.",
+        "Default: the usual models of each family.",
     )
     years: Span = Field(
         None, description="Years to fit, like 1950-2002. Default: from 1950; trend-change models use more."

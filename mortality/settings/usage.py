@@ -54,7 +54,7 @@ SHOCKS = (
     Use("outlier_threshold", "--shock-years left out", lambda given: given.shock_years is None),
     Use("outlier_decay", "--final-outlier TC", lambda given: given.final_outlier == "TC"),
 )
-AS_THE_TESTS_DO = (
+SHOCKS_IF_TEST_ADJUSTED = (
     Use("test_adjusted"),
     Use(f"shock_years {OUTLIER_SEARCH.settings}", "--test-adjusted", lambda given: given.test_adjusted),
 )

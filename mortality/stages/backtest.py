@@ -12,10 +12,11 @@ from mortality.actuarial.surface import Surface
 from mortality.catalogue import find_models
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter, select_data
-from mortality.forecast.measures import sample
 from mortality.forecast.reference import ReferenceFitter, fitter_for
-from mortality.forecast.simulation import BLOCK_PATHS, Refits, block_count, calibrate
+from mortality.forecast.simulation import BLOCK_PATHS, block_count
 from mortality.models import LONG, Model
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.findings import notes
@@ -49,13 +50,13 @@ def backtest_origin(experience: Experience, assumptions: Assumptions, origin: in
 
     models = find_models(assumptions.models)
     forecasts = forecast(fitter, models, steps)
-    chance = PoissonNoise(experience, origin, steps, assumptions.seed)
+    noise = PoissonNoise(experience, origin, steps, assumptions.seed)
     no_results: dict[NoResult, list[str]] = {}
     for name, paths in forecasts.items():
         if isinstance(paths, NoResult):
             no_results.setdefault(paths, []).append(name)
         else:
-            parts.append({"backtest": _score(paths, outcomes, chance).assign(model=name, origin=origin)})
+            parts.append({"backtest": _score(paths, outcomes, noise).assign(model=name, origin=origin)})
     for no_result, names in no_results.items():
         left_out = "every model" if len(names) == len(models) else ", ".join(names)
         level = "warning" if no_result.reason.startswith("Unexpected") else "remark"
@@ -72,7 +73,7 @@ def known_at(experience: Experience, assumptions: Assumptions, origin: int) -> E
 
 
 def observed_outcomes(experience: Experience, assumptions: Assumptions, years: Ints) -> dict[str, Floats]:
-    """NaN in a year that is missing, excluded or past --years, and for a rate with no deaths."""
+    """Each measure as observed. NaN in a year that is missing, excluded or past --years, or has no deaths."""
     data = select_data(experience, assumptions, LONG)
     if not (scored := np.isin(years, data.observed_years)).any():
         raise NotApplicable(f"There is no data for {', '.join(map(str, years))} to score against.")
@@ -85,7 +86,7 @@ def observed_outcomes(experience: Experience, assumptions: Assumptions, years: I
 
 
 def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict[str, Floats] | NoResult]:
-    """For each model and each measure that its ages can give: paths x steps."""
+    """Each model's forecasts, paths x steps, of each measure that its ages can give."""
     if isinstance(fitter, ReferenceFitter):  # projected years count from the reference's last
         steps = steps + max(fitter.fund.years[-1] - fitter.experience.years[-1], 0)
     measures: dict[str, Callable[[Surface], Floats]] = {
@@ -99,7 +100,7 @@ def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict
         for block in map(calibrated.simulate, refits):
             for name, measure in measures.items():
                 with suppress(NotApplicable):
-                    values = sample(block, measure)
+                    values = block.sample(measure)
                     parts.setdefault(name, []).append(values)
         return {name: np.concatenate(values) for name, values in parts.items()}
 
@@ -114,7 +115,7 @@ def crps(paths: Floats, outcomes: Floats) -> Floats:
 
 
 def score_table(backtest: pd.DataFrame) -> pd.DataFrame:
-    """Averages over origins. Bias is forecast less outcome; a log rate's percentage error is the rate's."""
+    """Mean scores over the origins. Bias is forecast less outcome; a log rate's percentage error is the rate's."""
     error = backtest["median"] - backtest["observed"]
     relative = (error / backtest["observed"]).where(~backtest["measure"].str.startswith("log_"), np.expm1(error))
     scores = backtest.assign(
@@ -135,11 +136,11 @@ def _log_rate(surface: Surface, age: int, steps: Ints) -> Floats:
     return np.log(surface.period_rates(np.array([age]), steps)[..., 0])
 
 
-def _score(forecasts: dict[str, Floats], outcomes: dict[str, Floats], chance: PoissonNoise) -> pd.DataFrame:
-    """The median is the projection's own; the interval and the score are of what would be observed."""
-    rows, steps = [], chance.steps
+def _score(forecasts: dict[str, Floats], outcomes: dict[str, Floats], noise: PoissonNoise) -> pd.DataFrame:
+    """A row for each measure and horizon. The median is the projection's own; the interval and score include noise."""
+    rows, steps = [], noise.steps
     for measure in (name for name in forecasts if name in outcomes):
-        paths, observed = chance.added_to(measure, forecasts[measure]), outcomes[measure]
+        paths, observed = noise.added_to(measure, forecasts[measure]), outcomes[measure]
         quantiles = np.median(forecasts[measure], axis=0), *np.quantile(paths, [0.05, 0.95], axis=0)
         rows += [(measure, *row) for row in zip(steps, observed, *quantiles, crps(paths, observed), strict=True)]
     columns = ["measure", "horizon", "observed", "median", "lo90", "hi90", "crps"]

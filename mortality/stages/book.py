@@ -15,13 +15,14 @@ from mortality.valuation.run_off import pairing_for
 
 
 def block_a_year_on(book: Book, model: str, number: int) -> Floats:
+    """The book's values under one block of simulated next years, for the one-year value at risk."""
     return values_a_year_on(book, pairing_for(book, model), number)
 
 
 def book_tables(
     book: Book, run_offs: Mapping[str, Tables | NoResult], years_on: Mapping[str, Sequence[Floats | NoResult]]
 ) -> Tables:
-    """From each model's `run_off_tables`, and from the `block_a_year_on` of those that have them."""
+    """Joins each model's `run_off_tables` and, where it has them, its results from `block_a_year_on`."""
     parts = [notes("remark", "book", book.notes)]
     for model, tables in run_offs.items():
         if isinstance(tables, NoResult):

@@ -14,9 +14,11 @@ import pandas as pd
 from mortality.actuarial.surface import Surface
 from mortality.catalogue import CATALOGUE
 from mortality.data.experience import Experience
-from mortality.forecast.measures import HEADLINE_AGE, sample
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.calibration import calibrate
+from mortality.forecast.measures import HEADLINE_AGE
 from mortality.forecast.reference import fitter_for
-from mortality.forecast.simulation import CalibratedModel, Refits, block_count, calibrate
+from mortality.forecast.simulation import CalibratedModel, block_count
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.findings import ADJUSTED, notes
 from mortality.stages.outcome import NoResult, attempt
@@ -124,7 +126,7 @@ def _headline_figures(experience: Experience, assumptions: Assumptions, models: 
         return np.column_stack([table.life_expectancy(), table.annuity_due(assumptions.interest)])
 
     def of_block(model: CalibratedModel, refits: Refits) -> Floats:
-        return sample(model.simulate(refits), of_cohort)
+        return model.simulate(refits).sample(of_cohort)
 
     for block in range(block_count(assumptions.paths)):
         refits = Refits(block, assumptions)

@@ -1,6 +1,6 @@
-"""Why the recommended figure is what it is: where it starts, how fast it improves, and what a recent shock is worth.
+"""Why the recommended figure is what it is: where it starts, how fast it improves, and the effect of a recent shock.
 
-Levels and paces are of the death rate at the pensioner ages, standardised on the last year's life table.
+Levels and improvement rates are of the death rate at the pensioner ages, standardised on the last year's life table.
 """
 
 from dataclasses import replace
@@ -11,7 +11,7 @@ import pandas as pd
 from mortality.errors import NotApplicable
 from mortality.forecast.best_estimate import best_estimate, whole_life_horizon
 from mortality.forecast.cautions.effects import annuity_at
-from mortality.forecast.simulation import CalibratedModel, central_surface
+from mortality.forecast.simulation import CalibratedModel
 from mortality.structures.cells import stationary_survivors
 from mortality.support.arrays import Floats, Ints
 from mortality.tables.schema import Tables
@@ -27,26 +27,24 @@ def outlook_tables(model: CalibratedModel) -> Tables:
 
 
 def _explanation(model: CalibratedModel) -> Tables:
-    """For a fund, of its reference, which the trend comes from."""
-    member = model.members[0]
-    ages, shocks = member.basis.fit.experience.ages, member.basis.shocks
+    """The tables `outlook`, `levels` and `improvements`. A fund's are of its reference, which gives the trend."""
+    ages, shocks = model.fitted_ages, model.shocks
     future_years = model.first_projected_year + np.arange(_FUTURE_YEARS)
     years = np.arange(max(model.fitted.years[0], future_years[0] - _PAST_YEARS), future_years[0])
     years = years[years <= model.fitted.years[-1]]
     observed = model.fitted.rates[np.ix_(ages - model.fitted.ages[0], years - model.fitted.years[0])]
 
-    def projected(with_shocks: bool) -> Floats:
-        calm = member if with_shocks else replace(member, basis=replace(member.basis, shocks=()))
-        surface = replace(central_surface(calm, _FUTURE_YEARS, model.assumptions.improvement_years), gap=None)
+    def projected(variant: CalibratedModel) -> Floats:
+        surface = replace(variant.central_surface(_FUTURE_YEARS), gap=None)
         return np.asarray(surface.period_rates(ages, np.arange(1, _FUTURE_YEARS + 1))[0].T)
 
-    future, calm = projected(True), projected(False)
+    future, underlying = projected(model), projected(model.with_shocks(lambda _: ()))
     pensioners = (ages >= 65) & (ages < 90)
     pensioners = pensioners if pensioners.any() else ages >= ages[-1] - 24
     weights = stationary_survivors(future[:, 0])
 
     def level(rates: Floats, rows: Ints | None = None) -> Floats:
-        """NaN in a year that lacks one of the ages."""
+        """Each year's standardised rate over these rows, or the pensioner ages. NaN if it lacks one of them."""
         chosen = np.flatnonzero(pensioners) if rows is None else rows
         return np.asarray(weights[chosen] @ rates[chosen] / weights[chosen].sum())
 
@@ -58,7 +56,7 @@ def _explanation(model: CalibratedModel) -> Tables:
     if shocks:
         trend = pd.Series(level(np.exp(shocks[0].trend[ages - shocks[0].ages[0]])), index=shocks[0].years)
         series["trend"] = trend
-    recent, falls = before.iloc[-_AVERAGED_YEARS:], 1 - level(calm)[1:] / level(calm)[:-1]
+    recent, falls = before.iloc[-_AVERAGED_YEARS:], 1 - level(underlying)[1:] / level(underlying)[:-1]
     base = before.iloc[-1]
     row = {
         "first_age": ages[pensioners][0],
@@ -84,6 +82,7 @@ def _explanation(model: CalibratedModel) -> Tables:
 
 
 def _shock_values(model: CalibratedModel) -> dict[str, float]:
+    """The percentage change in the annuity at 65 if the shocks went at once, or stayed for good."""
     try:
         gone, staying = map(annuity_at(model).if_shocks_fade_by, (0.0, 1.0))
     except NotApplicable:
@@ -92,7 +91,10 @@ def _shock_values(model: CalibratedModel) -> dict[str, float]:
 
 
 def _improvements(rates: pd.DataFrame, first_projected: int) -> pd.DataFrame:
-    """From years x bands of rates. The past is averaged over five years, or one bad winter would hide the trend."""
+    """Annual improvement rates from a grid of death rates, years x bands of ages.
+
+    The past is averaged over five years, or one bad winter would hide the trend.
+    """
     changes = rates.where(rates > 0).apply(np.log).diff()
     past = changes.loc[: first_projected - 1].rolling(_PAST_SMOOTHING, center=True, min_periods=3).mean()
     # The step from a noisy observed year to a smooth projected one is no improvement.

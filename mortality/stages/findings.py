@@ -8,7 +8,7 @@ import pandas as pd
 from mortality.diagnostics.breaks import bai_perron
 from mortality.diagnostics.result import TestResult
 from mortality.diagnostics.unit_roots import adf, adf_gls, kpss
-from mortality.forecast.fitting import Basis
+from mortality.forecast.fitting import WindowFit
 from mortality.processes.history import History
 from mortality.stages.outcome import NoResult, attempt
 from mortality.structures.cbd import CBD
@@ -25,15 +25,16 @@ def notes(level: str, subject: str, messages: list[str] | tuple[str, ...]) -> Ta
 
 
 def _label(history: History, name: str) -> str:
-    """Lee-Carter's and CBD's indexes go by their names; any other has its structure's in front."""
+    """An index's label: its name for Lee-Carter and CBD, and else its structure's name and its own."""
     return name if history.structure in _PLAIN_STRUCTURES else f"{history.structure} {name}"
 
 
-def outlier_tables(basis: Basis) -> Tables:
+def outlier_tables(raw: WindowFit) -> Tables:
+    """The outliers of each index, the ARIMA model that found them, and the index without them."""
     parts = []
-    for name in basis.fit.charted_indexes:
-        label = _label(basis.history, name)
-        found = attempt(partial(basis.history.outliers, name))
+    for name in raw.fit.charted_indexes:
+        label = _label(raw.history, name)
+        found = attempt(partial(raw.history.outliers, name))
         if isinstance(found, NoResult):
             parts.append(notes("warning", label, [f"Outliers were not searched for. {found.reason}"]))
             continue
@@ -52,25 +53,25 @@ def outlier_tables(basis: Basis) -> Tables:
     return stack(parts)
 
 
-def test_tables(basis: Basis, calm: Basis) -> Tables:
-    """Every test on each index and, if it has outliers, again adjusted, on the fit without recent shocks."""
-    history, parts = basis.history, []
-    for name in basis.fit.charted_indexes:
+def test_tables(raw: WindowFit, shock_adjusted: WindowFit) -> Tables:
+    """Every test on each index. One with outliers is tested again without them, on the shock-adjusted fit."""
+    history, parts = raw.history, []
+    for name in raw.fit.charted_indexes:
         rows = _test_rows(history, name, False)
-        if _years_taken_out(calm, name):
-            rows += _test_rows(calm.history, name, True)
+        if _years_taken_out(shock_adjusted, name):
+            rows += _test_rows(shock_adjusted.history, name, True)
             if history.structure in _PLAIN_STRUCTURES:  # no model follows the others' verdicts
-                parts.append(notes("remark", name, _disagreement(history, calm.history, name)))
+                parts.append(notes("remark", name, _disagreement(history, shock_adjusted.history, name)))
         parts.append({"tests": pd.DataFrame(rows)})
     return stack(parts)
 
 
-def verdict(basis: Basis, calm: Basis) -> str:
-    """The first index's path through the tests."""
-    name = basis.history.names[0]
-    years = _years_taken_out(calm, name)
-    adjusted = bool(years) and basis.history.assumptions.test_adjusted
-    decision = attempt(partial((calm if adjusted else basis).history.decision, name, adjusted=adjusted))
+def verdict(raw: WindowFit, shock_adjusted: WindowFit) -> str:
+    """In words, which process the tests choose for the first index, and why."""
+    name = raw.history.names[0]
+    years = _years_taken_out(shock_adjusted, name)
+    adjusted = bool(years) and raw.history.assumptions.test_adjusted
+    decision = attempt(partial((shock_adjusted if adjusted else raw).history.decision, name, adjusted=adjusted))
     if isinstance(decision, NoResult):
         return f"The trend was not tested. {decision.reason}"
     if not years:
@@ -78,11 +79,12 @@ def verdict(basis: Basis, calm: Basis) -> str:
     return f"{decision} Outlying years {'taken out first' if adjusted else 'left in'}: {format_spans(years)}."
 
 
-def _years_taken_out(calm: Basis, name: str) -> list[int]:
-    found = attempt(partial(calm.history.outliers, name))
+def _years_taken_out(shock_adjusted: WindowFit, name: str) -> list[int]:
+    """The years of the index's outliers and of the fit's shocks."""
+    found = attempt(partial(shock_adjusted.history.outliers, name))
     if isinstance(found, NoResult):
         return []
-    shocks = [int(year) for each in calm.shocks for year in each.episode]
+    shocks = [int(year) for each in shock_adjusted.shocks for year in each.episode]
     return [*(outlier.year for outlier in found.outliers), *shocks]
 
 
@@ -113,9 +115,11 @@ def _test_rows(history: History, name: str, adjusted: bool) -> list[dict[str, ob
     return rows
 
 
-def _disagreement(history: History, calm: History, name: str) -> list[str]:
+def _disagreement(history: History, shock_adjusted: History, name: str) -> list[str]:
+    """A remark if the tests choose another process once the outliers are taken out."""
     raw, clean = (
-        attempt(partial(each.decision, name, adjusted=flag)) for each, flag in ((history, False), (calm, True))
+        attempt(partial(each.decision, name, adjusted=flag))
+        for each, flag in ((history, False), (shock_adjusted, True))
     )
     if isinstance(raw, NoResult) or isinstance(clean, NoResult) or raw.process == clean.process:
         return []

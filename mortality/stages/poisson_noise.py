@@ -1,4 +1,4 @@
-"""An observed rate includes chance deaths, so the forecast that it is scored against must include them too."""
+"""Adds Poisson noise to a forecast, since the observed rate that it is scored against includes that noise too."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ _USUAL_IMPROVEMENT = 0.015  # near enough for a standard error, and the same for
 
 @dataclass(frozen=True, eq=False)
 class PoissonNoise:
-    """Of the years after the origin it reads only the numbers alive, never a death."""
+    """The noise in the years `steps` after `origin`. It reads those years' exposures, but none of their deaths."""
 
     experience: Experience
     origin: int
@@ -23,7 +23,7 @@ class PoissonNoise:
     seed: int
 
     def added_to(self, measure: str, paths: Floats) -> Floats:
-        """Paths x steps of `log_m<age>` or `e<age>_period`. Every model gets the same random numbers."""
+        """The paths (x steps) of `log_m<age>` or `e<age>_period`, with noise. All models get the same draws."""
         age = int("".join(filter(str.isdigit, measure)))
         rng = random_stream(self.seed, self.experience.label, "chance deaths", self.origin, measure)
         ages, rates, lives = self._cells
@@ -47,7 +47,7 @@ class PoissonNoise:
 
 
 def _with_poisson_deaths(log_rates: Floats, lives: Floats, rng: np.random.Generator) -> Floats:
-    """Given at least one death, since a rate of zero has no logarithm and is not scored."""
+    """Log rates from Poisson deaths, given at least one: a rate of zero has no logarithm and is not scored."""
     expected = np.maximum(np.exp(log_rates) * lives, 1e-12)
     # The time of the first death, given that there is one, and then the deaths in the rest of the year.
     first = -np.log1p(rng.random(expected.shape) * np.expm1(-expected))
@@ -56,7 +56,7 @@ def _with_poisson_deaths(log_rates: Floats, lives: Floats, rng: np.random.Genera
 
 
 def _expectancy_error(rates: Floats, lives: Floats) -> Floats:
-    """By the delta method: a rate's error costs the years that those who reach its age have left."""
+    """The standard error of an observed life expectancy, by the delta method."""
     alive = np.exp(rates / 2 - np.cumsum(rates, axis=0))
     left = np.cumsum(alive[::-1], axis=0)[::-1] - alive / 2
     return np.asarray(

@@ -10,11 +10,13 @@ from mortality.actuarial.surface import Surface
 from mortality.catalogue import find_models
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
-from mortality.forecast.fitting import Basis, Fitter
-from mortality.forecast.measures import HEADLINE_AGE, Samples, sample, sample_measures
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.calibration import calibrate
+from mortality.forecast.fitting import Fitter, WindowFit
+from mortality.forecast.measures import HEADLINE_AGE, Samples, sample_measures
 from mortality.forecast.reference import fitter_for, population_of
-from mortality.forecast.simulation import CalibratedModel, Paths, Refits, calibrate
-from mortality.models import Member
+from mortality.forecast.simulation import CalibratedModel, Paths
+from mortality.models import Component
 from mortality.processes.fixed_trends import random_walk
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.findings import outlier_tables, test_tables
@@ -27,16 +29,19 @@ from mortality.tables.schema import Tables
 
 FAN_BLOCKS = 8  # 2,000 paths draw a smooth chart; the tables use every path
 E65_PERIOD = "e65_period"
-_PLAIN_LEE_CARTER, _PLAIN_CBD = Member(LEE_CARTER, random_walk), Member(CBD, random_walk)
+_PLAIN_LEE_CARTER, _PLAIN_CBD = Component(LEE_CARTER, random_walk), Component(CBD, random_walk)
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The outlier search and the tests report on the `tested` fits: Lee-Carter and CBD on the modern window, and
-    each structure that a model has to itself."""
+    """One population's work so far, which each stage adds to.
+
+    The outlier search and the tests report on the `tested` fits: Lee-Carter and CBD on the modern window, and each
+    structure that a model has to itself.
+    """
 
     fitter: Fitter
-    tested: tuple[Basis, ...]
+    tested: tuple[WindowFit, ...]
     findings: tuple[Tables, ...] = ()
     models: dict[str, CalibratedModel | NoResult] = field(default_factory=dict)
 
@@ -48,11 +53,11 @@ class Analysis:
     def assumptions(self) -> Assumptions:
         return self.fitter.assumptions
 
-    def calm(self, tested: Basis) -> Basis:
-        """The same fit without recent shocks. A model's own structure already is."""
+    def shock_adjusted(self, tested: WindowFit) -> WindowFit:
+        """The same fit without recent shocks. A structure that a model has to itself is already fitted so."""
         plain = [each for each in (_PLAIN_LEE_CARTER, _PLAIN_CBD) if each.structure.name == tested.structure]
-        calm = attempt(partial(self.fitter.basis, replace(plain[0], adjusts_shocks=True))) if plain else tested
-        return tested if isinstance(calm, NoResult) else calm
+        adjusted = attempt(partial(self.fitter.fit_of, replace(plain[0], adjusts_shocks=True))) if plain else tested
+        return tested if isinstance(adjusted, NoResult) else adjusted
 
     @property
     def calibrated(self) -> dict[str, CalibratedModel]:
@@ -72,27 +77,27 @@ Shard = list[dict[str, BlockSample | NoResult]]
 
 
 def fit_structures(experience: Experience, assumptions: Assumptions, shared: SharedFits | None = None) -> Analysis:
-    """Raises if no structure can be fitted; a lesser failure shows on the models that it hits.
+    """Fits the structures of all the chosen models. `shared` comes from `fit_common_trends`.
 
-    `shared` comes from `fit_common_trends`.
+    It raises if none can be fitted. A lesser failure shows on the models that it hits.
     """
     fitter = fitter_for(experience, assumptions)
     fitter.shared.update(shared or {})
     models = find_models(assumptions.models)
 
-    def fitted(members: Iterable[Member]) -> list[Basis | NoResult]:
-        return [attempt(partial(fitter.basis, member)) for member in members]
+    def fitted(components: Iterable[Component]) -> list[WindowFit | NoResult]:
+        return [attempt(partial(fitter.fit_of, each)) for each in components]
 
-    others = [member for model in models if not model.has_own_structure for member in model.members]
-    plain = dict.fromkeys(_PLAIN_CBD if member.structure is CBD else _PLAIN_LEE_CARTER for member in others)
-    tested = fitted([*plain, *(model.members[0] for model in models if model.has_own_structure)])
+    others = [each for model in models if not model.has_own_structure for each in model.members]
+    plain = dict.fromkeys(_PLAIN_CBD if each.structure is CBD else _PLAIN_LEE_CARTER for each in others)
+    tested = fitted([*plain, *(each for model in models if model.has_own_structure for each in model.members)])
     if not plain and all(isinstance(each, NoResult) and each.status == "skipped" for each in tested):
         tested += fitted([_PLAIN_LEE_CARTER])
     outcomes = tested + fitted(others)
     no_results = [each for each in outcomes if isinstance(each, NoResult)]
     if len(no_results) == len(outcomes):
         raise InputError(no_results[0].reason)
-    return Analysis(fitter, tuple(each for each in tested if isinstance(each, Basis)))
+    return Analysis(fitter, tuple(each for each in tested if isinstance(each, WindowFit)))
 
 
 def find_outliers(analysis: Analysis) -> Analysis:
@@ -100,7 +105,7 @@ def find_outliers(analysis: Analysis) -> Analysis:
 
 
 def test_indexes(analysis: Analysis) -> Analysis:
-    tables = (test_tables(each, analysis.calm(each)) for each in analysis.tested)
+    tables = (test_tables(each, analysis.shock_adjusted(each)) for each in analysis.tested)
     return replace(analysis, findings=(*analysis.findings, *tables))
 
 
@@ -120,7 +125,7 @@ def simulate_blocks(analysis: Analysis, blocks: range) -> Shard:
 
 
 def fan_steps(series: str, horizon: int) -> Ints:
-    """Life expectancy is costly and smooth, so it is charted every fifth year."""
+    """The years ahead at which a series is charted: every fifth for life expectancy, which is costly and smooth."""
     steps = np.arange(1, horizon + 1)
     return steps[(steps == 1) | (steps % 5 == 0) | (steps == horizon)] if series == E65_PERIOD else steps
 
@@ -131,16 +136,16 @@ def _sample_block(model: CalibratedModel, refits: Refits) -> BlockSample:
     return BlockSample(sample_measures(block, model.assumptions), fans)
 
 
-def _fans(model: CalibratedModel, block: list[Paths]) -> dict[str, Floats]:
-    horizon, fans = model.assumptions.horizon, {}
-    if len(model.members) == 1:  # a mixture's members have indexes on different scales
-        names = model.members[0].basis.fit.charted_indexes
-        fans = {name: block[0].indexes[:, position, :horizon].copy() for position, name in enumerate(names)}
+def _fans(model: CalibratedModel, block: Paths) -> dict[str, Floats]:
+    """Paths x years of each charted series: the leading indexes, and life expectancy at 65."""
+    horizon = model.assumptions.horizon
+    indexes = zip(model.fit.charted_indexes, block.indexes.swapaxes(0, 1), strict=False)
+    fans = {name: paths[:, :horizon].copy() for name, paths in indexes}
 
     def expectancy(surface: Surface) -> Floats:
         return surface.period(HEADLINE_AGE, fan_steps(E65_PERIOD, horizon)).life_expectancy()
 
     try:
-        return fans | {E65_PERIOD: sample(block, expectancy)}
+        return fans | {E65_PERIOD: block.sample(expectancy)}
     except NotApplicable:
         return fans

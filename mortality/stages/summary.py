@@ -10,7 +10,7 @@ from mortality.actuarial.observed import observed_life_expectancy
 from mortality.catalogue import RECOMMENDED, find_models
 from mortality.data.experience import Experience
 from mortality.forecast.cautions.warnings import plausibility_warnings, warnings_and_remarks
-from mortality.forecast.fitting import Basis
+from mortality.forecast.fitting import WindowFit
 from mortality.forecast.measures import HEADLINE_AGE, measure_table
 from mortality.forecast.reference import population_of
 from mortality.forecast.simulation import CalibratedModel
@@ -21,7 +21,6 @@ from mortality.stages.findings import notes, verdict
 from mortality.stages.fund import at_the_funds_level, fund_tables
 from mortality.stages.outcome import NoResult, attempt
 from mortality.stages.steps import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
-from mortality.support.spans import format_spans
 from mortality.tables.schema import Tables, for_population, stack
 
 _FAN_LEVELS = {"lo95": 0.025, "lo80": 0.1, "median": 0.5, "hi80": 0.9, "hi95": 0.975}
@@ -37,16 +36,17 @@ def summarise(analysis: Analysis, blocks: Shard) -> Tables:
     parts = [models, *analysis.findings, notes("repair", "data", experience.notes)]
     if quoted := analysis.calibrated.get(str(population.get("recommended"))):
         parts.append(outlook_tables(quoted))
-    parts += [_fit_tables(basis) for basis in analysis.fitter.bases]
+    parts += map(_fit_tables, analysis.fitter.fits)
     if quoted and quoted.relation:
         parts.append(fund_tables(quoted, quoted.relation))
     if analysis.tested:
-        population["verdict"] = verdict(analysis.tested[0], analysis.calm(analysis.tested[0]))
+        population["verdict"] = verdict(analysis.tested[0], analysis.shock_adjusted(analysis.tested[0]))
         parts += [_past_tables(analysis, quoted), _study_tables(analysis)]
     return for_population(experience.country, experience.sex, [{"populations": pd.DataFrame([population])}, *parts])
 
 
 def failure_tables(experience: Experience, assumptions: Assumptions, reason: str) -> Tables:
+    """The rows of a population that could not be analysed at all."""
     names = [model.name for model in find_models(assumptions.models)]
     tables = {
         "populations": pd.DataFrame([population_row(experience, reason)]),
@@ -72,7 +72,7 @@ def population_row(experience: Experience, failure: str = "") -> dict[str, objec
 
 
 def _headline(comparison: pd.DataFrame) -> dict[str, object]:
-    """The model to quote, and the range of all models' median annuity values as a percentage of its."""
+    """The model to quote, and the range of all models' median annuity values as a percentage of that model's."""
     done = comparison[comparison["status"] == "ok"].set_index("model")
     if done.empty:
         return {}
@@ -96,47 +96,25 @@ def _model_tables(name: str, model: CalibratedModel | NoResult, blocks: Shard) -
         "comparison": pd.DataFrame([row | {"warning": " ".join(warnings) or None}]),
         "measures": measures,
         "fans": _fan_table(model, samples),
-    }
-    if len(model.members) > 1:
-        remarks += _mixture_remarks(model)
-    else:
-        process = model.members[0].process
-        tables |= process.tables | {"process_parameters": process.to_frame()}
-        remarks += process.notes
+        "process_parameters": model.process.to_frame(),
+    } | model.process.tables
     labelled = {table: frame.assign(model=name) for table, frame in tables.items()}
-    return stack([labelled, notes("warning", name, warnings), notes("remark", name, remarks)])
-
-
-def _mixture_remarks(model: CalibratedModel) -> list[str]:
-    members = model.members
-    remarks = [
-        f"Member {number} ({each.basis.label}): {each.process.description}." for number, each in enumerate(members, 1)
-    ]
-    if years := [each.year for member in members for found in member.process.outliers for each in found.outliers]:
-        remarks.append(
-            f"Outlying years that its members found on their own windows and took out: {format_spans(years)}."
-        )
-    return list(dict.fromkeys([*remarks, *(note for member in members for note in member.process.notes)]))
+    return stack([labelled, notes("warning", name, warnings), notes("remark", name, [*remarks, *model.process.notes])])
 
 
 def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str, Any]:
     headline = measures[measures["age"] == HEADLINE_AGE].set_index("measure").to_dict("index")
     expectancy, annuity = headline["life_expectancy"], headline["annuity"]
-    fits, first = [member.basis.fit for member in model.members], model.members[0]
-    is_mixture = len(model.members) > 1
-    return {
+    return model.describe_fit() | {
         "status": "ok",
         "reason": expectancy["reason"],
-        "first_year": min(fit.first_year for fit in fits),
         "last_year": model.first_projected_year - 1,
         "projection_year": model.first_projected_year,
         "valuation_year": model.valuation_year,
-        "first_age": max(fit.experience.ages[0] for fit in fits),
-        "last_age": min(fit.experience.ages[-1] for fit in fits),
-        "break_year": None if is_mixture else first.process.break_year,
-        "structure": ", ".join(dict.fromkeys(member.basis.label for member in model.members)),
-        "process": f"equal mixture of {len(fits)} members (see the notes)" if is_mixture else first.process.description,
-        "jump_off": ", ".join(dict.fromkeys(member.jump_off for member in model.members)),
+        "first_age": model.fitted_ages[0],
+        "last_age": model.fitted_ages[-1],
+        "break_year": model.process.break_year,
+        "process": model.process.description,
         "e65": expectancy["median"],
         "annuity65": annuity["median"],
         **{f"e65_{figure}": expectancy[figure] for figure in ("lo", "hi")},
@@ -154,10 +132,10 @@ def _fan_table(model: CalibratedModel, samples: list[BlockSample]) -> pd.DataFra
     return pd.concat(frames)
 
 
-def _fit_tables(basis: Basis) -> Tables:
-    fit, data = basis.fit, basis.fit.experience
+def _fit_tables(window_fit: WindowFit) -> Tables:
+    fit, data = window_fit.fit, window_fit.fit.experience
     row = {
-        "structure": basis.label,
+        "structure": window_fit.label,
         "first_year": fit.first_year,
         "last_year": data.years[-1],
         "first_age": data.ages[0],
@@ -167,29 +145,31 @@ def _fit_tables(basis: Basis) -> Tables:
     figures = ("method", "deviance", "log_likelihood", "aic", "bic", "variance_explained", "converged")
     return {
         "fits": pd.DataFrame([row | {name: getattr(fit, name) for name in figures}]),
-        "parameters": fit.to_frame().assign(structure=basis.label),
-    } | notes("repair", basis.label, basis.notes)
+        "parameters": fit.to_frame().assign(structure=window_fit.label),
+    } | notes("repair", window_fit.label, window_fit.notes)
 
 
 def _past_tables(analysis: Analysis, quoted: CalibratedModel | None) -> Tables:
-    basis = analysis.tested[0]
-    years, ages = basis.fit.experience.years, basis.fit.experience.ages
+    """The observed life expectancy at 65, and the residuals of the first tested fit."""
+    window_fit = analysis.tested[0]
+    years, ages = window_fit.fit.experience.years, window_fit.fit.experience.ages
     past = at_the_funds_level(quoted.relation, quoted.fitted) if quoted and quoted.relation else analysis.experience
     expectancy = observed_life_expectancy(past, HEADLINE_AGE, years, analysis.assumptions)
     cells = {"age": np.repeat(ages, len(years)), "year": np.tile(years, len(ages))}
     return {
         "history": pd.DataFrame({"series": E65_PERIOD, "year": years, "value": expectancy}).dropna(),
         "residuals": pd.DataFrame(
-            {"structure": basis.label, **cells, "value": basis.fit.residuals.ravel().round(3)}
+            {"structure": window_fit.label, **cells, "value": window_fit.fit.residuals.ravel().round(3)}
         ).dropna(),
     }
 
 
 def _study_tables(analysis: Analysis) -> Tables:
+    """The papers' comparisons whose models are in the run. A fund has none, since it has no fit of its own."""
     parts = []
     for name, study in STUDIES.items():
         if (model := analysis.calibrated.get(study.model)) and model.relation is None:
-            rows = attempt(partial(study.compute, model, analysis.fitter))
+            rows = attempt(partial(study.compute, model))
             if isinstance(rows, NoResult):
                 parts.append(notes("remark", name, [f"This comparison is left out. {rows.reason}"]))
             else:

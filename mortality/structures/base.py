@@ -73,7 +73,7 @@ class Fit(ABC):
     def refit(self, observations: Floats) -> Parameters:
         """Fit each of a batch of resampled grids: deaths where there are counts, else rates."""
 
-    def with_non_index_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+    def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
         """Each set as one path, with a draw of what no index carries, such as the effects of future cohorts."""
         return parameters
 

@@ -43,7 +43,7 @@ class Lives:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cohort:
-    """Those of one sex and age. `own` and `spouses` are the yearly amounts due to them, or else to their spouses."""
+    """The members of one sex and age. `own` is due to them in each year, or after their deaths `spouses`."""
 
     sex: str
     age: int
@@ -55,7 +55,7 @@ class Cohort:
 
 @dataclass(frozen=True)
 class Concentration:
-    """Of some pensions: their `total`, Gini's coefficient, and the share that the largest fifth of them make up."""
+    """How unequal some pensions are: their `total`, Gini's coefficient, and the largest fifth's share."""
 
     total: float
     gini: float
@@ -70,7 +70,7 @@ class Concentration:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Book:
-    """With all that values it: `populations` by sex, and `assumptions` that state the valuation year."""
+    """A book's members as cohorts, with the mortality data of each sex, the discount curve and the settings."""
 
     cohorts: tuple[Cohort, ...]
     members: int
@@ -92,7 +92,7 @@ class Book:
         return cast(int, self.assumptions.valuation_year)
 
     def youngest(self, sex: str) -> int:
-        """Of the members and spouses of that sex."""
+        """The lowest age among the members and spouses of that sex."""
         spouses = [each.spouse_age for each in self.cohorts if SPOUSES[each.sex] == sex and each.spouse_age is not None]
         return min([*spouses, *(each.age for each in self.cohorts if each.sex == sex)], default=OPEN_AGE)
 
@@ -183,7 +183,7 @@ def _year_after_every_sex(population: Experience, assumptions: Assumptions) -> i
 
 
 def _in_mean_pensions(population: Experience) -> Experience:
-    """By amounts, for a fit of its own: in this unit its deaths still say about how noisy it is."""
+    """The experience by amounts in units of the mean pension, so that its deaths still show how noisy it is."""
     amounts = population.by_amounts()
     if population.amounts is None or population.deaths is None or amounts.deaths is None or amounts.exposures is None:
         return amounts
@@ -195,6 +195,7 @@ def _in_mean_pensions(population: Experience) -> Experience:
 def _populations(
     members: Members, sexes: NDArray[np.str_], population: Experience, assumptions: Assumptions
 ) -> dict[str, Experience]:
+    """The mortality data of each sex among the members and their spouses."""
     found = {}
     for sex in np.unique(sexes).tolist():
         if (own := population.of_sex(sex)) is None:
@@ -217,7 +218,7 @@ def _check_ages(
     assumptions: Assumptions,
     terms: BookTerms,
 ) -> int:
-    """Gives the youngest age, of a member or a spouse."""
+    """Refuses a member or spouse who is younger than the table's first age. Returns the youngest age of all."""
     first = {
         sex: max(int(fitted_population(each, assumptions).select().ages[0]), parse_span(assumptions.ages or "0-")[0])
         for sex, each in populations.items()
@@ -242,7 +243,7 @@ def _check_ages(
 
 
 def _cohorts(rows: pd.DataFrame, terms: BookTerms, seed: int) -> tuple[Cohort, ...]:
-    """A member between two birthdays is shared between both ages. Deaths are drawn at the nearer."""
+    """Groups the members by sex and age. One between birthdays is split between both, and dies at the nearer."""
     rows = rows.sort_values(list(rows.columns))  # so that the file's order changes no figure
     lower, part = np.divmod(rows["age"].to_numpy(), 1)
     scales = _sample(rows["amount"].to_numpy(), random_stream(seed, "lives"))
@@ -269,13 +270,13 @@ def _cohorts(rows: pd.DataFrame, terms: BookTerms, seed: int) -> tuple[Cohort, .
 def _sample(amounts: Floats, rng: np.random.Generator) -> Floats:
     """Each life's scale, or 0 if its death is not drawn. A small book's lives, and the largest of any, are all drawn.
 
-    The others are picked evenly down the sorted book, with chances in proportion to their variance.
+    The others are picked evenly down the sorted book, with probabilities in proportion to their variance.
     """
     if len(amounts) <= _MOST_LIVES:
         return np.ones(len(amounts))
     sizes = np.sort(amounts**2)
-    # The largest multiplier at which the chances, capped at 1, add up to the sample's size.
+    # The largest multiplier at which the probabilities, capped at 1, add up to the sample's size.
     certain = np.arange(_MOST_LIVES)
-    chances = np.minimum(amounts**2 * np.max((_MOST_LIVES - certain) / np.cumsum(sizes)[-1 - certain]), 1)
-    is_picked = np.diff(np.floor(np.r_[0, np.cumsum(chances)] + rng.random())) > 0
-    return np.asarray(is_picked / np.sqrt(chances))
+    probabilities = np.minimum(amounts**2 * np.max((_MOST_LIVES - certain) / np.cumsum(sizes)[-1 - certain]), 1)
+    is_picked = np.diff(np.floor(np.r_[0, np.cumsum(probabilities)] + rng.random())) > 0
+    return np.asarray(is_picked / np.sqrt(probabilities))

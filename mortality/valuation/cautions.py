@@ -11,7 +11,7 @@ from mortality.support.spans import parse_span
 from mortality.valuation.book import Book
 from mortality.valuation.payments import payments_of
 
-# How much more an annuity at 65 is worth above the median pension than below it, in the SOA's PubG-2010 tables.
+# How much higher the annuity value at 65 is above the median pension than below it, in the SOA's PubG-2010 tables.
 _GAP_BETWEEN_HALVES = {"female": 0.026, "male": 0.09, "total": 0.058}
 _CONCENTRATED = 0.35  # of the amounts, in the largest fifth of the pensions
 _DISPERSION_OF_LIVES = (1, 10)  # beyond it, a fund's deaths are amounts whatever its columns are called
@@ -26,7 +26,10 @@ def book_liability(book: Book, models: Mapping[str, CalibratedModel]) -> Liabili
 
 
 def by_lives_warnings(book: Book, models: Mapping[str, CalibratedModel]) -> list[str]:
-    """Large pensions are paid for longer than a table by lives says. A lighter --table-percent may allow for that."""
+    """Warns of concentrated pensions on a table by lives, since large ones are paid for longer than it says.
+
+    A lighter --table-percent is taken to allow for that.
+    """
     by_lives = {sex: each for sex, each in book.concentration.items() if not _is_by_amounts(models[sex])}
     if not by_lives or book.terms.table_percent < 100:
         return []

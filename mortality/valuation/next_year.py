@@ -19,7 +19,10 @@ from mortality.valuation.pairing import PairedBlock
 
 @dataclass(frozen=True, eq=False)
 class _Extended:
-    """`padded` has the new year, with the last one's exposures. `rates` are those observed in it: paths x ages."""
+    """A series with one more year, in many versions.
+
+    `padded` has the new year with the last one's exposures, and `rates` are those observed in it: paths x ages.
+    """
 
     padded: Experience
     rates: Floats
@@ -34,7 +37,7 @@ class _Extended:
         dispersion: float,
         rng: np.random.Generator,
     ) -> "_Extended":
-        """`true` has the rates from `first_age`. Younger ages, which the model leaves out, keep their last ones."""
+        """Draws the year's deaths around the `true` rates, which start at `first_age`. Younger ages keep their last."""
         data = experience.select(years=(0, year - 1), ages=(0, OPEN_AGE)).alone()
         last, added = data.observed_years[-1] - data.years[0], year - int(data.years[-1])
         expected, modelled = np.tile(data.rates[:, last], (len(true), 1)), data.ages >= first_age
@@ -71,7 +74,7 @@ class NextYears:
 
     @classmethod
     def simulate(cls, model: CalibratedModel, block: PairedBlock, rng: np.random.Generator) -> "NextYears":
-        first_age = max(int(member.basis.fit.experience.ages[0]) for member in model.members)
+        first_age = model.ages[0]
 
         def rates(surface: Surface, step: int = 1) -> Floats:
             return surface.period_rates(np.arange(first_age, OPEN_AGE + 1), np.array([step]))[:, 0]
@@ -87,7 +90,7 @@ class NextYears:
 
 
 def populations_a_year_on(years: Mapping[str, NextYears], path: int) -> dict[str, Experience]:
-    """Each sex with its companions. A group's data is not extended."""
+    """Each sex's data a year on along one path, with its companions. A group's data is not extended."""
     fitted, populations = {sex: each.fitted.on(path) for sex, each in years.items()}, {}
     for sex, each in years.items():
         companions = replace(each.model.population.companions, sexes=(), reference=())
@@ -102,7 +105,10 @@ def populations_a_year_on(years: Mapping[str, NextYears], path: int) -> dict[str
 
 
 def assumptions_a_year_on(model: CalibratedModel) -> Assumptions:
-    """Every window that ended with the data takes in the new year, which is no part of a shock or a recovery."""
+    """The settings to recalibrate with.
+
+    Every window that ended with the data takes in the new year, which is no part of a shock or a recovery.
+    """
     given, year = model.assumptions, model.first_projected_year
 
     def opened(span: str | None) -> str | None:
@@ -114,13 +120,13 @@ def assumptions_a_year_on(model: CalibratedModel) -> Assumptions:
         "trend_years": opened(given.trend_years),
         "exclude_years": format_spans(excluded) or None,
         "improvement_years": given.improvement_years and max(given.improvement_years - 1, 1),
-        "shock_years": as_shock_years(model.members[0].basis.shocks),
+        "shock_years": as_shock_years(model.shocks),
         "valuation_year": None,
     }
     return given.model_copy(update=changes)
 
 
 def _noise(data: Experience) -> Floats:
-    """Without counts, each age's chance error in a log rate: from its recent changes less those of all ages."""
+    """Without counts, each age's sampling error in a log rate: from its recent changes less those of all ages."""
     changes = pd.DataFrame(np.log(np.where(data.rates > 0, data.rates, np.nan))[:, -21:]).diff(axis=1)
     return np.asarray((changes - changes.median()).std(axis=1).fillna(0.0) / np.sqrt(2))

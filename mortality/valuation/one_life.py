@@ -6,28 +6,30 @@ import numpy as np
 
 from mortality.actuarial.annuity import Curve, annuity_value
 from mortality.errors import InputError
-from mortality.forecast.measures import sample
-from mortality.forecast.simulation import CalibratedModel, Paths, Refits
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.calibration import calibrated
+from mortality.forecast.simulation import CalibratedModel, Paths
 from mortality.settings.book_terms import AnnuityForm, BookTerms
 from mortality.support.arrays import Floats
-from mortality.valuation.pairing import Pairing, calibrated, spouse_age, spouses_of
+from mortality.valuation.pairing import Pairing, spouse_age, spouses_of
 
 
 def annuity_paths(
     model: CalibratedModel,
-    blocks: Iterable[list[Paths]],
+    blocks: Iterable[Paths],
     age: int,
     other_age: int | None,
     form: AnnuityForm,
     curve: Curve,
 ) -> Floats:
+    """The annuity's present value on each path. `other_age` is the spouse's, if it is not the usual one."""
     sex, last_payment = model.population.sex, form.term and form.deferred + form.term
     if not form.spouse_share:
         if other_age is not None:
             raise InputError("spouse_age needs a spouse_share, like 0.5.")
         curve.require(age, last_payment)
         return np.concatenate(
-            [sample(block, lambda surface: annuity_value(surface.cohort(age).q, None, form, curve)) for block in blocks]
+            [block.sample(lambda surface: annuity_value(surface.cohort(age).q, None, form, curve)) for block in blocks]
         )
 
     other_age = spouse_age(sex, age, BookTerms().spouse_age_gap) if other_age is None else other_age

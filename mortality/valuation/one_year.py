@@ -10,40 +10,43 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.surface import LOWEST_OPEN_RATE
 from mortality.errors import MortalityError
-from mortality.forecast.simulation import CalibratedModel, central_surface
+from mortality.forecast.calibration import calibrated
+from mortality.forecast.simulation import CalibratedModel
 from mortality.support.arrays import Floats, Ints, random_stream
 from mortality.valuation.book import Book
 from mortality.valuation.next_year import NextYears, assumptions_a_year_on, populations_a_year_on
-from mortality.valuation.pairing import SPOUSES, PairedBlock, Pairing, calibrated
+from mortality.valuation.pairing import SPOUSES, PairedBlock, Pairing
 from mortality.valuation.payments import payments_of
 
 
 def values_a_year_on(book: Book, pairing: Pairing, number: int) -> Floats:
-    """For one block of next years, today's value of the book on the basis that each would lead to: without and with
-    its members' own deaths in that year. NaN where the model cannot be fitted again."""
+    """Today's value of the book after recalibrating to each of a block of simulated next years: 2 x paths.
+
+    The second row adds the idiosyncratic risk of that year's deaths. A path is NaN if the model cannot be refitted.
+    """
     both = Pairing(_with_both_sexes(pairing.models), pairing.age).with_paths(book.terms.recalibrations)
     models, block, rng = both.models, both.block(number), random_stream(book.assumptions.seed, "next year", number)
     years = {sex: NextYears.simulate(model, block, rng) for sex, model in models.items()}
-    bases = {sex: _Bases.of(models[sex], block, book.youngest(sex)) for sex in book.populations}
-    assumptions = {sex: assumptions_a_year_on(models[sex]) for sex in bases}
+    revised = {sex: _RevisedRates.of(models[sex], block, book.youngest(sex)) for sex in book.populations}
+    assumptions = {sex: assumptions_a_year_on(models[sex]) for sex in revised}
     is_lost = np.zeros(len(block), dtype=bool)
     for path in range(len(block)):
         populations = populations_a_year_on(years, path)
         try:
-            for sex, own in bases.items():
+            for sex, own in revised.items():
                 own.revise(path, calibrated(models[sex].name, populations[sex], assumptions[sex]))
         except MortalityError:
             is_lost[path] = True
     values = np.zeros((2, len(block)))
     for cohort in book.cohorts:
-        payments = payments_of(book, cohort, lambda sex, age: bases[sex].q(age))
+        payments = payments_of(book, cohort, lambda sex, age: revised[sex].q(age))
         values += payments.by_year().sum(axis=1)
         values[1] += payments.first_year_deviation(rng)
     return np.where(is_lost, np.nan, values)
 
 
 def _with_both_sexes(models: Mapping[str, CalibratedModel]) -> dict[str, CalibratedModel]:
-    """A model may draw on the other sex, which then needs its next year too, even if the book has none of it."""
+    """Adds the other sex if the book has none of it. A model may draw on that sex, which then needs a next year."""
     both, first = dict(models), next(iter(models.values()))
     if (other := first.fitted.of_sex(SPOUSES[first.fitted.sex])) and other.sex not in both:
         with suppress(MortalityError):
@@ -52,7 +55,7 @@ def _with_both_sexes(models: Mapping[str, CalibratedModel]) -> dict[str, Calibra
 
 
 @dataclass(frozen=True, eq=False)
-class _Bases:
+class _RevisedRates:
     """One sex's rates: paths x years from the valuation year x ages from `youngest`.
 
     Up to the simulated year they are as they happened. `revise` fills in the later ones.
@@ -64,7 +67,7 @@ class _Bases:
     rates: Floats
 
     @classmethod
-    def of(cls, model: CalibratedModel, block: PairedBlock, youngest: int) -> "_Bases":
+    def of(cls, model: CalibratedModel, block: PairedBlock, youngest: int) -> "_RevisedRates":
         sex, ages = model.population.sex, np.arange(youngest, OPEN_AGE + 1)
         steps = model.valuation.step + np.arange(len(ages))
         rates = np.ones((len(block), len(steps), len(ages)))
@@ -75,12 +78,10 @@ class _Bases:
         return cls(sex, youngest, steps, rates)
 
     def revise(self, path: int, model: CalibratedModel) -> None:
+        """Fills in this path's later years with the best estimate of the `model` recalibrated on it."""
         ages, ahead = np.arange(self.youngest, OPEN_AGE + 1), self.steps[self.steps > 1] - 1
         if len(ahead):
-            surfaces = [
-                central_surface(each, int(ahead[-1]), model.assumptions.improvement_years) for each in model.members
-            ]
-            self.rates[path, self.steps > 1] = np.mean([each.period_rates(ages, ahead)[0] for each in surfaces], axis=0)
+            self.rates[path, self.steps > 1] = model.central_surface(int(ahead[-1])).period_rates(ages, ahead)[0]
 
     def q(self, age: int) -> Floats:
         rates = np.diagonal(self.rates, age - self.youngest, 1, 2).copy()

@@ -14,13 +14,12 @@ from scipy.special import ndtri
 
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.surface import Surface
-from mortality.catalogue import CATALOGUE
 from mortality.data.experience import Experience
 from mortality.errors import InputError
+from mortality.forecast.bootstrap import Refits
 from mortality.forecast.fitting import select_data
-from mortality.forecast.measures import sample
-from mortality.forecast.reference import fitter_for, is_fund, reference_of
-from mortality.forecast.simulation import CalibratedModel, Paths, Refits, calibrate
+from mortality.forecast.reference import is_fund, reference_of
+from mortality.forecast.simulation import CalibratedModel, Paths
 from mortality.settings.assumptions import Assumptions
 from mortality.support.arrays import Floats, Ints, random_stream
 
@@ -29,16 +28,12 @@ _AGES = (60, 89)
 _FEWEST_CHANGES = 5
 
 
-def calibrated(model: str, experience: Experience, assumptions: Assumptions) -> CalibratedModel:
-    return calibrate(CATALOGUE[model], fitter_for(experience, assumptions))
-
-
 def spouse_age(sex: str, age: int, gap: int) -> int:
     return min(max(age + {"female": gap, "male": -gap, "total": 0}[sex], 0), OPEN_AGE)
 
 
 def spouses_of(experience: Experience, assumptions: Assumptions) -> Experience:
-    """The other sex. For a fund that lacks it, the reference's."""
+    """The spouses' mortality: the other sex's, or for a fund that lacks that sex, its reference's."""
     sex = SPOUSES[experience.sex]
     found = experience.of_sex(sex) or (reference_of(experience, sex) if is_fund(experience, assumptions) else None)
     if found is None:
@@ -47,7 +42,10 @@ def spouses_of(experience: Experience, assumptions: Assumptions) -> Experience:
 
 
 def sexes_correlation(one: Experience, other: Experience, assumptions: Assumptions) -> float:
-    """Of the yearly changes in the log of pensioners' standardised death rate. 1, the prudent end, if unknown."""
+    """The correlation of two series' yearly changes in the log standardised death rate at 60-89.
+
+    With too few years it is 1, which is the prudent end.
+    """
 
     def changes(experience: Experience) -> "pd.Series[float]":
         data = select_data(experience, assumptions)
@@ -64,9 +62,9 @@ def sexes_correlation(one: Experience, other: Experience, assumptions: Assumptio
 
 @dataclass(frozen=True, eq=False)
 class PairedBlock:
-    """Path i of the block is, for each sex, its path `orders[sex][i]`."""
+    """A block of paths of each sex, paired so that joint path i is each sex's path `orders[sex][i]`."""
 
-    blocks: Mapping[str, list[Paths]]
+    blocks: Mapping[str, Paths]
     orders: Mapping[str, Ints]
     _q: dict[tuple[str, int], Floats] = field(default_factory=dict, init=False, repr=False)
 
@@ -74,26 +72,24 @@ class PairedBlock:
         return len(next(iter(self.orders.values())))
 
     def sample(self, sex: str, measure: Callable[[Surface], Floats]) -> Floats:
-        return sample(self.blocks[sex], measure)[self.orders[sex]]
+        return self.blocks[sex].sample(measure)[self.orders[sex]]
 
     def q(self, sex: str, age: int) -> Floats:
-        """Paths x the cohort's remaining ages."""
+        """The death probabilities of those now of this age: paths x their remaining ages."""
         if (sex, age) not in self._q:
             self._q[sex, age] = self.sample(sex, lambda surface: surface.cohort(age).q)
         return self._q[sex, age]
 
     def with_known_level(self) -> "PairedBlock":
+        """The same paths without the error in a fund's level against its reference."""
         return self._with(lambda sex, surface: _with_known_level(surface))
 
     def tabulated(self, youngest: Callable[[str], int]) -> "PairedBlock":
-        """For many cohorts, from each sex's youngest age."""
+        """The same paths with their rates worked out once from each sex's youngest age, to value many cohorts."""
         return self._with(lambda sex, surface: surface.tabulated(youngest(sex)))
 
     def _with(self, changed: Callable[[str, Surface], Surface]) -> "PairedBlock":
-        blocks = {
-            sex: [replace(paths, surface=changed(sex, paths.surface)) for paths in block]
-            for sex, block in self.blocks.items()
-        }
+        blocks = {sex: replace(block, surface=changed(sex, block.surface)) for sex, block in self.blocks.items()}
         return PairedBlock(blocks, self.orders)
 
 
@@ -112,20 +108,16 @@ class Pairing:
         return sexes_correlation(female.fitted, male.fitted, female.assumptions)
 
     def with_paths(self, paths: int) -> "Pairing":
-        models = {
-            sex: replace(model, assumptions=model.assumptions.model_copy(update={"paths": paths}))
-            for sex, model in self.models.items()
-        }
-        return Pairing(models, self.age)
+        return Pairing({sex: model.assuming(paths=paths) for sex, model in self.models.items()}, self.age)
 
     def block(self, number: int) -> PairedBlock:
         blocks = {sex: model.simulate(Refits(number, model.assumptions)) for sex, model in self.models.items()}
         return self.pair(blocks, number)
 
-    def pair(self, blocks: Mapping[str, list[Paths]], number: int) -> PairedBlock:
-        orders = {sex: np.arange(sum(len(paths.indexes) for paths in block)) for sex, block in blocks.items()}
+    def pair(self, blocks: Mapping[str, Paths], number: int) -> PairedBlock:
+        orders = {sex: np.arange(len(block)) for sex, block in blocks.items()}
         if (correlation := self.correlation) is not None:
-            female, male = (sample(blocks[sex], self._longevity) for sex in ("female", "male"))
+            female, male = (blocks[sex].sample(self._longevity) for sex in ("female", "male"))
             own = ndtri((female.argsort().argsort() + 0.5) / len(female))
             noise = random_stream(self.models["male"].assumptions.seed, "sexes", number).standard_normal(len(own))
             joined = correlation * own + np.sqrt(max(1 - correlation**2, 0)) * noise
@@ -133,7 +125,7 @@ class Pairing:
         return PairedBlock(blocks, orders)
 
     def _longevity(self, surface: Surface) -> Floats:
-        """Without a fund's error in its level, which comes from other deaths for each sex."""
+        """The life expectancy that ranks the paths. It leaves out a fund's level error, which is each sex's own."""
         return _with_known_level(surface).cohort(max(self.age, int(surface.ages[0]))).life_expectancy()
 
 

@@ -1,4 +1,4 @@
-"""What one cohort's annuities pay on each path: as expected, and as its lives happen to die."""
+"""What one cohort's annuities pay on each path: as expected, and with each life's time of death drawn."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ CohortTables = Callable[[str, int], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Payments:
-    """Forces of mortality are paths x years; `interest` is the force of interest in each year."""
+    """One cohort's annuities under forces of mortality (paths x years) and each year's force of `interest`."""
 
     cohort: Cohort
     payment: Payment
@@ -28,7 +28,7 @@ class Payments:
 
     @cached_property
     def _unit_values(self) -> tuple[Floats, Floats, Floats]:
-        """Of 1 a year while the member lives, while the spouse does, and while both do."""
+        """Each year's present value of 1 a year while the member lives, while the spouse does, and while both do."""
         own = yearly_present_values(self.own_forces + self.interest, self.payment)
         if self.spouse_forces is None:
             return own, np.zeros_like(own), np.zeros_like(own)
@@ -40,11 +40,11 @@ class Payments:
         )
 
     def by_year(self) -> Floats:
-        """Present values: paths x years."""
+        """The present value of each year's expected payments: paths x years."""
         own, spouse, both = self._unit_values
         return own * self.cohort.own + (spouse - both) * self.cohort.spouses
 
-    def chance(self, rng: np.random.Generator) -> Floats:
+    def lifetime_deviation(self, rng: np.random.Generator) -> Floats:
         """On each path, the value when each life's death is drawn, less the expected value."""
         lives, (own, spouse, both) = self.cohort.drawn, self._unit_values
         paid = self._paid_until_death(self.own_forces, rng)
@@ -54,7 +54,10 @@ class Payments:
         return np.asarray((paid - expected) @ lives.scales)
 
     def first_year_deviation(self, rng: np.random.Generator) -> Floats:
-        """Likewise for the deaths of the first year alone: each releases, or starts, the later payments."""
+        """On each path, the value when only the first year's deaths are drawn, less the expected value.
+
+        A member's death ends the later payments, or starts the spouse's.
+        """
         lives = self.cohort.drawn
         own, spouse, both = (each[:, 1:] @ lives.amounts[:, 1:].T for each in self._unit_values)
 
@@ -67,7 +70,7 @@ class Payments:
         return np.asarray((own * first + lives.spouse_shares * widowed) @ lives.scales)
 
     def _paid_until_death(self, forces: Floats, rng: np.random.Generator) -> Floats:
-        """Present values: paths x lives."""
+        """The present value of each annuity up to a drawn time of death: paths x lives."""
         amounts, frequency = self.cohort.drawn.amounts, self.payment.frequency
         year, part = _times_of_death(forces, len(amounts), rng)
         dates = (np.arange(frequency) + self.payment.arrears) / frequency
@@ -79,7 +82,7 @@ class Payments:
 
 
 def payments_of(book: Book, cohort: Cohort, tables: CohortTables, factor: float = 1.0) -> Payments:
-    """With every q times `factor`."""
+    """The cohort's payments on these tables, with every q multiplied by `factor`."""
     years, percent = len(cohort.own), book.terms.table_percent * factor
     own, spouse = mortality_forces(tables(cohort.sex, cohort.age), years, percent), None
     if cohort.spouse_age is not None:

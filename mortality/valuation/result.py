@@ -1,4 +1,4 @@
-"""What one model makes of a book."""
+"""The result of valuing a book under one model, and its rows in a run's tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -51,14 +51,15 @@ class Valuation:
         return self._run_off.cash_flows
 
     def distribution(self, *, chance: bool = True) -> Estimate:
-        """Of the present value of all payments; without `chance`, as if the book had very many lives.
+        """The distribution of the present value of all payments.
 
-        With `chance` its 99.5% figures rest on ten times the paths, up to 10,000, which are simulated on first use.
+        `chance=False` leaves out idiosyncratic risk, as if the book had very many lives. With that risk, the 99.5%
+        figures rest on ten times the paths, up to 10,000, which are simulated on first use.
         """
         if not chance:
             return Estimate.of(self._run_off.level)
         tail = Estimate.of(self._tail_paths)
-        return replace(Estimate.of(self._run_off.chance), var995=tail.var995, cte995=tail.cte995)
+        return replace(Estimate.of(self._run_off.idiosyncratic), var995=tail.var995, cte995=tail.cte995)
 
     @property
     def run_off_995(self) -> float:
@@ -84,7 +85,7 @@ class Valuation:
 
     @property
     def warnings(self) -> list[str]:
-        """The book's and the model's. The model's each have their sex, unless both sexes have them."""
+        """The warnings about the book and the model. One that holds for a single sex names it."""
         models = self._pairing.models
         liability = book_liability(self._book, models)
         by_sex = {sex: model_warnings(model, liability) for sex, model in models.items()}
@@ -121,7 +122,7 @@ class Valuation:
             **{name: getattr(spread, name) for name in ("median", "lo", "hi")},
             "trend_sd": paths.trend.std(),
             "level_sd": (paths.level - paths.trend).std() if is_fund else None,
-            "chance_sd": (paths.chance - paths.level).std(),
+            "chance_sd": (paths.idiosyncratic - paths.level).std(),
             "run_off_995": spread.var995,
             "longevity_shock": self.longevity_shock,
             "sexes_correlation": self._pairing.correlation,
@@ -132,8 +133,8 @@ class Valuation:
 
     @cached_property
     def _tail_paths(self) -> Floats:
-        """Present values with chance, centred on the best estimate to keep its error out of the margin."""
-        values = np.stack([self._run_off.level, self._run_off.chance])
+        """Present values with all risks, centred on the best estimate to keep its error out of the margin."""
+        values = np.stack([self._run_off.level, self._run_off.idiosyncratic])
         if self._has_further_paths:
             values = np.hstack([values, further_paths(self._book, self._pairing)])
         return np.asarray(values[1] + (self.best_estimate - values[0].mean()))
@@ -160,7 +161,7 @@ def valuation_of(book: Book, model: str) -> Valuation:
 
 
 def capital_models(book: Book) -> list[str]:
-    """Those with further paths and the one-year view. Both are slow, so unless the models are named only two are."""
+    """The models that get further paths and the one-year view: those named, or else two, since both are slow."""
     return [model.name for model in find_models(book.assumptions.models or [RECOMMENDED, BASELINE])]
 
 
@@ -171,7 +172,10 @@ def run_off_tables(book: Book, model: str) -> Tables:
 
 
 def one_year_figures(blocks: Sequence[Floats]) -> dict[str, Any]:
-    """The Harrell-Davis quantile less the mean, which is steadier this far out than a single order statistic."""
+    """The one-year columns of the `valuation` table, from the blocks of `values_a_year_on`.
+
+    The value at risk is the Harrell-Davis quantile, steadier this far out than an order statistic, less the mean.
+    """
     from scipy.stats.mstats import hdquantiles  # slow to import
 
     if not blocks:
@@ -184,10 +188,10 @@ def one_year_figures(blocks: Sequence[Floats]) -> dict[str, Any]:
     )
     if lost > _MOST_LOST * values.shape[1]:
         return reason
-    without, with_chance = (float(hdquantiles(each, [_TAIL])[0] - each.mean()) for each in kept)
+    without, with_deaths = (float(hdquantiles(each, [_TAIL])[0] - each.mean()) for each in kept)
     return reason | {
         "one_year_var": without,
-        "one_year_var_with_chance": with_chance,
+        "one_year_var_with_chance": with_deaths,
         "recalibrations": kept.shape[1],
         "one_year_var_error": _quantile_error(kept[0]),
     }

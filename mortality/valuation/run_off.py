@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from mortality.errors import NotApplicable
+from mortality.forecast.calibration import calibrated
 from mortality.forecast.simulation import BLOCK_PATHS, block_count
 from mortality.support.arrays import Floats, random_stream
 from mortality.valuation.book import Book
-from mortality.valuation.pairing import PairedBlock, Pairing, calibrated
+from mortality.valuation.pairing import PairedBlock, Pairing
 from mortality.valuation.payments import payments_of
 
 _SHOCKED_Q = 0.8  # Regulation 2015/35, article 138
@@ -19,16 +20,21 @@ _TAIL_MULTIPLE, _ENOUGH_FOR_THE_TAIL = 10, 10_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunOff:
-    """Present values on each path, as the sources of risk are added: the `trend`, a fund's `level`, and `chance`."""
+    """The book's present value on each path, as the sources of risk are added one by one.
+
+    `trend` has the projection's risk alone, `level` adds the error in a fund's level, and `idiosyncratic` the members'
+    own times of death. `shocked` is `level` under Solvency II's longevity shock.
+    """
 
     trend: Floats
     level: Floats
-    chance: Floats
+    idiosyncratic: Floats
     shocked: Floats
     cash_flows: pd.DataFrame
 
 
 def pairing_for(book: Book, model: str) -> Pairing:
+    """The model calibrated to each of the book's sexes."""
     models = {sex: calibrated(model, each, book.assumptions) for sex, each in book.populations.items()}
     return Pairing(models, book.typical_age)
 
@@ -51,12 +57,12 @@ def run_off(book: Book, pairing: Pairing) -> RunOff:
         "expected": by_year[0, :years],
         "present_value": by_year[1, :years],
     }
-    trend, level, chance, shocked = np.concatenate(values, axis=1)
-    return RunOff(trend, level, chance, shocked, pd.DataFrame(columns))
+    trend, level, idiosyncratic, shocked = np.concatenate(values, axis=1)
+    return RunOff(trend, level, idiosyncratic, shocked, pd.DataFrame(columns))
 
 
 def further_paths(book: Book, pairing: Pairing) -> Floats:
-    """`level` and `chance` on enough more paths for a 99.5% quantile, which on 1,000 would rest on five."""
+    """`RunOff.level` and `.idiosyncratic` on enough more paths for a 99.5% quantile: on 1,000 it rests on five."""
     paths = book.assumptions.paths
     first, wanted = block_count(paths), min(_TAIL_MULTIPLE * paths, _ENOUGH_FOR_THE_TAIL) - paths
     longer, values = pairing.with_paths(first * BLOCK_PATHS + wanted), [np.empty((2, 0))]
@@ -66,7 +72,7 @@ def further_paths(book: Book, pairing: Pairing) -> Floats:
         for cohort in book.cohorts:
             payments = payments_of(book, cohort, block.q)
             values[-1] += payments.by_year().sum(axis=1)
-            values[-1][1] += payments.chance(rng)
+            values[-1][1] += payments.lifetime_deviation(rng)
     return np.concatenate(values, axis=1)
 
 
@@ -85,6 +91,6 @@ def _of_block(
         trend = present if known_level is None else payments_of(book, cohort, known_level.q).by_year()
         shocked = payments_of(book, cohort, block.q, _SHOCKED_Q).by_year()
         values += [each.sum(axis=1) for each in (trend, present, present, shocked)]
-        values[2] += payments.chance(rng)
+        values[2] += payments.lifetime_deviation(rng)
         by_year[:, : present.shape[1]] += [cash.sum(axis=0), present.sum(axis=0)]
     return values, by_year

@@ -34,7 +34,7 @@ def value(
         book: A file or frame with a row for each member.
         experience: Their mortality: a dataset of one population, or any sex of it from `Dataset.get`.
         model: One of the catalogue, by default `ensemble`.
-        reference: Likewise, the population that lends a small one its trend.
+        reference: A larger population, given in the same way, from which a small one takes its trend.
         group: As for `project`.
         curve: Spot rates by term, in place of `interest`.
         settings: Those of `mortality value --help`, such as `frequency`, `valuation_year` and `date_order`.

@@ -11,7 +11,6 @@ import mortality
 from benchmarks import scorecard
 from mortality.data.experience import Experience
 from mortality.ensemble.formulas import Constants, errors, expected_improvements
-from mortality.forecast.simulation import central_surface
 from mortality.recent_trend.estimate import recent_trend
 from mortality.recent_trend.pool import POOLED, bundled_pool, estimate_pool
 from tests.populations import population, with_deaths_scaled
@@ -85,7 +84,7 @@ def test_improvement_converges_to_the_long_term_rate_and_the_uncertainty_stays(r
 
 @pytest.mark.parametrize(("model", "ages"), [("ensemble", [70, 90, 98, 105]), ("long-term-rate", [70, 90, 98])])
 def test_the_long_term_rate_is_a_fall_in_q_in_either_model(model, ages):
-    surface = central_surface(calibrated(model, population(), long_term_rate=0.02)[0].members[0], 31)
+    surface = calibrated(model, population(), long_term_rate=0.02).central_surface(31)
     q = -np.expm1(-surface.period_rates(np.array(ages), np.array([30, 31]))[0])
     assert_allclose(1 - q[1] / q[0], 0.02, atol=1e-4)
 

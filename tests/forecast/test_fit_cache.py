@@ -7,7 +7,7 @@ from mortality.catalogue import CATALOGUE
 from mortality.ensemble.formulas import Constants
 from mortality.ensemble.process import ensemble_component
 from mortality.forecast.fitting import Fitter
-from mortality.models import Member
+from mortality.models import Component
 from mortality.processes.fixed_trends import random_walk
 from mortality.recent_trend.pool import Pool, bundled_pool
 from mortality.settings.assumptions import Assumptions
@@ -20,17 +20,17 @@ YEARS_OF_DRIFT = 15
 def test_two_structures_of_one_name_get_a_fit_each():
     fitter = Fitter(population(), Assumptions())
     engines = AgePeriodCohort([1]), AgePeriodCohort([1, lambda x: x - 70]), AgePeriodCohort([1, lambda x: x - 70])
-    bases = [fitter.basis(Member(each.structure("own"), random_walk)) for each in engines]
+    bases = [fitter.fit_of(Component(each.structure("own"), random_walk)) for each in engines]
     assert [len(each.fit.index_names) for each in bases] == [1, 2, 2]
-    assert [each.label for each in fitter.bases] == ["own-raw", "own-raw-other"]
+    assert [each.label for each in fitter.fits] == ["own-raw", "own-raw-other"]
 
 
 def test_a_fit_is_found_again_in_another_process():
     fitter = Fitter(population(), Assumptions())
-    fitter.basis(CATALOGUE["ensemble"].members[0])
+    fitter.fit_of(CATALOGUE["ensemble"].members[0])
     received = pickle.loads(pickle.dumps(fitter))
-    received.basis(ensemble_component(bundled_pool(), Constants()))
-    assert len(received.bases) == 1
+    received.fit_of(ensemble_component(bundled_pool(), Constants()))
+    assert len(received.fits) == 1
     program = "from mortality.catalogue import CATALOGUE as c; from mortality.support.digest import *; print(digest(c))"
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert printed.strip() == digest(CATALOGUE)

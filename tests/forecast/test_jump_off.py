@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from mortality.catalogue import CATALOGUE
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter
-from mortality.forecast.simulation import calibrate
 from mortality.settings.assumptions import Assumptions
 from tests.populations import population
 
 
 def starting_rates(experience, model, jump_off):
     """The rates of a future in which the index stands still."""
-    member = calibrate(CATALOGUE[model], Fitter(experience, Assumptions(jump_off=jump_off))).members[0]
-    point, ages = member.basis.fit.point, member.basis.fit.experience.ages
-    return ages, member.surface(point, point.indexes[:, :, -1:], None).period_rates(ages, np.array([1]))[0, 0]
+    calibrated = calibrate(CATALOGUE[model], Fitter(experience, Assumptions(jump_off=jump_off)))
+    point, ages = calibrated.fit.point, calibrated.fit.experience.ages
+    return ages, calibrated._surface(point, point.indexes[:, :, -1:]).period_rates(ages, np.array([1]))[0, 0]
 
 
 def with_cells_scaled(experience, ages, years, factor):

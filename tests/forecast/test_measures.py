@@ -5,7 +5,7 @@ import pytest
 
 from mortality import MortalityError
 from mortality.actuarial.surface import Surface
-from mortality.forecast.measures import measure_table, sample, sample_measures
+from mortality.forecast.measures import measure_table, sample_measures
 from mortality.settings.assumptions import Assumptions
 
 
@@ -50,4 +50,4 @@ def test_an_age_that_was_not_fitted_is_blank_with_the_reason():
 
 def test_a_path_that_is_not_finite_stops_the_figure():
     with pytest.raises(MortalityError, match="not finite"):
-        sample(block(0.1, np.nan), lambda surface: surface.cohort(65).life_expectancy())
+        block(0.1, np.nan).sample(lambda surface: surface.cohort(65).life_expectancy())

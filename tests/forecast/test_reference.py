@@ -8,7 +8,6 @@ from mortality import InputError, NotApplicable, life_table, project, read
 from mortality.actuarial.credibility import relate
 from mortality.catalogue import CATALOGUE
 from mortality.forecast.arguments import with_settings
-from mortality.forecast.simulation import central_surface
 from mortality.stages.backtest import backtest_origin
 from tests.funds import fund_of, nation
 from tests.populations import population, with_deaths_scaled
@@ -19,7 +18,7 @@ MALES = DATA.get("NATION", "male")
 
 
 def errors_in_e65(reference, draws, **fund):
-    surface = central_surface(calibrated("lc-rwd", reference)[0].members[0], 121)
+    surface = calibrated("lc-rwd", reference).central_surface(121)
     truth = life_table(0.8 * surface.cohort_rates(65)[0], 65).life_expectancy()
     gaps = (relate(fund_of(reference, seed=seed, **fund), reference).gap() for seed in range(draws))
     return np.array([replace(surface, gap=gap).cohort(65).life_expectancy()[0] - truth for gap in gaps])

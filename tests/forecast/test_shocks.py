@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 import mortality
 from mortality.catalogue import CATALOGUE
 from mortality.data.dataset import Dataset
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter
 from mortality.forecast.shocks import onsets, without_shocks
-from mortality.forecast.simulation import calibrate, central_surface
 from mortality.settings.assumptions import Assumptions
 from tests.ensemble.test_ensemble import planted
 from tests.populations import population, with_deaths_scaled
@@ -24,7 +24,7 @@ ADJUSTED = [name for name, model in CATALOGUE.items() if model.members[0].adjust
 
 def central(experience, model="ensemble", **assumptions):
     calibrated = calibrate(CATALOGUE[model], Fitter(experience, Assumptions(**assumptions)))
-    return central_surface(calibrated.members[0], calibrated.steps)
+    return calibrated.central_surface(calibrated.steps)
 
 
 def start(experience, model="ensemble", **assumptions):

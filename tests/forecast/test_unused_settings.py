@@ -3,10 +3,11 @@ import pytest
 
 from mortality import NotApplicable, project
 from mortality.catalogue import CATALOGUE, find_models
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.cautions.unused_settings import models_by_setting, unused_setting_warnings
 from mortality.forecast.reference import fitter_for
-from mortality.forecast.simulation import Refits, calibrate
-from mortality.models import Member, Model
+from mortality.models import Component, Model
 from mortality.processes.fixed_trends import random_walk
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.usage import USED_BY_EVERY_MODEL
@@ -80,5 +81,5 @@ def test_a_process_that_declares_nothing_may_use_anything(monkeypatch):
             raise NotApplicable("It reads the criterion.")
         return random_walk(history)
 
-    monkeypatch.setitem(CATALOGUE, "own", Model("own", "", (Member(LEE_CARTER, own),)))
+    monkeypatch.setitem(CATALOGUE, "own", Model("own", "", (Component(LEE_CARTER, own),)))
     assert "criterion" not in " ".join(project(DATA, "own", criterion="aic", paths=10).warnings)

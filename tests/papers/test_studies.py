@@ -4,7 +4,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mortality import NotApplicable, life_table, project
-from mortality.forecast.simulation import central_surface
 from mortality.papers.studies import STUDIES
 from tests.synthetic import B, bent_line, calibrated, noise, population, rates_alone, walk
 
@@ -13,7 +12,7 @@ STRAIGHT = population(walk(60, sd=0.5), seed=None)
 
 
 def study(name, data=BROKEN, **assumptions):
-    rows = STUDIES[name].compute(*calibrated(STUDIES[name].model, data, **{"paths": 250} | assumptions))
+    rows = STUDIES[name].compute(calibrated(STUDIES[name].model, data, **{"paths": 250} | assumptions))
     return pd.DataFrame(rows).set_index(["basis", "quantity", "at"])["value"].sort_index()
 
 
@@ -80,11 +79,11 @@ def test_the_annuitys_interval_is_that_of_claim_3():
     # Rates so high that nobody reaches the closure, which Claim 3 leaves out.
     data = rates_alone(population(seed=None))
     data.rates[95:] *= 100
-    member = calibrated("lc-rwd", data)[0].members[0]
-    rates = central_surface(member, 25).period(65, np.array([25])).rates[0, 0]
+    projected = calibrated("lc-rwd", data)
+    rates = projected.central_surface(25).period(65, np.array([25])).rates[0, 0]
     payments = life_table(rates, 65).survivors / 1.025 ** np.arange(len(rates))
     deferred = np.cumsum(payments[::-1])[::-1][1:36]
-    error = member.process.forecast_sd(25)[0, -1] * np.sum(rates[:35] * B[65:] * deferred)
+    error = projected.process.forecast_sd(25)[0, -1] * np.sum(rates[:35] * B[65:] * deferred)
     limits = project(data, "lc-rwd").analytic_intervals(2044).loc["annuity"]
     assert_allclose(limits, payments.sum() + np.array([0, -1.959964, 1.959964]) * error, rtol=1e-6)
 

@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mortality import project, read
-from mortality.forecast.simulation import central_surface
 from mortality.processes.fixed_trends import random_walk
 from mortality.processes.outlier_adjusted import outlier_adjusted, recurring_outliers
 from tests.populations import with_deaths_scaled
@@ -48,7 +47,7 @@ def test_an_outlier_recurs_once_in_the_length_of_the_history(decay):
 def moved_by_a_last_year_shock(data, model):
     """The change in the rate at 75 after 30 years, from 15% more deaths in 2019."""
     before, after = (
-        central_surface(calibrated(model, each)[0].members[0], 30).period_rates(np.array([75]), np.array([30])).item()
+        calibrated(model, each).central_surface(30).period_rates(np.array([75]), np.array([30])).item()
         for each in (data, with_deaths_scaled(data, [2019], 1.15))
     )
     return abs(after / before - 1)
@@ -88,5 +87,5 @@ def test_the_baseline_warns_of_a_last_year_shock(real_data, country):
 
 def test_the_pandemic_is_flagged_in_the_usa(real_data):
     for data in read(real_data / "hmd", countries=["USA"]):
-        analysis = calibrated("lc-rwd", data)[0].members[0].basis.history.outliers("k")
+        analysis = calibrated("lc-rwd", data).history.outliers("k")
         assert {2020, 2021} & {each.year for each in analysis.outliers}

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 from benchmarks.estimate_pool import estimate_pool
 from mortality import NotApplicable, read
-from mortality.forecast.simulation import central_surface
 from mortality.processes.change_pool import CUT_OFFS, POOL_FILE, ChangeLaw, pooled_law
 from mortality.processes.trend_change import ChangingTrend, sweeting, trend_change
 from tests.synthetic import bent_line, calibrated, history, index, noise, shock, simulate
@@ -146,8 +145,8 @@ def test_the_stored_pool_is_what_its_script_gives(real_data):
 @pytest.mark.parametrize("country", ["JPN", "CAN", "USA", "GBR_NP"])
 def test_the_pandemic_leaves_the_real_trend_as_it_was(real_data, country):
     def improvement(data, years):
-        member = calibrated("lc-trend-change", data, years=years)[0].members[0]
-        first, second = central_surface(member, 21).period_rates(np.array([75]), np.array([20, 21])).ravel()
+        projected = calibrated("lc-trend-change", data, years=years)
+        first, second = projected.central_surface(21).period_rates(np.array([75]), np.array([20, 21])).ravel()
         return 1 - second / first
 
     dataset = read(real_data / "hmd", countries=[country])

@@ -7,7 +7,7 @@ import pytest
 import mortality
 from mortality.catalogue import CATALOGUE, find_models
 from mortality.demo import populations as demo
-from mortality.models import Member, Model
+from mortality.models import Component, Model
 from mortality.settings.run import Settings
 from mortality.stages import steps
 from mortality.stages.population import analyse
@@ -146,7 +146,7 @@ def test_a_trend_window_sets_the_drift_but_not_the_level():
 
 
 def test_a_new_model_is_one_catalogue_line_and_its_fault_costs_no_other(monkeypatch):
-    monkeypatch.setitem(CATALOGUE, "faulty", Model("faulty", "", (Member(LEE_CARTER, lambda history: 1 / 0),)))
+    monkeypatch.setitem(CATALOGUE, "faulty", Model("faulty", "", (Component(LEE_CARTER, lambda history: 1 / 0),)))
     tables = tables_of(population(), models="lc-rwd,faulty")
     assert list(tables["comparison"]["status"]) == ["ok", "failed"]
     assert tables["populations"]["reason"][0] == "faulty: Unexpected ZeroDivisionError: division by zero"

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from mortality.catalogue import CATALOGUE
+from mortality.forecast.bootstrap import Refits
 from mortality.forecast.measures import sample_measures
-from mortality.forecast.simulation import Refits
 from mortality.settings.assumptions import Assumptions
 from mortality.stages import steps
 from tests.populations import paired, population, with_deaths_scaled

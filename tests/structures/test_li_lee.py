@@ -11,7 +11,6 @@ from mortality.catalogue import CATALOGUE
 from mortality.data.companions import with_companions
 from mortality.forecast.common_trend import fit_common_trends
 from mortality.forecast.fitting import Fitter
-from mortality.forecast.simulation import central_surface
 from mortality.processes.coherent import Equations
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.run import Settings
@@ -41,19 +40,19 @@ SMALL = Dataset(tuple(series("A", sex, autoregression(0.6, seed), seed) for seed
 MALES = SMALL.get("A", "male")
 
 
-def member_of(experience, **options):
-    return project(experience, "li-lee", **options)._model.members[0]
+def li_lee_of(experience, **options):
+    return project(experience, "li-lee", **options)._model
 
 
 def test_the_planted_trend_and_deviation_are_recovered_and_the_deviation_reverts():
-    member = member_of(MALES, group=GROUP, drift_error=False)
-    fit, kappa = member.basis.fit, autoregression(0.6, 4)
+    projected = li_lee_of(MALES, group=GROUP, drift_error=False)
+    fit, kappa = projected.fit, autoregression(0.6, 4)
     assert_allclose(np.outer(fit.common.b, fit.common.k), np.outer(B[AGES], K - K.mean()), atol=0.005)
     assert_allclose(fit.indexes["kappa"] / len(AGES), kappa - kappa.mean(), atol=0.008)
-    estimates = member.process.parameters["kappa"]
+    estimates = projected.process.parameters["kappa"]
     assert estimates["phi"] == pytest.approx(np.polyfit(kappa[:-1], kappa[1:], 1)[0], abs=0.05)
-    assert not member.process.warnings
-    far = simulate(member.process, member.basis.history, 80)[:, 1, -1]
+    assert not projected.process.warnings
+    far = simulate(projected.process, projected.history, 80)[:, 1, -1]
     assert far.std() == pytest.approx(estimates["sigma"] / np.sqrt(1 - estimates["phi"] ** 2), rel=0.05)
     assert far.mean() == pytest.approx(estimates["intercept"] / (1 - estimates["phi"]), abs=0.1)
 
@@ -79,11 +78,11 @@ def test_a_deviation_that_does_not_revert_is_reported_and_never_explodes():
     drifting = series("A", "male", 1e-4 * np.arange(60) ** 2)
     projection = project(drifting, "li-lee", group=GROUP, paths=50)
     assert any("does not revert" in warning for warning in projection.warnings)
-    assert projection._model.members[0].process.parameters["kappa"]["phi"] == 1
+    assert projection._model.process.parameters["kappa"]["phi"] == 1
 
 
 def test_without_a_group_the_sexes_share_one_trend_and_each_sees_the_same_estimate():
-    female, male = (member_of(each).basis.fit for each in SMALL)
+    female, male = (li_lee_of(each).fit for each in SMALL)
     assert female.common.experience.checksum == male.common.experience.checksum
     assert_allclose(male.common.experience.deaths, sum(each.deaths for each in SMALL))
     assert_allclose(female.joint_indexes["kappa"], male.joint_indexes["kappa" + li_lee.OTHER])
@@ -104,10 +103,13 @@ def test_a_pandemic_is_taken_out_of_the_group_too_and_rates_alone_agree():
 
 def test_the_common_fit_can_be_handed_over_and_changes_no_figure():
     populations = with_companions([*SMALL, *GROUP], [*SMALL, *GROUP], group=["A", "BIG"])
-    assumptions, member = Assumptions(group="A,BIG"), CATALOGUE["li-lee"].members[0]
-    shared, alone = fit_common_trends(populations, assumptions), Fitter(populations[0], assumptions).basis(member).fit
+    assumptions, component = Assumptions(group="A,BIG"), CATALOGUE["li-lee"].members[0]
+    shared, alone = (
+        fit_common_trends(populations, assumptions),
+        Fitter(populations[0], assumptions).fit_of(component).fit,
+    )
     assert len(shared) == 2
-    handed = Fitter(populations[0], assumptions, shared=shared).basis(member).fit
+    handed = Fitter(populations[0], assumptions, shared=shared).fit_of(component).fit
     assert any(handed.common is each for each in shared.values())
     assert len(shared) == 2
     assert handed.joint_indexes.equals(alone.joint_indexes)
@@ -141,10 +143,10 @@ def europe(real_data):
 @pytest.mark.parametrize("sex", ["female", "male"])
 def test_fits_and_forecasts_are_gnms(europe, reference, sex):
     theirs = reference("li-lee.json")[sex]
-    member = member_of(europe.get("NLD", sex).alone(), group=list(europe), years="1970-2018", ages="0-90")
+    projected = li_lee_of(europe.get("NLD", sex).alone(), group=list(europe), years="1970-2018", ages="0-90")
     fit, rates = (
-        member.basis.fit,
-        central_surface(member, 30).period_rates(np.array([0, 40, 65, 85]), np.array([10, 30])),
+        projected.fit,
+        projected.central_surface(30).period_rates(np.array([0, 40, 65, 85]), np.array([10, 30])),
     )
     assert (fit.common.deviance, fit.deviance) == pytest.approx(
         (theirs["common"]["deviance"], theirs["NLD"]["deviance"]), abs=0.01
@@ -172,7 +174,7 @@ def test_the_national_standards_life_expectancies(real_data, europe, country, ow
     group, misses = list(read(real_data / "europe/eu14.csv")), []
     for column, sex in ((0, "male"), (2, "female")):
         own = europe.get(country, sex).select(years=(own_from, 2019))
-        surface = central_surface(member_of(own, group=group, years=f"{group_from}-2019", ages="0-90"), 180)
+        surface = li_lee_of(own, group=group, years=f"{group_from}-2019", ages="0-90").central_surface(180)
         for year, figures in published.items():
             misses.append(surface.cohort(age, year - 2019).life_expectancy().item() - figures[column + (age > 0)])
     print(country, age, np.round(misses, 3))

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 
 from mortality import NotApplicable, life_table, read
 from mortality.actuarial.observed import observed_life_expectancy
-from mortality.forecast.simulation import central_surface
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.second_stages import fit_booth_maindonald_smith, fit_lee_miller
 from tests.synthetic import bent_line, calibrated, noise, population, walk
@@ -38,8 +37,8 @@ def test_lee_millers_one_year_errors_are_those_of_shang_booth_and_hyndman(real_d
     held = read(real_data / "hmd" / country)
     for sex, expected in zip(("male", "female"), published, strict=True):
         data, years = held.get(country, sex), np.arange(1975, 2005)
-        members = (calibrated("lee-miller", data, years=f"1950-{year - 1}")[0].members[0] for year in years)
-        forecasts = [central_surface(each, 1).period(0, np.array([1])).life_expectancy().item() for each in members]
+        models = (calibrated("lee-miller", data, years=f"1950-{year - 1}") for year in years)
+        forecasts = [each.central_surface(1).period(0, np.array([1])).life_expectancy().item() for each in models]
         error = np.abs(forecasts - observed_life_expectancy(data, 0, years, Assumptions())).mean()
         print(country, sex, round(error, 3))
         assert error == pytest.approx(expected, abs=0.03)

@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mortality import NotApplicable
-from mortality.forecast.simulation import central_surface
 from mortality.papers.studies.age_pattern import fixed_pattern
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.time_varying import fit_time_varying
@@ -33,10 +32,10 @@ def test_a_planted_movement_of_b_is_recovered():
 
 
 def test_the_movement_starts_from_the_last_rates_and_follows_their_true_curve():
-    member = calibrated("lc-time-varying", tilting(), fit="svd", match_deaths=False)[0].members[0]
+    projected = calibrated("lc-time-varying", tilting(), fit="svd", match_deaths=False)
     moving, fixed = (
-        np.log(central_surface(each, 30).period_rates(np.array([90]), np.array([1, 30]))).ravel()
-        for each in (member, fixed_pattern(member))
+        np.log(each.central_surface(30).period_rates(np.array([90]), np.array([1, 30]))).ravel()
+        for each in (projected, fixed_pattern(projected))
     )
     truth = -1.5 * np.sum(B[90] + TILT[90] * np.arange(21, 50))
     assert moving[0] == pytest.approx(fixed[0], abs=1e-3)

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from mortality import Dataset, InputError, NotApplicable, project, value
+from mortality.forecast.calibration import calibrated
 from mortality.settings.assumptions import Assumptions
-from mortality.valuation.pairing import Pairing, calibrated
+from mortality.valuation.pairing import Pairing
 from tests.funds import book_of, fund_of, nation
 from tests.synthetic import rates_alone
 
@@ -111,7 +112,7 @@ def test_a_funds_level_is_a_risk_of_its_own():
 def test_the_one_year_view_of_a_random_walk_matches_its_closed_form():
     """A shock moves every later year by itself, and by 1 / n of itself more each year through the drift."""
     settings = QUICK | {"recalibrations": 250, "drift_error": False, "years": "1970-2019"}
-    fit = calibrated("lc-rwd", MALES, Assumptions()).members[0].basis.fit
+    fit = calibrated("lc-rwd", MALES, Assumptions()).fit
     steps, ahead = np.diff(fit.k), np.arange(30)
 
     def annuity(shock):

@@ -1,1 +1,1 @@
-"""What a reader should know about a forecast, and what it is worth."""
+"""What a reader should know about a forecast, and how far each point could move a value."""

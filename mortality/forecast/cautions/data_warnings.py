@@ -5,55 +5,52 @@ import numpy as np
 from mortality.actuarial.closure import Kannisto
 from mortality.actuarial.observed import LAST_TRUSTED_AGE
 from mortality.data.experience import Experience
-from mortality.forecast.simulation import CalibratedMember, CalibratedModel
+from mortality.forecast.simulation import CalibratedModel
 from mortality.support.arrays import Ints
 from mortality.support.phrases import counted
 from mortality.support.spans import format_spans
 
-_FEWEST_YEARLY_DEATHS = 400  # chance then moves a year by 5%, over twice the real swings of a country
+_FEWEST_YEARLY_DEATHS = 400  # Poisson noise then moves a year by 5%, over twice a country's true volatility
 _SOUND_LAST_AGE = 89
 _FRAIL_FROM, _LAST_YEARS = 90, 5
 _FEWEST_ROUNDED_ZEROS = 20
 
 
 def data_warnings(model: CalibratedModel) -> list[str]:
-    found = _few_deaths(model)
-    for member in model.members:
-        ages, years = member.basis.fit.experience.ages, member.basis.fit.experience.observed_years
-        last_age = (
-            LAST_TRUSTED_AGE if isinstance(member.closure, Kannisto) and np.any(member.closure.shifts) else ages[-1]
-        )
-        given = model.fitted.alone().select(years=(years[0], years[-1]), ages=(ages[0], last_age))
-        found += _thin_svd(member) + _early_closure(member) + _erratic_old_ages(given) + _coarse_rounding(given)
-    return found
+    ages, years = model.fit.experience.ages, model.fit.experience.observed_years
+    # A shifted closure rests on the observed ages above the fitted ones too.
+    last_age = LAST_TRUSTED_AGE if isinstance(model.closure, Kannisto) and np.any(model.closure.shifts) else ages[-1]
+    given = model.fitted.alone().select(years=(years[0], years[-1]), ages=(ages[0], last_age))
+    return (
+        _few_deaths(model)
+        + _thin_svd(model)
+        + _early_closure(model)
+        + _erratic_old_ages(given)
+        + _coarse_rounding(given)
+    )
 
 
 def _few_deaths(model: CalibratedModel) -> list[str]:
-    fewest, year = min(map(_thinnest_year, model.members))
+    """Warns of the year with the fewest deaths, among those that the trend rests on."""
+    data = model.fit.experience
+    if data.deaths is None:
+        return []
+    years = np.intersect1d(data.observed_years, model.history.years)
+    years = years[years >= (model.process.first_year or 0)]
+    deaths = np.nansum(data.deaths[:, years - data.years[0]], axis=0)
+    fewest, year = float(deaths.min()), years[deaths.argmin()]
     if fewest >= _FEWEST_YEARLY_DEATHS:
         return []
     have = "have only" if model.fitted.has_counts else "are as noisy as if they had only"
     return [
-        f"The fitted ages {have} {counted(round(fewest), 'death')} in {year}, so chance alone moves such a year's "
-        f"mortality by about {max(fewest, 1) ** -0.5:.0%}. The trend, breaks and outliers may be noise. Leave thin "
-        "years out with --years, or take the trend from a larger population with --reference."
+        f"The fitted ages {have} {counted(round(fewest), 'death')} in {year}, so Poisson noise alone moves such a "
+        f"year's mortality by about {max(fewest, 1) ** -0.5:.0%}. The trend, breaks and outliers may be noise. Leave "
+        "thin years out with --years, or take the trend from a larger population with --reference."
     ]
 
 
-def _thinnest_year(member: CalibratedMember) -> tuple[float, int]:
-    """The deaths and the year, among those that the trend rests on."""
-    data = member.basis.fit.experience
-    if data.deaths is None:
-        return np.inf, 0
-    years = np.intersect1d(data.observed_years, member.basis.history.years)
-    years = years[years >= member.first_trend_year]
-    deaths = np.nansum(data.deaths[:, years - data.years[0]], axis=0)
-    return float(deaths.min()), int(years[deaths.argmin()])
-
-
-def _thin_svd(member: CalibratedMember) -> list[str]:
-    fit = member.basis.fit
-    if fit.is_resampled or not fit.method.startswith("svd"):
+def _thin_svd(model: CalibratedModel) -> list[str]:
+    if model.fit.is_resampled or not model.fit.method.startswith("svd"):
         return []
     return [
         "The deaths are too few for an unweighted (SVD) fit, which follows the noisiest ages and is not resampled. It "
@@ -61,9 +58,9 @@ def _thin_svd(member: CalibratedMember) -> list[str]:
     ]
 
 
-def _early_closure(member: CalibratedMember) -> list[str]:
-    last_age = member.basis.fit.experience.ages[-1]
-    if last_age >= _SOUND_LAST_AGE or isinstance(member.closure, str):
+def _early_closure(model: CalibratedModel) -> list[str]:
+    last_age = model.fitted_ages[-1]
+    if last_age >= _SOUND_LAST_AGE or last_age == model.ages[-1]:
         return []
     return [
         f"The fitted ages end at {last_age}, so much of a pensioner's life is extrapolated. That tends to overstate "
@@ -72,7 +69,7 @@ def _early_closure(member: CalibratedMember) -> list[str]:
 
 
 def erratic_ages(data: Experience) -> Ints:
-    """Those whose recent rates halve as age rises. With counts, a fit already discounts what chance can explain."""
+    """The ages over 90 whose recent rate is under half a younger age's, by more than Poisson noise explains."""
     cells = np.ix_(data.ages >= _FRAIL_FROM, np.isin(data.years, data.observed_years[-_LAST_YEARS:]))
     rates = data.rates[cells]
     if len(rates) < 2:
@@ -97,7 +94,7 @@ def _erratic_old_ages(data: Experience) -> list[str]:
 
 
 def _coarse_rounding(data: Experience) -> list[str]:
-    """Rounded rates lie on a grid, whose step is the smallest of them."""
+    """Warns of rates with too few decimals. They lie on a grid, whose step is the smallest of them."""
     zeros, positive = data.rates == 0, np.sort(data.rates[data.rates > 0])
     if data.has_counts or zeros.sum() < _FEWEST_ROUNDED_ZEROS or not len(positive):
         return []

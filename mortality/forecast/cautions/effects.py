@@ -9,7 +9,7 @@ import numpy as np
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.surface import Surface
 from mortality.forecast.measures import HEADLINE_AGE
-from mortality.forecast.simulation import CalibratedModel, central_surface
+from mortality.forecast.simulation import CalibratedModel
 from mortality.support.arrays import Floats
 
 # For a model and an age in the valuation year, that cohort's table.
@@ -18,7 +18,7 @@ CohortTables = Callable[[CalibratedModel, int], LifeTable]
 
 @dataclass(frozen=True)
 class Liability:
-    """What effects are measured on. `name` completes a sentence, and `youngest` is the first age that it rests on."""
+    """An annuity or a book to measure effects on. `name` is for messages, and `youngest` is the first age it needs."""
 
     name: str
     youngest: int
@@ -40,7 +40,7 @@ class Liability:
 
 
 def annuity_at(model: CalibratedModel, age: int = HEADLINE_AGE) -> Liability:
-    """At that age, or at the model's first if that is later."""
+    """A life annuity at that age, or at the model's first age if that is later."""
     age = max(age, model.ages[0])
 
     def present_value(tables: CohortTables) -> float:
@@ -50,13 +50,12 @@ def annuity_at(model: CalibratedModel, age: int = HEADLINE_AGE) -> Liability:
 
 
 def _best_estimates(fade: float | None = None) -> CohortTables:
+    """Best-estimate cohort tables, in which `fade`, if given, replaces each shock's own."""
+
     @cache
     def surface(model: CalibratedModel) -> Surface:
-        member = model.members[0]
         if fade is not None:
-            shocks = tuple(replace(each, fade=fade) for each in member.basis.shocks)
-            member = replace(member, basis=replace(member.basis, shocks=shocks))
-        central = central_surface(member, model.steps, model.assumptions.improvement_years)
-        return replace(central, valuation=model.valuation)
+            model = model.with_shocks(lambda shocks: tuple(replace(each, fade=fade) for each in shocks))
+        return replace(model.central_surface(model.steps), valuation=model.valuation)
 
     return cache(lambda model, age: surface(model).cohort(age))

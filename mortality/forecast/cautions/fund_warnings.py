@@ -62,6 +62,6 @@ def _in_words(misfit: Misfit, in_amounts: bool) -> str:
     decimals = 0 if misfit.predicted >= 10 else 2  # amounts may be in millions
     return (
         f"The fund's {'amounts died' if in_amounts else 'deaths'} {place} are {misfit.actual:,.{decimals}f}, where its "
-        f"other {misfit.by}s lead one to expect {misfit.predicted:,.{decimals}f}. That is beyond chance, and it "
+        f"other {misfit.by}s lead one to expect {misfit.predicted:,.{decimals}f}. That is beyond Poisson noise, and it "
         f"distorts the fitted ratio. {advice}"
     )

@@ -4,15 +4,13 @@ Cohort and period effects can offset each other in the fitted years and cease to
 looks excellent, and the projection is absurd.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from mortality.actuarial.surface import Surface
+from mortality.actuarial.closure import OPEN_AGE
 from mortality.errors import NotApplicable
-from mortality.forecast.fitting import Basis
-from mortality.processes.base import Process
+from mortality.forecast.simulation import CalibratedModel
 from mortality.structures.cohorts.fit import CohortFit
 from mortality.support.spans import parse_span
 
@@ -21,14 +19,11 @@ _MOST_LOST, _MOST_GAINED = 0.05, 0.25  # at 65, by rates that rise by about 1% a
 _HIGHEST = 30
 
 
-def checked(process: Process, basis: Basis, best_estimate: Callable[[], Surface]) -> Process:
-    """Raises `NotApplicable`, unless the user chose where the trend starts: then the process gets a warning."""
-    if not isinstance(basis.fit, CohortFit):
-        return process
-    central = best_estimate()
-    if isinstance(central.closure, str):
-        return process
-    age = max(_AGE, int(central.ages[0]))
+def checked_for_runaway(model: CalibratedModel) -> CalibratedModel:
+    """Refuses a runaway model, unless the user chose where its trend starts: then it is returned with a warning."""
+    if not isinstance(model.fit, CohortFit) or OPEN_AGE not in model.ages:
+        return model
+    central, age = model.assuming(improvement_years=None).central_surface(OPEN_AGE + 1), max(_AGE, model.ages[0])
     cohort = central.cohort(age).life_expectancy().item()
     gain = cohort / central.period(age, np.array([1])).life_expectancy().item() - 1
     if gain < -_MOST_LOST:
@@ -38,9 +33,9 @@ def checked(process: Process, basis: Basis, best_estimate: Callable[[], Surface]
     elif cohort > _HIGHEST:
         fault = f"above {_HIGHEST} years"
     else:
-        return process
+        return model
     reason = f"Its period and cohort effects do not carry on soundly: they put life expectancy at {age} {fault}."
-    chosen = basis.history.assumptions
-    if not (chosen.trend_years or parse_span(chosen.years or "0-")[0]):
+    if not (model.assumptions.trend_years or parse_span(model.assumptions.years or "0-")[0]):
         raise NotApplicable(f"{reason} To see it anyway, or to try a shorter period, give --years a first year.")
-    return replace(process, warnings=(*process.warnings, f"{reason} Do not rely on it."))
+    warnings = (*model.process.warnings, f"{reason} Do not rely on it.")
+    return replace(model, process=replace(model.process, warnings=warnings))

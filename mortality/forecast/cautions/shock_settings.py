@@ -1,14 +1,14 @@
 """Warns where the settings for shocks do not do what they were given for."""
 
 from mortality.forecast.shocks import FEWEST_YEARS_BEFORE, onsets
-from mortality.forecast.simulation import CalibratedMember, CalibratedModel
+from mortality.forecast.simulation import CalibratedModel
 from mortality.settings.fields import parse_shock_years
 from mortality.support.spans import OPEN_END, format_spans
 
 
-def shock_setting_warnings(model: CalibratedModel, member: CalibratedMember) -> list[str]:
-    given, shocks, data, warnings = model.assumptions, member.basis.shocks, member.basis.fit.experience, []
-    has_recent_outlier = any(each.assumed for found in member.process.outliers for each in found.outliers)
+def shock_setting_warnings(model: CalibratedModel) -> list[str]:
+    given, shocks, data, warnings = model.assumptions, model.shocks, model.fit.experience, []
+    has_recent_outlier = any(each.assumed for found in model.process.outliers for each in found.outliers)
     if given.final_outlier and "final_outlier" in model.settings_used and not (shocks or has_recent_outlier):
         warnings.append(f"--final-outlier changes nothing: the data to {data.years[-1]} has no recent shock.")
     if given.shock_years is None or "shock_years" not in model.settings_used:
@@ -27,7 +27,7 @@ def shock_setting_warnings(model: CalibratedModel, member: CalibratedMember) -> 
     ]
     if shocks and missed:
         warnings.append(
-            f"--shock-years does not start a shock in {format_spans(missed)}, so that excess counts as lasting and "
+            f"--shock-years does not start a shock in {format_spans(missed)}, so that excess counts as permanent and "
             "distorts the trend. Start a range with that year, or use --exclude-years."
         )
     return warnings

@@ -1,4 +1,4 @@
-"""Starting from rates that miss the observed ones misstates every value that rests on those ages."""
+"""Compares a projection's starting rates with the last observed year. A miss misstates every value at those ages."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.observed import LAST_TRUSTED_AGE
 from mortality.forecast.cautions.data_warnings import erratic_ages
 from mortality.forecast.observed_start import observed_counts
-from mortality.forecast.simulation import CalibratedMember, CalibratedModel
+from mortality.forecast.simulation import CalibratedModel
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
@@ -28,7 +28,7 @@ class StartMisfit:
 
     @property
     def corrections(self) -> Floats:
-        """By age from 0: observed over fitted in its band. The oldest band's holds beyond it."""
+        """For each age from 0, observed over fitted deaths in its band. The oldest band's ratio holds beyond it."""
         factors = np.ones(OPEN_AGE + 1)
         for band in np.unique(self.ages // _BAND):
             rows = self.ages // _BAND == band
@@ -37,7 +37,7 @@ class StartMisfit:
         return factors
 
     def in_words(self, youngest: int) -> str:
-        """Of the ages from `youngest`; empty if they all fit."""
+        """A phrase for the misses at the ages from `youngest`, or an empty one if those all fit."""
         parts, factors = [], self.corrections[self.ages]
         for side, rows in (("above", factors < 1), ("below", factors > 1)):
             if (rows := rows & (self.ages >= youngest)).any():
@@ -46,15 +46,15 @@ class StartMisfit:
         return " and ".join(parts)
 
 
-def start_misfit(model: CalibratedModel, member: CalibratedMember) -> StartMisfit:
-    """At every age that the model gives and the data has, fitted or closed."""
-    years = member.basis.fit.experience.observed_years[-1:]
+def start_misfit(model: CalibratedModel) -> StartMisfit:
+    """Tests each band of ages that the model gives and the data has, whether it is fitted or closed."""
+    years = model.fit.experience.observed_years[-1:]
     ages, deaths, exposures = observed_counts(model.fitted, model.ages[0], years)
     known = (exposures[:, 0] > 0) & (ages <= model.ages[-1])
     if len(erratic_ages(model.fitted.alone().select(years=(0, int(years[0])), ages=(0, LAST_TRUSTED_AGE)))):
-        known &= ages <= member.basis.fit.experience.ages[-1]  # the others are no standard to judge a closure by
+        known &= ages <= model.fitted_ages[-1]  # the others are no standard to judge a closure by
     ages, observed = ages[known], deaths[known, 0]
-    rates = member.past_surface(years).period_rates(ages, np.array([0]))[0, 0] if len(ages) else 0.0
+    rates = model.past_surface(years).period_rates(ages, np.array([0]))[0, 0] if len(ages) else 0.0
     fitted = exposures[known, 0] * rates
     bands = [ages // _BAND == band for band in np.unique(ages // _BAND)]
     missed = np.zeros(len(ages), dtype=bool)

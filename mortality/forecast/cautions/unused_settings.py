@@ -24,7 +24,7 @@ def models_by_setting(
 
 
 def unused_setting_warnings(users: dict[str, list[str]], assumptions: Assumptions) -> list[str]:
-    """`users` is from `models_by_setting`."""
+    """A warning for each setting that was given and has no `users`, which come from `models_by_setting`."""
     models = users["models"]
     chosen = models[0] if len(models) == 1 else "any model of this run"
     return [
@@ -35,7 +35,7 @@ def unused_setting_warnings(users: dict[str, list[str]], assumptions: Assumption
 
 
 def unused_by(model: CalibratedModel) -> list[str]:
-    """For a model that is projected by itself."""
+    """The warnings of unused settings for a model that is projected by itself, outside a run."""
     assumptions, own = model.assumptions, CATALOGUE[model.name]
     warnings = unused_setting_warnings(models_by_setting([own], assumptions, [model.fitted]), assumptions)
     if assumptions.models and own not in find_models(assumptions.models):
@@ -44,7 +44,7 @@ def unused_by(model: CalibratedModel) -> list[str]:
 
 
 def _uses_of(model: Model, setting: str) -> list[Use]:
-    return [use for member in model.members for use in member.uses or () if setting in use.settings.split()]
+    return [use for each in model.members for use in each.uses or () if setting in use.settings.split()]
 
 
 def _remedy(setting: str, chosen: list[str]) -> str:

@@ -14,7 +14,7 @@ from mortality.forecast.cautions.oldest_ages import fast_oldest_ages
 from mortality.forecast.cautions.shock_settings import shock_setting_warnings
 from mortality.forecast.cautions.start import NOTICEABLE_MISFIT, start_misfit
 from mortality.forecast.measures import HEADLINE_AGE
-from mortality.forecast.simulation import CalibratedMember, CalibratedModel
+from mortality.forecast.simulation import CalibratedModel
 from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
 
@@ -25,7 +25,7 @@ _ASSUMPTIONS = {None: "halves each year", "AO": "is gone next year", "TC": "fade
 
 @dataclass(frozen=True)
 class Caution:
-    """`effect` is how far the liability could be off, as a share of it."""
+    """A message, and the share by which the liability could be off. The `effect` decides if it is a warning."""
 
     message: str
     effect: float = np.inf
@@ -36,27 +36,19 @@ def model_warnings(model: CalibratedModel, book: Liability | None = None) -> lis
 
 
 def warnings_and_remarks(model: CalibratedModel, book: Liability | None = None) -> tuple[list[str], list[str]]:
-    """Effects are those on the `book`, or else on annuities."""
+    """The model's cautions, split by whether they could move the `book`, or else an annuity, by 2%."""
     headline = book or annuity_at(model)
     valued = [book] if book else [headline, *(annuity_at(model, age) for age in model.assumptions.valuation_ages)]
-    faults = [f"A member of the mixture is left out. {reason}" for reason in model.left_out]
-    cautions = _recent_shock(model, headline) + _shock_left_in(model, headline)
-    for member in model.members:
-        faults += [
-            *member.process.warnings,
-            *_contrary_ages(member),
-            *shock_setting_warnings(model, member),
-            *fast_oldest_ages(model, member),
-        ]
-        cautions += _late_outliers(member)
+    faults = [*model.process.warnings, *_contrary_ages(model), *shock_setting_warnings(model), *fast_oldest_ages(model)]
+    cautions = _recent_shock(model, headline) + _shock_left_in(model, headline) + _late_outliers(model)
     cautions += map(Caution, [*faults, *data_warnings(model), *fund_warnings(model)])
-    cautions += [caution for member in model.members for caution in _misfit(model, member, valued)]
+    cautions += _misfit(model, valued)
     is_material = {each.message: abs(each.effect) >= _MATERIAL for each in cautions}
     return [text for text in is_material if is_material[text]], [text for text in is_material if not is_material[text]]
 
 
 def _recent_shock(model: CalibratedModel, liability: Liability) -> list[Caution]:
-    if not (shocks := model.members[0].basis.shocks):
+    if not (shocks := model.shocks):
         return []
     years, assumed = format_spans(shocks[-1].episode), _ASSUMPTIONS[model.assumptions.final_outlier]
     try:
@@ -74,9 +66,8 @@ def _recent_shock(model: CalibratedModel, liability: Liability) -> list[Caution]
 
 
 def _shock_left_in(model: CalibratedModel, liability: Liability) -> list[Caution]:
-    """An unadjusted model takes a recent shock for part of the trend."""
-    basis = model.members[0].basis
-    if basis.shocks or not (shocks := basis.shocks_left_in):
+    """Cautions a model that is not shock-adjusted, since it takes a recent shock for part of the trend."""
+    if model.shocks or not (shocks := model.window_fit.shocks_left_in):
         return []
     pensioners = shocks[-1].ages >= min(HEADLINE_AGE, shocks[-1].ages[-1])
     excess = float(sum(each.transient[pensioners][:25].mean() for each in shocks))
@@ -93,13 +84,13 @@ def _shock_left_in(model: CalibratedModel, liability: Liability) -> list[Caution
     return [Caution(message, effect)]
 
 
-def _late_outliers(member: CalibratedMember) -> list[Caution]:
-    """Those of an index that were too small, or too unlike a pandemic, to be measured as a shock."""
-    last = member.basis.whole_history.years[-1]
-    found = [each for analysis in member.process.outliers for each in analysis.outliers]
+def _late_outliers(model: CalibratedModel) -> list[Caution]:
+    """Remarks on an index's recent outliers that were too small, or too unlike a pandemic, to count as shocks."""
+    last = model.window_fit.whole_history.years[-1]
+    found = [each for analysis in model.process.outliers for each in analysis.outliers]
     assumed = {each.year for each in found if each.assumed}
     permanent = {each.year for each in found if each.type == "LS" and each.year > last - LATE_YEARS} - assumed
-    outcome = _ASSUMPTIONS[member.basis.history.assumptions.final_outlier or "AO"]
+    outcome = _ASSUMPTIONS[model.assumptions.final_outlier or "AO"]
     messages = [f"An outlier in {format_spans(assumed)} is assumed to be one that {outcome}."] * bool(assumed)
     messages += [f"The recent level shift in {format_spans(permanent)} is projected to stay for good."] * bool(
         permanent
@@ -107,11 +98,11 @@ def _late_outliers(member: CalibratedMember) -> list[Caution]:
     return [Caution(message, 0.0) for message in messages]
 
 
-def _misfit(model: CalibratedModel, member: CalibratedMember, valued: list[Liability]) -> list[Caution]:
-    """For whichever of the liabilities it moves most."""
-    misfit, cautions = start_misfit(model, member), []
-    advice = "See --jump-off." if member.jump_off == "fitted" else "See --ages and --closure."
-    if len(misfit.ages) and misfit.ages[-1] > member.basis.fit.experience.ages[-1] and member.jump_off == "fitted":
+def _misfit(model: CalibratedModel, valued: list[Liability]) -> list[Caution]:
+    """A caution if the starting rates miss the observed ones, with the effect on the liability that moves most."""
+    misfit, cautions = start_misfit(model), []
+    advice = "See --jump-off." if model.jump_off == "fitted" else "See --ages and --closure."
+    if len(misfit.ages) and misfit.ages[-1] > model.fitted_ages[-1] and model.jump_off == "fitted":
         advice = "See --ages, --closure and --jump-off."
     for liability in valued:
         if missed := misfit.in_words(liability.youngest):
@@ -122,7 +113,7 @@ def _misfit(model: CalibratedModel, member: CalibratedMember, valued: list[Liabi
 
 
 def _effect(model: CalibratedModel, liability: Liability, corrections: Floats) -> tuple[float, str]:
-    """Of rates that should be `corrections` times what they are: the share of the liability, and a sentence."""
+    """The relative change in the liability if the rates were multiplied by `corrections`, and a sentence saying so."""
     try:
         effect = liability.if_scaled(model, corrections)
     except NotApplicable:
@@ -143,8 +134,8 @@ def plausibility_warnings(e65: float, lower_limit: float, upper_limit: float) ->
     return []
 
 
-def _contrary_ages(member: CalibratedMember) -> list[str]:
-    fit = member.basis.fit
+def _contrary_ages(model: CalibratedModel) -> list[str]:
+    fit = model.fit
     b, ages = fit.age_parameters().get("b"), fit.experience.ages
     pensioners = (ages >= 65) & (ages < 90)
     if b is None or not pensioners.any() or np.mean(b[pensioners] < 0) < 0.25:

@@ -4,7 +4,6 @@ from functools import partial
 
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.data.experience import Experience
-from mortality.forecast.simulation import central_surface
 from mortality.papers.reproduce.paper import Figures, Paper, Table, papers_model
 from mortality.papers.studies import age_pattern
 from mortality.structures.lee_carter import fit_lee_carter
@@ -29,8 +28,8 @@ def _b(data: Experience) -> Figures:
 
 
 def _expectancies(data: Experience) -> Figures:
-    member = papers_model("lc-time-varying", data)[0].members[0]
-    moving, fixed = (central_surface(each, OPEN_AGE) for each in (member, age_pattern.fixed_pattern(member)))
+    model = papers_model("lc-time-varying", data)
+    moving, fixed = (each.central_surface(OPEN_AGE) for each in (model, age_pattern.fixed_pattern(model)))
     figures = {f"e65 in {year}": moving.cohort(65, year - _LAST_YEAR).life_expectancy()[0] for year in _E65}
     return figures | {_STANDARD: fixed.cohort(65, _VALUED_IN - _LAST_YEAR).life_expectancy()[0]}
 
@@ -41,7 +40,7 @@ def _improvement_figures(by_age: dict[int, float], by_cohort: dict[int, float]) 
 
 
 def _improvements(data: Experience) -> Figures:
-    surface = central_surface(papers_model("lc-time-varying", data)[0].members[0], OPEN_AGE)
+    surface = papers_model("lc-time-varying", data).central_surface(OPEN_AGE)
     yearly = age_pattern.along_cohort(surface, 65, _VALUED_IN - _LAST_YEAR)
     return _improvement_figures(
         {first: yearly[first - 65 : first - 60].mean() for first in _BY_AGE},
@@ -50,7 +49,7 @@ def _improvements(data: Experience) -> Figures:
 
 
 def _stress(data: Experience) -> Figures:
-    model = papers_model("lc-time-varying", data, paths=5000)[0]
+    model = papers_model("lc-time-varying", data, paths=5000)
     return {
         name: age_pattern.expectancy_at_65(model, _VALUED_IN - _LAST_YEAR, drift_error=drift_error).var995
         for drift_error, name in _STRESS.items()

@@ -11,8 +11,9 @@ from mortality.data.experience import Experience
 from mortality.diagnostics.outliers import OutlierAnalysis, find_outliers
 from mortality.errors import NotApplicable
 from mortality.forecast.analytic_intervals import analytic_intervals
+from mortality.forecast.bootstrap import Refits, block_count
 from mortality.forecast.highest_age import FIRST_AGE, highest_age
-from mortality.forecast.simulation import CalibratedModel, Refits, block_count
+from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.reproduce import li_chan_figures as printed
 from mortality.papers.reproduce.paper import Figures, Paper, Table, papers_model
 from mortality.structures.lee_carter import fit_lee_carter
@@ -51,7 +52,7 @@ _highest_figures = partial(_flat, "born {}", _HIGHEST)
 
 def _models(data: Experience, last_year: int, adjusted: str = "lc-outlier") -> list[CalibratedModel]:
     fitted = data.select(years=(_FIRST_YEAR, last_year))
-    return [papers_model(name, fitted, outlier_threshold=_THRESHOLD)[0] for name in ("lc-rwd", adjusted)]
+    return [papers_model(name, fitted, outlier_threshold=_THRESHOLD) for name in ("lc-rwd", adjusted)]
 
 
 def _parameters(data: Experience) -> Figures:

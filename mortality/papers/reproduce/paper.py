@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortality.catalogue import CATALOGUE
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
-from mortality.forecast.fitting import Fitter
-from mortality.forecast.simulation import CalibratedModel, calibrate
+from mortality.forecast.calibration import calibrated
+from mortality.forecast.simulation import CalibratedModel
 from mortality.settings.assumptions import Assumptions
 from mortality.support.spans import format_spans
 
@@ -74,7 +73,7 @@ class Paper:
         return tuple(dict.fromkeys(table.country for table in self.tables))
 
 
-def papers_model(name: str, data: Experience, **changes: object) -> tuple[CalibratedModel, Fitter]:
+def papers_model(name: str, data: Experience, **changes: object) -> CalibratedModel:
     """A model on all of `data` as the Lee-Carter papers fit it: by SVD, with no parameter error."""
     chosen = {
         "years": f"{data.years[0]}-{data.years[-1]}",
@@ -83,5 +82,4 @@ def papers_model(name: str, data: Experience, **changes: object) -> tuple[Calibr
         "bootstrap": "none",
         "drift_error": False,
     }
-    fitter = Fitter(data, Assumptions.model_validate(chosen | changes))
-    return calibrate(CATALOGUE[name], fitter), fitter
+    return calibrated(name, data, Assumptions.model_validate(chosen | changes))

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mortality.forecast.fitting import Fitter
 from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.studies import age_pattern, break_effects, intervals, oldest
 from mortality.papers.studies.rows import Row
@@ -11,12 +10,12 @@ from mortality.papers.studies.rows import Row
 
 @dataclass(frozen=True)
 class Study:
-    """`at` says what a row's `at` is."""
+    """One comparison, computed from the catalogue's `model`. `at` names the axis that its rows run along."""
 
     title: str
     at: str
     model: str
-    compute: Callable[[CalibratedModel, Fitter], list[Row]]
+    compute: Callable[[CalibratedModel], list[Row]]
 
 
 STUDIES = {
@@ -34,7 +33,9 @@ STUDIES = {
     ),
     "analytic-intervals": Study("Semi-analytic 95% intervals", "year", "lc-outlier", intervals.study),
     "highest-age": Study("The highest age attained", "year of birth", "lc-outlier-recurring", oldest.summary),
-    "highest-age-chances": Study("Chance of each highest age", "age", "lc-outlier-recurring", oldest.chances),
+    "highest-age-chances": Study(
+        "Probability of each highest age", "age", "lc-outlier-recurring", oldest.probabilities
+    ),
     "moving-b": Study("b over time", "last year of the window", "lc-time-varying", age_pattern.moving_b),
     "improvement-by-age": Study(
         "Annual improvement (%) by age group", "first of five ages", "lc-time-varying", age_pattern.by_age

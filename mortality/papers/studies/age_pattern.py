@@ -8,9 +8,8 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.surface import Surface
 from mortality.errors import NotApplicable
-from mortality.forecast.fitting import Fitter
-from mortality.forecast.measures import sample
-from mortality.forecast.simulation import CalibratedMember, CalibratedModel, Refits, block_count, central_surface
+from mortality.forecast.bootstrap import Refits
+from mortality.forecast.simulation import CalibratedModel, block_count
 from mortality.papers.studies.rows import Row, rows
 from mortality.processes.fixed_trends import random_walk
 from mortality.structures.time_varying import TimeVaryingFit
@@ -20,8 +19,9 @@ _SHOWN_AGES = (30, 60, 75, 85, 95)
 _MOST_STRESS_PATHS = 10_000
 
 
-def moving_b(model: CalibratedModel, fitter: Fitter) -> list[Row]:
-    fit, result = _moving_fit(model.members[0]), []
+def moving_b(model: CalibratedModel) -> list[Row]:
+    """The age pattern b at a few ages, in each rolling window and as projected."""
+    fit, result = _moving_fit(model), []
     ahead = range(0, model.assumptions.horizon + 1, 5)
     for row, age in enumerate(fit.experience.ages):
         if age in _SHOWN_AGES:
@@ -31,8 +31,8 @@ def moving_b(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     return result
 
 
-def by_age(model: CalibratedModel, fitter: Fitter) -> list[Row]:
-    """Along the life of those aged 65 in the first projected year."""
+def by_age(model: CalibratedModel) -> list[Row]:
+    """Mean improvement in five-year age groups, along the life of those aged 65 in the first projected year."""
     firsts, result = np.arange(65, 100, 5), []
     for basis, surface in _surfaces(model).items():
         improvement = along_cohort(surface, 65)
@@ -40,7 +40,8 @@ def by_age(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     return result
 
 
-def by_cohort(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+def by_cohort(model: CalibratedModel) -> list[Row]:
+    """Mean improvement over the remaining life of each fifth cohort."""
     ages = np.arange(90, 49, -5)
     births, result = model.first_projected_year - ages, []
     for basis, surface in _surfaces(model).items():
@@ -50,7 +51,8 @@ def by_cohort(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     return result
 
 
-def stress(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+def stress(model: CalibratedModel) -> list[Row]:
+    """The median and the 1-in-200 life expectancy at 65, with and without the error in the drift."""
     result = []
     for basis, drift_error in (("with parameter uncertainty", True), ("without", False)):
         estimate = expectancy_at_65(model, 1, drift_error=drift_error)
@@ -59,30 +61,29 @@ def stress(model: CalibratedModel, fitter: Fitter) -> list[Row]:
 
 
 def expectancy_at_65(model: CalibratedModel, step: int, *, drift_error: bool) -> Estimate:
-    """Parameter uncertainty here is the drift's, as in the paper; both cases share their random numbers."""
-    member, paths = model.members[0], min(model.assumptions.paths, _MOST_STRESS_PATHS)
-    chosen = model.assumptions.model_copy(update={"drift_error": drift_error, "bootstrap": "none", "paths": paths})
-    process = random_walk(replace(member.basis.history, assumptions=chosen))
-    variant = replace(model, members=(replace(member, process=process),), assumptions=chosen)
-    blocks = (variant.simulate(Refits(block, chosen)) for block in range(block_count(paths)))
-    values = [sample(block, lambda surface: surface.cohort(65, step).life_expectancy()) for block in blocks]
+    """Cohort life expectancy at 65, `step` years on. As in the paper, the only uncertain parameter is the drift."""
+    paths = min(model.assumptions.paths, _MOST_STRESS_PATHS)
+    variant = model.assuming(drift_error=drift_error, bootstrap="none", paths=paths)
+    variant = replace(variant, process=random_walk(replace(model.history, assumptions=variant.assumptions)))
+    blocks = (variant.simulate(Refits(block, variant.assumptions)) for block in range(block_count(paths)))
+    values = [block.sample(lambda surface: surface.cohort(65, step).life_expectancy()) for block in blocks]
     return Estimate.of(np.concatenate(values))
 
 
-def fixed_pattern(member: CalibratedMember) -> CalibratedMember:
-    return replace(member, basis=replace(member.basis, fit=_moving_fit(member).last_window))
+def fixed_pattern(model: CalibratedModel) -> CalibratedModel:
+    """The same model with the age pattern of its last window held fixed."""
+    return replace(model, window_fit=replace(model.window_fit, fit=_moving_fit(model).last_window))
 
 
-def _moving_fit(member: CalibratedMember) -> TimeVaryingFit:
-    if not isinstance(member.basis.fit, TimeVaryingFit):
+def _moving_fit(model: CalibratedModel) -> TimeVaryingFit:
+    if not isinstance(model.fit, TimeVaryingFit):
         raise NotApplicable("This needs a model with a moving age pattern.")
-    return member.basis.fit
+    return model.fit
 
 
 def _surfaces(model: CalibratedModel) -> dict[str, Surface]:
-    members = {"moving pattern": model.members[0], "fixed pattern": fixed_pattern(model.members[0])}
-    stop = model.assumptions.improvement_years
-    return {basis: central_surface(member, OPEN_AGE + 1, stop) for basis, member in members.items()}
+    variants = {"moving pattern": model, "fixed pattern": fixed_pattern(model)}
+    return {basis: each.central_surface(OPEN_AGE + 1) for basis, each in variants.items()}
 
 
 def along_cohort(surface: Surface, age: int, step: int = 1) -> Floats:

@@ -1,4 +1,4 @@
-"""What a trend break is worth: the comparisons of Chan, Li and Cheung (2008) and Wiratama, Kim and Ko (2019).
+"""The effect of a trend break: the comparisons of Chan, Li and Cheung (2008) and Wiratama, Kim and Ko (2019).
 
 All are best-estimate paths, not simulations.
 """
@@ -11,8 +11,7 @@ import numpy as np
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.diagnostics.unit_roots import zivot_andrews
 from mortality.errors import InputError, NotApplicable
-from mortality.forecast.fitting import Fitter
-from mortality.forecast.simulation import CalibratedModel, central_surface
+from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.studies.rows import Row, rows
 from mortality.processes.fixed_trends import arima_since_break, random_walk
 from mortality.processes.linear import RANDOM_WALK, IndexModel, Trend
@@ -24,13 +23,13 @@ _OUTLOOK = np.array([1, *range(10, 101, 10)])
 _LATER_STARTS = (0, 5, 10, 20)
 
 
-def reductions(model: CalibratedModel, fitter: Fitter) -> list[Row]:
-    member = model.members[0]
-    fit, broken = member.basis.fit, member.process.parameters["k"]
+def reductions(model: CalibratedModel) -> list[Row]:
+    """The annual fall (%) in death rates at a few ages: before the break, after it, and under a random walk."""
+    fit, broken = model.fit, model.process.parameters["k"]
     slopes = {
         "before the break": broken["slope"] + broken.get("extra slope before the break", 0.0),
         "after the break": broken["slope"],
-        "random walk": random_walk(member.basis.history).parameters["k"]["slope"],
+        "random walk": random_walk(model.history).parameters["k"]["slope"],
     }
     chosen = np.isin(fit.experience.ages, REDUCTION_AGES)
     ages, b = fit.experience.ages[chosen], fit.age_parameters()["b"][chosen]
@@ -39,14 +38,12 @@ def reductions(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     ]
 
 
-def outlook(model: CalibratedModel, fitter: Fitter) -> list[Row]:
-    broken = model.members[0]
+def outlook(model: CalibratedModel) -> list[Row]:
+    """Period life expectancy and annuity values over the next 100 years, with and without the break."""
     years, result = model.first_projected_year - 1 + _OUTLOOK, []
-    for basis, member in (
-        ("broken trend", broken),
-        ("random walk", replace(broken, process=random_walk(broken.basis.history))),
-    ):
-        surface = central_surface(member, OPEN_AGE + 1, model.assumptions.improvement_years)
+    variants = {"broken trend": model, "random walk": replace(model, process=random_walk(model.history))}
+    for basis, variant in variants.items():
+        surface = variant.central_surface(OPEN_AGE + 1)
         result += rows(basis, "e85", years, surface.period(85, _OUTLOOK).life_expectancy()[0])
         result += rows(
             basis, "annuity at 65", years, surface.period(65, _OUTLOOK).annuity_due(model.assumptions.interest)[0]
@@ -56,17 +53,14 @@ def outlook(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     return result
 
 
-def values(model: CalibratedModel, fitter: Fitter) -> list[Row]:
-    """ARIMA with and without a change of drift at the HLT year, whether or not that test rejects."""
-    member, interest, result = model.members[0], model.assumptions.interest, []
-    history = member.basis.history
+def values(model: CalibratedModel) -> list[Row]:
+    """Values under ARIMA with and without a change of drift at the HLT year, whether or not that test rejects."""
+    history, interest, result = model.history, model.assumptions.interest, []
     year = history.decision("k", adjusted=model.assumptions.test_adjusted).break_test.break_year
     for basis, break_year in ((f"with a break after {year}", year), ("without a break", None)):
-        rival = replace(member, process=arima_since_break(history, break_year))
-        point = rival.basis.fit.point
-        future = rival.future(point, OPEN_AGE + 1, None)
+        rival = replace(model, process=arima_since_break(history, break_year))
         for years in IMPROVEMENT_YEARS:
-            surface = rival.surface(point, future, years)
+            surface = rival.assuming(improvement_years=years).central_surface(OPEN_AGE + 1)
             tables = {age: surface.cohort(age) for age in (0, 40, 65) if age >= surface.ages[0]}
             figures = {f"e{age}": table.life_expectancy() for age, table in tables.items()}
             if 40 in tables:
@@ -80,12 +74,12 @@ def values(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     return result
 
 
-def first_years(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+def first_years(model: CalibratedModel) -> list[Row]:
     """Refits from later years. Slopes are given as the annual fall (%) at 65, since each fit has its own scale.
 
     The origin correction takes the last year's rates as a, and estimates b and k around them.
     """
-    data, chosen, result = model.members[0].basis.fit.experience, model.assumptions, []
+    data, chosen, result = model.fit.experience, model.assumptions, []
     for first in data.years[0] + np.array(_LATER_STARTS):
         with suppress(NotApplicable, InputError):
             fit = fit_as_assumed(data.select(years=(first, data.years[-1])), chosen)

@@ -1,12 +1,11 @@
 """Li and Chan's (2007) semi-analytic intervals at 65, for a few years ahead."""
 
 from mortality.forecast.analytic_intervals import analytic_intervals
-from mortality.forecast.fitting import Fitter
 from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.studies.rows import Row
 
 
-def study(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+def study(model: CalibratedModel) -> list[Row]:
     result = []
     for step in sorted(
         {min(10, model.assumptions.horizon), min(25, model.assumptions.horizon), model.assumptions.horizon}

@@ -5,15 +5,15 @@ from functools import lru_cache
 
 from mortality.actuarial.highest_age import LAST_AGE, HighestAge
 from mortality.errors import NotApplicable
-from mortality.forecast.fitting import Fitter
+from mortality.forecast.bootstrap import Refits
 from mortality.forecast.highest_age import FIRST_AGE, highest_age
-from mortality.forecast.simulation import CalibratedModel, Refits
+from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.studies.rows import Row, rows
 
 _AGES_NOW = (90, 80, 70)
 
 
-def summary(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+def summary(model: CalibratedModel) -> list[Row]:
     return [
         Row(basis, quantity, born, value)
         for born, pair in _cohorts(model)
@@ -23,7 +23,7 @@ def summary(model: CalibratedModel, fitter: Fitter) -> list[Row]:
     ]
 
 
-def chances(model: CalibratedModel, fitter: Fitter) -> list[Row]:
+def probabilities(model: CalibratedModel) -> list[Row]:
     result = []
     for born, (distribution, _) in _cohorts(model):
         shown = distribution.probabilities > 1e-4
@@ -33,11 +33,11 @@ def chances(model: CalibratedModel, fitter: Fitter) -> list[Row]:
 
 @lru_cache(maxsize=1)
 def _cohorts(model: CalibratedModel) -> Sequence[tuple[int, tuple[HighestAge, HighestAge]]]:
-    """On one block of paths: an average of smooth distributions needs no more."""
-    years = model.members[0].basis.whole_history.years
+    """Each cohort's year of birth and `highest_age`. One block of paths is enough to average smooth distributions."""
+    years = model.window_fit.whole_history.years
     block = model.simulate(Refits(0, model.assumptions))
     births = [int(years[-1]) - age for age in _AGES_NOW]
-    observed = model.members[0].basis.fit.experience.observed_years
+    observed = model.fit.experience.observed_years
     found = [(born, highest_age(model, [block], born)) for born in births if born + FIRST_AGE in observed]
     if any(each.percentile() is None for _, pair in found for each in pair):
         raise NotApplicable(f"The rates at the oldest ages are too erratic: some paths have survivors at {LAST_AGE}.")

@@ -147,6 +147,6 @@ class CohortFit(Fit):
         vectors = self.solution.refit(*self.layout.grid.flat_counts(observations, regularise=self.is_regularised))
         return self.layout.parameters(vectors.T, self.cohort_process)
 
-    def with_non_index_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+    def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
         assert isinstance(parameters, CohortParameters)
         return replace(parameters, cohorts=self.cohort_process.with_noise(parameters.cohorts, rng))

@@ -73,7 +73,7 @@ class FunctionalFit(Fit):
         curves = self.curves.with_deaths(observations[:, :, cells.years_in_use(self.experience)])
         return _parameters(self.experience, self.parts, _layers(curves, self.other))
 
-    def with_non_index_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+    def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
         assert isinstance(parameters, FactorParameters)
         sets = len(parameters.a)
         drawn = rng.choice(self.leftovers, sets, p=self.parts[0].weights) * rng.choice([-1, 1], (sets, 1))

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 from mortality import AgePeriodCohort, InputError, NotApplicable, project, read
 from mortality.catalogue import CATALOGUE
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter
-from mortality.forecast.simulation import calibrate_member, central_surface
-from mortality.models import Member
+from mortality.models import Component, Model
 from mortality.processes.adjusted_walk import adjusted_walk
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.cohorts.renshaw_haberman import fit_renshaw_haberman
@@ -41,8 +41,8 @@ def fitted(name, data=DATA):
     return CATALOGUE[name].members[0].structure.fit(data, Assumptions())
 
 
-def central_rates(member, ages, steps):
-    return central_surface(member, 50).period_rates(np.array(ages), np.array(steps))[0]
+def central_rates(projected, ages, steps):
+    return projected.central_surface(50).period_rates(np.array(ages), np.array(steps))[0]
 
 
 def test_the_fit_is_statsmodels_glm_on_all_but_the_corner_cohorts_and_the_gaps():
@@ -65,8 +65,8 @@ def test_a_planted_cohort_is_found_and_followed_into_the_future(name):
     effects = fitted(name, exact).cohort_effects
     planted = golden(effects.index.to_numpy())
     assert_allclose(np.diff(effects, 3), np.diff(planted, 3), atol=0.002)
-    member = calibrated(name, exact, years="1990-2009")[0].members[0]
-    bends = np.diff(np.log(central_rates(member, AGES, [1, 6])), 2, axis=1)
+    projected = calibrated(name, exact, years="1990-2009")
+    bends = np.diff(np.log(central_rates(projected, AGES, [1, 6])), 2, axis=1)
     assert list(AGES[1:-1][bends.argmax(axis=1)]) == [79, 84]
 
 
@@ -74,8 +74,9 @@ def test_a_planted_cohort_is_found_and_followed_into_the_future(name):
 @given(st.floats(40, 100), st.floats(0.01, 50), st.floats(-3, 3), st.booleans())
 def test_neither_rates_nor_forecasts_depend_on_how_the_age_functions_are_written(centre, scale, mix, static):
     def of(model):
-        member = calibrate_member(Member(model.structure("own", (60, 89)), adjusted_walk), Fitter(DATA, chosen))
-        return np.hstack([member.basis.fit.fitted_rates, central_rates(member, AGES, [1, 10, 40]).T])
+        own = Model("own", "", (Component(model.structure("own", (60, 89)), adjusted_walk),))
+        projected = calibrate(own, Fitter(DATA, chosen))
+        return np.hstack([projected.fit.fitted_rates, central_rates(projected, AGES, [1, 10, 40]).T])
 
     chosen = Assumptions(years="1990-", outlier_threshold=50)
     plain = AgePeriodCohort([1, lambda x: x - 75, lambda x: (x - 75) ** 2], static=static)
@@ -103,7 +104,7 @@ def test_a_refit_is_the_fit_of_the_resampled_deaths(name, lives):
 
 def test_only_unseen_cohorts_get_noise_and_it_is_their_random_walks():
     fit = fitted("apc")
-    drawn = fit.with_non_index_noise(fit.point.take(np.zeros(4000, dtype=int)), np.random.default_rng(1))
+    drawn = fit.with_own_noise(fit.point.take(np.zeros(4000, dtype=int)), np.random.default_rng(1))
     spread = drawn.cohorts.std(axis=0)[fit.layout.seen[-1] :]
     assert spread[0] == pytest.approx(0, abs=1e-12)
     assert spread[1] == pytest.approx(fit.cohort_process.estimates["sigma"], rel=0.06)
@@ -153,9 +154,9 @@ def test_fits_and_forecasts_are_stmomos(real_data, reference, label):
     for name in NAMES:
         if not (expected := theirs["models"].get("RH_approxConst" if name == "rh" else name.upper())):
             continue
-        member = calibrated(name, data.get(country, sex), years=f"{first}-{last}")[0].members[0]
-        fit, rates = member.basis.fit, central_rates(member, [65, 75, 85], [2021 - last, 2041 - last])
-        assert (member.basis.label, fit.parameter_count) == (name, expected["npar"])
+        projected = calibrated(name, data.get(country, sex), years=f"{first}-{last}")
+        fit, rates = projected.fit, central_rates(projected, [65, 75, 85], [2021 - last, 2041 - last])
+        assert (projected.window_fit.label, fit.parameter_count) == (name, expected["npar"])
         forecasts = np.array(list(expected["forecast"]["rates"].values()))
         print(label, name, fit.deviance - expected["deviance"], np.abs(rates / forecasts - 1).max())
         if name == "rh":
@@ -163,7 +164,7 @@ def test_fits_and_forecasts_are_stmomos(real_data, reference, label):
             exact = expected["independent_newton_check"]
             assert fit.deviance <= expected["deviance"]
             assert fit.deviance == pytest.approx(exact["deviance"], abs=0.01)
-            assert member.process.parameters["k"]["slope"] == pytest.approx(exact["kt_drift"], rel=1e-3)
+            assert projected.process.parameters["k"]["slope"] == pytest.approx(exact["kt_drift"], rel=1e-3)
             assert_allclose(rates, forecasts, rtol=0.006)
         else:
             assert fit.deviance == pytest.approx(expected["deviance"], abs=0.01)

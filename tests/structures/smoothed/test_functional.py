@@ -7,7 +7,6 @@ from scipy.signal import lfilter
 from scipy.special import binom
 
 from mortality import Dataset, NotApplicable, project
-from mortality.forecast.simulation import central_surface
 from mortality.processes.scores import Arfima
 from mortality.settings.assumptions import Assumptions
 from mortality.structures.smoothed.curves import smooth_curves
@@ -41,9 +40,9 @@ def test_two_planted_patterns_are_both_fitted_and_both_carried_on():
     logs = A[:, None] - np.outer(B, 1.5 * years) + np.outer(bump, 0.05 * np.sin(np.minimum(years, 0) / 4))
     data = from_rates(np.exp(logs[:, :40]), lives=2e7)
     assert_allclose(np.log(fit_functional(data, Assumptions()).fitted_rates[40:]), logs[40:, :40], atol=0.015)
-    member = calibrated("functional", data)[0].members[0]
+    projected = calibrated("functional", data)
     assert_allclose(
-        np.log(central_surface(member, 1).period_rates(ages[40:], np.array([1]))[0, 0]), logs[40:, 40], atol=0.03
+        np.log(projected.central_surface(1).period_rates(ages[40:], np.array([1]))[0, 0]), logs[40:, 40], atol=0.03
     )
 
 
@@ -55,8 +54,8 @@ def test_product_ratio_stops_a_gap_that_separate_forecasts_would_reverse():
     both = Dataset((series("female", -0.2, -1.0, 1), series("male", 0, -2.0, 2)))
 
     def gap(model):
-        members = (calibrated(model, each)[0].members[0] for each in both)
-        female, male = (central_surface(each, 60).period_rates(np.array([60]), np.array([60])) for each in members)
+        models = (calibrated(model, each) for each in both)
+        female, male = (each.central_surface(60).period_rates(np.array([60]), np.array([60])) for each in models)
         return np.log(male / female).item()
 
     assert gap("functional") < -0.1

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mortality import project
-from mortality.forecast.simulation import central_surface
 from mortality.structures.smoothed.convergence import converge
 from tests.synthetic import A, calibrated, from_rates, population, rates_alone
 
@@ -30,8 +29,8 @@ def test_whatever_the_start_it_ends_at_the_long_term_rate(seed, rate):
 
 def improvements(data, **options):
     """The yearly fall in q: projected years from the second x ages 20-99."""
-    member = calibrated("long-term-rate", data, **options)[0].members[0]
-    q = -np.expm1(-central_surface(member, 40).period_rates(AGES[20:], np.arange(1, 41))[0])
+    projected = calibrated("long-term-rate", data, **options)
+    q = -np.expm1(-projected.central_surface(40).period_rates(AGES[20:], np.arange(1, 41))[0])
     return 1 - q[1:] / q[:-1]
 
 
@@ -54,7 +53,7 @@ def test_a_cohorts_improvement_moves_up_the_ages_with_it():
 def test_the_interval_surrounds_the_assumed_path_and_rates_alone_agree():
     data = population()
     projection = project(data, "long-term-rate", paths=250)
-    central = central_surface(projection._model.members[0], 60).cohort(65).life_expectancy().item()
+    central = projection._model.central_surface(60).cohort(65).life_expectancy().item()
     e65 = projection.life_expectancy()
     assert e65.lo < central - 0.2 < central + 0.2 < e65.hi
     assert e65.median == pytest.approx(central, abs=0.03)

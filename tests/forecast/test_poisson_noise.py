@@ -7,8 +7,8 @@ import pytest
 
 import mortality
 from mortality.catalogue import CATALOGUE, find_models
+from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter
-from mortality.forecast.simulation import calibrate
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.poisson_noise import PoissonNoise
 from mortality.structures.pseudo_counts import with_counts
@@ -28,7 +28,7 @@ def thinned(data, lives, seed):
 
 def test_chance_deaths_do_not_pass_for_lasting_steps():
     def sigmas(data):
-        process = calibrate(CATALOGUE["lc-rwd"], Fitter(data, Assumptions(ages="55-99"))).members[0].process
+        process = calibrate(CATALOGUE["lc-rwd"], Fitter(data, Assumptions(ages="55-99"))).process
         estimates = process.parameters["k"]
         return np.array([estimates["sigma"], estimates["lasting sigma"]]) / abs(estimates["slope"])
 
@@ -45,7 +45,7 @@ def test_stand_in_counts_have_about_the_true_size(size):
 
 
 def test_stand_in_counts_give_no_likelihood():
-    fit = Fitter(rates_alone(population()), Assumptions()).basis(CATALOGUE["lc-rwd"].members[0]).fit
+    fit = Fitter(rates_alone(population()), Assumptions()).fit_of(CATALOGUE["lc-rwd"].members[0]).fit
     assert (fit.deviance, fit.aic) == (None, None)
 
 
