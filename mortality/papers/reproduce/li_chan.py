@@ -11,9 +11,9 @@ from mortality.data.experience import Experience
 from mortality.diagnostics.outliers import OutlierAnalysis, find_outliers
 from mortality.errors import NotApplicable
 from mortality.forecast.analytic_intervals import analytic_intervals
-from mortality.forecast.bootstrap import Refits, block_count
+from mortality.forecast.bootstrap import Refits
 from mortality.forecast.highest_age import FIRST_AGE, highest_age
-from mortality.forecast.simulation import CalibratedModel
+from mortality.forecast.simulation import CalibratedModel, block_count
 from mortality.papers.reproduce import li_chan_figures as printed
 from mortality.papers.reproduce.paper import Figures, Paper, Table, papers_model
 from mortality.structures.lee_carter import fit_lee_carter
