@@ -21,12 +21,11 @@ def with_companions(
         by_country.setdefault(each.country, []).append(each.alone())
     references = _named(by_country, [reference] if reference else [], "--reference")
     members = _named(by_country, group, "--group")
-
-    def accompanied(population: Experience) -> Experience:
+    result = []
+    for population in populations:
         sexes = tuple(each for each in by_country.get(population.country, []) if each.sex != population.sex)
-        return replace(population, companions=Companions(sexes, references, members))
-
-    return [accompanied(each) for each in populations]
+        result.append(replace(population, companions=Companions(sexes, references, members)))
+    return result
 
 
 def country_named(name: str, countries: Iterable[str]) -> str | None:

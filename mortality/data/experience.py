@@ -1,11 +1,12 @@
 """One population's deaths, exposures and death rates by single age and calendar year."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -170,9 +171,7 @@ class Experience:
             self,
             ages=self.ages[row_cut],
             years=self.years[column_cut],
-            rates=cut(self.rates),
-            deaths=None if self.deaths is None else cut(self.deaths),
-            exposures=None if self.exposures is None else cut(self.exposures),
+            **self._map_grids(cut),
             last_age_is_open=False,
             excluded_years=tuple(self.years[spanned & ~kept.any(axis=0)].tolist()),
             companions=self.companions.selected(years, ages, exclude_years),
@@ -191,9 +190,7 @@ class Experience:
 
         return replace(
             self,
-            rates=cut(amounts.rates),
-            deaths=None if amounts.deaths is None else cut(amounts.deaths),
-            exposures=None if amounts.exposures is None else cut(amounts.exposures),
+            **amounts._map_grids(cut),
             source=replace(self.source, in_amounts=True),
             has_pseudo_counts=amounts.has_pseudo_counts,
             companions=replace(self.companions, sexes=tuple(each.by_amounts() for each in self.companions.sexes)),
@@ -216,8 +213,11 @@ class Experience:
         if year >= self.years[-1]:
             return self
         kept = slice(year - self.years[0] + 1)
-        deaths, exposures = (None if grid is None else grid[:, kept] for grid in (self.deaths, self.exposures))
-        return replace(self, years=self.years[kept], rates=self.rates[:, kept], deaths=deaths, exposures=exposures)
+        return replace(self, years=self.years[kept], **self._map_grids(lambda grid: grid[:, kept]))
+
+    def _map_grids(self, change: Callable[[Floats], Floats]) -> dict[str, Any]:
+        grids = {"rates": self.rates, "deaths": self.deaths, "exposures": self.exposures}
+        return {name: None if grid is None else change(grid) for name, grid in grids.items()}
 
     def to_frame(self) -> pd.DataFrame:
         """One row per year and age."""

@@ -11,7 +11,7 @@ from mortality.data.countries import name_for
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
 from mortality.reading.assembly.experiences import sum_of_sexes
-from mortality.reading.layouts.titles import HMD_CREDIT
+from mortality.reading.publishers.hmd import HMD_CREDIT
 from mortality.reading.read import read
 from mortality.support.arrays import Floats, random_stream
 from mortality.support.spans import OPEN_END
@@ -28,6 +28,7 @@ FUND_LEVEL = 0.8
 _AGES = np.arange(101)
 _YEARS = np.arange(1950, 2023)
 _SEED = 1
+_CREDIT = "Simulated by mortality-trends; no real people."
 # Movements of log mortality, at an age of average sensitivity.
 _OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _WALK_STEP = -0.008, -0.024, 0.15, 0.008, 0.004
 _BIRTHS = 120_000
@@ -47,7 +48,7 @@ def demo_dataset() -> Dataset:
 
 def demo_fund(dataset: Dataset) -> list[Experience]:
     """Each sex of a pension fund, with deaths drawn at `FUND_LEVEL` of the dataset's US rates in their last years."""
-    source = Source("Simulated pension fund", credit="Simulated by mortality-trends; no real people.", simulated=True)
+    source = Source("Simulated pension fund", credit=_CREDIT, simulated=True)
     note, fund = f"Simulated at {FUND_LEVEL:.0%} of the death rates of {FUND_REFERENCE}.", []
     for sex in ("female", "male"):
         nation = dataset.get(FUND_REFERENCE, sex)
@@ -98,7 +99,7 @@ def _simulate(sex: str) -> Experience:
         _YEARS,
         stream.poisson(rates * exposures).astype(float),
         exposures,
-        source=Source("Simulated country", credit="Simulated by mortality-trends; no real people.", simulated=True),
+        source=Source("Simulated country", credit=_CREDIT, simulated=True),
         notes=(f"Simulated, with faster improvement after {BREAK_YEAR} and a one-year shock in {SHOCK_YEAR}.",),
     )
 

@@ -27,6 +27,10 @@ _CONSENT = re.compile("accept|agree|consent|terms", re.IGNORECASE)
 _LARGEST_ANSWER = 32 * MEGABYTE
 _TIMEOUTS_PER_ANSWER = 10
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_REJECTED = (
+    "HMD rejected the login. Check HMD_USERNAME (your email address) and HMD_PASSWORD by logging in at "
+    "www.mortality.org. Accounts from before June 2022 no longer work: register again."
+)
 
 
 class LoginRejected(InputError):
@@ -199,7 +203,7 @@ class _Session:
         form = {"Email": credentials.username, "Password": credentials.password, _TOKEN: token}
         # A failed login is HTTP 200 with the form again.
         if (landing := _Form(self._fetch(_LOGIN_PATH, form))).is_login:
-            raise _rejected()
+            raise LoginRejected(_REJECTED)
         self.was_asked_consent = landing.wants_consent
 
     def document(self, code: str, name: str) -> bytes:
@@ -212,7 +216,7 @@ class _Session:
                 "Log in at www.mortality.org in a browser, accept it there, and try again."
             )
         if page.is_login:
-            raise _rejected()
+            raise LoginRejected(_REJECTED)
         if page.is_page:
             raise DownloadFailed(
                 f"HMD sent a web page instead of {code}'s {name}. Try later, or log in at www.mortality.org in a "
@@ -242,18 +246,11 @@ class _Session:
 
 def _check_status(status: int, path: str) -> None:
     if status in (401, 403):
-        raise _rejected()
+        raise LoginRejected(_REJECTED)
     if status in (404, 410):
         raise InputError(f"HMD has no {path} (HTTP {status}). Check the country, or download it in a browser.")
     if status != 200:
         raise DownloadFailed(f"HMD answered HTTP {status} for {path}. Try again later.")
-
-
-def _rejected() -> LoginRejected:
-    return LoginRejected(
-        "HMD rejected the login. Check HMD_USERNAME (your email address) and HMD_PASSWORD by logging in at "
-        "www.mortality.org. Accounts from before June 2022 no longer work: register again."
-    )
 
 
 def _store(folder: Path, code: str, contents: dict[str, bytes]) -> list[Path]:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 from mortality.data.experience import Experience
-from mortality.errors import InputError
 from mortality.reading.messages import Fix, Refusal, flag
 from mortality.reading.publishers.hmd_archive import Plan
 from mortality.reading.series.request import Request, population_key
@@ -18,15 +17,14 @@ def explain_halves(
     whole: Sequence[Experience],
     plan: Plan,
     request: Request,
-) -> list[InputError]:
+) -> list[Refusal]:
     """`halves` has a series and the refusal for each population's key."""
-    faults: list[InputError] = [fault for _, fault in halves.values()]
+    faults = [fault for _, fault in halves.values()]
     if stranger := _stranger_beside([half for half, _ in halves.values()], series, plan, request):
         faults.insert(0, stranger)
     countries = list(dict.fromkeys(population.country for population in whole))
     if 0 < len(countries) <= _MOST_COUNTRIES and "," not in "".join(countries):
-        first = faults[0]
-        faults[0] = Refusal(str(first), *getattr(first, "fixes", ()), {"countries": countries})
+        faults[0] = Refusal(str(faults[0]), *faults[0].fixes, {"countries": countries})
     folders = {_folder(half.files[0]) for half, _ in halves.values()}
     related = [
         refusal

@@ -35,7 +35,7 @@ class Inspection:
         """Whether `read_sources` would succeed with the same arguments."""
         return not self.survey.faults
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         found = self.survey
         sections = {
             "Recognised": _tables(found.series),
@@ -50,9 +50,6 @@ class Inspection:
         )
         blocks = ["\n".join([heading, *lines]) for heading, lines in sections.items() if lines]
         return "\n\n".join(filter(None, [*blocks, verdict, self.remedy]))
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 def inspect_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Inspection:

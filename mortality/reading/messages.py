@@ -10,9 +10,8 @@ from typing import Any
 from mortality.errors import InputError
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-
-
-Fix = dict[str, Any]
+COHORT_TABLE = "a cohort table, by year of birth"
+Fix = dict[str, Any]  # Read options, by name, that may resolve a refusal.
 
 
 class Refusal(InputError):
@@ -48,6 +47,10 @@ def printable(text: str) -> str:
     if not text.isprintable():
         text = "".join(c if c.isprintable() else " " * c.isspace() for c in _COLOUR_CODE.sub("", text))
     return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def distinct_lines(messages: Iterable[object]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(printable(str(message)) for message in messages))
 
 
 def quote(text: str) -> str:

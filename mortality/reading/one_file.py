@@ -82,9 +82,8 @@ def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[
         sheets = [(cells, facts) for cells, facts in sheets if (cells.sheet or "").casefold() in map(printable, chosen)]
     tables, failures = _laid_out_sheets(file, sheets, request)
     # Beside a table with years, those of one year are summaries or standards.
-    dated, others = (
-        [found for found in tables if (found[1].has_years or bool(chosen)) == has] for has in (True, False)
-    )
+    dated = [found for found in tables if found[1].has_years or chosen]
+    others = [found for found in tables if not (found[1].has_years or chosen)]
     series = _read_tables(dated, request, notes, failures)
     if series is None:
         series, others = _read_tables(others, request, notes, failures), []
@@ -157,11 +156,8 @@ def _no_header(name: str, table: Table, words: Vocabulary) -> InputError:
         below = rows[number:][:2]
         if len(keys) == 1 and measures and all(any(c.isdigit() for c in "".join(r)) for r in below):
             lacking = "year" if "age" in keys else "age"
-            fitting = (
-                [n for n, label in zip(row, below[0], strict=False) if axis_code(lacking, label, words) >= 0]
-                if below
-                else []
-            )
+            first_labels = zip(row, below[0] if below else [], strict=False)
+            fitting = [column for column, label in first_labels if axis_code(lacking, label, words) >= 0]
             return Refusal(
                 f"{name}, row {number}: no {lacking} column is recognised among "
                 f"{listing(map(quote, filter(None, row)), 8)}. Add one, or name it: --columns {lacking}=NAME.",

@@ -22,7 +22,7 @@ from mortality.reading.halves import explain_halves
 from mortality.reading.layouts.titles import worded_stem
 from mortality.reading.layouts.vocabulary import understand
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import Fix, NotATable, Refusal, WrongKind, listing, opening, printable, quote
+from mortality.reading.messages import Fix, NotATable, Refusal, WrongKind, distinct_lines, listing, opening, quote
 from mortality.reading.one_file import read_file, read_sheets
 from mortality.reading.publishers.hmd_archive import STACKED, Plan, make_plan
 from mortality.reading.series.request import Request, population_key
@@ -98,15 +98,9 @@ class _Load:
         files = []
         for path in dict.fromkeys(paths):
             try:
-                found = find_files(path, names[path], stack)
+                files += find_files(path, names[path], stack)
             except InputError as fault:
                 self.faults.append(fault)
-                continue
-            files += found
-            if not found:
-                self.faults.append(
-                    InputError(f"{names[path]} holds no files. Give the folder or archive with the data.")
-                )
         return files
 
     def read(self, file: InputFile) -> None:
@@ -164,11 +158,11 @@ class _Load:
         used = {file for population in populations for file in population.source.files}
         checksums = {name: checksum for name, checksum in self.checksums.items() if name in used}
         return Survey(
-            Dataset(tuple(populations), checksums, _plain(notes)),
+            Dataset(tuple(populations), checksums, distinct_lines(notes)),
             tuple(self.series),
-            _plain(self.faults),
-            _plain(refusals),
-            _plain(passed_over),
+            distinct_lines(self.faults),
+            distinct_lines(refusals),
+            distinct_lines(passed_over),
             next((fault.fixes for fault in self.faults if isinstance(fault, Refusal) and fault.fixes), ()),
             self.size,
         )
@@ -194,7 +188,3 @@ class _Load:
         if halves and all_were_read:
             self.faults[:0] = explain_halves(halves, self.series, populations, self.plan, self.request)
         return populations
-
-
-def _plain(messages: Sequence[str | InputError]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(printable(str(message)) for message in messages))

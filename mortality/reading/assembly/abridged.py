@@ -25,7 +25,7 @@ def split_groups(
     The shares weight the rates back to each group's rate exactly. Without exposures the population is
     stationary. An open group, of width 1 here, stays as it is.
     """
-    slopes = _mortality_slopes(widths, rates, last_is_open)
+    slopes = np.clip(_gradients(widths, rates, last_is_open, np.zeros(rates.shape)), _STEEPEST_FALL, _STEEPEST_RISE)
     growth = np.zeros(rates.shape)
     if exposures is not None:
         thinning = _gradients(widths, exposures / widths[:, None], last_is_open, default=-rates)
@@ -51,11 +51,6 @@ def split_hazards(widths: Ints, hazards: Floats, *, last_is_open: bool = False) 
     sums = np.add.reduceat(singles, np.cumsum(widths) - widths)
     factors = np.divide(hazards, sums, out=np.ones(sums.shape), where=sums > 0)
     return np.asarray(singles * np.repeat(factors, widths, axis=0))
-
-
-def _mortality_slopes(widths: Ints, rates: Floats, last_is_open: bool) -> Floats:
-    slopes = _gradients(widths, rates, last_is_open, default=np.zeros(rates.shape))
-    return np.clip(slopes, _STEEPEST_FALL, _STEEPEST_RISE)
 
 
 def _gradients(widths: Ints, levels: Floats, last_is_open: bool, default: Floats) -> Floats:

@@ -32,14 +32,11 @@ def with_amounts(populations: list[Experience], held: Sequence[Series], options:
 
 def _attached(populations: list[Experience], tables: list[AmountsBeside], options: ReadOptions) -> list[Experience]:
     names = listing(quote(name) for table in tables for name in table.names)
-
-    def without(lives: Experience, reason: object) -> Experience:
-        return _noted(lives, f"The amounts ({names}) {AMOUNTS_NOT_USED} {reason}")
-
+    not_used = f"The amounts ({names}) {AMOUNTS_NOT_USED}"
     try:
         by_sex = _by_sex(populations[0].country, tables, options)
     except InputError as fault:
-        return [without(each, fault) for each in populations]
+        return [_noted(each, f"{not_used} {fault}") for each in populations]
     found: list[Experience] = []
     for lives in populations:
         amounts = by_sex.get(lives.sex)
@@ -54,7 +51,7 @@ def _attached(populations: list[Experience], tables: list[AmountsBeside], option
             paired = replace(lives, amounts=replace(amounts, last_age_is_open=is_open, source=source, notes=()))
             doubts = check_amounts(lives, paired.by_amounts())
         except InputError as fault:
-            found.append(without(lives, fault))
+            found.append(_noted(lives, f"{not_used} {fault}"))
             continue
         repairs = [f"By amounts: {note}" for note in amounts.notes if note not in lives.notes]
         kept = f"The amounts ({names}) were read too. A book is valued on them, and everything else on lives."

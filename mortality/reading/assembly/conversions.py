@@ -70,11 +70,10 @@ def to_single_ages(grouped: Converted) -> Converted:
     notes = [*grouped.notes, _SPLIT_NOTE]
     if series.ages[0] == 0 and widths[0] > 1:
         notes.append("Infants are not given apart from older children, so rates in the first group are rough.")
+    if series.measure == "q" and grouped.exposures is None:  # An open group's q is 1, so it cannot be split.
+        rates = split_hazards(widths, grouped.rates * widths[:, None], last_is_open=is_open)
+        return Converted(series, rates, notes=notes)
     rates, shares = split_groups(widths, grouped.rates, grouped.exposures, last_is_open=is_open)
-    if series.measure == "q" and grouped.exposures is None:  # an open group's q is 1, and says nothing
-        return Converted(
-            series, split_hazards(widths, grouped.rates * widths[:, None], last_is_open=is_open), notes=notes
-        )
     exposures = None if grouped.exposures is None else np.repeat(grouped.exposures, widths, axis=0) * shares
     if is_open and series.measure != "q" and series.ages[-1] in _OPEN_AGES_TO_SPLIT:
         growth = np.zeros(rates.shape[1]) if exposures is None else past_growth(exposures[-1])

@@ -13,7 +13,7 @@ from mortality.reading.assembly.conversions import convert, to_single_ages
 from mortality.reading.assembly.merging import merge
 from mortality.reading.assembly.plausibility import check_level, doubts, sexes_disagree
 from mortality.reading.layouts.vocabulary import timing_in
-from mortality.reading.messages import Refusal, listing, printable
+from mortality.reading.messages import Refusal, distinct_lines, listing
 from mortality.reading.series.measures import best_basis
 from mortality.reading.series.series import Series
 from mortality.settings.read_options import SEXES, ReadOptions
@@ -72,7 +72,8 @@ def _experience(
         notes.append(f"Age {top.ages[-1]} has more exposure than the age before, so it is taken as {top.ages[-1]}+.")
     if top.abridged:
         converted = to_single_ages(converted)
-    source, source_notes = _source(used)
+    source = _source(used, notes)
+    notes += [*converted.notes, *([] if beside_lives else doubts(converted))]
     return Experience(
         country=top.country,
         sex=top.sex,
@@ -83,26 +84,21 @@ def _experience(
         exposures=converted.exposures,
         last_age_is_open=is_open,
         source=replace(source, in_amounts=all(series.in_amounts for copies in basis for series in copies)),
-        notes=_distinct([*notes, *source_notes, *converted.notes, *([] if beside_lives else doubts(converted))]),
+        notes=distinct_lines(notes),
     )
 
 
-def _distinct(notes: Sequence[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(printable, notes)))
-
-
-def _source(used: list[Series]) -> tuple[Source, list[str]]:
+def _source(used: list[Series], notes: list[str]) -> Source:
     country = used[0].country
     facts = [series.facts for series in used if series.facts.credit]
     dates = sorted({each.released for each in facts if each.released})
     credits = dict.fromkeys((not code_for(country) and each.credit_outside_hmd) or each.credit for each in facts)
-    notes = []
     if len(dates) > 1:
         notes.append(f"The files are of different releases ({listing(map(str, dates))}); download both again.")
     if len(credits) > 1:
         notes.append("The files come from different publishers, and may not belong together.")
     files = tuple(dict.fromkeys(file for series in used for file in series.files))
-    return Source(name_for(country), files, dates[-1] if dates else None, " ".join(credits)), notes
+    return Source(name_for(country), files, dates[-1] if dates else None, " ".join(credits))
 
 
 def _incomplete(offers: list[Series], held: Sequence[Series]) -> InputError:
@@ -159,7 +155,7 @@ def sum_of_sexes(female: Experience, male: Experience) -> Experience | None:
         shared(female.exposures, female) + shared(male.exposures, male),
         last_age_is_open=is_open,
         source=replace(female.source, files=files, in_amounts=female.source.in_amounts and male.source.in_amounts),
-        notes=_distinct([*female.notes, *male.notes, note]),
+        notes=distinct_lines([*female.notes, *male.notes, note]),
     )
     if female.amounts and male.amounts:
         total = replace(total, amounts=sum_of_sexes(female.amounts, male.amounts))

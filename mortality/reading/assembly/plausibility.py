@@ -190,9 +190,7 @@ def sexes_disagree(female: Experience, male: Experience, total: Experience) -> l
     if not female.rates.shape == male.rates.shape == total.rates.shape:
         return []
     apart = np.abs(female.deaths + male.deaths - total.deaths) > 1.5 + 0.02 * total.deaths
-    if not apart.any():
-        return []
-    return [f"Female and male deaths do not add up to the total in {_cells(total, apart)}."]
+    return [f"Female and male deaths do not add up to the total in {_cells(total, apart)}."] if apart.any() else []
 
 
 def _spans(values: Ints) -> str:

@@ -22,17 +22,18 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a note if its code page had to be assumed."""
     notes = []
+    not_text = f"{name} is not text, a workbook, Parquet, or a file of R or Stata. Save it as CSV or .xlsx."
     if wide := _wide_encoding(data):
         with opening(name, f"{wide.upper()} text"):
             text = data.decode(wide)
     elif len(_CONTROL_BYTE.findall(data[:2000])) > max(4, len(data[:2000]) // 15):
-        raise _not_text(name)
+        raise NotATable(not_text)
     else:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
             if len(_CONTROL_BYTE.findall(data[:20_000])) > 4 or data.startswith(b"%PDF"):
-                raise _not_text(name) from None
+                raise NotATable(not_text) from None
             if encoding:
                 with opening(name, f"{encoding} text"):
                     text = data.decode(encoding).encode().decode()
@@ -40,10 +41,6 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]
                 text = _as_western(data, name)
                 notes.append(f"{name} is not UTF-8 and was read as cp1252; if names look wrong, set --encoding.")
     return _tidy(text), notes
-
-
-def _not_text(name: str) -> NotATable:
-    return NotATable(f"{name} is not text, a workbook, Parquet, or a file of R or Stata. Save it as CSV or .xlsx.")
 
 
 def decode_head(data: bytes) -> str:
@@ -72,7 +69,5 @@ def _as_western(data: bytes, name: str) -> str:
 
 def _tidy(text: str) -> str:
     if "\r" in text:
-        text = text.replace("\r\n", "\n")
-        if "\r" in text:
-            text = text.replace("\r", "\n")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").rstrip("\x1a")

@@ -51,18 +51,16 @@ def split_text(text: str, name: str, separator: str) -> Cells:
         check_limit(name, text.count(separator), limits.MAX_CELLS, "cells")
     if separator == SPACES and not text.isascii():
         text = _WIDE_PADDING.sub(" ", text)
-    if '"' not in text:
-        cells = _split_unquoted(text, name, details)
-    else:
+    if '"' in text:
         cells = _split_rectangle(text, name, details) or _split_quoted(text, name, details)
+    else:
+        cells = (_split_at_spaces if separator == SPACES else _split_unquoted)(text, name, details)
     check_limit(name, int(cells.widths.sum()), limits.MAX_CELLS, "cells")
     check_limit(name, int(cells.widths.max(initial=0)), limits.MAX_COLUMNS, "columns")
     return cells
 
 
 def _split_unquoted(text: str, name: str, details: dict[str, Any]) -> Cells:
-    if details["separator"] == SPACES:
-        return _split_at_spaces(text, name, details)
     if len(text) > _PIECE and (rectangle := _split_rectangle(text, name, details)):
         return rectangle
     lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()

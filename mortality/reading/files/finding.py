@@ -23,6 +23,8 @@ OBJECT_SUFFIXES = {".rds", ".rda", ".rdata", ".dta", ".xml", ".xtbml"}
 TABLE_SUFFIXES = TEXT_SUFFIXES | OBJECT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
 _ARCHIVE_SUFFIXES = {".zip", ".tar", ".tgz", ".gz"}
 _MAX_NESTING = 2
+_Opener = Callable[[], IO[bytes]]
+_Members = Iterator[tuple[str, int, _Opener]]  # The name, size and opener of each file in an archive.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class InputFile:
     """A file or archive member. `name` starts at the source, so it never shows an absolute path."""
 
     name: str
-    open: Callable[[], IO[bytes]]
+    open: _Opener
     size: int = 0
     given_directly: bool = False
     parents: tuple[str, ...] = ()
@@ -89,14 +91,12 @@ def find_files(path: Path, name: str, stack: ExitStack) -> list[InputFile]:
             raise InputError(f"{name} is not a regular file or folder. Save the data to a file first.")
         for file in _walk(path) if path.is_dir() else [path]:
             inner = printable(str(PurePosixPath(name, *file.relative_to(path).parts)))
-            entry = InputFile(inner, partial(_open, file), file.stat().st_size, file == path, parents)
+            entry = InputFile(inner, partial(open, file, "rb"), file.stat().st_size, file == path, parents)
             found += _unwrap(entry, stack, depth=0)
             check_limit(name, len(found), limits.MAX_FILES, "files")
+    if not found:
+        raise InputError(f"{name} holds no files. Give the folder or archive with the data.")
     return found
-
-
-def _open(path: Path) -> IO[bytes]:
-    return path.open("rb")
 
 
 def _is_clutter(name: str) -> bool:
@@ -168,9 +168,6 @@ def _gunzip(stream: IO[bytes]) -> IO[bytes]:
     return cast(IO[bytes], gzip.GzipFile(fileobj=stream, mode="rb"))
 
 
-_Members = Iterator[tuple[str, int, Callable[[], IO[bytes]]]]
-
-
 def _zip_members(archive: zipfile.ZipFile) -> _Members:
     for member in sorted(archive.infolist(), key=lambda member: member.filename):
         if not member.is_dir():
@@ -180,8 +177,4 @@ def _zip_members(archive: zipfile.ZipFile) -> _Members:
 def _tar_members(archive: tarfile.TarFile) -> _Members:
     for member in archive:
         if member.isfile():
-            yield (
-                member.name,
-                member.size,
-                cast(Callable[[], IO[bytes]], partial(archive.extractfile, member)),
-            )
+            yield member.name, member.size, cast(_Opener, partial(archive.extractfile, member))

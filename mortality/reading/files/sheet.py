@@ -79,7 +79,7 @@ class Cells:
 
     def are_filled(self, rows: Ints, column: int) -> Bools:
         texts = pc.utf8_trim_whitespace(self.take(rows, [column]))
-        return np.asarray(pc.not_equal(texts, "").to_numpy(zero_copy_only=False), dtype=bool)
+        return as_bools(pc.not_equal(texts, ""))
 
     def distinct(self, rows: Ints, column: int) -> tuple[Ints, list[str]]:
         """Which of a column's distinct texts each row has, and those texts."""
@@ -109,6 +109,14 @@ class Cells:
     def _positions(self, rows: Ints, columns: Sequence[int]) -> tuple[Ints, Bools]:
         across = np.array(columns, dtype=np.int64)[:, None]
         return (self.starts[rows] + across * self.stride).ravel(), (across >= self.widths[rows]).ravel()
+
+
+def as_bools(flags: Any) -> Bools:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(texts: Texts, pattern: str) -> Bools:
+    return as_bools(pc.match_substring_regex(texts, pattern))
 
 
 def _column_letters(column: int) -> str:

@@ -5,10 +5,6 @@ from dataclasses import dataclass, field
 from datetime import date
 
 
-def _as_it_is(key: str, label: str) -> str:
-    return label
-
-
 @dataclass(frozen=True)
 class Facts:
     """The defaults say nothing. The user's options come before all of it, except what an HMD title states."""
@@ -26,6 +22,6 @@ class Facts:
     dash_is_zero: bool = False
     columns: Mapping[str, str] = field(default_factory=dict)  # a name's role, as in --columns; "" for none
     totals_column: str | None = None  # says `Total` in the rows that are sums
-    tidy: Callable[[str, str], str] = _as_it_is  # a label in plain words, given its role and its text
+    tidy: Callable[[str, str], str] = lambda role, label: label  # turns the publisher's codes into words
     title: str = ""  # where the format keeps it outside the table
     notes: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mortality.reading.files.sheet import Cells, Texts
+from mortality.reading.files.sheet import Cells, Texts, as_bools, matches
 from mortality.reading.messages import Refusal, quote
 from mortality.support.arrays import Bools, Floats, Ints
 
@@ -69,11 +69,11 @@ class _Block:
     def is_plainly_point(self) -> bool:
         if self.typed is not None:
             written = self.texts.filter(pa.array(~self.typed))
-            return not _matches(written, _EITHER_MARK).any()
+            return not matches(written, _EITHER_MARK).any()
         sample = self.texts[:: max(1, len(self.texts) // 50)].to_pylist()
         if any("." in text and (text[0] == "0" or len(text.partition(".")[2]) not in (0, 3)) for text in sample):
             return True
-        return not _matches(self.texts, _EITHER_MARK).any()
+        return not matches(self.texts, _EITHER_MARK).any()
 
     def written_figures(self, decimal: str | None) -> Floats:
         texts = self.texts
@@ -82,18 +82,19 @@ class _Block:
         texts = pc.ascii_lower(pc.ascii_trim_whitespace(texts))
         missing, fits, unreadable = _sort_out(texts)
         # One currency only: amounts in two cannot be compared.
-        if unreadable.any() and (sign := next((s for s in _CURRENCY_SIGNS if _matches(texts, f"[{s}]").any()), "")):
+        if unreadable.any() and (sign := next((s for s in _CURRENCY_SIGNS if matches(texts, f"[{s}]").any()), "")):
             texts = pc.replace_substring_regex(texts, f"^[{sign}] *| *[{sign}]$", "")
             missing, fits, unreadable = _sort_out(texts)
         if self.notes is not None:
-            if unreadable.any() and (flagged := unreadable & _matches(texts, _FLAG)).any():
-                self._note(flagged, "were read without the flag after the figure")
+            if unreadable.any() and (flagged := unreadable & matches(texts, _FLAG)).any():
+                self.notes.append(f"{self._describe(flagged)} were read without the flag after the figure.")
                 texts = pc.replace_substring_regex(texts, _FLAG, r"\1\4")
                 missing, fits, unreadable = _sort_out(texts)
-            if missing.any() and (withheld := _as_bools(pc.is_in(texts, pa.array(_WITHHELD)))).any():
-                self._note(withheld, "are withheld and were left out; if they are small counts, the rest is too high")
+            if missing.any() and (withheld := as_bools(pc.is_in(texts, pa.array(_WITHHELD)))).any():
+                risk = "if they are small counts, the rest is too high"
+                self.notes.append(f"{self._describe(withheld)} are withheld and were left out; {risk}.")
         typed = np.zeros(len(texts), dtype=bool) if self.typed is None else self.typed
-        if (dashes := unreadable & _matches(texts, r"^[-\x{2013}\x{2014}]$")).any():
+        if (dashes := unreadable & matches(texts, r"^[-\x{2013}\x{2014}]$")).any():
             self.refuse(dashes, "may mean zero or missing. Write 0, or leave the cell empty.", "0")
         if unreadable.any():
             self.refuse(unreadable, "is not a number. Correct it, or leave the cell empty if it is unknown.", "")
@@ -112,12 +113,12 @@ class _Block:
         commas = np.sum(written & ~fits["point"])
         if points or commas:
             return "point" if points >= commas else "comma"
-        doubtful = written & _matches(texts, _EITHER_MARK)
+        doubtful = written & matches(texts, _EITHER_MARK)
         if self.cells.separator == ",":
             # Where commas part the cells, a comma inside one groups thousands. A point may do so only in
             # a column that also has whole numbers.
             has_whole = (written & ~doubtful).reshape(len(self.columns), -1).any(axis=1)
-            doubtful &= _as_bools(pc.match_substring(texts, ".")) & np.repeat(has_whole, len(self.rows))
+            doubtful &= as_bools(pc.match_substring(texts, ".")) & np.repeat(has_whole, len(self.rows))
         if doubtful.any():
             place, text = self._first(doubtful)
             as_thousands, as_decimal = ("comma", "point") if "." in text else ("point", "comma")
@@ -136,11 +137,8 @@ class _Block:
         fixes = [] if stand_in is None else [{"relabel": [f"{text}={stand_in}"]}]
         raise Refusal(f"{place}: {quote(text)} {reason}{others}", *fixes)
 
-    def _note(self, marked: Bools, what: str) -> None:
-        if self.notes is not None:
-            self.notes.append(
-                f"{self.cells.name}: cells like {quote(self._first(marked)[1])} ({marked.sum():,}) {what}."
-            )
+    def _describe(self, marked: Bools) -> str:
+        return f"{self.cells.name}: cells like {quote(self._first(marked)[1])} ({marked.sum():,})"
 
     def _first(self, marked: Bools) -> tuple[str, str]:
         row, column = np.argwhere(marked.reshape(len(self.columns), -1).T)[0]
@@ -150,18 +148,10 @@ class _Block:
 
 def _sort_out(texts: Texts) -> tuple[Bools, dict[str, Bools], Bools]:
     """The cells that are missing, that fit each decimal mark, and that are neither."""
-    missing = _as_bools(pc.is_in(texts, _MISSING))
-    fits = {mark: _matches(texts, grammar) for mark, grammar in _GRAMMAR.items()}
+    missing = as_bools(pc.is_in(texts, _MISSING))
+    fits = {mark: matches(texts, grammar) for mark, grammar in _GRAMMAR.items()}
     return missing, fits, ~(missing | fits["point"] | fits["comma"])
 
 
 def _as_floats(texts: Texts) -> Floats:
     return np.asarray(pc.cast(texts, pa.float64()).to_numpy(zero_copy_only=False), dtype=float)
-
-
-def _as_bools(flags: Texts) -> Bools:
-    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
-
-
-def _matches(texts: Texts, pattern: str) -> Bools:
-    return _as_bools(pc.match_substring_regex(texts, pattern))

@@ -5,7 +5,7 @@ from its column.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -178,17 +178,15 @@ def _bare_matrix(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]
         rest = (row[column] for column in range(columns[0], len(row)) if column not in columns)
         if any(text and axis_code(across, text, words) != TOTAL for text in rest):
             continue
-        is_down = _test_for(down, rows[number + 1 :], words)
-        for column in filter(is_down, reversed(range(columns[0]))):
+        for column in reversed(range(columns[0])):
+            labels = sample(rows[number + 1 :], column)[:_ROWS_TO_CONFIRM]
+            if not any(axis_code(down, label, words) >= 0 for label in labels):
+                continue
             keys = {key: c for key, c in _keys(row, words).items() if key not in AXIS_CODES and c < columns[0]}
             keys = {key: c for key, c in keys.items() if c != column} | {down: column}
             layout = _laid_out(rows, number, keys, across, words)
             if len({layout.headings[c] for c in layout.figures}) == len(layout.figures) > 0:
                 yield replace(layout, guessed=(down,))
-
-
-def _test_for(axis: str, below: Rows, words: Vocabulary) -> Callable[[int], bool]:
-    return lambda column: any(axis_code(axis, text, words) >= 0 for text in sample(below, column)[:_ROWS_TO_CONFIRM])
 
 
 def _loose(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:

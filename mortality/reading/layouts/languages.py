@@ -85,6 +85,7 @@ POPULATION_QUALIFIERS = _words(
     "mittlere gemiddelde residente"
 )
 CONJUNCTIONS = _words("and et und en y e og och")
+ENGLISH_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 # Parts of regular expressions.
 TIMINGS = {

@@ -7,10 +7,6 @@ from mortality.reading.files.finding import InputFile
 from mortality.reading.layouts.languages import PLAIN_FIGURES
 from mortality.reading.layouts.vocabulary import fold, spaced, understand
 
-HMD_CREDIT = (
-    "HMD. Human Mortality Database. Max Planck Institute for Demographic Research, University of California, "
-    "Berkeley, and French Institute for Demographic Studies. www.mortality.org. CC BY 4.0."
-)
 _YEARS = re.compile(r"(?<![\d.,])(?:1[789]|20|21)\d\d(?: ?(?:[-/\u2013]|to) ?(?:\d{4}|\d\d)(?![-/]\d))?(?!\d|[.,]\d)")
 _FORMAT_WORD = re.compile(r"\d+x\d+|long|wide|matrix|stats|lt|sheet\d*|\(\d+\)|[fm]|population5|per\d*|10{3,}")
 _WITH_ITS_DATE = re.compile(

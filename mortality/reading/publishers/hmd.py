@@ -6,10 +6,14 @@ from datetime import date
 
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.facts import Facts
-from mortality.reading.layouts.titles import HMD_CREDIT
+from mortality.reading.layouts.languages import ENGLISH_MONTHS
 from mortality.reading.layouts.vocabulary import understand
 from mortality.reading.messages import printable, wrong_kind
 
+HMD_CREDIT = (
+    "HMD. Human Mortality Database. Max Planck Institute for Demographic Research, University of California, "
+    "Berkeley, and French Institute for Demographic Studies. www.mortality.org. CC BY 4.0."
+)
 _FORMAT_CREDIT = "A file in HMD's format for a population that HMD does not publish; credit its publisher."
 _DERIVED_NOTE = "The files' titles say that they are derived from HMD's figures, not published by HMD."
 _JMD_CREDIT = (
@@ -28,15 +32,16 @@ _MEASURES = {
 }
 _GRID = r"\((?:period|cohort|[^()]*(?:lexis|\dx\d|abridged|\d-year)[^()]*)\)"
 _TITLE = re.compile(rf"(?:^|(?<=[, ]))({'|'.join(_MEASURES)}) *({_GRID}|(?=[, ]*last modified))", re.I)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(r"last modified:? *(?:(\d{4})-(\d\d)-(\d\d)|(\d\d?)[ -]([a-z]{3})[a-z]*[ -](\d{4}|\d\d))", re.I)
+LEXIS_FILE = "a Lexis file, which splits each age and year by cohort"
+# A pattern for the title, one for the file name, and what such a file is.
 _UNUSABLE = (
     (
         r"cohort",
         r"(?<![a-z])(c(mx|exposures|deaths)_\d|[fmb]ltcoh)",
         "a cohort file, whose Year is the year of birth",
     ),
-    (r"lexis", r"_lexis", "a Lexis file, which splits each age and year by cohort"),
+    (r"lexis", r"_lexis", LEXIS_FILE),
     (r"\dx(5|10)", r"_\dx(5|10)(?!\d)", "a multi-year file, which pools several calendar years"),
     (r"births|expectancy", r"(?<![a-z])(births\.txt|e0(per|coh))", "a file of births or life expectancies"),
 )
@@ -86,7 +91,7 @@ def _release_date(remark: str) -> date | None:
         if match[1]:
             return date(int(match[1]), int(match[2]), int(match[3]))
         year = int(match[6]) + (2000 if len(match[6]) == 2 else 0)
-        return date(year, _MONTHS.index(match[5].lower()) + 1, int(match[4]))
+        return date(year, ENGLISH_MONTHS.index(match[5].lower()) + 1, int(match[4]))
     except ValueError:
         return None
 

@@ -11,7 +11,7 @@ from mortality.reading.files.finding import TABLE_SUFFIXES, TEXT_SUFFIXES, Input
 from mortality.reading.layouts.titles import name_from_path, worded_stem
 from mortality.reading.layouts.vocabulary import understand
 from mortality.reading.messages import WrongKind, listing, wrong_kind
-from mortality.reading.publishers.hmd import read_title, refuse_unusable
+from mortality.reading.publishers.hmd import LEXIS_FILE, read_title, refuse_unusable
 from mortality.reading.series.measures import DENOMINATORS, RATES, needed
 from mortality.reading.series.request import Request, population_key
 from mortality.support.phrases import counted
@@ -89,7 +89,7 @@ def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[
     try:
         refuse_unusable(file.name, title)
         if header and header[2]:
-            raise wrong_kind(file.name, "a Lexis file, which splits each age and year by cohort")
+            raise wrong_kind(file.name, LEXIS_FILE)
     except WrongKind as refusal:
         plan.refused.append((file, country, refusal))
         return

@@ -4,7 +4,7 @@ import re
 
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.facts import Facts
-from mortality.reading.messages import wrong_kind
+from mortality.reading.messages import COHORT_TABLE, wrong_kind
 
 _NATION = re.compile(
     r"\b(united kingdom|great britain|england (and|&) wales|england|wales|scotland|northern ireland)\b", re.I
@@ -21,7 +21,7 @@ def recognise(table: Table) -> Facts | None:
     if not nation:
         return None
     if re.search(r"cohort [qm]x", table.sheet, re.I):
-        raise wrong_kind(table.cells.name, "a cohort table, by year of birth")
+        raise wrong_kind(table.cells.name, COHORT_TABLE)
     return Facts(
         credit="Office for National Statistics. Open Government Licence v3.0." if is_signed else "",
         country=nation[1].title(),

@@ -4,7 +4,7 @@ import re
 
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.facts import Facts
-from mortality.reading.messages import wrong_kind
+from mortality.reading.messages import COHORT_TABLE, wrong_kind
 
 _NAME = re.compile(r"(PerLifeTables|CohLifeTables|DeathProbsE)_([MF])_(Hist|Alt)", re.I)
 _REPORT = re.compile(r"(\d{4}) Trustees Report|_TR(\d{4})")
@@ -17,7 +17,7 @@ def recognise(table: Table) -> Facts | None:
     if not (name or "Trustees Report" in title):
         return None
     if (name and name[1].lower().startswith("coh")) or re.search("cohort|year of birth", title, re.I):
-        raise wrong_kind(table.file.name, "a cohort table, by year of birth")
+        raise wrong_kind(table.file.name, COHORT_TABLE)
     is_projected = "alternative" in title.lower() or (name and name[3].lower() == "alt")
     return Facts(
         credit="US Social Security Administration, Office of the Chief Actuary.",

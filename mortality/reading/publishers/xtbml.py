@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 from mortality.reading.files.sheet import Cells
 from mortality.reading.layouts.facts import Facts
 from mortality.reading.layouts.vocabulary import understand
-from mortality.reading.messages import NotATable, WrongKind, opening, printable, quote, wrong_kind
+from mortality.reading.messages import COHORT_TABLE, NotATable, WrongKind, opening, printable, quote, wrong_kind
 
 _MORTALITY = re.compile(r"mortality|life table|cso|group life", re.I)
 _BY_BIRTH = re.compile(r"generation table|g.n.ration \w+ \d|cohort|year of birth|birth year|born in", re.I)
@@ -29,7 +29,7 @@ def tables(data: bytes, name: str) -> list[tuple[Cells, Facts]]:
     if re.search(r"\b(scale|factors)\b", title, re.I) and not re.search("table|rates", title, re.I):
         raise WrongKind(f"{name} holds factors ({quote(title)}), not mortality. Choose a mortality table.")
     if _BY_BIRTH.search(title):
-        raise wrong_kind(name, "a cohort table, by year of birth")
+        raise wrong_kind(name, COHORT_TABLE)
     every = root.findall("{*}Table")
     usable = {number: axes for number, table in enumerate(every, 1) if set(axes := _axes(table)) - {"year"} == {"age"}}
     if not usable:

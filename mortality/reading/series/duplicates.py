@@ -26,9 +26,8 @@ def explain_duplicate(context: Context, block: Block, rows: Ints) -> tuple[str, 
     if _PARTS_OF_A_YEAR & set(map(squash, names)):
         return "The figures are for parts of a year: download yearly ones.", []
     if "sex" in layout.keys and cell(one, layout.keys["sex"]) != cell(other, layout.keys["sex"]):
-        return "Two labels stand for one sex: map them, as in --columns male=H,female=M.", [
-            {"columns": ["male=H", "female=M"]}
-        ]
+        sexes = ["male=H", "female=M"]
+        return f"Two labels stand for one sex: map them, as in {flag('columns', sexes)}.", [{"columns": sexes}]
     # A column of labels has few distinct ones; row numbers and other figures differ everywhere.
     body = rows[0] + np.arange(min(len(cells) - rows[0], 5_000))
     counts = {column: len(cells.distinct(body, column)[1]) for column in differing}
@@ -42,7 +41,6 @@ def explain_duplicate(context: Context, block: Block, rows: Ints) -> tuple[str, 
     if not cell(layout.header, column):
         return f"{advice}.", [{"keep": keep}]
     if not layout.has_years:
-        return f"If {quote(name)} holds the years, set {flag('columns', f'year={name}')}.", [
-            {"columns": [f"year={name}"]}
-        ]
+        years = [f"year={name}"]
+        return f"If {quote(name)} holds the years, set {flag('columns', years)}.", [{"columns": years}]
     return f"{advice}, or read each as a population with {flag('columns', f'country={name}')}.", [{"keep": keep}]

@@ -22,7 +22,17 @@ from mortality.reading.layouts.selection import (
 )
 from mortality.reading.layouts.vocabulary import Meaning, fold
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import Fix, NotATable, Refusal, WrongKind, flag, listing, quote, wrong_kind
+from mortality.reading.messages import (
+    COHORT_TABLE,
+    Fix,
+    NotATable,
+    Refusal,
+    WrongKind,
+    flag,
+    listing,
+    quote,
+    wrong_kind,
+)
 from mortality.reading.series import row_groups
 from mortality.reading.series.age_groups import with_open_group_settled
 from mortality.reading.series.blocks import Block, check_header, find_blocks, note_what_is_unused
@@ -120,7 +130,7 @@ def _labelled_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataR
     _check_last_figure(context, rows)
     if not layout.has_years:
         if _BIRTH_YEAR_NAMES & {fold(name).replace("_", " ") for name in layout.header}:
-            raise wrong_kind(cells.name, "a cohort table, by year of birth")
+            raise wrong_kind(cells.name, COHORT_TABLE)
         if (dated := row_groups.with_years(context, rows)) is None:
             raise _no_years(context)
         rows = dated
@@ -246,10 +256,10 @@ def _in_wanted_years(context: Context, found: list[Series]) -> list[Series]:
         context.notes.append(f"{context.place}: only the years {format_spans(wanted)} were kept.")
     elif last and last_year > last + all(series.measure == "january" for series in found):
         wanted = list(range(first_year, last + 1))
-        everything = {"keep": [f"year={first_year}-{last_year}"]}
-        advice = f"{flag('keep', everything['keep'])} reads them too"
+        all_years = [f"year={first_year}-{last_year}"]
+        advice = f"{flag('keep', all_years)} reads them too"
         if not wanted:
-            raise WrongKind(f"{context.place} holds projections, not observed years; {advice}.", everything)
+            raise WrongKind(f"{context.place} holds projections, not observed years; {advice}.", {"keep": all_years})
         context.notes.append(f"{context.place}: the years after {last} are projections and were left out; {advice}.")
     else:
         return found

@@ -15,7 +15,7 @@ from mortality.errors import InputError
 from mortality.reading.files import delimited, workbooks
 from mortality.reading.files.decoding import decode
 from mortality.reading.files.finding import InputFile
-from mortality.reading.files.sheet import HEAD_ROWS, Cells, Texts
+from mortality.reading.files.sheet import HEAD_ROWS, Cells, Texts, as_bools, matches
 from mortality.reading.layouts.figures import read_figures
 from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.messages import listing, opening, printable, quote
@@ -66,9 +66,9 @@ class Columns:
 
     def figures(self, role: str) -> Floats:
         """NaN where blank. Currencies and units are passed over, and 3% is 0.03."""
-        self.require(role, ~_flags(pc.starts_with(self.texts(role), "#")), "is a spreadsheet's error. Correct it.")
+        self.require(role, ~as_bools(pc.starts_with(self.texts(role), "#")), "is a spreadsheet's error. Correct it.")
         bare = pc.utf8_trim_whitespace(pc.replace_substring_regex(self.texts(role), _UNITS, ""))
-        signs = np.where(_flags(pc.match_substring_regex(bare, _NEGATIVE)), -1, 1)
+        signs = np.where(matches(bare, _NEGATIVE), -1, 1)
         column = Cells.from_columns(
             "",
             [pc.replace_substring_regex(bare, _NEGATIVE, r"\1\2\3")],
@@ -84,10 +84,7 @@ class Columns:
         return np.asarray(signs * figures / np.where(self.have_percent_signs(role), 100, 1))
 
     def have_percent_signs(self, role: str) -> Bools:
-        return _flags(pc.match_substring(self.texts(role), "%"))
-
-    def place(self, row: int, role: str) -> str:
-        return self.cells.place(int(self.rows[row]), self.positions[role])
+        return as_bools(pc.match_substring(self.texts(role), "%"))
 
     def require(self, role: str, sound: Bools, fault: str) -> None:
         if not sound.all():
@@ -95,9 +92,8 @@ class Columns:
 
     def refuse(self, role: str, faulty: Bools, fault: str) -> NoReturn:
         others = f" {faulty.sum():,} rows have this fault." if faulty.sum() > 1 else ""
-        raise InputError(
-            f"{self.place(int(faulty.argmax()), role)}: the {role.replace('_', ' ')} {fault}{others}"
-        ) from None
+        place = self.cells.place(int(self.rows[faulty.argmax()]), self.positions[role])
+        raise InputError(f"{place}: the {role.replace('_', ' ')} {fault}{others}") from None
 
 
 def words_of(header: str) -> list[str]:
@@ -106,7 +102,7 @@ def words_of(header: str) -> list[str]:
 
 def find_columns(source: TableSource, wanted: Wanted, options: ReadOptions, sheet: str | None = None) -> Columns:
     name = f"the {wanted.what}" if isinstance(source, pd.DataFrame) else printable(Path(source).name)
-    tables, nearest = [], [" or ".join(each).replace("_", " ") for each in wanted.needed]
+    tables, nearest = [], wanted.lacking([])
     for head, split in _readings(source, name, options, sheet):
         for number, row in enumerate(head):
             if not (lacking := wanted.lacking(row)):
@@ -178,11 +174,11 @@ def _below_header(cells: Cells, top: int, wanted: Wanted, decimal: str | None) -
 def _without_asides(table: Columns, wanted: Wanted) -> Columns:
     """Passes over empty rows and repeated headers, and with a note over totals and footnotes."""
     cells, texts = table.cells, {role: table.texts(role) for role in table.positions}
-    filled = {role: _flags(pc.not_equal(each, "")) for role, each in texts.items()}
-    is_header = np.all([_flags(pc.equal(texts[role], table.header[at])) for role, at in table.positions.items()], 0)
+    filled = {role: as_bools(pc.not_equal(each, "")) for role, each in texts.items()}
+    is_header = np.all([as_bools(pc.equal(texts[role], table.header[at])) for role, at in table.positions.items()], 0)
     used = np.any(list(filled.values()), axis=0) & ~is_header
     needed = [np.any([filled[role] for role in roles if role in table], axis=0) for roles in wanted.needed]
-    has_digit = [_flags(pc.match_substring_regex(each, r"^\W*\d")) for each in texts.values()]
+    has_digit = [matches(each, r"^\W*\d") for each in texts.values()]
     is_whole = np.all(needed, axis=0) & (np.sum(has_digit, axis=0) > 1)
     last_whole, asides = table.rows[is_whole].max(initial=0), []
     for row in table.rows[used & ~is_whole][-_MOST_ASIDES:].tolist():
@@ -198,7 +194,3 @@ def _without_asides(table: Columns, wanted: Wanted) -> Columns:
 def _holds_a_value(table: Columns, row: int) -> bool:
     texts = table.cells.take(np.array([row]), list(table.positions.values())).to_pylist()
     return any(re.fullmatch(r"[\W\d]*\d\W*", text) for text in texts)
-
-
-def _flags(flags: Texts) -> Bools:
-    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)

@@ -5,10 +5,10 @@ from datetime import date
 
 import numpy as np
 
+from mortality.reading.layouts.languages import ENGLISH_MONTHS
 from mortality.support.arrays import Floats
 from mortality.valuation.tables.columns import Columns
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(r"[ t]+\d{1,2}:\d\d.*")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
 _UNREADABLE = (0, 0, 0, False)
@@ -43,7 +43,7 @@ def _parts(text: str) -> tuple[int, int, int, bool]:
         return int(text[:4]), int(text[6:]), int(text[4:6]), False
     found = _PARTS.findall(text)
     numbers = [number for number, _ in found if 0 < len(number) <= 4]
-    months = [_MONTHS.index(word[:3]) + 1 for _, word in found if word[:3] in _MONTHS]
+    months = [ENGLISH_MONTHS.index(word[:3]) + 1 for _, word in found if word[:3] in ENGLISH_MONTHS]
     if len(numbers) == 2 and len(months) == 1:
         day, year = sorted(map(int, numbers))
         return year, day, months[0], False
