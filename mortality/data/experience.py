@@ -1,7 +1,7 @@
 """One population's deaths, exposures and death rates by single age and calendar year."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.errors import InputError
-from mortality.support.arrays import Floats, Ints
+from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.spans import OPEN_END
 
 
@@ -84,7 +84,7 @@ class Experience:
         if (self.deaths is None) != (self.exposures is None):
             raise InputError(f"{self.label}: give deaths and exposures together, or rates alone.")
         shape = (len(self.ages), len(self.years))
-        for grid in self._grids():
+        for grid in self._grids().values():
             if grid.shape != shape:
                 raise InputError(f"{self.label}: expected {shape} ages by years, got {grid.shape}.")
             if np.any(grid < 0) or np.any(np.isinf(grid)):
@@ -131,7 +131,7 @@ class Experience:
     def checksum(self) -> str:
         """SHA-256 of the figures alone, so the same data in another file format has the same checksum."""
         digest = hashlib.sha256(f"{self.ages[0]},{self.years[0]},{self.rates.shape},{self.last_age_is_open}".encode())
-        for grid in self._grids():
+        for grid in self._grids().values():
             digest.update(np.ascontiguousarray(np.nan_to_num(grid, nan=-1.0) + 0.0, dtype="<f8").tobytes())
         return digest.hexdigest()
 
@@ -152,20 +152,20 @@ class Experience:
         rows[-1] &= not self.last_age_is_open
         columns = (self.years >= years[0]) & (self.years <= years[1])
         known = np.isfinite(self.rates) & rows[:, None] & columns
-        excluded = np.isin(self.years, exclude_years := list(exclude_years))
+        excluded = self._years_among(exclude_years := list(exclude_years))
         kept = known & ~excluded
-        spanned = known.any(axis=0) | (columns & np.isin(self.years, self.excluded_years))
+        spanned = known.any(axis=0) | (columns & self._years_among(self.excluded_years))
         if not kept.any():
             raise InputError(
                 f"{self.label} has no data in the chosen years and ages; it covers {self.years[0]}-"
                 f"{self.years[-1]} at ages {self.ages[0]}-{self.ages[-1]}. Change --years or --ages."
             )
-        kept_ages = np.flatnonzero(kept.any(axis=1))
+        kept_ages, has_data = np.flatnonzero(kept.any(axis=1)), kept.any(axis=0)
         row_cut = slice(kept_ages[0], kept_ages[-1] + 1)
-        column_cut = slice(np.flatnonzero(kept.any(axis=0))[0], np.flatnonzero(spanned)[-1] + 1)
+        column_cut = slice(has_data.argmax(), np.flatnonzero(spanned)[-1] + 1)
 
         def cut(grid: Floats) -> Floats:
-            return np.where(excluded, np.nan, grid)[row_cut, column_cut].copy()
+            return np.ascontiguousarray(np.where(excluded[column_cut], np.nan, grid[row_cut, column_cut]))
 
         return replace(
             self,
@@ -173,7 +173,7 @@ class Experience:
             years=self.years[column_cut],
             **self._map_grids(cut),
             last_age_is_open=False,
-            excluded_years=tuple(self.years[spanned & ~kept.any(axis=0)].tolist()),
+            excluded_years=tuple(self.years[spanned & ~has_data].tolist()),
             companions=self.companions.selected(years, ages, exclude_years),
         )
 
@@ -215,9 +215,16 @@ class Experience:
         kept = slice(year - self.years[0] + 1)
         return replace(self, years=self.years[kept], **self._map_grids(lambda grid: grid[:, kept]))
 
-    def _map_grids(self, change: Callable[[Floats], Floats]) -> dict[str, Any]:
+    def _years_among(self, years: Sequence[int]) -> Bools:
+        # This is several times faster than `np.isin` on so few values, and every fit selects its data.
+        return np.asarray((self.years[:, None] == np.array(years)).any(axis=1))
+
+    def _grids(self) -> dict[str, Floats]:
         grids = {"rates": self.rates, "deaths": self.deaths, "exposures": self.exposures}
-        return {name: None if grid is None else change(grid) for name, grid in grids.items()}
+        return {name: grid for name, grid in grids.items() if grid is not None}
+
+    def _map_grids(self, change: Callable[[Floats], Floats]) -> dict[str, Any]:
+        return {"deaths": None, "exposures": None} | {name: change(grid) for name, grid in self._grids().items()}
 
     def to_frame(self) -> pd.DataFrame:
         """One row per year and age."""
@@ -233,9 +240,6 @@ class Experience:
                 "rate": self.rates.T.ravel(),
             }
         )
-
-    def _grids(self) -> list[Floats]:
-        return [grid for grid in (self.rates, self.deaths, self.exposures) if grid is not None]
 
     def __repr__(self) -> str:
         content = "deaths and exposures" if self.has_counts else "rates"

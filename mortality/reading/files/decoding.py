@@ -1,6 +1,7 @@
 """From bytes to text with plain line ends."""
 
 import codecs
+import io
 import re
 
 from mortality.errors import InputError
@@ -68,6 +69,5 @@ def _as_western(data: bytes, name: str) -> str:
 
 
 def _tidy(text: str) -> str:
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
     return text.replace("\ufeff", "").rstrip("\x1a")
