@@ -9,6 +9,7 @@ from mortality.data.companions import with_companions
 from mortality.data.countries import code_for
 from mortality.data.experience import Experience
 from mortality.errors import InputError
+from mortality.support.phrases import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +39,9 @@ class Dataset:
             for population in self:
                 if (population.country.casefold(), population.sex) == (name.casefold(), sex.strip().lower()):
                     return population
-        held = "; ".join(f"{name} ({', '.join(self._sexes(name))})" for name in self.countries)
+        held = "; ".join(
+            f"{name} ({', '.join(each.sex for each in self if each.country == name)})" for name in self.countries
+        )
         raise InputError(f"There is no {country} {sex} in this data. Choose from: {held or 'nothing'}.")
 
     def to_frame(self) -> pd.DataFrame:
@@ -47,10 +50,5 @@ class Dataset:
             return pd.DataFrame(columns=["country", "sex", "year", "age", "deaths", "exposure", "rate"])
         return pd.concat([population.to_frame() for population in self], ignore_index=True)
 
-    def _sexes(self, country: str) -> list[str]:
-        return [population.sex for population in self if population.country == country]
-
     def __repr__(self) -> str:
-        lines = [f"Dataset of {len(self)} population{'' if len(self) == 1 else 's'}"]
-        lines += [f"  {population!r}" for population in self]
-        return "\n".join(lines)
+        return "\n  ".join([f"Dataset of {counted(len(self), 'population')}", *map(repr, self)])

@@ -206,8 +206,8 @@ class Experience:
             return self
         family = sorted((*self.companions.sexes, self.alone()), key=lambda each: each.sex)
         others = tuple(each for each in family if each.sex != sex)
-        found = (replace(each, companions=replace(self.companions, sexes=others)) for each in family if each.sex == sex)
-        return next(found, None)
+        companions = replace(self.companions, sexes=others)
+        return next((replace(each, companions=companions) for each in family if each.sex == sex), None)
 
     def _until(self, year: int) -> "Experience":
         if year >= self.years[-1]:

@@ -103,7 +103,8 @@ class Download:
         self, codes: Sequence[str], folder: str | Path, credentials: Credentials, *, base_url: str, timeout: float = 60
     ) -> None:
         self._codes, self._folder, self._credentials = hmd_codes(codes), Path(folder).expanduser(), credentials
-        self._session, self._has_logged_in = _Session(_client(base_url, timeout), timeout), False
+        self._client, self._timeout = _client(base_url, timeout), timeout
+        self._has_logged_in = self._was_asked_consent = False
         self.written: dict[str, list[Path]] = {}
         self.failures: dict[str, MortalityError] = {}
 
@@ -114,12 +115,12 @@ class Download:
     def fetch(self) -> None:
         """Each country that is untried or worth retrying. Raises only what concerns them all, such as the login."""
         if not self._has_logged_in:
-            self._session.log_in(self._credentials)
+            self._log_in()
             self._has_logged_in = True
         untried = [code for code in self._codes if code not in self.written | self.failures]
         for code in [*self.worth_retrying, *untried]:
             try:
-                contents = {name: self._session.document(code, name) for name in FILE_NAMES}
+                contents = {name: self._document(code, name) for name in FILE_NAMES}
                 self.written[code] = _store(self._folder, code, contents)
                 self.failures.pop(code, None)
             except LoginRejected:
@@ -128,7 +129,57 @@ class Download:
                 self.failures[code] = error
 
     def close(self) -> None:
-        self._session.client.close()
+        self._client.close()
+
+    def _log_in(self) -> None:
+        token = _Form(self._request(_LOGIN_PATH)).fields.get(_TOKEN)
+        if not token:
+            raise DownloadFailed(
+                "HMD's login page has no login form; the site may be down or may have changed. "
+                "Try later, or download the files in a browser."
+            )
+        form = {"Email": self._credentials.username, "Password": self._credentials.password, _TOKEN: token}
+        # A failed login is HTTP 200 with the form again.
+        if (landing := _Form(self._request(_LOGIN_PATH, form))).is_login:
+            raise LoginRejected(_REJECTED)
+        self._was_asked_consent = landing.wants_consent
+
+    def _document(self, code: str, name: str) -> bytes:
+        content = self._request(f"/File/GetDocument/hmd.v6/{code}/STATS/{name}")
+        # Only a file proves the login: a page that has no password field may still be a step of it.
+        page = _Form(content)
+        if (page.wants_consent and not page.is_login) or (page.is_page and self._was_asked_consent):
+            raise LoginRejected(
+                "HMD wants something accepted, such as its user agreement, before it gives any data. "
+                "Log in at www.mortality.org in a browser, accept it there, and try again."
+            )
+        if page.is_login:
+            raise LoginRejected(_REJECTED)
+        if page.is_page:
+            raise DownloadFailed(
+                f"HMD sent a web page instead of {code}'s {name}. Try later, or log in at www.mortality.org in a "
+                "browser to see what it wants."
+            )
+        self._was_asked_consent = False
+        return content
+
+    def _request(self, path: str, form: dict[str, str] | None = None) -> bytes:
+        deadline = time.monotonic() + _TIMEOUTS_PER_ANSWER * self._timeout
+        content = bytearray()
+        try:
+            with self._client.stream("POST" if form else "GET", path, data=form) as response:
+                _check_status(response.status_code, path)
+                for chunk in response.iter_bytes():
+                    content += chunk
+                    if len(content) > _LARGEST_ANSWER or time.monotonic() > deadline:
+                        raise DownloadFailed(f"HMD's answer for {path} does not end. Try again later.")
+        except httpx.HTTPError as error:
+            cause = "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
+            # No chaining: httpx's error holds the request, and so the password.
+            raise DownloadFailed(
+                f"Fetching {path} from HMD failed ({cause}). Check the connection and try again."
+            ) from None
+        return bytes(content)
 
 
 def _client(base_url: str, timeout: float) -> httpx.Client:
@@ -185,63 +236,6 @@ class _Form(HTMLParser):
     @property
     def is_login(self) -> bool:
         return "Password" in self.fields
-
-
-@dataclass
-class _Session:
-    client: httpx.Client
-    timeout: float
-    was_asked_consent: bool = False
-
-    def log_in(self, credentials: Credentials) -> None:
-        token = _Form(self._fetch(_LOGIN_PATH)).fields.get(_TOKEN)
-        if not token:
-            raise DownloadFailed(
-                "HMD's login page has no login form; the site may be down or may have changed. "
-                "Try later, or download the files in a browser."
-            )
-        form = {"Email": credentials.username, "Password": credentials.password, _TOKEN: token}
-        # A failed login is HTTP 200 with the form again.
-        if (landing := _Form(self._fetch(_LOGIN_PATH, form))).is_login:
-            raise LoginRejected(_REJECTED)
-        self.was_asked_consent = landing.wants_consent
-
-    def document(self, code: str, name: str) -> bytes:
-        content = self._fetch(f"/File/GetDocument/hmd.v6/{code}/STATS/{name}")
-        # Only a file proves the login: a page that has no password field may still be a step of it.
-        page = _Form(content)
-        if (page.wants_consent and not page.is_login) or (page.is_page and self.was_asked_consent):
-            raise LoginRejected(
-                "HMD wants something accepted, such as its user agreement, before it gives any data. "
-                "Log in at www.mortality.org in a browser, accept it there, and try again."
-            )
-        if page.is_login:
-            raise LoginRejected(_REJECTED)
-        if page.is_page:
-            raise DownloadFailed(
-                f"HMD sent a web page instead of {code}'s {name}. Try later, or log in at www.mortality.org in a "
-                "browser to see what it wants."
-            )
-        self.was_asked_consent = False
-        return content
-
-    def _fetch(self, path: str, form: dict[str, str] | None = None) -> bytes:
-        deadline = time.monotonic() + _TIMEOUTS_PER_ANSWER * self.timeout
-        content = bytearray()
-        try:
-            with self.client.stream("POST" if form else "GET", path, data=form) as response:
-                _check_status(response.status_code, path)
-                for chunk in response.iter_bytes():
-                    content += chunk
-                    if len(content) > _LARGEST_ANSWER or time.monotonic() > deadline:
-                        raise DownloadFailed(f"HMD's answer for {path} does not end. Try again later.")
-        except httpx.HTTPError as error:
-            cause = "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
-            # No chaining: httpx's error holds the request, and so the password.
-            raise DownloadFailed(
-                f"Fetching {path} from HMD failed ({cause}). Check the connection and try again."
-            ) from None
-        return bytes(content)
 
 
 def _check_status(status: int, path: str) -> None:

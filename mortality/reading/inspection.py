@@ -40,7 +40,7 @@ class Inspection:
         sections = {
             "Recognised": _tables(found.series),
             "Populations": _populations(found.dataset),
-            "Not used": [_item(text) for text in (*found.refusals, *found.passed_over)],
+            "Not used": [_item(text) for text in found.unused],
             "Faults": [_item(text) for text in found.faults],
         }
         verdict = (
@@ -82,13 +82,9 @@ def _tables(held: Sequence[Series]) -> list[str]:
     for place, group in by_place.items():
         extents = {series.extent for series in group}
         years = f"{min(series.years[0] for series in group)}-{max(series.years[-1] for series in group)}"
-        lines.append(
-            _item(
-                f"{place}: {listing(series.content for series in group)} of "
-                f"{listing(series.country for series in group)} ({listing(series.sex for series in group)}), "
-                f"{extents.pop() if len(extents) == 1 else f'within {years}'}"
-            )
-        )
+        extent = extents.pop() if len(extents) == 1 else f"within {years}"
+        contents, countries, sexes = map(listing, zip(*((s.content, s.country, s.sex) for s in group), strict=True))
+        lines.append(_item(f"{place}: {contents} of {countries} ({sexes}), {extent}"))
         lines.append(_item(f"such as {'; '.join(map(_cell, group[:_CELLS_SHOWN]))}", indent=4))
     return lines
 

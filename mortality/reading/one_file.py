@@ -64,9 +64,8 @@ def _read_text(file: InputFile, text: str, request: Request, notes: list[str]) -
         raise NotATable(f"{file.name} is empty. Export or download it again.")
     if text[:200].lstrip().lower().startswith(("<!doctype html", "<html")):
         raise NotATable(f"{file.name} is a web page, perhaps a login page. Log in and download it again.")
-    tables = [
-        Table.of_text(file, text, separator) for separator in delimited.likely_separators(delimited.head_of(text))
-    ]
+    separators = delimited.likely_separators(delimited.head_of(text))
+    tables = [Table.of_text(file, text, separator) for separator in separators]
     for table in tables:
         if found := _laid_out(table, None, request):
             return read_table(Context(*found, request, notes=notes))

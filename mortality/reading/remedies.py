@@ -17,7 +17,6 @@ _MOST_BYTES = 300_000_000
 
 def remedy(found: Survey, sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> str:
     """Two lines to follow the faults, or nothing where no options help."""
-    sources = [sources] if isinstance(sources, SourceLike) else sources
     given = options.model_dump(exclude_defaults=True) | ({"countries": list(countries)} if countries else {})
     pending, tried = [_with(given, fix) for fix in found.fixes], [given]
     # Depth first: a fix that leads to another fault has usually settled its own.
@@ -26,11 +25,9 @@ def remedy(found: Survey, sources: Sequence[SourceLike], options: ReadOptions, c
         if attempt in tried:
             continue
         tried.append(attempt)
+        # Lists are joined as on the command line, where a label with a comma in it is read differently.
+        typed = {name: ",".join(v) if isinstance(v, list) else v for name, v in attempt.items() if name != "countries"}
         try:
-            # As the flags will be read, which differs where a label has a comma in it.
-            typed = {
-                name: ",".join(v) if isinstance(v, list) else v for name, v in attempt.items() if name != "countries"
-            }
             result = survey(sources, ReadOptions(**typed), attempt.get("countries", ()))
         except ValidationError:
             continue

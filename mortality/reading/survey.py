@@ -43,15 +43,12 @@ class Survey:
     dataset: Dataset
     series: tuple[Series, ...]
     faults: tuple[str, ...]
-    refusals: tuple[str, ...]
-    passed_over: tuple[str, ...]
+    unused: tuple[str, ...]
     fixes: tuple[Fix, ...]
     size: int
 
 
 def survey(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> Survey:
-    if isinstance(sources, SourceLike):
-        sources = [sources]
     request = Request(options, countries)
     found = _survey(sources, request)
     if found.faults and request.has_yielded:
@@ -91,9 +88,8 @@ class _Load:
                 # Not `resolve`: a link's own name may be what says which file it is.
                 paths.append(Path(os.path.abspath(os.path.expanduser(source))))  # noqa: PTH100, PTH111
             elif not isinstance(source, pd.DataFrame):
-                self.faults.append(
-                    InputError(f"{quote(str(source))} is no source. Give a file, folder, archive or frame.")
-                )
+                message = f"{quote(str(source))} is not a source. Give a file, folder, archive or frame."
+                self.faults.append(InputError(message))
         names = distinct_names(paths)
         files = []
         for path in dict.fromkeys(paths):
@@ -161,8 +157,7 @@ class _Load:
             Dataset(tuple(populations), checksums, distinct_lines(notes)),
             tuple(self.series),
             distinct_lines(self.faults),
-            distinct_lines(refusals),
-            distinct_lines(passed_over),
+            distinct_lines([*refusals, *passed_over]),
             next((fault.fixes for fault in self.faults if isinstance(fault, Refusal) and fault.fixes), ()),
             self.size,
         )

@@ -1,6 +1,5 @@
 """Bringing deaths or rates and what goes with them to the same years and age groups."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -76,7 +75,7 @@ def _in_common_groups(top: Series, bottom: Series, notes: list[str]) -> tuple[Se
 
 def _over_the_year(counts: Series, notes: list[str]) -> Series:
     """A year opens within its own borders and closes within the same, whatever changes on 1 January."""
-    closing = counts.values if counts.closing is None else counts.closing
+    closing = counts.closing_values
     borders = ", ".join(map(str, counts.years[(np.abs(counts.values - closing) > 0).any(axis=0)]))
     notes.append(
         f"Exposures are the mean of the populations on {_DAYS[counts.measure]}"
@@ -119,17 +118,16 @@ def _mismatch(top: Series, bottom: Series) -> InputError:
     )
 
 
-def dated_by_rates(deaths: Series, people: Series, rates: Sequence[Series], notes: list[str]) -> Series:
+def dated_by_rates(deaths: Series, people: Series, rates: Series, notes: list[str]) -> Series:
     """Populations of no stated date, with the date that the publisher's own rates bear out, on whatever scale."""
-    for own in rates[:1]:
-        errors = {}
-        for timing in ("population", *_DAYS):
-            with suppress(InputError):
-                errors[timing] = _disagreement(deaths, replace(people, measure=timing), own)
-        best = min(errors, key=errors.__getitem__, default="population")
-        if best != "population" and errors[best] * 2 < errors.get("population", 0) < np.inf:
-            people = replace(people, measure=best)
-            notes.append(f"The rates in {own.place} show that these are {people.content}; --exposure-type overrides.")
+    errors = {}
+    for timing in ("population", *_DAYS):
+        with suppress(InputError):
+            errors[timing] = _disagreement(deaths, replace(people, measure=timing), rates)
+    best = min(errors, key=errors.__getitem__, default="population")
+    if best != "population" and errors[best] * 2 < errors.get("population", 0) < np.inf:
+        people = replace(people, measure=best)
+        notes.append(f"The rates in {rates.place} show that these are {people.content}; --exposure-type overrides.")
     return people
 
 

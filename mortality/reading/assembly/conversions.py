@@ -83,9 +83,8 @@ def to_single_ages(grouped: Converted) -> Converted:
         notes.append(
             f"The group {series.ages[-1]}+ was spread over single ages, on a logistic curve that gives its rate."
         )
-    if exposures is None:
-        return Converted(series, rates, notes=notes)
-    return Converted(series, rates, np.where(exposures == 0, 0, rates * exposures), exposures, notes)
+    deaths = None if exposures is None else np.where(exposures == 0, 0, rates * exposures)
+    return Converted(series, rates, deaths, exposures, notes)
 
 
 def _from_counts(series: Series, deaths: Floats, exposures: Floats, notes: list[str]) -> Converted:

@@ -60,8 +60,9 @@ def _experience(
             f"Used the {listing(series.content for series in used)} in {places}, the best there, and not "
             f"{listing(f'the {series.content} in {series.place}' for series in spare)}."
         )
-    if bottom and bottom.measure == "population" and top.measure == "deaths":
-        bottom = dated_by_rates(top, bottom, [s for s in spare if s.measure in ("m", "mortality")], notes)
+    published = [series for series in spare if series.measure in ("m", "mortality")]
+    if published and bottom and bottom.measure == "population" and top.measure == "deaths":
+        bottom = dated_by_rates(top, bottom, published[0], notes)
     converted = convert(top, bottom)
     top = converted.series
     if not beside_lives:

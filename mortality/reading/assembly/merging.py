@@ -31,10 +31,7 @@ def merge(copies: list[Series]) -> Series:
             raise _conflict(merged, other)
         closing = None
         if merged.closing is not None or other.closing is not None:
-            closings = (
-                _on_years(s.values if s.closing is None else s.closing, s.years, years) for s in (merged, other)
-            )
-            closing = np.where(filled, *closings)
+            closing = np.where(filled, *(_on_years(each.closing_values, each.years, years) for each in (merged, other)))
         joined.append(other)
         merged = replace(merged, years=years, values=np.where(filled, ours, theirs), closing=closing, files=files)
     if len(joined) == 1:

@@ -71,9 +71,7 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
             )
         notes.append("The death rates fall steadily with adult age.")
     if impossible or not _USUAL_LOWEST <= level <= _USUAL_HIGHEST:
-        finding = (
-            f"death rates are about {level:{',.0f' if level >= 10 else '.2g'}} times those of a national population"
-        )
+        finding = f"death rates are about {_format_ratio(level)} times those of a national population"
         if impossible or not (vouched or _LOWEST <= level <= _HIGHEST):
             advice = (
                 "Check that deaths and exposures are not swapped, are both in units (or set --scale) and are of one "
@@ -178,7 +176,7 @@ def check_amounts(lives: Experience, amounts: Experience) -> list[str]:
     for when, died, due in [("", actual.sum(), expected.sum()), *years]:
         if due > 0 and not 1 / _AMOUNTS_APART <= (ratio := died / due) <= _AMOUNTS_APART:
             raise InputError(
-                f"Their death rates{when} are {ratio:{',.0f' if ratio >= 10 else '.2g'}} times those by lives. Check "
+                f"Their death rates{when} are {_format_ratio(ratio)} times those by lives. Check "
                 "that the amounts died and exposed are complete, not swapped and in one unit."
             )
     return [f"By amounts, there is no figure in {_cells(lives, holes)}."] if holes.any() else []
@@ -191,6 +189,10 @@ def sexes_disagree(female: Experience, male: Experience, total: Experience) -> l
         return []
     apart = np.abs(female.deaths + male.deaths - total.deaths) > 1.5 + 0.02 * total.deaths
     return [f"Female and male deaths do not add up to the total in {_cells(total, apart)}."] if apart.any() else []
+
+
+def _format_ratio(ratio: float) -> str:
+    return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
 
 
 def _spans(values: Ints) -> str:

@@ -77,9 +77,11 @@ class Cells:
         positions, absent = self._positions(rows, columns)
         return self.typed[np.where(absent, 0, positions)] & ~absent
 
+    def head(self) -> list[list[str]]:
+        return [self.row(row) for row in range(min(HEAD_ROWS, len(self)))]
+
     def are_filled(self, rows: Ints, column: int) -> Bools:
-        texts = pc.utf8_trim_whitespace(self.take(rows, [column]))
-        return as_bools(pc.not_equal(texts, ""))
+        return as_bools(pc.not_equal(pc.utf8_trim_whitespace(self.take(rows, [column])), ""))
 
     def distinct(self, rows: Ints, column: int) -> tuple[Ints, list[str]]:
         """Which of a column's distinct texts each row has, and those texts."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from mortality.reading.files import delimited
 from mortality.reading.files.finding import InputFile
-from mortality.reading.files.sheet import HEAD_ROWS, Cells
+from mortality.reading.files.sheet import Cells
 
 Rows = list[list[str]]
 
@@ -24,7 +24,7 @@ class Table:
 
     @classmethod
     def of_cells(cls, file: InputFile, cells: Cells) -> "Table":
-        head = [cells.row(row) for row in range(min(HEAD_ROWS, len(cells)))]
+        head = cells.head()
         return cls(file, head, [", ".join(filter(None, row)) for row in head], lambda: cells, cells.sheet)
 
     @classmethod

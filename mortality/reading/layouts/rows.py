@@ -1,7 +1,6 @@
 """Telling a table's rows of data from its totals, footnotes and damage, and reading their labels."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -66,7 +65,7 @@ def find_data_rows(cells: Cells, layout: Layout, words: Vocabulary, notes: list[
     left = kept & ~is_data
     left[heads - layout.row - 1] = False
     passed = {}
-    for code, what in _PASSED_OVER.items() if left.any() else ():
+    for code, what in _PASSED_OVER.items():
         marked = left & (codes == code).any(axis=0)
         passed[what], left = body[marked], left & ~marked
     rows = DataRows(body[is_data], {axis: values[is_data] for axis, values in axes.items()}, sections)
@@ -95,8 +94,7 @@ def note_passed_over(cells: Cells, rows: Ints, what: str, notes: list[str]) -> N
 
 def _codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
     which, labels = cells.distinct(rows, column)
-    code = AXIS_CODES[axis] if words.reads_labels_as_written else partial(axis_code, axis, words=words)
-    return np.array(list(map(code, labels)), dtype=np.int64)[which]
+    return np.array([axis_code(axis, label, words) for label in labels], dtype=np.int64)[which]
 
 
 def _fill_block_labels(cells: Cells, layout: Layout, body: Ints, axes: dict[str, Ints], notes: list[str]) -> None:
@@ -131,7 +129,7 @@ def _check_repeated_axes(cells: Cells, layout: Layout, rows: DataRows, words: Vo
 def _mark_open_groups(cells: Cells, layout: Layout, rows: DataRows) -> None:
     """R's packages write 110+ as 110, with TRUE under `OpenInterval`."""
     for column, name in enumerate(layout.header):
-        if len(name) > 11 and squash(name) == "openinterval" and "age" in rows.axes:
+        if squash(name) == "openinterval" and "age" in rows.axes:
             which, labels = cells.distinct(rows.positions, column)
             is_open = np.array([fold(label) in ("true", "1") for label in labels])[which]
             rows.axes["age"] = np.where(is_open, rows.axes["age"] // AGE_BASE * AGE_BASE + OPEN, rows.axes["age"])

@@ -11,7 +11,7 @@ from mortality.reading.layouts.amounts import amounts_meaning, is_basis, says_am
 from mortality.reading.layouts.columns import cell, holds_names, usable_figures
 from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.headings import group_meaning
-from mortality.reading.layouts.labels import NOT_STATED, TOTAL, other_code
+from mortality.reading.layouts.labels import NOT_STATED, other_code
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold
 from mortality.reading.messages import Refusal, listing, quote
 from mortality.support.arrays import Bools, Ints
@@ -139,13 +139,3 @@ def kept_years(layout: Layout, words: Vocabulary) -> list[int]:
             words.met["keep"].add(name)
             return years
     return []
-
-
-def total_rows(cells: Cells, layout: Layout, rows: Ints, column: int, labels: list[str]) -> tuple[Bools, str] | None:
-    """The rows in which a further breakdown, such as by marital status, has its one total."""
-    totals = [label for label in labels if other_code(label) == TOTAL]
-    if len(totals) != 1 or len(labels) == 1:
-        return None
-    (which, texts), _ = filled_down(cells, layout, rows, column)
-    is_total = np.array([text.strip() == totals[0] for text in texts])[which]
-    return (is_total, totals[0]) if is_total.any() else None

@@ -154,10 +154,6 @@ class Vocabulary:
         known.facts = facts
         return known
 
-    @property
-    def reads_labels_as_written(self) -> bool:
-        return not self.relabel and self.facts.tidy is Facts.tidy
-
     def unmet(self) -> dict[str, list[str]]:
         given: dict[str, Iterable[str]] = {"columns": self._roles, "relabel": self.relabel, "keep": self.keep}
         unmet = {option: [name for name in given[option] if name not in met] for option, met in self.met.items()}

@@ -40,8 +40,8 @@ class Plan:
     other_countries: dict[str, str] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
 
-    def pass_over(self, file: InputFile, reason: str) -> None:
-        self.passed_over.setdefault(reason, []).append(file)
+    def pass_over(self, reason: str, *files: InputFile) -> None:
+        self.passed_over.setdefault(reason, []).extend(files)
 
 
 def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
@@ -49,7 +49,7 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
     by_country: dict[str, list[_HmdFile]] = {}
     for file in files:
         if not (file.given_directly or file.suffix in TABLE_SUFFIXES):
-            plan.pass_over(file, "not a kind of file that holds tables")
+            plan.pass_over("not a kind of file that holds tables", file)
         elif file.suffix in TEXT_SUFFIXES:
             _place_text(file, request, plan, by_country)
         else:
@@ -58,8 +58,7 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
         best = needed(offers)
         plan.to_read += [offer.file for offer in best]
         if spare := [offer.file for offer in offers if offer not in best]:
-            for file in spare:
-                plan.pass_over(file, "a better grid or measure is there")
+            plan.pass_over("a better grid or measure is there", *spare)
             plan.remarks[key] = (
                 f"Used {listing(offer.file.path.name for offer in best)}, the best of "
                 f"{counted(len(offers), 'usable file')}, and not {listing(file.path.name for file in spare)}."
@@ -76,14 +75,15 @@ def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[
         head = ""  # Damage is reported when the file is read, so a spare damaged member does no harm.
     title, header = read_title(head.split("\n", 5)[:5]), _HMD_HEADER.search(head)
     is_known_by_name = not head and _HMD_NAME.search(file.path.name)
-    country = title.country if title else request.name or name_from_path(file, worded_stem(file))
-    if title:
-        country = code_for(country) or country
     if header and header[1]:
         country = STACKED
+    elif title:
+        country = code_for(title.country) or title.country
+    else:
+        country = request.name or name_from_path(file, worded_stem(file))
     is_hmd = bool(header or is_known_by_name or (title and title.country))
     if is_hmd and country != STACKED and not request.admits(country):
-        plan.pass_over(file, "for a country that was not asked for")
+        plan.pass_over("for a country that was not asked for", file)
         plan.other_countries[file.name] = country
         return
     try:

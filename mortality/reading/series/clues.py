@@ -90,7 +90,8 @@ class Context:
                     f"{self.place} is named or filed as {codes[0]}, but its title says "
                     f"{quote(facts.country)}; the title was followed."
                 )
-            self.overruled("name", name and population_key(name) != population_key(country))
+            if name and population_key(name) != population_key(country):
+                self.overruled("name")
             return country
         if name or facts.country:
             return name or code_for(facts.country) or facts.country
@@ -110,7 +111,8 @@ class Context:
         option = self.request.options.sex
         hinted = self.facts.sex or next(filter(None, (understand(text).sex for text in self.texts)), None)
         if stated:
-            self.overruled("sex", option and option != stated)
+            if option and option != stated:
+                self.overruled("sex")
             return stated
         if option:
             if hinted and hinted != option:
@@ -150,9 +152,8 @@ class Context:
                 break
         return None
 
-    def overruled(self, option: str, differs: object) -> None:
-        if differs:
-            self.notes.append(f"--{option} was not applied to {self.place}, which gives its own.")
+    def overruled(self, option: str) -> None:
+        self.notes.append(f"--{option} was not applied to {self.place}, which gives its own.")
 
 
 def name_in_sheet(table: Table, layout: Layout) -> str:

@@ -11,7 +11,7 @@ from mortality.errors import InputError
 from mortality.reading import limits
 from mortality.reading.layouts.amounts import beside_lives, says_amounts
 from mortality.reading.layouts.figures import read_figures
-from mortality.reading.layouts.labels import AFTER_CHANGE
+from mortality.reading.layouts.labels import AFTER_CHANGE, axis_code
 from mortality.reading.layouts.rows import DataRows, find_data_rows
 from mortality.reading.layouts.selection import (
     amounts_columns,
@@ -94,9 +94,8 @@ def _read(context: Context, columns: dict[int, Meaning]) -> list[Series]:
             if not block.measure:
                 meaning = meanings[said["measure"]]
                 measure = settle_measure(context, meaning.measure)
-                block = replace(
-                    block, measure=measure, sex=block.sex or meaning.sex, meaning=meaning, chosen=meaning.chosen
-                )
+                sex = block.sex or meaning.sex
+                block = replace(block, measure=measure, sex=sex, meaning=meaning, chosen=meaning.chosen)
             series = _series(context, said, block, placements[across], part[:, members].T)
             size += series.values.size
             check_limit(cells.name, size, limits.MAX_GRID_CELLS, "cells of age by year")
@@ -129,11 +128,7 @@ def _labelled_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataR
         raise _no_years(context) from None
     _check_last_figure(context, rows)
     if not layout.has_years:
-        if _BIRTH_YEAR_NAMES & {fold(name).replace("_", " ") for name in layout.header}:
-            raise wrong_kind(cells.name, COHORT_TABLE)
-        if (dated := row_groups.with_years(context, rows)) is None:
-            raise _no_years(context)
-        rows = dated
+        _add_years(context, rows)
     if "country" in rows.labels:
         rows = row_groups.with_countries(context, rows)
     if len(rows.positions) == 0:
@@ -147,6 +142,17 @@ def _labelled_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataR
         rows = row_groups.with_sexes(context, rows)
     rows, dates = row_groups.with_one_date(context, rows)
     return row_groups.without_breakdowns(context, rows, others), meanings, dates
+
+
+def _add_years(context: Context, rows: DataRows) -> None:
+    """Give the rows of a table without a year axis the year of their section heading, or else the table's one year."""
+    if _BIRTH_YEAR_NAMES & {fold(name).replace("_", " ") for name in context.layout.header}:
+        raise wrong_kind(context.table.cells.name, COHORT_TABLE)
+    which, labels = rows.labels.pop("year", (np.zeros(len(rows.positions), dtype=np.int64), [""]))
+    first = 0 if which[0] else context.year()
+    if first is None:
+        raise _no_years(context)
+    rows.axes["year"] = np.array([first, *(axis_code("year", label, context.words) for label in labels[1:])])[which]
 
 
 def _no_years(context: Context) -> InputError:

@@ -17,7 +17,7 @@ from mortality.reading.layouts.labels import (
 )
 from mortality.reading.messages import Fix, Refusal
 from mortality.reading.series.age_groups import age_groups, subtotals
-from mortality.support.arrays import Bools, Floats, Ints
+from mortality.support.arrays import Floats, Ints
 
 Locate = Callable[[int], str]
 Explain = Callable[[Ints], tuple[str, list[Fix]]]
@@ -33,7 +33,7 @@ class Placement:
     sides: Ints | None
     notes: tuple[str, ...]
     has_remaining_ages: bool = False
-    kept: Bools | None = None
+    kept: Ints | None = None  # The positions of the figures that are not subtotals, if any are.
 
     def fill(self, figures: Floats, without: int = BEFORE_CHANGE) -> Floats:
         grid = np.full(len(self.groups) * len(self.years), np.nan)
@@ -56,7 +56,7 @@ def place(name: str, ages: Ints, years: Ints, locate: Locate, explain: Explain) 
         return replace(_place(name, ages, years, present, locate, explain), has_remaining_ages=has_remaining_ages)
     at = np.flatnonzero(~wide)
     finer = _place(name, ages[at], years[at], np.unique(ages[at]), lambda i: locate(at[i]), lambda i: explain(at[i]))
-    return replace(finer, notes=notes + finer.notes, has_remaining_ages=has_remaining_ages, kept=~wide)
+    return replace(finer, notes=notes + finer.notes, has_remaining_ages=has_remaining_ages, kept=at)
 
 
 def _place(name: str, ages: Ints, years: Ints, present: Ints, locate: Locate, explain: Explain) -> Placement:

@@ -8,9 +8,9 @@ from mortality.data.countries import code_for
 from mortality.reading import limits
 from mortality.reading.layouts.amounts import amounts_meaning, beside_lives
 from mortality.reading.layouts.columns import usable_figures
-from mortality.reading.layouts.labels import NOT_STATED, YEAR_BASE, axis_code, other_code
+from mortality.reading.layouts.labels import NOT_STATED, TOTAL, YEAR_BASE, axis_code, other_code
 from mortality.reading.layouts.rows import DataRows, note_passed_over
-from mortality.reading.layouts.selection import total_rows
+from mortality.reading.layouts.selection import filled_down
 from mortality.reading.layouts.vocabulary import Meaning, timing_in, understand
 from mortality.reading.limits import check_limit
 from mortality.reading.messages import Fix, Refusal, flag, listing, printable, quote
@@ -33,9 +33,8 @@ def with_countries(context: Context, rows: DataRows) -> DataRows:
     complaint = f"is no name. Give each row one, of at most {limits.MAX_NAME_LENGTH} characters."
     rows = _interpret(context, rows, "country", country, complaint)
     which, names = rows.labels["country"]
-    context.overruled(
-        "name", context.request.name and list(map(population_key, names)) != [population_key(context.request.name)]
-    )
+    if context.request.name and list(map(population_key, names)) != [population_key(context.request.name)]:
+        context.overruled("name")
     admitted = np.array([context.request.admits(name) for name in names])
     # A mistyped name would take its row out of the real population and start a new one.
     sizes = np.bincount(which)
@@ -63,8 +62,8 @@ def with_sexes(context: Context, rows: DataRows) -> DataRows:
 
     complaint = "is not a known sex. Write female, male or total, or map it: --columns male=1,female=2."
     rows = _interpret(context, rows, "sex", sex, complaint, [{"columns": ["male=1", "female=2"]}])
-    option = context.request.options.sex
-    context.overruled("sex", option and rows.labels["sex"][1] != [option])
+    if (option := context.request.options.sex) and rows.labels["sex"][1] != [option]:
+        context.overruled("sex")
     return rows
 
 
@@ -100,16 +99,6 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
     return rows, {label or "?": meaning for meaning, label in spelling.items()}
 
 
-def with_years(context: Context, rows: DataRows) -> DataRows | None:
-    """For a table without years on its axes: those of its blocks or of its title, if there are any."""
-    which, labels = rows.labels.pop("year", (np.zeros(len(rows.positions), dtype=np.int64), [""]))
-    first = 0 if which[0] else context.year()
-    if first is None:
-        return None
-    rows.axes["year"] = np.array([first, *(axis_code("year", label, context.words) for label in labels[1:])])[which]
-    return rows
-
-
 def with_one_date(context: Context, rows: DataRows) -> tuple[DataRows, list[str]]:
     """Of populations at several dates in a year, one will do. Also gives a label of the date that is used."""
     cells, layout = context.table.cells, context.layout
@@ -122,26 +111,29 @@ def with_one_date(context: Context, rows: DataRows) -> tuple[DataRows, list[str]
     if best is None or len(years) == sum(bool(label.strip()) for label in labels):
         return rows, labels[:1] if len(set(filter(None, timings))) == 1 else []
     kept = np.array([timing == best for timing in timings])[which]
-    note_passed_over(
-        cells, rows.positions[~kept], f"dates other than {quote(labels[timings.index(best)])}'s", context.notes
-    )
-    return rows.where(kept), [labels[timings.index(best)]]
+    label = labels[timings.index(best)]
+    note_passed_over(cells, rows.positions[~kept], f"dates other than {quote(label)}'s", context.notes)
+    return rows.where(kept), [label]
 
 
 def without_breakdowns(context: Context, rows: DataRows, others: dict[int, list[str]]) -> DataRows:
     """Where another column splits each figure and also gives the total, the total is the figure."""
     for column, labels in others.items():
-        found = total_rows(context.table.cells, context.layout, rows.positions, column, labels)
-        if found is None or found[0].all():
+        totals = [label for label in labels if other_code(label) == TOTAL]
+        if len(totals) != 1 or len(labels) == 1:
+            continue
+        (which, texts), _ = filled_down(context.table.cells, context.layout, rows.positions, column)
+        is_total = np.array([text.strip() == totals[0] for text in texts])[which]
+        if is_total.all() or not is_total.any():
             continue
         keys = np.array([*rows.axes.values(), *(which for which, _ in rows.labels.values())])
         if np.unique(keys, axis=1).shape[1] < keys.shape[1]:
             name = context.layout.header[column] or str(column + 1)
             context.notes.append(
-                f"{context.place}: only the rows with {quote(found[1])} under {quote(name)} were read; "
-                f"{flag('keep', f'{name}={next(label for label in labels if label != found[1])}')} reads others."
+                f"{context.place}: only the rows with {quote(totals[0])} under {quote(name)} were read; "
+                f"{flag('keep', f'{name}={next(label for label in labels if label != totals[0])}')} reads others."
             )
-            rows = rows.where(found[0])
+            rows = rows.where(is_total)
     return rows
 
 

@@ -56,10 +56,14 @@ class Series:
         if np.isnan(self.values[:, kept]).all():
             return None
         span = slice(np.argmax(kept), len(kept) - np.argmax(kept[::-1]))
-        values, closing = np.where(kept, self.values, np.nan)[:, span], self.closing
+        closing = None if self.closing is None else self.closing[:, span]
         return replace(
-            self, years=self.years[span], values=values, closing=None if closing is None else closing[:, span]
+            self, years=self.years[span], values=np.where(kept, self.values, np.nan)[:, span], closing=closing
         )
+
+    @property
+    def closing_values(self) -> Floats:
+        return self.values if self.closing is None else self.closing
 
     @cached_property
     def ages(self) -> Ints:

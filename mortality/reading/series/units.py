@@ -20,8 +20,8 @@ def settle_measure(context: Context, stated: str | None, dated: str | None = Non
     if measure in _UNSETTLED_RATES:
         hinted = [understand(text).measure for text in context.texts]
         measure = next((m for m in (options.measure, *hinted) if m in ("m", "q")), measure)
-    if measure in RATES:
-        context.overruled("measure", options.measure and (options.measure == "q") != (measure == "q"))
+    if measure in RATES and options.measure and (options.measure == "q") != (measure == "q"):
+        context.overruled("measure")
     if measure in RATES or _kind(measure) == options.measure:
         applied.add("measure")
     if measure not in DENOMINATORS:
@@ -29,7 +29,8 @@ def settle_measure(context: Context, stated: str | None, dated: str | None = Non
     applied.add("exposure_type")
     chosen = options.exposure_type
     if stated not in (None, "exposure", "population") or (context.facts.has_hmd_title and not stated):
-        context.overruled("exposure-type", chosen and chosen != _EXPOSURE_TYPES.get(measure, measure))
+        if chosen and chosen != _EXPOSURE_TYPES.get(measure, measure):
+            context.overruled("exposure-type")
         return measure
     if chosen:
         return chosen if chosen != "central" else "midyear" if measure in POPULATIONS else "exposure"
@@ -73,7 +74,7 @@ def _unstated_measure(context: Context) -> str:
     or_sheets = ", or choose with --sheets" if context.table.sheet else ""
     raise Refusal(
         f"{context.place} does not say whether its figures are deaths, exposures or rates. Set --measure, "
-        f"or name each table, as in --columns '{f'deaths={name}'}'{or_sheets}.",
+        f"or name each table, as in --columns 'deaths={name}'{or_sheets}.",
         *_measures_to_try(context, name),
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from mortality.errors import InputError
 from mortality.reading.files import delimited, workbooks
 from mortality.reading.files.decoding import decode
 from mortality.reading.files.finding import InputFile
-from mortality.reading.files.sheet import HEAD_ROWS, Cells, Texts, as_bools, matches
+from mortality.reading.files.sheet import Cells, Texts, as_bools, matches
 from mortality.reading.layouts.figures import read_figures
 from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.messages import listing, opening, printable, quote
@@ -23,7 +23,6 @@ from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Bools, Floats, Ints
 
 TableSource = str | Path | pd.DataFrame
-_T = TypeVar("_T")
 _UNITS = r"[\p{Sc}%]|\b(?i:eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy|kr|years?|yrs?)\b|(?i:y)$"
 _NEGATIVE = r"^[-\x{2212}\x{2013}]\s*([\d.,].*)$|^\((.*)\)$|^(.*\d)-$"
 _TOTAL = re.compile(r"(grand |sub ?)?(totals?|totaal|sum|summe|gesamt|average|mean)\b.*")
@@ -59,10 +58,9 @@ class Columns:
     def texts(self, role: str) -> Texts:
         return pc.utf8_trim_whitespace(self.cells.take(self.rows, [self.positions[role]]))
 
-    def each_distinct(self, role: str, read: Callable[[str], _T]) -> tuple[list[_T], Ints]:
-        """What `read` makes of each distinct text, and every row's position among those."""
-        encoded = self.texts(role).dictionary_encode()
-        return [read(text) for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy().astype(np.int64)
+    def distinct(self, role: str) -> tuple[Ints, list[str]]:
+        which, texts = self.cells.distinct(self.rows, self.positions[role])
+        return which, [text.strip() for text in texts]
 
     def figures(self, role: str) -> Floats:
         """NaN where blank. Currencies and units are passed over, and 3% is 0.03."""
@@ -142,7 +140,7 @@ def _readings(
             for mark in dict.fromkeys([*delimited.likely_separators(head)[:-1], *"\t;|,", delimited.SPACES]):
                 yield delimited.split_lines(head, mark), partial(delimited.split_text, text, name, mark)
     for cells in sheets:
-        yield [cells.row(row) for row in range(min(HEAD_ROWS, len(cells)))], partial(replace, cells)
+        yield cells.head(), partial(replace, cells)
 
 
 def _below_header(cells: Cells, top: int, wanted: Wanted, decimal: str | None) -> Columns:

@@ -16,13 +16,10 @@ _UNREADABLE = (0, 0, 0, False)
 
 def birth_times(table: Columns, order: str | None) -> Floats:
     """As years with a fraction: 1 January 1950 is 1950.0."""
-    distinct, rows = table.each_distinct("birth_date", _parts)
-    years, firsts, seconds, is_open = np.array(distinct, dtype=np.int64).T
-    table.require(
-        "birth_date",
-        (years >= 1000)[rows],
-        "is no date with a four-digit year. Write it like 1950-12-31 or 31/12/1950.",
-    )
+    rows, texts = table.distinct("birth_date")
+    years, firsts, seconds, is_open = np.array([_parts(text) for text in texts], dtype=np.int64).T
+    fault = "is not a date with a four-digit year. Write it like 1950-12-31 or 31/12/1950."
+    table.require("birth_date", (years >= 1000)[rows], fault)
     if order is None:
         day_first, month_first = (bool(np.any(is_open & (part > 12))) for part in (firsts, seconds))
         if not (day_first or month_first):

@@ -116,8 +116,8 @@ def _sexes(table: Columns, chosen: dict[str, str], options: ReadOptions) -> NDAr
     if "sex" not in table:
         return np.full(len(table.rows), options.sex)
     usual = Vocabulary(ReadOptions())
-    distinct, rows = table.each_distinct("sex", lambda text: chosen.get(fold(text)) or usual.sex(text) or "")
-    sexes = np.array(distinct)[rows]
+    rows, texts = table.distinct("sex")
+    sexes = np.array([chosen.get(fold(text)) or usual.sex(text) or "" for text in texts])[rows]
     fault = "is not female or male. Correct it, or give your codes: --book-columns male=1,female=2."
     table.require("sex", np.isin(sexes, ["female", "male", "total"]), fault)
     return sexes
