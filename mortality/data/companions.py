@@ -11,16 +11,16 @@ from mortality.support.phrases import did_you_mean
 
 def with_companions(
     populations: Sequence[Experience],
-    held: Iterable[Experience],
+    available: Iterable[Experience],
     reference: str | None = None,
     group: Sequence[str] = (),
 ) -> list[Experience]:
-    """The populations, each with its country's other sexes and the named countries, taken from all that is `held`."""
+    """Give each population its country's other sexes, its reference and its group, all taken from `available`."""
     by_country: dict[str, list[Experience]] = {}
-    for each in sorted(held, key=lambda each: (each.country, each.sex)):
+    for each in sorted(available, key=lambda each: (each.country, each.sex)):
         by_country.setdefault(each.country, []).append(each.alone())
-    references = _named(by_country, [reference] if reference else [], "--reference")
-    members = _named(by_country, group, "--group")
+    references = _series_of(by_country, [reference] if reference else [], "--reference")
+    members = _series_of(by_country, group, "--group")
     result = []
     for population in populations:
         sexes = tuple(each for each in by_country.get(population.country, []) if each.sex != population.sex)
@@ -30,11 +30,11 @@ def with_companions(
 
 def country_named(name: str, countries: Iterable[str]) -> str | None:
     """The one that a code or a name means, in any case."""
-    held = {country.casefold(): country for country in countries}
-    return held.get(name.strip().casefold()) or held.get((code_for(name) or "").casefold())
+    available = {country.casefold(): country for country in countries}
+    return available.get(name.strip().casefold()) or available.get((code_for(name) or "").casefold())
 
 
-def _named(by_country: dict[str, list[Experience]], names: Sequence[str], flag: str) -> tuple[Experience, ...]:
+def _series_of(by_country: dict[str, list[Experience]], names: Sequence[str], flag: str) -> tuple[Experience, ...]:
     countries = set()
     for name in names:
         if (country := country_named(name, by_country)) is None:

@@ -58,22 +58,22 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "USA": ("The United States of America", "United States"),
 }
 HMD_CODES: tuple[str, ...] = tuple(_NAMES)
-_SAYS_NOTHING = {"the", "and", "total", "national", "population"}
+_STOP_WORDS = {"the", "and", "total", "national", "population"}
 
 
-def _essence(name: str) -> str:
+def _normalise(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name.casefold())
     words = re.findall(r"\w+", "".join(c for c in plain if c != "." and not unicodedata.combining(c)))
-    return " ".join(word for word in words if word not in _SAYS_NOTHING)
+    return " ".join(word for word in words if word not in _STOP_WORDS)
 
 
-_CODES = {_essence(name): code for code, names in _NAMES.items() for name in (code, *names)}
+_CODES = {_normalise(name): code for code, names in _NAMES.items() for name in (code, *names)}
 
 
 @lru_cache(maxsize=1024)
 def code_for(name: str) -> str | None:
     """The HMD code for a code or a population's name, whatever its case and punctuation."""
-    return _CODES.get(_essence(name))
+    return _CODES.get(_normalise(name))
 
 
 def name_for(code: str) -> str:

@@ -39,10 +39,10 @@ class Dataset:
             for population in self:
                 if (population.country.casefold(), population.sex) == (name.casefold(), sex.strip().lower()):
                     return population
-        held = "; ".join(
+        available = "; ".join(
             f"{name} ({', '.join(each.sex for each in self if each.country == name)})" for name in self.countries
         )
-        raise InputError(f"There is no {country} {sex} in this data. Choose from: {held or 'nothing'}.")
+        raise InputError(f"There is no {country} {sex} in this data. Choose from: {available or 'nothing'}.")
 
     def to_frame(self) -> pd.DataFrame:
         """One row per country, sex, year and age."""

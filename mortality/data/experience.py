@@ -204,10 +204,10 @@ class Experience:
         """The same country's series of that sex, with this one among its companions."""
         if sex == self.sex:
             return self
-        family = sorted((*self.companions.sexes, self.alone()), key=lambda each: each.sex)
-        others = tuple(each for each in family if each.sex != sex)
+        all_sexes = sorted((*self.companions.sexes, self.alone()), key=lambda each: each.sex)
+        others = tuple(each for each in all_sexes if each.sex != sex)
         companions = replace(self.companions, sexes=others)
-        return next((replace(each, companions=companions) for each in family if each.sex == sex), None)
+        return next((replace(each, companions=companions) for each in all_sexes if each.sex == sex), None)
 
     def _until(self, year: int) -> "Experience":
         if year >= self.years[-1]:

@@ -30,9 +30,9 @@ _YEARS = np.arange(1950, 2023)
 _SEED = 1
 _CREDIT = "Simulated by mortality-trends; no real people."
 # Movements of log mortality, at an age of average sensitivity.
-_OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _WALK_STEP = -0.008, -0.024, 0.15, 0.008, 0.004
+_OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _RANDOM_WALK_STEP = -0.008, -0.024, 0.15, 0.008, 0.004
 _BIRTHS = 120_000
-_FUND_AGES, _FUND_YEARS, _LIVES_OF_A_SEX = (55, 99), 12, 2500
+_FUND_AGES, _FUND_YEARS, _LIVES_PER_SEX = (55, 99), 12, 2500
 
 
 def demo_dataset() -> Dataset:
@@ -42,7 +42,7 @@ def demo_dataset() -> Dataset:
     source = Source(name_for("USA"), tuple(real.files), date(2024, 9, 5), HMD_CREDIT)
     note = "The rates are the mx of HMD's life tables, which have no counts and are smoothed at old ages."
     usa = [replace(population, source=source, notes=(note,)) for population in real]
-    female, male = _simulate("female"), _simulate("male")
+    female, male = _simulate_country("female"), _simulate_country("male")
     return Dataset((*usa, female, male, *filter(None, [sum_of_sexes(female, male)])), real.files)
 
 
@@ -55,7 +55,7 @@ def demo_fund(dataset: Dataset) -> list[Experience]:
         data = nation.select(years=(int(nation.years[-1]) - _FUND_YEARS + 1, OPEN_END), ages=_FUND_AGES)
         rates = FUND_LEVEL * data.rates
         alive = np.exp(-np.cumsum(rates, axis=0))
-        exposures = np.round(_LIVES_OF_A_SEX * alive / alive.sum(axis=0), 1)
+        exposures = np.round(_LIVES_PER_SEX * alive / alive.sum(axis=0), 1)
         deaths = random_stream(_SEED, "demo fund", sex).poisson(rates * exposures).astype(float)
         fund.append(
             Experience.from_counts(FUND, sex, data.ages, data.years, deaths, exposures, source=source, notes=(note,))
@@ -68,15 +68,15 @@ def demo_files(fund: list[Experience]) -> dict[str, pd.DataFrame]:
     stream, members = random_stream(_SEED, "demo book"), []
     for each in fund:
         lives = np.asarray(each.exposures)[:, -1]
-        ages = stream.choice(each.ages, _LIVES_OF_A_SEX, p=lives / lives.sum()) + stream.random(_LIVES_OF_A_SEX)
+        ages = stream.choice(each.ages, _LIVES_PER_SEX, p=lives / lives.sum()) + stream.random(_LIVES_PER_SEX)
         born = pd.Timestamp(int(each.years[-1]) + 1, 1, 1) - pd.to_timedelta(np.round(ages * 365.25), "D")
         columns = {
             "birth date": born.strftime("%Y-%m-%d"),
             "sex": each.sex,
-            "amount": stream.lognormal(9, 0.7, _LIVES_OF_A_SEX).round(),
+            "amount": stream.lognormal(9, 0.7, _LIVES_PER_SEX).round(),
             "start age": 60,
-            "escalation": stream.choice([0, 0.02], _LIVES_OF_A_SEX),
-            "spouse share": stream.choice([0, 0.5], _LIVES_OF_A_SEX),
+            "escalation": stream.choice([0, 0.02], _LIVES_PER_SEX),
+            "spouse share": stream.choice([0, 0.5], _LIVES_PER_SEX),
         }
         members.append(pd.DataFrame(columns))
     terms = np.arange(1, 101)
@@ -87,10 +87,10 @@ def demo_files(fund: list[Experience]) -> dict[str, pd.DataFrame]:
     }
 
 
-def _simulate(sex: str) -> Experience:
+def _simulate_country(sex: str) -> Experience:
     stream = random_stream(_SEED, "demo", sex)
     sensitivity = 0.25 + 1.5 * np.exp(-_AGES / 12) + 0.75 / (1 + np.exp((_AGES - 85) / 7))
-    rates = _rates_at_start(sex)[:, None] * np.exp(np.outer(sensitivity, _index(stream)))
+    rates = _first_year_rates(sex)[:, None] * np.exp(np.outer(sensitivity, _period_index(stream)))
     exposures = _exposures(rates)
     return Experience.from_counts(
         SIMULATED,
@@ -104,7 +104,7 @@ def _simulate(sex: str) -> Experience:
     )
 
 
-def _rates_at_start(sex: str) -> Floats:
+def _first_year_rates(sex: str) -> Floats:
     """Infant mortality, a floor, an accident hump and logistic ageing."""
     hump, level, slope = (0.0002, 2.2e-5, 0.103) if sex == "female" else (0.0009, 7.5e-5, 0.092)
     ageing = level * np.exp(slope * _AGES)
@@ -112,9 +112,9 @@ def _rates_at_start(sex: str) -> Floats:
     return np.asarray(young + ageing / (1 + 0.6 * ageing))
 
 
-def _index(stream: np.random.Generator) -> Floats:
+def _period_index(stream: np.random.Generator) -> Floats:
     trend = _OLD_TREND * (_YEARS - _YEARS[0]) + (_NEW_TREND - _OLD_TREND) * np.maximum(_YEARS - BREAK_YEAR, 0)
-    noise = stream.normal(0, _NOISE, len(_YEARS)) + np.cumsum(stream.normal(0, _WALK_STEP, len(_YEARS)))
+    noise = stream.normal(0, _NOISE, len(_YEARS)) + np.cumsum(stream.normal(0, _RANDOM_WALK_STEP, len(_YEARS)))
     return np.asarray(trend + noise + _SHOCK * (_YEARS == SHOCK_YEAR))
 
 

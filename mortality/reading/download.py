@@ -24,10 +24,10 @@ FILE_NAMES = ("Deaths_1x1.txt", "Exposures_1x1.txt")
 _LOGIN_PATH = "/Account/Login"
 _TOKEN = "__RequestVerificationToken"
 _CONSENT = re.compile("accept|agree|consent|terms", re.IGNORECASE)
-_LARGEST_ANSWER = 32 * MEGABYTE
-_TIMEOUTS_PER_ANSWER = 10
+_MAX_RESPONSE_BYTES = 32 * MEGABYTE
+_TIMEOUTS_PER_RESPONSE = 10
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
-_REJECTED = (
+_LOGIN_REJECTED = (
     "HMD rejected the login. Check HMD_USERNAME (your email address) and HMD_PASSWORD by logging in at "
     "www.mortality.org. Accounts from before June 2022 no longer work: register again."
 )
@@ -120,7 +120,7 @@ class Download:
         untried = [code for code in self._codes if code not in self.written | self.failures]
         for code in [*self.worth_retrying, *untried]:
             try:
-                contents = {name: self._document(code, name) for name in FILE_NAMES}
+                contents = {name: self._download_file(code, name) for name in FILE_NAMES}
                 self.written[code] = _store(self._folder, code, contents)
                 self.failures.pop(code, None)
             except LoginRejected:
@@ -132,7 +132,7 @@ class Download:
         self._client.close()
 
     def _log_in(self) -> None:
-        token = _Form(self._request(_LOGIN_PATH)).fields.get(_TOKEN)
+        token = _ParsedPage(self._request(_LOGIN_PATH)).fields.get(_TOKEN)
         if not token:
             raise DownloadFailed(
                 "HMD's login page has no login form; the site may be down or may have changed. "
@@ -140,22 +140,22 @@ class Download:
             )
         form = {"Email": self._credentials.username, "Password": self._credentials.password, _TOKEN: token}
         # A failed login is HTTP 200 with the form again.
-        if (landing := _Form(self._request(_LOGIN_PATH, form))).is_login:
-            raise LoginRejected(_REJECTED)
+        if (landing := _ParsedPage(self._request(_LOGIN_PATH, form))).is_login:
+            raise LoginRejected(_LOGIN_REJECTED)
         self._was_asked_consent = landing.wants_consent
 
-    def _document(self, code: str, name: str) -> bytes:
+    def _download_file(self, code: str, name: str) -> bytes:
         content = self._request(f"/File/GetDocument/hmd.v6/{code}/STATS/{name}")
         # Only a file proves the login: a page that has no password field may still be a step of it.
-        page = _Form(content)
-        if (page.wants_consent and not page.is_login) or (page.is_page and self._was_asked_consent):
+        page = _ParsedPage(content)
+        if (page.wants_consent and not page.is_login) or (page.is_html and self._was_asked_consent):
             raise LoginRejected(
                 "HMD wants something accepted, such as its user agreement, before it gives any data. "
                 "Log in at www.mortality.org in a browser, accept it there, and try again."
             )
         if page.is_login:
-            raise LoginRejected(_REJECTED)
-        if page.is_page:
+            raise LoginRejected(_LOGIN_REJECTED)
+        if page.is_html:
             raise DownloadFailed(
                 f"HMD sent a web page instead of {code}'s {name}. Try later, or log in at www.mortality.org in a "
                 "browser to see what it wants."
@@ -164,14 +164,14 @@ class Download:
         return content
 
     def _request(self, path: str, form: dict[str, str] | None = None) -> bytes:
-        deadline = time.monotonic() + _TIMEOUTS_PER_ANSWER * self._timeout
+        deadline = time.monotonic() + _TIMEOUTS_PER_RESPONSE * self._timeout
         content = bytearray()
         try:
             with self._client.stream("POST" if form else "GET", path, data=form) as response:
                 _check_status(response.status_code, path)
                 for chunk in response.iter_bytes():
                     content += chunk
-                    if len(content) > _LARGEST_ANSWER or time.monotonic() > deadline:
+                    if len(content) > _MAX_RESPONSE_BYTES or time.monotonic() > deadline:
                         raise DownloadFailed(f"HMD's answer for {path} does not end. Try again later.")
         except httpx.HTTPError as error:
             cause = "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
@@ -208,15 +208,15 @@ def _client(base_url: str, timeout: float) -> httpx.Client:
     )
 
 
-class _Form(HTMLParser):
+class _ParsedPage(HTMLParser):
     """The input fields of a page, and whether it wants something accepted."""
 
     def __init__(self, page: bytes) -> None:
         super().__init__()
         self.fields: dict[str, str] = {}
         self.wants_consent = self._is_in_form = False
-        self.is_page = page.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
-        if self.is_page:
+        self.is_html = page.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+        if self.is_html:
             self.feed(page.decode(errors="replace"))
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
@@ -240,7 +240,7 @@ class _Form(HTMLParser):
 
 def _check_status(status: int, path: str) -> None:
     if status in (401, 403):
-        raise LoginRejected(_REJECTED)
+        raise LoginRejected(_LOGIN_REJECTED)
     if status in (404, 410):
         raise InputError(f"HMD has no {path} (HTTP {status}). Check the country, or download it in a browser.")
     if status != 200:
@@ -257,8 +257,8 @@ def _store(folder: Path, code: str, contents: dict[str, bytes]) -> list[Path]:
                 (staged / name).write_bytes(content)
             try:
                 read(staged, countries=[code])
-            except InputError as fault:
-                raise DownloadFailed(f"What HMD sent for {code} is unusable and was not kept. {fault}") from None
+            except InputError as cause:
+                raise DownloadFailed(f"What HMD sent for {code} is unusable and was not kept. {cause}") from None
             (folder / code).mkdir(exist_ok=True)
             return [(staged / name).replace(folder / code / name) for name in contents]
     except OSError as error:

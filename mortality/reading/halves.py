@@ -3,58 +3,58 @@
 from collections.abc import Mapping, Sequence
 
 from mortality.data.experience import Experience
-from mortality.reading.messages import Fix, Refusal, flag
+from mortality.reading.messages import Fix, ReadError, flag
 from mortality.reading.publishers.hmd_archive import Plan
 from mortality.reading.series.request import Request, population_key
 from mortality.reading.series.series import Series
 
-_MOST_COUNTRIES = 60
+_MAX_COUNTRIES = 60
 
 
-def explain_halves(
-    halves: Mapping[str, tuple[Series, Refusal]],
+def explain_unpaired(
+    unpaired: Mapping[str, tuple[Series, ReadError]],
     series: Sequence[Series],
-    whole: Sequence[Experience],
+    complete: Sequence[Experience],
     plan: Plan,
     request: Request,
-) -> list[Refusal]:
-    """`halves` has a series and the refusal for each population's key."""
-    faults = [fault for _, fault in halves.values()]
-    if stranger := _stranger_beside([half for half, _ in halves.values()], series, plan, request):
-        faults.insert(0, stranger)
-    countries = list(dict.fromkeys(population.country for population in whole))
-    if 0 < len(countries) <= _MOST_COUNTRIES and "," not in "".join(countries):
-        faults[0] = Refusal(str(faults[0]), *faults[0].fixes, {"countries": countries})
-    folders = {_folder(half.files[0]) for half, _ in halves.values()}
+) -> list[ReadError]:
+    """`unpaired` has a series and the refusal for each population's key."""
+    errors = [error for _, error in unpaired.values()]
+    if mismatch := _wrong_partner([lone for lone, _ in unpaired.values()], series, plan, request):
+        errors.insert(0, mismatch)
+    countries = list(dict.fromkeys(population.country for population in complete))
+    if 0 < len(countries) <= _MAX_COUNTRIES and "," not in "".join(countries):
+        errors[0] = ReadError(str(errors[0]), *errors[0].fixes, {"countries": countries})
+    folders = {_folder(lone.files[0]) for lone, _ in unpaired.values()}
     related = [
         refusal
         for file, country, refusal in plan.refused
-        if population_key(country) in halves or _folder(file.name) in folders
+        if population_key(country) in unpaired or _folder(file.name) in folders
     ]
-    return [*faults, *related[:3]]
+    return [*errors, *related[:3]]
 
 
 def _folder(name: str) -> str:
     return name.rpartition("/")[0]
 
 
-def _stranger_beside(halves: list[Series], series: Sequence[Series], plan: Plan, request: Request) -> Refusal | None:
+def _wrong_partner(unpaired: list[Series], series: Sequence[Series], plan: Plan, request: Request) -> ReadError | None:
     """Names a file that looks like a half's partner but is for another population."""
-    half = halves[0]
-    partners = {each.files[0]: each for each in series if (each.measure == "deaths") != (half.measure == "deaths")}
+    lone = unpaired[0]
+    partners = {each.files[0]: each for each in series if (each.measure == "deaths") != (lone.measure == "deaths")}
     countries = plan.other_countries | {file: each.country for file, each in partners.items()}
-    beside = [file for file in countries if _folder(file) == _folder(half.files[0])]
-    alone = [each.files[0] for each in halves if each.files[0] in countries]
-    for file in alone or (beside if len(beside) == 1 else []):
-        if population_key(countries[file]) == population_key(half.country) or file == half.files[0]:
+    in_same_folder = [file for file in countries if _folder(file) == _folder(lone.files[0])]
+    also_unpaired = [each.files[0] for each in unpaired if each.files[0] in countries]
+    for file in also_unpaired or (in_same_folder if len(in_same_folder) == 1 else []):
+        if population_key(countries[file]) == population_key(lone.country) or file == lone.files[0]:
             continue
         partner = partners.get(file)
         advice, fixes = "Use files of the same country.", list[Fix]()
-        if partner and not (half.is_named and partner.is_named):
-            named = [each.country for each in (half, partner) if each.is_named]
+        if partner and not (lone.is_named and partner.is_named):
+            named = [each.country for each in (lone, partner) if each.is_named]
             name = named[0] if named else _folder(file).rpartition("/")[2] or "population"
             if name != request.name:
                 advice, fixes = f"If they are one, set {flag('name', name)}.", [{"name": name}]
-        message = f"{half.place} is for {half.country} and {file} for {countries[file]}: different populations."
-        return Refusal(f"{message} {advice}", *fixes)
+        message = f"{lone.place} is for {lone.country} and {file} for {countries[file]}: different populations."
+        return ReadError(f"{message} {advice}", *fixes)
     return None

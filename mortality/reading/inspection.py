@@ -11,7 +11,7 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.reading.layouts.labels import format_age
 from mortality.reading.messages import listing, printable
-from mortality.reading.remedies import remedy
+from mortality.reading.remedies import suggest_command
 from mortality.reading.series.series import Series
 from mortality.reading.survey import SourceLike, Survey, survey
 from mortality.settings.assumptions import Assumptions
@@ -28,36 +28,36 @@ _SHEETS_SHOWN = 8
 @dataclass(frozen=True, repr=False)
 class Inspection:
     survey: Survey
-    remedy: str = ""
+    suggestion: str = ""
 
     @property
     def usable(self) -> bool:
         """Whether `read_sources` would succeed with the same arguments."""
-        return not self.survey.faults
+        return not self.survey.errors
 
     def __repr__(self) -> str:
         found = self.survey
         sections = {
-            "Recognised": _tables(found.series),
-            "Populations": _populations(found.dataset),
-            "Not used": [_item(text) for text in found.unused],
-            "Faults": [_item(text) for text in found.faults],
+            "Recognised": _table_lines(found.series),
+            "Populations": _population_lines(found.dataset),
+            "Not used": [_wrap(text) for text in found.unused],
+            "Errors": [_wrap(text) for text in found.errors],
         }
         verdict = (
             f"Usable: {counted(len(found.dataset), 'population')}."
             if self.usable
-            else f"Not usable: {counted(len(found.faults), 'fault')}."
+            else f"Not usable: {counted(len(found.errors), 'error')}."
         )
         blocks = ["\n".join([heading, *lines]) for heading, lines in sections.items() if lines]
-        return "\n\n".join(filter(None, [*blocks, verdict, self.remedy]))
+        return "\n\n".join(filter(None, [*blocks, verdict, self.suggestion]))
 
 
 def inspect_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Inspection:
     found = survey(sources, options, countries)
-    return Inspection(found, remedy(found, sources, options, countries))
+    return Inspection(found, suggest_command(found, sources, options, countries))
 
 
-def _item(text: str, indent: int = 2) -> str:
+def _wrap(text: str, indent: int = 2) -> str:
     return textwrap.fill(
         printable(text),
         _WIDTH,
@@ -68,9 +68,9 @@ def _item(text: str, indent: int = 2) -> str:
     )
 
 
-def _tables(held: Sequence[Series]) -> list[str]:
+def _table_lines(all_series: Sequence[Series]) -> list[str]:
     by_file: dict[tuple[str, ...], list[Series]] = {}
-    for series in held:
+    for series in all_series:
         by_file.setdefault(series.files, []).append(series)
     by_place: dict[str, list[Series]] = {}
     for files, group in by_file.items():
@@ -84,12 +84,12 @@ def _tables(held: Sequence[Series]) -> list[str]:
         years = f"{min(series.years[0] for series in group)}-{max(series.years[-1] for series in group)}"
         extent = extents.pop() if len(extents) == 1 else f"within {years}"
         contents, countries, sexes = map(listing, zip(*((s.content, s.country, s.sex) for s in group), strict=True))
-        lines.append(_item(f"{place}: {contents} of {countries} ({sexes}), {extent}"))
-        lines.append(_item(f"such as {'; '.join(map(_cell, group[:_CELLS_SHOWN]))}", indent=4))
+        lines.append(_wrap(f"{place}: {contents} of {countries} ({sexes}), {extent}"))
+        lines.append(_wrap(f"such as {'; '.join(map(_sample_cell, group[:_CELLS_SHOWN]))}", indent=4))
     return lines
 
 
-def _cell(series: Series) -> str:
+def _sample_cell(series: Series) -> str:
     """One figure as it was read, to look up in the file: the last year's nearest to age 65."""
     known = np.isfinite(series.values)
     year = np.flatnonzero(known.any(axis=0))[-1]
@@ -99,7 +99,7 @@ def _cell(series: Series) -> str:
     return f"{series.content} {series.values[row, year]:,.10g} ({where})"
 
 
-def _populations(dataset: Dataset) -> list[str]:
+def _population_lines(dataset: Dataset) -> list[str]:
     """Sexes of a country that have the same extent and notes share an entry."""
     entries: dict[tuple[str, str, tuple[str, ...]], list[Experience]] = {}
     for population in dataset:
@@ -107,14 +107,14 @@ def _populations(dataset: Dataset) -> list[str]:
         entries.setdefault(key, []).append(population)
     lines = []
     for (country, summary, notes), sexes in entries.items():
-        lines.append(_item(f"{country} {listing(each.sex for each in sexes)}: {summary}"))
+        lines.append(_wrap(f"{country} {listing(each.sex for each in sexes)}: {summary}"))
         shown = [*sexes, *(each.by_amounts() for each in sexes if each.amounts)]
-        lines += [_item(_last_year(each), indent=4) for each in shown]
-        lines += [_item(f"- {note}", indent=4) for note in notes]
+        lines += [_wrap(_last_year_summary(each), indent=4) for each in shown]
+        lines += [_wrap(f"- {note}", indent=4) for note in notes]
     return lines
 
 
-def _last_year(population: Experience) -> str:
+def _last_year_summary(population: Experience) -> str:
     """Figures that a user knows roughly by heart, so that a misreading stands out."""
     year, in_amounts = population.observed_years[-1:], population.source.in_amounts
     figures = []

@@ -14,7 +14,7 @@ COHORT_TABLE = "a cohort table, by year of birth"
 Fix = dict[str, Any]  # Read options, by name, that may resolve a refusal.
 
 
-class Refusal(InputError):
+class ReadError(InputError):
     """`fixes` are options that may settle it, likeliest first. One is shown only after a load with it has succeeded."""
 
     def __init__(self, message: str, *fixes: Fix) -> None:
@@ -22,11 +22,11 @@ class Refusal(InputError):
         self.fixes = fixes
 
 
-class NotATable(Refusal):
-    """No mortality table was recognised. In a folder or archive, such a file is passed over."""
+class NotATable(ReadError):
+    """No mortality table was recognised. In a folder or archive, such a file is ignored."""
 
 
-class WrongKind(Refusal):
+class WrongKind(ReadError):
     """A kind of file that is recognised and cannot be used, such as HMD's cohort tables."""
 
 
@@ -67,7 +67,7 @@ def listing(items: Iterable[str], most: int = 4) -> str:
 
 
 @contextmanager
-def opening(name: str, kind: str) -> Iterator[None]:
+def parsing(name: str, kind: str) -> Iterator[None]:
     """Around another library's parser, which may raise anything on damaged bytes."""
     try:
         yield

@@ -11,31 +11,31 @@ from mortality.reading.files.decoding import decode
 from mortality.reading.files.finding import InputFile
 from mortality.reading.files.sheet import Cells
 from mortality.reading.files.table import Table
-from mortality.reading.layouts.facts import Facts
 from mortality.reading.layouts.header import Layout, find_layout
 from mortality.reading.layouts.labels import axis_code
-from mortality.reading.layouts.vocabulary import Vocabulary, understand
-from mortality.reading.messages import NotATable, Refusal, WrongKind, listing, opening, printable, quote
+from mortality.reading.layouts.metadata import Metadata
+from mortality.reading.layouts.vocabulary import Vocabulary, parse_meaning
+from mortality.reading.messages import NotATable, ReadError, WrongKind, listing, parsing, printable, quote
 from mortality.reading.publishers import eurostat, r_packages, xtbml
-from mortality.reading.publishers.known import facts_of
-from mortality.reading.series.clues import Context, name_in_sheet
+from mortality.reading.publishers.known import publisher_metadata
+from mortality.reading.series.context import Context, name_in_sheet
 from mortality.reading.series.from_table import read_table
 from mortality.reading.series.request import Request
 from mortality.reading.series.series import Series
 
-_Found = tuple[Table, Layout, Vocabulary]
-_Sheets = Sequence[tuple[Cells, Facts | None]]
+_Parsed = tuple[Table, Layout, Vocabulary]
+_Sheets = Sequence[tuple[Cells, Metadata | None]]
 _Failures = list[tuple[Table, InputError]]
 _SHEETS_EXPLAINED = 4
 
 
 def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
     """The format is told from the content, since extensions are often wrong."""
-    name, data = file.name, r_and_stata.unpacked(data, file.name)
+    name, data = file.name, r_and_stata.decompress(data, file.name)
     notes: list[str] = []
-    if data.startswith((workbooks.XLSX_MARK, workbooks.XLS_MARK)):
+    if data.startswith((workbooks.XLSX_MAGIC, workbooks.XLS_MAGIC)):
         sheets, notes = workbooks.workbook_cells(data, name, request.options.sheets)
-    elif data.startswith(workbooks.PARQUET_MARK):
+    elif data.startswith(workbooks.PARQUET_MAGIC):
         sheets = [workbooks.parquet_cells(data, name)]
     elif r_and_stata.is_r(data):
         sheets = _r_tables(data, name)
@@ -45,13 +45,13 @@ def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
         return read_sheets(file, xtbml.tables(data, name), request, notes)
     else:
         text, notes = decode(data, name, request.options.encoding)
-        return _read_text(file, eurostat.unpacked(text), request, notes)
+        return _read_text(file, eurostat.expand_bulk_tsv(text), request, notes)
     return read_sheets(file, [(cells, None) for cells in sheets], request, notes)
 
 
 def _r_tables(data: bytes, name: str) -> list[Cells]:
     objects = r_and_stata.r_objects(data, name)
-    with opening(name, "a file of R"):
+    with parsing(name, "a file of R"):
         frames = [found for key, value in objects.items() for found in r_packages.frames(key, value)]
         sheets = [replace(workbooks.frame_cells(frame, name), sheet=printable(key) or None) for key, frame in frames]
     if not sheets:
@@ -67,19 +67,19 @@ def _read_text(file: InputFile, text: str, request: Request, notes: list[str]) -
     separators = delimited.likely_separators(delimited.head_of(text))
     tables = [Table.of_text(file, text, separator) for separator in separators]
     for table in tables:
-        if found := _laid_out(table, None, request):
+        if found := _parse_layout(table, None, request):
             return read_table(Context(*found, request, notes=notes))
-    raise _no_header(file.name, tables[0], request.words)
+    raise _no_header_error(file.name, tables[0], request.words)
 
 
 def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[str]) -> list[Series]:
-    """A sheet that cannot be used is passed over with a note, unless it was asked for or is all there is."""
+    """A sheet that cannot be used is ignored with a note, unless it was asked for or is all there is."""
     chosen = {sheet.strip().casefold() for sheet in request.options.sheets}
     if chosen and (titles := [cells.sheet for cells, _ in sheets if cells.sheet]):
         request.applied.add("sheets")
         workbooks.check_sheets(file.name, [*map(printable, request.options.sheets)], titles)
-        sheets = [(cells, facts) for cells, facts in sheets if (cells.sheet or "").casefold() in map(printable, chosen)]
-    tables, failures = _laid_out_sheets(file, sheets, request)
+        sheets = [sheet for sheet in sheets if (sheet[0].sheet or "").casefold() in map(printable, chosen)]
+    tables, failures = _parse_layouts(file, sheets, request)
     # Beside a table with years, those of one year are summaries or standards.
     dated = [found for found in tables if found[1].has_years or chosen]
     others = [found for found in tables if not (found[1].has_years or chosen)]
@@ -88,35 +88,35 @@ def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[
         series, others = _read_tables(others, request, notes, failures), []
     wrong = [failure for _, failure in failures if isinstance(failure, WrongKind)]
     if wrong and (chosen or series is None):
-        raise _with_all_fixes(wrong)
+        raise _merge_relabel_fixes(wrong)
     if series is None:
         empty = NotATable(f"{file.name} is empty. Export it again.")
         raise max(failures, key=lambda failure: len(failure[0].cells))[1] if failures else empty
     skipped = [f"Not used: {refusal}" for refusal in wrong[:_SHEETS_EXPLAINED]]
     unexplained = [table for table, failure in failures if failure not in wrong[:_SHEETS_EXPLAINED]]
     if names := [quote(table.sheet or "") for table in (*unexplained, *(found[0] for found in others))]:
-        skipped.append(f"{file.name}: passed over sheets without a usable table of ages and years ({listing(names)}).")
+        skipped.append(f"{file.name}: ignored sheets without a usable table of ages and years ({listing(names)}).")
     return [replace(each, notes=(*skipped, *each.notes)) for each in series]
 
 
-def _laid_out_sheets(file: InputFile, sheets: _Sheets, request: Request) -> tuple[list[_Found], _Failures]:
-    tables: list[_Found] = []
+def _parse_layouts(file: InputFile, sheets: _Sheets, request: Request) -> tuple[list[_Parsed], _Failures]:
+    tables: list[_Parsed] = []
     failures: _Failures = []
-    for cells, facts in sheets:
+    for cells, metadata in sheets:
         table = Table.of_cells(file, cells)
         try:
-            if found := _laid_out(table, facts, request):
+            if found := _parse_layout(table, metadata, request):
                 tables.append(found)
             elif any(map(any, table.head)):
-                failures.append((table, _no_header(cells.name, table, request.words)))
-                if cells.sheet and (request.options.sheets or understand(cells.sheet).exact):
+                failures.append((table, _no_header_error(cells.name, table, request.words)))
+                if cells.sheet and (request.options.sheets or parse_meaning(cells.sheet).exact):
                     raise InputError(f"{failures[-1][1]} Or choose other sheets with --sheets.")
         except WrongKind as refusal:
             failures.append((table, refusal))
     return tables, failures
 
 
-def _read_tables(tables: list[_Found], request: Request, notes: list[str], failures: _Failures) -> list[Series] | None:
+def _read_tables(tables: list[_Parsed], request: Request, notes: list[str], failures: _Failures) -> list[Series] | None:
     """None if not one could be read."""
     names = {name_in_sheet(table, layout) for table, layout, _ in tables}
     sheets_name_populations = len(names) > 1 or any(map(code_for, names))
@@ -129,25 +129,25 @@ def _read_tables(tables: list[_Found], request: Request, notes: list[str], failu
     return [series for each in read for series in each] if read else None
 
 
-def _with_all_fixes(refusals: list[WrongKind]) -> WrongKind:
+def _merge_relabel_fixes(refusals: list[WrongKind]) -> WrongKind:
     """The first refusal, with a fix that relabels the other sheets too."""
     labels = [label for refusal in refusals for fix in refusal.fixes[:1] for label in fix.get("relabel", [])]
     return WrongKind(str(refusals[0]), {"relabel": labels}) if labels else refusals[0]
 
 
-def _laid_out(table: Table, facts: Facts | None, request: Request) -> _Found | None:
-    words = request.words.knowing(facts or facts_of(table))
+def _parse_layout(table: Table, metadata: Metadata | None, request: Request) -> _Parsed | None:
+    words = request.words.with_metadata(metadata or publisher_metadata(table))
     # A number may be a figure as well as a label, so it is changed only where it is read as a label.
     if changes := {old: new for old, new in words.relabel.items() if not re.fullmatch(r"[\d.,]+", old)}:
-        cells, met = table.cells.replacing(changes)
-        words.met["relabel"].update(met)
-        table = replace(Table.of_cells(table.file, cells), lines=table.lines) if met else table
+        cells, matched = table.cells.replacing(changes)
+        words.matched["relabel"].update(matched)
+        table = replace(Table.of_cells(table.file, cells), lines=table.lines) if matched else table
     layout = find_layout(table.head, words)
     return (table, layout, words) if layout else None
 
 
-def _no_header(name: str, table: Table, words: Vocabulary) -> InputError:
-    """The refusal for a table without a header. One with half the names is never passed over."""
+def _no_header_error(name: str, table: Table, words: Vocabulary) -> InputError:
+    """The refusal for a table without a header. One with half the names is never ignored."""
     rows = table.head
     for number, row in enumerate(rows, start=1):
         keys = {key[0] for cell in row if cell and (key := words.key(cell))} & {"year", "age"}
@@ -157,7 +157,7 @@ def _no_header(name: str, table: Table, words: Vocabulary) -> InputError:
             lacking = "year" if "age" in keys else "age"
             first_labels = zip(row, below[0] if below else [], strict=False)
             fitting = [column for column, label in first_labels if axis_code(lacking, label, words) >= 0]
-            return Refusal(
+            return ReadError(
                 f"{name}, row {number}: no {lacking} column is recognised among "
                 f"{listing(map(quote, filter(None, row)), 8)}. Add one, or name it: --columns {lacking}=NAME.",
                 *({"columns": [f"{lacking}={column}"]} for column in fitting if column and not words.column(column)),

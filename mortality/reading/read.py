@@ -7,31 +7,31 @@ from pydantic import ValidationError
 
 from mortality.data.dataset import Dataset
 from mortality.errors import InputError
-from mortality.reading.remedies import remedy
+from mortality.reading.remedies import suggest_command
 from mortality.reading.survey import SourceLike, survey
 from mortality.settings.read_options import ReadOptions
 
-_FAULTS_SHOWN = 5
+_ERRORS_SHOWN = 5
 
 
 def read_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Dataset:
     """Every population in the sources, or those of `countries`. Any fault raises `InputError`."""
     found = survey(sources, options, countries)
-    if found.faults:
-        lines = list(found.faults[:_FAULTS_SHOWN])
-        if len(found.faults) > _FAULTS_SHOWN:
-            lines.append(f"`mortality inspect` lists all {len(found.faults):,} faults.")
-        raise InputError("\n".join(filter(None, [*lines, remedy(found, sources, options, countries)])))
+    if found.errors:
+        lines = list(found.errors[:_ERRORS_SHOWN])
+        if len(found.errors) > _ERRORS_SHOWN:
+            lines.append(f"`mortality inspect` lists all {len(found.errors):,} errors.")
+        raise InputError("\n".join(filter(None, [*lines, suggest_command(found, sources, options, countries)])))
     return found.dataset
 
 
 def read(*sources: SourceLike, countries: Sequence[str] = (), **options: Any) -> Dataset:
     """`read_sources` for notebooks: `read("claims.csv", sex="male", columns={"deaths": "Claims"})`."""
     try:
-        settled = ReadOptions(**options)
+        read_options = ReadOptions(**options)
     except ValidationError as error:
         problems = "; ".join(f"{problem['loc'][0]}: {problem['msg']}" for problem in error.errors())
         raise InputError(f"{problems}. The options are {', '.join(ReadOptions.model_fields)}.") from None
     if isinstance(countries, str):
         countries = [country for country in countries.split(",") if country.strip()]
-    return read_sources(sources, settled, countries)
+    return read_sources(sources, read_options, countries)

@@ -11,16 +11,18 @@ from mortality.reading.messages import Fix, flag, printable
 from mortality.reading.survey import SourceLike, Survey, survey
 from mortality.settings.read_options import ReadOptions
 
-_MOST_LOADS = 14
-_MOST_BYTES = 300_000_000
+_MAX_ATTEMPTS = 14
+_MAX_BYTES_REREAD = 300_000_000
 
 
-def remedy(found: Survey, sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> str:
+def suggest_command(
+    found: Survey, sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]
+) -> str:
     """Two lines to follow the faults, or nothing where no options help."""
     given = options.model_dump(exclude_defaults=True) | ({"countries": list(countries)} if countries else {})
-    pending, tried = [_with(given, fix) for fix in found.fixes], [given]
+    pending, tried = [_apply_fix(given, fix) for fix in found.fixes], [given]
     # Depth first: a fix that leads to another fault has usually settled its own.
-    while pending and len(tried) <= min(_MOST_LOADS, max(2, _MOST_BYTES // max(found.size, 1))):
+    while pending and len(tried) <= min(_MAX_ATTEMPTS, max(2, _MAX_BYTES_REREAD // max(found.size, 1))):
         attempt = pending.pop(0)
         if attempt in tried:
             continue
@@ -31,13 +33,13 @@ def remedy(found: Survey, sources: Sequence[SourceLike], options: ReadOptions, c
             result = survey(sources, ReadOptions(**typed), attempt.get("countries", ()))
         except ValidationError:
             continue
-        if not result.faults:
-            return f"This reads it; check that it is what the data means:\n  {_command(sources, attempt)}"
-        pending[:0] = [_with(attempt, fix) for fix in result.fixes]
+        if not result.errors:
+            return f"This reads it; check that it is what the data means:\n  {_format_command(sources, attempt)}"
+        pending[:0] = [_apply_fix(attempt, fix) for fix in result.fixes]
     return ""
 
 
-def _with(options: dict[str, Any], fix: Fix) -> dict[str, Any]:
+def _apply_fix(options: dict[str, Any], fix: Fix) -> dict[str, Any]:
     """Lists are added to, and None takes an option away."""
     joined = options | fix
     for name, value in fix.items():
@@ -46,7 +48,7 @@ def _with(options: dict[str, Any], fix: Fix) -> dict[str, Any]:
     return {name: value for name, value in joined.items() if value is not None}
 
 
-def _command(sources: Sequence[SourceLike], options: dict[str, Any]) -> str:
+def _format_command(sources: Sequence[SourceLike], options: dict[str, Any]) -> str:
     if any(isinstance(source, pd.DataFrame) for source in sources):
         arguments = ["frame" if isinstance(source, pd.DataFrame) else repr(str(source)) for source in sources]
         return f"mortality.read({', '.join([*arguments, *(f'{name}={value!r}' for name, value in options.items())])})"

@@ -18,11 +18,11 @@ from mortality.reading.assembly.amounts import with_amounts
 from mortality.reading.assembly.experiences import Incomplete, assemble
 from mortality.reading.files.finding import OBJECT_SUFFIXES, InputFile, distinct_names, find_files
 from mortality.reading.files.workbooks import frame_cells
-from mortality.reading.halves import explain_halves
-from mortality.reading.layouts.titles import worded_stem
-from mortality.reading.layouts.vocabulary import understand
+from mortality.reading.halves import explain_unpaired
+from mortality.reading.layouts.titles import split_stem
+from mortality.reading.layouts.vocabulary import parse_meaning
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import Fix, NotATable, Refusal, WrongKind, distinct_lines, listing, opening, quote
+from mortality.reading.messages import Fix, NotATable, ReadError, WrongKind, distinct_lines, listing, parsing, quote
 from mortality.reading.one_file import read_file, read_sheets
 from mortality.reading.publishers.hmd_archive import STACKED, Plan, make_plan
 from mortality.reading.series.request import Request, population_key
@@ -35,14 +35,14 @@ SourceLike = str | Path | pd.DataFrame
 
 @dataclass(frozen=True)
 class Survey:
-    """`faults` make the load unusable. `refusals` are of files that the load can do without.
+    """`errors` make the load unusable. `refusals` are of files that the load can do without.
 
     `fixes` may settle the first fault that has any, and `size` is the number of bytes read.
     """
 
     dataset: Dataset
     series: tuple[Series, ...]
-    faults: tuple[str, ...]
+    errors: tuple[str, ...]
     unused: tuple[str, ...]
     fixes: tuple[Fix, ...]
     size: int
@@ -51,10 +51,10 @@ class Survey:
 def survey(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> Survey:
     request = Request(options, countries)
     found = _survey(sources, request)
-    if found.faults and request.has_yielded:
-        insisted = _survey(sources, Request(options, countries, insists=True))
-        if not insisted.faults or "measure" not in request.applied:
-            return insisted
+    if found.errors and request.measure_withheld:
+        forced = _survey(sources, Request(options, countries, force_measure=True))
+        if not forced.errors or "measure" not in request.applied:
+            return forced
     return found
 
 
@@ -76,7 +76,7 @@ class _Load:
     plan: Plan = field(default_factory=Plan)
     series: list[Series] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
-    faults: list[InputError] = field(default_factory=list)
+    errors: list[InputError] = field(default_factory=list)
     unrecognised: list[InputError] = field(default_factory=list)
     grid_cells: int = 0
     size: int = 0
@@ -89,14 +89,14 @@ class _Load:
                 paths.append(Path(os.path.abspath(os.path.expanduser(source))))  # noqa: PTH100, PTH111
             elif not isinstance(source, pd.DataFrame):
                 message = f"{quote(str(source))} is not a source. Give a file, folder, archive or frame."
-                self.faults.append(InputError(message))
+                self.errors.append(InputError(message))
         names = distinct_names(paths)
         files = []
         for path in dict.fromkeys(paths):
             try:
                 files += find_files(path, names[path], stack)
-            except InputError as fault:
-                self.faults.append(fault)
+            except InputError as error:
+                self.errors.append(error)
         return files
 
     def read(self, file: InputFile) -> None:
@@ -105,26 +105,26 @@ class _Load:
         try:
             data = file.read()
             self.size += len(data)
-            self._keep(file, read_file(file, data, self.request), data)
+            self._add_series(file, read_file(file, data, self.request), data)
         except WrongKind as refusal:
             self.plan.refused.append((file, STACKED, refusal))
-        except InputError as fault:
+        except InputError as error:
             # A file called `deaths` is meant as data; a readme or a saved model beside it is not.
-            may_be_other = isinstance(fault, NotATable) or file.suffix in OBJECT_SUFFIXES
-            is_meant = file.given_directly or understand(worded_stem(file)).measure
-            (self.unrecognised if may_be_other and not is_meant else self.faults).append(fault)
+            may_be_unrelated = isinstance(error, NotATable) or file.suffix in OBJECT_SUFFIXES
+            is_meant_as_data = file.given_directly or parse_meaning(split_stem(file)).measure
+            (self.unrecognised if may_be_unrelated and not is_meant_as_data else self.errors).append(error)
 
     def read_frame(self, frame: pd.DataFrame, name: str) -> None:
         file = InputFile(name, io.BytesIO, given_directly=True)
         try:
-            with opening(name, "a table"):
+            with parsing(name, "a table"):
                 cells = frame_cells(frame, name)
             content = b"".join(cells.texts.buffers()[1:])
-            self._keep(file, read_sheets(file, [(cells, None)], self.request, []), content)
-        except InputError as fault:
-            self.faults.append(fault)
+            self._add_series(file, read_sheets(file, [(cells, None)], self.request, []), content)
+        except InputError as error:
+            self.errors.append(error)
 
-    def _keep(self, file: InputFile, found: list[Series], content: bytes) -> None:
+    def _add_series(self, file: InputFile, found: list[Series], content: bytes) -> None:
         self.grid_cells += sum(series.values.size for series in found)
         check_limit(f"The load, with {file.name},", self.grid_cells, limits.MAX_GRID_CELLS, "cells of age by year")
         self.series += found
@@ -136,19 +136,19 @@ class _Load:
         refusals = list(self.unrecognised)
         for file, country, refusal in self.plan.refused:
             # A file named on its own, or all that there is of a country, must not vanish quietly.
-            is_missed = population_key(country) not in loaded and (file.given_directly or self.request.names(country))
-            (self.faults if is_missed else refusals).append(refusal)
-        self.faults += map(InputError, self.request.unknown_countries())
-        if populations and not self.faults:
-            self.faults += [Refusal(text, {option: None}) for option, text in self.request.unused_options().items()]
-        passed_over = [
-            f"Passed over {counted(len(files), 'file')}, {reason}: {listing(file.name for file in files)}."
-            for reason, files in self.plan.passed_over.items()
+            is_required = population_key(country) not in loaded and (file.given_directly or self.request.names(country))
+            (self.errors if is_required else refusals).append(refusal)
+        self.errors += map(InputError, self.request.unknown_countries())
+        if populations and not self.errors:
+            self.errors += [ReadError(text, {option: None}) for option, text in self.request.unused_options().items()]
+        ignored = [
+            f"Ignored {counted(len(files), 'file')}, {reason}: {listing(file.name for file in files)}."
+            for reason, files in self.plan.ignored.items()
         ]
-        if not populations and not self.faults:
+        if not populations and not self.errors:
             nothing = "No mortality data was found. Give HMD files, or tables in CSV, Excel or Parquet."
-            self.faults, refusals = refusals or [InputError(" ".join([nothing, *passed_over]))], []
-        notes = passed_over + [f"Not used: {refusal}" for refusal in refusals[:5]]
+            self.errors, refusals = refusals or [InputError(" ".join([nothing, *ignored]))], []
+        notes = ignored + [f"Not used: {refusal}" for refusal in refusals[:5]]
         if len(refusals) > 5:
             notes.append(f"Not used: {len(refusals) - 5:,} more files; `mortality inspect` lists them.")
         used = {file for population in populations for file in population.source.files}
@@ -156,9 +156,9 @@ class _Load:
         return Survey(
             Dataset(tuple(populations), checksums, distinct_lines(notes)),
             tuple(self.series),
-            distinct_lines(self.faults),
-            distinct_lines([*refusals, *passed_over]),
-            next((fault.fixes for fault in self.faults if isinstance(fault, Refusal) and fault.fixes), ()),
+            distinct_lines(self.errors),
+            distinct_lines([*refusals, *ignored]),
+            next((error.fixes for error in self.errors if isinstance(error, ReadError) and error.fixes), ()),
             self.size,
         )
 
@@ -167,19 +167,19 @@ class _Load:
         for series in self.series:
             by_country.setdefault(population_key(series.country), []).append(series)
         # After a file has failed, that its partner stands alone is no news.
-        all_were_read = not self.faults
-        populations, halves = [], {}
-        for key, held in sorted(by_country.items(), key=lambda item: item[1][0].country.casefold()):
-            stacked = any(series.facts.has_hmd_title and not series.facts.country for series in held)
+        all_were_read = not self.errors
+        populations, unpaired = [], {}
+        for key, own in sorted(by_country.items(), key=lambda item: item[1][0].country.casefold()):
+            stacked = any(series.metadata.has_hmd_title and not series.metadata.country for series in own)
             remarks = [self.plan.remarks.get(key), self.plan.remarks.get(STACKED) if stacked else None]
-            held = [replace(series, country=held[0].country) for series in held]
+            own = [replace(series, country=own[0].country) for series in own]
             try:
-                sexes = assemble(held, self.request.options, [text for text in remarks if text])
-                populations += with_amounts(sexes, held, self.request.options)
-            except Incomplete as fault:
-                halves[key] = (held[0], fault)
-            except InputError as fault:
-                self.faults.append(fault)
-        if halves and all_were_read:
-            self.faults[:0] = explain_halves(halves, self.series, populations, self.plan, self.request)
+                sexes = assemble(own, self.request.options, [text for text in remarks if text])
+                populations += with_amounts(sexes, own, self.request.options)
+            except Incomplete as error:
+                unpaired[key] = (own[0], error)
+            except InputError as error:
+                self.errors.append(error)
+        if unpaired and all_were_read:
+            self.errors[:0] = explain_unpaired(unpaired, self.series, populations, self.plan, self.request)
         return populations

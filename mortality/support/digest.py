@@ -21,7 +21,7 @@ def _parts(value: object, functions_seen: set[int]) -> Iterator[object]:
     inner: list[object]
     if isinstance(value, FunctionType):
         functions_seen.add(id(value))
-        inner = [value.__code__, value.__defaults__, value.__kwdefaults__, _bound_values(value)]
+        inner = [value.__code__, value.__defaults__, value.__kwdefaults__, _captured_values(value)]
     elif isinstance(value, CodeType):
         inner = [value.co_code, value.co_consts, value.co_names]
     elif isinstance(value, partial):
@@ -44,7 +44,7 @@ def _parts(value: object, functions_seen: set[int]) -> Iterator[object]:
         yield from _parts(each, functions_seen)
 
 
-def _bound_values(function: FunctionType) -> list[object]:
+def _captured_values(function: FunctionType) -> list[object]:
     """Its closure and, unless the library's own digest covers them, the globals that it names."""
     values = [cell.cell_contents for cell in function.__closure__ or ()]
     if function.__module__.partition(".")[0] == "mortality":

@@ -55,7 +55,7 @@ def folder(tmp_path_factory):
 def assert_orderly(path):
     inspection = inspect_sources([path], ReadOptions())
     assert all(line.isprintable() for line in str(inspection).split("\n"))
-    assert inspection.survey.faults or all(np.isfinite(p.rates).any() for p in inspection.survey.dataset)
+    assert inspection.survey.errors or all(np.isfinite(p.rates).any() for p in inspection.survey.dataset)
 
 
 @pytest.mark.parametrize("name", SAMPLES)

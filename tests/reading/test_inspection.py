@@ -22,7 +22,7 @@ def test_a_fault_does_not_hide_the_rest(tmp_path):
     inspection = inspect_sources([tmp_path], ReadOptions())
     assert not inspection.usable
     assert "CAN female, male and total: deaths and exposures" in str(inspection)
-    assert "Exposures_1x1.txt" in str(inspection).partition("Faults")[2]
+    assert "Exposures_1x1.txt" in str(inspection).partition("Errors")[2]
 
 
 def test_users_text_cannot_drive_the_terminal():

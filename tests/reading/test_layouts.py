@@ -210,7 +210,7 @@ def test_one_column_names_the_measure_among_several():
     table = BOTH.assign(Births=1, **{"Mortality rate per 1,000 population": 1}).rename(columns=names)
     data = read(table.melt(["year", "age", "sex"], var_name="Characteristics").assign(unit="Number"))
     assert_both_sexes(data, "frame")
-    assert "passed over the rows of 'Births'" in notes(data.get("frame", "male"))
+    assert "ignored the rows of 'Births'" in notes(data.get("frame", "male"))
 
 
 def test_the_deaths_of_a_life_table_in_rows_are_no_counts():
@@ -219,11 +219,11 @@ def test_the_deaths_of_a_life_table_in_rows_are_no_counts():
     assert not only(read(table)).has_counts
 
 
-def test_whatever_is_passed_over_is_said(tmp_path):
+def test_whatever_is_ignored_is_noted(tmp_path):
     table = long_frame().assign(mx=0.5, n=3, nameless=7).to_csv(index=False).replace("nameless", "")
     said = notes(only(read(write(tmp_path, {"a.csv": f"1,2,3,4\n\n{table}"}))))
     assert "columns not used: 'mx', 'n' and 'column 7'" in said
-    assert "line 1: passed over figures above the column names" in said
+    assert "line 1: ignored figures above the column names" in said
 
 
 @pytest.mark.parametrize(

@@ -275,7 +275,7 @@ def test_xtbml_agrees_with_pymort():
     ultimate = only(read(xtbml(3215), year=2015))
     q = MortXML(xtbml(3215).read_text("utf-8-sig")).Tables[1].Values["vals"]
     assert ultimate.rates[70 - ultimate.ages[0], 0] == pytest.approx(-np.log1p(-q[70]))
-    assert "passed over the select rates" in notes(ultimate)
+    assert "ignored the select rates" in notes(ultimate)
 
 
 @pytest.mark.parametrize(

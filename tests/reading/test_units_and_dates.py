@@ -160,7 +160,7 @@ def test_life_expectancies_are_no_rates_on_any_scale(per):
         read(matrix(np.outer(80 * np.exp(-AGES / 40), np.ones(4))), measure="m", per=per)
 
 
-def test_a_sheet_of_life_expectancies_is_refused_or_passed_over(tmp_path):
+def test_a_sheet_of_life_expectancies_is_refused_or_ignored(tmp_path):
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         matrix(EXPOSURES / 3000).to_excel(book, sheet_name="Males period ex")
         matrix(RATES).to_excel(book, sheet_name="Males period mx")

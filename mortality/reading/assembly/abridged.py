@@ -28,8 +28,8 @@ def split_groups(
     slopes = np.clip(_gradients(widths, rates, last_is_open, np.zeros(rates.shape)), _STEEPEST_FALL, _STEEPEST_RISE)
     growth = np.zeros(rates.shape)
     if exposures is not None:
-        thinning = _gradients(widths, exposures / widths[:, None], last_is_open, default=-rates)
-        growth = np.nan_to_num(np.clip(-thinning - rates, -_STEEPEST_POPULATION, _STEEPEST_POPULATION))
+        exposure_slopes = _gradients(widths, exposures / widths[:, None], last_is_open, default=-rates)
+        growth = np.nan_to_num(np.clip(-exposure_slopes - rates, -_STEEPEST_POPULATION, _STEEPEST_POPULATION))
     singles, shares = [], []
     for width, rate, slope, grows in zip(widths, rates, slopes, growth, strict=True):
         offsets = np.arange(width)[:, None]

@@ -12,73 +12,74 @@ from mortality.reading.series.series import Series
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
-_DAYS = {"january": "1 January of each year and the next", "december": "31 December of each year and the one before"}
+# The counts on one day that make up a year's exposure.
+_CENSUS = {"january": "1 January of each year and the next", "december": "31 December of each year and the one before"}
 _WIDEST_GROUP = 10
-_NOBODY_OLDER = 110
-_CELLS_TO_DATE_BY = 10
+_OLDEST_AGE = 110
+_MIN_CELLS_TO_INFER_DATE = 10
 
 
-def on_one_grid(top: Series, bottom: Series, notes: list[str]) -> tuple[Series, Series]:
+def align(main: Series, paired: Series, notes: list[str]) -> tuple[Series, Series]:
     """The years that both cover, in the coarser groups, with counts of one day averaged over each year."""
-    given = top, bottom
-    if bottom.measure in _DAYS:
-        bottom = _over_the_year(bottom, notes)
-    elif bottom.measure == "midyear":
+    given = main, paired
+    if paired.measure in _CENSUS:
+        paired = _average_over_year(paired, notes)
+    elif paired.measure == "midyear":
         notes.append("Mid-year or mean populations are taken as central exposures.")
-    elif bottom.measure == "population":
+    elif paired.measure == "population":
         notes.append(
             "Populations are taken as mid-year, and so as central exposures; for counts on 1 January or "
             "31 December set --exposure-type january or december."
         )
-    pair = _in_common_years(top, bottom, notes)
+    pair = _in_common_years(main, paired, notes)
     pair = pair and _in_common_groups(*pair, notes)
     if pair is None:
-        raise _mismatch(*given)
+        raise _mismatch_error(*given)
     return pair
 
 
-def _in_common_years(top: Series, bottom: Series, notes: list[str]) -> tuple[Series, Series] | None:
-    if np.array_equal(top.years, bottom.years):
-        return top, bottom
-    years, is_of_days = np.intersect1d(top.years, bottom.years), bottom.measure in _DAYS
-    lost, spare = np.setdiff1d(top.years, years), np.setdiff1d(bottom.years, years)
+def _in_common_years(main: Series, paired: Series, notes: list[str]) -> tuple[Series, Series] | None:
+    if np.array_equal(main.years, paired.years):
+        return main, paired
+    years, is_census = np.intersect1d(main.years, paired.years), paired.measure in _CENSUS
+    lost, extra = np.setdiff1d(main.years, years), np.setdiff1d(paired.years, years)
     # An HMD release has the same years in each file, but for the population after its last.
-    is_uneven = not is_of_days or set(lost) - {top.years[-1]}
-    if len(years) == 0 or (is_uneven and top.facts.has_hmd_title and bottom.facts.has_hmd_title):
+    is_uneven = not is_census or set(lost) - {main.years[-1]}
+    if len(years) == 0 or (is_uneven and main.metadata.has_hmd_title and paired.metadata.has_hmd_title):
         return None
     if lost.size:
-        lacking = "a population at both ends of the year" if is_of_days else bottom.content
-        notes.append(f"The {top.content} of {format_spans(lost)} were left out, for want of {lacking}.")
-    if spare.size and not is_of_days:
-        notes.append(f"The {bottom.content} of {format_spans(spare)} were left out, for want of {top.content}.")
-    top, bottom = (replace(s, years=years, values=s.values[:, years - s.years[0]]) for s in (top, bottom))
-    return top, bottom
+        lacking = "a population at both ends of the year" if is_census else paired.content
+        notes.append(f"The {main.content} of {format_spans(lost)} were left out, for want of {lacking}.")
+    if extra.size and not is_census:
+        notes.append(f"The {paired.content} of {format_spans(extra)} were left out, for want of {main.content}.")
+    main, paired = (replace(s, years=years, values=s.values[:, years - s.years[0]]) for s in (main, paired))
+    return main, paired
 
 
-def _in_common_groups(top: Series, bottom: Series, notes: list[str]) -> tuple[Series, Series] | None:
-    if np.array_equal(top.groups, bottom.groups):
-        return top, bottom
-    note = f"The {top.content} are for {top.age_range} and the {bottom.content} for {bottom.age_range}"
-    top, bottom = _with_open_end(top), _with_open_end(bottom)
-    edges = np.intersect1d(_edges(top), _edges(bottom))
-    if top.measure in RATES:  # They cannot be added up, so they end below the other's open group.
-        steps = np.diff(np.searchsorted(_edges(top), edges))
+def _in_common_groups(main: Series, paired: Series, notes: list[str]) -> tuple[Series, Series] | None:
+    if np.array_equal(main.groups, paired.groups):
+        return main, paired
+    note = f"The {main.content} are for {main.age_range} and the {paired.content} for {paired.age_range}"
+    main, paired = _with_open_end(main), _with_open_end(paired)
+    edges = np.intersect1d(_edges(main), _edges(paired))
+    if main.measure in RATES:  # They cannot be added up, so they end below the other's open group.
+        steps = np.diff(np.searchsorted(_edges(main), edges))
         edges = edges[:0] if np.any(steps[:-1] > 1) else edges[:-1] if np.any(steps > 1) else edges
     if len(edges) < 2:
         return None
-    if np.any(np.diff(edges[edges <= OPEN]) > max(_WIDEST_GROUP, *top.widths, *bottom.widths)):
+    if np.any(np.diff(edges[edges <= OPEN]) > max(_WIDEST_GROUP, *main.widths, *paired.widths)):
         return None
-    top, bottom = _in_groups(top, edges), _in_groups(bottom, edges)
-    notes.append(f"{note}; both were brought to {top.age_range}.")
-    return top, bottom
+    main, paired = _sum_into_groups(main, edges), _sum_into_groups(paired, edges)
+    notes.append(f"{note}; both were brought to {main.age_range}.")
+    return main, paired
 
 
-def _over_the_year(counts: Series, notes: list[str]) -> Series:
+def _average_over_year(counts: Series, notes: list[str]) -> Series:
     """A year opens within its own borders and closes within the same, whatever changes on 1 January."""
     closing = counts.closing_values
     borders = ", ".join(map(str, counts.years[(np.abs(counts.values - closing) > 0).any(axis=0)]))
     notes.append(
-        f"Exposures are the mean of the populations on {_DAYS[counts.measure]}"
+        f"Exposures are the mean of the populations on {_CENSUS[counts.measure]}"
         + (f", within the same borders (they changed in {borders})." if borders else ".")
     )
     years = counts.years[:-1] if counts.measure == "january" else counts.years[1:]
@@ -94,7 +95,7 @@ def last_age_looks_open(series: Series, counts: Floats) -> bool:
 
 
 def _with_open_end(series: Series) -> Series:
-    if series.measure in RATES or not (series.ages[-1] >= _NOBODY_OLDER or last_age_looks_open(series, series.values)):
+    if series.measure in RATES or not (series.ages[-1] >= _OLDEST_AGE or last_age_looks_open(series, series.values)):
         return series
     return replace(series, groups=np.append(series.groups[:-1], series.ages[-1] * AGE_BASE + OPEN))
 
@@ -103,41 +104,41 @@ def _edges(series: Series) -> Ints:
     return np.append(series.ages, series.groups[-1] % AGE_BASE + 1)
 
 
-def _in_groups(series: Series, edges: Ints) -> Series:
+def _sum_into_groups(series: Series, edges: Ints) -> Series:
     rows = np.searchsorted(_edges(series), edges)
     values = np.add.reduceat(series.values[: rows[-1]], rows[:-1], axis=0)
     return replace(series, groups=edges[:-1] * AGE_BASE + edges[1:] - 1, values=values)
 
 
-def _mismatch(top: Series, bottom: Series) -> InputError:
-    need = "every year and the one beside it" if bottom.measure in _DAYS else "the same years and ages"
+def _mismatch_error(main: Series, paired: Series) -> InputError:
+    need = "every year and the one beside it" if paired.measure in _CENSUS else "the same years and ages"
     return InputError(
-        f"{top.country} {top.sex}: the {top.content} in {top.place} cover {top.extent}, but the "
-        f"{bottom.content} in {bottom.place} cover {bottom.extent}. One may be cut short or from another "
-        f"release or population: give the {bottom.content} for {need}."
+        f"{main.country} {main.sex}: the {main.content} in {main.place} cover {main.extent}, but the "
+        f"{paired.content} in {paired.place} cover {paired.extent}. One may be cut short or from another "
+        f"release or population: give the {paired.content} for {need}."
     )
 
 
-def dated_by_rates(deaths: Series, people: Series, rates: Series, notes: list[str]) -> Series:
+def infer_population_date(deaths: Series, lives: Series, rates: Series, notes: list[str]) -> Series:
     """Populations of no stated date, with the date that the publisher's own rates bear out, on whatever scale."""
     errors = {}
-    for timing in ("population", *_DAYS):
+    for timing in ("population", *_CENSUS):
         with suppress(InputError):
-            errors[timing] = _disagreement(deaths, replace(people, measure=timing), rates)
+            errors[timing] = _disagreement(deaths, replace(lives, measure=timing), rates)
     best = min(errors, key=errors.__getitem__, default="population")
     if best != "population" and errors[best] * 2 < errors.get("population", 0) < np.inf:
-        people = replace(people, measure=best)
-        notes.append(f"The rates in {rates.place} show that these are {people.content}; --exposure-type overrides.")
-    return people
+        lives = replace(lives, measure=best)
+        notes.append(f"The rates in {rates.place} show that these are {lives.content}; --exposure-type overrides.")
+    return lives
 
 
-def _disagreement(deaths: Series, people: Series, own: Series) -> float:
-    deaths, people = on_one_grid(deaths, people, [])
-    if not np.array_equal(deaths.groups, own.groups) or not np.isin(deaths.years, own.years).all():
+def _disagreement(deaths: Series, lives: Series, published: Series) -> float:
+    deaths, lives = align(deaths, lives, [])
+    if not np.array_equal(deaths.groups, published.groups) or not np.isin(deaths.years, published.years).all():
         return np.inf
-    rates = own.values[:, deaths.years - own.years[0]]
-    known = (deaths.values > 0) & (people.values > 0) & (rates > 0)
-    if known.sum() < _CELLS_TO_DATE_BY:
+    rates = published.values[:, deaths.years - published.years[0]]
+    known = (deaths.values > 0) & (lives.values > 0) & (rates > 0)
+    if known.sum() < _MIN_CELLS_TO_INFER_DATE:
         return np.inf
-    logs = np.log(deaths.values[known]) - np.log(people.values[known]) - np.log(rates[known])
+    logs = np.log(deaths.values[known]) - np.log(lives.values[known]) - np.log(rates[known])
     return float(np.median(np.abs(logs - np.median(logs)))) + 1e-9

@@ -6,9 +6,9 @@ import numpy as np
 
 from mortality.actuarial.life_table import LifeTable
 from mortality.reading.assembly.abridged import past_growth, split_groups, split_hazards, split_open_group
-from mortality.reading.assembly.alignment import on_one_grid
+from mortality.reading.assembly.alignment import align
 from mortality.reading.layouts.labels import format_age
-from mortality.reading.messages import Fix, Refusal
+from mortality.reading.messages import Fix, ReadError
 from mortality.reading.series.series import Series
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.phrases import counted
@@ -40,28 +40,28 @@ class Converted:
         return self.series.years
 
 
-def convert(top: Series, bottom: Series | None) -> Converted:
-    """`top` is deaths or a rate; `bottom` is what goes with it, if anything."""
+def convert(main: Series, paired: Series | None) -> Converted:
+    """`main` is deaths or a rate; `paired` is what goes with it, if anything."""
     notes: list[str] = []
-    if bottom:
-        top, bottom = on_one_grid(top, bottom, notes)
-    if top.measure == "deaths" and bottom:
-        deaths, exposures = top.values, bottom.values
-        if bottom.measure == "initial":
-            _refuse(top, deaths > exposures, f"there are more deaths than initial exposure in {bottom.place}",
+    if paired:
+        main, paired = align(main, paired, notes)
+    if main.measure == "deaths" and paired:
+        deaths, exposures = main.values, paired.values
+        if paired.measure == "initial":
+            _refuse(main, deaths > exposures, f"there are more deaths than initial exposure in {paired.place}",
                     "Check whether the two are swapped, or the exposures are central.")  # fmt: skip
             exposures = exposures - deaths / 2
             notes.append("Initial exposures were made central by taking off half the deaths.")
-        return _from_counts(top, deaths, exposures, notes)
-    rates = _central_rates(top, notes)
-    if bottom is None:
-        return Converted(top, rates, notes=notes)
-    if bottom.measure == "deaths":
-        exposures = _implied_exposures(rates, bottom.values, notes)
+        return _from_counts(main, deaths, exposures, notes)
+    rates = _central_rates(main, notes)
+    if paired is None:
+        return Converted(main, rates, notes=notes)
+    if paired.measure == "deaths":
+        exposures = _implied_exposures(rates, paired.values, notes)
     else:
-        exposures = bottom.values / (1 + rates / 2) if bottom.measure == "initial" else bottom.values
-        notes.append(f"Deaths were computed from the rates and the {bottom.content}.")
-    return _from_counts(top, rates * exposures, exposures, notes)
+        exposures = paired.values / (1 + rates / 2) if paired.measure == "initial" else paired.values
+        notes.append(f"Deaths were computed from the rates and the {paired.content}.")
+    return _from_counts(main, rates * exposures, exposures, notes)
 
 
 def to_single_ages(grouped: Converted) -> Converted:
@@ -89,9 +89,9 @@ def to_single_ages(grouped: Converted) -> Converted:
 
 def _from_counts(series: Series, deaths: Floats, exposures: Floats, notes: list[str]) -> Converted:
     unknown = np.isnan(deaths + exposures)
-    if (orphans := (exposures == 0) & (deaths > 0)).any():
-        unknown |= orphans
-        notes.append(f"Deaths without exposure were left out ({counted(int(orphans.sum()), 'cell')}).")
+    if (no_exposure := (exposures == 0) & (deaths > 0)).any():
+        unknown |= no_exposure
+        notes.append(f"Deaths without exposure were left out ({counted(int(no_exposure.sum()), 'cell')}).")
     if unknown.any():
         deaths, exposures = np.where(unknown, np.nan, deaths), np.where(unknown, np.nan, exposures)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -140,8 +140,8 @@ def _implied_exposures(rates: Floats, deaths: Floats, notes: list[str]) -> Float
     return np.asarray(exposures)
 
 
-def _refuse(series: Series, faulty: Bools, cause: str, advice: str, *fixes: Fix) -> None:
-    if faulty.any():
-        year, age = np.argwhere(faulty.T)[0]
+def _refuse(series: Series, invalid: Bools, cause: str, advice: str, *fixes: Fix) -> None:
+    if invalid.any():
+        year, age = np.argwhere(invalid.T)[0]
         where = f"{series.sex}, age {format_age(series.groups[age])} in {series.years[year]}"
-        raise Refusal(f"{series.place} ({where}): {cause}. {advice}", *fixes)
+        raise ReadError(f"{series.place} ({where}): {cause}. {advice}", *fixes)

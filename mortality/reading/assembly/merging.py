@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mortality.errors import InputError
-from mortality.reading.messages import Refusal, listing
+from mortality.reading.messages import ReadError, listing
 from mortality.reading.series.series import Series
 from mortality.support.arrays import Floats, Ints
 from mortality.support.phrases import counted
@@ -17,30 +17,30 @@ def merge(copies: list[Series]) -> Series:
     for other in copies[1:]:
         years = np.arange(min(merged.years[0], other.years[0]), max(merged.years[-1], other.years[-1]) + 1)
         if not np.array_equal(merged.groups, other.groups):
-            raise _conflict(merged, other)
-        ours, theirs = (_on_years(series.values, series.years, years) for series in (merged, other))
+            raise _conflict_error(merged, other)
+        ours, theirs = (_pad(series.values, series.years, years) for series in (merged, other))
         files = tuple(dict.fromkeys(merged.files + other.files))
         if np.allclose(ours, theirs, rtol=1e-12, atol=0, equal_nan=True):
             note = f"{other.place} repeats the {other.content} in {merged.place}."
-            facts = merged.facts if merged.facts.credit else other.facts
-            merged = replace(merged, files=files, facts=facts, notes=(*merged.notes, note))
+            metadata = merged.metadata if merged.metadata.credit else other.metadata
+            merged = replace(merged, files=files, metadata=metadata, notes=(*merged.notes, note))
             continue
         filled = np.isfinite(ours).any(axis=0)
-        releases = {series.facts.released for series in (merged, other) if series.facts.has_hmd_title}
+        releases = {series.metadata.released for series in (merged, other) if series.metadata.has_hmd_title}
         if len(releases) > 1 or np.any(filled & np.isfinite(theirs).any(axis=0)):
-            raise _conflict(merged, other)
+            raise _conflict_error(merged, other)
         closing = None
         if merged.closing is not None or other.closing is not None:
-            closing = np.where(filled, *(_on_years(each.closing_values, each.years, years) for each in (merged, other)))
+            closing = np.where(filled, *(_pad(each.closing_values, each.years, years) for each in (merged, other)))
         joined.append(other)
         merged = replace(merged, years=years, values=np.where(filled, ours, theirs), closing=closing, files=files)
     if len(joined) == 1:
         return merged
     note = f"The {merged.content} of different years were joined from {listing(each.place for each in joined)}."
-    return replace(merged, notes=(*_said_once(joined), *merged.notes[len(joined[0].notes) :], note))
+    return replace(merged, notes=(*_collapse_notes(joined), *merged.notes[len(joined[0].notes) :], note))
 
 
-def _said_once(parts: list[Series]) -> list[str]:
+def _collapse_notes(parts: list[Series]) -> list[str]:
     """A note that many parts have, each about itself, stands for all."""
     alike: dict[str, list[str]] = {}
     for part in parts:
@@ -52,18 +52,18 @@ def _said_once(parts: list[Series]) -> list[str]:
     ]
 
 
-def _on_years(grid: Floats, own: Ints, years: Ints) -> Floats:
+def _pad(grid: Floats, own: Ints, years: Ints) -> Floats:
     wider = np.full((len(grid), len(years)), np.nan)
     wider[:, own - years[0]] = grid
     return wider
 
 
-def _conflict(one: Series, other: Series) -> InputError:
-    apart = "choose with --sheets" if one.files == other.files else "read them one at a time"
+def _conflict_error(one: Series, other: Series) -> InputError:
+    advice = "choose with --sheets" if one.files == other.files else "read them one at a time"
     sheets = [{"sheets": [one.sheet]}] if one.sheet and one.files == other.files else []
-    return Refusal(
+    return ReadError(
         f"{one.country} {one.sex} is given twice with different {one.content}: in {one.place} ({one.extent}) "
         f"and in {other.place} ({other.extent}). If these are two releases, ingest them one after the other; "
-        f"if two populations, {apart}.",
+        f"if two populations, {advice}.",
         *sheets,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.reading.assembly.conversions import Converted
-from mortality.reading.messages import Fix, Refusal, listing
+from mortality.reading.messages import Fix, ReadError, listing
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.phrases import counted
 from mortality.support.spans import format_spans
@@ -17,22 +17,22 @@ _LOWEST, _HIGHEST = 1 / 30, 15.0
 _USUAL_LOWEST, _USUAL_HIGHEST = 0.1, 6.0
 _YEAR_JUMP = 8.0
 _CELL_JUMP = 8.0
-_ENOUGH_DEATHS = 100
+_MIN_DEATHS = 100
 _OLD_AGE = 90
 _ADULT_AGE = 30
 _AGES_FOR_A_SLOPE = 8
 _PARTIAL_YEAR = 0.7
-_AMOUNTS_APART = 8.0
-_AMOUNTS_MISSING = 0.02
+_MAX_AMOUNTS_RATIO = 8.0
+_MAX_AMOUNTS_MISSING = 0.02
 
 
-def _yardstick(ages: Floats) -> Floats:
+def _benchmark_rates(ages: Floats) -> Floats:
     """Rough rates of a twentieth-century national population: 0.03 at age 70."""
     return np.asarray(np.minimum(0.001 + np.exp(-9.6 + 0.087 * ages), 0.7) + 0.03 * (ages < 1))
 
 
-def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str]:
-    """Refuses swapped or wrongly scaled figures. `vouched` turns an unusual level into a note."""
+def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[str]:
+    """Refuses swapped or wrongly scaled figures. `confirmed` turns an unusual level into a note."""
     series, has_counts = converted.series, converted.exposures is not None
     label = f"{series.country} {series.sex} in {places}"
     middles = series.ages + (series.widths - 1) / 2
@@ -45,7 +45,7 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
     weights = known if converted.exposures is None else np.where(known, converted.exposures[rows], 0)
     deaths = np.where(known, rates * weights, 0)
     actual = deaths.sum(axis=0)
-    expected = _yardstick(middles[rows]) @ weights
+    expected = _benchmark_rates(middles[rows]) @ weights
     usable = (actual > 1e-12) & (expected > 1e-12)
     if not usable.any():
         raise InputError(f"{label} has no deaths: every figure is zero. Check the columns.")
@@ -53,18 +53,18 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
     level = float(np.median(levels)) if not has_counts else float(actual.sum() / expected.sum())
     counted_directly = series.measure == "deaths"
     impossible = bool(np.mean(rates[known] > 1) > 0.5 and (middles[rows] < _OLD_AGE).any())
-    fixes = _rescalings(level, counted_directly)
+    fixes = _scale_fixes(level, counted_directly)
     if impossible and counted_directly and np.mean(rates[known] > 2) > 0.9:
-        raise Refusal(
+        raise ReadError(
             f"{label}: deaths exceed exposures at most ages, so the two seem swapped, or the exposures "
             "are in thousands. Say which is which with --columns deaths=NAME,exposure=NAME, or set "
             "--scale exposure=1000.",
             *fixes,
         )
     notes = []
-    if _fall_with_age(middles[rows], deaths.sum(axis=1), weights.sum(axis=1)):
-        if impossible or not vouched:
-            raise Refusal(
+    if _rates_fall_with_age(middles[rows], deaths.sum(axis=1), weights.sum(axis=1)):
+        if impossible or not confirmed:
+            raise ReadError(
                 f"{label}: the figures fall steadily with adult age, as life expectancies and survivors do and "
                 "death rates do not. Use deaths with exposures, mx or qx."
                 + ("" if impossible else " If they are death rates after all, confirm them with --per 1.")
@@ -72,7 +72,7 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
         notes.append("The death rates fall steadily with adult age.")
     if impossible or not _USUAL_LOWEST <= level <= _USUAL_HIGHEST:
         finding = f"death rates are about {_format_ratio(level)} times those of a national population"
-        if impossible or not (vouched or _LOWEST <= level <= _HIGHEST):
+        if impossible or not (confirmed or _LOWEST <= level <= _HIGHEST):
             advice = (
                 "Check that deaths and exposures are not swapped, are both in units (or set --scale) and are of one "
                 "population"
@@ -80,14 +80,14 @@ def check_level(converted: Converted, places: str, *, vouched: bool) -> list[str
                 else "If they are per 100, 1,000 or 100,000, set --per to that; if they are counts, --measure"
             )
             confirm = "" if impossible else " If the level is right, confirm it with --per 1."
-            raise Refusal(f"{label}: {finding}. {advice}.{confirm}", *fixes)
+            raise ReadError(f"{label}: {finding}. {advice}.{confirm}", *fixes)
         notes.append(f"The {finding}; check their scale and units.")
     evidence = np.maximum(actual, expected * np.median(levels))[usable]
-    reliable = evidence >= _ENOUGH_DEATHS if has_counts else np.ones(len(levels), dtype=bool)
-    return notes + _year_jumps(label, series.years[usable][reliable], levels[reliable], vouched)
+    reliable = evidence >= _MIN_DEATHS if has_counts else np.ones(len(levels), dtype=bool)
+    return notes + _year_jumps(label, series.years[usable][reliable], levels[reliable], confirmed)
 
 
-def _rescalings(level: float, counted_directly: bool) -> list[Fix]:
+def _scale_fixes(level: float, counted_directly: bool) -> list[Fix]:
     """The usual scale that would bring the level nearest to a national population's."""
     if counted_directly:
         count = "exposure" if level > 1 else "deaths"
@@ -96,7 +96,7 @@ def _rescalings(level: float, counted_directly: bool) -> list[Fix]:
     return [{"per": per}] if level > 1 else []
 
 
-def _fall_with_age(ages: Floats, deaths: Floats, exposures: Floats) -> bool:
+def _rates_fall_with_age(ages: Floats, deaths: Floats, exposures: Floats) -> bool:
     """So steadily that chance is no explanation, even in a small fund or one weighted by amounts."""
     rows = (deaths > 0) & (ages >= _ADULT_AGE)
     if rows.sum() < _AGES_FOR_A_SLOPE:
@@ -105,7 +105,7 @@ def _fall_with_age(ages: Floats, deaths: Floats, exposures: Floats) -> bool:
     return bool(logs[0] - logs[-1] > 0.1 and np.corrcoef(ages[rows], logs)[0, 1] < -0.9)
 
 
-def _year_jumps(label: str, years: Ints, levels: Floats, vouched: bool) -> list[str]:
+def _year_jumps(label: str, years: Ints, levels: Floats, confirmed: bool) -> list[str]:
     steps = np.abs(np.diff(np.log(levels)))
     if not np.any(steps > np.log(_YEAR_JUMP)):
         if len(levels) < 3 or levels[-1] > _PARTIAL_YEAR * levels[-3:-1].min():
@@ -114,44 +114,44 @@ def _year_jumps(label: str, years: Ints, levels: Floats, vouched: bool) -> list[
         return [f"Mortality in {years[-1]} is {fall:.0%} lower than in {years[-2]}; check that the year is complete."]
     at = int(np.argmax(steps))
     finding = f"death rates change {np.exp(min(steps[at], 99)):,.0f}-fold from {years[at]} to {years[at + 1]}"
-    if steps[at] > np.log(50) and not vouched:
+    if steps[at] > np.log(50) and not confirmed:
         raise InputError(f"{label}: {finding}. Use one scale for all years; if it is right, confirm with --per 1.")
     return [f"The {finding}; check that both years are complete and on one scale."]
 
 
-def doubts(experience: Converted) -> list[str]:
+def data_quality_notes(experience: Converted) -> list[str]:
     """Notes on gaps and on single figures that look mistyped."""
     notes = []
     rates = experience.rates
     missing = np.isnan(rates if experience.exposures is None else experience.exposures)
     empty_years = missing.all(axis=0)
     if empty_years.any():
-        notes.append(f"There is no data for {_spans(experience.years[empty_years])}.")
-    if (holes := missing & ~empty_years).any():
-        notes.append(f"There is no figure in {_cells(experience, holes)}.")
-    if (ahead := experience.years[~empty_years & (experience.years > date.today().year)]).size:
-        kept = f"{experience.years[0]}-{date.today().year - 1}"
-        notes.append(f"The years {_spans(ahead)} lie ahead; leave projections out with --keep year={kept} or earlier.")
+        notes.append(f"There is no data for {_span_list(experience.years[empty_years])}.")
+    if (gaps := missing & ~empty_years).any():
+        notes.append(f"There is no figure in {_cell_list(experience, gaps)}.")
+    if (future := experience.years[~empty_years & (experience.years > date.today().year)]).size:
+        keep = f"--keep year={experience.years[0]}-{date.today().year - 1}"
+        notes.append(f"The years {_span_list(future)} lie ahead; leave projections out with {keep} or earlier.")
     young = experience.ages[:, None] < 80
     if (above_one := young & (rates > 1)).any():
-        notes.append(f"The death rate is above 1 before age 80 in {_cells(experience, above_one)}.")
+        notes.append(f"The death rate is above 1 before age 80 in {_cell_list(experience, above_one)}.")
     if experience.deaths is None or experience.exposures is None:
         return notes
     lower, upper = np.minimum(rates[:, :-2], rates[:, 2:]), np.maximum(rates[:, :-2], rates[:, 2:])
     deaths = experience.deaths
-    high = (rates[:, 1:-1] > _CELL_JUMP * upper) & (deaths[:, 1:-1] > _ENOUGH_DEATHS)
-    low = (rates[:, 1:-1] * _CELL_JUMP < lower) & (deaths[:, 2:] > _ENOUGH_DEATHS)
+    high = (rates[:, 1:-1] > _CELL_JUMP * upper) & (deaths[:, 1:-1] > _MIN_DEATHS)
+    low = (rates[:, 1:-1] * _CELL_JUMP < lower) & (deaths[:, 2:] > _MIN_DEATHS)
     spikes = np.zeros(rates.shape, dtype=bool)
     spikes[:, 1:-1] = high | low
     if rates.shape[1] > 1:
         for end, beside in ((0, 1), (-1, -2)):
             pair = rates[:, [end, beside]]
-            is_large = deaths[:, [end, beside]].max(axis=1) > _ENOUGH_DEATHS
+            is_large = deaths[:, [end, beside]].max(axis=1) > _MIN_DEATHS
             spikes[:, end] = is_large & (pair.max(axis=1) > _CELL_JUMP * pair.min(axis=1))
     if spikes.any():
         notes.append(
             f"The death rate is over {_CELL_JUMP:.0f} times higher or lower than in the adjacent years in "
-            f"{_cells(experience, spikes)}; check for a mistyped figure."
+            f"{_cell_list(experience, spikes)}; check for a mistyped figure."
         )
     return notes
 
@@ -162,43 +162,43 @@ def check_amounts(lives: Experience, amounts: Experience) -> list[str]:
         raise InputError("They are rates alone. Add the amounts died and the amounts exposed.")
     if (lacking := np.setdiff1d(lives.observed_years, amounts.observed_years)).size:
         raise InputError(
-            f"They lack {_spans(lacking)}. Fill them in, or read only the years that have both with --keep year=YEARS."
+            f"They lack {_span_list(lacking)}. Fill them in, or read only the years with both: --keep year=YEARS."
         )
     known = np.isfinite(lives.rates)
-    holes = known & np.isnan(amounts.exposures)
+    gaps = known & np.isnan(amounts.exposures)
     # Cells left empty where nobody died would leave the rest too high.
-    if holes.sum() > _AMOUNTS_MISSING * known.sum():
-        raise InputError(f"They lack {_cells(lives, holes)}. Fill them in, with 0 where there is none.")
+    if gaps.sum() > _MAX_AMOUNTS_MISSING * known.sum():
+        raise InputError(f"They lack {_cell_list(lives, gaps)}. Fill them in, with 0 where there is none.")
     actual, expected = np.nansum(amounts.deaths, axis=0), np.nansum(amounts.exposures * lives.rates, axis=0)
     # A single year is judged only where no one pension can explain it.
     deaths = np.zeros(len(actual)) if lives.deaths is None else np.nansum(lives.deaths, axis=0)
-    years = [(f" in {lives.years[at]}", actual[at], expected[at]) for at in np.flatnonzero(deaths >= _ENOUGH_DEATHS)]
-    for when, died, due in [("", actual.sum(), expected.sum()), *years]:
-        if due > 0 and not 1 / _AMOUNTS_APART <= (ratio := died / due) <= _AMOUNTS_APART:
+    years = [(f" in {lives.years[at]}", actual[at], expected[at]) for at in np.flatnonzero(deaths >= _MIN_DEATHS)]
+    for when, died, predicted in [("", actual.sum(), expected.sum()), *years]:
+        if predicted > 0 and not 1 / _MAX_AMOUNTS_RATIO <= (ratio := died / predicted) <= _MAX_AMOUNTS_RATIO:
             raise InputError(
                 f"Their death rates{when} are {_format_ratio(ratio)} times those by lives. Check "
                 "that the amounts died and exposed are complete, not swapped and in one unit."
             )
-    return [f"By amounts, there is no figure in {_cells(lives, holes)}."] if holes.any() else []
+    return [f"By amounts, there is no figure in {_cell_list(lives, gaps)}."] if gaps.any() else []
 
 
-def sexes_disagree(female: Experience, male: Experience, total: Experience) -> list[str]:
+def sex_total_notes(female: Experience, male: Experience, total: Experience) -> list[str]:
     if female.deaths is None or male.deaths is None or total.deaths is None:
         return []
     if not female.rates.shape == male.rates.shape == total.rates.shape:
         return []
     apart = np.abs(female.deaths + male.deaths - total.deaths) > 1.5 + 0.02 * total.deaths
-    return [f"Female and male deaths do not add up to the total in {_cells(total, apart)}."] if apart.any() else []
+    return [f"Female and male deaths do not add up to the total in {_cell_list(total, apart)}."] if apart.any() else []
 
 
 def _format_ratio(ratio: float) -> str:
     return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
 
 
-def _spans(values: Ints) -> str:
+def _span_list(values: Ints) -> str:
     return listing(format_spans(values).split(", "), 6)
 
 
-def _cells(experience: Experience | Converted, marked: Bools) -> str:
+def _cell_list(experience: Experience | Converted, marked: Bools) -> str:
     ages, years = experience.ages[marked.any(axis=1)], experience.years[marked.any(axis=0)]
-    return f"{counted(int(marked.sum()), 'cell')} (age {_spans(ages)}; {_spans(years)})"
+    return f"{counted(int(marked.sum()), 'cell')} (age {_span_list(ages)}; {_span_list(years)})"

@@ -5,27 +5,27 @@ import io
 import re
 
 from mortality.errors import InputError
-from mortality.reading.messages import NotATable, opening
+from mortality.reading.messages import NotATable, parsing
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_INVALID_BYTE = re.compile("[\udc80-\udcff]")
 # Western text has an accent here and there; three such bytes in a row are another script.
 _OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|[^\x00-\x7f]{2}[\udc80-\udcff]")
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a note if its code page had to be assumed."""
     notes = []
     not_text = f"{name} is not text, a workbook, Parquet, or a file of R or Stata. Save it as CSV or .xlsx."
-    if wide := _wide_encoding(data):
-        with opening(name, f"{wide.upper()} text"):
+    if wide := _utf16_or_utf32(data):
+        with parsing(name, f"{wide.upper()} text"):
             text = data.decode(wide)
     elif len(_CONTROL_BYTE.findall(data[:2000])) > max(4, len(data[:2000]) // 15):
         raise NotATable(not_text)
@@ -36,28 +36,28 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]
             if len(_CONTROL_BYTE.findall(data[:20_000])) > 4 or data.startswith(b"%PDF"):
                 raise NotATable(not_text) from None
             if encoding:
-                with opening(name, f"{encoding} text"):
+                with parsing(name, f"{encoding} text"):
                     text = data.decode(encoding).encode().decode()
             else:
-                text = _as_western(data, name)
+                text = _decode_with_cp1252_fallback(data, name)
                 notes.append(f"{name} is not UTF-8 and was read as cp1252; if names look wrong, set --encoding.")
-    return _tidy(text), notes
+    return _normalise_line_ends(text), notes
 
 
 def decode_head(data: bytes) -> str:
     """The start of a file, well enough to recognise it."""
-    return _tidy(data.decode(_wide_encoding(data) or "utf-8", "replace"))
+    return _normalise_line_ends(data.decode(_utf16_or_utf32(data) or "utf-8", "replace"))
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _utf16_or_utf32(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     zeros = data[0:40:2].count(0), data[1:40:2].count(0)
     return {(0, 20): "utf-16-le", (20, 0): "utf-16-be"}.get(zeros)
 
 
-def _as_western(data: bytes, name: str) -> str:
+def _decode_with_cp1252_fallback(data: bytes, name: str) -> str:
     text = data.decode("utf-8", "surrogateescape")
     if foreign := _OTHER_SCRIPT.search(text):
         line = text.count("\n", 0, foreign.start()) + 1
@@ -65,9 +65,9 @@ def _as_western(data: bytes, name: str) -> str:
             f"{name}, line {line}: the text is not UTF-8 and its code page cannot be told. "
             "Save it as UTF-8, or set --encoding (cp1251, cp932, cp949, gbk ...)."
         )
-    return _STRAY_BYTE.sub(lambda byte: _WESTERN[ord(byte[0])], text)
+    return _INVALID_BYTE.sub(lambda byte: _CP1252[ord(byte[0])], text)
 
 
-def _tidy(text: str) -> str:
+def _normalise_line_ends(text: str) -> str:
     text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
     return text.replace("\ufeff", "").rstrip("\x1a")

@@ -17,7 +17,7 @@ from mortality.reading.limits import check_limit
 
 SPACES = " "
 _HEAD_LENGTH = 200_000
-_PIECE = 2**16
+_CHUNK = 2**16
 # A no-break space pads columns unless it stands between thousands.
 _WIDE_PADDING = re.compile(r"(?<!\d)[\u00a0\u202f\u3000]|[\u00a0\u202f\u3000](?!\d{3}(?!\d))")
 
@@ -38,13 +38,13 @@ def split_lines(lines: list[str], separator: str) -> list[list[str]]:
     if separator == SPACES and not any('"' in line for line in lines):
         return [line.split() for line in lines]
     try:
-        return [[cell.strip() for cell in row] for row in _reader("\n".join(lines), separator)]
+        return [[cell.strip() for cell in row] for row in _csv_reader("\n".join(lines), separator)]
     except csv.Error:
         return []
 
 
 def split_text(text: str, name: str, separator: str) -> Cells:
-    details: dict[str, Any] = {"separator": separator, "ends_abruptly": not text[-1:].isspace()}
+    details: dict[str, Any] = {"separator": separator, "lacks_final_newline": not text[-1:].isspace()}
     if len(text) > limits.MAX_ROWS:
         check_limit(name, text.count("\n"), limits.MAX_ROWS, "rows")
     if len(text) > limits.MAX_CELLS and separator != SPACES:
@@ -61,7 +61,7 @@ def split_text(text: str, name: str, separator: str) -> Cells:
 
 
 def _split_unquoted(text: str, name: str, details: dict[str, Any]) -> Cells:
-    if len(text) > _PIECE and (rectangle := _split_rectangle(text, name, details)):
+    if len(text) > _CHUNK and (rectangle := _split_rectangle(text, name, details)):
         return rectangle
     lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
     rows = pc.split_pattern(lines, details["separator"])
@@ -74,11 +74,11 @@ def _split_at_spaces(text: str, name: str, details: dict[str, Any]) -> Cells:
     data = pa.array([" ", text, "\n"], pa.string()).buffers()[2]
     codes = np.frombuffer(data, np.uint8)
     changes, breaks = [], []
-    for start in range(0, len(codes) - 1, _PIECE):  # Pieces that stay in the processor's cache are twice as fast.
-        piece = codes[start : start + _PIECE + 1]
-        is_space = (piece == ord(" ")) | (piece - np.uint8(ord("\t")) < 5)  # Tab to carriage return.
+    for start in range(0, len(codes) - 1, _CHUNK):  # Pieces that stay in the processor's cache are twice as fast.
+        chunk = codes[start : start + _CHUNK + 1]
+        is_space = (chunk == ord(" ")) | (chunk - np.uint8(ord("\t")) < 5)  # Tab to carriage return.
         changes.append((is_space[1:] != is_space[:-1]).nonzero()[0].astype(np.int32) + (start + 1))
-        breaks.append((piece[1:] == ord("\n")).nonzero()[0].astype(np.int32) + (start + 1))
+        breaks.append((chunk[1:] == ord("\n")).nonzero()[0].astype(np.int32) + (start + 1))
     edges = np.concatenate([*changes, np.array([len(codes)], np.int32)])
     texts = pa.StringArray.from_buffers(len(edges) - 1, pa.py_buffer(edges), data)
     ends = np.searchsorted(edges, np.concatenate(breaks), side="right")
@@ -108,7 +108,7 @@ def _split_rectangle(text: str, name: str, details: dict[str, Any]) -> Cells | N
 
 
 def _split_quoted(text: str, name: str, details: dict[str, Any]) -> Cells:
-    reader = _reader(text, details["separator"])
+    reader = _csv_reader(text, details["separator"])
     rows, lines = [], [1]
     try:
         for row in reader:
@@ -121,7 +121,7 @@ def _split_quoted(text: str, name: str, details: dict[str, Any]) -> Cells:
     return Cells.from_rows(name, rows, lines=np.array(lines), **details)
 
 
-def _reader(text: str, separator: str) -> Any:
+def _csv_reader(text: str, separator: str) -> Any:
     if separator == SPACES:
         text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)

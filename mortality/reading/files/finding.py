@@ -15,7 +15,7 @@ from typing import IO, cast
 from mortality.errors import InputError
 from mortality.reading import limits
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import opening, printable
+from mortality.reading.messages import parsing, printable
 
 TEXT_SUFFIXES = {"", ".txt", ".csv", ".tsv", ".tab", ".dat", ".prn"}
 # Files of these kinds hold all sorts of things, so in a folder one without a table is no fault.
@@ -51,12 +51,12 @@ class InputFile:
         return (*self.parents, *self.path.parts[:-1])[::-1]
 
     def head(self, length: int = 2048) -> bytes:
-        with opening(self.name, "a file"), self.open() as stream:
+        with parsing(self.name, "a file"), self.open() as stream:
             return stream.read(length)
 
     def read(self) -> bytes:
         check_limit(self.name, self.size, limits.MAX_FILE_BYTES, "bytes")
-        with opening(self.name, "a file"), self.open() as stream:
+        with parsing(self.name, "a file"), self.open() as stream:
             parts = [stream.read(self.size + 1)]
             # A gzip stream does not state its size.
             while part := stream.read(limits.MEGABYTE):
@@ -84,7 +84,7 @@ def find_files(path: Path, name: str, stack: ExitStack) -> list[InputFile]:
     """Every file in a file, folder or archive. Archives stay open until `stack` closes."""
     parents = path.parts[1 : -len(PurePosixPath(name).parts) or None][-3:]
     found: list[InputFile] = []
-    with opening(name, "a file or folder"):
+    with parsing(name, "a file or folder"):
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path and its spelling.")
         if not (path.is_dir() or path.is_file()):
@@ -92,14 +92,14 @@ def find_files(path: Path, name: str, stack: ExitStack) -> list[InputFile]:
         for file in _walk(path) if path.is_dir() else [path]:
             inner = printable(str(PurePosixPath(name, *file.relative_to(path).parts)))
             entry = InputFile(inner, partial(open, file, "rb"), file.stat().st_size, file == path, parents)
-            found += _unwrap(entry, stack, depth=0)
+            found += _expand_archive(entry, stack, depth=0)
             check_limit(name, len(found), limits.MAX_FILES, "files")
     if not found:
         raise InputError(f"{name} holds no files. Give the folder or archive with the data.")
     return found
 
 
-def _is_clutter(name: str) -> bool:
+def _is_ignored_name(name: str) -> bool:
     """System files, Excel's lock files and HMD's raw inputs."""
     hidden = name.startswith((".", "~$")) and name not in (".", "..")
     return hidden or name.lower() in ("__macosx", "inputdb", "__pycache__")
@@ -117,17 +117,17 @@ def _walk(folder: Path) -> Iterator[Path]:
             folders.clear()
             continue
         seen.add(here.resolve())
-        folders[:] = sorted(name for name in folders if not _is_clutter(name))
-        yield from (here / name for name in sorted(names) if not _is_clutter(name) and (here / name).is_file())
+        folders[:] = sorted(name for name in folders if not _is_ignored_name(name))
+        yield from (here / name for name in sorted(names) if not _is_ignored_name(name) and (here / name).is_file())
 
 
-def _unwrap(file: InputFile, stack: ExitStack, depth: int) -> list[InputFile]:
+def _expand_archive(file: InputFile, stack: ExitStack, depth: int) -> list[InputFile]:
     if not _is_archive(file):
         return [file]
     if depth > _MAX_NESTING:
         raise InputError(f"{file.name} lies inside too many archives. Unpack the outer ones first.")
     check_limit(file.name, file.size, limits.MAX_ARCHIVE_BYTES, "bytes")
-    with opening(file.name, "an archive"):
+    with parsing(file.name, "an archive"):
         stream = stack.enter_context(file.open()) if depth == 0 else io.BytesIO(file.read())
         if file.name.lower().endswith((".tar", ".tgz", ".tar.gz")):
             members = _tar_members(stack.enter_context(tarfile.open(fileobj=stream)))  # noqa: SIM115
@@ -143,9 +143,9 @@ def _unwrap(file: InputFile, stack: ExitStack, depth: int) -> list[InputFile]:
             check_limit(file.name, unpacked, limits.MAX_UNPACKED_BYTES, "bytes unpacked")
             check_limit(file.name, max(count, len(found)), limits.MAX_FILES, "files")
             parts = [part for part in name.replace("\\", "/").split("/") if part not in ("", ".", "..")]
-            if parts and not any(map(_is_clutter, parts)):
+            if parts and not any(map(_is_ignored_name, parts)):
                 inner = printable("/".join([file.name, *parts]))
-                found += _unwrap(InputFile(inner, open_member, size, False, file.parents), stack, depth + 1)
+                found += _expand_archive(InputFile(inner, open_member, size, False, file.parents), stack, depth + 1)
     return found
 
 
@@ -156,7 +156,7 @@ def _is_archive(file: InputFile) -> bool:
         return False
     # A workbook is a zip file too, and a download may have lost its extension.
     with (
-        opening(file.name, "a workbook or archive"),
+        parsing(file.name, "a workbook or archive"),
         file.open() as stream,
         zipfile.ZipFile(stream) as zipped,
     ):

@@ -11,25 +11,25 @@ import pandas as pd
 
 from mortality.reading import limits
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import opening
+from mortality.reading.messages import parsing
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_WORKSPACE_MARKS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
-_OBJECT_MARKS = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
+_COMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_WORKSPACE_MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
+_OBJECT_MAGIC = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
 
 
-def unpacked(data: bytes, name: str) -> bytes:
+def decompress(data: bytes, name: str) -> bytes:
     """R compresses its files without saying so in their names."""
-    for mark, packer in _PACKERS.items():
+    for mark, compressor in _COMPRESSORS.items():
         if data.startswith(mark):
-            with opening(name, "a compressed file"), packer.open(io.BytesIO(data)) as stream:
+            with parsing(name, "a compressed file"), compressor.open(io.BytesIO(data)) as stream:
                 data = stream.read(limits.MAX_FILE_BYTES + 1)
             check_limit(name, len(data), limits.MAX_FILE_BYTES, "bytes unpacked")
     return data
 
 
 def is_r(data: bytes) -> bool:
-    return data.startswith(_WORKSPACE_MARKS + _OBJECT_MARKS)
+    return data.startswith(_WORKSPACE_MAGIC + _OBJECT_MAGIC)
 
 
 def is_stata(data: bytes) -> bool:
@@ -47,8 +47,8 @@ def r_objects(data: bytes, name: str) -> dict[str, Any]:
         frame.attrs["vital"] = True
         return frame
 
-    is_workspace = data.startswith(_WORKSPACE_MARKS)
-    with opening(name, "a file of R"), warnings.catch_warnings():
+    is_workspace = data.startswith(_WORKSPACE_MAGIC)
+    with parsing(name, "a file of R"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It warns of each class that it hands over as a plain list.
         parsed = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
         classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "vital": vital}
@@ -57,6 +57,6 @@ def r_objects(data: bytes, name: str) -> dict[str, Any]:
 
 
 def stata_frame(data: bytes, name: str) -> pd.DataFrame:
-    with opening(name, "a file of Stata"), warnings.catch_warnings():
+    with parsing(name, "a file of Stata"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It warns where only some values have labels.
         return pd.read_stata(io.BytesIO(data))

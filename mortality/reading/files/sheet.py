@@ -33,7 +33,7 @@ class Cells:
     separator: str | None = None
     lines: Ints | None = None
     typed: Bools | None = None
-    ends_abruptly: bool = False
+    lacks_final_newline: bool = False
     by_column: bool = False
 
     @classmethod
@@ -71,7 +71,7 @@ class Cells:
             return pc.fill_null(self.texts.take(pa.array(positions, mask=absent)), "")
         return self.texts.take(positions)
 
-    def are_typed(self, rows: Ints, columns: Sequence[int]) -> Bools | None:
+    def are_stored_as_numbers(self, rows: Ints, columns: Sequence[int]) -> Bools | None:
         if self.typed is None:
             return None
         positions, absent = self._positions(rows, columns)
@@ -101,11 +101,11 @@ class Cells:
     def place(self, row: int, column: int | None = None) -> str:
         if self.sheet is not None and column is not None:
             return f"{self.name}, cell {_column_letters(column)}{self.line(row)}"
-        place = f"{self.name}, {self.row_word} {self.line(row)}"
+        place = f"{self.name}, {self.row_noun} {self.line(row)}"
         return place if column is None else f"{place}, column {column + 1}"
 
     @property
-    def row_word(self) -> str:
+    def row_noun(self) -> str:
         return "line" if self.separator else "row"
 
     def _positions(self, rows: Ints, columns: Sequence[int]) -> tuple[Ints, Bools]:

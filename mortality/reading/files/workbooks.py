@@ -15,9 +15,9 @@ from mortality.errors import InputError
 from mortality.reading import limits
 from mortality.reading.files.sheet import Cells, Texts
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import NotATable, listing, opening, printable, quote
+from mortality.reading.messages import NotATable, listing, parsing, printable, quote
 
-XLSX_MARK, XLS_MARK, PARQUET_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+XLSX_MAGIC, XLS_MAGIC, PARQUET_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _Sheets = Iterator[tuple[str, bool, Iterable[Sequence[Any]]]]
 
 
@@ -25,9 +25,9 @@ def workbook_cells(data: bytes, name: str, chosen: Sequence[str]) -> tuple[list[
     """The chosen sheets, or else all visible ones, and a note on hidden ones."""
     wanted = {sheet.strip().casefold() for sheet in chosen}
     sheets, titles, hidden = [], [], []
-    with opening(name, "an Excel workbook"), warnings.catch_warnings():
+    with parsing(name, "an Excel workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which hold no figures.
-        for title, visible, rows in _xls(data) if data.startswith(XLS_MARK) else _xlsx(data, name):
+        for title, visible, rows in _xls_sheets(data) if data.startswith(XLS_MAGIC) else _xlsx_sheets(data, name):
             titles.append(title)
             if title.strip().casefold() in wanted or (visible and not wanted):
                 sheets.append(_sheet_cells(name, printable(title), rows))
@@ -46,7 +46,7 @@ def check_sheets(name: str, chosen: Sequence[str], titles: Sequence[str]) -> Non
         )
 
 
-def _xlsx(data: bytes, name: str) -> _Sheets:
+def _xlsx_sheets(data: bytes, name: str) -> _Sheets:
     import openpyxl  # Slow to import, and most loads never need it.
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -61,7 +61,7 @@ def _xlsx(data: bytes, name: str) -> _Sheets:
         yield sheet.title, sheet.sheet_state == "visible", sheet.iter_rows(values_only=True)
 
 
-def _xls(data: bytes) -> _Sheets:
+def _xls_sheets(data: bytes) -> _Sheets:
     import xlrd  # type: ignore[import-untyped, unused-ignore]
 
     def value(cell: Any) -> Any:
@@ -99,7 +99,7 @@ def _as_text(value: Any) -> str:
 def parquet_cells(data: bytes, name: str) -> Cells:
     import pyarrow.parquet
 
-    with opening(name, "Parquet"):
+    with parsing(name, "Parquet"):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         about = file.metadata
         _check_shape(name, about.num_rows, about.num_columns)

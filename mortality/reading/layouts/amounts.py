@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
-from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, spaced
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, split_camel_case
 
 _COUNTS = ("deaths", "exposure", "initial")
 _AMOUNTS = re.compile(r"amounts?|\bamts?\b|(?<!un)weighted")
@@ -14,27 +14,27 @@ _CURRENCY = re.compile(r"\(?\b(eur|gbp|usd|cad|aud|chf)\b\)?")
 _BASIS = re.compile(r"(by |in )?(lives|amounts?|weighted)\W*")
 
 
-def _plain(name: str) -> str:
-    return _CURRENCY.sub("", fold(spaced(name)).replace("_", " "))
+def _normalise(name: str) -> str:
+    return _CURRENCY.sub("", fold(split_camel_case(name)).replace("_", " "))
 
 
 @lru_cache(maxsize=4096)
-def says_amounts(name: str) -> bool:
+def refers_to_amounts(name: str) -> bool:
     """`Pension deaths` does, and neither `Pensioner deaths` nor `Number of pension deaths`."""
-    plain = _plain(name)
+    plain = _normalise(name)
     return bool(_AMOUNTS.search(plain) or (_PENSIONS.search(plain) and not _LIVES.search(plain)))
 
 
 def is_basis(name: str) -> bool:
     """Whether it says no more than `Lives` or `By amounts`."""
-    return bool(_BASIS.fullmatch(_plain(name)))
+    return bool(_BASIS.fullmatch(_normalise(name)))
 
 
 def amounts_meaning(name: str, words: Vocabulary) -> Meaning | None:
     """What a name that says amounts holds. With `--columns deaths=Claims`, `Claims amount` is deaths too."""
-    if not says_amounts(name):
+    if not refers_to_amounts(name):
         return None
-    rest = re.sub(r"\bby\b", "", _PENSIONS.sub("", _AMOUNTS.sub("", _plain(name)))).strip()
+    rest = re.sub(r"\bby\b", "", _PENSIONS.sub("", _AMOUNTS.sub("", _normalise(name)))).strip()
     return words.chosen(name) or (Meaning() if is_basis(name) else words.column(rest))
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mortality.reading.files.table import Rows
 from mortality.reading.layouts.figures import looks_numeric
-from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, understand
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, parse_meaning
 
 _LIFE_TABLE_COLUMNS = {"lx", "nlx", "l(x)", "tx"}
 _SURVIVORS = re.compile(r"\(lx\)|number .*surviv|uberlebende|superviv|sopravviv")
@@ -37,7 +37,7 @@ def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> 
     """The meaning of each name that stands for deaths, exposures, rates, a sex or plain figures."""
     figures = {column: meaning for column, name in names.items() if (meaning := words.column(name))}
     if not any(meaning.measure for meaning in figures.values()):
-        figures |= {column: meaning for column, name in names.items() if (meaning := _loosely(name, words))}
+        figures |= {column: meaning for column, name in names.items() if (meaning := _loose_meaning(name, words))}
     folded = {column: fold(name) for column, name in names.items()}
     chosen = {column: meaning for column in figures if (meaning := words.chosen(names[column]))}
     taken = {(meaning.measure, meaning.sex) for meaning in chosen.values()}
@@ -66,11 +66,11 @@ def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> 
     return dict(sorted(figures.items()))
 
 
-def _loosely(name: str, words: Vocabulary) -> Meaning | None:
+def _loose_meaning(name: str, words: Vocabulary) -> Meaning | None:
     """Where no name is plain: a long one with its symbol, like `Probability of dying (qx)`, or amounts for lives."""
     if symbol := _RATE_SYMBOL.search(name):
-        said = understand(name)
-        return None if re.search("error|interval|lower|upper|log", name, re.I) else replace(said, measure=symbol[1])
+        parsed = parse_meaning(name)
+        return None if re.search("error|interval|lower|upper|log", name, re.I) else replace(parsed, measure=symbol[1])
     return words.column(_AMOUNTS.sub("", name)) if _AMOUNTS.search(name) else None
 
 

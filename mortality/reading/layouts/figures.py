@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortality.reading.files.sheet import Cells, Texts, as_bools, matches
-from mortality.reading.messages import Refusal, quote
+from mortality.reading.messages import ReadError, quote
 from mortality.support.arrays import Bools, Floats, Ints
 
 _EMPTY = ["", ".", "..", "...", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "#n/a", "#div/0!"]
@@ -19,25 +19,25 @@ _MISSING = pa.array(_EMPTY + _NOT_GIVEN + _WITHHELD)
 _FLAG = r"([\d:.])( +[bcdefinprsuz]{1,3}|[pr]| *\*+| *[(\[]([bcdeprsu]{1,3}|unreliable|provisional)[)\]])$|^(:) +\S+$"
 _CURRENCY_SIGNS = "$\u00a3\u20ac\u00a5"
 _LARGEST = 1e15
-_EITHER_MARK = r"^[1-9]\d{0,2}[.,]\d{3}$"
+_AMBIGUOUS_MARK = r"^[1-9]\d{0,2}[.,]\d{3}$"
 
 
-def _grammar(decimal: str, thousands: str) -> str:
+def _number_pattern(decimal: str, thousands: str) -> str:
     grouped = rf"[1-9]\d{{0,2}}([{thousands} '\x{{2019}}]\d{{3}})+"
     return rf"^[+-]?((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)(e[+-]?\d{{1,3}})?$"
 
 
-_GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
+_NUMBER_PATTERNS = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
 
 
 def read_figures(
     cells: Cells, rows: Ints, columns: Sequence[int], decimal: str | None, notes: list[str] | None = None
 ) -> Floats:
     """A grid of columns by rows, NaN where a figure is missing. Flags are read only if there are `notes` to say so."""
-    block = _Block(cells, rows, columns, notes)
-    figures = block.plain_figures() if decimal != "comma" else None
-    if figures is None or not (decimal or block.is_plainly_point()):
-        figures = block.written_figures(decimal)
+    block = _CellBlock(cells, rows, columns, notes)
+    figures = block.cast_directly() if decimal != "comma" else None
+    if figures is None or not (decimal or block.has_clear_decimal_point()):
+        figures = block.parse_formatted(decimal)
     if np.any(figures < 0):
         block.refuse(figures < 0, "is negative, which no count or rate can be. Correct it or leave it empty.", "")
     if np.any(figures > _LARGEST):
@@ -49,13 +49,13 @@ def looks_numeric(text: str) -> bool:
     return text.strip("+-.,0123456789eE '\u00a0") == "" and any(c.isdigit() for c in text)
 
 
-class _Block:
+class _CellBlock:
     def __init__(self, cells: Cells, rows: Ints, columns: Sequence[int], notes: list[str] | None) -> None:
         self.cells, self.rows, self.columns, self.notes = cells, rows, columns, notes
         self.texts = cells.take(rows, columns)
-        self.typed = cells.are_typed(rows, columns)
+        self.typed = cells.are_stored_as_numbers(rows, columns)
 
-    def plain_figures(self) -> Floats | None:
+    def cast_directly(self) -> Floats | None:
         """The fast way, for cells that a computer wrote."""
         # A failed cast is slow, so HMD's `.` and empty cells are taken out first.
         missing = pc.or_(pc.equal(self.texts, "."), pc.equal(self.texts, ""))
@@ -66,30 +66,30 @@ class _Block:
         except pa.ArrowInvalid:
             return None
 
-    def is_plainly_point(self) -> bool:
+    def has_clear_decimal_point(self) -> bool:
         if self.typed is not None:
             written = self.texts.filter(pa.array(~self.typed))
-            return not matches(written, _EITHER_MARK).any()
+            return not matches(written, _AMBIGUOUS_MARK).any()
         sample = self.texts[:: max(1, len(self.texts) // 50)].to_pylist()
         if any("." in text and (text[0] == "0" or len(text.partition(".")[2]) not in (0, 3)) for text in sample):
             return True
-        return not matches(self.texts, _EITHER_MARK).any()
+        return not matches(self.texts, _AMBIGUOUS_MARK).any()
 
-    def written_figures(self, decimal: str | None) -> Floats:
+    def parse_formatted(self, decimal: str | None) -> Floats:
         texts = self.texts
         if pc.string_is_ascii(texts).false_count:
             texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "\u2212", "-")
         texts = pc.ascii_lower(pc.ascii_trim_whitespace(texts))
-        missing, fits, unreadable = _sort_out(texts)
+        missing, fits, unreadable = _classify(texts)
         # One currency only: amounts in two cannot be compared.
         if unreadable.any() and (sign := next((s for s in _CURRENCY_SIGNS if matches(texts, f"[{s}]").any()), "")):
             texts = pc.replace_substring_regex(texts, f"^[{sign}] *| *[{sign}]$", "")
-            missing, fits, unreadable = _sort_out(texts)
+            missing, fits, unreadable = _classify(texts)
         if self.notes is not None:
             if unreadable.any() and (flagged := unreadable & matches(texts, _FLAG)).any():
                 self.notes.append(f"{self._describe(flagged)} were read without the flag after the figure.")
                 texts = pc.replace_substring_regex(texts, _FLAG, r"\1\4")
-                missing, fits, unreadable = _sort_out(texts)
+                missing, fits, unreadable = _classify(texts)
             if missing.any() and (withheld := as_bools(pc.is_in(texts, pa.array(_WITHHELD)))).any():
                 risk = "if they are small counts, the rest is too high"
                 self.notes.append(f"{self._describe(withheld)} are withheld and were left out; {risk}.")
@@ -113,16 +113,16 @@ class _Block:
         commas = np.sum(written & ~fits["point"])
         if points or commas:
             return "point" if points >= commas else "comma"
-        doubtful = written & matches(texts, _EITHER_MARK)
+        ambiguous = written & matches(texts, _AMBIGUOUS_MARK)
         if self.cells.separator == ",":
             # Where commas part the cells, a comma inside one groups thousands. A point may do so only in
             # a column that also has whole numbers.
-            has_whole = (written & ~doubtful).reshape(len(self.columns), -1).any(axis=1)
-            doubtful &= as_bools(pc.match_substring(texts, ".")) & np.repeat(has_whole, len(self.rows))
-        if doubtful.any():
-            place, text = self._first(doubtful)
+            has_whole = (written & ~ambiguous).reshape(len(self.columns), -1).any(axis=1)
+            ambiguous &= as_bools(pc.match_substring(texts, ".")) & np.repeat(has_whole, len(self.rows))
+        if ambiguous.any():
+            place, text = self._first(ambiguous)
             as_thousands, as_decimal = ("comma", "point") if "." in text else ("point", "comma")
-            raise Refusal(
+            raise ReadError(
                 f"{place}: {quote(text)} may have a decimal mark or a thousands separator. "
                 "Set --decimal point or comma.",
                 {"decimal": as_thousands},
@@ -130,12 +130,12 @@ class _Block:
             )
         return "point"
 
-    def refuse(self, faulty: Bools, reason: str, stand_in: str | None = None) -> NoReturn:
-        """`stand_in` is what the cell could be read as instead."""
-        place, text = self._first(faulty)
-        others = f" The table has {faulty.sum():,} such cells." if faulty.sum() > 1 else ""
-        fixes = [] if stand_in is None else [{"relabel": [f"{text}={stand_in}"]}]
-        raise Refusal(f"{place}: {quote(text)} {reason}{others}", *fixes)
+    def refuse(self, invalid: Bools, reason: str, replacement: str | None = None) -> NoReturn:
+        """`replacement` is what the cell could be read as instead."""
+        place, text = self._first(invalid)
+        others = f" The table has {invalid.sum():,} such cells." if invalid.sum() > 1 else ""
+        fixes = [] if replacement is None else [{"relabel": [f"{text}={replacement}"]}]
+        raise ReadError(f"{place}: {quote(text)} {reason}{others}", *fixes)
 
     def _describe(self, marked: Bools) -> str:
         return f"{self.cells.name}: cells like {quote(self._first(marked)[1])} ({marked.sum():,})"
@@ -146,10 +146,10 @@ class _Block:
         return self.cells.place(int(self.rows[row]), self.columns[column]), text
 
 
-def _sort_out(texts: Texts) -> tuple[Bools, dict[str, Bools], Bools]:
+def _classify(texts: Texts) -> tuple[Bools, dict[str, Bools], Bools]:
     """The cells that are missing, that fit each decimal mark, and that are neither."""
     missing = as_bools(pc.is_in(texts, _MISSING))
-    fits = {mark: matches(texts, grammar) for mark, grammar in _GRAMMAR.items()}
+    fits = {mark: matches(texts, pattern) for mark, pattern in _NUMBER_PATTERNS.items()}
     return missing, fits, ~(missing | fits["point"] | fits["comma"])
 
 

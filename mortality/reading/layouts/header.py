@@ -13,15 +13,15 @@ from mortality.reading.files.table import Rows
 from mortality.reading.layouts.columns import cell, holds_names, holds_numbers, sample, usable_figures
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.headings import (
-    MOST_TIERS,
+    MAX_HEADER_ROWS,
     Heading,
-    along,
     group_meaning,
-    is_detail,
+    header_rows_above,
+    headings_along,
     is_label,
+    is_metadata_row,
     matrix_figures,
-    stack,
-    tiers_above,
+    stack_headings,
 )
 from mortality.reading.layouts.labels import AXIS_CODES, TOTAL, axis_code
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold
@@ -88,20 +88,20 @@ def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
 
 def _candidates(rows: Rows, words: Vocabulary) -> Iterator[Layout]:
     """Surest first: named axes, then a matrix with a bare corner, then tables of one year or with unnamed labels."""
-    for find in (_named, _bare_matrix, _loose):
+    for find in (_layouts_with_named_axes, _layouts_with_bare_corner, _layouts_with_guessed_axes):
         for number, row in enumerate(rows):
             if any(row):
-                yield from (_with_rows_below(layout, rows, words) for layout in find(rows, number, words))
+                yield from (_extend_header_down(layout, rows, words) for layout in find(rows, number, words))
 
 
-def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
+def _extend_header_down(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
     """`Year` and `Age` may stand in an upper row of the header, whose lower rows then say more."""
 
     def detail(each: Layout) -> tuple[int, int]:
         return len(each.figures), sum(bool(m.sex) + bool(m.measure) for m in each.figures.values())
 
     best = layout
-    for number in range(layout.row + 1, min(layout.row + MOST_TIERS, len(rows))):
+    for number in range(layout.row + 1, min(layout.row + MAX_HEADER_ROWS, len(rows))):
         labels = [cell(rows[number], layout.keys[axis]) for axis in layout.axes]
         if not any(rows[number]):
             continue
@@ -111,30 +111,30 @@ def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
             break
         if layout.across and any(map(looks_numeric, rows[number])):
             break
-        lower = _laid_out(rows, number, layout.keys, layout.across, words)
+        lower = _build_layout(rows, number, layout.keys, layout.across, words)
         if detail(lower) > detail(best):
             best = replace(lower, guessed=layout.guessed)
     return best
 
 
-def _header(rows: Rows, number: int) -> list[str]:
+def _column_names(rows: Rows, number: int) -> list[str]:
     if all(rows[number]):
         return rows[number]
-    above = tiers_above(rows, number) or rows[max(number - 1, 0) : number]
+    above = header_rows_above(rows, number) or rows[max(number - 1, 0) : number]
     return [name or next(filter(None, (cell(row, c) for row in above)), "") for c, name in enumerate(rows[number])]
 
 
-def _laid_out(rows: Rows, number: int, keys: dict[str, int], across: str | None, words: Vocabulary) -> Layout:
-    header, keys = _header(rows, number), dict(keys)
+def _build_layout(rows: Rows, number: int, keys: dict[str, int], across: str | None, words: Vocabulary) -> Layout:
+    header, keys = _column_names(rows, number), dict(keys)
     below = [row for row in rows[number + 1 :] if any(row)]
     # Blocks side by side may each have their own column of ages.
     key_names = {cell(header, column) for column in keys.values()} - {""}
-    stub = max((keys[axis] for axis in AXIS_CODES if keys.get(axis, len(header)) < len(header) - 1), default=-1)
-    tiers = [tier for tier in tiers_above(rows, number) if not is_detail(tier, stub, words)]
-    stacked = stack(rows[number], tiers)
+    last_key = max((keys[axis] for axis in AXIS_CODES if keys.get(axis, len(header)) < len(header) - 1), default=-1)
+    tiers = [tier for tier in header_rows_above(rows, number) if not is_metadata_row(tier, last_key, words)]
+    stacked = stack_headings(rows[number], tiers)
     headings = {c: heading for c, heading in stacked.items() if c not in keys.values() and header[c] not in key_names}
     if across:
-        labelled = along(across, headings, words)
+        labelled = headings_along(across, headings, words)
         return Layout(number, header, headings | labelled, keys, matrix_figures(labelled, below, words), below, across)
     names = {column: heading.texts[0] for column, heading in headings.items()}
     for column, name in list(names.items()):
@@ -146,33 +146,33 @@ def _laid_out(rows: Rows, number: int, keys: dict[str, int], across: str | None,
     return Layout(number, header, headings, keys, figures, below)
 
 
-def _keys(header: list[str], words: Vocabulary) -> dict[str, int]:
+def _key_columns(header: list[str], words: Vocabulary) -> dict[str, int]:
     ranked = [(found, column) for column, name in enumerate(header) if name and (found := words.key(name))]
     return {key: column for (key, _), column in sorted(ranked, reverse=True)}
 
 
-def _named(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
-    yield from _by_keys(rows, number, _keys(_header(rows, number), words), words)
+def _layouts_with_named_axes(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+    yield from _layouts_for_keys(rows, number, _key_columns(_column_names(rows, number), words), words)
 
 
-def _by_keys(rows: Rows, number: int, keys: dict[str, int], words: Vocabulary) -> Iterator[Layout]:
+def _layouts_for_keys(rows: Rows, number: int, keys: dict[str, int], words: Vocabulary) -> Iterator[Layout]:
     axes = [axis for axis in AXIS_CODES if axis in keys]
     if len(axes) == 2:
-        yield _laid_out(rows, number, keys, None, words)
+        yield _build_layout(rows, number, keys, None, words)
     elif axes:
-        layout = _laid_out(rows, number, keys, _OTHER_AXIS[axes[0]], words)
+        layout = _build_layout(rows, number, keys, _OTHER_AXIS[axes[0]], words)
         if len(layout.figures) > (layout.across == "age"):
             yield layout
 
 
-def _bare_matrix(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+def _layouts_with_bare_corner(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
     """One whose corner is empty or names no single axis, as R and pandas write it."""
     row = rows[number]
     if looks_numeric(row[0]) and len(row) + 1 in map(len, rows[number + 1 : number + 2]):
         row = ["", *row]
         rows = [*rows[:number], row, *rows[number + 1 :]]
     for across, down in _OTHER_AXIS.items():
-        columns = list(along(across, stack(["", *row[1:]], []), words))
+        columns = list(headings_along(across, stack_headings(["", *row[1:]], []), words))
         if len(columns) < 2 or any(looks_numeric(text) or is_label("age", text, words) for text in row[: columns[0]]):
             continue
         rest = (row[column] for column in range(columns[0], len(row)) if column not in columns)
@@ -182,29 +182,29 @@ def _bare_matrix(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]
             labels = sample(rows[number + 1 :], column)[:_ROWS_TO_CONFIRM]
             if not any(axis_code(down, label, words) >= 0 for label in labels):
                 continue
-            keys = {key: c for key, c in _keys(row, words).items() if key not in AXIS_CODES and c < columns[0]}
+            keys = {key: c for key, c in _key_columns(row, words).items() if key not in AXIS_CODES and c < columns[0]}
             keys = {key: c for key, c in keys.items() if c != column} | {down: column}
-            layout = _laid_out(rows, number, keys, across, words)
+            layout = _build_layout(rows, number, keys, across, words)
             if len({layout.headings[c] for c in layout.figures}) == len(layout.figures) > 0:
                 yield replace(layout, guessed=(down,))
 
 
-def _loose(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+def _layouts_with_guessed_axes(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
     """Ages are known by labels like `85+`, and years by standing under no name. Without years, it is of one year."""
-    header, below = _header(rows, number), rows[number + 1 :]
+    header, below = _column_names(rows, number), rows[number + 1 :]
     if any(map(looks_numeric, rows[number])) or not usable_figures(dict(enumerate(header)), below, words):
         return
-    keys = _keys(header, words)
+    keys = _key_columns(header, words)
     guessed = []
     for column, name in enumerate(header):
         labels = sample(below, column)[:_ROWS_TO_CONFIRM]
         for axis in AXIS_CODES:
             read = [label for label in labels if axis_code(axis, label, words) >= 0]
-            is_telling = not name if axis == "year" else any(re.search(r"[^\d.,]", label) for label in read)
-            if axis not in keys and column not in keys.values() and is_telling and len(read) * 2 > len(labels):
+            is_distinctive = not name if axis == "year" else any(re.search(r"[^\d.,]", label) for label in read)
+            if axis not in keys and column not in keys.values() and is_distinctive and len(read) * 2 > len(labels):
                 keys[axis] = column
                 guessed.append(axis)
-    layouts = list(_by_keys(rows, number, keys, words)) if guessed else []
+    layouts = list(_layouts_for_keys(rows, number, keys, words)) if guessed else []
     if "age" in keys and "year" not in keys:
-        layouts.append(_laid_out(rows, number, keys, None, words))
+        layouts.append(_build_layout(rows, number, keys, None, words))
     yield from (replace(layout, guessed=tuple(guessed)) for layout in layouts if layout.figures)

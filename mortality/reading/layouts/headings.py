@@ -7,11 +7,11 @@ from itertools import pairwise
 
 from mortality.reading.files.table import Rows
 from mortality.reading.layouts.columns import cell, usable_figures
-from mortality.reading.layouts.labels import PARTIAL, TOTAL, axis_code, is_period, other_code
+from mortality.reading.layouts.labels import PARTIAL, TOTAL, axis_code, is_period, special_code
 from mortality.reading.layouts.titles import years_in
-from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, understand
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, parse_meaning
 
-MOST_TIERS = 5
+MAX_HEADER_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,15 @@ class Heading:
         return " ".join(filter(None, [self.label, *self.texts[::-1]]))
 
 
-def tiers_above(rows: Rows, number: int) -> Rows:
+def header_rows_above(rows: Rows, number: int) -> Rows:
     """The rows of group names right above a row, lowest first. A title keeps to the first column."""
     first = min((_first_filled(row) for row in rows[number:][:3] if any(row)), default=0)
     tiers = []
-    is_apart = False
-    for row in rows[max(number - MOST_TIERS, 0) : number][::-1]:
+    after_empty_row = False
+    for row in rows[max(number - MAX_HEADER_ROWS, 0) : number][::-1]:
         if not any(row):
-            is_apart = True
-        elif not any(row[first + 1 :]) or (is_apart and not _spans_columns(row, rows[number], first)):
+            after_empty_row = True
+        elif not any(row[first + 1 :]) or (after_empty_row and not _spans_columns(row, rows[number], first)):
             break
         else:
             tiers.append(row)
@@ -56,14 +56,14 @@ def _first_filled(row: list[str]) -> int:
     return next(column for column, text in enumerate(row) if text)
 
 
-def is_detail(tier: list[str], stub: int, words: Vocabulary) -> bool:
+def is_metadata_row(tier: list[str], last_key: int, words: Vocabulary) -> bool:
     """A row like `Extracted on, 2024-01-01`: a name of its own above the labels, and at most one value."""
-    names = [text for text in tier[: stub + 1] if text]
-    is_known = all(words.key(name) or understand(name).sex or words.column(name) for name in names)
-    return sum(map(bool, tier[stub + 1 :])) < (1 if is_known else 2)
+    names = [text for text in tier[: last_key + 1] if text]
+    is_known = all(words.key(name) or parse_meaning(name).sex or words.column(name) for name in names)
+    return sum(map(bool, tier[last_key + 1 :])) < (1 if is_known else 2)
 
 
-def stack(row: list[str], tiers: Rows) -> dict[int, Heading]:
+def stack_headings(row: list[str], tiers: Rows) -> dict[int, Heading]:
     """The heading of each column that has a label of its own."""
     headings, current = {}, [""] * len(tiers)
     for column, name in enumerate(row):
@@ -76,7 +76,7 @@ def stack(row: list[str], tiers: Rows) -> dict[int, Heading]:
     return headings
 
 
-def along(axis: str, headings: dict[int, Heading], words: Vocabulary) -> dict[int, Heading]:
+def headings_along(axis: str, headings: dict[int, Heading], words: Vocabulary) -> dict[int, Heading]:
     """The headings with an age or year, alone or as in `2020 Males`, in the row of the header that has the most."""
     depth = max((len(heading.levels) for heading in headings.values()), default=0)
     found = (_along_level(axis, headings, level, words) for level in range(depth))
@@ -89,7 +89,7 @@ def _along_level(axis: str, headings: dict[int, Heading], level: int, words: Voc
         below, text, above = heading.levels[:level], heading.levels[level], heading.levels[level + 1 :]
         if is_label(axis, text, words):
             alone[column] = Heading((*below, *above), text)
-        elif parts := _parted(axis, text, words):
+        elif parts := _split_axis_label(axis, text, words):
             inside[column] = Heading((*below, parts[1], *above), parts[0])
     if alone:  # Beside plain years, `Change since 2019` is something else.
         inside = {c: heading for c, heading in inside.items() if words.column(heading.levels[level])}
@@ -101,14 +101,14 @@ def is_label(axis: str, text: str, words: Vocabulary) -> bool:
     return code >= 0 or code == PARTIAL or (axis == "year" and is_period(text))
 
 
-def _parted(axis: str, text: str, words: Vocabulary) -> tuple[str, str] | None:
+def _split_axis_label(axis: str, text: str, words: Vocabulary) -> tuple[str, str] | None:
     if axis == "year":
         found = years_in(text.replace(".", " "))
         label, rest = (found[0], text.replace(found[0], " ")) if len(found) == 1 else ("", "")
     else:
         parts = re.split(r"[\s_]+", text)
-        said = [part for part in parts if (meaning := words.column(part)) and (meaning.measure or meaning.sex)]
-        label, rest = " ".join(part for part in parts if part not in said), " ".join(said)
+        described = [part for part in parts if (meaning := words.column(part)) and (meaning.measure or meaning.sex)]
+        label, rest = " ".join(part for part in parts if part not in described), " ".join(described)
     rest = " ".join(rest.strip(" _.,-:").split())
     return (label, rest) if any(map(str.isalpha, rest)) and is_label(axis, label, words) else None
 
@@ -118,7 +118,7 @@ def group_meaning(texts: tuple[str, ...], words: Vocabulary) -> Meaning:
     meaning = Meaning()
     for text in texts:
         sex = Meaning(sex="male") if fold(text) == "m" else None
-        loose = understand(text)
+        loose = parse_meaning(text)
         meaning = meaning.under(sex or words.column(text) or Meaning(sex=loose.sex if loose.sex != "total" else None))
         if meaning.sex == "total" and loose.sex:
             meaning = Meaning(sex=loose.sex).under(meaning)
@@ -130,12 +130,12 @@ def matrix_figures(headings: dict[int, Heading], below: Rows, words: Vocabulary)
     lowest = {column: heading.texts[0] for column, heading in headings.items() if heading.texts}
     usable = usable_figures(lowest, below, words)
 
-    def strangeness(column: int) -> int:
+    def count_unknown_texts(column: int) -> int:
         texts = headings[column].texts
         known = [column in usable, *map(words.column, texts[1:])] if texts else []
-        return sum(not (is_known or other_code(text) == TOTAL) for is_known, text in zip(known, texts, strict=True))
+        return sum(not (is_known or special_code(text) == TOTAL) for is_known, text in zip(known, texts, strict=True))
 
-    scores = {column: strangeness(column) for column in headings}
+    scores = {column: count_unknown_texts(column) for column in headings}
     least: dict[str, int] = {}
     for column, heading in headings.items():
         least[heading.label] = min(scores[column], least.get(heading.label, scores[column]))

@@ -46,13 +46,13 @@ _PERIOD = re.compile(r"\d{4} ?(-|/|to) ?(\d{2}|\d{4})")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d{1,2}[-. ][a-z]{3}|[a-z]{3}[-. ]\d\d|\d+[/.]\d+[/.]\d+")
 
 
-def _plain(text: str) -> str:
+def _normalise(text: str) -> str:
     return " ".join(fold(text).translate(_DASHES).split())
 
 
-def other_code(label: str) -> int:
+def special_code(label: str) -> int:
     """The code of a label that names no one age, year or category."""
-    text = _plain(label)
+    text = _normalise(label)
     if _TOTAL.fullmatch(text):
         return TOTAL
     return NOT_STATED if _NOT_STATED.fullmatch(text) else UNREADABLE if text else BLANK
@@ -60,7 +60,7 @@ def other_code(label: str) -> int:
 
 @lru_cache(maxsize=4096)
 def age_code(label: str) -> int:
-    text = _plain(label)
+    text = _normalise(label)
     bare = _AGE_WORDS.sub("", text.replace("_", " ") if text[:1].isalpha() else text)
     if re.search(r"\d +\d", bare):
         return UNREADABLE
@@ -73,18 +73,18 @@ def age_code(label: str) -> int:
         first = int(match[1] or match[2])
         return first * AGE_BASE + OPEN if first <= MAX_AGE else UNREADABLE
     else:
-        return 0 if _INFANT.fullmatch(text) else REMAINING_AGES if _REMAINING.fullmatch(text) else other_code(text)
+        return 0 if _INFANT.fullmatch(text) else REMAINING_AGES if _REMAINING.fullmatch(text) else special_code(text)
     return first * AGE_BASE + last if first <= last <= MAX_AGE else UNREADABLE
 
 
 @lru_cache(maxsize=4096)
 def year_code(label: str) -> int:
-    text = _plain(label)
+    text = _normalise(label)
     if _PARTIAL.fullmatch(text):
         return PARTIAL
     match = _YEAR.fullmatch(text)
     if not match or not FIRST_YEAR <= (year := int(match[1] + match[2])) <= LAST_YEAR:
-        return other_code(text)
+        return special_code(text)
     return year * YEAR_BASE + {"-": BEFORE_CHANGE, "+": AFTER_CHANGE}.get(match[3], 0)
 
 
@@ -96,7 +96,7 @@ def axis_code(axis: str, label: str, words: Vocabulary) -> int:
     code = AXIS_CODES[axis]
     if words.relabel and (new := words.relabelled(label)) and (code(new) >= 0 or code(new) == NOT_STATED):
         return code(new)
-    return code(words.facts.tidy(axis, label))
+    return code(words.metadata.clean_label(axis, label))
 
 
 def format_age(code: int) -> str:
@@ -105,7 +105,7 @@ def format_age(code: int) -> str:
 
 
 def is_period(label: str) -> bool:
-    return bool(_PERIOD.fullmatch(_plain(label)))
+    return bool(_PERIOD.fullmatch(_normalise(label)))
 
 
 def why_unreadable(axis: str, label: str) -> str:
@@ -114,7 +114,7 @@ def why_unreadable(axis: str, label: str) -> str:
         return "is a period of several years. Give one figure per calendar year, or map it to one with --relabel."
     if axis == "year":
         return f"is not a calendar year. Write four digits, from {FIRST_YEAR} to {LAST_YEAR}, or map it with --relabel."
-    if _DATE.fullmatch(_plain(label)):
+    if _DATE.fullmatch(_normalise(label)):
         return (
             "is a date, which is what Excel makes of an age group like 1-4. Enter the ages as text, or use --relabel."
         )

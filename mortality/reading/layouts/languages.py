@@ -5,7 +5,7 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-def _either(text: str) -> str:
+def _any_of(text: str) -> str:
     return "|".join(sorted(text.split(), key=len, reverse=True)).replace("_", " ")
 
 
@@ -98,23 +98,23 @@ TIMINGS = {
     r"|\bjune 30|-07-01|-06-30|\b30[./]0?6\b|\b(mean|average|moyenne|media|mittlere|gemiddelde)\b|medelfolk"
     r"|durchschnitt",
 }
-MONTH = _either("jan ene gen feb fev mar maa apr avr abr may mai mag mei maj jun jui giu jul lug aug aou ago sep set")
-MONTH += "|" + _either("oct okt ott out nov dec dez dic des")
-THOUSANDS = _either("thousands thousand milliers tausend tsd en_miles migliaia milhares duizend tusental tusen ths")
-TOTALS = _either(
+MONTH = _any_of("jan ene gen feb fev mar maa apr avr abr may mai mag mei maj jun jui giu jul lug aug aou ago sep set")
+MONTH += "|" + _any_of("oct okt ott out nov dec dez dic des")
+THOUSANDS = _any_of("thousands thousand milliers tausend tsd en_miles migliaia milhares duizend tusental tusen ths")
+TOTALS = _any_of(
     "total totals tot sum all overall insgesamt gesamt zusammen alle ensemble tous todas todos totale totaal totalt "
     "samtliga i_alt ialt alls yhteensa ogolem razem celkem"
 )
-UNKNOWN = _either(
+UNKNOWN = _any_of(
     "unk unknown not_stated ns unspecified not_specified not_reported unbekannt ohne_angabe inconnu non_declare "
     "no_consta desconocida desconocido ignoto non_indicato ignorada ignorado onbekend okand uoppgitt uoplyst "
     "tuntematon nieznany"
 )
-AGE_UNITS = _either("year years yr yrs y an ans jahr jahre jahren ano anos anno anni jaar ar aar ara vuotta lat let")
-AGE_FILLERS = _either("age ages aged of old de di da von van dan than alter edad eta leeftijd")
-AND_OVER = _either(
+AGE_UNITS = _any_of("year years yr yrs y an ans jahr jahre jahren ano anos anno anni jaar ar aar ara vuotta lat let")
+AGE_FILLERS = _any_of("age ages aged of old de di da von van dan than alter edad eta leeftijd")
+AND_OVER = _any_of(
     "over older above more up plus mehr alter daruber mas piu oltre mais ouder meer eldre aldre derover mer eldri "
     "yli wiecej vice"
 )
-AND = _either("and or & et ou und u. oder y o e en og och eller ja i a")
-UNDER = _either("< under less below lt unter moins menos menor menores meno jonger minder yngre alle ponizej")
+AND = _any_of("and or & et ou und u. oder y o e en og och eller ja i a")
+UNDER = _any_of("< under less below lt unter moins menos menor menores meno jonger minder yngre alle ponizej")

@@ -23,13 +23,13 @@ from mortality.reading.layouts.labels import (
 )
 from mortality.reading.layouts.sections import find_sections
 from mortality.reading.layouts.selection import Labels, filled_down, kept_rows, last_filled
-from mortality.reading.layouts.vocabulary import Vocabulary, fold, squash
-from mortality.reading.messages import Refusal, WrongKind, listing, quote
+from mortality.reading.layouts.vocabulary import Vocabulary, alphanumeric, fold
+from mortality.reading.messages import ReadError, WrongKind, listing, quote
 from mortality.support.arrays import Bools, Ints
 from mortality.support.spans import format_spans
 
-_MOST_OTHER_ROWS = 100_000
-_PASSED_OVER = {
+_MAX_NON_DATA_ROWS = 100_000
+_IGNORED_ROWS = {
     TOTAL: "totals",
     NOT_STATED: "figures of unknown age or year",
     PARTIAL: "a year that is marked as incomplete",
@@ -53,10 +53,10 @@ class DataRows:
 
 def find_data_rows(cells: Cells, layout: Layout, words: Vocabulary, notes: list[str]) -> DataRows:
     body = np.arange(layout.row + 1, len(cells))
-    axes = {axis: _codes(cells, body, layout.keys[axis], axis, words) for axis in layout.axes}
+    axes = {axis: _axis_codes(cells, body, layout.keys[axis], axis, words) for axis in layout.axes}
     _fill_block_labels(cells, layout, body, axes, notes)
-    if words.facts.totals_column in layout.header:
-        is_sum = _codes(cells, body, layout.header.index(words.facts.totals_column), "age", words) == TOTAL
+    if words.metadata.totals_column in layout.header:
+        is_sum = _axis_codes(cells, body, layout.header.index(words.metadata.totals_column), "age", words) == TOTAL
         axes = {axis: np.where(is_sum, TOTAL, codes) for axis, codes in axes.items()}
     codes = np.array(list(axes.values()))
     is_data = (codes >= 0).all(axis=0)
@@ -64,18 +64,18 @@ def find_data_rows(cells: Cells, layout: Layout, words: Vocabulary, notes: list[
     kept = kept_rows(cells, layout, body, words, notes)
     left = kept & ~is_data
     left[heads - layout.row - 1] = False
-    passed = {}
-    for code, what in _PASSED_OVER.items():
+    ignored = {}
+    for code, what in _IGNORED_ROWS.items():
         marked = left & (codes == code).any(axis=0)
-        passed[what], left = body[marked], left & ~marked
+        ignored[what], left = body[marked], left & ~marked
     rows = DataRows(body[is_data], {axis: values[is_data] for axis, values in axes.items()}, sections)
     rows = rows.where(kept[is_data])
-    remarks = _remarks(cells, layout, body[left], codes[:, left], rows.positions)
+    comments = _comment_rows(cells, layout, body[left], codes[:, left], rows.positions)
     if len(rows.positions) == 0:
         raise InputError(f"{cells.name} has column names but no rows of data. Export or download it again.")
     _check_widths(cells, layout, rows.positions)
-    for what, positions in (passed | {"rows that are not data": np.array(remarks)}).items():
-        note_passed_over(cells, positions, what, notes)
+    for what, positions in (ignored | {"rows that are not data": np.array(comments)}).items():
+        note_ignored_rows(cells, positions, what, notes)
     for key in ("country", "sex", "measure"):
         if key in layout.keys:
             rows.labels[key], is_filled = filled_down(cells, layout, rows.positions, layout.keys[key])
@@ -86,13 +86,13 @@ def find_data_rows(cells: Cells, layout: Layout, words: Vocabulary, notes: list[
     return rows
 
 
-def note_passed_over(cells: Cells, rows: Ints, what: str, notes: list[str]) -> None:
+def note_ignored_rows(cells: Cells, rows: Ints, what: str, notes: list[str]) -> None:
     if len(rows):
         lines = listing(format_spans(cells.line(int(row)) for row in rows).split(", "))
-        notes.append(f"{cells.name}: passed over {what} ({cells.row_word} {lines}).")
+        notes.append(f"{cells.name}: ignored {what} ({cells.row_noun} {lines}).")
 
 
-def _codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
+def _axis_codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
     which, labels = cells.distinct(rows, column)
     return np.array([axis_code(axis, label, words) for label in labels], dtype=np.int64)[which]
 
@@ -118,7 +118,7 @@ def _check_repeated_axes(cells: Cells, layout: Layout, rows: DataRows, words: Vo
         first = layout.keys[axis]
         for column in range(first + 1, max(layout.figures)):
             if layout.header[column] and layout.header[column] == layout.header[first]:
-                codes = _codes(cells, rows.positions, column, axis, words)
+                codes = _axis_codes(cells, rows.positions, column, axis, words)
                 if (differs := (codes != rows.axes[axis]) & (codes != BLANK)).any():
                     raise InputError(
                         f"{cells.place(int(rows.positions[np.argmax(differs)]), column)}: the {axis} is not that in "
@@ -129,18 +129,18 @@ def _check_repeated_axes(cells: Cells, layout: Layout, rows: DataRows, words: Vo
 def _mark_open_groups(cells: Cells, layout: Layout, rows: DataRows) -> None:
     """R's packages write 110+ as 110, with TRUE under `OpenInterval`."""
     for column, name in enumerate(layout.header):
-        if squash(name) == "openinterval" and "age" in rows.axes:
+        if alphanumeric(name) == "openinterval" and "age" in rows.axes:
             which, labels = cells.distinct(rows.positions, column)
             is_open = np.array([fold(label) in ("true", "1") for label in labels])[which]
             rows.axes["age"] = np.where(is_open, rows.axes["age"] // AGE_BASE * AGE_BASE + OPEN, rows.axes["age"])
 
 
-def _remarks(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) -> list[int]:
+def _comment_rows(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) -> list[int]:
     """The rows that are only text or sums. A row that may be damaged data is refused."""
-    if len(rows) > _MOST_OTHER_ROWS:
+    if len(rows) > _MAX_NON_DATA_ROWS:
         kept = (codes != BLANK).any(axis=0) | cells.are_filled(rows, min(layout.figures))
         rows, codes = rows[kept], codes[:, kept]
-    remarks = []
+    comments = []
     for row, labels in zip(rows.tolist(), codes.T, strict=True):
         texts = cells.row(row)
         if not any(texts) or texts == layout.header:
@@ -152,18 +152,18 @@ def _remarks(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) 
         is_sum = sum([(labels == BLANK).all(), is_outside, says_total]) >= 2 and (labels == BLANK).any()
         heads_block = (labels == BLANK).any() and not any(cell(texts, column) for column in layout.figures)
         if is_sum or heads_block or ((labels < 0).all() and (not numbers or (is_outside and is_prose))):
-            if row == len(cells) - 1 and cells.ends_abruptly and looks_numeric(texts[0]) and len(data):
+            if row == len(cells) - 1 and cells.lacks_final_newline and looks_numeric(texts[0]) and len(data):
                 _check_widths(cells, layout, np.array([row]))
-            remarks.append(row)
+            comments.append(row)
             continue
         _check_widths(cells, layout, np.array([row]))
         axis = layout.axes[int(np.argmax(labels < 0))]
         column = layout.keys[axis]
         label = cell(texts, column)
-        error = WrongKind if len(data) == 0 and is_period(label) else Refusal
+        error = WrongKind if len(data) == 0 and is_period(label) else ReadError
         fixes = [{"relabel": [f"{label}=unknown"]}] if label and not any(map(str.isdigit, label)) else []
         raise error(f"{cells.place(row, column)}: {quote(label)} {why_unreadable(axis, label)}", *fixes)
-    return remarks
+    return comments
 
 
 def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
@@ -173,13 +173,13 @@ def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
     named = max(column for column, name in enumerate(layout.header) if name) + 1
     widths = cells.widths[rows]
     # A cell too few or too many shifts all that follow, even if the row ends in empty ones.
-    faulty = (widths < named) | (widths > max(len(layout.header), widths.min()))
+    invalid = (widths < named) | (widths > max(len(layout.header), widths.min()))
     for column in range(len(layout.header), int(widths.max())):
         extra = np.flatnonzero(widths > column)
         which, labels = cells.distinct(rows[extra], column)
-        faulty[extra] |= np.array([bool(label.strip()) for label in labels])[which]
-    if faulty.any():
-        row = int(rows[np.argmax(faulty)])
+        invalid[extra] |= np.array([bool(label.strip()) for label in labels])[which]
+    if invalid.any():
+        row = int(rows[np.argmax(invalid)])
         advice = (
             "The file may be cut short: export or download it again."
             if cells.widths[row] < named

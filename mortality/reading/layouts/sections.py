@@ -9,11 +9,11 @@ from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.labels import axis_code
 from mortality.reading.layouts.selection import Labels
 from mortality.reading.layouts.titles import years_in
-from mortality.reading.layouts.vocabulary import Vocabulary, understand
+from mortality.reading.layouts.vocabulary import Vocabulary, parse_meaning
 from mortality.support.arrays import Ints
 
-_MOST_SECTIONS = 5_000
-_LONGEST = 60
+_MAX_SECTIONS = 5_000
+_MAX_HEADING_LENGTH = 60
 
 
 def find_sections(
@@ -28,12 +28,12 @@ def find_sections(
     }
     found: dict[str, dict[int, str]] = {key: {} for key in lacks if lacks[key]}
     with_figures = set()
-    for row in others[others < data[-1]][:_MOST_SECTIONS].tolist() if found and len(data) else []:
+    for row in others[others < data[-1]][:_MAX_SECTIONS].tolist() if found and len(data) else []:
         texts = cells.row(row)
         figures = [text for column, text in enumerate(texts) if column in layout.figures and looks_numeric(text)]
         names = [text for text in texts if text and text not in figures] or figures
-        if len(set(names)) == 1 and len(names[0]) <= _LONGEST:
-            for key, label in _said(names[0], words).items():
+        if len(set(names)) == 1 and len(names[0]) <= _MAX_HEADING_LENGTH:
+            for key, label in _heading_labels(names[0], words).items():
                 has_figures = bool(figures) and names != figures
                 if key in found and not (has_figures and label == "total"):
                     found[key][row] = label
@@ -47,7 +47,7 @@ def find_sections(
     return sections, np.array(sorted(used), dtype=np.int64)
 
 
-def _said(text: str, words: Vocabulary) -> dict[str, str]:
+def _heading_labels(text: str, words: Vocabulary) -> dict[str, str]:
     if axis_code("year", text, words) >= 0:
         return {"year": text}
     years = years_in(text)
@@ -55,7 +55,7 @@ def _said(text: str, words: Vocabulary) -> dict[str, str]:
     meaning = words.column(rest) or amounts_meaning(rest, words)
     if not (meaning or words.sex(rest) or words.key(rest)):
         return {}
-    said = {"year": years[0]} if len(years) == 1 else {}
-    if sex := words.sex(rest) if len(rest) > 1 else understand(rest).sex:
-        said["sex"] = sex
-    return said | ({"measure": rest} if meaning and meaning.measure else {})
+    labels = {"year": years[0]} if len(years) == 1 else {}
+    if sex := words.sex(rest) if len(rest) > 1 else parse_meaning(rest).sex:
+        labels["sex"] = sex
+    return labels | ({"measure": rest} if meaning and meaning.measure else {})

@@ -7,19 +7,19 @@ from functools import reduce
 import numpy as np
 
 from mortality.reading.files.sheet import Cells
-from mortality.reading.layouts.amounts import amounts_meaning, is_basis, says_amounts
+from mortality.reading.layouts.amounts import amounts_meaning, is_basis, refers_to_amounts
 from mortality.reading.layouts.columns import cell, holds_names, usable_figures
 from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.headings import group_meaning
-from mortality.reading.layouts.labels import NOT_STATED, other_code
+from mortality.reading.layouts.labels import NOT_STATED, special_code
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold
-from mortality.reading.messages import Refusal, listing, quote
+from mortality.reading.messages import ReadError, listing, quote
 from mortality.support.arrays import Bools, Ints
 from mortality.support.spans import parse_spans
 
 Labels = tuple[Ints, list[str]]  # Which of the distinct texts each row has, and those texts.
 HEADING = "heading"
-_MOST_CATEGORIES = 500
+_MAX_CATEGORIES = 500
 
 
 def last_filled(filled: Bools) -> Ints:
@@ -57,7 +57,7 @@ def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
     return {
         column: [label for text in texts.to_pylist() if (label := text.strip()) not in ("", layout.header[column])]
         for column, texts in found.items()
-        if len(texts) <= _MOST_CATEGORIES
+        if len(texts) <= _MAX_CATEGORIES
     }
 
 
@@ -65,9 +65,9 @@ def with_label_columns(layout: Layout, others: dict[int, list[str]], words: Voca
     """Finds sexes and measures by their labels, whatever the column is called. `sex` is the option."""
     keys, lacks_measure = dict(layout.keys), not any(meaning.measure for meaning in layout.figures.values())
     for column, labels in others.items():
-        if words.facts.columns.get(layout.header[column]) == "":
+        if words.metadata.columns.get(layout.header[column]) == "":
             continue
-        stated = [label for label in labels if other_code(label) != NOT_STATED]
+        stated = [label for label in labels if special_code(label) != NOT_STATED]
         sexes = {words.sex(label) for label in stated}
         is_sure = len(sexes - {"total"}) == 2 or (not sex and sexes - {"total"} and min(map(len, stated)) > 1)
         measures = usable_figures(dict(enumerate(labels)), [], words)
@@ -84,7 +84,7 @@ def with_kept_headings(layout: Layout, words: Vocabulary) -> Layout:
     kept = {c: m for c, m in layout.figures.items() if wanted & set(map(fold, layout.headings[c].texts))}
     if not kept:
         return layout
-    words.met["keep"].add(HEADING)
+    words.matched["keep"].add(HEADING)
     return replace(layout, figures=kept)
 
 
@@ -97,13 +97,13 @@ def amounts_columns(layout: Layout, words: Vocabulary) -> dict[int, Meaning]:
 
     found = {}
     for column, heading in layout.headings.items():
-        if not any(map(says_amounts, heading.texts)) or column in layout.keys.values():
+        if not any(map(refers_to_amounts, heading.texts)) or column in layout.keys.values():
             continue
-        said = [meaning for text in heading.texts if (meaning := amounts_meaning(text, words))]
+        meanings = [meaning for text in heading.texts if (meaning := amounts_meaning(text, words))]
         # Those under `Expected` or `Rural` do not belong to lives under `Actual` or `Urban`.
         belongs = not (own := breakdown(column)) or own in map(breakdown, layout.figures)
-        if said and belongs and (heading.label or not layout.across):
-            found[column] = reduce(Meaning.under, [*said, group_meaning(heading.texts, words)])
+        if meanings and belongs and (heading.label or not layout.across):
+            found[column] = reduce(Meaning.under, [*meanings, group_meaning(heading.texts, words)])
     return found
 
 
@@ -116,12 +116,12 @@ def kept_rows(cells: Cells, layout: Layout, body: Ints, words: Vocabulary, notes
         is_years = name == "year" or column == layout.keys.get("year")
         if not 0 <= column < len(layout.header) or not len(body) or (is_years and kept_years(layout, words)):
             continue
-        words.met["keep"].add(name)
-        is_stub = column < min(layout.figures) and "" not in values
-        which, labels = filled_down(cells, layout, body, column)[0] if is_stub else cells.distinct(body, column)
+        words.matched["keep"].add(name)
+        is_label_column = column < min(layout.figures) and "" not in values
+        which, labels = filled_down(cells, layout, body, column)[0] if is_label_column else cells.distinct(body, column)
         matches = np.array([fold(label) in map(fold, values) for label in labels])
         if not matches.any():
-            raise Refusal(
+            raise ReadError(
                 f"{cells.name}: no row has {listing(map(quote, values))} under {quote(layout.name(column))}. "
                 f"Set --keep to some of {listing((quote(label) for label in labels if label.strip()), 8)}."
             )
@@ -136,6 +136,6 @@ def kept_years(layout: Layout, words: Vocabulary) -> list[int]:
     for name in filter(words.keep.__contains__, names):
         with suppress(ValueError):
             years = parse_spans(",".join(words.keep[name]))
-            words.met["keep"].add(name)
+            words.matched["keep"].add(name)
             return years
     return []

@@ -9,8 +9,8 @@ from functools import lru_cache
 from pathlib import PurePosixPath
 
 from mortality.reading.layouts import languages
-from mortality.reading.layouts.facts import Facts
 from mortality.reading.layouts.languages import KEY_NAMES, MEASURE_WORDS, PLAIN_FIGURES, SEX_LABELS, SEX_WORDS
+from mortality.reading.layouts.metadata import Metadata
 from mortality.settings.read_options import SEXES, ReadOptions
 
 _KEYS = {name: (key, rank) for key, names in KEY_NAMES.items() for rank, name in enumerate(names.split())}
@@ -62,11 +62,11 @@ def fold(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def squash(text: str) -> str:
+def alphanumeric(text: str) -> str:
     return re.sub(r"[\W_]+", "", fold(text))
 
 
-def spaced(text: str) -> str:
+def split_camel_case(text: str) -> str:
     """`DeathsKOR` and `Population1January` as separate words."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z]{3})(?=\d)|(?<=\d)(?=[A-Z][a-z])", " ", text)
 
@@ -74,13 +74,13 @@ def spaced(text: str) -> str:
 @lru_cache(maxsize=4096)
 def timing_in(text: str) -> str | None:
     """When in the year a text says that people were counted, if it says one thing."""
-    plain = fold(spaced(text)).replace("_", " ")
+    plain = fold(split_camel_case(text)).replace("_", " ")
     found = [timing for timing, pattern in _TIMINGS.items() if pattern.search(plain)]
     return found[0] if len(found) == 1 else None
 
 
 @lru_cache(maxsize=4096)
-def understand(text: str) -> Meaning:
+def parse_meaning(text: str) -> Meaning:
     folded = re.sub(r"(?:person|life)[\W_]*years?(?: lived)?", "personyears", fold(text))
     folded = _PERCENTAGE.sub(" percentage ", re.sub(r"\b(period|cohort)[ _]ex\b", "expectancy", folded))
     per = None
@@ -122,13 +122,13 @@ def _measure_of(words: set[str], per: int | None) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def _usual_key(header: str) -> tuple[str, int] | None:
+def _standard_key(header: str) -> tuple[str, int] | None:
     """A remark in brackets may follow the name, unless it makes it something else."""
-    if found := _KEYS.get(squash(header)):
+    if found := _KEYS.get(alphanumeric(header)):
         return found
     name, bracket, remark = fold(header).partition("(")
     if bracket and len(name) > 2 and not re.search("birth|geb|naiss|month|week|day|entry|issue", remark):
-        found = _KEYS.get(squash(name))
+        found = _KEYS.get(alphanumeric(name))
     return (found[0], 1000) if found and found[0] in ("year", "age", "sex") else None
 
 
@@ -139,7 +139,7 @@ class Vocabulary:
     """
 
     def __init__(self, options: ReadOptions) -> None:
-        self.facts = Facts()
+        self.metadata = Metadata()
         self._roles: dict[str, set[str]] = {}
         for role, _, name in (pair.partition("=") for pair in options.columns):
             self._roles.setdefault(fold(name), set()).add(role.strip().lower())
@@ -147,32 +147,32 @@ class Vocabulary:
         self.keep: dict[str, list[str]] = {}
         for column, _, value in (pair.partition("=") for pair in options.keep):
             self.keep.setdefault(fold(column), []).append(value.strip())
-        self.met: dict[str, set[str]] = {"columns": set(), "relabel": set(), "keep": set()}
+        self.matched: dict[str, set[str]] = {"columns": set(), "relabel": set(), "keep": set()}
 
-    def knowing(self, facts: Facts) -> "Vocabulary":
+    def with_metadata(self, metadata: Metadata) -> "Vocabulary":
         known = copy.copy(self)
-        known.facts = facts
+        known.metadata = metadata
         return known
 
-    def unmet(self) -> dict[str, list[str]]:
+    def unmatched(self) -> dict[str, list[str]]:
         given: dict[str, Iterable[str]] = {"columns": self._roles, "relabel": self.relabel, "keep": self.keep}
-        unmet = {option: [name for name in given[option] if name not in met] for option, met in self.met.items()}
-        return {option: names for option, names in unmet.items() if names}
+        unmatched = {option: [n for n in names if n not in self.matched[option]] for option, names in given.items()}
+        return {option: names for option, names in unmatched.items() if names}
 
     def key(self, header: str) -> tuple[str, int] | None:
         """The label that a column holds, and its rank among columns for the same label."""
         if roles := self._roles_of(header):
             return next(((key, -2) for key in KEY_NAMES if key in roles), None)
-        if (role := self.facts.columns.get(header)) is not None:
+        if (role := self.metadata.columns.get(header)) is not None:
             return (role, -1) if role in KEY_NAMES else None
-        return None if header[:1].isdigit() else _usual_key(header)
+        return None if header[:1].isdigit() else _standard_key(header)
 
     def chosen(self, name: str) -> Meaning | None:
         """What the user said that a column, sheet or file holds."""
         roles = self._roles_of(name) - KEY_NAMES.keys()
         if not roles:
             return None
-        usual = understand(name)
+        usual = parse_meaning(name)
         measure, sex = min(roles - set(SEXES), default=None), min(roles & set(SEXES), default=usual.sex)
         is_chosen = measure is not None
         if measure is None and usual.exact and len(name) > 1:
@@ -191,33 +191,33 @@ class Vocabulary:
         """What a column of figures holds, if every word of its name is understood."""
         if chosen := self.chosen(header):
             return chosen
-        header = self.facts.columns.get(header, header)
+        header = self.metadata.columns.get(header, header)
         if (folded := fold(header)) == "mortality":
             return Meaning("mortality", exact=True)
         if len(folded) > 2 and folded in SEX_LABELS:
             return Meaning(sex=SEX_LABELS[folded], exact=True)
         spellings = (header, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
-        return next((meaning for meaning in map(understand, spellings) if meaning.exact), None)
+        return next((meaning for meaning in map(parse_meaning, spellings) if meaning.exact), None)
 
     def sex(self, label: str) -> str | None:
         if roles := self._roles_of(label) & set(SEXES):
             return min(roles)
-        if (meaning := understand(label)).exact and meaning.sex:
+        if (meaning := parse_meaning(label)).exact and meaning.sex:
             return meaning.sex
         words = set(re.findall(r"[^\W_]+", fold(label))) - languages.CONJUNCTIONS - SEX_WORDS["total"]
         is_both = len(words) == 2 and words & SEX_WORDS["female"] and words & (SEX_WORDS["male"] | {"man"})
-        return "total" if is_both else SEX_LABELS.get(squash(label))
+        return "total" if is_both else SEX_LABELS.get(alphanumeric(label))
 
     def relabelled(self, label: str) -> str | None:
         """What `--relabel` makes of a label, if it names it."""
         for old, new in self.relabel.items():
             if fold(old) == fold(label):
-                self.met["relabel"].add(old)
+                self.matched["relabel"].add(old)
                 return new
         return None
 
     def _roles_of(self, name: str) -> set[str]:
         if not self._roles or (folded := fold(name)) not in self._roles:
             return set()
-        self.met["columns"].add(folded)
+        self.matched["columns"].add(folded)
         return self._roles[folded]

@@ -3,7 +3,7 @@
 import re
 
 from mortality.reading.files.table import Table
-from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.metadata import Metadata
 
 _FOOTER_ROWS = 400
 _PLACES = ("State", "Residence State", "County", "Residence County", "Census Region", "HHS Region")
@@ -11,7 +11,7 @@ _PEOPLE = re.compile(r"(?:Residence )?(?:States|Hispanic Origin|(?:Single )?Race
 _CAUSES = re.compile(r"(?:[UM]CD - )?(?:ICD-\d+ .*|Injury .*|Drug/Alcohol.*|Place of Death|Autopsy|Weekday): .+")
 
 
-def recognise(table: Table) -> Facts | None:
+def recognise(table: Table) -> Metadata | None:
     header = table.head[0]
     if "Deaths" not in header or not any(f"{name} Code" in header and "Age" in name for name in header):
         return None
@@ -24,7 +24,7 @@ def recognise(table: Table) -> Facts | None:
     columns = {name: "" for name in header if name.endswith(" Code")}
     columns |= {name: "age" for name in header if "Age" in name and f"{name} Code" in header}
     columns |= {name: "country" for name in _PLACES if name in header}
-    return Facts(
+    return Metadata(
         credit="Centers for Disease Control and Prevention, National Center for Health Statistics. CDC WONDER.",
         country=", ".join(["USA", *people])[:100],
         sex=sexes[0] if sexes else None,

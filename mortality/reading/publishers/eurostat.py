@@ -6,7 +6,7 @@ A file says what it holds by its dataset's code alone. Populations are of 1 Janu
 import re
 
 from mortality.reading.files.table import Table
-from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.metadata import Metadata
 from mortality.reading.messages import WrongKind
 from mortality.reading.publishers import sdmx
 
@@ -32,13 +32,13 @@ _COUNTRIES = dict(
 )
 
 
-def unpacked(text: str) -> str:
+def expand_bulk_tsv(text: str) -> str:
     """The bulk files pack all labels into the first column, under a name like `freq,unit,sex,age,geo\\TIME_PERIOD`."""
     packed = _PACKED.match(text)
     return text.replace(packed[2], "", 1).replace(",", "\t") if packed else text
 
 
-def recognise(table: Table) -> Facts | None:
+def recognise(table: Table) -> Metadata | None:
     header = sdmx.codes_in(table.head[0]).keys()
     code = _CODE.search(" ".join([*table.lines[:4], table.file.path.stem]).lower())
     has_columns = {"unit", "sex", "age", "geo"} <= header or {"geo", "indic_de"} <= header
@@ -48,15 +48,15 @@ def recognise(table: Table) -> Facts | None:
         raise WrongKind(f"{table.file.name} holds Eurostat's projections. Use demo_magec with demo_pjan.")
     # A workbook has a sheet for each value of the dimensions that are not in its table.
     about = {row[0].strip(":"): row[-1] for cells in table.head[:12] if len(row := list(filter(None, cells))) == 2}
-    return Facts(
+    return Metadata(
         credit="Eurostat. CC BY 4.0." if code or "time_period" in header else "",
         country=about.get("Geopolitical entity (reporting)") or about.get("GEO", ""),
         measure=next((measure for name, measure in _MEASURES.items() if code and re.search(name, code[0])), None),
         columns=_COLUMNS | sdmx.roles(table.head[0]),
-        tidy=_tidy,
+        clean_label=_clean_label,
     )
 
 
-def _tidy(key: str, label: str) -> str:
+def _clean_label(key: str, label: str) -> str:
     code = label.partition(":")[0].strip()  # As in `Y1:1 year`.
     return _COUNTRIES.get(code, code) if key == "country" else code or label

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from datetime import date
 
 from mortality.reading.files.table import Table
-from mortality.reading.layouts.facts import Facts
 from mortality.reading.layouts.languages import ENGLISH_MONTHS
-from mortality.reading.layouts.vocabulary import understand
+from mortality.reading.layouts.metadata import Metadata
+from mortality.reading.layouts.vocabulary import parse_meaning
 from mortality.reading.messages import printable, wrong_kind
 
 HMD_CREDIT = (
@@ -47,19 +47,19 @@ _UNUSABLE = (
 )
 
 
-def recognise(table: Table) -> Facts | None:
+def recognise(table: Table) -> Metadata | None:
     if any({"Week", "Sex", "Split", "SplitSex"} <= set(row) for row in table.head[:5]):
         kind = "HMD's Short-term Mortality Fluctuations (STMF) series: weekly, and in age groups too wide to fit"
         raise wrong_kind(table.file.name, kind)
-    facts = read_title(table.top)
-    refuse_unusable(table.file.name, facts)
-    if facts is None and {"Female1", "Male1", "Female2", "Male2"} <= set(table.head[0]):
+    metadata = read_title(table.top)
+    refuse_unusable(table.file.name, metadata)
+    if metadata is None and {"Female1", "Male1", "Female2", "Male2"} <= set(table.head[0]):
         # R's HMDHFDplus gives each year's opening count as 1, and its closing count as 2.
-        return Facts(columns={f"{sex}1": f"{sex} population 1 January" for sex in ("Female", "Male", "Total")})
-    return facts
+        return Metadata(columns={f"{sex}1": f"{sex} population 1 January" for sex in ("Female", "Male", "Total")})
+    return metadata
 
 
-def read_title(lines: Sequence[str]) -> Facts | None:
+def read_title(lines: Sequence[str]) -> Metadata | None:
     """`country` is empty in stacked files, whose rows name the population. `title` is the kind of file."""
     for line in lines:
         # Splitting into cells may have put commas between the words.
@@ -70,13 +70,13 @@ def read_title(lines: Sequence[str]) -> Facts | None:
             credit = _JMD_CREDIT if "JMD" in remark else ""
             if derived:
                 credit = f'Not an HMD file; its title says "{derived[0]}". Derived from: {HMD_CREDIT}'
-            return Facts(
+            return Metadata(
                 credit=credit or HMD_CREDIT,
                 credit_outside_hmd=credit or _FORMAT_CREDIT,
                 released=_release_date(remark),
                 has_hmd_title=True,
                 country=text[: match.start()].strip(' ,;"'),
-                sex=understand(re.split("last modified|derived", remark, flags=re.I)[0]).sex,
+                sex=parse_meaning(re.split("last modified|derived", remark, flags=re.I)[0]).sex,
                 measure=_MEASURES[match[1].lower()],
                 title=match[0].lower(),
                 notes=(_DERIVED_NOTE,) if derived else (),
@@ -96,7 +96,7 @@ def _release_date(remark: str) -> date | None:
         return None
 
 
-def refuse_unusable(name: str, title: Facts | None) -> None:
+def refuse_unusable(name: str, title: Metadata | None) -> None:
     """Goes by the title where there is one, since files get renamed."""
     file_name = name.rpartition("/")[2].lower()
     for in_title, in_name, kind in _UNUSABLE:

@@ -8,8 +8,8 @@ from mortality.data.countries import code_for
 from mortality.errors import InputError
 from mortality.reading.files.decoding import decode_head
 from mortality.reading.files.finding import TABLE_SUFFIXES, TEXT_SUFFIXES, InputFile
-from mortality.reading.layouts.titles import name_from_path, worded_stem
-from mortality.reading.layouts.vocabulary import understand
+from mortality.reading.layouts.titles import name_from_path, split_stem
+from mortality.reading.layouts.vocabulary import parse_meaning
 from mortality.reading.messages import WrongKind, listing, wrong_kind
 from mortality.reading.publishers.hmd import LEXIS_FILE, read_title, refuse_unusable
 from mortality.reading.series.measures import DENOMINATORS, RATES, needed
@@ -36,12 +36,12 @@ class Plan:
 
     to_read: list[InputFile] = field(default_factory=list)
     refused: list[tuple[InputFile, str, WrongKind]] = field(default_factory=list)
-    passed_over: dict[str, list[InputFile]] = field(default_factory=dict)
+    ignored: dict[str, list[InputFile]] = field(default_factory=dict)
     other_countries: dict[str, str] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
 
-    def pass_over(self, reason: str, *files: InputFile) -> None:
-        self.passed_over.setdefault(reason, []).extend(files)
+    def ignore(self, reason: str, *files: InputFile) -> None:
+        self.ignored.setdefault(reason, []).extend(files)
 
 
 def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
@@ -49,26 +49,26 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
     by_country: dict[str, list[_HmdFile]] = {}
     for file in files:
         if not (file.given_directly or file.suffix in TABLE_SUFFIXES):
-            plan.pass_over("not a kind of file that holds tables", file)
+            plan.ignore("not a kind of file that holds tables", file)
         elif file.suffix in TEXT_SUFFIXES:
-            _place_text(file, request, plan, by_country)
+            _plan_text_file(file, request, plan, by_country)
         else:
             plan.to_read.append(file)
-    for key, offers in by_country.items():
-        best = needed(offers)
-        plan.to_read += [offer.file for offer in best]
-        if spare := [offer.file for offer in offers if offer not in best]:
-            plan.pass_over("a better grid or measure is there", *spare)
+    for key, candidates in by_country.items():
+        best = needed(candidates)
+        plan.to_read += [candidate.file for candidate in best]
+        if unused := [candidate.file for candidate in candidates if candidate not in best]:
+            plan.ignore("a better grid or measure is there", *unused)
             plan.remarks[key] = (
-                f"Used {listing(offer.file.path.name for offer in best)}, the best of "
-                f"{counted(len(offers), 'usable file')}, and not {listing(file.path.name for file in spare)}."
+                f"Used {listing(candidate.file.path.name for candidate in best)}, the best of "
+                f"{counted(len(candidates), 'usable file')}, and not {listing(file.path.name for file in unused)}."
             )
     order = {file: position for position, file in enumerate(files)}
     plan.to_read.sort(key=order.__getitem__)
     return plan
 
 
-def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[str, list[_HmdFile]]) -> None:
+def _plan_text_file(file: InputFile, request: Request, plan: Plan, by_country: dict[str, list[_HmdFile]]) -> None:
     try:
         head = decode_head(file.head())
     except InputError:
@@ -80,10 +80,10 @@ def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[
     elif title:
         country = code_for(title.country) or title.country
     else:
-        country = request.name or name_from_path(file, worded_stem(file))
+        country = request.name or name_from_path(file, split_stem(file))
     is_hmd = bool(header or is_known_by_name or (title and title.country))
-    if is_hmd and country != STACKED and not request.admits(country):
-        plan.pass_over("for a country that was not asked for", file)
+    if is_hmd and country != STACKED and not request.accepts(country):
+        plan.ignore("for a country that was not asked for", file)
         plan.other_countries[file.name] = country
         return
     try:
@@ -93,7 +93,7 @@ def _place_text(file: InputFile, request: Request, plan: Plan, by_country: dict[
     except WrongKind as refusal:
         plan.refused.append((file, country, refusal))
         return
-    named = request.words.chosen_for_file(file.name) or understand(worded_stem(file))
+    named = request.words.chosen_for_file(file.name) or parse_meaning(split_stem(file))
     measure = title.measure if title else {"population": "january"}.get(named.measure or "", named.measure)
     if not (header or is_known_by_name) or measure is None or measure not in (*RATES, *DENOMINATORS, "deaths"):
         plan.to_read.append(file)

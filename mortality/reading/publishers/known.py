@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from mortality.reading.files.table import Table
-from mortality.reading.layouts.facts import Facts
+from mortality.reading.layouts.metadata import Metadata
 from mortality.reading.publishers import (
     cdc_wonder,
     destatis,
@@ -18,7 +18,7 @@ from mortality.reading.publishers import (
     un_wpp,
 )
 
-_PUBLISHERS: tuple[Callable[[Table], Facts | None], ...] = (
+_PUBLISHERS: tuple[Callable[[Table], Metadata | None], ...] = (
     hmd.recognise,
     eurostat.recognise,
     sdmx.recognise,
@@ -33,6 +33,6 @@ _PUBLISHERS: tuple[Callable[[Table], Facts | None], ...] = (
 )
 
 
-def facts_of(table: Table) -> Facts:
+def publisher_metadata(table: Table) -> Metadata:
     """What its publisher's format says about a table. One of a kind that cannot be used raises `WrongKind`."""
-    return next(filter(None, (recognise(table) for recognise in _PUBLISHERS if table.head)), Facts())
+    return next(filter(None, (recognise(table) for recognise in _PUBLISHERS if table.head)), Metadata())

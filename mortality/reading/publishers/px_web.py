@@ -7,8 +7,8 @@ import re
 
 from mortality.data.countries import code_for
 from mortality.reading.files.table import Table
-from mortality.reading.layouts.facts import Facts
-from mortality.reading.layouts.vocabulary import fold, understand
+from mortality.reading.layouts.metadata import Metadata
+from mortality.reading.layouts.vocabulary import fold, parse_meaning
 
 _STAMPED = re.compile(r"_\d{8}-\d{6}")
 _TITLED = re.compile(r'"[^"\n]+ by [^"\n]+"\n\n"')
@@ -19,14 +19,14 @@ _OFFICES = (
 _WHOLE_COUNTRY = {"riket", "whole country", "the whole country", "hela riket"}
 
 
-def recognise(table: Table) -> Facts | None:
+def recognise(table: Table) -> Metadata | None:
     stem, title = table.file.path.stem, fold(table.lines[0])
     office = next((office for office in _OFFICES if re.match(office[0], stem)), None)
     if not (office or _STAMPED.search(stem) or _TITLED.match(table.start)):
         return None
     _, credit, country, timing = office or ("", "", "", None)
 
-    def tidy(key: str, label: str) -> str:
+    def clean_label(key: str, label: str) -> str:
         """Without the code before a label, as in `00 Sweden`."""
         text = re.sub(r"^\w*\d\w* +(?=\D)" if key != "age" else r"^\d+[+-]? +(?=\d)", "", label)
         if key == "country":
@@ -37,13 +37,13 @@ def recognise(table: Table) -> Facts | None:
         f"{table.file.name} goes by year of birth: its ages are those reached by the end of each year, so its "
         "people are half a year younger than usual, and age 0 is half a cohort. They are read as they stand."
     )
-    return Facts(
+    return Metadata(
         credit=credit,
         country=country,
         # The subject comes first, before `by` and the dimensions.
-        measure=understand(title.partition(" by ")[0]).measure if " by " in title else None,
+        measure=parse_meaning(title.partition(" by ")[0]).measure if " by " in title else None,
         timing=None if "november" in title else timing,
         dash_is_zero=True,
-        tidy=tidy,
+        clean_label=clean_label,
         notes=(by_birth,) if "year of birth" in title or "fodelsear" in title else (),
     )

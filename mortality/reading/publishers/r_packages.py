@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mortality.reading.layouts.labels import age_code
-from mortality.reading.layouts.vocabulary import understand
+from mortality.reading.layouts.vocabulary import parse_meaning
 
-_DEEPEST = 3
+_MAX_DEPTH = 3
 
 
 def frames(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -21,11 +21,11 @@ def frames(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, pd.Data
     elif isinstance(value, Mapping) and {"Dxt", "Ext", "ages", "years"} <= value.keys():
         exposure = "initial exposure" if _text(value, "type") == "initial" else "exposure"
         grids = {"deaths": value["Dxt"], exposure: value["Ext"]}
-        yield name, _long(grids, value["ages"], value["years"], _text(value, "label"), _text(value, "series"))
+        yield name, _long_frame(grids, value["ages"], value["years"], _text(value, "label"), _text(value, "series"))
     elif isinstance(value, Mapping) and {"rate", "age", "year"} <= value.keys():
         if _text(value, "type") == "mortality":
             yield name, pd.concat(_demogdata(value), ignore_index=True)
-    elif isinstance(value, Mapping) and depth < _DEEPEST:
+    elif isinstance(value, Mapping) and depth < _MAX_DEPTH:
         for key, inner in value.items():
             yield from frames(f"{name} {key}".strip(), inner, depth + 1)
 
@@ -34,17 +34,17 @@ def _demogdata(value: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
     """Its `pop` is the exposure."""
     for series, rates in value["rate"].items():
         grids = {"mx": rates} | ({"exposure": value["pop"][series]} if series in (value.get("pop") or {}) else {})
-        yield _long(grids, value["age"], value["year"], _text(value, "label"), str(series))
+        yield _long_frame(grids, value["age"], value["year"], _text(value, "label"), str(series))
 
 
-def _long(grids: Mapping[str, Any], ages: Any, years: Any, label: str, series: str) -> pd.DataFrame:
+def _long_frame(grids: Mapping[str, Any], ages: Any, years: Any, label: str, series: str) -> pd.DataFrame:
     """A series is a sex, or else a population of its own."""
     first = next(iter(grids.values()))
     names = [str(name) for name in first[first.dims[0]].values] if hasattr(first, "dims") else []
     # Only the rows' names say that the last age is open.
     ages = names if names and names[-1].endswith("+") and min(map(age_code, names)) >= 0 else np.asarray(ages)
-    said = understand(series)
-    sex = said.sex if said.exact else None
+    meaning = parse_meaning(series)
+    sex = meaning.sex if meaning.exact else None
     labels = {"country": label if sex else f"{label} {series}".strip(), "sex": sex}
     figures: dict[str, Any] = {
         name: np.ma.filled(np.ma.asarray(grid, dtype=float), np.nan).T.ravel() for name, grid in grids.items()

@@ -10,19 +10,19 @@ import numpy as np
 
 from mortality.data.countries import code_for
 from mortality.reading.files.table import Table
-from mortality.reading.layouts.facts import Facts
-from mortality.reading.layouts.vocabulary import squash, timing_in, understand
+from mortality.reading.layouts.metadata import Metadata
+from mortality.reading.layouts.vocabulary import alphanumeric, parse_meaning, timing_in
 
 _LATEST_REVISION = 2024
 _PLACE = "regionsubregioncountryorarea"
 _FIGURES = re.compile(r"(pop|death)(male|female|total)")
 
 
-def recognise(table: Table) -> Facts | None:
+def recognise(table: Table) -> Metadata | None:
     header = next(filter(_is_header, table.head[: 20 if table.sheet else 5]), None)
     if header is None:
         return None
-    names = [squash(name) for name in header]  # R's users turn AgeGrp into age_grp.
+    names = [alphanumeric(name) for name in header]  # R's users turn AgeGrp into age_grp.
     file = table.file
     named = re.search(r"(?:WPP|Prospects) ?_?(20\d\d)", " ".join([file.path.name, *table.top]), re.I)
     revision = int(named[1]) if named else _LATEST_REVISION
@@ -41,17 +41,17 @@ def recognise(table: Table) -> Facts | None:
         texts = [text.strip() for text in table.cells.take(np.sort(rows), [places[0], places[-1]]).to_pylist()]
         return dict(zip(texts[: len(rows)], texts[len(rows) :], strict=True))
 
-    def tidy(key: str, label: str) -> str:
+    def clean_label(key: str, label: str) -> str:
         return code_for(label) or codes().get(label) or label if key == "country" and places else label
 
-    return Facts(
+    return Metadata(
         credit=f"United Nations, Population Division. World Population Prospects {revision}. CC BY 3.0 IGO.",
-        measure=next(filter(None, (understand(line).measure for line in subjects)), None),
+        measure=next(filter(None, (parse_meaning(line).measure for line in subjects)), None),
         timing=timing_in(file.path.stem) or _timing(table, names),
         scale=1000,
         last_observed=revision - 1,
         columns=columns,
-        tidy=tidy,
+        clean_label=clean_label,
         notes=() if named else (unnamed,),
     )
 
@@ -59,9 +59,9 @@ def recognise(table: Table) -> Facts | None:
 def _is_header(row: list[str]) -> bool:
     if not re.search("grp|subregion", "".join(row[:30]), re.I):
         return False
-    names = set(map(squash, row))
-    is_its_own = any(map(_FIGURES.fullmatch, names)) or names & {"locid", "agegrpstart"}
-    return _PLACE in names or bool({"time", "agegrp"} <= names and is_its_own)
+    names = set(map(alphanumeric, row))
+    has_un_columns = any(map(_FIGURES.fullmatch, names)) or names & {"locid", "agegrpstart"}
+    return _PLACE in names or bool({"time", "agegrp"} <= names and has_un_columns)
 
 
 def _timing(table: Table, names: list[str]) -> str | None:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from mortality.reading.files.sheet import Cells
-from mortality.reading.layouts.facts import Facts
-from mortality.reading.layouts.vocabulary import understand
-from mortality.reading.messages import COHORT_TABLE, NotATable, WrongKind, opening, printable, quote, wrong_kind
+from mortality.reading.layouts.metadata import Metadata
+from mortality.reading.layouts.vocabulary import parse_meaning
+from mortality.reading.messages import COHORT_TABLE, NotATable, WrongKind, parsing, printable, quote, wrong_kind
 
 _MORTALITY = re.compile(r"mortality|life table|cso|group life", re.I)
 _BY_BIRTH = re.compile(r"generation table|g.n.ration \w+ \d|cohort|year of birth|birth year|born in", re.I)
@@ -17,11 +17,11 @@ def is_xtbml(data: bytes) -> bool:
     return b"<XTbML" in data[:1000]
 
 
-def tables(data: bytes, name: str) -> list[tuple[Cells, Facts]]:
+def tables(data: bytes, name: str) -> list[tuple[Cells, Metadata]]:
     """Of a select table, only the ultimate rates."""
     if b"<!ENTITY" in data:
         raise NotATable(f"{name} defines XML entities, which XTbML has no need of. Download it again.")
-    with opening(name, "XTbML"):
+    with parsing(name, "XTbML"):
         root = ElementTree.fromstring(data)
     title, content = (printable(root.findtext(f".//{{*}}{tag}") or "") for tag in ("TableName", "ContentType"))
     if not _MORTALITY.search(content):
@@ -34,20 +34,20 @@ def tables(data: bytes, name: str) -> list[tuple[Cells, Facts]]:
     usable = {number: axes for number, table in enumerate(every, 1) if set(axes := _axes(table)) - {"year"} == {"age"}}
     if not usable:
         raise WrongKind(f"{name} has rates by duration only. Choose a table by attained age.")
-    notes = (f"{name}: passed over the select rates, which go by duration.",) if len(usable) < len(every) else ()
+    notes = (f"{name}: ignored the select rates, which go by duration.",) if len(usable) < len(every) else ()
     found = []
     for number, axes in usable.items():
         table = every[number - 1]
         about = printable(table.findtext(".//{*}TableDescription") or title)
         rows = [[*axes, "qx"], *(row for values in table.findall("{*}Values") for row in _rows(values, []))]
-        facts = Facts(
+        metadata = Metadata(
             credit=printable(root.findtext(".//{*}ProviderName") or ""),
             country=re.sub(r"\W*\b(fe)?males?\b", "", title, flags=re.I).strip()[:100],
-            sex=understand(title).sex or understand(about).sex,
+            sex=parse_meaning(title).sex or parse_meaning(about).sex,
             title=title,
             notes=notes,
         )
-        found.append((Cells.from_rows(name, rows, sheet=f"table {number}" if len(usable) > 1 else None), facts))
+        found.append((Cells.from_rows(name, rows, sheet=f"table {number}" if len(usable) > 1 else None), metadata))
     return found
 
 

@@ -15,11 +15,11 @@ from mortality.support.spans import format_spans
 def subtotals(name: str, ages: Ints, years: Ints, present: Ints) -> tuple[Bools | None, tuple[str, ...]]:
     """The figures of groups that finer ones make up, like 60-64 beside its single ages, and a note on them."""
     first, last = np.divmod(present, AGE_BASE)
-    if not np.any(first[1:] <= last[:-1]) or _are_intervals(first, last):
+    if not np.any(first[1:] <= last[:-1]) or _share_end_points(first, last):
         return None, ()
     inside = (first[:, None] <= first) & (last[:, None] >= last) & (present[:, None] != present)
     finest = ~inside.any(axis=1)
-    wide = []
+    totals = []
     for group in np.flatnonzero(~finest):
         parts = inside[group] & finest
         if np.sum(last[parts] - first[parts] + 1) != last[group] - first[group] + 1:
@@ -28,16 +28,16 @@ def subtotals(name: str, ages: Ints, years: Ints, present: Ints) -> tuple[Bools 
         counts = np.bincount(years[is_part], minlength=years.max() + 1)[own_years]
         # An open group may also stand in for the oldest ages in the years that lack them.
         if np.all((counts >= parts.sum()) | ((counts == 0) & (last[group] == OPEN))):
-            wide.append(present[group])
-    note = f"{name}: passed over ages {listing(map(format_age, wide))}, which finer groups make up."
-    return (np.isin(ages, wide), (note,)) if wide else (None, ())
+            totals.append(present[group])
+    note = f"{name}: ignored ages {listing(map(format_age, totals))}, which finer groups make up."
+    return (np.isin(ages, totals), (note,)) if totals else (None, ())
 
 
-def _are_intervals(first: Ints, last: Ints) -> bool:
+def _share_end_points(first: Ints, last: Ints) -> bool:
     return len(first) > 2 and np.array_equal(first[1:], last[:-1]) and bool(np.all(last > first))
 
 
-def with_open_group_settled(series: Series) -> Series:
+def resolve_open_group(series: Series) -> Series:
     """An open group with no first age holds all above the last age that has a figure, which varies by year."""
     known = np.isfinite(series.values[:-1])
     reached = (known * np.arange(1, len(known) + 1)[:, None]).max(axis=0, initial=0)
@@ -56,7 +56,7 @@ def age_groups(name: str, present: Ints) -> tuple[Ints, Ints, tuple[str, ...]]:
     """Groups that follow on without gaps, the row of each code present, and a note on any assumption."""
     first, last = np.divmod(present, AGE_BASE)
     in_order = np.arange(len(present))
-    if _are_intervals(first, last):
+    if _share_end_points(first, last):
         note = f"{name}: ages like {format_age(present[0])} were taken to end on reaching the second age."
         return present - (last != OPEN), in_order, (note,)
     if (overlaps := np.flatnonzero(first[1:] <= last[:-1])).size:

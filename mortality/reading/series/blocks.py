@@ -9,11 +9,11 @@ from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.headings import is_label
 from mortality.reading.layouts.labels import PARTIAL, TOTAL, axis_code, is_period, why_unreadable
 from mortality.reading.layouts.selection import HEADING
-from mortality.reading.layouts.vocabulary import Meaning, fold, timing_in, understand
-from mortality.reading.messages import Fix, Refusal, WrongKind, listing, quote
-from mortality.reading.series.clues import Context
+from mortality.reading.layouts.vocabulary import Meaning, fold, parse_meaning, timing_in
+from mortality.reading.messages import Fix, ReadError, WrongKind, listing, quote
+from mortality.reading.series.context import Context
 from mortality.reading.series.measures import POPULATIONS, needed
-from mortality.reading.series.units import life_expectancies, settle_measure
+from mortality.reading.series.units import life_expectancy_error, resolve_measure
 from mortality.settings.read_options import ROLES
 
 _PART_OF_YEAR = re.compile(r"[qkmwtu]\d\d?|(quarter|week|month) \d\d?|jan(uary)?|feb(ruary)?|dec(ember)?")
@@ -23,7 +23,7 @@ _PART_OF_YEAR = re.compile(r"[qkmwtu]\d\d?|(quarter|week|month) \d\d?|jan(uary)?
 class Block:
     """An empty measure comes from each row. In a matrix, `across` is each column's age or year.
 
-    A `spare` block is read only to check the others by.
+    A `check_only` block is read only to check the others by.
     """
 
     measure: str
@@ -32,7 +32,7 @@ class Block:
     chosen: bool
     columns: list[int]
     across: list[int]
-    spare: bool = False
+    check_only: bool = False
     abridged: bool = False
 
 
@@ -40,10 +40,10 @@ def check_header(context: Context) -> None:
     layout, cells, words = context.layout, context.table.cells, context.words
     if not layout.figures:
         names = [layout.name(column) for column in layout.unused]
-        if any(understand(name).measure == "expectancy" or name in ("ex", "e(x)") for name in names):
-            raise life_expectancies(cells.name)
+        if any(parse_meaning(name).measure == "expectancy" or name in ("ex", "e(x)") for name in names):
+            raise life_expectancy_error(cells.name)
         numeric = [layout.header[c] for c in layout.unused if c < len(layout.header) and holds_numbers(layout.below, c)]
-        raise Refusal(
+        raise ReadError(
             f"{cells.place(layout.row)}: no column is recognised as deaths, exposures or rates"
             f"{' among ' + listing(map(quote, names), 8) if names else ''}. "
             "Name them, as in --columns deaths=NAME,exposure=NAME.",
@@ -54,17 +54,17 @@ def check_header(context: Context) -> None:
         for column, label in labels.items():
             code = axis_code(axis, label, words)
             if code < 0 and code not in (TOTAL, PARTIAL) and label[:1].isdigit():
-                error = WrongKind if all(is_period(labels[c]) for c in layout.figures) else Refusal
+                error = WrongKind if all(is_period(labels[c]) for c in layout.figures) else ReadError
                 raise error(f"{cells.place(layout.row, column)}: {quote(label)} {why_unreadable(axis, label)}")
         nameless = [c for c in layout.unused if min(layout.figures) < c < max(layout.figures) and c not in labels]
         if nameless:
-            raise Refusal(
+            raise ReadError(
                 f"{cells.place(layout.row, nameless[0])}: a column of figures between the {axis}s has no name. "
                 "Put a row of names, such as the sexes, right below them."
             )
         first, repeated = min(layout.figures), {layout.header[column] for column in layout.figures}
         if any(c < first and layout.header[c] in repeated for c in labels if not layout.headings[c].label):
-            raise Refusal(
+            raise ReadError(
                 f"{cells.place(layout.row, first)}: the {axis}s do not start above the first of their columns. "
                 "Move each there, or repeat it above every column."
             )
@@ -81,25 +81,25 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
         figures = {c: m for c, m in figures.items() if m.measure or (m.sex and has_sexes)}
     names_sexes = any(meaning.sex in ("female", "male") for meaning in figures.values())
     blocks: dict[tuple[str, str | None], Block] = {}
-    settled = cache(partial(settle_measure, context))
+    resolved = cache(partial(resolve_measure, context))
     for column, meaning in figures.items():
         label = layout.headings[column].label
         code = axis_code(layout.across, label, context.words) if layout.across else 0
         if code == PARTIAL:
-            context.notes.append(f"{context.place}: passed over {quote(label)}, which is marked as incomplete.")
+            context.notes.append(f"{context.place}: ignored {quote(label)}, which is marked as incomplete.")
             continue
         # Where deaths have the same dates, these only stand for their years.
         texts = layout.headings[column].texts
         own_dates = [] if by_row or "deaths" in measures else [label, *texts] if layout.across == "year" else dates
         timing = next(filter(None, map(timing_in, own_dates)), None)
-        measure = "" if by_row and not meaning.measure else settled(meaning.measure, timing)
+        measure = "" if by_row and not meaning.measure else resolved(meaning.measure, timing)
         if measure == "deaths" and layout.across and any(_PART_OF_YEAR.fullmatch(fold(text)) for text in texts):
             raise WrongKind(
                 f"{context.place} has deaths for parts of a year ({quote(layout.name(column))}). Use yearly ones."
             )
         # Without columns for each sex, `total deaths` just means deaths.
-        is_loose = meaning.sex == "total" and not names_sexes and (meaning.measure or "sex" in layout.keys)
-        sex = None if is_loose else meaning.sex
+        total_is_not_sex = meaning.sex == "total" and not names_sexes and (meaning.measure or "sex" in layout.keys)
+        sex = None if total_is_not_sex else meaning.sex
         is_chosen = meaning.chosen or (measure == options.measure and "deaths" not in measures and len(measures) > 1)
         block = blocks.setdefault((measure, sex), Block(measure, sex, meaning, is_chosen, [], []))
         block.columns.append(column)
@@ -110,14 +110,14 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
     for block in used:
         if len(block.columns) > 1 and not layout.across:
             names = listing(quote(layout.header[column]) + f" (column {column + 1})" for column in block.columns)
-            raise Refusal(
+            raise ReadError(
                 f"{context.table.cells.place(layout.row)}: {names} seem to hold the same thing. Remove one, or "
                 "choose with --columns, as in deaths=NAME.",
                 *column_fixes(context, block),
             )
     if any(block.measure == "population" for block in used):
         rates = (b for b in blocks.values() if b not in used and b.measure in ("m", "rate", "mortality"))
-        used += [replace(block, measure="mortality", spare=True) for block in rates]
+        used += [replace(block, measure="mortality", check_only=True) for block in rates]
     return used
 
 
@@ -131,20 +131,20 @@ def column_fixes(context: Context, block: Block) -> list[Fix]:
     return [{"columns": [f"{role}={name}"]} for name in names[:1]]
 
 
-def note_what_is_unused(context: Context, blocks: list[Block]) -> None:
+def note_unused_cells(context: Context, blocks: list[Block]) -> None:
     layout, cells, head = context.layout, context.table.cells, context.table.head
     context.notes += [f"{cells.name}: column {layout.keys[k] + 1} was taken to hold the {k}s." for k in layout.guessed]
-    if context.facts.has_hmd_title:
+    if context.metadata.has_hmd_title:
         return
-    used = {column for block in blocks if not block.spare for column in block.columns}
+    used = {column for block in blocks if not block.check_only for column in block.columns}
     if unused := sorted({*layout.unused, *layout.figures} - used - context.amounts_columns.keys()):
         context.notes.append(f"{cells.name}: columns not used: {listing((quote(layout.name(c)) for c in unused), 12)}.")
     for row in range(layout.row):
         figures = [text for text in head[row] if looks_numeric(text) and not is_label("year", text, context.words)]
         is_tier = layout.across == "age" and any(layout.headings[c].label in figures for c in layout.figures)
         if len(figures) > 1 and len(figures) * 2 >= sum(map(bool, head[row])) and not is_tier:
-            context.notes.append(f"{cells.place(row)}: passed over figures above the column names.")
-    if not context.facts.notes and any(w in fold(line) for line in context.captions for w in ("cohort", "birth")):
+            context.notes.append(f"{cells.place(row)}: ignored figures above the column names.")
+    if not context.metadata.notes and any(w in fold(line) for line in context.captions for w in ("cohort", "birth")):
         context.notes.append(
             f"The title of {cells.name} speaks of cohorts or birth; check that its years are calendar years."
         )

@@ -4,10 +4,10 @@ import numpy as np
 
 from mortality.reading.layouts.columns import cell
 from mortality.reading.layouts.selection import filled_down
-from mortality.reading.layouts.vocabulary import fold, squash
+from mortality.reading.layouts.vocabulary import alphanumeric, fold
 from mortality.reading.messages import Fix, flag, quote
 from mortality.reading.series.blocks import Block, column_fixes
-from mortality.reading.series.clues import Context
+from mortality.reading.series.context import Context
 from mortality.support.arrays import Ints
 
 _PARTS_OF_A_YEAR = {"week", "isoweek", "month", "quarter", "woche", "monat", "semaine", "mois", "semana", "mes"}
@@ -23,7 +23,7 @@ def explain_duplicate(context: Context, block: Block, rows: Ints) -> tuple[str, 
     names = [cell(layout.header, column) for column in differing]
     if "cohort" in map(fold, names):
         return "This is a Lexis table: add up the cohorts of each age and year, or use Deaths_1x1.txt.", []
-    if _PARTS_OF_A_YEAR & set(map(squash, names)):
+    if _PARTS_OF_A_YEAR & set(map(alphanumeric, names)):
         return "The figures are for parts of a year: download yearly ones.", []
     if "sex" in layout.keys and cell(one, layout.keys["sex"]) != cell(other, layout.keys["sex"]):
         sexes = ["male=H", "female=M"]

@@ -15,7 +15,7 @@ from mortality.reading.layouts.labels import (
     YEAR_BASE,
     format_age,
 )
-from mortality.reading.messages import Fix, Refusal
+from mortality.reading.messages import Fix, ReadError
 from mortality.reading.series.age_groups import age_groups, subtotals
 from mortality.support.arrays import Floats, Ints
 
@@ -51,10 +51,10 @@ def place(name: str, ages: Ints, years: Ints, locate: Locate, explain: Explain) 
         ends = present % AGE_BASE
         ages = np.where(ages == REMAINING_AGES, (ends[ends < OPEN].max(initial=-1) + 1) * AGE_BASE + OPEN, ages)
         present = np.unique(ages)
-    wide, notes = subtotals(name, ages, years, present)
-    if wide is None:
+    is_subtotal, notes = subtotals(name, ages, years, present)
+    if is_subtotal is None:
         return replace(_place(name, ages, years, present, locate, explain), has_remaining_ages=has_remaining_ages)
-    at = np.flatnonzero(~wide)
+    at = np.flatnonzero(~is_subtotal)
     finer = _place(name, ages[at], years[at], np.unique(ages[at]), lambda i: locate(at[i]), lambda i: explain(at[i]))
     return replace(finer, notes=notes + finer.notes, has_remaining_ages=has_remaining_ages, kept=at)
 
@@ -71,20 +71,20 @@ def _place(name: str, ages: Ints, years: Ints, present: Ints, locate: Locate, ex
     for side in (BEFORE_CHANGE, AFTER_CHANGE) if has_sides else (BEFORE_CHANGE,):
         counts = np.bincount(positions[sides != side] if has_sides else positions, minlength=1)
         if counts.max() > 1:
-            doubled = positions[np.argmax(np.isin(positions, np.flatnonzero(counts > 1)))]
-            first, second = pair = np.flatnonzero((positions == doubled) & (sides != side))[:2]
+            duplicate = positions[np.argmax(np.isin(positions, np.flatnonzero(counts > 1)))]
+            first, second = pair = np.flatnonzero((positions == duplicate) & (sides != side))[:2]
             advice, fixes = explain(pair)
-            raise Refusal(
+            raise ReadError(
                 f"{locate(second)}: duplicate of {locate(first).removeprefix(f'{name}, ')}; both are for "
                 f"age {format_age(ages[first])} in {calendar[first]}. {advice}",
                 *fixes,
             )
     if len(positions) != len(groups) * len(span) and not has_sides:
-        _refuse_cut_short(ages, calendar, len(present), locate)
+        _check_not_truncated(ages, calendar, len(present), locate)
     return Placement(groups, span, positions, sides if has_sides else None, notes)
 
 
-def _refuse_cut_short(ages: Ints, years: Ints, age_count: int, locate: Locate) -> None:
+def _check_not_truncated(ages: Ints, years: Ints, age_count: int, locate: Locate) -> None:
     """A table that is complete but for the end of its last block has lost that end."""
     for outer, inner, size in ((years, ages, age_count), (ages, years, len(np.unique(years)))):
         rest = len(outer) % size

@@ -23,20 +23,20 @@ DENOMINATORS = ("exposure", "initial", *POPULATIONS)
 RATES = ("m", "q", "table")
 
 # Best first: exact counts, then approximate counts, then rates alone.
-_BASES: list[tuple[str, ...]] = [
-    *((top, bottom) for top in ("deaths", "m") for bottom in DENOMINATORS[:2]),
-    *((top, bottom) for top in ("deaths", "m") for bottom in POPULATIONS),
-    *(("q", bottom) for bottom in DENOMINATORS),
+_COMBINATIONS: list[tuple[str, ...]] = [
+    *((main, paired) for main in ("deaths", "m") for paired in DENOMINATORS[:2]),
+    *((main, paired) for main in ("deaths", "m") for paired in POPULATIONS),
+    *(("q", paired) for paired in DENOMINATORS),
     ("m", "deaths"),
     ("q", "deaths"),
     ("m",),
     ("table",),
     ("q",),
 ]
-_ON_MIXED_GRIDS: list[tuple[str, ...]] = [("deaths", bottom) for bottom in DENOMINATORS]  # Only counts can be added up.
+_ON_MIXED_GRIDS: list[tuple[str, ...]] = [("deaths", paired) for paired in DENOMINATORS]  # Only counts can be added up.
 
 
-class Offer(Protocol):
+class Candidate(Protocol):
     """A file, column or series. Without a sex, it serves all three."""
 
     @property
@@ -49,31 +49,31 @@ class Offer(Protocol):
     def chosen(self) -> bool: ...
 
 
-AnyOffer = TypeVar("AnyOffer", bound=Offer)
+AnyCandidate = TypeVar("AnyCandidate", bound=Candidate)
 
 
-def best_basis(offers: Sequence[AnyOffer]) -> list[list[AnyOffer]]:
+def best_combination(candidates: Sequence[AnyCandidate]) -> list[list[AnyCandidate]]:
     """The offers for each measure of the best combination. The user's choice comes first, then single ages."""
-    grids: tuple[dict[str, list[AnyOffer]], ...] = ({}, {})
-    for offer in offers:
-        grids[offer.abridged].setdefault(offer.measure, []).append(offer)
-    searches = [(held, _BASES) for held in grids if held] + [(grids[True] | grids[False], _ON_MIXED_GRIDS)]
+    grids: tuple[dict[str, list[AnyCandidate]], ...] = ({}, {})
+    for candidate in candidates:
+        grids[candidate.abridged].setdefault(candidate.measure, []).append(candidate)
+    searches = [(grid, _COMBINATIONS) for grid in grids if grid] + [(grids[True] | grids[False], _ON_MIXED_GRIDS)]
     complete = (
-        [held[m] for m in basis]
-        for held, bases in searches
-        for basis in bases
-        if basis[0] in held and basis[-1] in held
+        [available[measure] for measure in combination]
+        for available, combinations in searches
+        for combination in combinations
+        if combination[0] in available and combination[-1] in available
     )
-    if not any(offer.chosen for offer in offers):
+    if not any(candidate.chosen for candidate in candidates):
         return next(complete, [])
-    return max(complete, key=lambda basis: sum(any(offer.chosen for offer in group) for group in basis), default=[])
+    return max(complete, key=lambda groups: sum(any(each.chosen for each in group) for group in groups), default=[])
 
 
-def needed(offers: Iterable[AnyOffer]) -> list[AnyOffer]:
+def needed(candidates: Iterable[AnyCandidate]) -> list[AnyCandidate]:
     """The offers worth reading. Where nothing is complete, all are kept: the rest may lie elsewhere."""
-    offers = list(offers)
+    candidates = list(candidates)
     kept: set[int] = set()
     for sex in SEXES:
-        suitable = [offer for offer in offers if offer.sex in (None, sex)]
-        kept |= {id(offer) for group in best_basis(suitable) or [suitable] for offer in group}
-    return [offer for offer in offers if id(offer) in kept]
+        suitable = [candidate for candidate in candidates if candidate.sex in (None, sex)]
+        kept |= {id(candidate) for group in best_combination(suitable) or [suitable] for candidate in group}
+    return [candidate for candidate in candidates if id(candidate) in kept]

@@ -9,7 +9,7 @@ from mortality.reading.layouts.vocabulary import Vocabulary
 from mortality.reading.messages import flag, listing, printable, quote
 from mortality.settings.read_options import ReadOptions
 
-_WOULD_NEED = {
+_WHY_UNUSED = {
     "year": "every table has its own years, among which --years chooses",
     "measure": "every table says that it holds something else",
     "per": "no rates are read; counts are scaled with --scale",
@@ -27,13 +27,13 @@ def population_key(name: str) -> str:
 class Request:
     """It remembers the populations on offer, to help with a misspelt one, and the options that were `applied`.
 
-    `--measure q` speaks of the rates and leaves a file called `population` alone, unless the request `insists`.
+    `--measure q` speaks of the rates and leaves a file called `population` alone, unless the request `force_measure`.
     """
 
-    def __init__(self, options: ReadOptions, countries: Sequence[str], *, insists: bool = False) -> None:
+    def __init__(self, options: ReadOptions, countries: Sequence[str], *, force_measure: bool = False) -> None:
         self.options = options
         self.words = Vocabulary(options)
-        self.insists, self.has_yielded = insists, False
+        self.force_measure, self.measure_withheld = force_measure, False
         self.applied = {"per"} if options.per == 1 else set()
         self._wanted = {population_key(country): country for country in countries}
         self._seen: dict[str, str] = {}
@@ -43,7 +43,7 @@ class Request:
         name = printable(self.options.name or "")
         return name.upper() if name.upper() in HMD_CODES else name
 
-    def admits(self, country: str) -> bool:
+    def accepts(self, country: str) -> bool:
         key = population_key(country)
         self._seen.setdefault(key, country)
         return not self._wanted or key in self._wanted
@@ -54,16 +54,16 @@ class Request:
 
     def unknown_countries(self) -> list[str]:
         """One message for each country asked for and not found."""
-        held = sorted(self._seen.values())
-        spellings = {text.casefold(): name for name in held for text in (name, name_for(name))}
+        available = sorted(self._seen.values())
+        spellings = {text.casefold(): name for name in available for text in (name, name_for(name))}
         messages = []
         for key, country in self._wanted.items():
-            if key not in self._seen and held:
+            if key not in self._seen and available:
                 close = [spellings[text] for text in get_close_matches(country.casefold(), spellings, 3, 0.6)]
                 guess = f" Did you mean {' or '.join(dict.fromkeys(close))}?" if close else ""
                 messages.append(
                     f"Unknown country {quote(country)}: it is not in these sources.{guess} "
-                    f"Set --countries to some of {listing(held, 60)}."
+                    f"Set --countries to some of {listing(available, 60)}."
                 )
         return messages
 
@@ -72,10 +72,10 @@ class Request:
         messages = {
             option: f"--{option} names {listing(map(quote, names))}, which {_NOT_FOUND[option]} is called. "
             "Check the spelling."
-            for option, names in self.words.unmet().items()
+            for option, names in self.words.unmatched().items()
         }
         if not self._wanted or self._seen.keys() <= self._wanted.keys():
-            for option, reason in _WOULD_NEED.items():
+            for option, reason in _WHY_UNUSED.items():
                 if (value := getattr(self.options, option)) and option not in self.applied:
                     messages[option] = f"{flag(option, value)} has nothing to act on: {reason}. Leave it out."
         return messages

@@ -8,15 +8,15 @@ from mortality.data.countries import code_for
 from mortality.reading import limits
 from mortality.reading.layouts.amounts import amounts_meaning, beside_lives
 from mortality.reading.layouts.columns import usable_figures
-from mortality.reading.layouts.labels import NOT_STATED, TOTAL, YEAR_BASE, axis_code, other_code
-from mortality.reading.layouts.rows import DataRows, note_passed_over
+from mortality.reading.layouts.labels import NOT_STATED, TOTAL, YEAR_BASE, axis_code, special_code
+from mortality.reading.layouts.rows import DataRows, note_ignored_rows
 from mortality.reading.layouts.selection import filled_down
-from mortality.reading.layouts.vocabulary import Meaning, timing_in, understand
+from mortality.reading.layouts.vocabulary import Meaning, parse_meaning, timing_in
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import Fix, Refusal, flag, listing, printable, quote
-from mortality.reading.series.clues import Context
+from mortality.reading.messages import Fix, ReadError, flag, listing, printable, quote
+from mortality.reading.series.context import Context
 from mortality.reading.series.request import population_key
-from mortality.reading.series.units import life_expectancies
+from mortality.reading.series.units import life_expectancy_error
 from mortality.support.arrays import Ints
 from mortality.support.phrases import counted
 
@@ -26,21 +26,21 @@ def with_countries(context: Context, rows: DataRows) -> DataRows:
     spellings: dict[str, str] = {}
 
     def country(label: str) -> str | None:
-        name = context.words.facts.tidy("country", label)
+        name = context.words.metadata.clean_label("country", label)
         fits = 0 < len(name) <= limits.MAX_NAME_LENGTH
         return code_for(name) or spellings.setdefault(population_key(name), name) if fits else None
 
-    complaint = f"is no name. Give each row one, of at most {limits.MAX_NAME_LENGTH} characters."
-    rows = _interpret(context, rows, "country", country, complaint)
+    problem = f"is no name. Give each row one, of at most {limits.MAX_NAME_LENGTH} characters."
+    rows = _normalise_labels(context, rows, "country", country, problem)
     which, names = rows.labels["country"]
     if context.request.name and list(map(population_key, names)) != [population_key(context.request.name)]:
-        context.overruled("name")
-    admitted = np.array([context.request.admits(name) for name in names])
+        context.note_option_ignored("name")
+    admitted = np.array([context.request.accepts(name) for name in names])
     # A mistyped name would take its row out of the real population and start a new one.
     sizes = np.bincount(which)
-    if (strays := admitted & (sizes <= 2) & (sizes * 10 < sizes.max())).any():
-        row = int(np.argmax(strays[which]))
-        raise Refusal(
+    if (likely_typos := admitted & (sizes <= 2) & (sizes * 10 < sizes.max())).any():
+        row = int(np.argmax(likely_typos[which]))
+        raise ReadError(
             f"{context.table.cells.place(int(rows.positions[row]))}: {quote(names[which[row]])} names a population of "
             f"only {counted(int(sizes[which[row]]), 'row')}. Correct its spelling, or leave it out with --countries.",
             *([{"relabel": [f"{names[which[row]]}={names[np.argmax(sizes)]}"]}] if len(names) == 2 else []),
@@ -50,20 +50,20 @@ def with_countries(context: Context, rows: DataRows) -> DataRows:
 
 def with_sexes(context: Context, rows: DataRows) -> DataRows:
     which, labels = rows.labels["sex"]
-    unknown = np.array([other_code(label) == NOT_STATED and not context.words.sex(label) for label in labels])[which]
+    unknown = np.array([special_code(label) == NOT_STATED and not context.words.sex(label) for label in labels])[which]
     if unknown.any() and not unknown.all():
-        note_passed_over(context.table.cells, rows.positions[unknown], "figures of unknown sex", context.notes)
+        note_ignored_rows(context.table.cells, rows.positions[unknown], "figures of unknown sex", context.notes)
         rows = rows.where(~unknown)
 
     def sex(label: str) -> str | None:
         if not label and "sex" not in context.layout.keys:
             return context.sex  # The first block's heading stands above the column names.
-        return context.words.sex(label) or context.words.sex(context.facts.tidy("sex", label))
+        return context.words.sex(label) or context.words.sex(context.metadata.clean_label("sex", label))
 
-    complaint = "is not a known sex. Write female, male or total, or map it: --columns male=1,female=2."
-    rows = _interpret(context, rows, "sex", sex, complaint, [{"columns": ["male=1", "female=2"]}])
+    problem = "is not a known sex. Write female, male or total, or map it: --columns male=1,female=2."
+    rows = _normalise_labels(context, rows, "sex", sex, problem, [{"columns": ["male=1", "female=2"]}])
     if (option := context.request.options.sex) and rows.labels["sex"][1] != [option]:
-        context.overruled("sex")
+        context.note_option_ignored("sex")
     return rows
 
 
@@ -71,31 +71,33 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
     """Only the rows of a measure that can be used, and what each of their labels means."""
     which, labels = rows.labels["measure"]
     present = {int(at): printable(labels[at]) for at in np.unique(which)}
-    plain = {at: t if context.words.chosen(t) else context.facts.tidy("measure", t) for at, t in present.items()}
+    plain = {
+        at: t if context.words.chosen(t) else context.metadata.clean_label("measure", t) for at, t in present.items()
+    }
     usable = {at: m for at, m in usable_figures(plain, [], context.words).items() if m.measure}
     if "measure" not in context.layout.keys:
         usable |= {at: Meaning() for at, label in present.items() if not label}
-    said = {at: m for at, label in plain.items() if (m := amounts_meaning(label, context.words)) and m.measure}
-    amounts = beside_lives(said, usable) if usable and not context.amounts_columns else {}
+    in_amounts = {at: m for at, label in plain.items() if (m := amounts_meaning(label, context.words)) and m.measure}
+    amounts = beside_lives(in_amounts, usable) if usable and not context.amounts_columns else {}
     context.amounts_labels = [present[at] for at in amounts]
     usable = amounts if context.for_amounts and amounts else {at: m for at, m in usable.items() if at not in amounts}
     others = [label for at, label in present.items() if at not in usable]
-    if not usable and any(understand(label).measure == "expectancy" for label in others):
-        raise life_expectancies(context.place)
+    if not usable and any(parse_meaning(label).measure == "expectancy" for label in others):
+        raise life_expectancy_error(context.place)
     if not usable:
-        raise Refusal(
+        raise ReadError(
             f"{context.table.cells.place(int(rows.positions[0]), context.layout.keys['measure'])}: {quote(others[0])} "
             "is not a known measure. Say which label is which, as in --columns deaths=NAME,exposure=NAME.",
             *({"columns": [f"{role}={label}"]} for role in ("deaths", "m") for label in others[:3]),
         )
     context.other_measures = others
     if not context.for_amounts and (unused := [label for label in others if label not in context.amounts_labels]):
-        context.notes.append(f"{context.place}: passed over the rows of {listing(map(quote, unused), 8)}.")
+        context.notes.append(f"{context.place}: ignored the rows of {listing(map(quote, unused), 8)}.")
     rows = rows.where(np.isin(which, list(usable)))
     # Spellings of one measure are one label.
     spelling = {meaning: present[at] for at, meaning in usable.items()}
     label_of = {present[at]: spelling[meaning] or "?" for at, meaning in usable.items()}
-    rows = _interpret(context, rows, "measure", label_of.get, "")
+    rows = _normalise_labels(context, rows, "measure", label_of.get, "")
     return rows, {label or "?": meaning for meaning, label in spelling.items()}
 
 
@@ -112,14 +114,14 @@ def with_one_date(context: Context, rows: DataRows) -> tuple[DataRows, list[str]
         return rows, labels[:1] if len(set(filter(None, timings))) == 1 else []
     kept = np.array([timing == best for timing in timings])[which]
     label = labels[timings.index(best)]
-    note_passed_over(cells, rows.positions[~kept], f"dates other than {quote(label)}'s", context.notes)
+    note_ignored_rows(cells, rows.positions[~kept], f"dates other than {quote(label)}'s", context.notes)
     return rows.where(kept), [label]
 
 
 def without_breakdowns(context: Context, rows: DataRows, others: dict[int, list[str]]) -> DataRows:
     """Where another column splits each figure and also gives the total, the total is the figure."""
     for column, labels in others.items():
-        totals = [label for label in labels if other_code(label) == TOTAL]
+        totals = [label for label in labels if special_code(label) == TOTAL]
         if len(totals) != 1 or len(labels) == 1:
             continue
         (which, texts), _ = filled_down(context.table.cells, context.layout, rows.positions, column)
@@ -152,12 +154,12 @@ def row_groups(name: str, rows: DataRows) -> Iterator[tuple[dict[str, str], Ints
         yield {key: texts[which[members[0]]] for key, (which, texts) in rows.labels.items()}, members
 
 
-def _interpret(
+def _normalise_labels(
     context: Context,
     rows: DataRows,
     key: str,
     meaning_of: Callable[[str], str | None],
-    complaint: str,
+    problem: str,
     fixes: Sequence[Fix] = (),
 ) -> DataRows:
     which, labels = rows.labels[key]
@@ -171,6 +173,6 @@ def _interpret(
         if not (meaning := (new and meaning_of(new)) or meaning_of(label)):
             row = int(rows.positions[np.argmax(which == number)])
             place = context.table.cells.place(row, context.layout.keys.get(key))
-            raise Refusal(f"{place}: {quote(labels[number])} {complaint}", *fixes)
+            raise ReadError(f"{place}: {quote(labels[number])} {problem}", *fixes)
         lookup[number] = meanings.setdefault(meaning, len(meanings))
     return DataRows(rows.positions, rows.axes, rows.labels | {key: (lookup[which], list(meanings))})

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mortality.reading.layouts.facts import Facts
 from mortality.reading.layouts.labels import AGE_BASE, OPEN, format_age
+from mortality.reading.layouts.metadata import Metadata
 from mortality.reading.series.measures import MEASURE_NAMES
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
 
 @dataclass(frozen=True, eq=False)
-class AmountsBeside:
+class DeferredAmounts:
     """The amounts that a table has beside its lives. `read` gives their series, under a `--scale`."""
 
     names: tuple[str, ...]
@@ -39,14 +39,14 @@ class Series:
     closing: Floats | None
     files: tuple[str, ...]
     place: str
-    facts: Facts
+    metadata: Metadata
     notes: tuple[str, ...]
     sheet: str | None = None
     chosen: bool = False
     is_named: bool = True
     unused: tuple[str, ...] = ()
     in_amounts: bool = False
-    amounts: AmountsBeside | None = None
+    amounts: DeferredAmounts | None = None
 
     def in_years(self, wanted: Sequence[int]) -> "Series | None":
         """With the counts that open and close those years, if it is of one day's populations."""
@@ -57,9 +57,8 @@ class Series:
             return None
         span = slice(np.argmax(kept), len(kept) - np.argmax(kept[::-1]))
         closing = None if self.closing is None else self.closing[:, span]
-        return replace(
-            self, years=self.years[span], values=np.where(kept, self.values, np.nan)[:, span], closing=closing
-        )
+        values = np.where(kept, self.values, np.nan)[:, span]
+        return replace(self, years=self.years[span], values=values, closing=closing)
 
     @property
     def closing_values(self) -> Floats:

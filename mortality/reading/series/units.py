@@ -4,33 +4,33 @@ import re
 
 from mortality.reading.layouts.columns import sample
 from mortality.reading.layouts.titles import years_in
-from mortality.reading.layouts.vocabulary import Meaning, timing_in, understand
-from mortality.reading.messages import Fix, Refusal, WrongKind, flag
-from mortality.reading.series.clues import Context
+from mortality.reading.layouts.vocabulary import Meaning, parse_meaning, timing_in
+from mortality.reading.messages import Fix, ReadError, WrongKind, flag
+from mortality.reading.series.context import Context
 from mortality.reading.series.measures import DENOMINATORS, MEASURE_NAMES, POPULATIONS, RATES
 
-_UNSETTLED_RATES = ("rate", "mortality")
+_AMBIGUOUS_RATES = ("rate", "mortality")
 _EXPOSURE_TYPES = {"exposure": "central", "midyear": "central", "population": "central"}
 
 
-def settle_measure(context: Context, stated: str | None, dated: str | None = None) -> str:
+def resolve_measure(context: Context, stated: str | None, dated: str | None = None) -> str:
     """One of `MEASURE_NAMES`, or `rate`. `stated` is what the column says, and `dated` what its dates do."""
     options, applied = context.request.options, context.request.applied
     measure = stated or _unstated_measure(context)
-    if measure in _UNSETTLED_RATES:
-        hinted = [understand(text).measure for text in context.texts]
+    if measure in _AMBIGUOUS_RATES:
+        hinted = [parse_meaning(text).measure for text in context.texts]
         measure = next((m for m in (options.measure, *hinted) if m in ("m", "q")), measure)
     if measure in RATES and options.measure and (options.measure == "q") != (measure == "q"):
-        context.overruled("measure")
-    if measure in RATES or _kind(measure) == options.measure:
+        context.note_option_ignored("measure")
+    if measure in RATES or _family(measure) == options.measure:
         applied.add("measure")
     if measure not in DENOMINATORS:
         return measure
     applied.add("exposure_type")
     chosen = options.exposure_type
-    if stated not in (None, "exposure", "population") or (context.facts.has_hmd_title and not stated):
+    if stated not in (None, "exposure", "population") or (context.metadata.has_hmd_title and not stated):
         if chosen and chosen != _EXPOSURE_TYPES.get(measure, measure):
-            context.overruled("exposure-type")
+            context.note_option_ignored("exposure-type")
         return measure
     if chosen:
         return chosen if chosen != "central" else "midyear" if measure in POPULATIONS else "exposure"
@@ -42,37 +42,37 @@ def settle_measure(context: Context, stated: str | None, dated: str | None = Non
 
 def _timing(context: Context) -> str | None:
     """A whole date in a title may be that of the download, unless the title is about the population."""
-    said = [timing_in(t) for t in context.texts if understand(t).measure in POPULATIONS or not years_in(t)]
-    return next(filter(None, said), context.facts.timing)
+    mentioned = [timing_in(t) for t in context.texts if parse_meaning(t).measure in POPULATIONS or not years_in(t)]
+    return next(filter(None, mentioned), context.metadata.timing)
 
 
 def _unstated_measure(context: Context) -> str:
-    request, facts = context.request, context.facts
-    if facts.has_hmd_title and facts.measure:
-        named = understand(context.stem).measure
-        if named in ("deaths", "exposure", "m") and named != facts.measure:
+    request, metadata = context.request, context.metadata
+    if metadata.has_hmd_title and metadata.measure:
+        named = parse_meaning(context.stem).measure
+        if named in ("deaths", "exposure", "m") and named != metadata.measure:
             context.notes.append(
                 f"{context.place} is named as {MEASURE_NAMES[named]}, but its title says "
-                f"{MEASURE_NAMES[facts.measure]}; the title was followed."
+                f"{MEASURE_NAMES[metadata.measure]}; the title was followed."
             )
-        return facts.measure
-    hints = [understand(text) for text in (*context.texts, *context.constants)]
-    said = [measure for measure in (facts.measure, *(hint.measure for hint in hints)) if measure]
-    hinted = said[0] if said else None
-    if hinted == "deaths" and not facts.measure and any(understand(text).per for text in context.texts):
+        return metadata.measure
+    hints = [parse_meaning(text) for text in (*context.texts, *context.constants)]
+    mentioned = [measure for measure in (metadata.measure, *(hint.measure for hint in hints)) if measure]
+    hinted = mentioned[0] if mentioned else None
+    if hinted == "deaths" and not metadata.measure and any(parse_meaning(text).per for text in context.texts):
         hinted = "rate"
     option = request.options.measure
-    if option in ("m", "q") and hinted in DENOMINATORS and not request.insists:
-        option, request.has_yielded = None, True
+    if option in ("m", "q") and hinted in DENOMINATORS and not request.force_measure:
+        option, request.measure_withheld = None, True
     if measure := context.chosen.measure or option:
         return measure
-    if "expectancy" in said and hinted not in ("deaths", "m", "q"):
-        raise life_expectancies(context.place)
+    if "expectancy" in mentioned and hinted not in ("deaths", "m", "q"):
+        raise life_expectancy_error(context.place)
     if hinted:
         return hinted
     name = context.table.sheet or context.table.file.path.name
     or_sheets = ", or choose with --sheets" if context.table.sheet else ""
-    raise Refusal(
+    raise ReadError(
         f"{context.place} does not say whether its figures are deaths, exposures or rates. Set --measure, "
         f"or name each table, as in --columns 'deaths={name}'{or_sheets}.",
         *_measures_to_try(context, name),
@@ -91,14 +91,14 @@ def _measures_to_try(context: Context, name: str) -> list[Fix]:
     return [*counts, {"measure": "m"}] if below_one > 0.1 and not context.request.options.columns else counts
 
 
-def life_expectancies(place: str) -> WrongKind:
+def life_expectancy_error(place: str) -> WrongKind:
     return WrongKind(
         f"{place} holds life expectancies, which give no death rates. Download its publisher's mx or qx, "
         "or deaths and populations."
     )
 
 
-def settle_units(context: Context, measure: str, meaning: Meaning, notes: list[str]) -> tuple[str, float, float]:
+def resolve_units(context: Context, measure: str, meaning: Meaning, notes: list[str]) -> tuple[str, float, float]:
     """The final measure, and what to multiply and to divide its figures by."""
     place, options = context.place, context.request.options
     if measure == "rate":
@@ -110,26 +110,27 @@ def settle_units(context: Context, measure: str, meaning: Meaning, notes: list[s
         notes.append("Exposures are taken as central (person-years); --exposure-type sets another.")
     if measure in (*RATES, "mortality"):
         context.request.applied.add("per")
-        hinted = (understand(text).per for text in (*context.texts, *context.constants))
+        hinted = (parse_meaning(text).per for text in (*context.texts, *context.constants))
         per = options.per or meaning.per or next(filter(None, hinted), 1)
         if per != 1:
             notes.append(f"The rates in {place} are per {per:,} and were divided by that.")
         return measure, 1, per
-    scale = _chosen_scale(context, measure) or meaning.scale or context.facts.scale or _hinted_scale(context, measure)
+    stated_scale = meaning.scale or context.metadata.scale
+    scale = _chosen_scale(context, measure) or stated_scale or _hinted_scale(context, measure)
     if scale != 1:
         advice = "" if options.scale else f"; {flag('scale', 1)} reads them as they stand"
         notes.append(f"The {MEASURE_NAMES[measure]} in {place} were multiplied by {scale:,.10g}{advice}.")
     return measure, scale, 1
 
 
-def _kind(measure: str | None) -> str | None:
+def _family(measure: str | None) -> str | None:
     return "population" if measure in POPULATIONS else "exposure" if measure == "initial" else measure
 
 
 def _chosen_scale(context: Context, measure: str) -> float | None:
     pairs = (scale.lower().rpartition("=") for scale in context.request.options.scale)
     factors = {count.strip(): float(factor) for count, _, factor in pairs}
-    counts = ["deaths"] if measure == "deaths" else [_kind(measure), "exposure", "population"]
+    counts = ["deaths"] if measure == "deaths" else [_family(measure), "exposure", "population"]
     factor = next((factors[count] for count in (*counts, "") if count in factors), None)
     if factor:
         context.request.applied.add("scale")
@@ -138,5 +139,5 @@ def _chosen_scale(context: Context, measure: str) -> float | None:
 
 def _hinted_scale(context: Context, measure: str) -> int:
     """A title like `Population in thousands` does not speak of the deaths beside it."""
-    hints = (understand(text) for text in (*context.texts, *context.constants))
-    return next((hint.scale for hint in hints if hint.scale and _kind(hint.measure) in (None, _kind(measure))), 1)
+    hints = (parse_meaning(text) for text in (*context.texts, *context.constants))
+    return next((hint.scale for hint in hints if hint.scale and _family(hint.measure) in (None, _family(measure))), 1)

@@ -18,7 +18,7 @@ from mortality.reading.files.finding import InputFile
 from mortality.reading.files.sheet import Cells, Texts, as_bools, matches
 from mortality.reading.layouts.figures import read_figures
 from mortality.reading.layouts.vocabulary import fold
-from mortality.reading.messages import listing, opening, printable, quote
+from mortality.reading.messages import listing, parsing, printable, quote
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Bools, Floats, Ints
 
@@ -26,11 +26,11 @@ TableSource = str | Path | pd.DataFrame
 _UNITS = r"[\p{Sc}%]|\b(?i:eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy|kr|years?|yrs?)\b|(?i:y)$"
 _NEGATIVE = r"^[-\x{2212}\x{2013}]\s*([\d.,].*)$|^\((.*)\)$|^(.*\d)-$"
 _TOTAL = re.compile(r"(grand |sub ?)?(totals?|totaal|sum|summe|gesamt|average|mean)\b.*")
-_MOST_ASIDES = 1000
+_MAX_FOOTER_ROWS = 1000
 
 
 @dataclass(frozen=True)
-class Wanted:
+class TableSpec:
     """`role_of` names a column's role, if it has one. Each of `needed` lists roles of which one must be there."""
 
     what: str
@@ -38,7 +38,7 @@ class Wanted:
     needed: tuple[tuple[str, ...], ...]
     advice: str
 
-    def lacking(self, header: list[str]) -> list[str]:
+    def missing_columns(self, header: list[str]) -> list[str]:
         roles = set(map(self.role_of, header))
         return [" or ".join(options).replace("_", " ") for options in self.needed if not roles & set(options)]
 
@@ -63,7 +63,7 @@ class Columns:
         return which, [text.strip() for text in texts]
 
     def figures(self, role: str) -> Floats:
-        """NaN where blank. Currencies and units are passed over, and 3% is 0.03."""
+        """NaN where blank. Currencies and units are ignored, and 3% is 0.03."""
         self.require(role, ~as_bools(pc.starts_with(self.texts(role), "#")), "is a spreadsheet's error. Correct it.")
         bare = pc.utf8_trim_whitespace(pc.replace_substring_regex(self.texts(role), _UNITS, ""))
         signs = np.where(matches(bare, _NEGATIVE), -1, 1)
@@ -71,7 +71,7 @@ class Columns:
             "",
             [pc.replace_substring_regex(bare, _NEGATIVE, r"\1\2\3")],
             separator=self.cells.separator,
-            typed=self.cells.are_typed(self.rows, [self.positions[role]]),
+            typed=self.cells.are_stored_as_numbers(self.rows, [self.positions[role]]),
         )
         try:
             figures = read_figures(column, np.arange(len(self.rows)), [0], self.decimal)[0]
@@ -84,41 +84,41 @@ class Columns:
     def have_percent_signs(self, role: str) -> Bools:
         return as_bools(pc.match_substring(self.texts(role), "%"))
 
-    def require(self, role: str, sound: Bools, fault: str) -> None:
-        if not sound.all():
-            self.refuse(role, ~sound, fault)
+    def require(self, role: str, valid: Bools, problem: str) -> None:
+        if not valid.all():
+            self.refuse(role, ~valid, problem)
 
-    def refuse(self, role: str, faulty: Bools, fault: str) -> NoReturn:
-        others = f" {faulty.sum():,} rows have this fault." if faulty.sum() > 1 else ""
-        place = self.cells.place(int(self.rows[faulty.argmax()]), self.positions[role])
-        raise InputError(f"{place}: the {role.replace('_', ' ')} {fault}{others}") from None
+    def refuse(self, role: str, invalid: Bools, problem: str) -> NoReturn:
+        others = f" {invalid.sum():,} rows have this problem." if invalid.sum() > 1 else ""
+        place = self.cells.place(int(self.rows[invalid.argmax()]), self.positions[role])
+        raise InputError(f"{place}: the {role.replace('_', ' ')} {problem}{others}") from None
 
 
 def words_of(header: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])|['\u2019]s\b", " ", header)))
 
 
-def find_columns(source: TableSource, wanted: Wanted, options: ReadOptions, sheet: str | None = None) -> Columns:
-    name = f"the {wanted.what}" if isinstance(source, pd.DataFrame) else printable(Path(source).name)
-    tables, nearest = [], wanted.lacking([])
-    for head, split in _readings(source, name, options, sheet):
+def find_columns(source: TableSource, spec: TableSpec, options: ReadOptions, sheet: str | None = None) -> Columns:
+    name = f"the {spec.what}" if isinstance(source, pd.DataFrame) else printable(Path(source).name)
+    tables, fewest_missing = [], spec.missing_columns([])
+    for head, split in _candidate_tables(source, name, options, sheet):
         for number, row in enumerate(head):
-            if not (lacking := wanted.lacking(row)):
+            if not (missing_columns := spec.missing_columns(row)):
                 tables.append((split(), number))
                 break
-            nearest = min(nearest, lacking, key=len)
+            fewest_missing = min(fewest_missing, missing_columns, key=len)
         if tables and tables[-1][0].sheet is None:
             break
     if not tables:
-        raise InputError(f"{name}: no column is recognised for the {listing(nearest)}. {wanted.advice}")
+        raise InputError(f"{name}: no column is recognised for the {listing(fewest_missing)}. {spec.advice}")
     if len(tables) > 1:
-        remedy = "Choose one with --book-sheet" if wanted.what == "book" else "Keep one"
+        advice = "Choose one with --book-sheet" if spec.what == "book" else "Keep one"
         sheets = listing(quote(cells.sheet or "") for cells, _ in tables)
-        raise InputError(f"{name}: the sheets {sheets} each hold a {wanted.what}. {remedy}, or join them.")
-    return _below_header(*tables[0], wanted, options.decimal)
+        raise InputError(f"{name}: the sheets {sheets} each hold a {spec.what}. {advice}, or join them.")
+    return _table_below_header(*tables[0], spec, options.decimal)
 
 
-def _readings(
+def _candidate_tables(
     source: TableSource, name: str, options: ReadOptions, sheet: str | None
 ) -> Iterator[tuple[list[list[str]], Callable[[], Cells]]]:
     """The first rows of each sheet, or of the text split at each likely separator, and a way to get all of it."""
@@ -128,11 +128,11 @@ def _readings(
         path = Path(source).expanduser()
         if not path.is_file():
             raise InputError(f"{printable(str(source))}: there is no such file. Check the path.")
-        with opening(name, "a file"):
+        with parsing(name, "a file"):
             data = InputFile(name, lambda: path.open("rb"), path.stat().st_size).read()
-        if data.startswith((workbooks.XLSX_MARK, workbooks.XLS_MARK)):
+        if data.startswith((workbooks.XLSX_MAGIC, workbooks.XLS_MAGIC)):
             sheets, _ = workbooks.workbook_cells(data, name, [sheet] if sheet else [])
-        elif data.startswith(workbooks.PARQUET_MARK):
+        elif data.startswith(workbooks.PARQUET_MAGIC):
             sheets = [workbooks.parquet_cells(data, name)]
         else:
             text, _ = decode(data, name, options.encoding)
@@ -143,21 +143,21 @@ def _readings(
         yield cells.head(), partial(replace, cells)
 
 
-def _below_header(cells: Cells, top: int, wanted: Wanted, decimal: str | None) -> Columns:
+def _table_below_header(cells: Cells, top: int, spec: TableSpec, decimal: str | None) -> Columns:
     header, positions = cells.row(top), dict[str, int]()
-    for position, role in enumerate(map(wanted.role_of, header)):
+    for position, role in enumerate(map(spec.role_of, header)):
         if role in positions:
             raise InputError(
                 f"{cells.place(top)}: {quote(header[positions[role]])} and {quote(header[position])} could both be "
-                f"the {role.replace('_', ' ')}. {wanted.advice}"
+                f"the {role.replace('_', ' ')}. {spec.advice}"
             )
         if role:
             positions[role] = position
     table = Columns(cells, header, positions, np.arange(top + 1, len(cells)), decimal, ())
     if len(table.rows):
-        table = _without_asides(table, wanted)
+        table = _drop_non_data_rows(table, spec)
     if not len(table.rows):
-        raise InputError(f"{cells.name}: the {wanted.what} has column names but no rows. Export it again.")
+        raise InputError(f"{cells.name}: the {spec.what} has column names but no rows. Export it again.")
     # An unquoted 1,200 would otherwise be read as 1.
     width = max(position for position, name in enumerate(header) if name) + 1
     for row in table.rows[cells.widths[table.rows] > len(header)].tolist() if cells.separator else []:
@@ -169,26 +169,26 @@ def _below_header(cells: Cells, top: int, wanted: Wanted, decimal: str | None) -
     return table
 
 
-def _without_asides(table: Columns, wanted: Wanted) -> Columns:
+def _drop_non_data_rows(table: Columns, spec: TableSpec) -> Columns:
     """Passes over empty rows and repeated headers, and with a note over totals and footnotes."""
     cells, texts = table.cells, {role: table.texts(role) for role in table.positions}
     filled = {role: as_bools(pc.not_equal(each, "")) for role, each in texts.items()}
     is_header = np.all([as_bools(pc.equal(texts[role], table.header[at])) for role, at in table.positions.items()], 0)
     used = np.any(list(filled.values()), axis=0) & ~is_header
-    needed = [np.any([filled[role] for role in roles if role in table], axis=0) for roles in wanted.needed]
+    needed = [np.any([filled[role] for role in roles if role in table], axis=0) for roles in spec.needed]
     has_digit = [matches(each, r"^\W*\d") for each in texts.values()]
-    is_whole = np.all(needed, axis=0) & (np.sum(has_digit, axis=0) > 1)
-    last_whole, asides = table.rows[is_whole].max(initial=0), []
-    for row in table.rows[used & ~is_whole][-_MOST_ASIDES:].tolist():
+    is_complete = np.all(needed, axis=0) & (np.sum(has_digit, axis=0) > 1)
+    last_complete, ignored = table.rows[is_complete].max(initial=0), []
+    for row in table.rows[used & ~is_complete][-_MAX_FOOTER_ROWS:].tolist():
         written = [fold(text) for text in cells.row(row) if text]
-        is_footnote = 0 < last_whole < row and not _holds_a_value(table, row)
+        is_footnote = 0 < last_complete < row and not _has_numeric_cell(table, row)
         if is_footnote or any(map(_TOTAL.fullmatch, written)):
-            asides.append(row)
-    lines = listing(str(cells.line(row)) for row in asides)
-    notes = (f"{cells.name}: totals or notes are passed over ({cells.row_word} {lines}).",) if asides else ()
-    return replace(table, rows=np.setdiff1d(table.rows[used], asides), notes=notes)
+            ignored.append(row)
+    lines = listing(str(cells.line(row)) for row in ignored)
+    notes = (f"{cells.name}: totals or notes are ignored ({cells.row_noun} {lines}).",) if ignored else ()
+    return replace(table, rows=np.setdiff1d(table.rows[used], ignored), notes=notes)
 
 
-def _holds_a_value(table: Columns, row: int) -> bool:
+def _has_numeric_cell(table: Columns, row: int) -> bool:
     texts = table.cells.take(np.array([row]), list(table.positions.values())).to_pylist()
     return any(re.fullmatch(r"[\W\d]*\d\W*", text) for text in texts)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortality.actuarial.annuity import Curve
 from mortality.settings.read_options import ReadOptions
-from mortality.valuation.tables.columns import TableSource, Wanted, find_columns, words_of
+from mortality.valuation.tables.columns import TableSource, TableSpec, find_columns, words_of
 
 CurveSource = TableSource | pd.Series | Mapping[float, float]
 _TERM_WORDS = {"term", "terms", "maturity", "maturities", "tenor", "duration", "time", "t", "year", "years", "laufzeit"}
@@ -23,7 +23,7 @@ def _role_of(header: str) -> str | None:
     return "rate" if words & _RATE_WORDS else "term" if words & _TERM_WORDS else None
 
 
-_CURVE = Wanted(
+_CURVE = TableSpec(
     "curve", _role_of, (("term",), ("rate",)), "Name one column term (in years) and one rate (annual spot rates)."
 )
 

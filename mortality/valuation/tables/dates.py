@@ -17,23 +17,23 @@ _UNREADABLE = (0, 0, 0, False)
 def birth_times(table: Columns, order: str | None) -> Floats:
     """As years with a fraction: 1 January 1950 is 1950.0."""
     rows, texts = table.distinct("birth_date")
-    years, firsts, seconds, is_open = np.array([_parts(text) for text in texts], dtype=np.int64).T
-    fault = "is not a date with a four-digit year. Write it like 1950-12-31 or 31/12/1950."
-    table.require("birth_date", (years >= 1000)[rows], fault)
+    years, firsts, seconds, is_ambiguous = np.array([_parse_date(text) for text in texts], dtype=np.int64).T
+    problem = "is not a date with a four-digit year. Write it like 1950-12-31 or 31/12/1950."
+    table.require("birth_date", (years >= 1000)[rows], problem)
     if order is None:
-        day_first, month_first = (bool(np.any(is_open & (part > 12))) for part in (firsts, seconds))
+        day_first, month_first = (bool(np.any(is_ambiguous & (part > 12))) for part in (firsts, seconds))
         if not (day_first or month_first):
-            fault = "could be read two ways, day first or month first. Set --date-order dmy or mdy."
-            table.require("birth_date", ((is_open == 0) | (firsts == seconds))[rows], fault)
+            problem = "could be read two ways, day first or month first. Set --date-order dmy or mdy."
+            table.require("birth_date", ((is_ambiguous == 0) | (firsts == seconds))[rows], problem)
         order = "mdy" if month_first and not day_first else "dmy"
-    days, months = np.where(is_open & (order == "mdy"), [seconds, firsts], [firsts, seconds])
-    times = np.array([_time(*each) for each in zip(years.tolist(), months.tolist(), days.tolist(), strict=True)])
-    reading = f" when the {'day' if order == 'dmy' else 'month'} comes first" if is_open.any() else ""
+    days, months = np.where(is_ambiguous & (order == "mdy"), [seconds, firsts], [firsts, seconds])
+    times = np.array(list(map(_decimal_year, years.tolist(), months.tolist(), days.tolist())))
+    reading = f" when the {'day' if order == 'dmy' else 'month'} comes first" if is_ambiguous.any() else ""
     table.require("birth_date", np.isfinite(times)[rows], f"does not exist{reading}. Write all dates in one way.")
     return np.asarray(times[rows])
 
 
-def _parts(text: str) -> tuple[int, int, int, bool]:
+def _parse_date(text: str) -> tuple[int, int, int, bool]:
     """The year, day and month, and whether the last two could be the other way round."""
     text = _TIME.sub("", text.lower())
     if re.fullmatch(r"(18|19|20)\d{6}", text):
@@ -50,7 +50,7 @@ def _parts(text: str) -> tuple[int, int, int, bool]:
     return (first, third, second, False) if len(numbers[0]) == 4 else (third, first, second, True)
 
 
-def _time(year: int, month: int, day: int) -> float:
+def _decimal_year(year: int, month: int, day: int) -> float:
     try:
         return year + (date(year, month, day) - date(year, 1, 1)).days / date(year, 12, 31).timetuple().tm_yday
     except ValueError:

@@ -14,10 +14,10 @@ from mortality.reading.messages import listing, quote
 from mortality.settings.book_terms import BOOK_ROLES, LARGEST_ESCALATION, BookTerms
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Bools, Floats, Ints
-from mortality.valuation.tables.columns import Columns, TableSource, Wanted, find_columns, words_of
+from mortality.valuation.tables.columns import Columns, TableSource, TableSpec, find_columns, words_of
 from mortality.valuation.tables.dates import birth_times
 
-# Without spaces, punctuation and `_FILLERS`.
+# Without spaces, punctuation and `_STOP_WORDS`.
 _NAMES = {
     "age": "age attainedage ageattained exactage ageexact agevaluation agevaluationdate alter leeftijd edad",
     "birth_date": "birthdate datebirth dob born birth birthday geburtsdatum geboortedatum datenaissance",
@@ -33,7 +33,7 @@ _NAMES = {
     "survivorshare dependantshare reversion reversionary",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
-_FILLERS = re.compile(
+_STOP_WORDS = re.compile(
     "of|de|at|in|per|the|member|current|annual|yearly|annum|years|pa|pct|percent|percentage|gross|"
     "eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy"
 )
@@ -53,18 +53,19 @@ class Members:
     spouse_shares: Floats
     notes: tuple[str, ...]
 
-    def require_age(self, sound: Bools, fault: str) -> None:
-        self.table.require(self.age_role, sound, fault if self.age_role == "age" else f"gives an age that {fault}")
+    def require_age(self, valid: Bools, problem: str) -> None:
+        self.table.require(self.age_role, valid, problem if self.age_role == "age" else f"gives an age that {problem}")
 
 
 def read_members(source: TableSource, valuation_year: int, terms: BookTerms, options: ReadOptions) -> Members:
-    chosen = {
+    user_roles = {
         fold(name): role.strip().lower() for role, _, name in (each.partition("=") for each in terms.book_columns)
     }
     needed = (("age", "birth_date", "birth_year"), ("amount",), *([] if options.sex else [("sex",)]))
     advice = "Rename the columns, or give your names: --book-columns amount=NAME,age=NAME,sex=NAME."
-    table = find_columns(source, Wanted("book", partial(_role_of, chosen), needed, advice), options, terms.book_sheet)
-    for name, role in chosen.items():
+    spec = TableSpec("book", partial(_role_of, user_roles), needed, advice)
+    table = find_columns(source, spec, options, terms.book_sheet)
+    for name, role in user_roles.items():
         if role in BOOK_ROLES and role not in table:
             raise InputError(f"{table.cells.name} has no column {quote(name)}. Correct --book-columns.")
 
@@ -88,7 +89,7 @@ def read_members(source: TableSource, valuation_year: int, terms: BookTerms, opt
     members = Members(
         table,
         age_role,
-        _sexes(table, chosen, options),
+        _sexes(table, user_roles, options),
         ages,
         amounts,
         start_ages.astype(np.int64),
@@ -102,24 +103,24 @@ def read_members(source: TableSource, valuation_year: int, terms: BookTerms, opt
     return members
 
 
-def _role_of(chosen: dict[str, str], header: str) -> str | None:
-    if (role := chosen.get(fold(header))) in BOOK_ROLES:
+def _role_of(user_roles: dict[str, str], header: str) -> str | None:
+    if (role := user_roles.get(fold(header))) in BOOK_ROLES:
         return role
     words = words_of(
         re.sub(r"(?i)\bp\.a\b|\bm/f\b|per[\W_]*year|/\s*year|\(?[dmy]{2,4}[-/.][dmy]{2}[-/.][dmy]{2,4}\)?", " ", header)
     )
-    role = _ROLES.get("".join(words)) or _ROLES.get("".join(word for word in words if not _FILLERS.fullmatch(word)))
-    return None if role in chosen.values() else role
+    role = _ROLES.get("".join(words)) or _ROLES.get("".join(word for word in words if not _STOP_WORDS.fullmatch(word)))
+    return None if role in user_roles.values() else role
 
 
-def _sexes(table: Columns, chosen: dict[str, str], options: ReadOptions) -> NDArray[np.str_]:
+def _sexes(table: Columns, user_roles: dict[str, str], options: ReadOptions) -> NDArray[np.str_]:
     if "sex" not in table:
         return np.full(len(table.rows), options.sex)
     usual = Vocabulary(ReadOptions())
     rows, texts = table.distinct("sex")
-    sexes = np.array([chosen.get(fold(text)) or usual.sex(text) or "" for text in texts])[rows]
-    fault = "is not female or male. Correct it, or give your codes: --book-columns male=1,female=2."
-    table.require("sex", np.isin(sexes, ["female", "male", "total"]), fault)
+    sexes = np.array([user_roles.get(fold(text)) or usual.sex(text) or "" for text in texts])[rows]
+    problem = "is not female or male. Correct it, or give your codes: --book-columns male=1,female=2."
+    table.require("sex", np.isin(sexes, ["female", "male", "total"]), problem)
     return sexes
 
 
@@ -127,9 +128,9 @@ def _fractions(table: Columns, role: str, lowest: float, highest: float, example
     """Blank is 0. Under a name with a percent sign, figures too large for fractions are percentages."""
     if role not in table:
         return np.zeros(len(table.rows))
-    figures, is_bare = np.nan_to_num(table.figures(role)), ~table.have_percent_signs(role)
-    if re.search(r"%|pct|percent", fold(table.header[table.positions[role]])) and np.any(figures[is_bare] > highest):
-        figures = np.where(is_bare, figures / 100, figures)
+    figures, is_plain = np.nan_to_num(table.figures(role)), ~table.have_percent_signs(role)
+    if re.search(r"%|pct|percent", fold(table.header[table.positions[role]])) and np.any(figures[is_plain] > highest):
+        figures = np.where(is_plain, figures / 100, figures)
     table.require(
         role, (figures >= lowest) & (figures <= highest), f"is outside {lowest} to {highest}. Write {example}."
     )

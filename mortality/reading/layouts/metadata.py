@@ -6,7 +6,7 @@ from datetime import date
 
 
 @dataclass(frozen=True)
-class Facts:
+class Metadata:
     """The defaults say nothing. The user's options come before all of it, except what an HMD title states."""
 
     credit: str = ""
@@ -22,6 +22,6 @@ class Facts:
     dash_is_zero: bool = False
     columns: Mapping[str, str] = field(default_factory=dict)  # a name's role, as in --columns; "" for none
     totals_column: str | None = None  # says `Total` in the rows that are sums
-    tidy: Callable[[str, str], str] = lambda role, label: label  # turns the publisher's codes into words
+    clean_label: Callable[[str, str], str] = lambda role, label: label  # turns the publisher's codes into words
     title: str = ""  # where the format keeps it outside the table
     notes: tuple[str, ...] = ()

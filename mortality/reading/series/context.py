@@ -10,11 +10,11 @@ from functools import cached_property
 from mortality.data.countries import code_for
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.columns import cell, holds_numbers
-from mortality.reading.layouts.facts import Facts
 from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.labels import YEAR_BASE, axis_code, is_period
-from mortality.reading.layouts.titles import name_from_path, without_descriptions, without_years, worded_stem, years_in
-from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, understand
+from mortality.reading.layouts.metadata import Metadata
+from mortality.reading.layouts.titles import name_from_path, split_stem, without_descriptions, without_years, years_in
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, parse_meaning
 from mortality.reading.messages import WrongKind, quote
 from mortality.reading.series.measures import DENOMINATORS
 from mortality.reading.series.request import Request, population_key
@@ -25,7 +25,7 @@ class Context:
     """Answers for one table whose figures they are, and keeps a note of each assumption.
 
     `constants` are the labels that fill a whole unused column, such as a unit, and `other_measures` those
-    of rows that were passed over. Amounts beside the lives are set aside, in `amounts_columns` or `amounts_labels`,
+    of rows that were ignored. Amounts beside the lives are set aside, in `amounts_columns` or `amounts_labels`,
     for a second reading of the table, which is `for_amounts`.
     """
 
@@ -44,12 +44,12 @@ class Context:
     def __post_init__(self) -> None:
         words, sheet = self.words, self.table.sheet
         self.chosen = words.chosen(sheet or "") or words.chosen_for_file(self.table.file.name) or Meaning()
-        if self.layout.has_hmd_columns and not self.facts.has_hmd_title:
+        if self.layout.has_hmd_columns and not self.metadata.has_hmd_title:
             self.notes.append(f"{self.place} has HMD's columns but no title, so its publisher and date are unknown.")
 
     @property
-    def facts(self) -> Facts:
-        return self.words.facts
+    def metadata(self) -> Metadata:
+        return self.words.metadata
 
     @property
     def place(self) -> str:
@@ -60,13 +60,13 @@ class Context:
         """The name of a file that is whole in itself stays in one piece: `FundDeaths`."""
         measures = {meaning.measure for meaning in self.layout.figures.values()} - {None}
         is_half = measures <= {"deaths"} or measures <= set(DENOMINATORS)
-        return worded_stem(self.table.file) if is_half else self.table.file.path.stem
+        return split_stem(self.table.file) if is_half else self.table.file.path.stem
 
     @cached_property
     def captions(self) -> list[str]:
         """The titles. Rows of the header speak of some columns only."""
-        layout, lines = self.layout, [self.facts.title]
-        if not self.facts.has_hmd_title:
+        layout, lines = self.layout, [self.metadata.title]
+        if not self.metadata.has_hmd_title:
             over = [{*layout.headings[column].texts} for column in layout.figures]
             partial = set().union(*over) - set.intersection(*over) if over else set()
             lines += [self.table.lines[row] for row in range(layout.row) if partial.isdisjoint(self.table.head[row])]
@@ -76,25 +76,25 @@ class Context:
     @cached_property
     def texts(self) -> list[str]:
         """All that describes the table, surest first."""
-        folders = [folder for folder in self.table.file.folders[:2] if understand(folder).exact]
+        folders = [folder for folder in self.table.file.folders[:2] if parse_meaning(folder).exact]
         return [self.table.sheet or "", *self.captions, self.stem, *folders]
 
     @cached_property
     def country(self) -> str:
-        facts, name, file = self.facts, self.request.name, self.table.file
-        if facts.has_hmd_title and facts.country:
-            country = code_for(facts.country) or facts.country
+        metadata, name, file = self.metadata, self.request.name, self.table.file
+        if metadata.has_hmd_title and metadata.country:
+            country = code_for(metadata.country) or metadata.country
             codes = [code for code in map(code_for, [without_descriptions(file.path.stem), *file.folders[:2]]) if code]
             if codes and codes[0] != country:
                 self.notes.append(
                     f"{self.place} is named or filed as {codes[0]}, but its title says "
-                    f"{quote(facts.country)}; the title was followed."
+                    f"{quote(metadata.country)}; the title was followed."
                 )
             if name and population_key(name) != population_key(country):
-                self.overruled("name")
+                self.note_option_ignored("name")
             return country
-        if name or facts.country:
-            return name or code_for(facts.country) or facts.country
+        if name or metadata.country:
+            return name or code_for(metadata.country) or metadata.country
         country = name_from_path(file, self.stem if self.layout.has_years else without_years(self.stem))
         if self.sheet_names_population and (name := name_in_sheet(self.table, self.layout)):
             country = code_for(name) or name
@@ -103,16 +103,16 @@ class Context:
 
     @property
     def is_country_guessed(self) -> bool:
-        return not self.facts.country and (bool(self.request.name) or code_for(self.country) is None)
+        return not self.metadata.country and (bool(self.request.name) or code_for(self.country) is None)
 
     @cached_property
     def sex(self) -> str:
-        stated = self.chosen.sex or (self.facts.has_hmd_title and self.facts.sex)
+        stated = self.chosen.sex or (self.metadata.has_hmd_title and self.metadata.sex)
         option = self.request.options.sex
-        hinted = self.facts.sex or next(filter(None, (understand(text).sex for text in self.texts)), None)
+        hinted = self.metadata.sex or next(filter(None, (parse_meaning(text).sex for text in self.texts)), None)
         if stated:
             if option and option != stated:
-                self.overruled("sex")
+                self.note_option_ignored("sex")
             return stated
         if option:
             if hinted and hinted != option:
@@ -125,7 +125,7 @@ class Context:
         return "total"
 
     @cached_property
-    def unused_figures(self) -> tuple[str, ...]:
+    def unused_numeric_names(self) -> tuple[str, ...]:
         """The names under which a measure that is lacking may stand."""
         layout = self.layout
         names = (cell(layout.header, column) for column in layout.unused if holds_numbers(layout.below, column))
@@ -152,7 +152,7 @@ class Context:
                 break
         return None
 
-    def overruled(self, option: str) -> None:
+    def note_option_ignored(self, option: str) -> None:
         self.notes.append(f"--{option} was not applied to {self.place}, which gives its own.")
 
 
