@@ -1,8 +1,8 @@
-"""Errors whose message is written for the user and is shown without a traceback."""
+"""These errors have messages that are written for the user and shown without a traceback."""
 
 
 class MortalityError(Exception):
-    """Base of every error that the product raises on purpose."""
+    """This is the base of every error that the package raises on purpose."""
 
 
 class InputError(MortalityError, ValueError):

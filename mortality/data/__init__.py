@@ -1,1 +1,1 @@
-"""What data is: one population's `Experience`, a `Dataset` of them, and country codes."""
+"""This package defines the input data: one population's `Experience`, a `Dataset` of them, and country codes."""

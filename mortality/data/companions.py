@@ -1,4 +1,4 @@
-"""Gives each population the other series that its forecast may draw on."""
+"""Attach to each population the other series that its forecast may use."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -29,12 +29,13 @@ def with_companions(
 
 
 def country_named(name: str, countries: Iterable[str]) -> str | None:
-    """The one that a code or a name means, in any case."""
+    """Return the one of `countries` that a code or a name refers to, ignoring case."""
     available = {country.casefold(): country for country in countries}
     return available.get(name.strip().casefold()) or available.get((code_for(name) or "").casefold())
 
 
 def _series_of(by_country: dict[str, list[Experience]], names: Sequence[str], flag: str) -> tuple[Experience, ...]:
+    """Return every sex of the named countries, or raise an error that names the `flag` they were given in."""
     countries = set()
     for name in names:
         if (country := country_named(name, by_country)) is None:

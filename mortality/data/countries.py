@@ -1,4 +1,4 @@
-"""The Human Mortality Database's population codes, and the names that its titles use for them."""
+"""Map between the Human Mortality Database's population codes and the names that its titles use."""
 
 import re
 import unicodedata
@@ -72,10 +72,10 @@ _CODES = {_normalise(name): code for code, names in _NAMES.items() for name in (
 
 @lru_cache(maxsize=1024)
 def code_for(name: str) -> str | None:
-    """The HMD code for a code or a population's name, whatever its case and punctuation."""
+    """Return the HMD code for a code or a population's name, ignoring case and punctuation."""
     return _CODES.get(_normalise(name))
 
 
 def name_for(code: str) -> str:
-    """The name of an HMD code; any other text is its own name."""
+    """Return the name of an HMD code, or any other text unchanged."""
     return _NAMES[code][0] if code in _NAMES else code

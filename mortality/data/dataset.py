@@ -1,4 +1,4 @@
-"""The populations that one load produced, with the checksums of the files behind them."""
+"""A dataset holds the populations that one load produced, with the checksums of their files."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from mortality.support.phrases import counted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """`files` maps each file or archive member used to its SHA-256; `notes` concern the whole load."""
+    """A dataset's `files` map each file or archive member used to its SHA-256. Its `notes` concern the whole load."""
 
     populations: tuple[Experience, ...]
     files: dict[str, str] = field(default_factory=dict)
@@ -34,7 +34,7 @@ class Dataset:
         return tuple(dict.fromkeys(population.country for population in self))
 
     def get(self, country: str, sex: str) -> Experience:
-        """One population, by its code or name and its sex, in any case. Its other sexes come as companions."""
+        """Return one population by its code or name and its sex, ignoring case. Its other sexes are companions."""
         for name in (country.strip(), code_for(country) or ""):
             for population in self:
                 if (population.country.casefold(), population.sex) == (name.casefold(), sex.strip().lower()):
@@ -45,7 +45,7 @@ class Dataset:
         raise InputError(f"There is no {country} {sex} in this data. Choose from: {available or 'nothing'}.")
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per country, sex, year and age."""
+        """Return a frame with one row per country, sex, year and age."""
         if not self.populations:
             return pd.DataFrame(columns=["country", "sex", "year", "age", "deaths", "exposure", "rate"])
         return pd.concat([population.to_frame() for population in self], ignore_index=True)

@@ -1,4 +1,4 @@
-"""One population's deaths, exposures and death rates by single age and calendar year."""
+"""An experience holds one population's deaths, exposures and death rates by single age and calendar year."""
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,30 +18,32 @@ from mortality.support.spans import OPEN_END
 
 @dataclass(frozen=True)
 class Source:
-    """Where a population's figures came from, for the report's credit."""
+    """A source records where a population's figures came from, so that the report can credit it."""
 
     name: str = ""
     files: tuple[str, ...] = ()
     released: date | None = None
     credit: str = ""
     simulated: bool = False
-    in_amounts: bool = False  # the figures are known to be weighted by pensions, not counts of lives
+    in_amounts: bool = False  # The figures are known to be weighted by pensions, and are not counts of lives.
 
 
 @dataclass(frozen=True, eq=False)
 class Companions:
-    """The other series that a forecast may draw on. They come from the data and the settings, never from what
-    else a run includes, and have no companions of their own."""
+    """Companions are the other series that a population's forecast may use.
 
-    sexes: tuple["Experience", ...] = ()  # the same country's
-    reference: tuple["Experience", ...] = ()  # each sex of the population that a small one is set against
-    group: tuple["Experience", ...] = ()  # each sex of each country that shares a common trend
+    They depend only on the data and the settings, never on what else a run includes, and have no companions themselves.
+    """
+
+    sexes: tuple["Experience", ...] = ()  # These are the same country's other sexes.
+    reference: tuple["Experience", ...] = ()  # These are the sexes of a small population's reference population.
+    group: tuple["Experience", ...] = ()  # These are the sexes of each country that shares a common trend.
 
     def __iter__(self) -> Iterator["Experience"]:
         return iter((*self.sexes, *self.reference, *self.group))
 
     def selected(self, years: tuple[int, int], ages: tuple[int, int], exclude_years: list[int]) -> "Companions":
-        """The sexes that have data in this selection, and the others as they were known in its last year."""
+        """Apply a selection to the other sexes, and cut the reference and the group off at its last year."""
         sexes = []
         for each in self.sexes:
             with suppress(InputError):
@@ -55,11 +57,11 @@ class Companions:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experience:
-    """Central death rates on a grid of consecutive ages (rows) and years (columns).
+    """An experience holds central death rates on a grid of consecutive ages (rows) and years (columns).
 
-    NaN marks a cell without information. `deaths` and `exposures` are both given or both None.
-    `notes` lists every repair made in reading, for the report. `amounts` is the same population's experience by
-    amounts, where its files have both. It stays as it was read, and `by_amounts` cuts it to match.
+    NaN marks a missing cell. `deaths` and `exposures` are both given or both None. `notes` lists every repair made in
+    reading, for the report. `amounts` is the same population's experience by amounts, if its files have both. A
+    selection leaves `amounts` as it was read, and `by_amounts` cuts it to match.
     """
 
     country: str
@@ -73,7 +75,7 @@ class Experience:
     source: Source = field(default_factory=Source)
     notes: tuple[str, ...] = ()
     excluded_years: tuple[int, ...] = ()
-    has_pseudo_counts: bool = False  # made up from the rates, to weight a fit
+    has_pseudo_counts: bool = False  # The counts were made up from the rates, to weight a fit.
     companions: Companions = field(default_factory=Companions)
     amounts: "Experience | None" = None
 
@@ -104,7 +106,7 @@ class Experience:
         source: Source | None = None,
         notes: tuple[str, ...] = (),
     ) -> "Experience":
-        """Build from counts. A cell with no exposure has no rate."""
+        """Build an experience from deaths and exposures. A cell with no exposure has no rate."""
         deaths, exposures = np.asarray(deaths, dtype=float), np.asarray(exposures, dtype=float)
         rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
         ages, years = np.asarray(ages, dtype=np.int64), np.asarray(years, dtype=np.int64)
@@ -124,12 +126,12 @@ class Experience:
 
     @property
     def observed_years(self) -> Ints:
-        """The years that have a rate at some age."""
+        """Return the years that have a rate at some age."""
         return self.years[np.isfinite(self.rates).any(axis=0)]
 
     @cached_property
     def checksum(self) -> str:
-        """SHA-256 of the figures alone, so the same data in another file format has the same checksum."""
+        """Return the SHA-256 of the figures alone, which is the same whatever file format they came in."""
         digest = hashlib.sha256(f"{self.ages[0]},{self.years[0]},{self.rates.shape},{self.last_age_is_open}".encode())
         for grid in self._grids().values():
             digest.update(np.ascontiguousarray(np.nan_to_num(grid, nan=-1.0) + 0.0, dtype="<f8").tobytes())
@@ -142,11 +144,11 @@ class Experience:
         ages: tuple[int, int] = (0, OPEN_END),
         exclude_years: Iterable[int] = (),
     ) -> "Experience":
-        """Cut to the part of the ranges that has data, and blank the excluded years.
+        """Return the part of these ranges that has data, with NaN in the excluded years.
 
-        An open age group is dropped, since it is no single age. Excluded years at the end stay on the
-        grid: excluding a pandemic does not move the valuation date. The country's other sexes are selected
-        alike, and a reference or a group loses the later years.
+        An open age group is dropped, since it is not a single age. Excluded years at the end stay on the grid, so that
+        excluding a pandemic does not move the valuation date. The country's other sexes get the same selection, and a
+        reference or a group loses the later years.
         """
         rows = (self.ages >= ages[0]) & (self.ages <= ages[1])
         rows[-1] &= not self.last_age_is_open
@@ -178,7 +180,7 @@ class Experience:
         )
 
     def by_amounts(self) -> "Experience":
-        """The amounts in the cells where this one has a rate, so that a selection carries over. Else this one."""
+        """Return the experience by amounts in the cells where this one has a rate, or this one if it has none."""
         if (amounts := self.amounts) is None:
             return self
         rows, columns = self.ages - amounts.ages[0], self.years - amounts.years[0]
@@ -198,10 +200,11 @@ class Experience:
         )
 
     def alone(self) -> "Experience":
+        """Return this experience without its companions."""
         return replace(self, companions=Companions()) if any(self.companions) else self
 
     def of_sex(self, sex: str) -> "Experience | None":
-        """The same country's series of that sex, with this one among its companions."""
+        """Return the same country's series of that sex, with this one among its companions."""
         if sex == self.sex:
             return self
         all_sexes = sorted((*self.companions.sexes, self.alone()), key=lambda each: each.sex)
@@ -227,7 +230,7 @@ class Experience:
         return {"deaths": None, "exposures": None} | {name: change(grid) for name, grid in self._grids().items()}
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per year and age."""
+        """Return a frame with one row per year and age."""
         blank = np.full(self.rates.shape, np.nan)
         return pd.DataFrame(
             {

@@ -1,1 +1,1 @@
-"""The populations of `mortality demo`."""
+"""This package provides the populations of `mortality demo`."""

@@ -1,4 +1,4 @@
-"""The bundled example: real US death rates, and a simulated country and pension fund whose histories are known."""
+"""Build the demo's data: real US death rates, and a simulated country and pension fund with known histories."""
 
 from dataclasses import replace
 from datetime import date
@@ -18,25 +18,25 @@ from mortality.support.spans import OPEN_END
 
 SIMULATED = "SIMULATED"
 BREAK_YEAR = 1985
-"""The last year of the simulated country's old, slower trend."""
+"""This is the last year of the simulated country's old, slower trend."""
 SHOCK_YEAR = 2003
-"""The one year in which the simulated country's mortality jumps."""
+"""This is the one year in which the simulated country's mortality jumps."""
 FUND, FUND_REFERENCE = "SIMULATED-FUND", "USA"
 FUND_LEVEL = 0.8
-"""The fund's true death rates over its reference's."""
+"""This is the ratio of the fund's true death rates to those of its reference population."""
 
 _AGES = np.arange(101)
 _YEARS = np.arange(1950, 2023)
 _SEED = 1
 _CREDIT = "Simulated by mortality-trends; no real people."
-# Movements of log mortality, at an age of average sensitivity.
+# These are changes in log mortality at an age of average sensitivity.
 _OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _RANDOM_WALK_STEP = -0.008, -0.024, 0.15, 0.008, 0.004
 _BIRTHS = 120_000
 _FUND_AGES, _FUND_YEARS, _LIVES_PER_SEX = (55, 99), 12, 2500
 
 
 def demo_dataset() -> Dataset:
-    """USA (rates alone; female and male) and SIMULATED (counts; female, male and total)."""
+    """Return USA (rates for females and males) and SIMULATED (counts for females, males and the total)."""
     with as_file(files("mortality.demo") / "us_death_rates.csv") as path:
         real = read(path, name="USA", measure="m")
     source = Source(name_for("USA"), tuple(real.files), date(2024, 9, 5), HMD_CREDIT)
@@ -47,7 +47,7 @@ def demo_dataset() -> Dataset:
 
 
 def demo_fund(dataset: Dataset) -> list[Experience]:
-    """Each sex of a pension fund, with deaths drawn at `FUND_LEVEL` of the dataset's US rates in their last years."""
+    """Simulate each sex of a pension fund, with deaths drawn at `FUND_LEVEL` times the latest US rates."""
     source = Source("Simulated pension fund", credit=_CREDIT, simulated=True)
     note, fund = f"Simulated at {FUND_LEVEL:.0%} of the death rates of {FUND_REFERENCE}.", []
     for sex in ("female", "male"):
@@ -64,7 +64,7 @@ def demo_fund(dataset: Dataset) -> list[Experience]:
 
 
 def demo_files(fund: list[Experience]) -> dict[str, pd.DataFrame]:
-    """What such a fund would send, by file name: its experience and its members. Also a made-up yield curve."""
+    """Return the fund's experience, a book of its members and a made-up yield curve, by file name."""
     stream, members = random_stream(_SEED, "demo book"), []
     for each in fund:
         lives = np.asarray(each.exposures)[:, -1]
@@ -105,7 +105,7 @@ def _simulate_country(sex: str) -> Experience:
 
 
 def _first_year_rates(sex: str) -> Floats:
-    """Infant mortality, a floor, an accident hump and logistic ageing."""
+    """Return death rates made of infant mortality, a constant, an accident hump and logistic ageing."""
     hump, level, slope = (0.0002, 2.2e-5, 0.103) if sex == "female" else (0.0009, 7.5e-5, 0.092)
     ageing = level * np.exp(slope * _AGES)
     young = 0.026 / (1 + 9 * _AGES**1.3) + 0.0003 + hump * np.exp(-(((_AGES - 23) / 7) ** 2))
@@ -119,7 +119,7 @@ def _period_index(stream: np.random.Generator) -> Floats:
 
 
 def _exposures(rates: Floats) -> Floats:
-    """Constant births, each cohort thinned by the rates that it lives through."""
+    """Return the exposures of a population with constant births that dies at these rates."""
     alive = np.empty(rates.shape)
     alive[0] = _BIRTHS
     alive[1:, 0] = _BIRTHS * np.exp(-np.cumsum(rates[:-1, 0]))

@@ -1,4 +1,4 @@
-"""Fetching deaths and exposures from the Human Mortality Database with the user's own account."""
+"""Download deaths and exposures from the Human Mortality Database with the user's own account."""
 
 import os
 import re
@@ -59,12 +59,12 @@ class Credentials:
 
 
 def configured_site() -> str:
-    """HMD's address, unless the environment's `HMD_URL` replaces it."""
+    """Return HMD's address, unless the environment's `HMD_URL` replaces it."""
     return os.environ.get("HMD_URL", HMD_URL)
 
 
 def hmd_codes(countries: Sequence[str]) -> list[str]:
-    """The codes for codes or names; an unknown one is refused."""
+    """Return the HMD codes for a list of codes or names, and refuse any that is unknown."""
     if not countries:
         raise InputError("Say which countries to download, as in --countries CAN,USA.")
     for country in countries:
@@ -83,9 +83,9 @@ def download_countries(
     base_url: str = HMD_URL,
     timeout: float = 60.0,
 ) -> list[Path]:
-    """Writes `<folder>/<CODE>/Deaths_1x1.txt` and `Exposures_1x1.txt`, and returns their paths.
+    """Write `<folder>/<CODE>/Deaths_1x1.txt` and `Exposures_1x1.txt`, and return their paths.
 
-    A country's files replace earlier ones only after both have arrived and can be read. One that fails does not
+    A country's files replace earlier ones only after both have arrived and can be read. A country that fails does not
     stop the others: its error is raised at the end.
     """
     with closing(Download(codes, folder, credentials, base_url=base_url, timeout=timeout)) as download:
@@ -97,7 +97,7 @@ def download_countries(
 
 
 class Download:
-    """Some countries on one login. `written` and `failures` are by code."""
+    """A download fetches several countries on one login, and records `written` and `failures` by country code."""
 
     def __init__(
         self, codes: Sequence[str], folder: str | Path, credentials: Credentials, *, base_url: str, timeout: float = 60
@@ -113,7 +113,7 @@ class Download:
         return [code for code, error in self.failures.items() if isinstance(error, DownloadFailed)]
 
     def fetch(self) -> None:
-        """Each country that is untried or worth retrying. Raises only what concerns them all, such as the login."""
+        """Fetch each country that is untried or may be retried. Only errors common to all countries are raised."""
         if not self._has_logged_in:
             self._log_in()
             self._has_logged_in = True
@@ -172,10 +172,10 @@ class Download:
                 for chunk in response.iter_bytes():
                     content += chunk
                     if len(content) > _MAX_RESPONSE_BYTES or time.monotonic() > deadline:
-                        raise DownloadFailed(f"HMD's answer for {path} does not end. Try again later.")
+                        raise DownloadFailed(f"HMD's answer for {path} is too long or slow. Try again later.")
         except httpx.HTTPError as error:
             cause = "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
-            # No chaining: httpx's error holds the request, and so the password.
+            # The error is not chained, since it holds the request and so the password.
             raise DownloadFailed(
                 f"Fetching {path} from HMD failed ({cause}). Check the connection and try again."
             ) from None
@@ -183,6 +183,7 @@ class Download:
 
 
 def _client(base_url: str, timeout: float) -> httpx.Client:
+    """Return an HTTP client that talks only to this site, and only over https unless the site is local."""
     try:
         site = httpx.URL(base_url)
     except httpx.InvalidURL:
@@ -209,7 +210,7 @@ def _client(base_url: str, timeout: float) -> httpx.Client:
 
 
 class _ParsedPage(HTMLParser):
-    """The input fields of a page, and whether it wants something accepted."""
+    """This parser collects a page's input fields, and detects a form that asks for consent."""
 
     def __init__(self, page: bytes) -> None:
         super().__init__()
@@ -248,6 +249,7 @@ def _check_status(status: int, path: str) -> None:
 
 
 def _store(folder: Path, code: str, contents: dict[str, bytes]) -> list[Path]:
+    """Check that a country's downloaded files can be read, and only then move them into `folder`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as scratch:

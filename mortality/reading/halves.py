@@ -1,4 +1,4 @@
-"""Why deaths have no exposures, or exposures no deaths: the other half may be misnamed, or refused."""
+"""Explain why deaths have no exposures, or exposures no deaths. The missing file may be misnamed or refused."""
 
 from collections.abc import Mapping, Sequence
 
@@ -18,7 +18,7 @@ def explain_unpaired(
     plan: Plan,
     request: Request,
 ) -> list[ReadError]:
-    """`unpaired` has a series and the refusal for each population's key."""
+    """Return the errors to show. `unpaired` maps each incomplete population's key to a series and its error."""
     errors = [error for _, error in unpaired.values()]
     if mismatch := _wrong_partner([lone for lone, _ in unpaired.values()], series, plan, request):
         errors.insert(0, mismatch)
@@ -39,7 +39,7 @@ def _folder(name: str) -> str:
 
 
 def _wrong_partner(unpaired: list[Series], series: Sequence[Series], plan: Plan, request: Request) -> ReadError | None:
-    """Names a file that looks like a half's partner but is for another population."""
+    """Return an error if a file looks like the partner of an unpaired series but is for another population."""
     lone = unpaired[0]
     partners = {each.files[0]: each for each in series if (each.measure == "deaths") != (lone.measure == "deaths")}
     countries = plan.other_countries | {file: each.country for file, each in partners.items()}

@@ -1,4 +1,4 @@
-"""What a load would find, as plain text. Nothing is stored, and a fault does not end the look."""
+"""Describe in plain text what a load would find. Nothing is stored, and errors are listed instead of raised."""
 
 import textwrap
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ class Inspection:
 
     @property
     def usable(self) -> bool:
-        """Whether `read_sources` would succeed with the same arguments."""
+        """Return whether `read_sources` would succeed with the same arguments."""
         return not self.survey.errors
 
     def __repr__(self) -> str:
@@ -69,6 +69,7 @@ def _wrap(text: str, indent: int = 2) -> str:
 
 
 def _table_lines(all_series: Sequence[Series]) -> list[str]:
+    """Describe what each file or sheet holds, with a few sample cells."""
     by_file: dict[tuple[str, ...], list[Series]] = {}
     for series in all_series:
         by_file.setdefault(series.files, []).append(series)
@@ -90,7 +91,7 @@ def _table_lines(all_series: Sequence[Series]) -> list[str]:
 
 
 def _sample_cell(series: Series) -> str:
-    """One figure as it was read, to look up in the file: the last year's nearest to age 65."""
+    """Describe the last year's figure nearest to age 65, so that the user can look it up in the file."""
     known = np.isfinite(series.values)
     year = np.flatnonzero(known.any(axis=0))[-1]
     rows = np.flatnonzero(known[:, year])
@@ -100,7 +101,7 @@ def _sample_cell(series: Series) -> str:
 
 
 def _population_lines(dataset: Dataset) -> list[str]:
-    """Sexes of a country that have the same extent and notes share an entry."""
+    """Describe each population. A country's sexes share an entry if they have the same extent and notes."""
     entries: dict[tuple[str, str, tuple[str, ...]], list[Experience]] = {}
     for population in dataset:
         key = (population.country, _summary(population), population.notes)
@@ -115,7 +116,7 @@ def _population_lines(dataset: Dataset) -> list[str]:
 
 
 def _last_year_summary(population: Experience) -> str:
-    """Figures that a user knows roughly by heart, so that a misreading stands out."""
+    """Give the last year's deaths and life expectancy, which a user knows well enough to spot a misreading."""
     year, in_amounts = population.observed_years[-1:], population.source.in_amounts
     figures = []
     if population.deaths is not None:

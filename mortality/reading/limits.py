@@ -1,4 +1,4 @@
-"""How much input is accepted. Each limit is well above what the full HMD archive needs."""
+"""These limits cap the size of the input. Each is well above what the full HMD archive needs."""
 
 from mortality.errors import InputError
 

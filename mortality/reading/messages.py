@@ -1,4 +1,4 @@
-"""What the readers' messages share: safe quoting of users' text, and the kinds of refusal."""
+"""Define the readers' errors, and quote users' text safely in their messages."""
 
 import re
 import shlex
@@ -11,11 +11,11 @@ from mortality.errors import InputError
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 COHORT_TABLE = "a cohort table, by year of birth"
-Fix = dict[str, Any]  # Read options, by name, that may resolve a refusal.
+Fix = dict[str, Any]  # A fix holds read options, by name, that may resolve an error.
 
 
 class ReadError(InputError):
-    """`fixes` are options that may settle it, likeliest first. One is shown only after a load with it has succeeded."""
+    """This error carries `fixes`: options that may resolve it, likeliest first. A fix is tested before it is shown."""
 
     def __init__(self, message: str, *fixes: Fix) -> None:
         super().__init__(message)
@@ -27,7 +27,7 @@ class NotATable(ReadError):
 
 
 class WrongKind(ReadError):
-    """A kind of file that is recognised and cannot be used, such as HMD's cohort tables."""
+    """The file is of a kind that is recognised but cannot be used, such as HMD's cohort tables."""
 
 
 def wrong_kind(name: str, kind: str) -> WrongKind:
@@ -37,13 +37,13 @@ def wrong_kind(name: str, kind: str) -> WrongKind:
 
 
 def flag(option: str, value: object) -> str:
-    """An option as it is typed in a shell."""
+    """Write an option and its value as they are typed in a shell."""
     text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
     return f"--{option.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
 def printable(text: str) -> str:
-    """One line without control characters, safe for a terminal."""
+    """Return the text on one line and without control characters, so that it is safe for a terminal."""
     if not text.isprintable():
         text = "".join(c if c.isprintable() else " " * c.isspace() for c in _COLOUR_CODE.sub("", text))
     return " ".join(unicodedata.normalize("NFC", text).split())
@@ -59,7 +59,7 @@ def quote(text: str) -> str:
 
 
 def listing(items: Iterable[str], most: int = 4) -> str:
-    """`a, b, c and 5 more`."""
+    """Join the distinct items into a phrase such as `a, b, c and 5 more`."""
     names = list(dict.fromkeys(items))
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1} more"]
@@ -68,7 +68,7 @@ def listing(items: Iterable[str], most: int = 4) -> str:
 
 @contextmanager
 def parsing(name: str, kind: str) -> Iterator[None]:
-    """Around another library's parser, which may raise anything on damaged bytes."""
+    """Turn any exception from another library's parser into an `InputError` that names the file."""
     try:
         yield
     except InputError:

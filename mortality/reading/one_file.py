@@ -1,4 +1,4 @@
-"""Reading one file, whatever its format, into series."""
+"""Read one file of any format into series."""
 
 import re
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ _SHEETS_EXPLAINED = 4
 
 
 def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
-    """The format is told from the content, since extensions are often wrong."""
+    """Read a file's series. Its format is detected from the content, since extensions are often wrong."""
     name, data = file.name, r_and_stata.decompress(data, file.name)
     notes: list[str] = []
     if data.startswith((workbooks.XLSX_MAGIC, workbooks.XLS_MAGIC)):
@@ -73,14 +73,14 @@ def _read_text(file: InputFile, text: str, request: Request, notes: list[str]) -
 
 
 def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[str]) -> list[Series]:
-    """A sheet that cannot be used is ignored with a note, unless it was asked for or is all there is."""
+    """Read a file's sheets. An unusable one is ignored with a note, unless it was asked for or none is usable."""
     chosen = {sheet.strip().casefold() for sheet in request.options.sheets}
     if chosen and (titles := [cells.sheet for cells, _ in sheets if cells.sheet]):
         request.applied.add("sheets")
         workbooks.check_sheets(file.name, [*map(printable, request.options.sheets)], titles)
         sheets = [sheet for sheet in sheets if (sheet[0].sheet or "").casefold() in map(printable, chosen)]
     tables, failures = _parse_layouts(file, sheets, request)
-    # Beside a table with years, those of one year are summaries or standards.
+    # If some sheet has years, any sheets of a single year are summaries or standard tables.
     dated = [found for found in tables if found[1].has_years or chosen]
     others = [found for found in tables if not (found[1].has_years or chosen)]
     series = _read_tables(dated, request, notes, failures)
@@ -117,7 +117,7 @@ def _parse_layouts(file: InputFile, sheets: _Sheets, request: Request) -> tuple[
 
 
 def _read_tables(tables: list[_Parsed], request: Request, notes: list[str], failures: _Failures) -> list[Series] | None:
-    """None if not one could be read."""
+    """Read the tables' series and add their errors to `failures`. Return None if no table could be read."""
     names = {name_in_sheet(table, layout) for table, layout, _ in tables}
     sheets_name_populations = len(names) > 1 or any(map(code_for, names))
     read = []
@@ -130,12 +130,13 @@ def _read_tables(tables: list[_Parsed], request: Request, notes: list[str], fail
 
 
 def _merge_relabel_fixes(refusals: list[WrongKind]) -> WrongKind:
-    """The first refusal, with a fix that relabels the other sheets too."""
+    """Return the first sheet's error, with a fix that relabels the other sheets too."""
     labels = [label for refusal in refusals for fix in refusal.fixes[:1] for label in fix.get("relabel", [])]
     return WrongKind(str(refusals[0]), {"relabel": labels}) if labels else refusals[0]
 
 
 def _parse_layout(table: Table, metadata: Metadata | None, request: Request) -> _Parsed | None:
+    """Apply the publisher's metadata and `--relabel` to a table, and find its layout if it has one."""
     words = request.words.with_metadata(metadata or publisher_metadata(table))
     # A number may be a figure as well as a label, so it is changed only where it is read as a label.
     if changes := {old: new for old, new in words.relabel.items() if not re.fullmatch(r"[\d.,]+", old)}:
@@ -147,7 +148,7 @@ def _parse_layout(table: Table, metadata: Metadata | None, request: Request) -> 
 
 
 def _no_header_error(name: str, table: Table, words: Vocabulary) -> InputError:
-    """The refusal for a table without a header. One with half the names is never ignored."""
+    """Return the error for a table without a header. If only its age or year column is missing, it is never ignored."""
     rows = table.head
     for number, row in enumerate(rows, start=1):
         keys = {key[0] for cell in row if cell and (key := words.key(cell))} & {"year", "age"}

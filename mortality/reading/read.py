@@ -1,4 +1,4 @@
-"""From files, folders, archives and frames to a dataset."""
+"""Read files, folders, archives and frames into a dataset."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,7 @@ _ERRORS_SHOWN = 5
 
 
 def read_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Dataset:
-    """Every population in the sources, or those of `countries`. Any fault raises `InputError`."""
+    """Read every population in the sources, or only those of `countries`. Any problem raises `InputError`."""
     found = survey(sources, options, countries)
     if found.errors:
         lines = list(found.errors[:_ERRORS_SHOWN])
@@ -26,7 +26,7 @@ def read_sources(sources: Sequence[SourceLike], options: ReadOptions, countries:
 
 
 def read(*sources: SourceLike, countries: Sequence[str] = (), **options: Any) -> Dataset:
-    """`read_sources` for notebooks: `read("claims.csv", sex="male", columns={"deaths": "Claims"})`."""
+    """Read sources with options as keywords: `read("claims.csv", sex="male", columns={"deaths": "Claims"})`."""
     try:
         read_options = ReadOptions(**options)
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""The command with which a refusal ends. It is found by loading with it, so it works."""
+"""Suggest a command that resolves a failed load. Each suggestion is tested by loading with it."""
 
 import shlex
 from collections.abc import Sequence
@@ -18,10 +18,10 @@ _MAX_BYTES_REREAD = 300_000_000
 def suggest_command(
     found: Survey, sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]
 ) -> str:
-    """Two lines to follow the faults, or nothing where no options help."""
+    """Try the errors' fixes, and return two lines with the first command that works, or "" if none does."""
     given = options.model_dump(exclude_defaults=True) | ({"countries": list(countries)} if countries else {})
     pending, tried = [_apply_fix(given, fix) for fix in found.fixes], [given]
-    # Depth first: a fix that leads to another fault has usually settled its own.
+    # The search is depth first, since a fix that leads to another error has usually resolved its own.
     while pending and len(tried) <= min(_MAX_ATTEMPTS, max(2, _MAX_BYTES_REREAD // max(found.size, 1))):
         attempt = pending.pop(0)
         if attempt in tried:
@@ -40,7 +40,7 @@ def suggest_command(
 
 
 def _apply_fix(options: dict[str, Any], fix: Fix) -> dict[str, Any]:
-    """Lists are added to, and None takes an option away."""
+    """Merge a fix into the options. A list extends the option's list, and None removes the option."""
     joined = options | fix
     for name, value in fix.items():
         if isinstance(value, list) and name != "countries":

@@ -1,4 +1,4 @@
-"""One pass over the sources that gathers populations and faults alike, for reading and for inspecting."""
+"""Scan the sources once and collect both populations and errors, for reading and for inspecting."""
 
 import hashlib
 import io
@@ -35,9 +35,9 @@ SourceLike = str | Path | pd.DataFrame
 
 @dataclass(frozen=True)
 class Survey:
-    """`errors` make the load unusable. `refusals` are of files that the load can do without.
+    """A survey is the outcome of a load. `errors` make it unusable, and `unused` explains the files left out.
 
-    `fixes` may settle the first fault that has any, and `size` is the number of bytes read.
+    `fixes` may resolve the first error that has any, and `size` is the number of bytes read.
     """
 
     dataset: Dataset
@@ -49,6 +49,7 @@ class Survey:
 
 
 def survey(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> Survey:
+    """Load the sources. If that fails while `--measure` was withheld from some table, retry with it applied to all."""
     request = Request(options, countries)
     found = _survey(sources, request)
     if found.errors and request.measure_withheld:
@@ -72,6 +73,8 @@ def _survey(sources: Sequence[SourceLike], request: Request) -> Survey:
 
 @dataclass
 class _Load:
+    """A load accumulates series and errors as the files are read, and `finish` assembles them."""
+
     request: Request
     plan: Plan = field(default_factory=Plan)
     series: list[Series] = field(default_factory=list)
@@ -85,7 +88,7 @@ class _Load:
         paths = []
         for source in sources:
             if isinstance(source, str | os.PathLike) and str(source).strip():
-                # Not `resolve`: a link's own name may be what says which file it is.
+                # Links are not resolved, since a link's own name may be what identifies the file.
                 paths.append(Path(os.path.abspath(os.path.expanduser(source))))  # noqa: PTH100, PTH111
             elif not isinstance(source, pd.DataFrame):
                 message = f"{quote(str(source))} is not a source. Give a file, folder, archive or frame."
@@ -131,12 +134,15 @@ class _Load:
         self.checksums[file.name] = hashlib.sha256(content).hexdigest()
 
     def finish(self) -> Survey:
+        """Assemble the populations, and decide which refused files are errors and which are only noted."""
         populations = self._assemble()
         loaded = {population_key(population.country) for population in populations}
         refusals = list(self.unrecognised)
         for file, country, refusal in self.plan.refused:
             # A file named on its own, or all that there is of a country, must not vanish quietly.
-            is_required = population_key(country) not in loaded and (file.given_directly or self.request.names(country))
+            is_required = population_key(country) not in loaded and (
+                file.given_directly or self.request.is_requested(country)
+            )
             (self.errors if is_required else refusals).append(refusal)
         self.errors += map(InputError, self.request.unknown_countries())
         if populations and not self.errors:
@@ -166,7 +172,7 @@ class _Load:
         by_country: dict[str, list[Series]] = {}
         for series in self.series:
             by_country.setdefault(population_key(series.country), []).append(series)
-        # After a file has failed, that its partner stands alone is no news.
+        # If a file has failed, it would be redundant to report that its partner is unpaired.
         all_were_read = not self.errors
         populations, unpaired = [], {}
         for key, own in sorted(by_country.items(), key=lambda item: item[1][0].country.casefold()):

@@ -1,1 +1,1 @@
-"""Small tools that know nothing of mortality."""
+"""This package holds general tools that do not depend on the rest of the library."""

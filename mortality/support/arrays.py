@@ -1,4 +1,4 @@
-"""Array type names, and the seeded random streams that every simulation draws from."""
+"""Define the array types, and the seeded random streams that every simulation draws from."""
 
 import hashlib
 from typing import Any
@@ -12,12 +12,12 @@ Bools = NDArray[np.bool_]
 
 
 def random_stream(seed: int, *labels: str | int) -> np.random.Generator:
-    """A generator that depends on the seed and the labels alone, never on the order of work."""
+    """Return a generator that depends only on the seed and the labels, never on the order of work."""
     digest = hashlib.sha256(repr((seed, *map(str, labels))).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest[:16]))
 
 
 def mirrored_normals(rng: np.random.Generator, paths: int, *shape: int) -> Floats:
-    """Every second path mirrors the one before, so that the median is no accident of the seed."""
+    """Draw standard normals in antithetic pairs of paths, so that the median hardly depends on the seed."""
     half = rng.standard_normal(((paths + 1) // 2, *shape))
     return np.stack([half, -half], axis=1).reshape(-1, *shape)[:paths]

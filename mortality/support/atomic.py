@@ -1,4 +1,4 @@
-"""Writes a file so that a reader, or a crash, finds the old one or the new one and never part of one."""
+"""Write files atomically, so that a reader never finds part of one, even after a crash."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +10,7 @@ _T = TypeVar("_T")
 
 
 def replace_file(path: Path, write: Callable[[Path], _T]) -> _T:
-    """`write` is given a draft beside `path`, with the same suffix. Gives what it returns."""
+    """Call `write` on a temporary file with the same suffix, move that to `path`, and return the call's result."""
     draft = path.with_name(f".{uuid4().hex}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""A digest of what a model is made of, the same in every process."""
+"""Hash a model's code and values, with the same result in every process."""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -11,11 +11,12 @@ import pandas as pd
 
 
 def digest(value: object) -> str:
-    """Differs with any function's code, or with any value that is bound to it. A pickle has a function's name alone."""
+    """Hash a value with the code and captured values of its functions, which a pickle would record by name only."""
     return hashlib.sha256(repr(list(_parts(value, set()))).encode()).hexdigest()
 
 
 def _parts(value: object, functions_seen: set[int]) -> Iterator[object]:
+    """Flatten a value into the strings that identify it, visiting each function once."""
     if isinstance(value, FunctionType) and id(value) in functions_seen:
         return
     inner: list[object]
@@ -45,7 +46,7 @@ def _parts(value: object, functions_seen: set[int]) -> Iterator[object]:
 
 
 def _captured_values(function: FunctionType) -> list[object]:
-    """Its closure and, unless the library's own digest covers them, the globals that it names."""
+    """Return a function's closure and, for a function outside this library, the globals that it uses."""
     values = [cell.cell_contents for cell in function.__closure__ or ()]
     if function.__module__.partition(".")[0] == "mortality":
         return values

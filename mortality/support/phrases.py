@@ -1,4 +1,4 @@
-"""Turns of phrase that messages share. Imports nothing heavy, since the settings use it."""
+"""Build phrases that messages share. The settings import this module, so it must stay quick to import."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -9,10 +9,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A sentence with a leading space, or nothing if no known name is close."""
+    """Suggest the closest known name in a sentence with a leading space, or return "" if none is close."""
     return "".join(f" Did you mean {match}?" for match in get_close_matches(name, list(known), n=1))
 
 
 def without_control_codes(text: str) -> str:
-    """Safe for a terminal, with its lines kept."""
+    """Replace each unprintable character except the newline with `?`, so that the text is safe for a terminal."""
     return "".join(each if each.isprintable() or each == "\n" else "?" for each in text)

@@ -172,7 +172,7 @@ def test_a_sheet_of_life_expectancies_is_refused_or_ignored(tmp_path):
 def test_an_unmarked_part_of_a_year_and_years_ahead_are_pointed_out():
     assert "check that the year is complete" in notes(only(read(rates(mx=RATES * [1, 1, 1, 0.5]))))
     ahead = pd.concat([rates(mx=RATES), rates(mx=RATES).assign(year=LONG.year + 190)])
-    assert "2190-2193 lie ahead" in notes(only(read(ahead)))
+    assert "2190-2193 are in the future" in notes(only(read(ahead)))
     assert only(read(ahead, keep="year=2000-2020")).observed_years.tolist() == YEARS.tolist()
 
 

@@ -1,1 +1,1 @@
-"""Step 4, series to experiences: a common grid, conversions, age groups and plausibility."""
+"""Step 4 turns series into experiences. It aligns grids, converts measures, splits age groups and checks levels."""

@@ -1,8 +1,8 @@
-"""Age groups to single ages.
+"""Split age groups into single ages.
 
-The method follows Li and Chan's (2007, section 2) description of Pollard (1988), not Pollard's own
-formulas: within a group the force of mortality is exponential in age and the population is stable.
-The description leaves the two gradients open; here they come from the neighbouring groups.
+The method follows Li and Chan's (2007, section 2) description of Pollard (1988), not Pollard's own formulas: within a
+group the force of mortality is exponential in age and the population is stable. The description leaves the two
+gradients open; here they come from the neighbouring groups.
 """
 
 import numpy as np
@@ -20,10 +20,10 @@ _GROWTH_YEARS = 10
 def split_groups(
     widths: Ints, rates: Floats, exposures: Floats | None = None, *, last_is_open: bool = False
 ) -> tuple[Floats, Floats]:
-    """Single-age rates, and each age's share of its group's exposure; rows are ages and columns years.
+    """Return single-age rates, and each age's share of its group's exposure. Rows are ages and columns are years.
 
-    The shares weight the rates back to each group's rate exactly. Without exposures the population is
-    stationary. An open group, of width 1 here, stays as it is.
+    The shares weight the rates back to each group's rate exactly. Without exposures the population is stationary. An
+    open group, of width 1 here, stays as it is.
     """
     slopes = np.clip(_gradients(widths, rates, last_is_open, np.zeros(rates.shape)), _STEEPEST_FALL, _STEEPEST_RISE)
     growth = np.zeros(rates.shape)
@@ -46,7 +46,7 @@ def split_groups(
 
 
 def split_hazards(widths: Ints, hazards: Floats, *, last_is_open: bool = False) -> Floats:
-    """Single-age rates that add up to each group's -ln(1 - q), so that its q is reproduced."""
+    """Return single-age rates that add up to each group's -ln(1 - q), so that its q is reproduced."""
     singles, _ = split_groups(widths, hazards / widths[:, None], last_is_open=last_is_open)
     sums = np.add.reduceat(singles, np.cumsum(widths) - widths)
     factors = np.divide(hazards, sums, out=np.ones(sums.shape), where=sums > 0)
@@ -54,7 +54,7 @@ def split_hazards(widths: Ints, hazards: Floats, *, last_is_open: bool = False) 
 
 
 def _gradients(widths: Ints, levels: Floats, last_is_open: bool, default: Floats) -> Floats:
-    """The slope of log `levels` across each group's neighbours, one-sided where only one is known."""
+    """Return the slope of log `levels` across each group's neighbours, one-sided where only one is known."""
     logs = np.log(levels, out=np.full(levels.shape, np.nan), where=levels > 0)
     if last_is_open:
         logs[-1] = np.nan
@@ -67,10 +67,10 @@ def _gradients(widths: Ints, levels: Floats, last_is_open: bool, default: Floats
 
 
 def split_open_group(rates_below: Floats, open_rates: Floats, growth: Floats, ages: int) -> tuple[Floats, Floats]:
-    """Rates and exposure shares at `ages` ages from the open group's first, the last of them open again.
+    """Return rates and exposure shares for `ages` ages from the open group's first. The last of them is open again.
 
-    Logit m continues in a line from the age below, with the slope at which a stable population of
-    this yearly `growth` has the group's rate. Without that rate the oldest ages come out far too healthy.
+    Logit m continues in a line from the age below, with the slope at which a stable population of this yearly `growth`
+    has the group's rate. Without that constraint the oldest ages come out far too healthy.
     """
     start = np.clip(rates_below, 1e-6, 0.9)
     offsets = np.arange(1, ages + 1)[:, None]
@@ -85,12 +85,12 @@ def split_open_group(rates_below: Floats, open_rates: Floats, growth: Floats, ag
         rates, shares = schedule((low + high) / 2)
         too_low = (rates * shares).sum(axis=0) < open_rates
         low, high = np.where(too_low, (low + high) / 2, low), np.where(too_low, high, (low + high) / 2)
-    # Exact even where the slope has reached a bound.
+    # Rescaling keeps the group's rate exact even where the slope has reached a bound.
     return rates * open_rates / (rates * shares).sum(axis=0), shares
 
 
 def past_growth(exposures: Floats) -> Floats:
-    """Yearly growth over up to ten past years. Later years would leak into backtests."""
+    """Return the yearly growth of exposures over up to ten past years. Later years would leak into backtests."""
     logs = np.log(exposures, out=np.full(len(exposures), np.nan), where=exposures > 0)
     years = np.arange(len(logs))
     earlier = np.maximum(years - _GROWTH_YEARS, 0)

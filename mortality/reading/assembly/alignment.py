@@ -1,4 +1,4 @@
-"""Bringing deaths or rates and what goes with them to the same years and age groups."""
+"""Bring a `main` series of deaths or rates and the series `paired` with it to the same years and age groups."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +12,7 @@ from mortality.reading.series.series import Series
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
-# The counts on one day that make up a year's exposure.
+# A year's exposure is the mean of two census counts, which are populations on one day.
 _CENSUS = {"january": "1 January of each year and the next", "december": "31 December of each year and the one before"}
 _WIDEST_GROUP = 10
 _OLDEST_AGE = 110
@@ -20,7 +20,7 @@ _MIN_CELLS_TO_INFER_DATE = 10
 
 
 def align(main: Series, paired: Series, notes: list[str]) -> tuple[Series, Series]:
-    """The years that both cover, in the coarser groups, with counts of one day averaged over each year."""
+    """Cut two series to their common years and coarser groups, first averaging census counts over each year."""
     given = main, paired
     if paired.measure in _CENSUS:
         paired = _average_over_year(paired, notes)
@@ -39,30 +39,32 @@ def align(main: Series, paired: Series, notes: list[str]) -> tuple[Series, Serie
 
 
 def _in_common_years(main: Series, paired: Series, notes: list[str]) -> tuple[Series, Series] | None:
+    """Cut two series to the years that both cover, or return None if they cannot belong together."""
     if np.array_equal(main.years, paired.years):
         return main, paired
     years, is_census = np.intersect1d(main.years, paired.years), paired.measure in _CENSUS
     lost, extra = np.setdiff1d(main.years, years), np.setdiff1d(paired.years, years)
-    # An HMD release has the same years in each file, but for the population after its last.
+    # An HMD release has the same years in each file, except that its populations run one year longer.
     is_uneven = not is_census or set(lost) - {main.years[-1]}
     if len(years) == 0 or (is_uneven and main.metadata.has_hmd_title and paired.metadata.has_hmd_title):
         return None
     if lost.size:
         lacking = "a population at both ends of the year" if is_census else paired.content
-        notes.append(f"The {main.content} of {format_spans(lost)} were left out, for want of {lacking}.")
+        notes.append(f"The {main.content} of {format_spans(lost)} were left out, since they lack {lacking}.")
     if extra.size and not is_census:
-        notes.append(f"The {paired.content} of {format_spans(extra)} were left out, for want of {main.content}.")
+        notes.append(f"The {paired.content} of {format_spans(extra)} were left out, since they lack {main.content}.")
     main, paired = (replace(s, years=years, values=s.values[:, years - s.years[0]]) for s in (main, paired))
     return main, paired
 
 
 def _in_common_groups(main: Series, paired: Series, notes: list[str]) -> tuple[Series, Series] | None:
+    """Add two series up into the age groups that both can form, or return None if those are too wide."""
     if np.array_equal(main.groups, paired.groups):
         return main, paired
     note = f"The {main.content} are for {main.age_range} and the {paired.content} for {paired.age_range}"
-    main, paired = _with_open_end(main), _with_open_end(paired)
+    main, paired = _mark_open_age(main), _mark_open_age(paired)
     edges = np.intersect1d(_edges(main), _edges(paired))
-    if main.measure in RATES:  # They cannot be added up, so they end below the other's open group.
+    if main.measure in RATES:  # Rates cannot be added up, so they stop below the other series' open group.
         steps = np.diff(np.searchsorted(_edges(main), edges))
         edges = edges[:0] if np.any(steps[:-1] > 1) else edges[:-1] if np.any(steps > 1) else edges
     if len(edges) < 2:
@@ -75,7 +77,7 @@ def _in_common_groups(main: Series, paired: Series, notes: list[str]) -> tuple[S
 
 
 def _average_over_year(counts: Series, notes: list[str]) -> Series:
-    """A year opens within its own borders and closes within the same, whatever changes on 1 January."""
+    """Average each year's opening and closing populations, both counted within that year's borders."""
     closing = counts.closing_values
     borders = ", ".join(map(str, counts.years[(np.abs(counts.values - closing) > 0).any(axis=0)]))
     notes.append(
@@ -87,20 +89,21 @@ def _average_over_year(counts: Series, notes: list[str]) -> Series:
 
 
 def last_age_looks_open(series: Series, counts: Floats) -> bool:
-    """Exports often write `100+` as `100`, which shows as more old people at that age than at the last."""
+    """Return whether the last age has more people than the one before, as when an export writes `100+` as `100`."""
     if series.last_age_is_open or series.abridged or len(counts) < 2:
         return False
     before, last = np.nansum(counts[-2:], axis=1)
     return bool(series.ages[-1] >= 80 and last > 1.2 * before > 0)
 
 
-def _with_open_end(series: Series) -> Series:
+def _mark_open_age(series: Series) -> Series:
     if series.measure in RATES or not (series.ages[-1] >= _OLDEST_AGE or last_age_looks_open(series, series.values)):
         return series
     return replace(series, groups=np.append(series.groups[:-1], series.ages[-1] * AGE_BASE + OPEN))
 
 
 def _edges(series: Series) -> Ints:
+    """Return the first age of each group, followed by the age after the last group."""
     return np.append(series.ages, series.groups[-1] % AGE_BASE + 1)
 
 
@@ -120,7 +123,7 @@ def _mismatch_error(main: Series, paired: Series) -> InputError:
 
 
 def infer_population_date(deaths: Series, lives: Series, rates: Series, notes: list[str]) -> Series:
-    """Populations of no stated date, with the date that the publisher's own rates bear out, on whatever scale."""
+    """Give undated populations the date that best reproduces the publisher's own rates, on any scale."""
     errors = {}
     for timing in ("population", *_CENSUS):
         with suppress(InputError):
@@ -133,6 +136,7 @@ def infer_population_date(deaths: Series, lives: Series, rates: Series, notes: l
 
 
 def _disagreement(deaths: Series, lives: Series, published: Series) -> float:
+    """Return the median absolute deviation of the log ratios of computed to published rates."""
     deaths, lives = align(deaths, lives, [])
     if not np.array_equal(deaths.groups, published.groups) or not np.isin(deaths.years, published.years).all():
         return np.inf

@@ -1,4 +1,4 @@
-"""Gives a population by lives its amounts, where its tables have both. No fault in the amounts stops the lives."""
+"""Attach the experience by amounts to that by lives. An error in the amounts never stops the lives being read."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ AMOUNTS_NOT_USED = "were not used, so a book is valued on lives."
 
 
 def with_amounts(populations: list[Experience], all_series: Sequence[Series], options: ReadOptions) -> list[Experience]:
-    """The sexes of one country, given the series that they were made from."""
+    """Attach amounts to the sexes of one country, given the series that they were made from."""
     tables = list(dict.fromkeys(series.amounts for series in all_series if series.amounts))
     if not tables or all(each.source.in_amounts for each in populations):
         return populations
@@ -31,6 +31,7 @@ def with_amounts(populations: list[Experience], all_series: Sequence[Series], op
 
 
 def _attach(populations: list[Experience], tables: list[DeferredAmounts], options: ReadOptions) -> list[Experience]:
+    """Attach to each sex its amounts if they pass the checks, and otherwise a note that says why not."""
     names = listing(quote(name) for table in tables for name in table.names)
     not_used = f"The amounts ({names}) {AMOUNTS_NOT_USED}"
     try:
@@ -43,7 +44,7 @@ def _attach(populations: list[Experience], tables: list[DeferredAmounts], option
         try:
             if amounts is None:
                 raise InputError(f"There are none for {lives.label}. Fill them in.")
-            # A sum may hide the fault of one sex.
+            # A sum may hide an error in one sex.
             if lives.sex == "total" and any(each.sex in by_sex and not each.amounts for each in found):
                 raise InputError("Those of one sex cannot be used; see its note.")
             is_open = lives.last_age_is_open if lives.ages[-1] == amounts.ages[-1] else amounts.last_age_is_open

@@ -1,4 +1,4 @@
-"""From the measures that a user has to central death rates, with counts where they can be had."""
+"""Convert the measures that a user has to central death rates, with deaths and exposures where possible."""
 
 from dataclasses import dataclass, field
 
@@ -22,7 +22,7 @@ _SPLIT_NOTE = (
 
 @dataclass
 class Converted:
-    """Rates on the grid of `series`. Deaths and exposures are both given or both None."""
+    """These are central death rates on the grid of `series`. Deaths and exposures are both given or both None."""
 
     series: Series
     rates: Floats
@@ -32,7 +32,7 @@ class Converted:
 
     @property
     def ages(self) -> Ints:
-        """Of the rows, once they are single ages."""
+        """Return the age of each row, which is valid only after any groups have been split."""
         return np.arange(len(self.rates)) + int(self.series.ages[0])
 
     @property
@@ -41,7 +41,7 @@ class Converted:
 
 
 def convert(main: Series, paired: Series | None) -> Converted:
-    """`main` is deaths or a rate; `paired` is what goes with it, if anything."""
+    """Compute central death rates from `main`, which is deaths or rates, and the series `paired` with it, if any."""
     notes: list[str] = []
     if paired:
         main, paired = align(main, paired, notes)
@@ -119,7 +119,7 @@ def _central_rates(series: Series, notes: list[str]) -> Floats:
 
 
 def _infant_rates(q: Floats, start: Floats, sex: str) -> Floats:
-    """Infants die early in their year: these are the rates from which the life table gives `q` back."""
+    """Solve for the rates at age 0 from which the life table's infant rule gives back `q`."""
     rates = start
     for _ in range(20):
         reached = LifeTable(np.stack([rates, rates], axis=-1), sex=sex).q[..., 0]
@@ -128,7 +128,7 @@ def _infant_rates(q: Floats, start: Floats, sex: str) -> Floats:
 
 
 def _implied_exposures(rates: Floats, deaths: Floats, notes: list[str]) -> Floats:
-    """Dropping the cells without deaths would bias a fit upwards, so their exposure is interpolated."""
+    """Return deaths over rates, interpolated where there are no deaths, since dropping those cells biases a fit."""
     known = (rates > 1e-12) & (deaths > 0)
     exposures = np.divide(deaths, rates, out=np.full(rates.shape, np.nan), where=known)
     wanted = ~known & np.isfinite(rates + deaths)

@@ -1,4 +1,4 @@
-"""Putting the series of one country together into an experience for each sex."""
+"""Assemble the series of one country into an experience for each sex."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,15 +21,16 @@ from mortality.support.arrays import Floats
 
 
 class Incomplete(ReadError):
-    """Half of a pair. The other half may be among the files that were refused."""
+    """Deaths lack their exposures, or the reverse. The missing file may be among those that were refused."""
 
 
 def assemble(
     all_series: Sequence[Series], options: ReadOptions, remarks: Sequence[str] = (), *, beside_lives: bool = False
 ) -> list[Experience]:
-    """`remarks` are notes for every sex, on choices made before the files were read.
+    """Return an experience for each sex, with `remarks` added to the notes of each.
 
-    Amounts `beside_lives` are checked against those afterwards: one large pension would fail the checks here.
+    Amounts `beside_lives` skip the plausibility checks, which one large pension would fail. They are checked against
+    the lives afterwards.
     """
     found: dict[str, Experience] = {}
     for sex in SEXES:
@@ -49,6 +50,7 @@ def assemble(
 def _build_experience(
     candidates: list[Series], options: ReadOptions, remarks: Sequence[str], beside_lives: bool
 ) -> Experience | None:
+    """Build one sex's experience from its best combination of series, or return None if it has no complete one."""
     if not (combination := best_combination(candidates)):
         return None
     used = [merge(copies) for copies in combination]
@@ -91,6 +93,7 @@ def _build_experience(
 
 
 def _source(used: list[Series], notes: list[str]) -> Source:
+    """Return the source of these series, and add to `notes` if their releases or publishers differ."""
     country = used[0].country
     metadata = [series.metadata for series in used if series.metadata.credit]
     dates = sorted({each.released for each in metadata if each.released})
@@ -131,7 +134,7 @@ def _incomplete_error(candidates: list[Series], all_series: Sequence[Series]) ->
 
 
 def sum_of_sexes(female: Experience, male: Experience) -> Experience | None:
-    """Both sexes over the ages and years that they share. Rates alone cannot be added."""
+    """Add up both sexes over the ages and years that they share. Return None for rates, which cannot be added."""
     if female.deaths is None or female.exposures is None or male.deaths is None or male.exposures is None:
         return None
     ages, years = np.intersect1d(female.ages, male.ages), np.intersect1d(female.years, male.years)

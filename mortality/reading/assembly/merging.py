@@ -1,4 +1,4 @@
-"""One series from several tables of the same population, sex and measure."""
+"""Merge several tables of the same population, sex and measure into one series."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from mortality.support.phrases import counted
 
 
 def merge(copies: list[Series]) -> Series:
-    """One series from copies that agree, or from parts that cover different years."""
+    """Merge copies that agree, or parts that cover different years, and refuse any others."""
     merged, joined = copies[0], copies[:1]
     for other in copies[1:]:
         years = np.arange(min(merged.years[0], other.years[0]), max(merged.years[-1], other.years[-1]) + 1)
@@ -41,7 +41,7 @@ def merge(copies: list[Series]) -> Series:
 
 
 def _collapse_notes(parts: list[Series]) -> list[str]:
-    """A note that many parts have, each about itself, stands for all."""
+    """Return the parts' notes, with those that differ only in the table they name collapsed into one."""
     alike: dict[str, list[str]] = {}
     for part in parts:
         for note in part.notes:

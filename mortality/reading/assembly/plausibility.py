@@ -1,4 +1,4 @@
-"""Whether figures can be human mortality at all, and what in them deserves a second look."""
+"""Check that figures can be human mortality, and note those that look suspect."""
 
 from datetime import date
 
@@ -12,7 +12,7 @@ from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.phrases import counted
 from mortality.support.spans import format_spans
 
-# Multiples of the yardstick. National populations since 1751 stay well inside; a factor of 100 does not.
+# These are multiples of the benchmark. National populations since 1751 stay well inside; a factor of 100 does not.
 _LOWEST, _HIGHEST = 1 / 30, 15.0
 _USUAL_LOWEST, _USUAL_HIGHEST = 0.1, 6.0
 _YEAR_JUMP = 8.0
@@ -27,12 +27,12 @@ _MAX_AMOUNTS_MISSING = 0.02
 
 
 def _benchmark_rates(ages: Floats) -> Floats:
-    """Rough rates of a twentieth-century national population: 0.03 at age 70."""
+    """Return rough death rates of a twentieth-century national population, such as 0.03 at age 70."""
     return np.asarray(np.minimum(0.001 + np.exp(-9.6 + 0.087 * ages), 0.7) + 0.03 * (ages < 1))
 
 
 def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[str]:
-    """Refuses swapped or wrongly scaled figures. `confirmed` turns an unusual level into a note."""
+    """Refuse swapped or wrongly scaled figures, and return notes. If `confirmed`, an unusual level is only noted."""
     series, has_counts = converted.series, converted.exposures is not None
     label = f"{series.country} {series.sex} in {places}"
     middles = series.ages + (series.widths - 1) / 2
@@ -88,7 +88,7 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
 
 
 def _scale_fixes(level: float, counted_directly: bool) -> list[Fix]:
-    """The usual scale that would bring the level nearest to a national population's."""
+    """Suggest the usual scale that would bring the level nearest to a national population's."""
     if counted_directly:
         count = "exposure" if level > 1 else "deaths"
         return [{"scale": [f"{count}=1000"]}] if 200 < max(level, 1 / level) < 5000 else []
@@ -97,7 +97,7 @@ def _scale_fixes(level: float, counted_directly: bool) -> list[Fix]:
 
 
 def _rates_fall_with_age(ages: Floats, deaths: Floats, exposures: Floats) -> bool:
-    """So steadily that chance is no explanation, even in a small fund or one weighted by amounts."""
+    """Return whether adult rates fall too steadily with age to be noise, even in a small fund or by amounts."""
     rows = (deaths > 0) & (ages >= _ADULT_AGE)
     if rows.sum() < _AGES_FOR_A_SLOPE:
         return False
@@ -106,6 +106,7 @@ def _rates_fall_with_age(ages: Floats, deaths: Floats, exposures: Floats) -> boo
 
 
 def _year_jumps(label: str, years: Ints, levels: Floats, confirmed: bool) -> list[str]:
+    """Note or refuse a jump in the level of mortality between years, and note a last year that looks incomplete."""
     steps = np.abs(np.diff(np.log(levels)))
     if not np.any(steps > np.log(_YEAR_JUMP)):
         if len(levels) < 3 or levels[-1] > _PARTIAL_YEAR * levels[-3:-1].min():
@@ -120,7 +121,7 @@ def _year_jumps(label: str, years: Ints, levels: Floats, confirmed: bool) -> lis
 
 
 def data_quality_notes(experience: Converted) -> list[str]:
-    """Notes on gaps and on single figures that look mistyped."""
+    """Return notes on gaps, on future years and on single figures that look mistyped."""
     notes = []
     rates = experience.rates
     missing = np.isnan(rates if experience.exposures is None else experience.exposures)
@@ -131,7 +132,7 @@ def data_quality_notes(experience: Converted) -> list[str]:
         notes.append(f"There is no figure in {_cell_list(experience, gaps)}.")
     if (future := experience.years[~empty_years & (experience.years > date.today().year)]).size:
         keep = f"--keep year={experience.years[0]}-{date.today().year - 1}"
-        notes.append(f"The years {_span_list(future)} lie ahead; leave projections out with {keep} or earlier.")
+        notes.append(f"The years {_span_list(future)} are in the future; leave projections out with {keep} or earlier.")
     young = experience.ages[:, None] < 80
     if (above_one := young & (rates > 1)).any():
         notes.append(f"The death rate is above 1 before age 80 in {_cell_list(experience, above_one)}.")
@@ -157,7 +158,7 @@ def data_quality_notes(experience: Converted) -> list[str]:
 
 
 def check_amounts(lives: Experience, amounts: Experience) -> list[str]:
-    """Refuses amounts that lack part of the lives' cells or cannot be of the same people. Both are on one grid."""
+    """Refuse amounts that lack some of the lives' cells or cannot be of the same people. Both must be on one grid."""
     if amounts.deaths is None or amounts.exposures is None:
         raise InputError("They are rates alone. Add the amounts died and the amounts exposed.")
     if (lacking := np.setdiff1d(lives.observed_years, amounts.observed_years)).size:
@@ -183,6 +184,7 @@ def check_amounts(lives: Experience, amounts: Experience) -> list[str]:
 
 
 def sex_total_notes(female: Experience, male: Experience, total: Experience) -> list[str]:
+    """Return a note if the female and male deaths do not add up to the total."""
     if female.deaths is None or male.deaths is None or total.deaths is None:
         return []
     if not female.rates.shape == male.rates.shape == total.rates.shape:

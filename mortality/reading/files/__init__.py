@@ -1,1 +1,1 @@
-"""Step 1, bytes to tables of cells: archives, encodings, delimited text, workbooks, and R and Stata files."""
+"""Step 1 turns bytes into tables of cells. It handles archives, encodings, text, workbooks, and R and Stata files."""

@@ -1,4 +1,4 @@
-"""From bytes to text with plain line ends."""
+"""Decode bytes into text with Unix line ends."""
 
 import codecs
 import io
@@ -21,7 +21,7 @@ _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in 
 
 
 def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
-    """The text, and a note if its code page had to be assumed."""
+    """Return a file's text, and a note if its code page had to be assumed."""
     notes = []
     not_text = f"{name} is not text, a workbook, Parquet, or a file of R or Stata. Save it as CSV or .xlsx."
     if wide := _utf16_or_utf32(data):
@@ -45,7 +45,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]
 
 
 def decode_head(data: bytes) -> str:
-    """The start of a file, well enough to recognise it."""
+    """Decode the start of a file leniently, which is enough to recognise it."""
     return _normalise_line_ends(data.decode(_utf16_or_utf32(data) or "utf-8", "replace"))
 
 
@@ -62,7 +62,7 @@ def _decode_with_cp1252_fallback(data: bytes, name: str) -> str:
     if foreign := _OTHER_SCRIPT.search(text):
         line = text.count("\n", 0, foreign.start()) + 1
         raise InputError(
-            f"{name}, line {line}: the text is not UTF-8 and its code page cannot be told. "
+            f"{name}, line {line}: the text is not UTF-8 and its code page is unknown. "
             "Save it as UTF-8, or set --encoding (cp1251, cp932, cp949, gbk ...)."
         )
     return _INVALID_BYTE.sub(lambda byte: _CP1252[ord(byte[0])], text)

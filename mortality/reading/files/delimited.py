@@ -1,4 +1,4 @@
-"""Splitting text into cells at tabs, semicolons, bars, commas or runs of spaces."""
+"""Split text into cells at tabs, semicolons, bars, commas or runs of spaces."""
 
 import csv
 import io
@@ -27,14 +27,14 @@ def head_of(text: str) -> list[str]:
 
 
 def likely_separators(lines: list[str]) -> list[str]:
-    """Separators worth trying. Commas come late because they are also decimal marks."""
+    """Return the separators to try, in order. Commas come late because they are also decimal marks."""
     enough = max(1, min(3, sum(bool(line.strip()) for line in lines) // 2))
     text = "".join(lines)
     return [mark for mark in "\t;|," if mark in text and sum(mark in line for line in lines) >= enough] + [SPACES]
 
 
 def split_lines(lines: list[str], separator: str) -> list[list[str]]:
-    """The rows of a few lines, for finding the column names before the whole file is split."""
+    """Split a few lines into rows, so that the header can be found before the whole file is split."""
     if separator == SPACES and not any('"' in line for line in lines):
         return [line.split() for line in lines]
     try:
@@ -70,7 +70,7 @@ def _split_unquoted(text: str, name: str, details: dict[str, Any]) -> Cells:
 
 
 def _split_at_spaces(text: str, name: str, details: dict[str, Any]) -> Cells:
-    """Nothing is copied: words and the gaps between them alternate in one array, and the cells skip the gaps."""
+    """Split at runs of spaces without copying: words and gaps alternate in one array, and the cells skip the gaps."""
     data = pa.array([" ", text, "\n"], pa.string()).buffers()[2]
     codes = np.frombuffer(data, np.uint8)
     changes, breaks = [], []
@@ -87,7 +87,7 @@ def _split_at_spaces(text: str, name: str, details: dict[str, Any]) -> Cells:
 
 
 def _split_rectangle(text: str, name: str, details: dict[str, Any]) -> Cells | None:
-    """The fast way, for text whose every line has as many cells as the first."""
+    """Split with pyarrow's fast CSV reader, or return None unless every line has as many cells as the first."""
     separator = details["separator"]
     first = split_lines(text[:_HEAD_LENGTH].split("\n", 1)[:1], separator) if separator != SPACES else []
     if not first or not 1 < len(first[0]) <= limits.MAX_COLUMNS or ' "' in text[:_HEAD_LENGTH]:

@@ -1,4 +1,4 @@
-"""Finding the files in a source. Archives are read in memory: nothing is ever unpacked to disk."""
+"""Find the files in a source. Archives are read in memory, and nothing is ever unpacked to disk."""
 
 import gzip
 import io
@@ -18,7 +18,7 @@ from mortality.reading.limits import check_limit
 from mortality.reading.messages import parsing, printable
 
 TEXT_SUFFIXES = {"", ".txt", ".csv", ".tsv", ".tab", ".dat", ".prn"}
-# Files of these kinds hold all sorts of things, so in a folder one without a table is no fault.
+# Files of these kinds hold all sorts of things, so in a folder one without a table is not an error.
 OBJECT_SUFFIXES = {".rds", ".rda", ".rdata", ".dta", ".xml", ".xtbml"}
 TABLE_SUFFIXES = TEXT_SUFFIXES | OBJECT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
 _ARCHIVE_SUFFIXES = {".zip", ".tar", ".tgz", ".gz"}
@@ -29,7 +29,7 @@ _Members = Iterator[tuple[str, int, _Opener]]  # The name, size and opener of ea
 
 @dataclass(frozen=True, eq=False)
 class InputFile:
-    """A file or archive member. `name` starts at the source, so it never shows an absolute path."""
+    """An input is a file or archive member. Its `name` starts at the source, so it never shows an absolute path."""
 
     name: str
     open: _Opener
@@ -47,7 +47,7 @@ class InputFile:
 
     @property
     def folders(self) -> tuple[str, ...]:
-        """The names of the folders and archives around it, nearest first."""
+        """Return the names of the folders and archives that contain the file, nearest first."""
         return (*self.parents, *self.path.parts[:-1])[::-1]
 
     def head(self, length: int = 2048) -> bytes:
@@ -66,7 +66,7 @@ class InputFile:
 
 
 def distinct_names(paths: Sequence[Path]) -> dict[Path, str]:
-    """The shortest endings that tell absolute paths apart."""
+    """Name each absolute path by the shortest ending that tells it from the others."""
     names: dict[Path, str] = {}
     pending, depth = set(paths), 1
     while pending:
@@ -81,7 +81,7 @@ def distinct_names(paths: Sequence[Path]) -> dict[Path, str]:
 
 
 def find_files(path: Path, name: str, stack: ExitStack) -> list[InputFile]:
-    """Every file in a file, folder or archive. Archives stay open until `stack` closes."""
+    """List every file in a file, folder or archive. Archives stay open until `stack` closes."""
     parents = path.parts[1 : -len(PurePosixPath(name).parts) or None][-3:]
     found: list[InputFile] = []
     with parsing(name, "a file or folder"):
@@ -91,7 +91,8 @@ def find_files(path: Path, name: str, stack: ExitStack) -> list[InputFile]:
             raise InputError(f"{name} is not a regular file or folder. Save the data to a file first.")
         for file in _walk(path) if path.is_dir() else [path]:
             inner = printable(str(PurePosixPath(name, *file.relative_to(path).parts)))
-            entry = InputFile(inner, partial(open, file, "rb"), file.stat().st_size, file == path, parents)
+            opener = cast(_Opener, partial(file.open, "rb"))
+            entry = InputFile(inner, opener, file.stat().st_size, file == path, parents)
             found += _expand_archive(entry, stack, depth=0)
             check_limit(name, len(found), limits.MAX_FILES, "files")
     if not found:
@@ -100,12 +101,14 @@ def find_files(path: Path, name: str, stack: ExitStack) -> list[InputFile]:
 
 
 def _is_ignored_name(name: str) -> bool:
-    """System files, Excel's lock files and HMD's raw inputs."""
+    """Return whether a name is that of a system file, an Excel lock file or HMD's folder of raw inputs."""
     hidden = name.startswith((".", "~$")) and name not in (".", "..")
     return hidden or name.lower() in ("__macosx", "inputdb", "__pycache__")
 
 
 def _walk(folder: Path) -> Iterator[Path]:
+    """Yield the files under a folder, leaving out the output folders of earlier runs and cycles of links."""
+
     def refuse(error: OSError) -> None:
         raise error
 

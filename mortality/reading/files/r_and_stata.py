@@ -1,4 +1,4 @@
-"""The objects in R's .rds and .rda files, and the table in Stata's .dta, through `rdata` and pandas."""
+"""Read the objects in R's .rds and .rda files with `rdata`, and the table in Stata's .dta with pandas."""
 
 import bz2
 import gzip
@@ -19,7 +19,7 @@ _OBJECT_MAGIC = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
 
 
 def decompress(data: bytes, name: str) -> bytes:
-    """R compresses its files without saying so in their names."""
+    """Decompress gzip, bzip2 or xz data, since R compresses its files without saying so in their names."""
     for mark, compressor in _COMPRESSORS.items():
         if data.startswith(mark):
             with parsing(name, "a compressed file"), compressor.open(io.BytesIO(data)) as stream:
@@ -33,13 +33,13 @@ def is_r(data: bytes) -> bool:
 
 
 def is_stata(data: bytes) -> bool:
-    """Before Stata 13, a file began with its version, its byte order and a 1."""
+    """Recognise a Stata file. Before Stata 13, one began with its version, its byte order and a 1."""
     is_old = len(data) > 100 and 104 <= data[0] <= 115 and data[1:3] in (b"\1\1", b"\2\1")
     return is_old or data.startswith(b"<stata_dta>")
 
 
 def r_objects(data: bytes, name: str) -> dict[str, Any]:
-    """By name; that of an .rds file has none. A frame's `attrs` say whether it is one of the package vital."""
+    """Return a file's objects by name ("" in an .rds file). The package vital's frames are marked in `attrs`."""
     import rdata  # Slow to import, and most loads never need it.
 
     def vital(columns: Any, attributes: Any) -> Any:
@@ -49,7 +49,7 @@ def r_objects(data: bytes, name: str) -> dict[str, Any]:
 
     is_workspace = data.startswith(_WORKSPACE_MAGIC)
     with parsing(name, "a file of R"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It warns of each class that it hands over as a plain list.
+        warnings.simplefilter("ignore")  # rdata warns about each class that it returns as a plain list.
         parsed = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
         classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "vital": vital}
         objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
@@ -58,5 +58,5 @@ def r_objects(data: bytes, name: str) -> dict[str, Any]:
 
 def stata_frame(data: bytes, name: str) -> pd.DataFrame:
     with parsing(name, "a file of Stata"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It warns where only some values have labels.
+        warnings.simplefilter("ignore")  # pandas warns where only some values have labels.
         return pd.read_stata(io.BytesIO(data))

@@ -1,4 +1,4 @@
-"""A sheet of text cells: the one form that every file format is brought to before it is interpreted."""
+"""Every file format is converted to a sheet of text cells before it is interpreted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,10 +18,10 @@ Texts = Any  # A pyarrow string array; pyarrow ships no types.
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Cell (r, c) is `texts[starts[r] + c * stride]`, for c below `widths[r]`.
+    """A sheet keeps cell (r, c) at `texts[starts[r] + c * stride]`, for c below `widths[r]`.
 
-    One flat array keeps ragged rows cheap and lets a whole block be converted in a single call.
-    `typed` marks cells that the format stored as numbers, whose decimal mark is never in doubt.
+    One flat array keeps ragged rows cheap and lets a whole block be converted in a single call. `typed` marks the cells
+    that the format stored as numbers, whose decimal mark is never in doubt.
     """
 
     file: str
@@ -62,7 +62,7 @@ class Cells:
         return [text.strip() for text in self.texts[start : stop : self.stride].to_pylist()]
 
     def take(self, rows: Ints, columns: Sequence[int]) -> Texts:
-        """The block's cells, column after column. A cell beyond the end of its row is empty."""
+        """Return the cells of these rows and columns, column after column. A cell beyond its row's end is empty."""
         if self.by_column and len(rows) and rows[-1] - rows[0] == len(rows) - 1:
             slices = [self.texts.slice(rows[0] + column * self.stride, len(rows)) for column in columns]
             return slices[0] if len(slices) == 1 else pa.concat_arrays(slices)
@@ -84,12 +84,12 @@ class Cells:
         return as_bools(pc.not_equal(pc.utf8_trim_whitespace(self.take(rows, [column])), ""))
 
     def distinct(self, rows: Ints, column: int) -> tuple[Ints, list[str]]:
-        """Which of a column's distinct texts each row has, and those texts."""
+        """Return each row's index into a column's distinct texts, and those texts."""
         encoded = self.take(rows, [column]).dictionary_encode()
         return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 
     def replacing(self, changes: Mapping[str, str]) -> tuple["Cells", list[str]]:
-        """With whole cells rewritten, whatever their case, and the old texts that occurred."""
+        """Return a copy with whole cells replaced, ignoring case, and the old texts that were found."""
         old = pc.utf8_lower(pa.array(list(changes), pa.string()))
         which = pc.index_in(pc.utf8_lower(pc.utf8_trim_whitespace(self.texts)), old)
         texts = pc.coalesce(pa.array(list(changes.values()), pa.string()).take(which), self.texts)
@@ -99,6 +99,7 @@ class Cells:
         return row + 1 if self.lines is None else int(self.lines[row])
 
     def place(self, row: int, column: int | None = None) -> str:
+        """Describe where a row or cell is, for a message."""
         if self.sheet is not None and column is not None:
             return f"{self.name}, cell {_column_letters(column)}{self.line(row)}"
         place = f"{self.name}, {self.row_noun} {self.line(row)}"
@@ -109,6 +110,7 @@ class Cells:
         return "line" if self.separator else "row"
 
     def _positions(self, rows: Ints, columns: Sequence[int]) -> tuple[Ints, Bools]:
+        """Return the cells' positions in `texts`, and a mask of those beyond the end of their row."""
         across = np.array(columns, dtype=np.int64)[:, None]
         return (self.starts[rows] + across * self.stride).ravel(), (across >= self.widths[rows]).ravel()
 

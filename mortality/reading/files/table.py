@@ -1,4 +1,4 @@
-"""A table before it is understood: its first rows at once, and all its cells when they are asked for."""
+"""A `Table` holds the first rows of a table that is not yet interpreted, and loads the rest on demand."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ Rows = list[list[str]]
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`lines` is `head` as running text, for titles. `start` is how a text file begins, quotation marks and all."""
+    """A table's `lines` are its `head` rows as running text, for titles. `start` is the raw start of a text file."""
 
     file: InputFile
     head: Rows
@@ -41,13 +41,13 @@ class Table:
 
     @cached_property
     def top(self) -> list[str]:
-        """The lines above the first that is mostly figures: titles, and perhaps the header."""
+        """Return the lines above the first one that is mostly figures. They are titles, and perhaps the header."""
         for number, row in enumerate(self.head):
             if sum(cell[:1].isdigit() for cell in row) * 2 > max(sum(map(bool, row)), 1):
                 return list(self.lines[:number])
         return list(self.lines)
 
     def tail(self, count: int) -> list[str]:
-        """The last rows as running text, for footnotes."""
+        """Return the last rows as running text, for finding footnotes."""
         rows = range(max(len(self.cells) - count, 0), len(self.cells))
         return [" ".join(self.cells.row(row)).strip() for row in rows]

@@ -1,4 +1,4 @@
-"""Cells from the formats that store numbers as numbers: Excel, Parquet and pandas frames."""
+"""Read cells from the formats that store numbers as numbers: Excel, Parquet and pandas frames."""
 
 import io
 import warnings
@@ -22,7 +22,7 @@ _Sheets = Iterator[tuple[str, bool, Iterable[Sequence[Any]]]]
 
 
 def workbook_cells(data: bytes, name: str, chosen: Sequence[str]) -> tuple[list[Cells], list[str]]:
-    """The chosen sheets, or else all visible ones, and a note on hidden ones."""
+    """Return the chosen sheets, or else all visible ones, and a note on any hidden ones."""
     wanted = {sheet.strip().casefold() for sheet in chosen}
     sheets, titles, hidden = [], [], []
     with parsing(name, "an Excel workbook"), warnings.catch_warnings():
@@ -111,7 +111,7 @@ def parquet_cells(data: bytes, name: str) -> Cells:
 
 
 def frame_cells(frame: pd.DataFrame, name: str) -> Cells:
-    """The index comes first, as it would in a CSV file. Rows are numbered from 1."""
+    """Convert a frame to cells, with its index first as in a CSV file. Its rows are numbered from 1."""
     _check_shape(name, *frame.shape)
     depth = frame.columns.nlevels
     labelled: list[tuple[Any, Any]] = [
@@ -129,6 +129,7 @@ def frame_cells(frame: pd.DataFrame, name: str) -> Cells:
 
 
 def _column_texts(values: Any) -> tuple[Texts, Any]:
+    """Return a column's values as text, and a mask of those that were not strings."""
     is_number = values.dtype.kind in "iuf"
     if is_number or isinstance(values.dtype, pd.StringDtype):
         try:

@@ -1,1 +1,1 @@
-"""Step 2, the general reader: a table's header, labels and figures, in whatever layout and language."""
+"""Step 2 finds a table's header, labels and figures, in any layout and language."""

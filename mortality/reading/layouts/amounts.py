@@ -1,4 +1,4 @@
-"""Which columns, or labels in a column of measures, hold figures weighted by pensions and not counts of lives."""
+"""Recognise the columns and labels whose figures are weighted by pension amounts instead of counting lives."""
 
 import re
 from collections.abc import Mapping
@@ -20,18 +20,18 @@ def _normalise(name: str) -> str:
 
 @lru_cache(maxsize=4096)
 def refers_to_amounts(name: str) -> bool:
-    """`Pension deaths` does, and neither `Pensioner deaths` nor `Number of pension deaths`."""
+    """Return True for a name like `Pension deaths`, but not for `Pensioner deaths` or `Number of pension deaths`."""
     plain = _normalise(name)
     return bool(_AMOUNTS.search(plain) or (_PENSIONS.search(plain) and not _LIVES.search(plain)))
 
 
 def is_basis(name: str) -> bool:
-    """Whether it says no more than `Lives` or `By amounts`."""
+    """Return whether a name says only how figures are weighted, like `Lives` or `By amounts`."""
     return bool(_BASIS.fullmatch(_normalise(name)))
 
 
 def amounts_meaning(name: str, words: Vocabulary) -> Meaning | None:
-    """What a name that says amounts holds. With `--columns deaths=Claims`, `Claims amount` is deaths too."""
+    """Return the meaning of a name for amounts. With `--columns deaths=Claims`, `Claims amount` is deaths too."""
     if not refers_to_amounts(name):
         return None
     rest = re.sub(r"\bby\b", "", _PENSIONS.sub("", _AMOUNTS.sub("", _normalise(name)))).strip()
@@ -39,7 +39,7 @@ def amounts_meaning(name: str, words: Vocabulary) -> Meaning | None:
 
 
 def beside_lives(amounts: Mapping[int, Meaning], figures: Mapping[int, Meaning]) -> dict[int, Meaning]:
-    """The deaths and exposures among `amounts`, less those that are the table's own `figures` for want of lives."""
+    """Return the deaths and exposures among `amounts`, except those that the table uses because it has no lives."""
     lives = {(meaning.measure, meaning.sex) for at, meaning in figures.items() if at not in amounts}
     are_unnamed = not any(meaning.measure for meaning in figures.values())
     return {

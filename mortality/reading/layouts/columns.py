@@ -1,4 +1,4 @@
-"""Which of a table's named columns, or of the labels in its column of measures, are figures that can be used."""
+"""Decide which of a table's named columns, or of the labels in its column of measures, hold usable figures."""
 
 import re
 from collections.abc import Mapping
@@ -20,6 +20,7 @@ def cell(row: list[str], column: int) -> str:
 
 
 def sample(rows: Rows, column: int) -> list[str]:
+    """Return the filled cells of a column."""
     return [row[column] for row in rows if column < len(row) and row[column]]
 
 
@@ -34,7 +35,7 @@ def holds_names(rows: Rows, column: int) -> bool:
 
 
 def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> dict[int, Meaning]:
-    """The meaning of each name that stands for deaths, exposures, rates, a sex or plain figures."""
+    """Return the meaning of each name that stands for deaths, exposures, rates, a sex or unspecified figures."""
     figures = {column: meaning for column, name in names.items() if (meaning := words.column(name))}
     if not any(meaning.measure for meaning in figures.values()):
         figures |= {column: meaning for column, name in names.items() if (meaning := _loose_meaning(name, words))}
@@ -52,7 +53,7 @@ def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> 
         name = folded[column]
         if column in chosen:
             continue
-        # A life table's dx is no real count, and its ex is life expectancy.
+        # A life table's dx is not a real count, and its ex is life expectancy.
         is_output = name in _LIFE_TABLE_OUTPUTS and (is_life_table or (has_rates_alone and names[column] != "Ex"))
         is_output |= meaning.measure == "expectancy" or (is_spelt_out and meaning.measure in ("deaths", "exposure"))
         if name == "m" and {"f", "w", "v", "k"} & set(folded.values()):
@@ -67,7 +68,7 @@ def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> 
 
 
 def _loose_meaning(name: str, words: Vocabulary) -> Meaning | None:
-    """Where no name is plain: a long one with its symbol, like `Probability of dying (qx)`, or amounts for lives."""
+    """Interpret a long name by its symbol, like `Probability of dying (qx)`, or a name for amounts as if for lives."""
     if symbol := _RATE_SYMBOL.search(name):
         parsed = parse_meaning(name)
         return None if re.search("error|interval|lower|upper|log", name, re.I) else replace(parsed, measure=symbol[1])
@@ -75,7 +76,7 @@ def _loose_meaning(name: str, words: Vocabulary) -> Meaning | None:
 
 
 def _commutation_columns(names: Mapping[int, str], figures: Mapping[int, Meaning], below: Rows) -> set[int]:
-    """A capital M is the death rate in demography. Beside probabilities, and above 1, it is the actuary's."""
+    """Find the columns named `Mx` that are commutation functions: they stand beside probabilities and exceed 1."""
 
     def is_small(column: int) -> bool:
         values = sample(below, column)

@@ -1,4 +1,4 @@
-"""From cells to figures, with the decimal mark decided once for a whole table and never guessed."""
+"""Convert cells to numbers. The decimal mark is decided once for a whole table and never guessed."""
 
 from collections.abc import Sequence
 from typing import NoReturn
@@ -15,7 +15,7 @@ _EMPTY = ["", ".", "..", "...", ":", "na", "n/a", "n.a.", "<na>", "nan", "null",
 _NOT_GIVEN = ["....", ".....", "......", "/", "not applicable", "not available", "missing", "unreliable", "[z]", "[u]"]
 _WITHHELD = ["suppressed", "confidential", "x", "c", "s", "[x]", "[c]"]
 _MISSING = pa.array(_EMPTY + _NOT_GIVEN + _WITHHELD)
-# Letters for provisional, estimated, revised and the like. No k or m, which may be units.
+# These letters flag a figure as provisional, estimated or revised. They exclude k and m, which may be units.
 _FLAG = r"([\d:.])( +[bcdefinprsuz]{1,3}|[pr]| *\*+| *[(\[]([bcdeprsu]{1,3}|unreliable|provisional)[)\]])$|^(:) +\S+$"
 _CURRENCY_SIGNS = "$\u00a3\u20ac\u00a5"
 _LARGEST = 1e15
@@ -33,7 +33,7 @@ _NUMBER_PATTERNS = {"point": _number_pattern(".", ","), "comma": _number_pattern
 def read_figures(
     cells: Cells, rows: Ints, columns: Sequence[int], decimal: str | None, notes: list[str] | None = None
 ) -> Floats:
-    """A grid of columns by rows, NaN where a figure is missing. Flags are read only if there are `notes` to say so."""
+    """Return a grid of columns by rows, with NaN where missing. Flags like `255 p` are accepted only with `notes`."""
     block = _CellBlock(cells, rows, columns, notes)
     figures = block.cast_directly() if decimal != "comma" else None
     if figures is None or not (decimal or block.has_clear_decimal_point()):
@@ -56,7 +56,7 @@ class _CellBlock:
         self.typed = cells.are_stored_as_numbers(rows, columns)
 
     def cast_directly(self) -> Floats | None:
-        """The fast way, for cells that a computer wrote."""
+        """Cast the cells to floats in one fast call, or return None if any is not a plain number."""
         # A failed cast is slow, so HMD's `.` and empty cells are taken out first.
         missing = pc.or_(pc.equal(self.texts, "."), pc.equal(self.texts, ""))
         texts = pc.if_else(missing, None, self.texts) if missing.true_count else self.texts
@@ -67,6 +67,7 @@ class _CellBlock:
             return None
 
     def has_clear_decimal_point(self) -> bool:
+        """Return whether the points must be decimal marks, and cannot be thousands separators as in `1.234`."""
         if self.typed is not None:
             written = self.texts.filter(pa.array(~self.typed))
             return not matches(written, _AMBIGUOUS_MARK).any()
@@ -76,12 +77,13 @@ class _CellBlock:
         return not matches(self.texts, _AMBIGUOUS_MARK).any()
 
     def parse_formatted(self, decimal: str | None) -> Floats:
+        """Parse cells with thousands separators, currency signs, flags or words for missing, and refuse any other."""
         texts = self.texts
         if pc.string_is_ascii(texts).false_count:
             texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "\u2212", "-")
         texts = pc.ascii_lower(pc.ascii_trim_whitespace(texts))
         missing, fits, unreadable = _classify(texts)
-        # One currency only: amounts in two cannot be compared.
+        # Only one currency sign is stripped, since amounts in two currencies cannot be compared.
         if unreadable.any() and (sign := next((s for s in _CURRENCY_SIGNS if matches(texts, f"[{s}]").any()), "")):
             texts = pc.replace_substring_regex(texts, f"^[{sign}] *| *[{sign}]$", "")
             missing, fits, unreadable = _classify(texts)
@@ -115,7 +117,7 @@ class _CellBlock:
             return "point" if points >= commas else "comma"
         ambiguous = written & matches(texts, _AMBIGUOUS_MARK)
         if self.cells.separator == ",":
-            # Where commas part the cells, a comma inside one groups thousands. A point may do so only in
+            # Where commas separate the cells, a comma inside one groups thousands. A point may do so only in
             # a column that also has whole numbers.
             has_whole = (written & ~ambiguous).reshape(len(self.columns), -1).any(axis=1)
             ambiguous &= as_bools(pc.match_substring(texts, ".")) & np.repeat(has_whole, len(self.rows))
@@ -131,7 +133,7 @@ class _CellBlock:
         return "point"
 
     def refuse(self, invalid: Bools, reason: str, replacement: str | None = None) -> NoReturn:
-        """`replacement` is what the cell could be read as instead."""
+        """Raise an error for the first invalid cell, with a fix that reads it as `replacement`."""
         place, text = self._first(invalid)
         others = f" The table has {invalid.sum():,} such cells." if invalid.sum() > 1 else ""
         fixes = [] if replacement is None else [{"relabel": [f"{text}={replacement}"]}]
@@ -147,7 +149,7 @@ class _CellBlock:
 
 
 def _classify(texts: Texts) -> tuple[Bools, dict[str, Bools], Bools]:
-    """The cells that are missing, that fit each decimal mark, and that are neither."""
+    """Return masks of the cells that are missing, that fit each decimal mark, and that are unreadable."""
     missing = as_bools(pc.is_in(texts, _MISSING))
     fits = {mark: matches(texts, pattern) for mark, pattern in _NUMBER_PATTERNS.items()}
     return missing, fits, ~(missing | fits["point"] | fits["comma"])

@@ -1,7 +1,7 @@
-"""Finding the column names, and what each column holds.
+"""Find a table's header, and what each of its columns holds.
 
-Long tables and matrices are one case: a figure's year, age, sex and measure each come from its row or
-from its column.
+Long tables and matrices are handled alike: a figure's year, age, sex and measure each come from its row or from its
+column.
 """
 
 import re
@@ -32,9 +32,10 @@ _ROWS_TO_CONFIRM = 12
 
 @dataclass(frozen=True)
 class Layout:
-    """`keys` maps a label to its column and `figures` a column to its meaning. `row` is the header's last.
+    """A layout's `keys` map year, age, sex, country or measure to a column, and its `figures` a column to a meaning.
 
-    In a matrix, `across` is the axis that runs along the header. A table of one year may have years on neither.
+    `row` is the header's last row, and `below` the first rows under it. In a matrix, `across` is the axis that runs
+    along the header. A table of one year may have years on neither axis.
     """
 
     row: int
@@ -44,11 +45,11 @@ class Layout:
     figures: dict[int, Meaning]
     below: Rows
     across: str | None = None
-    guessed: tuple[str, ...] = ()  # the keys that were told from their labels
+    guessed: tuple[str, ...] = ()  # These keys were guessed from their labels, not from a column's name.
 
     @property
     def axes(self) -> list[str]:
-        """The axes that run down the rows."""
+        """Return the axes, of year and age, that run down the rows."""
         return [axis for axis in AXIS_CODES if axis != self.across and axis in self.keys]
 
     @property
@@ -57,7 +58,7 @@ class Layout:
 
     @cached_property
     def unused(self) -> list[int]:
-        """The other columns that have a name or figures, except a first that may number the rows."""
+        """Return the other columns that have a name or figures. An unnamed first column may only number the rows."""
         used = {*self.keys.values(), *self.figures}
         width = max(map(len, [self.header, *self.below]))
         others = (column for column in range(width) if column not in used)
@@ -74,7 +75,7 @@ class Layout:
 
 
 def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
-    """The first header that the rows below it bear out, since a title may also speak of ages and years."""
+    """Return the first layout that the rows below its header confirm, since a title may also mention ages and years."""
     unconfirmed = None
     for layout in _candidates(rows, words):
         below = layout.below[:_ROWS_TO_CONFIRM]
@@ -87,7 +88,7 @@ def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
 
 
 def _candidates(rows: Rows, words: Vocabulary) -> Iterator[Layout]:
-    """Surest first: named axes, then a matrix with a bare corner, then tables of one year or with unnamed labels."""
+    """Yield the possible layouts, most reliable first."""
     for find in (_layouts_with_named_axes, _layouts_with_bare_corner, _layouts_with_guessed_axes):
         for number, row in enumerate(rows):
             if any(row):
@@ -95,7 +96,7 @@ def _candidates(rows: Rows, words: Vocabulary) -> Iterator[Layout]:
 
 
 def _extend_header_down(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
-    """`Year` and `Age` may stand in an upper row of the header, whose lower rows then say more."""
+    """Extend the header over the rows below `Year` and `Age`, if those name more figures, sexes or measures."""
 
     def detail(each: Layout) -> tuple[int, int]:
         return len(each.figures), sum(bool(m.sex) + bool(m.measure) for m in each.figures.values())
@@ -118,6 +119,7 @@ def _extend_header_down(layout: Layout, rows: Rows, words: Vocabulary) -> Layout
 
 
 def _column_names(rows: Rows, number: int) -> list[str]:
+    """Return a header row with its empty cells filled from the rows above."""
     if all(rows[number]):
         return rows[number]
     above = header_rows_above(rows, number) or rows[max(number - 1, 0) : number]
@@ -125,6 +127,7 @@ def _column_names(rows: Rows, number: int) -> list[str]:
 
 
 def _build_layout(rows: Rows, number: int, keys: dict[str, int], across: str | None, words: Vocabulary) -> Layout:
+    """Build the layout whose header ends at row `number`, given its key columns and any axis along the header."""
     header, keys = _column_names(rows, number), dict(keys)
     below = [row for row in rows[number + 1 :] if any(row)]
     # Blocks side by side may each have their own column of ages.
@@ -156,6 +159,7 @@ def _layouts_with_named_axes(rows: Rows, number: int, words: Vocabulary) -> Iter
 
 
 def _layouts_for_keys(rows: Rows, number: int, keys: dict[str, int], words: Vocabulary) -> Iterator[Layout]:
+    """Yield a long table if both axes have a column, or a matrix if only one has."""
     axes = [axis for axis in AXIS_CODES if axis in keys]
     if len(axes) == 2:
         yield _build_layout(rows, number, keys, None, words)
@@ -166,7 +170,7 @@ def _layouts_for_keys(rows: Rows, number: int, keys: dict[str, int], words: Voca
 
 
 def _layouts_with_bare_corner(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
-    """One whose corner is empty or names no single axis, as R and pandas write it."""
+    """Yield matrices whose corner cell is empty or names no single axis, as R and pandas write them."""
     row = rows[number]
     if looks_numeric(row[0]) and len(row) + 1 in map(len, rows[number + 1 : number + 2]):
         row = ["", *row]
@@ -190,7 +194,7 @@ def _layouts_with_bare_corner(rows: Rows, number: int, words: Vocabulary) -> Ite
 
 
 def _layouts_with_guessed_axes(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
-    """Ages are known by labels like `85+`, and years by standing under no name. Without years, it is of one year."""
+    """Yield tables of one year, and those with ages guessed from labels like `85+` or years from an unnamed column."""
     header, below = _column_names(rows, number), rows[number + 1 :]
     if any(map(looks_numeric, rows[number])) or not usable_figures(dict(enumerate(header)), below, words):
         return

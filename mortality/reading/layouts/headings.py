@@ -1,4 +1,4 @@
-"""Headers of several rows: each label stands over its own column and the empty cells to its right."""
+"""Read headers of several rows, in which each label covers its own column and the empty cells to its right."""
 
 import re
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ MAX_HEADER_ROWS = 5
 
 @dataclass(frozen=True)
 class Heading:
-    """What stands over a column in each row, lowest first. In a matrix, its age or year is apart, as `label`."""
+    """A heading holds the texts over a column, lowest first. In a matrix, `label` holds its age or year instead."""
 
     levels: tuple[str, ...]
     label: str = ""
@@ -30,7 +30,7 @@ class Heading:
 
 
 def header_rows_above(rows: Rows, number: int) -> Rows:
-    """The rows of group names right above a row, lowest first. A title keeps to the first column."""
+    """Return the rows of group names right above a row, lowest first. A row with only its first cell is a title."""
     first = min((_first_filled(row) for row in rows[number:][:3] if any(row)), default=0)
     tiers = []
     after_empty_row = False
@@ -45,7 +45,7 @@ def header_rows_above(rows: Rows, number: int) -> Rows:
 
 
 def _spans_columns(row: list[str], below: list[str], first: int) -> bool:
-    """Beyond an empty row, group names differ from a list of details by being several, and spread out evenly."""
+    """Return whether a row has several evenly spaced labels, as group names have and a list of details has not."""
     starts = [column for column in range(first, len(row)) if row[column]]
     starts = starts[1:] if len(starts) > 2 else starts
     steps = {later - earlier for earlier, later in pairwise(starts)}
@@ -57,33 +57,33 @@ def _first_filled(row: list[str]) -> int:
 
 
 def is_metadata_row(tier: list[str], last_key: int, words: Vocabulary) -> bool:
-    """A row like `Extracted on, 2024-01-01`: a name of its own above the labels, and at most one value."""
+    """Return whether a row is like `Extracted on, 2024-01-01`, with a name of its own and at most one value."""
     names = [text for text in tier[: last_key + 1] if text]
     is_known = all(words.key(name) or parse_meaning(name).sex or words.column(name) for name in names)
     return sum(map(bool, tier[last_key + 1 :])) < (1 if is_known else 2)
 
 
 def stack_headings(row: list[str], tiers: Rows) -> dict[int, Heading]:
-    """The heading of each column that has a label of its own."""
+    """Combine the header's last row and the `tiers` above it into a heading for each labelled column."""
     headings, current = {}, [""] * len(tiers)
     for column, name in enumerate(row):
         own = [cell(tier, column) for tier in tiers]
         current = [text or earlier for text, earlier in zip(own, current, strict=True)]
         if name or any(own):
-            # Nothing is filled in below a label that reaches down through the rows.
+            # A label merged down through the lower rows inherits nothing from its left in those rows.
             lowest = 0 if name else _first_filled(own)
             headings[column] = Heading((name, *[""] * lowest, *current[lowest:]))
     return headings
 
 
 def headings_along(axis: str, headings: dict[int, Heading], words: Vocabulary) -> dict[int, Heading]:
-    """The headings with an age or year, alone or as in `2020 Males`, in the row of the header that has the most."""
+    """Return the headings that have an age or year, alone or as in `2020 Males`, from the row that has the most."""
     depth = max((len(heading.levels) for heading in headings.values()), default=0)
-    found = (_along_level(axis, headings, level, words) for level in range(depth))
+    found = (_headings_in_row(axis, headings, level, words) for level in range(depth))
     return max(found, key=lambda each: len({heading.label for heading in each.values()}), default={})
 
 
-def _along_level(axis: str, headings: dict[int, Heading], level: int, words: Vocabulary) -> dict[int, Heading]:
+def _headings_in_row(axis: str, headings: dict[int, Heading], level: int, words: Vocabulary) -> dict[int, Heading]:
     alone, inside = {}, {}
     for column, heading in headings.items():
         below, text, above = heading.levels[:level], heading.levels[level], heading.levels[level + 1 :]
@@ -91,17 +91,19 @@ def _along_level(axis: str, headings: dict[int, Heading], level: int, words: Voc
             alone[column] = Heading((*below, *above), text)
         elif parts := _split_axis_label(axis, text, words):
             inside[column] = Heading((*below, parts[1], *above), parts[0])
-    if alone:  # Beside plain years, `Change since 2019` is something else.
+    if alone:  # Beside plain years, a heading like `Change since 2019` is not a year's figures.
         inside = {c: heading for c, heading in inside.items() if words.column(heading.levels[level])}
     return dict(sorted((inside | alone).items()))
 
 
 def is_label(axis: str, text: str, words: Vocabulary) -> bool:
+    """Return whether a text names an age or year on this axis, including partial years and periods."""
     code = axis_code(axis, text, words)
     return code >= 0 or code == PARTIAL or (axis == "year" and is_period(text))
 
 
 def _split_axis_label(axis: str, text: str, words: Vocabulary) -> tuple[str, str] | None:
+    """Split a text like `2020 Males` into its age or year and the remaining words."""
     if axis == "year":
         found = years_in(text.replace(".", " "))
         label, rest = (found[0], text.replace(found[0], " ")) if len(found) == 1 else ("", "")
@@ -114,7 +116,7 @@ def _split_axis_label(axis: str, text: str, words: Vocabulary) -> tuple[str, str
 
 
 def group_meaning(texts: tuple[str, ...], words: Vocabulary) -> Meaning:
-    """What group names say, such as `Males` above `Deaths` and `Exposure`."""
+    """Return the combined meaning of group names, such as `Males` above `Deaths` and `Exposure`."""
     meaning = Meaning()
     for text in texts:
         sex = Meaning(sex="male") if fold(text) == "m" else None
@@ -126,7 +128,7 @@ def group_meaning(texts: tuple[str, ...], words: Vocabulary) -> Meaning:
 
 
 def matrix_figures(headings: dict[int, Heading], below: Rows, words: Vocabulary) -> dict[int, Meaning]:
-    """Of the columns for one age or year, those that are best understood: `Male` and `Female`, and not `%`."""
+    """Choose the best recognised of the columns for each age or year, such as `Male` and `Female` but not `%`."""
     lowest = {column: heading.texts[0] for column, heading in headings.items() if heading.texts}
     usable = usable_figures(lowest, below, words)
 

@@ -1,4 +1,4 @@
-"""Ages and years as tables write them, each turned into one integer so that whole columns index fast."""
+"""Encode each label of an age or year as one integer, so that whole columns can be indexed quickly."""
 
 import re
 from functools import lru_cache
@@ -7,7 +7,7 @@ from mortality.reading.layouts.languages import AGE_FILLERS, AGE_UNITS, AND, AND
 from mortality.reading.layouts.vocabulary import Vocabulary, fold
 from mortality.reading.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE
 
-# Labels that are no age or year. PARTIAL is a year whose figures stop before its end.
+# These codes are for labels that are not an age or year. PARTIAL is a year whose figures stop before its end.
 BLANK, TOTAL, NOT_STATED, UNREADABLE, PARTIAL = -1, -2, -3, -4, -5
 
 # An age is first * AGE_BASE + last, where last is OPEN for a group such as 85+.
@@ -51,7 +51,7 @@ def _normalise(text: str) -> str:
 
 
 def special_code(label: str) -> int:
-    """The code of a label that names no one age, year or category."""
+    """Classify a label that is not an age, year or category as TOTAL, NOT_STATED, BLANK or UNREADABLE."""
     text = _normalise(label)
     if _TOTAL.fullmatch(text):
         return TOTAL
@@ -60,6 +60,7 @@ def special_code(label: str) -> int:
 
 @lru_cache(maxsize=4096)
 def age_code(label: str) -> int:
+    """Encode a label like `65`, `0-4`, `under 1` or `85+`, or return a special code if it is not an age."""
     text = _normalise(label)
     bare = _AGE_WORDS.sub("", text.replace("_", " ") if text[:1].isalpha() else text)
     if re.search(r"\d +\d", bare):
@@ -79,6 +80,7 @@ def age_code(label: str) -> int:
 
 @lru_cache(maxsize=4096)
 def year_code(label: str) -> int:
+    """Encode a label like `2020`, `1949+` or `31.12.2020`, or return a special code if it is not a year."""
     text = _normalise(label)
     if _PARTIAL.fullmatch(text):
         return PARTIAL
@@ -92,7 +94,7 @@ AXIS_CODES = {"year": year_code, "age": age_code}
 
 
 def axis_code(axis: str, label: str, words: Vocabulary) -> int:
-    """As the user or the publisher means the label. `--relabel 1=male` is not about the age of 1."""
+    """Encode a label after `--relabel` and the publisher's cleaning. `--relabel 1=male` does not affect age 1."""
     code = AXIS_CODES[axis]
     if words.relabel and (new := words.relabelled(label)) and (code(new) >= 0 or code(new) == NOT_STATED):
         return code(new)
@@ -109,7 +111,7 @@ def is_period(label: str) -> bool:
 
 
 def why_unreadable(axis: str, label: str) -> str:
-    """The cause and the next step, to follow the quoted label."""
+    """Return the cause and the next step for an unreadable label, to follow the label in a message."""
     if axis == "year" and is_period(label):
         return "is a period of several years. Give one figure per calendar year, or map it to one with --relabel."
     if axis == "year":

@@ -1,4 +1,4 @@
-"""The words of tables in Europe's main languages, in lower case and without accents. English comes first."""
+"""These are the words that tables use in Europe's main languages, in lower case and without accents, English first."""
 
 
 def _words(text: str) -> frozenset[str]:
@@ -9,7 +9,7 @@ def _any_of(text: str) -> str:
     return "|".join(sorted(text.split(), key=len, reverse=True)).replace("_", " ")
 
 
-# Columns of labels, in order of preference for tables with two. Spaces and punctuation do not count.
+# These name the key columns, in order of preference for tables with two. Spaces and punctuation do not count.
 KEY_NAMES = {
     "year": "year calendaryear yearofdeath deathyear years yr calyear jahr annee ano anno jaar ar period "
     "timeperiod time refdate date t aar vuosi rok ev periode perioden periodo tid zeit stichtag kalenderjahr "
@@ -38,14 +38,14 @@ SEX_WORDS = {
         "bada samtliga ialt yhteensa ogolem celkem bltper"
     ),
 }
-# As a whole label only: there is an Isle of Man, and Donne is a name.
+# These count only as a whole label, since there is an Isle of Man, and Donne is a name.
 SEX_LABELS = {
     **dict.fromkeys(("f", "w", "v", "k", "donne", "frau"), "female"),
     **dict.fromkeys(("m", "man", "mann", "h"), "male"),
     **dict.fromkeys(("t", "b", "hm", "ialt"), "total"),
 }
 
-# Where a text has words of several, the first counts.
+# Where a text has words for several measures, the first measure here is used.
 MEASURE_WORDS = {
     "q": _words(
         "qx nqx qxt probability probabilities prob sterbewahrscheinlichkeit sterbewahrscheinlichkeiten quotient "
@@ -87,7 +87,7 @@ POPULATION_QUALIFIERS = _words(
 CONJUNCTIONS = _words("and et und en y e og och")
 ENGLISH_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-# Parts of regular expressions.
+# The rest are parts of regular expressions.
 TIMINGS = {
     "january": r"\b0?1(st|er|o|\.)? ?(of |de )?(jan(uary|uar|uari|vier|eiro)?|enero|gennaio|stycznia)\b|\bjan(uary)? 1"
     r"(st)?\b|(?<![\d./-])0?1[./]0?1\b(?!\.\d\d?\b)|\d{4}-01-01|(start|beginning) of (the )?year|jahresanfang"

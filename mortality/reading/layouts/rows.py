@@ -1,4 +1,4 @@
-"""Telling a table's rows of data from its totals, footnotes and damage, and reading their labels."""
+"""Separate a table's data rows from its totals, footnotes and damaged rows, and read their labels."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,7 @@ _IGNORED_ROWS = {
 
 @dataclass(frozen=True)
 class DataRows:
-    """The positions of the rows that hold data, the year and age codes of each, and its other labels as written."""
+    """Data rows have their positions in the sheet, their year and age codes, and their other labels as written."""
 
     positions: Ints
     axes: dict[str, Ints]
@@ -52,6 +52,7 @@ class DataRows:
 
 
 def find_data_rows(cells: Cells, layout: Layout, words: Vocabulary, notes: list[str]) -> DataRows:
+    """Return the rows below the header that hold data, and add a note on each kind of row that is ignored."""
     body = np.arange(layout.row + 1, len(cells))
     axes = {axis: _axis_codes(cells, body, layout.keys[axis], axis, words) for axis in layout.axes}
     _fill_block_labels(cells, layout, body, axes, notes)
@@ -98,7 +99,7 @@ def _axis_codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabul
 
 
 def _fill_block_labels(cells: Cells, layout: Layout, body: Ints, axes: dict[str, Ints], notes: list[str]) -> None:
-    """Pivot tables and merged cells give a year (or age) only on the first row of its block."""
+    """Fill years or ages down, since pivot tables and merged cells give one only on the first row of its block."""
     for axis, codes in axes.items():
         gaps = codes == BLANK
         if gaps.sum() < max(np.sum(codes >= 0), 1):
@@ -113,7 +114,7 @@ def _fill_block_labels(cells: Cells, layout: Layout, body: Ints, axes: dict[str,
 
 
 def _check_repeated_axes(cells: Cells, layout: Layout, rows: DataRows, words: Vocabulary) -> None:
-    """Blocks side by side are read against the first one's ages and years."""
+    """Refuse blocks side by side whose ages or years differ from the first block's, which are used for all."""
     for axis in layout.axes:
         first = layout.keys[axis]
         for column in range(first + 1, max(layout.figures)):
@@ -127,7 +128,7 @@ def _check_repeated_axes(cells: Cells, layout: Layout, rows: DataRows, words: Vo
 
 
 def _mark_open_groups(cells: Cells, layout: Layout, rows: DataRows) -> None:
-    """R's packages write 110+ as 110, with TRUE under `OpenInterval`."""
+    """Mark ages with TRUE under `OpenInterval` as open, since R's packages write 110+ that way."""
     for column, name in enumerate(layout.header):
         if alphanumeric(name) == "openinterval" and "age" in rows.axes:
             which, labels = cells.distinct(rows.positions, column)
@@ -136,7 +137,7 @@ def _mark_open_groups(cells: Cells, layout: Layout, rows: DataRows) -> None:
 
 
 def _comment_rows(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: Ints) -> list[int]:
-    """The rows that are only text or sums. A row that may be damaged data is refused."""
+    """Return those of the non-data `rows` that are only text or sums, and refuse any that may be damaged data."""
     if len(rows) > _MAX_NON_DATA_ROWS:
         kept = (codes != BLANK).any(axis=0) | cells.are_filled(rows, min(layout.figures))
         rows, codes = rows[kept], codes[:, kept]
@@ -167,7 +168,7 @@ def _comment_rows(cells: Cells, layout: Layout, rows: Ints, codes: Ints, data: I
 
 
 def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
-    """In text, a row of another length has its figures under the wrong names."""
+    """Refuse a line of text with too few or too many cells, since its figures would be under the wrong names."""
     if cells.separator is None:
         return
     named = max(column for column, name in enumerate(layout.header) if name) + 1

@@ -1,4 +1,4 @@
-"""Rows that head a block instead of holding data: `Males`, `2020` or `Deaths` above a run of ages."""
+"""Find section headings, which are rows like `Males`, `2020` or `Deaths` above a run of ages."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _MAX_HEADING_LENGTH = 60
 def find_sections(
     cells: Cells, layout: Layout, others: Ints, data: Ints, words: Vocabulary
 ) -> tuple[dict[str, Labels], Ints]:
-    """The labels that the `data` rows get from the `others` above them ("" before the first), and those rows."""
+    """Return the labels that `data` rows get from headings among `others` ("" before the first), and those headings."""
     meanings = layout.figures.values()
     lacks = {
         "year": not layout.has_years,
@@ -48,6 +48,7 @@ def find_sections(
 
 
 def _heading_labels(text: str, words: Vocabulary) -> dict[str, str]:
+    """Return the year, sex and measure that a section heading names, if any."""
     if axis_code("year", text, words) >= 0:
         return {"year": text}
     years = years_in(text)

@@ -1,4 +1,4 @@
-"""The columns that a header does not name: some hold sexes or measures, and others choose among the rows."""
+"""Interpret a table's remaining columns: some hold sexes or measures, and `--keep` filters the rows by others."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -23,11 +23,12 @@ _MAX_CATEGORIES = 500
 
 
 def last_filled(filled: Bools) -> Ints:
+    """Return, for each position, the latest position up to it that is filled."""
     return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
 
 
 def filled_down(cells: Cells, layout: Layout, rows: Ints, column: int) -> tuple[Labels, bool]:
-    """A column's labels, and whether some were taken from above, as in pivot tables and under merged cells."""
+    """Return a column's labels with blanks filled from above, as pivot tables need, and whether any were filled."""
     which, texts = cells.distinct(rows, column)
     if all(text.strip() for text in texts):
         return (which, texts), False
@@ -42,7 +43,7 @@ def filled_down(cells: Cells, layout: Layout, rows: Ints, column: int) -> tuple[
 
 
 def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
-    """The distinct labels of each unused column of words, in the rows that have figures."""
+    """Return the distinct labels of each unused column of words, in the rows that have figures."""
     used = {*layout.keys.values(), *layout.figures}
     if len(used) == len(layout.header):
         return {}
@@ -51,7 +52,7 @@ def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
     columns = [column for column in range(len(layout.header)) if column not in used and holds_names(below, column)]
     body = np.arange(layout.row + 1, len(cells))
     found = {column: cells.take(body, [column]).unique() for column in columns}
-    if any(len(texts) > 1 for texts in found.values()):  # Footnotes are no labels.
+    if any(len(texts) > 1 for texts in found.values()):  # A footnote must not count as a label.
         rows = body[cells.are_filled(body, first)]
         found = {column: cells.take(rows, [column]).unique() for column in columns}
     return {
@@ -62,7 +63,7 @@ def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
 
 
 def with_label_columns(layout: Layout, others: dict[int, list[str]], words: Vocabulary, sex: str | None) -> Layout:
-    """Finds sexes and measures by their labels, whatever the column is called. `sex` is the option."""
+    """Add columns of sexes or measures that are recognised by their labels alone. `sex` is the value of `--sex`."""
     keys, lacks_measure = dict(layout.keys), not any(meaning.measure for meaning in layout.figures.values())
     for column, labels in others.items():
         if words.metadata.columns.get(layout.header[column]) == "":
@@ -79,7 +80,7 @@ def with_label_columns(layout: Layout, others: dict[int, list[str]], words: Voca
 
 
 def with_kept_headings(layout: Layout, words: Vocabulary) -> Layout:
-    """`--keep heading=Urban` chooses among columns, as other names choose among rows."""
+    """Keep only the columns of figures that an option like `--keep heading=Urban` asks for."""
     wanted = {fold(value) for value in words.keep.get(HEADING, [])}
     kept = {c: m for c, m in layout.figures.items() if wanted & set(map(fold, layout.headings[c].texts))}
     if not kept:
@@ -89,7 +90,7 @@ def with_kept_headings(layout: Layout, words: Vocabulary) -> Layout:
 
 
 def amounts_columns(layout: Layout, words: Vocabulary) -> dict[int, Meaning]:
-    """The columns whose names, or the headings above them, say amounts."""
+    """Return the columns whose names, or the headings above them, refer to amounts."""
 
     def breakdown(column: int) -> set[str]:
         texts = (text for text in layout.headings[column].texts if not is_basis(text))
@@ -100,7 +101,7 @@ def amounts_columns(layout: Layout, words: Vocabulary) -> dict[int, Meaning]:
         if not any(map(refers_to_amounts, heading.texts)) or column in layout.keys.values():
             continue
         meanings = [meaning for text in heading.texts if (meaning := amounts_meaning(text, words))]
-        # Those under `Expected` or `Rural` do not belong to lives under `Actual` or `Urban`.
+        # Amounts under `Expected` or `Rural` do not belong to lives under `Actual` or `Urban`.
         belongs = not (own := breakdown(column)) or own in map(breakdown, layout.figures)
         if meanings and belongs and (heading.label or not layout.across):
             found[column] = reduce(Meaning.under, [*meanings, group_meaning(heading.texts, words)])
@@ -108,7 +109,7 @@ def amounts_columns(layout: Layout, words: Vocabulary) -> dict[int, Meaning]:
 
 
 def kept_rows(cells: Cells, layout: Layout, body: Ints, words: Vocabulary, notes: list[str]) -> Bools:
-    """The rows that `--keep` asks for. Several values of one column are alternatives."""
+    """Return a mask of the rows that `--keep` asks for. Several values of one column are alternatives."""
     kept = np.ones(len(body), dtype=bool)
     for name, values in words.keep.items():
         named = (column for column, header in enumerate(layout.header) if fold(header) == name)
@@ -131,7 +132,7 @@ def kept_rows(cells: Cells, layout: Layout, body: Ints, words: Vocabulary, notes
 
 
 def kept_years(layout: Layout, words: Vocabulary) -> list[int]:
-    """The years that `--keep year=1990-2019` asks for, wherever a table has them."""
+    """Return the years that an option like `--keep year=1990-2019` asks for, in any layout."""
     names = ["year", *([fold(layout.header[layout.keys["year"]])] if "year" in layout.keys else [])]
     for name in filter(words.keep.__contains__, names):
         with suppress(ValueError):

@@ -1,4 +1,4 @@
-"""What is read from running text: the year in a title, and the population in a file's name."""
+"""Read years from titles, and populations from the names of files, folders and sheets."""
 
 import re
 
@@ -19,7 +19,7 @@ _VERSION = re.compile(r"(^|_)(old|new|copy|final|backup|bak|orig|original|update
 
 
 def years_in(text: str) -> list[str]:
-    """The years and periods of years that a text names."""
+    """Return the years and periods of years that a text names."""
     return list(dict.fromkeys(_YEARS.findall(text)))
 
 
@@ -28,7 +28,7 @@ def without_years(text: str) -> str:
 
 
 def without_descriptions(stem: str) -> str:
-    """What is left of a file, folder or sheet name once measures, sexes and grids are taken out."""
+    """Remove the words for measures, sexes and grids from the name of a file, folder or sheet."""
     parts = [part for part in re.split(r"[\s_.,-]+", _DATED_POPULATION.sub("population", stem)) if part]
     is_described = [
         _FORMAT_WORD.fullmatch(fold(part)) or (parse_meaning(part).exact and fold(part) not in PLAIN_FIGURES)
@@ -39,19 +39,19 @@ def without_descriptions(stem: str) -> str:
     name = "_".join(
         part for part, drop in zip(parts, is_described, strict=True) if not drop and fold(part) not in _STOP_WORDS
     )
-    # `old` and `copy` name no population, though they may tell two of a fund's apart.
+    # `old` and `copy` name no population, though they may distinguish two files of one fund.
     bare = re.sub(r"_?HMD$", "", _VERSION.sub("", name), flags=re.I).strip("_")
     return bare if not bare or code_for(bare) else name
 
 
 def split_stem(file: InputFile) -> str:
-    """The file's name, with its words parted if that is the only way to a measure: `DeathsKOR`."""
+    """Return the file's stem, split into words if only that reveals a measure, as in `DeathsKOR`."""
     stem, split = file.path.stem, split_camel_case(file.path.stem)
     return split if parse_meaning(split).measure and not parse_meaning(stem).measure else stem
 
 
 def name_from_path(file: InputFile, stem: str) -> str:
-    """The `stem` without words like `deaths`, or else the name of the nearest folder that says more."""
+    """Name a population by the `stem` without words like `deaths`, or else likewise by the nearest folder."""
     for text in (stem, *(folder.removesuffix(".zip") for folder in file.folders)):
         if name := without_descriptions(text):
             return code_for(name) or name

@@ -1,4 +1,4 @@
-"""What a header, title or file name means, in the usual words and in the user's own."""
+"""Interpret headers, titles and file names, by the standard words and by the user's own."""
 
 import copy
 import re
@@ -18,7 +18,7 @@ _KNOWN = PLAIN_FIGURES.union(languages.QUALIFIERS, *SEX_WORDS.values(), *MEASURE
 _LETTERS = str.maketrans({"\u00f8": "o", "\u00e6": "ae", "\u0142": "l", "\u00b0": "o"})
 _SCALES = {"cent": 100, "%": 100, "mille": 1000, "\u2030": 1000, "thousand": 1000, "100k": 100_000}
 _PER = re.compile(r"(?:per|pour|por|pro|je|/)[\s_]*(100k|10(?:[,.' _]?0){1,5}(?!\d)|thousand|mille|cent\b)|([%\u2030])")
-_PERCENTAGE = re.compile(r"\d ?(%|per ?cent\b)")  # Of interest or confidence: no scale.
+_PERCENTAGE = re.compile(r"\d ?(%|per ?cent\b)")  # A rate of interest or a confidence level is not a scale.
 _THOUSANDS = re.compile(
     rf"\b(en |in )?({languages.THOUSANDS})\b|(\b(x|in) ?1[ .,]?|\(1[ .,]?|['\u2019(])000s?\b(?![ .,]?0)"
 )
@@ -27,10 +27,10 @@ _TIMINGS = {timing: re.compile(pattern) for timing, pattern in languages.TIMINGS
 
 @dataclass(frozen=True)
 class Meaning:
-    """What a text says about figures. `exact` is False if it has other words too, as in `expected deaths`.
+    """A meaning is what a text says about figures. `exact` is False if it has other words too, as in `expected deaths`.
 
-    `measure` may be one that is settled later: `rate`, `mortality` (m or q, with no convention to go by) or
-    `population` (of no stated date). `per` divides rates, `scale` multiplies counts, and `chosen` is the user's word.
+    `measure` may be one that is resolved later: `rate`, `mortality` (m or q) or `population` (of no stated date). `per`
+    divides rates, `scale` multiplies counts, and `chosen` says that the user named the measure in `--columns`.
     """
 
     measure: str | None = None
@@ -41,7 +41,7 @@ class Meaning:
     chosen: bool = False
 
     def under(self, group: "Meaning") -> "Meaning":
-        """With what it leaves open taken from the heading above it."""
+        """Return this meaning with its gaps filled from the meaning of the heading above it."""
         sex = self.sex or group.sex
         return Meaning(
             self.measure or group.measure,
@@ -54,7 +54,7 @@ class Meaning:
 
 
 def fold(text: str) -> str:
-    """Lower case, without accents, full-width forms or outer spaces."""
+    """Return the text in lower case, without accents, full-width forms or outer spaces."""
     if text.isascii():
         return text.lower().strip()
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
@@ -67,13 +67,13 @@ def alphanumeric(text: str) -> str:
 
 
 def split_camel_case(text: str) -> str:
-    """`DeathsKOR` and `Population1January` as separate words."""
+    """Split names like `DeathsKOR` and `Population1January` into separate words."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z]{3})(?=\d)|(?<=\d)(?=[A-Z][a-z])", " ", text)
 
 
 @lru_cache(maxsize=4096)
 def timing_in(text: str) -> str | None:
-    """When in the year a text says that people were counted, if it says one thing."""
+    """Return `january`, `midyear` or `december` if a text names exactly one of these dates for a population count."""
     plain = fold(split_camel_case(text)).replace("_", " ")
     found = [timing for timing, pattern in _TIMINGS.items() if pattern.search(plain)]
     return found[0] if len(found) == 1 else None
@@ -81,6 +81,7 @@ def timing_in(text: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def parse_meaning(text: str) -> Meaning:
+    """Return the measure, sex and scale that a text names in standard words."""
     folded = re.sub(r"(?:person|life)[\W_]*years?(?: lived)?", "personyears", fold(text))
     folded = _PERCENTAGE.sub(" percentage ", re.sub(r"\b(period|cohort)[ _]ex\b", "expectancy", folded))
     per = None
@@ -123,7 +124,7 @@ def _measure_of(words: set[str], per: int | None) -> str | None:
 
 @lru_cache(maxsize=4096)
 def _standard_key(header: str) -> tuple[str, int] | None:
-    """A remark in brackets may follow the name, unless it makes it something else."""
+    """Return the key and rank of a standard header. A remark in brackets may follow, unless it changes the meaning."""
     if found := _KEYS.get(alphanumeric(header)):
         return found
     name, bracket, remark = fold(header).partition("(")
@@ -133,9 +134,9 @@ def _standard_key(header: str) -> tuple[str, int] | None:
 
 
 class Vocabulary:
-    """The usual words, a publisher's, and the user's own from `--columns`, `--relabel` and `--keep`.
+    """A vocabulary combines the standard words, a publisher's, and those of `--columns`, `--relabel` and `--keep`.
 
-    It remembers which of the user's were met, so that a misspelt one can be refused.
+    It records which of the user's words were matched, so that a misspelt one can be refused.
     """
 
     def __init__(self, options: ReadOptions) -> None:
@@ -155,12 +156,13 @@ class Vocabulary:
         return known
 
     def unmatched(self) -> dict[str, list[str]]:
+        """Return, for each option, the user's words that no table has matched."""
         given: dict[str, Iterable[str]] = {"columns": self._roles, "relabel": self.relabel, "keep": self.keep}
         unmatched = {option: [n for n in names if n not in self.matched[option]] for option, names in given.items()}
         return {option: names for option, names in unmatched.items() if names}
 
     def key(self, header: str) -> tuple[str, int] | None:
-        """The label that a column holds, and its rank among columns for the same label."""
+        """Return the key that a column holds, such as `age`, and its rank among columns for that key, best lowest."""
         if roles := self._roles_of(header):
             return next(((key, -2) for key in KEY_NAMES if key in roles), None)
         if (role := self.metadata.columns.get(header)) is not None:
@@ -168,7 +170,7 @@ class Vocabulary:
         return None if header[:1].isdigit() else _standard_key(header)
 
     def chosen(self, name: str) -> Meaning | None:
-        """What the user said that a column, sheet or file holds."""
+        """Return the meaning that `--columns` gives to the name of a column, sheet or file."""
         roles = self._roles_of(name) - KEY_NAMES.keys()
         if not roles:
             return None
@@ -188,7 +190,7 @@ class Vocabulary:
         return self.chosen(path.name) or self.chosen(path.stem)
 
     def column(self, header: str) -> Meaning | None:
-        """What a column of figures holds, if every word of its name is understood."""
+        """Return the meaning of a column of figures, if every word of its name is recognised."""
         if chosen := self.chosen(header):
             return chosen
         header = self.metadata.columns.get(header, header)
@@ -209,7 +211,7 @@ class Vocabulary:
         return "total" if is_both else SEX_LABELS.get(alphanumeric(label))
 
     def relabelled(self, label: str) -> str | None:
-        """What `--relabel` makes of a label, if it names it."""
+        """Return the replacement that `--relabel` gives for a label, if any."""
         for old, new in self.relabel.items():
             if fold(old) == fold(label):
                 self.matched["relabel"].add(old)

@@ -1,4 +1,4 @@
-"""What each known format does not say about itself: its units, dates, codes and flags.
+"""Each module here supplies what one publisher's format leaves unsaid: its units, dates, codes and flags.
 
-A publisher is one file with `recognise(table) -> Facts | None`, and a line in `known.py`.
+To add a publisher, write a module with `recognise(table) -> Metadata | None` and list it in `known.py`.
 """

@@ -1,4 +1,4 @@
-"""CDC WONDER's exports of US deaths. Populations are of 1 July, and the query stands in the footer."""
+"""Recognise CDC WONDER's exports of US deaths. Populations are of 1 July, and the footer states the query."""
 
 import re
 
@@ -20,7 +20,7 @@ def recognise(table: Table) -> Metadata | None:
     query = query[: query.index("---")] if "---" in query else query
     people = [match[1] for line in query if (match := _PEOPLE.fullmatch(line))]
     sexes = [line.partition(": ")[2].lower() for line in query if re.fullmatch("(Gender|Sex): (Female|Male)", line)]
-    # The codes are no labels: that of `< 1 year` is 1.
+    # The code columns cannot serve as labels: the code of `< 1 year` is 1.
     columns = {name: "" for name in header if name.endswith(" Code")}
     columns |= {name: "age" for name in header if "Age" in name and f"{name} Code" in header}
     columns |= {name: "country" for name in _PLACES if name in header}

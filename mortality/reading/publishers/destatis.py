@@ -1,4 +1,4 @@
-"""Tables from GENESIS, the database of Germany's Federal Statistical Office. A dash is nil."""
+"""Recognise tables from GENESIS, the database of Germany's Federal Statistical Office. A dash means zero."""
 
 import re
 

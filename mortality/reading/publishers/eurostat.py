@@ -1,6 +1,6 @@
-"""Eurostat: bulk TSV, SDMX-CSV, and the CSV files and workbooks of its data browser.
+"""Recognise Eurostat's bulk TSV, its SDMX-CSV, and the CSV files and workbooks of its data browser.
 
-A file says what it holds by its dataset's code alone. Populations are of 1 January.
+Only its dataset's code says what a file holds. Populations are of 1 January.
 """
 
 import re
@@ -21,7 +21,7 @@ _COLUMNS = {
     "PROBDEATH": "qx",
     "LIFEXP": "life expectancy",
 }
-# Not DE, which is West Germany until 1990, nor FR, which includes the overseas departments.
+# DE is left out since it is West Germany until 1990, and FR since it includes the overseas departments.
 _COUNTRIES = dict(
     re.findall(
         r"(\w+)=(\w+)",
@@ -33,7 +33,7 @@ _COUNTRIES = dict(
 
 
 def expand_bulk_tsv(text: str) -> str:
-    """The bulk files pack all labels into the first column, under a name like `freq,unit,sex,age,geo\\TIME_PERIOD`."""
+    """Split a bulk file's first column, named like `freq,unit,sex,age,geo\\TIME_PERIOD`, into one for each label."""
     packed = _PACKED.match(text)
     return text.replace(packed[2], "", 1).replace(",", "\t") if packed else text
 

@@ -1,4 +1,4 @@
-"""The Human Mortality Database: what its title lines and file names say, and the credit that goes with them."""
+"""Recognise the Human Mortality Database's files by their title lines and names, and credit them."""
 
 import re
 from collections.abc import Sequence
@@ -60,7 +60,7 @@ def recognise(table: Table) -> Metadata | None:
 
 
 def read_title(lines: Sequence[str]) -> Metadata | None:
-    """`country` is empty in stacked files, whose rows name the population. `title` is the kind of file."""
+    """Parse an HMD title. `title` is the kind of file, and `country` is empty if the rows name the population."""
     for line in lines:
         # Splitting into cells may have put commas between the words.
         text = re.sub(r",(?: *,)+", ",", printable(line[:600])).strip('"#; ')
@@ -97,7 +97,7 @@ def _release_date(remark: str) -> date | None:
 
 
 def refuse_unusable(name: str, title: Metadata | None) -> None:
-    """Goes by the title where there is one, since files get renamed."""
+    """Refuse a kind of HMD file that cannot be used. Its title is trusted over its name, since files get renamed."""
     file_name = name.rpartition("/")[2].lower()
     for in_title, in_name, kind in _UNUSABLE:
         if re.search(in_title, title.title) if title else re.search(in_name, file_name):

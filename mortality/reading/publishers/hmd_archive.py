@@ -1,6 +1,7 @@
-"""Choosing which HMD files to read from their first lines alone: the full archive holds every grid."""
+"""Choose which HMD files to read from their first lines alone, since the full archive holds every grid."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -32,16 +33,13 @@ class _HmdFile:
 
 @dataclass
 class Plan:
-    """`remarks` says for each population key, or `STACKED`, which grid was chosen."""
+    """A plan sorts the input files. Its `remarks` say which files were chosen for each population key or `STACKED`."""
 
     to_read: list[InputFile] = field(default_factory=list)
     refused: list[tuple[InputFile, str, WrongKind]] = field(default_factory=list)
-    ignored: dict[str, list[InputFile]] = field(default_factory=dict)
+    ignored: dict[str, list[InputFile]] = field(default_factory=lambda: defaultdict(list))  # The keys are reasons.
     other_countries: dict[str, str] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
-
-    def ignore(self, reason: str, *files: InputFile) -> None:
-        self.ignored.setdefault(reason, []).extend(files)
 
 
 def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
@@ -49,7 +47,7 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
     by_country: dict[str, list[_HmdFile]] = {}
     for file in files:
         if not (file.given_directly or file.suffix in TABLE_SUFFIXES):
-            plan.ignore("not a kind of file that holds tables", file)
+            plan.ignored["not a kind of file that holds tables"].append(file)
         elif file.suffix in TEXT_SUFFIXES:
             _plan_text_file(file, request, plan, by_country)
         else:
@@ -58,7 +56,7 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
         best = needed(candidates)
         plan.to_read += [candidate.file for candidate in best]
         if unused := [candidate.file for candidate in candidates if candidate not in best]:
-            plan.ignore("a better grid or measure is there", *unused)
+            plan.ignored["a better grid or measure is there"] += unused
             plan.remarks[key] = (
                 f"Used {listing(candidate.file.path.name for candidate in best)}, the best of "
                 f"{counted(len(candidates), 'usable file')}, and not {listing(file.path.name for file in unused)}."
@@ -69,10 +67,11 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
 
 
 def _plan_text_file(file: InputFile, request: Request, plan: Plan, by_country: dict[str, list[_HmdFile]]) -> None:
+    """Ignore, refuse or queue a text file by its first lines, or add it to its country's HMD candidates."""
     try:
         head = decode_head(file.head())
     except InputError:
-        head = ""  # Damage is reported when the file is read, so a spare damaged member does no harm.
+        head = ""  # Damage is reported when the file is read, so an unneeded damaged file does no harm.
     title, header = read_title(head.split("\n", 5)[:5]), _HMD_HEADER.search(head)
     is_known_by_name = not head and _HMD_NAME.search(file.path.name)
     if header and header[1]:
@@ -83,7 +82,7 @@ def _plan_text_file(file: InputFile, request: Request, plan: Plan, by_country: d
         country = request.name or name_from_path(file, split_stem(file))
     is_hmd = bool(header or is_known_by_name or (title and title.country))
     if is_hmd and country != STACKED and not request.accepts(country):
-        plan.ignore("for a country that was not asked for", file)
+        plan.ignored["for a country that was not asked for"].append(file)
         plan.other_countries[file.name] = country
         return
     try:

@@ -1,4 +1,4 @@
-"""The publishers whose formats are known."""
+"""List the publishers whose formats are known."""
 
 from collections.abc import Callable
 
@@ -34,5 +34,5 @@ _PUBLISHERS: tuple[Callable[[Table], Metadata | None], ...] = (
 
 
 def publisher_metadata(table: Table) -> Metadata:
-    """What its publisher's format says about a table. One of a kind that cannot be used raises `WrongKind`."""
+    """Return the metadata of the first publisher that recognises a table. An unusable kind raises `WrongKind`."""
     return next(filter(None, (recognise(table) for recognise in _PUBLISHERS if table.head)), Metadata())

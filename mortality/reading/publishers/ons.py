@@ -1,4 +1,4 @@
-"""The UK's Office for National Statistics: life tables with a sheet for each year, and past and projected rates."""
+"""Recognise the UK Office for National Statistics' workbooks of life tables, and of past and projected rates."""
 
 import re
 

@@ -1,6 +1,6 @@
-"""PX-Web, which serves the tables of the Nordic, Baltic and many other offices.
+"""Recognise downloads from PX-Web, which serves the tables of the Nordic, Baltic and many other offices.
 
-A download is named by its table and the time. It rarely says when its people were counted, so each office's is known.
+A download is named by its table and the time. It rarely dates its populations, so each office's date is listed here.
 """
 
 import re
@@ -27,7 +27,7 @@ def recognise(table: Table) -> Metadata | None:
     _, credit, country, timing = office or ("", "", "", None)
 
     def clean_label(key: str, label: str) -> str:
-        """Without the code before a label, as in `00 Sweden`."""
+        """Remove the code before a label, as in `00 Sweden`."""
         text = re.sub(r"^\w*\d\w* +(?=\D)" if key != "age" else r"^\d+[+-]? +(?=\d)", "", label)
         if key == "country":
             return country if country and fold(text) in _WHOLE_COUNTRY else code_for(text) or label

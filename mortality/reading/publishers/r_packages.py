@@ -1,4 +1,4 @@
-"""R's objects as tables: StMoMo's, demography's and vital's, data frames, and matrices with named rows and columns."""
+"""Convert R's objects to tables: those of StMoMo, demography and vital, data frames, and matrices with names."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,7 +13,7 @@ _MAX_DEPTH = 3
 
 
 def frames(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each table in an object, under the names that lead to it."""
+    """Yield each table in an R object, named by the path that leads to it."""
     if isinstance(value, pd.DataFrame):
         yield name, value.rename(columns={"Mortality": "mx"}) if value.attrs.get("vital") else value
     elif len(getattr(value, "coords", ())) == 2:
@@ -31,14 +31,14 @@ def frames(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, pd.Data
 
 
 def _demogdata(value: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
-    """Its `pop` is the exposure."""
+    """Yield a frame for each series of a `demogdata` object, whose `pop` is the exposure."""
     for series, rates in value["rate"].items():
         grids = {"mx": rates} | ({"exposure": value["pop"][series]} if series in (value.get("pop") or {}) else {})
         yield _long_frame(grids, value["age"], value["year"], _text(value, "label"), str(series))
 
 
 def _long_frame(grids: Mapping[str, Any], ages: Any, years: Any, label: str, series: str) -> pd.DataFrame:
-    """A series is a sex, or else a population of its own."""
+    """Turn grids of ages by years into a long frame. `series` names a sex, or else a population of its own."""
     first = next(iter(grids.values()))
     names = [str(name) for name in first[first.dims[0]].values] if hasattr(first, "dims") else []
     # Only the rows' names say that the last age is open.

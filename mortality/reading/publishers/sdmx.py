@@ -1,4 +1,4 @@
-"""SDMX-CSV, in which Eurostat, the OECD and many offices publish. A name or label may be a code, a colon and words."""
+"""Recognise SDMX-CSV, which Eurostat, the OECD and many offices use. A name or label may be written `code: words`."""
 
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.metadata import Metadata
@@ -17,11 +17,12 @@ def recognise(table: Table) -> Metadata | None:
 
 
 def codes_in(header: list[str]) -> dict[str, str]:
-    """Each code's column. Where words have a column of their own, it comes second."""
+    """Map each code in the header to the first column that has it, since a second one holds its words."""
     return {name.partition(":")[0].strip().lower(): name for name in reversed(header)}
 
 
 def roles(header: list[str]) -> dict[str, str]:
+    """Map the header's standard SDMX columns to their roles, such as `year` and `country`."""
     codes = codes_in(header)
     places = [codes[code] for code in _PLACES if code in codes]
     return {codes[code]: role for code, role in _ROLES.items() if code in codes} | dict.fromkeys(places[:1], "country")

@@ -1,4 +1,4 @@
-"""The US Social Security Administration's life tables and death probabilities, from its Trustees Reports."""
+"""Recognise the US Social Security Administration's life tables and death probabilities from its Trustees Reports."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Statistics Canada's tables in their long form. Populations are of 1 July."""
+"""Recognise Statistics Canada's tables in their long form. Populations are of 1 July."""
 
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.metadata import Metadata

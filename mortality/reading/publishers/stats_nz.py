@@ -1,4 +1,4 @@
-"""Stats NZ's Infoshare. A title ends in the month to which its years run, as in `(Annual-Dec)`."""
+"""Recognise Stats NZ's Infoshare exports, whose titles end in the last month of their years, as in `(Annual-Dec)`."""
 
 import re
 

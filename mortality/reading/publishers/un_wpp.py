@@ -1,4 +1,4 @@
-"""The United Nations' World Population Prospects: its CSV files and workbooks.
+"""Recognise the CSV files and workbooks of the United Nations' World Population Prospects.
 
 Counts are in thousands, and the years from that of the revision on are projections.
 """
@@ -65,7 +65,7 @@ def _is_header(row: list[str]) -> bool:
 
 
 def _timing(table: Table, names: list[str]) -> str | None:
-    """`MidPeriod` is 1990.5 for counts on 1 July, and 1990 for those on 1 January."""
+    """Return the populations' date from `MidPeriod`, which is 1990.5 for 1 July and 1990 for 1 January."""
     if "midperiod" not in names or len(table.head) < 2 or len(table.head[1]) != len(names):
         return None
     return "midyear" if re.search(r"[.,]5", table.head[1][names.index("midperiod")]) else "january"

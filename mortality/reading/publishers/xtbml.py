@@ -1,4 +1,4 @@
-"""XTbML, the format of the Society of Actuaries' table collection: probabilities of dying by age, or age and year."""
+"""Read XTbML, the Society of Actuaries' format for probabilities of dying by age, or by age and year."""
 
 import re
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ def is_xtbml(data: bytes) -> bool:
 
 
 def tables(data: bytes, name: str) -> list[tuple[Cells, Metadata]]:
-    """Of a select table, only the ultimate rates."""
+    """Return the cells and metadata of each table in a file. Of a select table, only the ultimate rates are read."""
     if b"<!ENTITY" in data:
         raise NotATable(f"{name} defines XML entities, which XTbML has no need of. Download it again.")
     with parsing(name, "XTbML"):

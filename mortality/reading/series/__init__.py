@@ -1,1 +1,1 @@
-"""Step 3, tables to series: whose figures they are and of what, on a grid of ages and years."""
+"""Step 3 turns tables into series, each of one population, sex and measure on a grid of ages and years."""

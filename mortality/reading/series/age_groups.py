@@ -1,4 +1,4 @@
-"""From the ages that a table names to groups that follow on, without subtotals."""
+"""Turn the ages that a table names into consecutive groups without subtotals."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from mortality.support.spans import format_spans
 
 
 def subtotals(name: str, ages: Ints, years: Ints, present: Ints) -> tuple[Bools | None, tuple[str, ...]]:
-    """The figures of groups that finer ones make up, like 60-64 beside its single ages, and a note on them."""
+    """Return a mask of the figures that are subtotals, like 60-64 beside its single ages, and a note on them."""
     first, last = np.divmod(present, AGE_BASE)
     if not np.any(first[1:] <= last[:-1]) or _share_end_points(first, last):
         return None, ()
@@ -34,11 +34,12 @@ def subtotals(name: str, ages: Ints, years: Ints, present: Ints) -> tuple[Bools 
 
 
 def _share_end_points(first: Ints, last: Ints) -> bool:
+    """Return whether each group starts at the age where the one before ends, as in 60-65, 65-70."""
     return len(first) > 2 and np.array_equal(first[1:], last[:-1]) and bool(np.all(last > first))
 
 
 def resolve_open_group(series: Series) -> Series:
-    """An open group with no first age holds all above the last age that has a figure, which varies by year."""
+    """Start an open group with no stated first age after the last age that has a figure, which may vary by year."""
     known = np.isfinite(series.values[:-1])
     reached = (known * np.arange(1, len(known) + 1)[:, None]).max(axis=0, initial=0)
     if (top := int(reached.max(initial=0))) == 0:
@@ -53,7 +54,7 @@ def resolve_open_group(series: Series) -> Series:
 
 
 def age_groups(name: str, present: Ints) -> tuple[Ints, Ints, tuple[str, ...]]:
-    """Groups that follow on without gaps, the row of each code present, and a note on any assumption."""
+    """Return consecutive age groups, the row of each code that is `present`, and a note on any assumption."""
     first, last = np.divmod(present, AGE_BASE)
     in_order = np.arange(len(present))
     if _share_end_points(first, last):

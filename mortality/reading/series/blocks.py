@@ -1,4 +1,4 @@
-"""The columns of a table that are worth reading, grouped by measure and sex, and a word on all the others."""
+"""Group a table's usable columns into blocks by measure and sex, and note the columns that are not used."""
 
 import re
 from dataclasses import dataclass, replace
@@ -21,9 +21,9 @@ _PART_OF_YEAR = re.compile(r"[qkmwtu]\d\d?|(quarter|week|month) \d\d?|jan(uary)?
 
 @dataclass(frozen=True)
 class Block:
-    """An empty measure comes from each row. In a matrix, `across` is each column's age or year.
+    """A block is the columns of one measure and sex. If `measure` is empty, each row names its own.
 
-    A `check_only` block is read only to check the others by.
+    In a matrix, `across` is each column's age or year. A `check_only` block is read only to check the others.
     """
 
     measure: str
@@ -37,6 +37,7 @@ class Block:
 
 
 def check_header(context: Context) -> None:
+    """Refuse a header without recognised figures, or a matrix whose ages or years are unreadable or misplaced."""
     layout, cells, words = context.layout, context.table.cells, context.words
     if not layout.figures:
         names = [layout.name(column) for column in layout.unused]
@@ -71,11 +72,11 @@ def check_header(context: Context) -> None:
 
 
 def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]:
-    """`by_row` says that the rows name measures. `dates` are labels of the years that run down."""
+    """Return the blocks to read. `by_row` says that the rows name measures, and `dates` are the rows' year labels."""
     layout, options = context.layout, context.request.options
     figures = layout.figures
     measures = {meaning.measure for meaning in figures.values()}
-    # Beside named measures, a column called `n` or `total` is something else.
+    # If other columns name measures, a column called `n` or `total` is not one of the figures.
     if measures - {None} and not layout.across:
         has_sexes = any(m.sex in ("female", "male") and not m.measure for m in figures.values())
         figures = {c: m for c, m in figures.items() if m.measure or (m.sex and has_sexes)}
@@ -88,7 +89,7 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
         if code == PARTIAL:
             context.notes.append(f"{context.place}: ignored {quote(label)}, which is marked as incomplete.")
             continue
-        # Where deaths have the same dates, these only stand for their years.
+        # If deaths share the dates, the dates only label years and do not say when people were counted.
         texts = layout.headings[column].texts
         own_dates = [] if by_row or "deaths" in measures else [label, *texts] if layout.across == "year" else dates
         timing = next(filter(None, map(timing_in, own_dates)), None)
@@ -122,7 +123,7 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
 
 
 def column_fixes(context: Context, block: Block) -> list[Fix]:
-    """Ways to choose between columns that mean the same."""
+    """Return a fix that chooses between the columns of a block that have the same meaning."""
     headings = [context.layout.headings[column].texts for column in block.columns]
     names = [text for texts in headings for text in texts if not all(text in each for each in headings)]
     role = "population" if block.measure in POPULATIONS else block.measure

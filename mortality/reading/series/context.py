@@ -1,4 +1,4 @@
-"""What a table's publisher, title, sheet name and file name say about it, weighed against the options.
+"""Work out a table's population, sex and year from its publisher, title, sheet name, file name and the options.
 
 A table's own columns and an HMD title come first, then the options, then its publisher, and titles and names last.
 """
@@ -22,11 +22,11 @@ from mortality.reading.series.request import Request, population_key
 
 @dataclass
 class Context:
-    """Answers for one table whose figures they are, and keeps a note of each assumption.
+    """A context holds one table while it is read, and keeps a note of each assumption made about it.
 
-    `constants` are the labels that fill a whole unused column, such as a unit, and `other_measures` those
-    of rows that were ignored. Amounts beside the lives are set aside, in `amounts_columns` or `amounts_labels`,
-    for a second reading of the table, which is `for_amounts`.
+    `constants` are the labels that fill a whole unused column, such as a unit, and `other_measures` are the labels of
+    ignored rows. Amounts given beside the lives are listed in `amounts_columns` or `amounts_labels`, and are read in a
+    second pass that has `for_amounts` set.
     """
 
     table: Table
@@ -57,14 +57,14 @@ class Context:
 
     @cached_property
     def stem(self) -> str:
-        """The name of a file that is whole in itself stays in one piece: `FundDeaths`."""
+        """Return the file's stem. It is split into words only if the table needs a partner, as deaths alone do."""
         measures = {meaning.measure for meaning in self.layout.figures.values()} - {None}
         is_half = measures <= {"deaths"} or measures <= set(DENOMINATORS)
         return split_stem(self.table.file) if is_half else self.table.file.path.stem
 
     @cached_property
     def captions(self) -> list[str]:
-        """The titles. Rows of the header speak of some columns only."""
+        """Return the table's titles, without the header rows that apply to some columns only."""
         layout, lines = self.layout, [self.metadata.title]
         if not self.metadata.has_hmd_title:
             over = [{*layout.headings[column].texts} for column in layout.figures]
@@ -75,12 +75,13 @@ class Context:
 
     @cached_property
     def texts(self) -> list[str]:
-        """All that describes the table, surest first."""
+        """Return all the texts that describe the table, most reliable first."""
         folders = [folder for folder in self.table.file.folders[:2] if parse_meaning(folder).exact]
         return [self.table.sheet or "", *self.captions, self.stem, *folders]
 
     @cached_property
     def country(self) -> str:
+        """Return the population's name from an HMD title, `--name`, the publisher, or else the file or sheet."""
         metadata, name, file = self.metadata, self.request.name, self.table.file
         if metadata.has_hmd_title and metadata.country:
             country = code_for(metadata.country) or metadata.country
@@ -107,6 +108,7 @@ class Context:
 
     @cached_property
     def sex(self) -> str:
+        """Return the sex from `--columns` or an HMD title, `--sex`, the publisher, the titles, or else `total`."""
         stated = self.chosen.sex or (self.metadata.has_hmd_title and self.metadata.sex)
         option = self.request.options.sex
         hinted = self.metadata.sex or next(filter(None, (parse_meaning(text).sex for text in self.texts)), None)
@@ -126,13 +128,13 @@ class Context:
 
     @cached_property
     def unused_numeric_names(self) -> tuple[str, ...]:
-        """The names under which a measure that is lacking may stand."""
+        """Return the names of the unused columns and rows of figures, one of which may be a missing measure."""
         layout = self.layout
         names = (cell(layout.header, column) for column in layout.unused if holds_numbers(layout.below, column))
         return (*self.other_measures, *(() if layout.across else filter(None, names)))
 
     def year(self) -> int | None:
-        """The code of the one year of a table that has none on its axes."""
+        """Return the year code of a table that has no year axis, from `--year` or its name or title."""
         if year := self.request.options.year:
             self.request.applied.add("year")
             return year * YEAR_BASE
@@ -157,6 +159,6 @@ class Context:
 
 
 def name_in_sheet(table: Table, layout: Layout) -> str:
-    """What a sheet's name says besides its measure, sex and year."""
+    """Return what remains of a sheet's name without its measure, sex and year."""
     name = without_descriptions(table.sheet or "")
     return without_years(name) if not layout.has_years or re.fullmatch(r"\d{4}", name) else name

@@ -1,4 +1,4 @@
-"""Why two figures of a table have the same place, and how to choose between them."""
+"""Explain why two figures of a table are for the same age and year, and how to choose between them."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _PARTS_OF_A_YEAR = {"week", "isoweek", "month", "quarter", "woche", "monat", "se
 
 
 def explain_duplicate(context: Context, block: Block, rows: Ints) -> tuple[str, list[Fix]]:
-    """The advice for the two `rows`, which are the same row if two columns clash."""
+    """Return advice and fixes for two clashing `rows`, which are the same row if two columns clash."""
     layout, cells = context.layout, context.table.cells
     if rows[0] == rows[1]:
         return "Choose the columns to read by a word above them: --keep heading=WORD.", column_fixes(context, block)

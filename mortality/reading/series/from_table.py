@@ -1,4 +1,4 @@
-"""From one table to a series for each population, sex and measure in it."""
+"""Read one table into a series for each population, sex and measure in it."""
 
 import copy
 from contextlib import suppress
@@ -61,9 +61,9 @@ def read_table(context: Context) -> list[Series]:
 
 
 def _deferred_amounts(context: Context) -> DeferredAmounts | None:
-    """They are read as the lives were, but later and apart, since a fault in them must not stop the lives."""
+    """Return a way to read the table's amounts later, so that an error in them cannot stop the lives being read."""
 
-    @cache  # A table may have many populations.
+    @cache  # Each of a table's many populations asks for the same reading.
     def read(scale: tuple[str, ...]) -> list[Series]:
         again = copy.copy(context)
         again.notes, again.for_amounts, again.request = [], True, copy.copy(context.request)
@@ -76,6 +76,7 @@ def _deferred_amounts(context: Context) -> DeferredAmounts | None:
 
 
 def _read_series(context: Context, columns: dict[int, Meaning]) -> list[Series]:
+    """Read these columns of figures into a series for each block and each group of rows."""
     rows, meanings, dates = _select_rows(context, columns)
     if len(rows.positions) == 0:
         return []
@@ -114,7 +115,7 @@ def _read_series(context: Context, columns: dict[int, Meaning]) -> list[Series]:
 
 
 def _select_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataRows, dict[str, Meaning], list[str]]:
-    """The rows to read, what their labels of measures mean, and a label of their date in the year."""
+    """Return the rows to read, the meanings of their measure labels, and a label of their date within the year."""
     cells, words = context.table.cells, context.words
     others = categories(cells, context.layout)
     layout = with_label_columns(replace(context.layout, figures=columns), others, words, context.request.options.sex)
@@ -157,7 +158,7 @@ def _add_years(context: Context, rows: DataRows) -> None:
 
 
 def _no_years_error(context: Context) -> InputError:
-    """One that does not even say what its figures are may be any other file in a folder."""
+    """Return the error for a table without years. One that names no measure either may be an unrelated file."""
     layout = context.layout
     error = ReadError if any(meaning.measure for meaning in layout.figures.values()) else NotATable
     return error(
@@ -169,6 +170,7 @@ def _no_years_error(context: Context) -> InputError:
 
 
 def _read_blocks(context: Context, rows: DataRows, blocks: list[Block]) -> list[tuple[Block, Floats]]:
+    """Parse each block's figures. A `check_only` block that cannot be parsed is dropped."""
     cells, decimal = context.table.cells, context.request.options.decimal
     if context.metadata.dash_is_zero:
         cells = cells.replacing({"-": "0"})[0]
@@ -184,7 +186,7 @@ def _read_blocks(context: Context, rows: DataRows, blocks: list[Block]) -> list[
 
 
 def _check_last_figure(context: Context, rows: DataRows) -> None:
-    """A file cut inside its last number still has every cell."""
+    """Refuse or note a text file that may be cut off inside its last number, and so still has every cell."""
     cells = context.table.cells
     if not cells.lacks_final_newline or rows.positions[-1] != len(cells) - 1:
         return
@@ -203,6 +205,7 @@ def _check_last_figure(context: Context, rows: DataRows) -> None:
 
 
 def _place_block(context: Context, rows: DataRows, members: Ints | slice, block: Block) -> Placement:
+    """Work out where on the grid of ages and years a block's figures belong, for the rows in `members`."""
     cells, across, width = context.table.cells, context.layout.across, len(block.columns)
     positions = rows.positions[members]
     codes = {axis: values[members] for axis, values in rows.axes.items()}
@@ -256,7 +259,7 @@ def _to_series(context: Context, labels: dict[str, str], block: Block, placement
 
 
 def _in_wanted_years(context: Context, found: list[Series]) -> list[Series]:
-    """Those that `--keep` asks for, or else all but the publisher's projections."""
+    """Cut the series to the years that `--keep` asks for, or else drop the publisher's projected years."""
     wanted, last = kept_years(context.layout, context.words), context.metadata.last_observed
     first_year, last_year = min(s.years[0] for s in found), max(s.years[-1] for s in found)
     if wanted:

@@ -1,4 +1,4 @@
-"""Placing figures on a grid of ages and years, refusing what is doubled, overlapping or cut short."""
+"""Place figures on a grid of ages and years, and refuse tables that are duplicated, overlapping or cut short."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ Explain = Callable[[Ints], tuple[str, list[Fix]]]
 
 @dataclass(frozen=True)
 class Placement:
-    """Where each figure of a block belongs. One placement serves all columns with the same labels."""
+    """A placement says where each figure of a block belongs. It serves all columns that have the same labels."""
 
     groups: Ints
     years: Ints
@@ -36,6 +36,7 @@ class Placement:
     kept: Ints | None = None  # The positions of the figures that are not subtotals, if any are.
 
     def fill(self, figures: Floats, without: int = BEFORE_CHANGE) -> Floats:
+        """Return the figures on the grid, leaving out those on one side of a territorial change."""
         grid = np.full(len(self.groups) * len(self.years), np.nan)
         figures = figures.ravel() if self.kept is None else figures.ravel()[self.kept]
         on_side = slice(None) if self.sides is None else self.sides != without
@@ -44,8 +45,7 @@ class Placement:
 
 
 def place(name: str, ages: Ints, years: Ints, locate: Locate, explain: Explain) -> Placement:
-    """`ages` and `years` hold each figure's codes in file order. `locate` says where a figure stands, and `explain`
-    what to do about two with one place."""
+    """Place figures by their age and year codes. For errors, `locate` finds a figure and `explain` a duplicate."""
     present = np.flatnonzero(np.bincount(ages))
     if has_remaining_ages := present[-1] == REMAINING_AGES:
         ends = present % AGE_BASE
@@ -60,6 +60,7 @@ def place(name: str, ages: Ints, years: Ints, locate: Locate, explain: Explain) 
 
 
 def _place(name: str, ages: Ints, years: Ints, present: Ints, locate: Locate, explain: Explain) -> Placement:
+    """Place figures that include no subtotals, and refuse two that have the same age and year."""
     groups, rows, notes = age_groups(name, present)
     lookup = np.zeros(present[-1] + 1, dtype=np.int64)
     lookup[present] = rows
@@ -85,7 +86,7 @@ def _place(name: str, ages: Ints, years: Ints, present: Ints, locate: Locate, ex
 
 
 def _check_not_truncated(ages: Ints, years: Ints, age_count: int, locate: Locate) -> None:
-    """A table that is complete but for the end of its last block has lost that end."""
+    """Refuse a table that is regular and complete except for the end of its last block."""
     for outer, inner, size in ((years, ages, age_count), (ages, years, len(np.unique(years)))):
         rest = len(outer) % size
         whole = len(outer) - rest
@@ -102,7 +103,7 @@ def _check_not_truncated(ages: Ints, years: Ints, age_count: int, locate: Locate
 
 
 def looks_like_cohorts(values: Floats) -> bool:
-    """Cohorts still alive leave a staircase: each later year of birth stops one age sooner."""
+    """Return whether each of the last years stops one age sooner, as cohorts that are still alive do."""
     known = np.isfinite(values[:, -11:])
     if known.shape[1] < 11 or known[-1, -1] or not known.any(axis=0).all():
         return False

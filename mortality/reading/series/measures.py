@@ -1,4 +1,4 @@
-"""Which measures give death rates, and which combination is best when several are at hand."""
+"""Define the measures that give death rates, and choose the best combination of those available."""
 
 from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeVar
@@ -16,13 +16,13 @@ MEASURE_NAMES = {
     "m": "death rates",
     "q": "probabilities of dying",
     "table": "life-table death rates",
-    "mortality": "mortality rates",  # m or q, so never used until an option says which
+    "mortality": "mortality rates",  # These may be m or q, so they are not used until an option says which.
 }
 POPULATIONS = ("midyear", "january", "december", "population")
 DENOMINATORS = ("exposure", "initial", *POPULATIONS)
 RATES = ("m", "q", "table")
 
-# Best first: exact counts, then approximate counts, then rates alone.
+# The best combinations come first: exact counts, then approximate counts, then rates alone.
 _COMBINATIONS: list[tuple[str, ...]] = [
     *((main, paired) for main in ("deaths", "m") for paired in DENOMINATORS[:2]),
     *((main, paired) for main in ("deaths", "m") for paired in POPULATIONS),
@@ -37,7 +37,7 @@ _ON_MIXED_GRIDS: list[tuple[str, ...]] = [("deaths", paired) for paired in DENOM
 
 
 class Candidate(Protocol):
-    """A file, column or series. Without a sex, it serves all three."""
+    """A candidate is a file, column or series that could be used. One without a sex serves all three."""
 
     @property
     def measure(self) -> str: ...
@@ -53,7 +53,7 @@ AnyCandidate = TypeVar("AnyCandidate", bound=Candidate)
 
 
 def best_combination(candidates: Sequence[AnyCandidate]) -> list[list[AnyCandidate]]:
-    """The offers for each measure of the best combination. The user's choice comes first, then single ages."""
+    """Return the candidates for each measure of the best combination. The user's choice wins, then single ages."""
     grids: tuple[dict[str, list[AnyCandidate]], ...] = ({}, {})
     for candidate in candidates:
         grids[candidate.abridged].setdefault(candidate.measure, []).append(candidate)
@@ -70,7 +70,7 @@ def best_combination(candidates: Sequence[AnyCandidate]) -> list[list[AnyCandida
 
 
 def needed(candidates: Iterable[AnyCandidate]) -> list[AnyCandidate]:
-    """The offers worth reading. Where nothing is complete, all are kept: the rest may lie elsewhere."""
+    """Return the candidates to read. If they make no complete combination, all are kept, as the rest may come later."""
     candidates = list(candidates)
     kept: set[int] = set()
     for sex in SEXES:

@@ -1,4 +1,4 @@
-"""What the caller asked for, and which of it the files have had a use for."""
+"""Track what the caller asked for, and which of it the files have used."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -21,13 +21,14 @@ _NOT_FOUND = {"columns": "no column, sheet, file or label", "relabel": "no label
 
 
 def population_key(name: str) -> str:
+    """Return a key that is the same for every spelling of a population's name."""
     return code_for(name) or unicodedata.normalize("NFKC", printable(name)).casefold().rstrip(".")
 
 
 class Request:
-    """It remembers the populations on offer, to help with a misspelt one, and the options that were `applied`.
+    """A request records the populations seen, to help with a misspelt one, and the options that were `applied`.
 
-    `--measure q` speaks of the rates and leaves a file called `population` alone, unless the request `force_measure`.
+    `--measure m` or `q` is withheld from a table that looks like a population, unless `force_measure` is set.
     """
 
     def __init__(self, options: ReadOptions, countries: Sequence[str], *, force_measure: bool = False) -> None:
@@ -44,16 +45,16 @@ class Request:
         return name.upper() if name.upper() in HMD_CODES else name
 
     def accepts(self, country: str) -> bool:
+        """Record that a country was seen, and return whether it should be read."""
         key = population_key(country)
         self._seen.setdefault(key, country)
         return not self._wanted or key in self._wanted
 
-    def names(self, country: str) -> bool:
-        """Whether the country was asked for by name."""
+    def is_requested(self, country: str) -> bool:
         return population_key(country) in self._wanted
 
     def unknown_countries(self) -> list[str]:
-        """One message for each country asked for and not found."""
+        """Return a message for each country that was asked for and not found."""
         available = sorted(self._seen.values())
         spellings = {text.casefold(): name for name in available for text in (name, name_for(name))}
         messages = []
@@ -68,7 +69,7 @@ class Request:
         return messages
 
     def unused_options(self) -> dict[str, str]:
-        """A message for each option that changed nothing. It may be meant for a population that was not asked for."""
+        """Return a message for each option that had no effect, unless it may be for a country that was left out."""
         messages = {
             option: f"--{option} names {listing(map(quote, names))}, which {_NOT_FOUND[option]} is called. "
             "Check the spelling."

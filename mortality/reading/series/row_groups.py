@@ -1,4 +1,4 @@
-"""The rows of each population, sex and measure in a table."""
+"""Group a table's rows by population, sex and measure."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -22,7 +22,7 @@ from mortality.support.phrases import counted
 
 
 def with_countries(context: Context, rows: DataRows) -> DataRows:
-    """Only the populations that were asked for."""
+    """Normalise the rows' country labels, and keep only the countries that were asked for."""
     spellings: dict[str, str] = {}
 
     def country(label: str) -> str | None:
@@ -30,7 +30,7 @@ def with_countries(context: Context, rows: DataRows) -> DataRows:
         fits = 0 < len(name) <= limits.MAX_NAME_LENGTH
         return code_for(name) or spellings.setdefault(population_key(name), name) if fits else None
 
-    problem = f"is no name. Give each row one, of at most {limits.MAX_NAME_LENGTH} characters."
+    problem = f"is not a name. Give each row one, of at most {limits.MAX_NAME_LENGTH} characters."
     rows = _normalise_labels(context, rows, "country", country, problem)
     which, names = rows.labels["country"]
     if context.request.name and list(map(population_key, names)) != [population_key(context.request.name)]:
@@ -49,6 +49,7 @@ def with_countries(context: Context, rows: DataRows) -> DataRows:
 
 
 def with_sexes(context: Context, rows: DataRows) -> DataRows:
+    """Normalise the rows' sex labels, and drop the rows of unknown sex."""
     which, labels = rows.labels["sex"]
     unknown = np.array([special_code(label) == NOT_STATED and not context.words.sex(label) for label in labels])[which]
     if unknown.any() and not unknown.all():
@@ -68,7 +69,7 @@ def with_sexes(context: Context, rows: DataRows) -> DataRows:
 
 
 def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str, Meaning]]:
-    """Only the rows of a measure that can be used, and what each of their labels means."""
+    """Keep only the rows of a usable measure, and return them with the meaning of each measure label."""
     which, labels = rows.labels["measure"]
     present = {int(at): printable(labels[at]) for at in np.unique(which)}
     plain = {
@@ -94,7 +95,7 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
     if not context.for_amounts and (unused := [label for label in others if label not in context.amounts_labels]):
         context.notes.append(f"{context.place}: ignored the rows of {listing(map(quote, unused), 8)}.")
     rows = rows.where(np.isin(which, list(usable)))
-    # Spellings of one measure are one label.
+    # Different spellings of one measure become one label.
     spelling = {meaning: present[at] for at, meaning in usable.items()}
     label_of = {present[at]: spelling[meaning] or "?" for at, meaning in usable.items()}
     rows = _normalise_labels(context, rows, "measure", label_of.get, "")
@@ -102,7 +103,7 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
 
 
 def with_one_date(context: Context, rows: DataRows) -> tuple[DataRows, list[str]]:
-    """Of populations at several dates in a year, one will do. Also gives a label of the date that is used."""
+    """Keep one date a year where populations are given at several, and return a label of that date too."""
     cells, layout = context.table.cells, context.layout
     if "year" not in layout.keys or len(cells.take(rows.positions[:1], [layout.keys["year"]])[0].as_py()) < 6:
         return rows, []
@@ -119,7 +120,7 @@ def with_one_date(context: Context, rows: DataRows) -> tuple[DataRows, list[str]
 
 
 def without_breakdowns(context: Context, rows: DataRows, others: dict[int, list[str]]) -> DataRows:
-    """Where another column splits each figure and also gives the total, the total is the figure."""
+    """Keep only the total's rows where another column, such as marital status, breaks each figure down."""
     for column, labels in others.items():
         totals = [label for label in labels if special_code(label) == TOTAL]
         if len(totals) != 1 or len(labels) == 1:
@@ -140,7 +141,7 @@ def without_breakdowns(context: Context, rows: DataRows, others: dict[int, list[
 
 
 def row_groups(name: str, rows: DataRows) -> Iterator[tuple[dict[str, str], Ints | slice]]:
-    """Each combination of population, sex and measure, with its rows in file order."""
+    """Yield each combination of population, sex and measure, with its rows in file order."""
     combined = np.zeros(len(rows.positions), dtype=np.int64)
     for which, texts in rows.labels.values():
         combined = combined * len(texts) + which
@@ -162,10 +163,11 @@ def _normalise_labels(
     problem: str,
     fixes: Sequence[Fix] = (),
 ) -> DataRows:
+    """Replace the labels under `key` with their meanings, and refuse the first label that has none."""
     which, labels = rows.labels[key]
     meanings: dict[str, int] = {}
     lookup = np.zeros(len(labels), dtype=np.int64)
-    # Commonest first, so that a name keeps its usual spelling.
+    # The commonest label goes first, so that a name keeps its usual spelling.
     uses = np.bincount(which)
     for number in np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)]:
         label = printable(labels[number])

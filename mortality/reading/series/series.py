@@ -1,4 +1,4 @@
-"""One measure for one population on a grid of ages and years, as a single table gave it."""
+"""A series is one measure of one population on a grid of ages and years, as a single table gave it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from mortality.support.spans import format_spans
 
 @dataclass(frozen=True, eq=False)
 class DeferredAmounts:
-    """The amounts that a table has beside its lives. `read` gives their series, under a `--scale`."""
+    """These are a table's amounts beside its lives, not yet read. `read` returns their series, given a `--scale`."""
 
     names: tuple[str, ...]
     read: Callable[[tuple[str, ...]], list["Series"]]
@@ -23,11 +23,11 @@ class DeferredAmounts:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`groups` holds the age codes of `labels`. Groups and years follow on without gaps.
+    """A series has consecutive `years`, and consecutive age `groups` that are encoded as in `layouts.labels`.
 
-    For 1 January populations, `closing` is the count within the borders of the year before, where they changed.
-    `chosen` says that the user named these figures, `is_named` that the data names their population, and `unused`
-    what the table's other columns of figures are called. `in_amounts` says that these figures are amounts themselves.
+    For 1 January populations, `closing` is the count within the previous year's borders, if they changed. `chosen` says
+    that the user named these figures, `is_named` that the data names their population, and `in_amounts` that they are
+    amounts. `unused` names the table's other columns of figures.
     """
 
     country: str
@@ -49,7 +49,7 @@ class Series:
     amounts: DeferredAmounts | None = None
 
     def in_years(self, wanted: Sequence[int]) -> "Series | None":
-        """With the counts that open and close those years, if it is of one day's populations."""
+        """Cut the series to these years. Populations on one day keep the counts that open and close each year."""
         kept = np.isin(self.years, wanted)
         if self.measure in ("january", "december"):
             kept |= np.isin(self.years + (1 if self.measure == "december" else -1), wanted)
@@ -74,7 +74,7 @@ class Series:
 
     @cached_property
     def widths(self) -> Ints:
-        """Years of age in each group; an open group counts as one."""
+        """Return the number of ages in each group. An open group counts as one."""
         last = self.groups % AGE_BASE
         return np.where(last == OPEN, 1, last - self.ages + 1)
 

@@ -1,4 +1,4 @@
-"""What a table's figures are: their measure, the date of its populations, and their scale."""
+"""Work out the measure of a table's figures, the date of its populations, and their scale."""
 
 import re
 
@@ -14,7 +14,7 @@ _EXPOSURE_TYPES = {"exposure": "central", "midyear": "central", "population": "c
 
 
 def resolve_measure(context: Context, stated: str | None, dated: str | None = None) -> str:
-    """One of `MEASURE_NAMES`, or `rate`. `stated` is what the column says, and `dated` what its dates do."""
+    """Return a key of `MEASURE_NAMES`, or `rate`, given the measure and the date that a column states."""
     options, applied = context.request.options, context.request.applied
     measure = stated or _unstated_measure(context)
     if measure in _AMBIGUOUS_RATES:
@@ -41,12 +41,13 @@ def resolve_measure(context: Context, stated: str | None, dated: str | None = No
 
 
 def _timing(context: Context) -> str | None:
-    """A whole date in a title may be that of the download, unless the title is about the population."""
+    """Return the populations' date. A full date counts only in a title about them, as it may be the download's."""
     mentioned = [timing_in(t) for t in context.texts if parse_meaning(t).measure in POPULATIONS or not years_in(t)]
     return next(filter(None, mentioned), context.metadata.timing)
 
 
 def _unstated_measure(context: Context) -> str:
+    """Infer the measure of unnamed figures from an HMD title, the options, or the table's names and titles."""
     request, metadata = context.request, context.metadata
     if metadata.has_hmd_title and metadata.measure:
         named = parse_meaning(context.stem).measure
@@ -80,11 +81,12 @@ def _unstated_measure(context: Context) -> str:
 
 
 def _measures_to_try(context: Context, name: str) -> list[Fix]:
+    """Suggest fixes for unnamed figures, as rates or as counts according to how many are below 1."""
     figures = sample(context.layout.below, min(context.layout.figures))
     below_one = sum(figure.startswith(("0.", "0,")) for figure in figures) / max(len(figures), 1)
     if below_one > 0.5:
         return [{"measure": "m"}, {"measure": "q"}]
-    # Populations heed the dates in their table; without any, they are taken like exposures, except in HMD's columns.
+    # `population` is safer than `exposure`, as it respects dates in the table, but HMD's columns imply 1 January.
     lives = "exposure" if context.layout.has_hmd_columns else "population"
     counts: list[Fix] = [{"columns": [f"{role}={name}"]} for role in ("deaths", lives)]
     # Deaths alone would pass for rates per 100,000, so rates are tried only where some figures are below 1.
@@ -99,7 +101,7 @@ def life_expectancy_error(place: str) -> WrongKind:
 
 
 def resolve_units(context: Context, measure: str, meaning: Meaning, notes: list[str]) -> tuple[str, float, float]:
-    """The final measure, and what to multiply and to divide its figures by."""
+    """Return the final measure, and the numbers to multiply and to divide its figures by."""
     place, options = context.place, context.request.options
     if measure == "rate":
         notes.append(
@@ -124,6 +126,7 @@ def resolve_units(context: Context, measure: str, meaning: Meaning, notes: list[
 
 
 def _family(measure: str | None) -> str | None:
+    """Return the name that `--measure` and `--scale` use for a measure."""
     return "population" if measure in POPULATIONS else "exposure" if measure == "initial" else measure
 
 
@@ -138,6 +141,6 @@ def _chosen_scale(context: Context, measure: str) -> float | None:
 
 
 def _hinted_scale(context: Context, measure: str) -> int:
-    """A title like `Population in thousands` does not speak of the deaths beside it."""
+    """Return the scale that a title gives for this measure. `Population in thousands` does not apply to deaths."""
     hints = (parse_meaning(text) for text in (*context.texts, *context.constants))
     return next((hint.scale for hint in hints if hint.scale and _family(hint.measure) in (None, _family(measure))), 1)

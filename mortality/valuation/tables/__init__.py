@@ -1,1 +1,1 @@
-"""Reads books and yield curves. A book is personal data, so no message here quotes a cell."""
+"""Read books and yield curves. A book is personal data, so no message here quotes a cell."""

@@ -1,4 +1,4 @@
-"""Finds a table of named columns in a file or frame, and reads its columns."""
+"""Find a table of named columns in a file or frame, and read its columns."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -31,7 +31,7 @@ _MAX_FOOTER_ROWS = 1000
 
 @dataclass(frozen=True)
 class TableSpec:
-    """`role_of` names a column's role, if it has one. Each of `needed` lists roles of which one must be there."""
+    """A spec describes a table to find. `role_of` maps a header to a role, and each of `needed` lists alternatives."""
 
     what: str
     role_of: Callable[[str], str | None]
@@ -45,6 +45,8 @@ class TableSpec:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Columns:
+    """This is a table of a book or curve. `positions` maps each role to its column, and `rows` lists the data rows."""
+
     cells: Cells
     header: list[str]
     positions: Mapping[str, int]
@@ -63,7 +65,7 @@ class Columns:
         return which, [text.strip() for text in texts]
 
     def figures(self, role: str) -> Floats:
-        """NaN where blank. Currencies and units are ignored, and 3% is 0.03."""
+        """Read a column as numbers, with NaN for blanks. Currencies and units are ignored, and 3% is 0.03."""
         self.require(role, ~as_bools(pc.starts_with(self.texts(role), "#")), "is a spreadsheet's error. Correct it.")
         bare = pc.utf8_trim_whitespace(pc.replace_substring_regex(self.texts(role), _UNITS, ""))
         signs = np.where(matches(bare, _NEGATIVE), -1, 1)
@@ -75,7 +77,7 @@ class Columns:
         )
         try:
             figures = read_figures(column, np.arange(len(self.rows)), [0], self.decimal)[0]
-        except InputError as error:  # told again with the true place, and without the cell's text
+        except InputError as error:  # It is raised again with the true place, and without the cell's text.
             found = re.match(r""", \w+ (\d+), column 1: (?:'(?:[^'\\]|\\.)*'|"[^"]*") (.*)""", str(error), re.DOTALL)
             row, cause = (int(found[1]) - 1, found[2]) if found else (0, "is among cells that are not numbers.")
             self.refuse(role, np.arange(len(self.rows)) == row, re.sub(r",? or leave [^.]*", "", cause))
@@ -85,10 +87,12 @@ class Columns:
         return as_bools(pc.match_substring(self.texts(role), "%"))
 
     def require(self, role: str, valid: Bools, problem: str) -> None:
+        """Refuse the table, with this problem, unless every row is `valid`."""
         if not valid.all():
             self.refuse(role, ~valid, problem)
 
     def refuse(self, role: str, invalid: Bools, problem: str) -> NoReturn:
+        """Raise an error that locates the first invalid row without quoting its cell."""
         others = f" {invalid.sum():,} rows have this problem." if invalid.sum() > 1 else ""
         place = self.cells.place(int(self.rows[invalid.argmax()]), self.positions[role])
         raise InputError(f"{place}: the {role.replace('_', ' ')} {problem}{others}") from None
@@ -99,6 +103,7 @@ def words_of(header: str) -> list[str]:
 
 
 def find_columns(source: TableSource, spec: TableSpec, options: ReadOptions, sheet: str | None = None) -> Columns:
+    """Find the one table in a file or frame whose header has the columns that `spec` needs."""
     name = f"the {spec.what}" if isinstance(source, pd.DataFrame) else printable(Path(source).name)
     tables, fewest_missing = [], spec.missing_columns([])
     for head, split in _candidate_tables(source, name, options, sheet):
@@ -121,7 +126,7 @@ def find_columns(source: TableSource, spec: TableSpec, options: ReadOptions, she
 def _candidate_tables(
     source: TableSource, name: str, options: ReadOptions, sheet: str | None
 ) -> Iterator[tuple[list[list[str]], Callable[[], Cells]]]:
-    """The first rows of each sheet, or of the text split at each likely separator, and a way to get all of it."""
+    """Yield the first rows of each sheet, or of the text under each separator, and a function to load the rest."""
     if isinstance(source, pd.DataFrame):
         sheets = [workbooks.frame_cells(source, name)]
     else:
@@ -144,6 +149,7 @@ def _candidate_tables(
 
 
 def _table_below_header(cells: Cells, top: int, spec: TableSpec, decimal: str | None) -> Columns:
+    """Build the table whose header is row `top`, and refuse ambiguous names or rows with extra cells."""
     header, positions = cells.row(top), dict[str, int]()
     for position, role in enumerate(map(spec.role_of, header)):
         if role in positions:
@@ -170,7 +176,7 @@ def _table_below_header(cells: Cells, top: int, spec: TableSpec, decimal: str | 
 
 
 def _drop_non_data_rows(table: Columns, spec: TableSpec) -> Columns:
-    """Passes over empty rows and repeated headers, and with a note over totals and footnotes."""
+    """Drop empty rows and repeated headers silently, and totals and footnotes with a note."""
     cells, texts = table.cells, {role: table.texts(role) for role in table.positions}
     filled = {role: as_bools(pc.not_equal(each, "")) for role, each in texts.items()}
     is_header = np.all([as_bools(pc.equal(texts[role], table.header[at])) for role, at in table.positions.items()], 0)

@@ -1,4 +1,4 @@
-"""A yield curve from a table of terms and annual spot rates."""
+"""Read a yield curve from a table of terms and annual spot rates."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Birth dates as people write them, with the order of day and month decided once and never guessed."""
+"""Read birth dates in any usual format. The order of day and month is decided once per book and never guessed."""
 
 import re
 from datetime import date
@@ -11,11 +11,10 @@ from mortality.valuation.tables.columns import Columns
 
 _TIME = re.compile(r"[ t]+\d{1,2}:\d\d.*")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
-_UNREADABLE = (0, 0, 0, False)
 
 
 def birth_times(table: Columns, order: str | None) -> Floats:
-    """As years with a fraction: 1 January 1950 is 1950.0."""
+    """Return the birth dates as decimal years, so that 1 January 1950 is 1950.0."""
     rows, texts = table.distinct("birth_date")
     years, firsts, seconds, is_ambiguous = np.array([_parse_date(text) for text in texts], dtype=np.int64).T
     problem = "is not a date with a four-digit year. Write it like 1950-12-31 or 31/12/1950."
@@ -34,7 +33,7 @@ def birth_times(table: Columns, order: str | None) -> Floats:
 
 
 def _parse_date(text: str) -> tuple[int, int, int, bool]:
-    """The year, day and month, and whether the last two could be the other way round."""
+    """Return a date's year, day and month, and whether the day and month could be the other way round."""
     text = _TIME.sub("", text.lower())
     if re.fullmatch(r"(18|19|20)\d{6}", text):
         return int(text[:4]), int(text[6:]), int(text[4:6]), False
@@ -45,7 +44,7 @@ def _parse_date(text: str) -> tuple[int, int, int, bool]:
         day, year = sorted(map(int, numbers))
         return year, day, months[0], False
     if len(numbers) != 3 or len(found) != 3:
-        return _UNREADABLE
+        return 0, 0, 0, False  # The caller refuses year 0 as unreadable.
     first, second, third = map(int, numbers)
     return (first, third, second, False) if len(numbers[0]) == 4 else (third, first, second, True)
 

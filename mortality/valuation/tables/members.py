@@ -1,4 +1,4 @@
-"""A book's rows, checked. Names, numbers and every other column are never read."""
+"""Read and check the members of a book. Columns that a valuation does not need, such as names, are never read."""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from mortality.support.arrays import Bools, Floats, Ints
 from mortality.valuation.tables.columns import Columns, TableSource, TableSpec, find_columns, words_of
 from mortality.valuation.tables.dates import birth_times
 
-# Without spaces, punctuation and `_STOP_WORDS`.
+# Headers are matched against these names without spaces, punctuation and `_STOP_WORDS`.
 _NAMES = {
     "age": "age attainedage ageattained exactage ageexact agevaluation agevaluationdate alter leeftijd edad",
     "birth_date": "birthdate datebirth dob born birth birthday geburtsdatum geboortedatum datenaissance",
@@ -41,7 +41,7 @@ _STOP_WORDS = re.compile(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Members:
-    """One entry a row. `ages` are exact, on 1 January of the valuation year; `age_role` is the column they are from."""
+    """Each array has one entry per member. `ages` are exact on 1 January, and come from the column `age_role`."""
 
     table: Columns
     age_role: str
@@ -104,6 +104,7 @@ def read_members(source: TableSource, valuation_year: int, terms: BookTerms, opt
 
 
 def _role_of(user_roles: dict[str, str], header: str) -> str | None:
+    """Return the role of a column, from `--book-columns` or else from the standard names."""
     if (role := user_roles.get(fold(header))) in BOOK_ROLES:
         return role
     words = words_of(
@@ -125,7 +126,7 @@ def _sexes(table: Columns, user_roles: dict[str, str], options: ReadOptions) -> 
 
 
 def _fractions(table: Columns, role: str, lowest: float, highest: float, example: str) -> Floats:
-    """Blank is 0. Under a name with a percent sign, figures too large for fractions are percentages."""
+    """Read a column of fractions, with 0 for blanks. Under a header that says percent, large figures are percents."""
     if role not in table:
         return np.zeros(len(table.rows))
     figures, is_plain = np.nan_to_num(table.figures(role)), ~table.have_percent_signs(role)
