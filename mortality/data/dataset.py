@@ -1,4 +1,4 @@
-"""The populations that one load produced, with the checksums of the files behind them."""
+"""A dataset holds the populations that one load produced, with the checksums of their files."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,11 +9,12 @@ from mortality.data.companions import with_companions
 from mortality.data.countries import code_for
 from mortality.data.experience import Experience
 from mortality.errors import InputError
+from mortality.support.phrases import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """`files` maps each file or archive member used to its SHA-256; `notes` concern the whole load."""
+    """A dataset's `files` map each file or archive member used to its SHA-256. Its `notes` concern the whole load."""
 
     populations: tuple[Experience, ...]
     files: dict[str, str] = field(default_factory=dict)
@@ -33,24 +34,21 @@ class Dataset:
         return tuple(dict.fromkeys(population.country for population in self))
 
     def get(self, country: str, sex: str) -> Experience:
-        """One population, by its code or name and its sex, in any case. Its other sexes come as companions."""
+        """Return one population by its code or name and its sex, ignoring case. Its other sexes are companions."""
         for name in (country.strip(), code_for(country) or ""):
             for population in self:
                 if (population.country.casefold(), population.sex) == (name.casefold(), sex.strip().lower()):
                     return population
-        held = "; ".join(f"{name} ({', '.join(self._sexes(name))})" for name in self.countries)
-        raise InputError(f"There is no {country} {sex} in this data. Choose from: {held or 'nothing'}.")
+        available = "; ".join(
+            f"{name} ({', '.join(each.sex for each in self if each.country == name)})" for name in self.countries
+        )
+        raise InputError(f"There is no {country} {sex} in this data. Choose from: {available or 'nothing'}.")
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per country, sex, year and age."""
+        """Return a frame with one row per country, sex, year and age."""
         if not self.populations:
             return pd.DataFrame(columns=["country", "sex", "year", "age", "deaths", "exposure", "rate"])
         return pd.concat([population.to_frame() for population in self], ignore_index=True)
 
-    def _sexes(self, country: str) -> list[str]:
-        return [population.sex for population in self if population.country == country]
-
     def __repr__(self) -> str:
-        lines = [f"Dataset of {len(self)} population{'' if len(self) == 1 else 's'}"]
-        lines += [f"  {population!r}" for population in self]
-        return "\n".join(lines)
+        return "\n  ".join([f"Dataset of {counted(len(self), 'population')}", *map(repr, self)])

@@ -1,46 +1,49 @@
-"""One population's deaths, exposures and death rates by single age and calendar year."""
+"""An experience holds one population's deaths, exposures and death rates by single age and calendar year."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortality.errors import InputError
-from mortality.support.arrays import Floats, Ints
+from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.spans import OPEN_END
 
 
 @dataclass(frozen=True)
 class Source:
-    """Where a population's figures came from, for the report's credit."""
+    """A source records where a population's figures came from, so that the report can credit it."""
 
     name: str = ""
     files: tuple[str, ...] = ()
     released: date | None = None
     credit: str = ""
     simulated: bool = False
-    in_amounts: bool = False  # the figures are known to be weighted by pensions, not counts of lives
+    in_amounts: bool = False  # The figures are known to be weighted by pensions, and are not counts of lives.
 
 
 @dataclass(frozen=True, eq=False)
 class Companions:
-    """The other series that a forecast may draw on. They come from the data and the settings, never from what
-    else a run includes, and have no companions of their own."""
+    """Companions are the other series that a population's forecast may use.
 
-    sexes: tuple["Experience", ...] = ()  # the same country's
-    reference: tuple["Experience", ...] = ()  # each sex of the population that a small one is set against
-    group: tuple["Experience", ...] = ()  # each sex of each country that shares a common trend
+    They depend only on the data and the settings, never on what else a run includes, and have no companions themselves.
+    """
+
+    sexes: tuple["Experience", ...] = ()  # These are the same country's other sexes.
+    reference: tuple["Experience", ...] = ()  # These are the sexes of a small population's reference population.
+    group: tuple["Experience", ...] = ()  # These are the sexes of each country that shares a common trend.
 
     def __iter__(self) -> Iterator["Experience"]:
         return iter((*self.sexes, *self.reference, *self.group))
 
     def selected(self, years: tuple[int, int], ages: tuple[int, int], exclude_years: list[int]) -> "Companions":
-        """The sexes that have data in this selection, and the others as they were known in its last year."""
+        """Apply a selection to the other sexes, and cut the reference and the group off at its last year."""
         sexes = []
         for each in self.sexes:
             with suppress(InputError):
@@ -54,11 +57,11 @@ class Companions:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experience:
-    """Central death rates on a grid of consecutive ages (rows) and years (columns).
+    """An experience holds central death rates on a grid of consecutive ages (rows) and years (columns).
 
-    NaN marks a cell without information. `deaths` and `exposures` are both given or both None.
-    `notes` lists every repair made in reading, for the report. `amounts` is the same population's experience by
-    amounts, where its files have both. It stays as it was read, and `by_amounts` cuts it to match.
+    NaN marks a missing cell. `deaths` and `exposures` are both given or both None. `notes` lists every repair made in
+    reading, for the report. `amounts` is the same population's experience by amounts, if its files have both. A
+    selection leaves `amounts` as it was read, and `by_amounts` cuts it to match.
     """
 
     country: str
@@ -72,7 +75,7 @@ class Experience:
     source: Source = field(default_factory=Source)
     notes: tuple[str, ...] = ()
     excluded_years: tuple[int, ...] = ()
-    has_pseudo_counts: bool = False  # made up from the rates, to weight a fit
+    has_pseudo_counts: bool = False  # The counts were made up from the rates, to weight a fit.
     companions: Companions = field(default_factory=Companions)
     amounts: "Experience | None" = None
 
@@ -83,7 +86,7 @@ class Experience:
         if (self.deaths is None) != (self.exposures is None):
             raise InputError(f"{self.label}: give deaths and exposures together, or rates alone.")
         shape = (len(self.ages), len(self.years))
-        for grid in self._grids():
+        for grid in self._grids().values():
             if grid.shape != shape:
                 raise InputError(f"{self.label}: expected {shape} ages by years, got {grid.shape}.")
             if np.any(grid < 0) or np.any(np.isinf(grid)):
@@ -103,7 +106,7 @@ class Experience:
         source: Source | None = None,
         notes: tuple[str, ...] = (),
     ) -> "Experience":
-        """Build from counts. A cell with no exposure has no rate."""
+        """Build an experience from deaths and exposures. A cell with no exposure has no rate."""
         deaths, exposures = np.asarray(deaths, dtype=float), np.asarray(exposures, dtype=float)
         rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
         ages, years = np.asarray(ages, dtype=np.int64), np.asarray(years, dtype=np.int64)
@@ -123,14 +126,14 @@ class Experience:
 
     @property
     def observed_years(self) -> Ints:
-        """The years that have a rate at some age."""
+        """Return the years that have a rate at some age."""
         return self.years[np.isfinite(self.rates).any(axis=0)]
 
     @cached_property
     def checksum(self) -> str:
-        """SHA-256 of the figures alone, so the same data in another file format has the same checksum."""
+        """Return the SHA-256 of the figures alone, which is the same whatever file format they came in."""
         digest = hashlib.sha256(f"{self.ages[0]},{self.years[0]},{self.rates.shape},{self.last_age_is_open}".encode())
-        for grid in self._grids():
+        for grid in self._grids().values():
             digest.update(np.ascontiguousarray(np.nan_to_num(grid, nan=-1.0) + 0.0, dtype="<f8").tobytes())
         return digest.hexdigest()
 
@@ -141,45 +144,43 @@ class Experience:
         ages: tuple[int, int] = (0, OPEN_END),
         exclude_years: Iterable[int] = (),
     ) -> "Experience":
-        """Cut to the part of the ranges that has data, and blank the excluded years.
+        """Return the part of these ranges that has data, with NaN in the excluded years.
 
-        An open age group is dropped, since it is no single age. Excluded years at the end stay on the
-        grid: excluding a pandemic does not move the valuation date. The country's other sexes are selected
-        alike, and a reference or a group loses the later years.
+        An open age group is dropped, since it is not a single age. Excluded years at the end stay on the grid, so that
+        excluding a pandemic does not move the valuation date. The country's other sexes get the same selection, and a
+        reference or a group loses the later years.
         """
         rows = (self.ages >= ages[0]) & (self.ages <= ages[1])
         rows[-1] &= not self.last_age_is_open
         columns = (self.years >= years[0]) & (self.years <= years[1])
         known = np.isfinite(self.rates) & rows[:, None] & columns
-        excluded = np.isin(self.years, exclude_years := list(exclude_years))
+        excluded = self._years_among(exclude_years := list(exclude_years))
         kept = known & ~excluded
-        spanned = known.any(axis=0) | (columns & np.isin(self.years, self.excluded_years))
+        spanned = known.any(axis=0) | (columns & self._years_among(self.excluded_years))
         if not kept.any():
             raise InputError(
                 f"{self.label} has no data in the chosen years and ages; it covers {self.years[0]}-"
                 f"{self.years[-1]} at ages {self.ages[0]}-{self.ages[-1]}. Change --years or --ages."
             )
-        kept_ages = np.flatnonzero(kept.any(axis=1))
+        kept_ages, has_data = np.flatnonzero(kept.any(axis=1)), kept.any(axis=0)
         row_cut = slice(kept_ages[0], kept_ages[-1] + 1)
-        column_cut = slice(np.flatnonzero(kept.any(axis=0))[0], np.flatnonzero(spanned)[-1] + 1)
+        column_cut = slice(has_data.argmax(), np.flatnonzero(spanned)[-1] + 1)
 
         def cut(grid: Floats) -> Floats:
-            return np.where(excluded, np.nan, grid)[row_cut, column_cut].copy()
+            return np.ascontiguousarray(np.where(excluded[column_cut], np.nan, grid[row_cut, column_cut]))
 
         return replace(
             self,
             ages=self.ages[row_cut],
             years=self.years[column_cut],
-            rates=cut(self.rates),
-            deaths=None if self.deaths is None else cut(self.deaths),
-            exposures=None if self.exposures is None else cut(self.exposures),
+            **self._map_grids(cut),
             last_age_is_open=False,
-            excluded_years=tuple(self.years[spanned & ~kept.any(axis=0)].tolist()),
+            excluded_years=tuple(self.years[spanned & ~has_data].tolist()),
             companions=self.companions.selected(years, ages, exclude_years),
         )
 
     def by_amounts(self) -> "Experience":
-        """The amounts in the cells where this one has a rate, so that a selection carries over. Else this one."""
+        """Return the experience by amounts in the cells where this one has a rate, or this one if it has none."""
         if (amounts := self.amounts) is None:
             return self
         rows, columns = self.ages - amounts.ages[0], self.years - amounts.years[0]
@@ -191,9 +192,7 @@ class Experience:
 
         return replace(
             self,
-            rates=cut(amounts.rates),
-            deaths=None if amounts.deaths is None else cut(amounts.deaths),
-            exposures=None if amounts.exposures is None else cut(amounts.exposures),
+            **amounts._map_grids(cut),
             source=replace(self.source, in_amounts=True),
             has_pseudo_counts=amounts.has_pseudo_counts,
             companions=replace(self.companions, sexes=tuple(each.by_amounts() for each in self.companions.sexes)),
@@ -201,26 +200,37 @@ class Experience:
         )
 
     def alone(self) -> "Experience":
+        """Return this experience without its companions."""
         return replace(self, companions=Companions()) if any(self.companions) else self
 
     def of_sex(self, sex: str) -> "Experience | None":
-        """The same country's series of that sex, with this one among its companions."""
+        """Return the same country's series of that sex, with this one among its companions."""
         if sex == self.sex:
             return self
-        family = sorted((*self.companions.sexes, self.alone()), key=lambda each: each.sex)
-        others = tuple(each for each in family if each.sex != sex)
-        found = (replace(each, companions=replace(self.companions, sexes=others)) for each in family if each.sex == sex)
-        return next(found, None)
+        all_sexes = sorted((*self.companions.sexes, self.alone()), key=lambda each: each.sex)
+        others = tuple(each for each in all_sexes if each.sex != sex)
+        companions = replace(self.companions, sexes=others)
+        return next((replace(each, companions=companions) for each in all_sexes if each.sex == sex), None)
 
     def _until(self, year: int) -> "Experience":
         if year >= self.years[-1]:
             return self
         kept = slice(year - self.years[0] + 1)
-        deaths, exposures = (None if grid is None else grid[:, kept] for grid in (self.deaths, self.exposures))
-        return replace(self, years=self.years[kept], rates=self.rates[:, kept], deaths=deaths, exposures=exposures)
+        return replace(self, years=self.years[kept], **self._map_grids(lambda grid: grid[:, kept]))
+
+    def _years_among(self, years: Sequence[int]) -> Bools:
+        # This is several times faster than `np.isin` on so few values, and every fit selects its data.
+        return np.asarray((self.years[:, None] == np.array(years)).any(axis=1))
+
+    def _grids(self) -> dict[str, Floats]:
+        grids = {"rates": self.rates, "deaths": self.deaths, "exposures": self.exposures}
+        return {name: grid for name, grid in grids.items() if grid is not None}
+
+    def _map_grids(self, change: Callable[[Floats], Floats]) -> dict[str, Any]:
+        return {"deaths": None, "exposures": None} | {name: change(grid) for name, grid in self._grids().items()}
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per year and age."""
+        """Return a frame with one row per year and age."""
         blank = np.full(self.rates.shape, np.nan)
         return pd.DataFrame(
             {
@@ -233,9 +243,6 @@ class Experience:
                 "rate": self.rates.T.ravel(),
             }
         )
-
-    def _grids(self) -> list[Floats]:
-        return [grid for grid in (self.rates, self.deaths, self.exposures) if grid is not None]
 
     def __repr__(self) -> str:
         content = "deaths and exposures" if self.has_counts else "rates"

@@ -1,4 +1,4 @@
-"""Fetching deaths and exposures from the Human Mortality Database with the user's own account."""
+"""Download deaths and exposures from the Human Mortality Database with the user's own account."""
 
 import os
 import re
@@ -24,9 +24,13 @@ FILE_NAMES = ("Deaths_1x1.txt", "Exposures_1x1.txt")
 _LOGIN_PATH = "/Account/Login"
 _TOKEN = "__RequestVerificationToken"
 _CONSENT = re.compile("accept|agree|consent|terms", re.IGNORECASE)
-_LARGEST_ANSWER = 32 * MEGABYTE
-_TIMEOUTS_PER_ANSWER = 10
+_MAX_RESPONSE_BYTES = 32 * MEGABYTE
+_TIMEOUTS_PER_RESPONSE = 10
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_LOGIN_REJECTED = (
+    "HMD rejected the login. Check HMD_USERNAME (your email address) and HMD_PASSWORD by logging in at "
+    "www.mortality.org. Accounts from before June 2022 no longer work: register again."
+)
 
 
 class LoginRejected(InputError):
@@ -55,12 +59,12 @@ class Credentials:
 
 
 def configured_site() -> str:
-    """HMD's address, unless the environment's `HMD_URL` replaces it."""
+    """Return HMD's address, unless the environment's `HMD_URL` replaces it."""
     return os.environ.get("HMD_URL", HMD_URL)
 
 
 def hmd_codes(countries: Sequence[str]) -> list[str]:
-    """The codes for codes or names; an unknown one is refused."""
+    """Return the HMD codes for a list of codes or names, and refuse any that is unknown."""
     if not countries:
         raise InputError("Say which countries to download, as in --countries CAN,USA.")
     for country in countries:
@@ -79,9 +83,9 @@ def download_countries(
     base_url: str = HMD_URL,
     timeout: float = 60.0,
 ) -> list[Path]:
-    """Writes `<folder>/<CODE>/Deaths_1x1.txt` and `Exposures_1x1.txt`, and returns their paths.
+    """Write `<folder>/<CODE>/Deaths_1x1.txt` and `Exposures_1x1.txt`, and return their paths.
 
-    A country's files replace earlier ones only after both have arrived and can be read. One that fails does not
+    A country's files replace earlier ones only after both have arrived and can be read. A country that fails does not
     stop the others: its error is raised at the end.
     """
     with closing(Download(codes, folder, credentials, base_url=base_url, timeout=timeout)) as download:
@@ -93,13 +97,14 @@ def download_countries(
 
 
 class Download:
-    """Some countries on one login. `written` and `failures` are by code."""
+    """A download fetches several countries on one login, and records `written` and `failures` by country code."""
 
     def __init__(
         self, codes: Sequence[str], folder: str | Path, credentials: Credentials, *, base_url: str, timeout: float = 60
     ) -> None:
         self._codes, self._folder, self._credentials = hmd_codes(codes), Path(folder).expanduser(), credentials
-        self._session, self._has_logged_in = _Session(_client(base_url, timeout), timeout), False
+        self._client, self._timeout = _client(base_url, timeout), timeout
+        self._has_logged_in = self._was_asked_consent = False
         self.written: dict[str, list[Path]] = {}
         self.failures: dict[str, MortalityError] = {}
 
@@ -108,14 +113,14 @@ class Download:
         return [code for code, error in self.failures.items() if isinstance(error, DownloadFailed)]
 
     def fetch(self) -> None:
-        """Each country that is untried or worth retrying. Raises only what concerns them all, such as the login."""
+        """Fetch each country that is untried or may be retried. Only errors common to all countries are raised."""
         if not self._has_logged_in:
-            self._session.log_in(self._credentials)
+            self._log_in()
             self._has_logged_in = True
         untried = [code for code in self._codes if code not in self.written | self.failures]
         for code in [*self.worth_retrying, *untried]:
             try:
-                contents = {name: self._session.document(code, name) for name in FILE_NAMES}
+                contents = {name: self._download_file(code, name) for name in FILE_NAMES}
                 self.written[code] = _store(self._folder, code, contents)
                 self.failures.pop(code, None)
             except LoginRejected:
@@ -124,10 +129,61 @@ class Download:
                 self.failures[code] = error
 
     def close(self) -> None:
-        self._session.client.close()
+        self._client.close()
+
+    def _log_in(self) -> None:
+        token = _ParsedPage(self._request(_LOGIN_PATH)).fields.get(_TOKEN)
+        if not token:
+            raise DownloadFailed(
+                "HMD's login page has no login form; the site may be down or may have changed. "
+                "Try later, or download the files in a browser."
+            )
+        form = {"Email": self._credentials.username, "Password": self._credentials.password, _TOKEN: token}
+        # A failed login is HTTP 200 with the form again.
+        if (landing := _ParsedPage(self._request(_LOGIN_PATH, form))).is_login:
+            raise LoginRejected(_LOGIN_REJECTED)
+        self._was_asked_consent = landing.wants_consent
+
+    def _download_file(self, code: str, name: str) -> bytes:
+        content = self._request(f"/File/GetDocument/hmd.v6/{code}/STATS/{name}")
+        # Only a file proves the login: a page that has no password field may still be a step of it.
+        page = _ParsedPage(content)
+        if (page.wants_consent and not page.is_login) or (page.is_html and self._was_asked_consent):
+            raise LoginRejected(
+                "HMD wants something accepted, such as its user agreement, before it gives any data. "
+                "Log in at www.mortality.org in a browser, accept it there, and try again."
+            )
+        if page.is_login:
+            raise LoginRejected(_LOGIN_REJECTED)
+        if page.is_html:
+            raise DownloadFailed(
+                f"HMD sent a web page instead of {code}'s {name}. Try later, or log in at www.mortality.org in a "
+                "browser to see what it wants."
+            )
+        self._was_asked_consent = False
+        return content
+
+    def _request(self, path: str, form: dict[str, str] | None = None) -> bytes:
+        deadline = time.monotonic() + _TIMEOUTS_PER_RESPONSE * self._timeout
+        content = bytearray()
+        try:
+            with self._client.stream("POST" if form else "GET", path, data=form) as response:
+                _check_status(response.status_code, path)
+                for chunk in response.iter_bytes():
+                    content += chunk
+                    if len(content) > _MAX_RESPONSE_BYTES or time.monotonic() > deadline:
+                        raise DownloadFailed(f"HMD's answer for {path} is too long or slow. Try again later.")
+        except httpx.HTTPError as error:
+            cause = "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
+            # The error is not chained, since it holds the request and so the password.
+            raise DownloadFailed(
+                f"Fetching {path} from HMD failed ({cause}). Check the connection and try again."
+            ) from None
+        return bytes(content)
 
 
 def _client(base_url: str, timeout: float) -> httpx.Client:
+    """Return an HTTP client that talks only to this site, and only over https unless the site is local."""
     try:
         site = httpx.URL(base_url)
     except httpx.InvalidURL:
@@ -153,15 +209,15 @@ def _client(base_url: str, timeout: float) -> httpx.Client:
     )
 
 
-class _Form(HTMLParser):
-    """The input fields of a page, and whether it wants something accepted."""
+class _ParsedPage(HTMLParser):
+    """This parser collects a page's input fields, and detects a form that asks for consent."""
 
     def __init__(self, page: bytes) -> None:
         super().__init__()
         self.fields: dict[str, str] = {}
         self.wants_consent = self._is_in_form = False
-        self.is_page = page.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
-        if self.is_page:
+        self.is_html = page.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+        if self.is_html:
             self.feed(page.decode(errors="replace"))
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
@@ -183,80 +239,17 @@ class _Form(HTMLParser):
         return "Password" in self.fields
 
 
-@dataclass
-class _Session:
-    client: httpx.Client
-    timeout: float
-    was_asked_consent: bool = False
-
-    def log_in(self, credentials: Credentials) -> None:
-        token = _Form(self._fetch(_LOGIN_PATH)).fields.get(_TOKEN)
-        if not token:
-            raise DownloadFailed(
-                "HMD's login page has no login form; the site may be down or may have changed. "
-                "Try later, or download the files in a browser."
-            )
-        form = {"Email": credentials.username, "Password": credentials.password, _TOKEN: token}
-        # A failed login is HTTP 200 with the form again.
-        if (landing := _Form(self._fetch(_LOGIN_PATH, form))).is_login:
-            raise _rejected()
-        self.was_asked_consent = landing.wants_consent
-
-    def document(self, code: str, name: str) -> bytes:
-        content = self._fetch(f"/File/GetDocument/hmd.v6/{code}/STATS/{name}")
-        # Only a file proves the login: a page that has no password field may still be a step of it.
-        page = _Form(content)
-        if (page.wants_consent and not page.is_login) or (page.is_page and self.was_asked_consent):
-            raise LoginRejected(
-                "HMD wants something accepted, such as its user agreement, before it gives any data. "
-                "Log in at www.mortality.org in a browser, accept it there, and try again."
-            )
-        if page.is_login:
-            raise _rejected()
-        if page.is_page:
-            raise DownloadFailed(
-                f"HMD sent a web page instead of {code}'s {name}. Try later, or log in at www.mortality.org in a "
-                "browser to see what it wants."
-            )
-        self.was_asked_consent = False
-        return content
-
-    def _fetch(self, path: str, form: dict[str, str] | None = None) -> bytes:
-        deadline = time.monotonic() + _TIMEOUTS_PER_ANSWER * self.timeout
-        content = bytearray()
-        try:
-            with self.client.stream("POST" if form else "GET", path, data=form) as response:
-                _check_status(response.status_code, path)
-                for chunk in response.iter_bytes():
-                    content += chunk
-                    if len(content) > _LARGEST_ANSWER or time.monotonic() > deadline:
-                        raise DownloadFailed(f"HMD's answer for {path} does not end. Try again later.")
-        except httpx.HTTPError as error:
-            cause = "no answer in time" if isinstance(error, httpx.TimeoutException) else printable(str(error))
-            # No chaining: httpx's error holds the request, and so the password.
-            raise DownloadFailed(
-                f"Fetching {path} from HMD failed ({cause}). Check the connection and try again."
-            ) from None
-        return bytes(content)
-
-
 def _check_status(status: int, path: str) -> None:
     if status in (401, 403):
-        raise _rejected()
+        raise LoginRejected(_LOGIN_REJECTED)
     if status in (404, 410):
         raise InputError(f"HMD has no {path} (HTTP {status}). Check the country, or download it in a browser.")
     if status != 200:
         raise DownloadFailed(f"HMD answered HTTP {status} for {path}. Try again later.")
 
 
-def _rejected() -> LoginRejected:
-    return LoginRejected(
-        "HMD rejected the login. Check HMD_USERNAME (your email address) and HMD_PASSWORD by logging in at "
-        "www.mortality.org. Accounts from before June 2022 no longer work: register again."
-    )
-
-
 def _store(folder: Path, code: str, contents: dict[str, bytes]) -> list[Path]:
+    """Check that a country's downloaded files can be read, and only then move them into `folder`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as scratch:
@@ -266,8 +259,8 @@ def _store(folder: Path, code: str, contents: dict[str, bytes]) -> list[Path]:
                 (staged / name).write_bytes(content)
             try:
                 read(staged, countries=[code])
-            except InputError as fault:
-                raise DownloadFailed(f"What HMD sent for {code} is unusable and was not kept. {fault}") from None
+            except InputError as cause:
+                raise DownloadFailed(f"What HMD sent for {code} is unusable and was not kept. {cause}") from None
             (folder / code).mkdir(exist_ok=True)
             return [(staged / name).replace(folder / code / name) for name in contents]
     except OSError as error:

@@ -1,4 +1,4 @@
-"""What a load would find, as plain text. Nothing is stored, and a fault does not end the look."""
+"""Describe in plain text what a load would find. Nothing is stored, and errors are listed instead of raised."""
 
 import textwrap
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.reading.layouts.labels import format_age
 from mortality.reading.messages import listing, printable
-from mortality.reading.remedies import remedy
+from mortality.reading.remedies import suggest_command
 from mortality.reading.series.series import Series
 from mortality.reading.survey import SourceLike, Survey, survey
 from mortality.settings.assumptions import Assumptions
@@ -28,39 +28,36 @@ _SHEETS_SHOWN = 8
 @dataclass(frozen=True, repr=False)
 class Inspection:
     survey: Survey
-    remedy: str = ""
+    suggestion: str = ""
 
     @property
     def usable(self) -> bool:
-        """Whether `read_sources` would succeed with the same arguments."""
-        return not self.survey.faults
+        """Return whether `read_sources` would succeed with the same arguments."""
+        return not self.survey.errors
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         found = self.survey
         sections = {
-            "Recognised": _tables(found.series),
-            "Populations": _populations(found.dataset),
-            "Not used": [_item(text) for text in (*found.refusals, *found.passed_over)],
-            "Faults": [_item(text) for text in found.faults],
+            "Recognised": _table_lines(found.series),
+            "Populations": _population_lines(found.dataset),
+            "Not used": [_wrap(text) for text in found.unused],
+            "Errors": [_wrap(text) for text in found.errors],
         }
         verdict = (
             f"Usable: {counted(len(found.dataset), 'population')}."
             if self.usable
-            else f"Not usable: {counted(len(found.faults), 'fault')}."
+            else f"Not usable: {counted(len(found.errors), 'error')}."
         )
         blocks = ["\n".join([heading, *lines]) for heading, lines in sections.items() if lines]
-        return "\n\n".join(filter(None, [*blocks, verdict, self.remedy]))
-
-    def __repr__(self) -> str:
-        return str(self)
+        return "\n\n".join(filter(None, [*blocks, verdict, self.suggestion]))
 
 
 def inspect_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Inspection:
     found = survey(sources, options, countries)
-    return Inspection(found, remedy(found, sources, options, countries))
+    return Inspection(found, suggest_command(found, sources, options, countries))
 
 
-def _item(text: str, indent: int = 2) -> str:
+def _wrap(text: str, indent: int = 2) -> str:
     return textwrap.fill(
         printable(text),
         _WIDTH,
@@ -71,9 +68,10 @@ def _item(text: str, indent: int = 2) -> str:
     )
 
 
-def _tables(held: Sequence[Series]) -> list[str]:
+def _table_lines(all_series: Sequence[Series]) -> list[str]:
+    """Describe what each file or sheet holds, with a few sample cells."""
     by_file: dict[tuple[str, ...], list[Series]] = {}
-    for series in held:
+    for series in all_series:
         by_file.setdefault(series.files, []).append(series)
     by_place: dict[str, list[Series]] = {}
     for files, group in by_file.items():
@@ -85,19 +83,15 @@ def _tables(held: Sequence[Series]) -> list[str]:
     for place, group in by_place.items():
         extents = {series.extent for series in group}
         years = f"{min(series.years[0] for series in group)}-{max(series.years[-1] for series in group)}"
-        lines.append(
-            _item(
-                f"{place}: {listing(series.content for series in group)} of "
-                f"{listing(series.country for series in group)} ({listing(series.sex for series in group)}), "
-                f"{extents.pop() if len(extents) == 1 else f'within {years}'}"
-            )
-        )
-        lines.append(_item(f"such as {'; '.join(map(_cell, group[:_CELLS_SHOWN]))}", indent=4))
+        extent = extents.pop() if len(extents) == 1 else f"within {years}"
+        contents, countries, sexes = map(listing, zip(*((s.content, s.country, s.sex) for s in group), strict=True))
+        lines.append(_wrap(f"{place}: {contents} of {countries} ({sexes}), {extent}"))
+        lines.append(_wrap(f"such as {'; '.join(map(_sample_cell, group[:_CELLS_SHOWN]))}", indent=4))
     return lines
 
 
-def _cell(series: Series) -> str:
-    """One figure as it was read, to look up in the file: the last year's nearest to age 65."""
+def _sample_cell(series: Series) -> str:
+    """Describe the last year's figure nearest to age 65, so that the user can look it up in the file."""
     known = np.isfinite(series.values)
     year = np.flatnonzero(known.any(axis=0))[-1]
     rows = np.flatnonzero(known[:, year])
@@ -106,23 +100,23 @@ def _cell(series: Series) -> str:
     return f"{series.content} {series.values[row, year]:,.10g} ({where})"
 
 
-def _populations(dataset: Dataset) -> list[str]:
-    """Sexes of a country that have the same extent and notes share an entry."""
+def _population_lines(dataset: Dataset) -> list[str]:
+    """Describe each population. A country's sexes share an entry if they have the same extent and notes."""
     entries: dict[tuple[str, str, tuple[str, ...]], list[Experience]] = {}
     for population in dataset:
         key = (population.country, _summary(population), population.notes)
         entries.setdefault(key, []).append(population)
     lines = []
     for (country, summary, notes), sexes in entries.items():
-        lines.append(_item(f"{country} {listing(each.sex for each in sexes)}: {summary}"))
+        lines.append(_wrap(f"{country} {listing(each.sex for each in sexes)}: {summary}"))
         shown = [*sexes, *(each.by_amounts() for each in sexes if each.amounts)]
-        lines += [_item(_last_year(each), indent=4) for each in shown]
-        lines += [_item(f"- {note}", indent=4) for note in notes]
+        lines += [_wrap(_last_year_summary(each), indent=4) for each in shown]
+        lines += [_wrap(f"- {note}", indent=4) for note in notes]
     return lines
 
 
-def _last_year(population: Experience) -> str:
-    """Figures that a user knows roughly by heart, so that a misreading stands out."""
+def _last_year_summary(population: Experience) -> str:
+    """Give the last year's deaths and life expectancy, which a user knows well enough to spot a misreading."""
     year, in_amounts = population.observed_years[-1:], population.source.in_amounts
     figures = []
     if population.deaths is not None:

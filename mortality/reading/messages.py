@@ -1,4 +1,4 @@
-"""What the readers' messages share: safe quoting of users' text, and the kinds of refusal."""
+"""Define the readers' errors, and quote users' text safely in their messages."""
 
 import re
 import shlex
@@ -10,25 +10,24 @@ from typing import Any
 from mortality.errors import InputError
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+COHORT_TABLE = "a cohort table, by year of birth"
+Fix = dict[str, Any]  # A fix holds read options, by name, that may resolve an error.
 
 
-Fix = dict[str, Any]
-
-
-class Refusal(InputError):
-    """`fixes` are options that may settle it, likeliest first. One is shown only after a load with it has succeeded."""
+class ReadError(InputError):
+    """This error carries `fixes`: options that may resolve it, likeliest first. A fix is tested before it is shown."""
 
     def __init__(self, message: str, *fixes: Fix) -> None:
         super().__init__(message)
         self.fixes = fixes
 
 
-class NotATable(Refusal):
-    """No mortality table was recognised. In a folder or archive, such a file is passed over."""
+class NotATable(ReadError):
+    """No mortality table was recognised. In a folder or archive, such a file is ignored."""
 
 
-class WrongKind(Refusal):
-    """A kind of file that is recognised and cannot be used, such as HMD's cohort tables."""
+class WrongKind(ReadError):
+    """The file is of a kind that is recognised but cannot be used, such as HMD's cohort tables."""
 
 
 def wrong_kind(name: str, kind: str) -> WrongKind:
@@ -38,16 +37,20 @@ def wrong_kind(name: str, kind: str) -> WrongKind:
 
 
 def flag(option: str, value: object) -> str:
-    """An option as it is typed in a shell."""
+    """Write an option and its value as they are typed in a shell."""
     text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
     return f"--{option.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
 def printable(text: str) -> str:
-    """One line without control characters, safe for a terminal."""
+    """Return the text on one line and without control characters, so that it is safe for a terminal."""
     if not text.isprintable():
         text = "".join(c if c.isprintable() else " " * c.isspace() for c in _COLOUR_CODE.sub("", text))
     return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def distinct_lines(messages: Iterable[object]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(printable(str(message)) for message in messages))
 
 
 def quote(text: str) -> str:
@@ -56,7 +59,7 @@ def quote(text: str) -> str:
 
 
 def listing(items: Iterable[str], most: int = 4) -> str:
-    """`a, b, c and 5 more`."""
+    """Join the distinct items into a phrase such as `a, b, c and 5 more`."""
     names = list(dict.fromkeys(items))
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1} more"]
@@ -64,8 +67,8 @@ def listing(items: Iterable[str], most: int = 4) -> str:
 
 
 @contextmanager
-def opening(name: str, kind: str) -> Iterator[None]:
-    """Around another library's parser, which may raise anything on damaged bytes."""
+def parsing(name: str, kind: str) -> Iterator[None]:
+    """Turn any exception from another library's parser into an `InputError` that names the file."""
     try:
         yield
     except InputError:

@@ -1,4 +1,4 @@
-"""The command with which a refusal ends. It is found by loading with it, so it works."""
+"""Suggest a command that resolves a failed load. Each suggestion is tested by loading with it."""
 
 import shlex
 from collections.abc import Sequence
@@ -11,37 +11,36 @@ from mortality.reading.messages import Fix, flag, printable
 from mortality.reading.survey import SourceLike, Survey, survey
 from mortality.settings.read_options import ReadOptions
 
-_MOST_LOADS = 14
-_MOST_BYTES = 300_000_000
+_MAX_ATTEMPTS = 14
+_MAX_BYTES_REREAD = 300_000_000
 
 
-def remedy(found: Survey, sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> str:
-    """Two lines to follow the faults, or nothing where no options help."""
-    sources = [sources] if isinstance(sources, SourceLike) else sources
+def suggest_command(
+    found: Survey, sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]
+) -> str:
+    """Try the errors' fixes, and return two lines with the first command that works, or "" if none does."""
     given = options.model_dump(exclude_defaults=True) | ({"countries": list(countries)} if countries else {})
-    pending, tried = [_with(given, fix) for fix in found.fixes], [given]
-    # Depth first: a fix that leads to another fault has usually settled its own.
-    while pending and len(tried) <= min(_MOST_LOADS, max(2, _MOST_BYTES // max(found.size, 1))):
+    pending, tried = [_apply_fix(given, fix) for fix in found.fixes], [given]
+    # The search is depth first, since a fix that leads to another error has usually resolved its own.
+    while pending and len(tried) <= min(_MAX_ATTEMPTS, max(2, _MAX_BYTES_REREAD // max(found.size, 1))):
         attempt = pending.pop(0)
         if attempt in tried:
             continue
         tried.append(attempt)
+        # Lists are joined as on the command line, where a label with a comma in it is read differently.
+        typed = {name: ",".join(v) if isinstance(v, list) else v for name, v in attempt.items() if name != "countries"}
         try:
-            # As the flags will be read, which differs where a label has a comma in it.
-            typed = {
-                name: ",".join(v) if isinstance(v, list) else v for name, v in attempt.items() if name != "countries"
-            }
             result = survey(sources, ReadOptions(**typed), attempt.get("countries", ()))
         except ValidationError:
             continue
-        if not result.faults:
-            return f"This reads it; check that it is what the data means:\n  {_command(sources, attempt)}"
-        pending[:0] = [_with(attempt, fix) for fix in result.fixes]
+        if not result.errors:
+            return f"This reads it; check that it is what the data means:\n  {_format_command(sources, attempt)}"
+        pending[:0] = [_apply_fix(attempt, fix) for fix in result.fixes]
     return ""
 
 
-def _with(options: dict[str, Any], fix: Fix) -> dict[str, Any]:
-    """Lists are added to, and None takes an option away."""
+def _apply_fix(options: dict[str, Any], fix: Fix) -> dict[str, Any]:
+    """Merge a fix into the options. A list extends the option's list, and None removes the option."""
     joined = options | fix
     for name, value in fix.items():
         if isinstance(value, list) and name != "countries":
@@ -49,7 +48,7 @@ def _with(options: dict[str, Any], fix: Fix) -> dict[str, Any]:
     return {name: value for name, value in joined.items() if value is not None}
 
 
-def _command(sources: Sequence[SourceLike], options: dict[str, Any]) -> str:
+def _format_command(sources: Sequence[SourceLike], options: dict[str, Any]) -> str:
     if any(isinstance(source, pd.DataFrame) for source in sources):
         arguments = ["frame" if isinstance(source, pd.DataFrame) else repr(str(source)) for source in sources]
         return f"mortality.read({', '.join([*arguments, *(f'{name}={value!r}' for name, value in options.items())])})"

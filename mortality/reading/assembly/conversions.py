@@ -1,4 +1,4 @@
-"""From the measures that a user has to central death rates, with counts where they can be had."""
+"""Convert the measures that a user has to central death rates, with deaths and exposures where possible."""
 
 from dataclasses import dataclass, field
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from mortality.actuarial.life_table import LifeTable
 from mortality.reading.assembly.abridged import past_growth, split_groups, split_hazards, split_open_group
-from mortality.reading.assembly.alignment import on_one_grid
+from mortality.reading.assembly.alignment import align
 from mortality.reading.layouts.labels import format_age
-from mortality.reading.messages import Fix, Refusal
+from mortality.reading.messages import Fix, ReadError
 from mortality.reading.series.series import Series
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.phrases import counted
@@ -22,7 +22,7 @@ _SPLIT_NOTE = (
 
 @dataclass
 class Converted:
-    """Rates on the grid of `series`. Deaths and exposures are both given or both None."""
+    """These are central death rates on the grid of `series`. Deaths and exposures are both given or both None."""
 
     series: Series
     rates: Floats
@@ -32,7 +32,7 @@ class Converted:
 
     @property
     def ages(self) -> Ints:
-        """Of the rows, once they are single ages."""
+        """Return the age of each row, which is valid only after any groups have been split."""
         return np.arange(len(self.rates)) + int(self.series.ages[0])
 
     @property
@@ -40,28 +40,28 @@ class Converted:
         return self.series.years
 
 
-def convert(top: Series, bottom: Series | None) -> Converted:
-    """`top` is deaths or a rate; `bottom` is what goes with it, if anything."""
+def convert(main: Series, paired: Series | None) -> Converted:
+    """Compute central death rates from `main`, which is deaths or rates, and the series `paired` with it, if any."""
     notes: list[str] = []
-    if bottom:
-        top, bottom = on_one_grid(top, bottom, notes)
-    if top.measure == "deaths" and bottom:
-        deaths, exposures = top.values, bottom.values
-        if bottom.measure == "initial":
-            _refuse(top, deaths > exposures, f"there are more deaths than initial exposure in {bottom.place}",
+    if paired:
+        main, paired = align(main, paired, notes)
+    if main.measure == "deaths" and paired:
+        deaths, exposures = main.values, paired.values
+        if paired.measure == "initial":
+            _refuse(main, deaths > exposures, f"there are more deaths than initial exposure in {paired.place}",
                     "Check whether the two are swapped, or the exposures are central.")  # fmt: skip
             exposures = exposures - deaths / 2
             notes.append("Initial exposures were made central by taking off half the deaths.")
-        return _from_counts(top, deaths, exposures, notes)
-    rates = _central_rates(top, notes)
-    if bottom is None:
-        return Converted(top, rates, notes=notes)
-    if bottom.measure == "deaths":
-        exposures = _implied_exposures(rates, bottom.values, notes)
+        return _from_counts(main, deaths, exposures, notes)
+    rates = _central_rates(main, notes)
+    if paired is None:
+        return Converted(main, rates, notes=notes)
+    if paired.measure == "deaths":
+        exposures = _implied_exposures(rates, paired.values, notes)
     else:
-        exposures = bottom.values / (1 + rates / 2) if bottom.measure == "initial" else bottom.values
-        notes.append(f"Deaths were computed from the rates and the {bottom.content}.")
-    return _from_counts(top, rates * exposures, exposures, notes)
+        exposures = paired.values / (1 + rates / 2) if paired.measure == "initial" else paired.values
+        notes.append(f"Deaths were computed from the rates and the {paired.content}.")
+    return _from_counts(main, rates * exposures, exposures, notes)
 
 
 def to_single_ages(grouped: Converted) -> Converted:
@@ -70,11 +70,10 @@ def to_single_ages(grouped: Converted) -> Converted:
     notes = [*grouped.notes, _SPLIT_NOTE]
     if series.ages[0] == 0 and widths[0] > 1:
         notes.append("Infants are not given apart from older children, so rates in the first group are rough.")
+    if series.measure == "q" and grouped.exposures is None:  # An open group's q is 1, so it cannot be split.
+        rates = split_hazards(widths, grouped.rates * widths[:, None], last_is_open=is_open)
+        return Converted(series, rates, notes=notes)
     rates, shares = split_groups(widths, grouped.rates, grouped.exposures, last_is_open=is_open)
-    if series.measure == "q" and grouped.exposures is None:  # an open group's q is 1, and says nothing
-        return Converted(
-            series, split_hazards(widths, grouped.rates * widths[:, None], last_is_open=is_open), notes=notes
-        )
     exposures = None if grouped.exposures is None else np.repeat(grouped.exposures, widths, axis=0) * shares
     if is_open and series.measure != "q" and series.ages[-1] in _OPEN_AGES_TO_SPLIT:
         growth = np.zeros(rates.shape[1]) if exposures is None else past_growth(exposures[-1])
@@ -84,16 +83,15 @@ def to_single_ages(grouped: Converted) -> Converted:
         notes.append(
             f"The group {series.ages[-1]}+ was spread over single ages, on a logistic curve that gives its rate."
         )
-    if exposures is None:
-        return Converted(series, rates, notes=notes)
-    return Converted(series, rates, np.where(exposures == 0, 0, rates * exposures), exposures, notes)
+    deaths = None if exposures is None else np.where(exposures == 0, 0, rates * exposures)
+    return Converted(series, rates, deaths, exposures, notes)
 
 
 def _from_counts(series: Series, deaths: Floats, exposures: Floats, notes: list[str]) -> Converted:
     unknown = np.isnan(deaths + exposures)
-    if (orphans := (exposures == 0) & (deaths > 0)).any():
-        unknown |= orphans
-        notes.append(f"Deaths without exposure were left out ({counted(int(orphans.sum()), 'cell')}).")
+    if (no_exposure := (exposures == 0) & (deaths > 0)).any():
+        unknown |= no_exposure
+        notes.append(f"Deaths without exposure were left out ({counted(int(no_exposure.sum()), 'cell')}).")
     if unknown.any():
         deaths, exposures = np.where(unknown, np.nan, deaths), np.where(unknown, np.nan, exposures)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -121,7 +119,7 @@ def _central_rates(series: Series, notes: list[str]) -> Floats:
 
 
 def _infant_rates(q: Floats, start: Floats, sex: str) -> Floats:
-    """Infants die early in their year: these are the rates from which the life table gives `q` back."""
+    """Solve for the rates at age 0 from which the life table's infant rule gives back `q`."""
     rates = start
     for _ in range(20):
         reached = LifeTable(np.stack([rates, rates], axis=-1), sex=sex).q[..., 0]
@@ -130,7 +128,7 @@ def _infant_rates(q: Floats, start: Floats, sex: str) -> Floats:
 
 
 def _implied_exposures(rates: Floats, deaths: Floats, notes: list[str]) -> Floats:
-    """Dropping the cells without deaths would bias a fit upwards, so their exposure is interpolated."""
+    """Return deaths over rates, interpolated where there are no deaths, since dropping those cells biases a fit."""
     known = (rates > 1e-12) & (deaths > 0)
     exposures = np.divide(deaths, rates, out=np.full(rates.shape, np.nan), where=known)
     wanted = ~known & np.isfinite(rates + deaths)
@@ -142,8 +140,8 @@ def _implied_exposures(rates: Floats, deaths: Floats, notes: list[str]) -> Float
     return np.asarray(exposures)
 
 
-def _refuse(series: Series, faulty: Bools, cause: str, advice: str, *fixes: Fix) -> None:
-    if faulty.any():
-        year, age = np.argwhere(faulty.T)[0]
+def _refuse(series: Series, invalid: Bools, cause: str, advice: str, *fixes: Fix) -> None:
+    if invalid.any():
+        year, age = np.argwhere(invalid.T)[0]
         where = f"{series.sex}, age {format_age(series.groups[age])} in {series.years[year]}"
-        raise Refusal(f"{series.place} ({where}): {cause}. {advice}", *fixes)
+        raise ReadError(f"{series.place} ({where}): {cause}. {advice}", *fixes)

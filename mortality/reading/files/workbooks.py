@@ -1,4 +1,4 @@
-"""Cells from the formats that store numbers as numbers: Excel, Parquet and pandas frames."""
+"""Read cells from the formats that store numbers as numbers: Excel, Parquet and pandas frames."""
 
 import io
 import warnings
@@ -15,19 +15,19 @@ from mortality.errors import InputError
 from mortality.reading import limits
 from mortality.reading.files.sheet import Cells, Texts
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import NotATable, listing, opening, printable, quote
+from mortality.reading.messages import NotATable, listing, parsing, printable, quote
 
-XLSX_MARK, XLS_MARK, PARQUET_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+XLSX_MAGIC, XLS_MAGIC, PARQUET_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _Sheets = Iterator[tuple[str, bool, Iterable[Sequence[Any]]]]
 
 
 def workbook_cells(data: bytes, name: str, chosen: Sequence[str]) -> tuple[list[Cells], list[str]]:
-    """The chosen sheets, or else all visible ones, and a note on hidden ones."""
+    """Return the chosen sheets, or else all visible ones, and a note on any hidden ones."""
     wanted = {sheet.strip().casefold() for sheet in chosen}
     sheets, titles, hidden = [], [], []
-    with opening(name, "an Excel workbook"), warnings.catch_warnings():
+    with parsing(name, "an Excel workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which hold no figures.
-        for title, visible, rows in _xls(data) if data.startswith(XLS_MARK) else _xlsx(data, name):
+        for title, visible, rows in _xls_sheets(data) if data.startswith(XLS_MAGIC) else _xlsx_sheets(data, name):
             titles.append(title)
             if title.strip().casefold() in wanted or (visible and not wanted):
                 sheets.append(_sheet_cells(name, printable(title), rows))
@@ -46,7 +46,7 @@ def check_sheets(name: str, chosen: Sequence[str], titles: Sequence[str]) -> Non
         )
 
 
-def _xlsx(data: bytes, name: str) -> _Sheets:
+def _xlsx_sheets(data: bytes, name: str) -> _Sheets:
     import openpyxl  # Slow to import, and most loads never need it.
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -61,7 +61,7 @@ def _xlsx(data: bytes, name: str) -> _Sheets:
         yield sheet.title, sheet.sheet_state == "visible", sheet.iter_rows(values_only=True)
 
 
-def _xls(data: bytes) -> _Sheets:
+def _xls_sheets(data: bytes) -> _Sheets:
     import xlrd  # type: ignore[import-untyped, unused-ignore]
 
     def value(cell: Any) -> Any:
@@ -99,7 +99,7 @@ def _as_text(value: Any) -> str:
 def parquet_cells(data: bytes, name: str) -> Cells:
     import pyarrow.parquet
 
-    with opening(name, "Parquet"):
+    with parsing(name, "Parquet"):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         about = file.metadata
         _check_shape(name, about.num_rows, about.num_columns)
@@ -111,7 +111,7 @@ def parquet_cells(data: bytes, name: str) -> Cells:
 
 
 def frame_cells(frame: pd.DataFrame, name: str) -> Cells:
-    """The index comes first, as it would in a CSV file. Rows are numbered from 1."""
+    """Convert a frame to cells, with its index first as in a CSV file. Its rows are numbered from 1."""
     _check_shape(name, *frame.shape)
     depth = frame.columns.nlevels
     labelled: list[tuple[Any, Any]] = [
@@ -129,6 +129,7 @@ def frame_cells(frame: pd.DataFrame, name: str) -> Cells:
 
 
 def _column_texts(values: Any) -> tuple[Texts, Any]:
+    """Return a column's values as text, and a mask of those that were not strings."""
     is_number = values.dtype.kind in "iuf"
     if is_number or isinstance(values.dtype, pd.StringDtype):
         try:

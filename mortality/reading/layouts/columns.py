@@ -1,4 +1,4 @@
-"""Which of a table's named columns, or of the labels in its column of measures, are figures that can be used."""
+"""Decide which of a table's named columns, or of the labels in its column of measures, hold usable figures."""
 
 import re
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mortality.reading.files.table import Rows
 from mortality.reading.layouts.figures import looks_numeric
-from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, understand
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, parse_meaning
 
 _LIFE_TABLE_COLUMNS = {"lx", "nlx", "l(x)", "tx"}
 _SURVIVORS = re.compile(r"\(lx\)|number .*surviv|uberlebende|superviv|sopravviv")
@@ -20,6 +20,7 @@ def cell(row: list[str], column: int) -> str:
 
 
 def sample(rows: Rows, column: int) -> list[str]:
+    """Return the filled cells of a column."""
     return [row[column] for row in rows if column < len(row) and row[column]]
 
 
@@ -34,10 +35,10 @@ def holds_names(rows: Rows, column: int) -> bool:
 
 
 def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> dict[int, Meaning]:
-    """The meaning of each name that stands for deaths, exposures, rates, a sex or plain figures."""
+    """Return the meaning of each name that stands for deaths, exposures, rates, a sex or unspecified figures."""
     figures = {column: meaning for column, name in names.items() if (meaning := words.column(name))}
     if not any(meaning.measure for meaning in figures.values()):
-        figures |= {column: meaning for column, name in names.items() if (meaning := _loosely(name, words))}
+        figures |= {column: meaning for column, name in names.items() if (meaning := _loose_meaning(name, words))}
     folded = {column: fold(name) for column, name in names.items()}
     chosen = {column: meaning for column in figures if (meaning := words.chosen(names[column]))}
     taken = {(meaning.measure, meaning.sex) for meaning in chosen.values()}
@@ -52,7 +53,7 @@ def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> 
         name = folded[column]
         if column in chosen:
             continue
-        # A life table's dx is no real count, and its ex is life expectancy.
+        # A life table's dx is not a real count, and its ex is life expectancy.
         is_output = name in _LIFE_TABLE_OUTPUTS and (is_life_table or (has_rates_alone and names[column] != "Ex"))
         is_output |= meaning.measure == "expectancy" or (is_spelt_out and meaning.measure in ("deaths", "exposure"))
         if name == "m" and {"f", "w", "v", "k"} & set(folded.values()):
@@ -66,16 +67,16 @@ def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> 
     return dict(sorted(figures.items()))
 
 
-def _loosely(name: str, words: Vocabulary) -> Meaning | None:
-    """Where no name is plain: a long one with its symbol, like `Probability of dying (qx)`, or amounts for lives."""
+def _loose_meaning(name: str, words: Vocabulary) -> Meaning | None:
+    """Interpret a long name by its symbol, like `Probability of dying (qx)`, or a name for amounts as if for lives."""
     if symbol := _RATE_SYMBOL.search(name):
-        said = understand(name)
-        return None if re.search("error|interval|lower|upper|log", name, re.I) else replace(said, measure=symbol[1])
+        parsed = parse_meaning(name)
+        return None if re.search("error|interval|lower|upper|log", name, re.I) else replace(parsed, measure=symbol[1])
     return words.column(_AMOUNTS.sub("", name)) if _AMOUNTS.search(name) else None
 
 
 def _commutation_columns(names: Mapping[int, str], figures: Mapping[int, Meaning], below: Rows) -> set[int]:
-    """A capital M is the death rate in demography. Beside probabilities, and above 1, it is the actuary's."""
+    """Find the columns named `Mx` that are commutation functions: they stand beside probabilities and exceed 1."""
 
     def is_small(column: int) -> bool:
         values = sample(below, column)

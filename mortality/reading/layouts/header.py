@@ -1,11 +1,11 @@
-"""Finding the column names, and what each column holds.
+"""Find a table's header, and what each of its columns holds.
 
-Long tables and matrices are one case: a figure's year, age, sex and measure each come from its row or
-from its column.
+Long tables and matrices are handled alike: a figure's year, age, sex and measure each come from its row or from its
+column.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,15 +13,15 @@ from mortality.reading.files.table import Rows
 from mortality.reading.layouts.columns import cell, holds_names, holds_numbers, sample, usable_figures
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.headings import (
-    MOST_TIERS,
+    MAX_HEADER_ROWS,
     Heading,
-    along,
     group_meaning,
-    is_detail,
+    header_rows_above,
+    headings_along,
     is_label,
+    is_metadata_row,
     matrix_figures,
-    stack,
-    tiers_above,
+    stack_headings,
 )
 from mortality.reading.layouts.labels import AXIS_CODES, TOTAL, axis_code
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold
@@ -32,9 +32,10 @@ _ROWS_TO_CONFIRM = 12
 
 @dataclass(frozen=True)
 class Layout:
-    """`keys` maps a label to its column and `figures` a column to its meaning. `row` is the header's last.
+    """A layout's `keys` map year, age, sex, country or measure to a column, and its `figures` a column to a meaning.
 
-    In a matrix, `across` is the axis that runs along the header. A table of one year may have years on neither.
+    `row` is the header's last row, and `below` the first rows under it. In a matrix, `across` is the axis that runs
+    along the header. A table of one year may have years on neither axis.
     """
 
     row: int
@@ -44,11 +45,11 @@ class Layout:
     figures: dict[int, Meaning]
     below: Rows
     across: str | None = None
-    guessed: tuple[str, ...] = ()  # the keys that were told from their labels
+    guessed: tuple[str, ...] = ()  # These keys were guessed from their labels, not from a column's name.
 
     @property
     def axes(self) -> list[str]:
-        """The axes that run down the rows."""
+        """Return the axes, of year and age, that run down the rows."""
         return [axis for axis in AXIS_CODES if axis != self.across and axis in self.keys]
 
     @property
@@ -57,7 +58,7 @@ class Layout:
 
     @cached_property
     def unused(self) -> list[int]:
-        """The other columns that have a name or figures, except a first that may number the rows."""
+        """Return the other columns that have a name or figures. An unnamed first column may only number the rows."""
         used = {*self.keys.values(), *self.figures}
         width = max(map(len, [self.header, *self.below]))
         others = (column for column in range(width) if column not in used)
@@ -74,7 +75,7 @@ class Layout:
 
 
 def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
-    """The first header that the rows below it bear out, since a title may also speak of ages and years."""
+    """Return the first layout that the rows below its header confirm, since a title may also mention ages and years."""
     unconfirmed = None
     for layout in _candidates(rows, words):
         below = layout.below[:_ROWS_TO_CONFIRM]
@@ -87,21 +88,21 @@ def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
 
 
 def _candidates(rows: Rows, words: Vocabulary) -> Iterator[Layout]:
-    """Surest first: named axes, then a matrix with a bare corner, then tables of one year or with unnamed labels."""
-    for find in (_named, _bare_matrix, _loose):
+    """Yield the possible layouts, most reliable first."""
+    for find in (_layouts_with_named_axes, _layouts_with_bare_corner, _layouts_with_guessed_axes):
         for number, row in enumerate(rows):
             if any(row):
-                yield from (_with_rows_below(layout, rows, words) for layout in find(rows, number, words))
+                yield from (_extend_header_down(layout, rows, words) for layout in find(rows, number, words))
 
 
-def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
-    """`Year` and `Age` may stand in an upper row of the header, whose lower rows then say more."""
+def _extend_header_down(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
+    """Extend the header over the rows below `Year` and `Age`, if those name more figures, sexes or measures."""
 
     def detail(each: Layout) -> tuple[int, int]:
         return len(each.figures), sum(bool(m.sex) + bool(m.measure) for m in each.figures.values())
 
     best = layout
-    for number in range(layout.row + 1, min(layout.row + MOST_TIERS, len(rows))):
+    for number in range(layout.row + 1, min(layout.row + MAX_HEADER_ROWS, len(rows))):
         labels = [cell(rows[number], layout.keys[axis]) for axis in layout.axes]
         if not any(rows[number]):
             continue
@@ -111,30 +112,32 @@ def _with_rows_below(layout: Layout, rows: Rows, words: Vocabulary) -> Layout:
             break
         if layout.across and any(map(looks_numeric, rows[number])):
             break
-        lower = _laid_out(rows, number, layout.keys, layout.across, words)
+        lower = _build_layout(rows, number, layout.keys, layout.across, words)
         if detail(lower) > detail(best):
             best = replace(lower, guessed=layout.guessed)
     return best
 
 
-def _header(rows: Rows, number: int) -> list[str]:
+def _column_names(rows: Rows, number: int) -> list[str]:
+    """Return a header row with its empty cells filled from the rows above."""
     if all(rows[number]):
         return rows[number]
-    above = tiers_above(rows, number) or rows[max(number - 1, 0) : number]
+    above = header_rows_above(rows, number) or rows[max(number - 1, 0) : number]
     return [name or next(filter(None, (cell(row, c) for row in above)), "") for c, name in enumerate(rows[number])]
 
 
-def _laid_out(rows: Rows, number: int, keys: dict[str, int], across: str | None, words: Vocabulary) -> Layout:
-    header, keys = _header(rows, number), dict(keys)
+def _build_layout(rows: Rows, number: int, keys: dict[str, int], across: str | None, words: Vocabulary) -> Layout:
+    """Build the layout whose header ends at row `number`, given its key columns and any axis along the header."""
+    header, keys = _column_names(rows, number), dict(keys)
     below = [row for row in rows[number + 1 :] if any(row)]
     # Blocks side by side may each have their own column of ages.
     key_names = {cell(header, column) for column in keys.values()} - {""}
-    stub = max((keys[axis] for axis in AXIS_CODES if keys.get(axis, len(header)) < len(header) - 1), default=-1)
-    tiers = [tier for tier in tiers_above(rows, number) if not is_detail(tier, stub, words)]
-    stacked = stack(rows[number], tiers)
+    last_key = max((keys[axis] for axis in AXIS_CODES if keys.get(axis, len(header)) < len(header) - 1), default=-1)
+    tiers = [tier for tier in header_rows_above(rows, number) if not is_metadata_row(tier, last_key, words)]
+    stacked = stack_headings(rows[number], tiers)
     headings = {c: heading for c, heading in stacked.items() if c not in keys.values() and header[c] not in key_names}
     if across:
-        labelled = along(across, headings, words)
+        labelled = headings_along(across, headings, words)
         return Layout(number, header, headings | labelled, keys, matrix_figures(labelled, below, words), below, across)
     names = {column: heading.texts[0] for column, heading in headings.items()}
     for column, name in list(names.items()):
@@ -146,67 +149,66 @@ def _laid_out(rows: Rows, number: int, keys: dict[str, int], across: str | None,
     return Layout(number, header, headings, keys, figures, below)
 
 
-def _keys(header: list[str], words: Vocabulary) -> dict[str, int]:
+def _key_columns(header: list[str], words: Vocabulary) -> dict[str, int]:
     ranked = [(found, column) for column, name in enumerate(header) if name and (found := words.key(name))]
     return {key: column for (key, _), column in sorted(ranked, reverse=True)}
 
 
-def _named(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
-    yield from _by_keys(rows, number, _keys(_header(rows, number), words), words)
+def _layouts_with_named_axes(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+    yield from _layouts_for_keys(rows, number, _key_columns(_column_names(rows, number), words), words)
 
 
-def _by_keys(rows: Rows, number: int, keys: dict[str, int], words: Vocabulary) -> Iterator[Layout]:
+def _layouts_for_keys(rows: Rows, number: int, keys: dict[str, int], words: Vocabulary) -> Iterator[Layout]:
+    """Yield a long table if both axes have a column, or a matrix if only one has."""
     axes = [axis for axis in AXIS_CODES if axis in keys]
     if len(axes) == 2:
-        yield _laid_out(rows, number, keys, None, words)
+        yield _build_layout(rows, number, keys, None, words)
     elif axes:
-        layout = _laid_out(rows, number, keys, _OTHER_AXIS[axes[0]], words)
+        layout = _build_layout(rows, number, keys, _OTHER_AXIS[axes[0]], words)
         if len(layout.figures) > (layout.across == "age"):
             yield layout
 
 
-def _bare_matrix(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
-    """One whose corner is empty or names no single axis, as R and pandas write it."""
+def _layouts_with_bare_corner(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+    """Yield matrices whose corner cell is empty or names no single axis, as R and pandas write them."""
     row = rows[number]
     if looks_numeric(row[0]) and len(row) + 1 in map(len, rows[number + 1 : number + 2]):
         row = ["", *row]
         rows = [*rows[:number], row, *rows[number + 1 :]]
     for across, down in _OTHER_AXIS.items():
-        columns = list(along(across, stack(["", *row[1:]], []), words))
+        columns = list(headings_along(across, stack_headings(["", *row[1:]], []), words))
         if len(columns) < 2 or any(looks_numeric(text) or is_label("age", text, words) for text in row[: columns[0]]):
             continue
         rest = (row[column] for column in range(columns[0], len(row)) if column not in columns)
         if any(text and axis_code(across, text, words) != TOTAL for text in rest):
             continue
-        is_down = _test_for(down, rows[number + 1 :], words)
-        for column in filter(is_down, reversed(range(columns[0]))):
-            keys = {key: c for key, c in _keys(row, words).items() if key not in AXIS_CODES and c < columns[0]}
+        for column in reversed(range(columns[0])):
+            labels = sample(rows[number + 1 :], column)[:_ROWS_TO_CONFIRM]
+            if not any(axis_code(down, label, words) >= 0 for label in labels):
+                continue
+            keys = {key: c for key, c in _key_columns(row, words).items() if key not in AXIS_CODES and c < columns[0]}
             keys = {key: c for key, c in keys.items() if c != column} | {down: column}
-            layout = _laid_out(rows, number, keys, across, words)
+            layout = _build_layout(rows, number, keys, across, words)
             if len({layout.headings[c] for c in layout.figures}) == len(layout.figures) > 0:
                 yield replace(layout, guessed=(down,))
 
 
-def _test_for(axis: str, below: Rows, words: Vocabulary) -> Callable[[int], bool]:
-    return lambda column: any(axis_code(axis, text, words) >= 0 for text in sample(below, column)[:_ROWS_TO_CONFIRM])
-
-
-def _loose(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
-    """Ages are known by labels like `85+`, and years by standing under no name. Without years, it is of one year."""
-    header, below = _header(rows, number), rows[number + 1 :]
+def _layouts_with_guessed_axes(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+    """Yield tables of one year, and those with ages guessed from labels like `85+` or years from an unnamed column."""
+    header, below = _column_names(rows, number), rows[number + 1 :]
     if any(map(looks_numeric, rows[number])) or not usable_figures(dict(enumerate(header)), below, words):
         return
-    keys = _keys(header, words)
+    keys = _key_columns(header, words)
     guessed = []
     for column, name in enumerate(header):
         labels = sample(below, column)[:_ROWS_TO_CONFIRM]
         for axis in AXIS_CODES:
             read = [label for label in labels if axis_code(axis, label, words) >= 0]
-            is_telling = not name if axis == "year" else any(re.search(r"[^\d.,]", label) for label in read)
-            if axis not in keys and column not in keys.values() and is_telling and len(read) * 2 > len(labels):
+            is_distinctive = not name if axis == "year" else any(re.search(r"[^\d.,]", label) for label in read)
+            if axis not in keys and column not in keys.values() and is_distinctive and len(read) * 2 > len(labels):
                 keys[axis] = column
                 guessed.append(axis)
-    layouts = list(_by_keys(rows, number, keys, words)) if guessed else []
+    layouts = list(_layouts_for_keys(rows, number, keys, words)) if guessed else []
     if "age" in keys and "year" not in keys:
-        layouts.append(_laid_out(rows, number, keys, None, words))
+        layouts.append(_build_layout(rows, number, keys, None, words))
     yield from (replace(layout, guessed=tuple(guessed)) for layout in layouts if layout.figures)

@@ -1,15 +1,15 @@
-"""The words of tables in Europe's main languages, in lower case and without accents. English comes first."""
+"""These are the words that tables use in Europe's main languages, in lower case and without accents, English first."""
 
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-def _either(text: str) -> str:
+def _any_of(text: str) -> str:
     return "|".join(sorted(text.split(), key=len, reverse=True)).replace("_", " ")
 
 
-# Columns of labels, in order of preference for tables with two. Spaces and punctuation do not count.
+# These name the key columns, in order of preference for tables with two. Spaces and punctuation do not count.
 KEY_NAMES = {
     "year": "year calendaryear yearofdeath deathyear years yr calyear jahr annee ano anno jaar ar period "
     "timeperiod time refdate date t aar vuosi rok ev periode perioden periodo tid zeit stichtag kalenderjahr "
@@ -38,14 +38,14 @@ SEX_WORDS = {
         "bada samtliga ialt yhteensa ogolem celkem bltper"
     ),
 }
-# As a whole label only: there is an Isle of Man, and Donne is a name.
+# These count only as a whole label, since there is an Isle of Man, and Donne is a name.
 SEX_LABELS = {
     **dict.fromkeys(("f", "w", "v", "k", "donne", "frau"), "female"),
     **dict.fromkeys(("m", "man", "mann", "h"), "male"),
     **dict.fromkeys(("t", "b", "hm", "ialt"), "total"),
 }
 
-# Where a text has words of several, the first counts.
+# Where a text has words for several measures, the first measure here is used.
 MEASURE_WORDS = {
     "q": _words(
         "qx nqx qxt probability probabilities prob sterbewahrscheinlichkeit sterbewahrscheinlichkeiten quotient "
@@ -85,8 +85,9 @@ POPULATION_QUALIFIERS = _words(
     "mittlere gemiddelde residente"
 )
 CONJUNCTIONS = _words("and et und en y e og och")
+ENGLISH_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-# Parts of regular expressions.
+# The rest are parts of regular expressions.
 TIMINGS = {
     "january": r"\b0?1(st|er|o|\.)? ?(of |de )?(jan(uary|uar|uari|vier|eiro)?|enero|gennaio|stycznia)\b|\bjan(uary)? 1"
     r"(st)?\b|(?<![\d./-])0?1[./]0?1\b(?!\.\d\d?\b)|\d{4}-01-01|(start|beginning) of (the )?year|jahresanfang"
@@ -97,23 +98,23 @@ TIMINGS = {
     r"|\bjune 30|-07-01|-06-30|\b30[./]0?6\b|\b(mean|average|moyenne|media|mittlere|gemiddelde)\b|medelfolk"
     r"|durchschnitt",
 }
-MONTH = _either("jan ene gen feb fev mar maa apr avr abr may mai mag mei maj jun jui giu jul lug aug aou ago sep set")
-MONTH += "|" + _either("oct okt ott out nov dec dez dic des")
-THOUSANDS = _either("thousands thousand milliers tausend tsd en_miles migliaia milhares duizend tusental tusen ths")
-TOTALS = _either(
+MONTH = _any_of("jan ene gen feb fev mar maa apr avr abr may mai mag mei maj jun jui giu jul lug aug aou ago sep set")
+MONTH += "|" + _any_of("oct okt ott out nov dec dez dic des")
+THOUSANDS = _any_of("thousands thousand milliers tausend tsd en_miles migliaia milhares duizend tusental tusen ths")
+TOTALS = _any_of(
     "total totals tot sum all overall insgesamt gesamt zusammen alle ensemble tous todas todos totale totaal totalt "
     "samtliga i_alt ialt alls yhteensa ogolem razem celkem"
 )
-UNKNOWN = _either(
+UNKNOWN = _any_of(
     "unk unknown not_stated ns unspecified not_specified not_reported unbekannt ohne_angabe inconnu non_declare "
     "no_consta desconocida desconocido ignoto non_indicato ignorada ignorado onbekend okand uoppgitt uoplyst "
     "tuntematon nieznany"
 )
-AGE_UNITS = _either("year years yr yrs y an ans jahr jahre jahren ano anos anno anni jaar ar aar ara vuotta lat let")
-AGE_FILLERS = _either("age ages aged of old de di da von van dan than alter edad eta leeftijd")
-AND_OVER = _either(
+AGE_UNITS = _any_of("year years yr yrs y an ans jahr jahre jahren ano anos anno anni jaar ar aar ara vuotta lat let")
+AGE_FILLERS = _any_of("age ages aged of old de di da von van dan than alter edad eta leeftijd")
+AND_OVER = _any_of(
     "over older above more up plus mehr alter daruber mas piu oltre mais ouder meer eldre aldre derover mer eldri "
     "yli wiecej vice"
 )
-AND = _either("and or & et ou und u. oder y o e en og och eller ja i a")
-UNDER = _either("< under less below lt unter moins menos menor menores meno jonger minder yngre alle ponizej")
+AND = _any_of("and or & et ou und u. oder y o e en og och eller ja i a")
+UNDER = _any_of("< under less below lt unter moins menos menor menores meno jonger minder yngre alle ponizej")

@@ -1,4 +1,4 @@
-"""The columns that a header does not name: some hold sexes or measures, and others choose among the rows."""
+"""Interpret a table's remaining columns: some hold sexes or measures, and `--keep` filters the rows by others."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -7,27 +7,28 @@ from functools import reduce
 import numpy as np
 
 from mortality.reading.files.sheet import Cells
-from mortality.reading.layouts.amounts import amounts_meaning, is_basis, says_amounts
+from mortality.reading.layouts.amounts import amounts_meaning, is_basis, refers_to_amounts
 from mortality.reading.layouts.columns import cell, holds_names, usable_figures
 from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.headings import group_meaning
-from mortality.reading.layouts.labels import NOT_STATED, TOTAL, other_code
+from mortality.reading.layouts.labels import NOT_STATED, special_code
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold
-from mortality.reading.messages import Refusal, listing, quote
+from mortality.reading.messages import ReadError, listing, quote
 from mortality.support.arrays import Bools, Ints
 from mortality.support.spans import parse_spans
 
 Labels = tuple[Ints, list[str]]  # Which of the distinct texts each row has, and those texts.
 HEADING = "heading"
-_MOST_CATEGORIES = 500
+_MAX_CATEGORIES = 500
 
 
 def last_filled(filled: Bools) -> Ints:
+    """Return, for each position, the latest position up to it that is filled."""
     return np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
 
 
 def filled_down(cells: Cells, layout: Layout, rows: Ints, column: int) -> tuple[Labels, bool]:
-    """A column's labels, and whether some were taken from above, as in pivot tables and under merged cells."""
+    """Return a column's labels with blanks filled from above, as pivot tables need, and whether any were filled."""
     which, texts = cells.distinct(rows, column)
     if all(text.strip() for text in texts):
         return (which, texts), False
@@ -42,7 +43,7 @@ def filled_down(cells: Cells, layout: Layout, rows: Ints, column: int) -> tuple[
 
 
 def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
-    """The distinct labels of each unused column of words, in the rows that have figures."""
+    """Return the distinct labels of each unused column of words, in the rows that have figures."""
     used = {*layout.keys.values(), *layout.figures}
     if len(used) == len(layout.header):
         return {}
@@ -51,23 +52,23 @@ def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
     columns = [column for column in range(len(layout.header)) if column not in used and holds_names(below, column)]
     body = np.arange(layout.row + 1, len(cells))
     found = {column: cells.take(body, [column]).unique() for column in columns}
-    if any(len(texts) > 1 for texts in found.values()):  # Footnotes are no labels.
+    if any(len(texts) > 1 for texts in found.values()):  # A footnote must not count as a label.
         rows = body[cells.are_filled(body, first)]
         found = {column: cells.take(rows, [column]).unique() for column in columns}
     return {
         column: [label for text in texts.to_pylist() if (label := text.strip()) not in ("", layout.header[column])]
         for column, texts in found.items()
-        if len(texts) <= _MOST_CATEGORIES
+        if len(texts) <= _MAX_CATEGORIES
     }
 
 
 def with_label_columns(layout: Layout, others: dict[int, list[str]], words: Vocabulary, sex: str | None) -> Layout:
-    """Finds sexes and measures by their labels, whatever the column is called. `sex` is the option."""
+    """Add columns of sexes or measures that are recognised by their labels alone. `sex` is the value of `--sex`."""
     keys, lacks_measure = dict(layout.keys), not any(meaning.measure for meaning in layout.figures.values())
     for column, labels in others.items():
-        if words.facts.columns.get(layout.header[column]) == "":
+        if words.metadata.columns.get(layout.header[column]) == "":
             continue
-        stated = [label for label in labels if other_code(label) != NOT_STATED]
+        stated = [label for label in labels if special_code(label) != NOT_STATED]
         sexes = {words.sex(label) for label in stated}
         is_sure = len(sexes - {"total"}) == 2 or (not sex and sexes - {"total"} and min(map(len, stated)) > 1)
         measures = usable_figures(dict(enumerate(labels)), [], words)
@@ -79,17 +80,17 @@ def with_label_columns(layout: Layout, others: dict[int, list[str]], words: Voca
 
 
 def with_kept_headings(layout: Layout, words: Vocabulary) -> Layout:
-    """`--keep heading=Urban` chooses among columns, as other names choose among rows."""
+    """Keep only the columns of figures that an option like `--keep heading=Urban` asks for."""
     wanted = {fold(value) for value in words.keep.get(HEADING, [])}
     kept = {c: m for c, m in layout.figures.items() if wanted & set(map(fold, layout.headings[c].texts))}
     if not kept:
         return layout
-    words.met["keep"].add(HEADING)
+    words.matched["keep"].add(HEADING)
     return replace(layout, figures=kept)
 
 
 def amounts_columns(layout: Layout, words: Vocabulary) -> dict[int, Meaning]:
-    """The columns whose names, or the headings above them, say amounts."""
+    """Return the columns whose names, or the headings above them, refer to amounts."""
 
     def breakdown(column: int) -> set[str]:
         texts = (text for text in layout.headings[column].texts if not is_basis(text))
@@ -97,18 +98,18 @@ def amounts_columns(layout: Layout, words: Vocabulary) -> dict[int, Meaning]:
 
     found = {}
     for column, heading in layout.headings.items():
-        if not any(map(says_amounts, heading.texts)) or column in layout.keys.values():
+        if not any(map(refers_to_amounts, heading.texts)) or column in layout.keys.values():
             continue
-        said = [meaning for text in heading.texts if (meaning := amounts_meaning(text, words))]
-        # Those under `Expected` or `Rural` do not belong to lives under `Actual` or `Urban`.
+        meanings = [meaning for text in heading.texts if (meaning := amounts_meaning(text, words))]
+        # Amounts under `Expected` or `Rural` do not belong to lives under `Actual` or `Urban`.
         belongs = not (own := breakdown(column)) or own in map(breakdown, layout.figures)
-        if said and belongs and (heading.label or not layout.across):
-            found[column] = reduce(Meaning.under, [*said, group_meaning(heading.texts, words)])
+        if meanings and belongs and (heading.label or not layout.across):
+            found[column] = reduce(Meaning.under, [*meanings, group_meaning(heading.texts, words)])
     return found
 
 
 def kept_rows(cells: Cells, layout: Layout, body: Ints, words: Vocabulary, notes: list[str]) -> Bools:
-    """The rows that `--keep` asks for. Several values of one column are alternatives."""
+    """Return a mask of the rows that `--keep` asks for. Several values of one column are alternatives."""
     kept = np.ones(len(body), dtype=bool)
     for name, values in words.keep.items():
         named = (column for column, header in enumerate(layout.header) if fold(header) == name)
@@ -116,12 +117,12 @@ def kept_rows(cells: Cells, layout: Layout, body: Ints, words: Vocabulary, notes
         is_years = name == "year" or column == layout.keys.get("year")
         if not 0 <= column < len(layout.header) or not len(body) or (is_years and kept_years(layout, words)):
             continue
-        words.met["keep"].add(name)
-        is_stub = column < min(layout.figures) and "" not in values
-        which, labels = filled_down(cells, layout, body, column)[0] if is_stub else cells.distinct(body, column)
+        words.matched["keep"].add(name)
+        is_label_column = column < min(layout.figures) and "" not in values
+        which, labels = filled_down(cells, layout, body, column)[0] if is_label_column else cells.distinct(body, column)
         matches = np.array([fold(label) in map(fold, values) for label in labels])
         if not matches.any():
-            raise Refusal(
+            raise ReadError(
                 f"{cells.name}: no row has {listing(map(quote, values))} under {quote(layout.name(column))}. "
                 f"Set --keep to some of {listing((quote(label) for label in labels if label.strip()), 8)}."
             )
@@ -131,21 +132,11 @@ def kept_rows(cells: Cells, layout: Layout, body: Ints, words: Vocabulary, notes
 
 
 def kept_years(layout: Layout, words: Vocabulary) -> list[int]:
-    """The years that `--keep year=1990-2019` asks for, wherever a table has them."""
+    """Return the years that an option like `--keep year=1990-2019` asks for, in any layout."""
     names = ["year", *([fold(layout.header[layout.keys["year"]])] if "year" in layout.keys else [])]
     for name in filter(words.keep.__contains__, names):
         with suppress(ValueError):
             years = parse_spans(",".join(words.keep[name]))
-            words.met["keep"].add(name)
+            words.matched["keep"].add(name)
             return years
     return []
-
-
-def total_rows(cells: Cells, layout: Layout, rows: Ints, column: int, labels: list[str]) -> tuple[Bools, str] | None:
-    """The rows in which a further breakdown, such as by marital status, has its one total."""
-    totals = [label for label in labels if other_code(label) == TOTAL]
-    if len(totals) != 1 or len(labels) == 1:
-        return None
-    (which, texts), _ = filled_down(cells, layout, rows, column)
-    is_total = np.array([text.strip() == totals[0] for text in texts])[which]
-    return (is_total, totals[0]) if is_total.any() else None

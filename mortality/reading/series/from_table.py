@@ -1,4 +1,4 @@
-"""From one table to a series for each population, sex and measure in it."""
+"""Read one table into a series for each population, sex and measure in it."""
 
 import copy
 from contextlib import suppress
@@ -9,9 +9,9 @@ import numpy as np
 
 from mortality.errors import InputError
 from mortality.reading import limits
-from mortality.reading.layouts.amounts import beside_lives, says_amounts
+from mortality.reading.layouts.amounts import beside_lives, refers_to_amounts
 from mortality.reading.layouts.figures import read_figures
-from mortality.reading.layouts.labels import AFTER_CHANGE
+from mortality.reading.layouts.labels import AFTER_CHANGE, axis_code
 from mortality.reading.layouts.rows import DataRows, find_data_rows
 from mortality.reading.layouts.selection import (
     amounts_columns,
@@ -22,15 +22,25 @@ from mortality.reading.layouts.selection import (
 )
 from mortality.reading.layouts.vocabulary import Meaning, fold
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import Fix, NotATable, Refusal, WrongKind, flag, listing, quote, wrong_kind
+from mortality.reading.messages import (
+    COHORT_TABLE,
+    Fix,
+    NotATable,
+    ReadError,
+    WrongKind,
+    flag,
+    listing,
+    quote,
+    wrong_kind,
+)
 from mortality.reading.series import row_groups
-from mortality.reading.series.age_groups import with_open_group_settled
-from mortality.reading.series.blocks import Block, check_header, find_blocks, note_what_is_unused
-from mortality.reading.series.clues import Context
+from mortality.reading.series.age_groups import resolve_open_group
+from mortality.reading.series.blocks import Block, check_header, find_blocks, note_unused_cells
+from mortality.reading.series.context import Context
 from mortality.reading.series.duplicates import explain_duplicate
 from mortality.reading.series.grids import Placement, looks_like_cohorts, place
-from mortality.reading.series.series import AmountsBeside, Series
-from mortality.reading.series.units import settle_measure, settle_units
+from mortality.reading.series.series import DeferredAmounts, Series
+from mortality.reading.series.units import resolve_measure, resolve_units
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
@@ -38,60 +48,61 @@ _BIRTH_YEAR_NAMES = {"cohort", "birth year", "year of birth", "birth cohort", "y
 
 
 def read_table(context: Context) -> list[Series]:
-    if "country" not in context.layout.keys and not context.request.admits(context.country):
+    if "country" not in context.layout.keys and not context.request.accepts(context.country):
         return []
     check_header(context)
     layout = with_kept_headings(context.layout, context.words)
     amounts = amounts_columns(layout, context.words)
     context.amounts_columns = beside_lives(amounts, layout.figures)
-    found = _read(context, {c: meaning for c, meaning in layout.figures.items() if c not in context.amounts_columns})
-    beside = _amounts_beside(context)
-    return [replace(series, amounts=beside) for series in found] if beside else found
+    lives = {column: meaning for column, meaning in layout.figures.items() if column not in context.amounts_columns}
+    found = _read_series(context, lives)
+    deferred = _deferred_amounts(context)
+    return [replace(series, amounts=deferred) for series in found] if deferred else found
 
 
-def _amounts_beside(context: Context) -> AmountsBeside | None:
-    """They are read as the lives were, but later and apart, since a fault in them must not stop the lives."""
+def _deferred_amounts(context: Context) -> DeferredAmounts | None:
+    """Return a way to read the table's amounts later, so that an error in them cannot stop the lives being read."""
 
-    @cache  # A table may have many populations.
+    @cache  # Each of a table's many populations asks for the same reading.
     def read(scale: tuple[str, ...]) -> list[Series]:
         again = copy.copy(context)
         again.notes, again.for_amounts, again.request = [], True, copy.copy(context.request)
         again.request.options = context.request.options.model_copy(update={"scale": list(scale)})
         again.request.applied = set()
-        return _read(again, context.amounts_columns or context.layout.figures)
+        return _read_series(again, context.amounts_columns or context.layout.figures)
 
     names = [" ".join(context.layout.headings[column].texts[::-1]) for column in context.amounts_columns]
-    return AmountsBeside((*names, *context.amounts_labels), read) if names or context.amounts_labels else None
+    return DeferredAmounts((*names, *context.amounts_labels), read) if names or context.amounts_labels else None
 
 
-def _read(context: Context, columns: dict[int, Meaning]) -> list[Series]:
-    rows, meanings, dates = _labelled_rows(context, columns)
+def _read_series(context: Context, columns: dict[int, Meaning]) -> list[Series]:
+    """Read these columns of figures into a series for each block and each group of rows."""
+    rows, meanings, dates = _select_rows(context, columns)
     if len(rows.positions) == 0:
         return []
     cells = context.table.cells
     blocks = find_blocks(context, bool(meanings), dates)
     if not context.for_amounts:
-        note_what_is_unused(context, blocks)
+        note_unused_cells(context, blocks)
     in_amounts = amounts_columns(context.layout, context.words).keys()
-    figures = _figures(context, rows, blocks)
+    figures = _read_blocks(context, rows, blocks)
     found: list[Series] = []
     size = 0
-    for said, members in row_groups.row_groups(cells.name, rows):
+    for labels, members in row_groups.row_groups(cells.name, rows):
         placements: dict[tuple[int, ...], Placement] = {}
         for block, part in figures:
             if (across := tuple(block.across)) not in placements:
-                placements[across] = _place(context, rows, members, block)
+                placements[across] = _place_block(context, rows, members, block)
             if not block.measure:
-                meaning = meanings[said["measure"]]
-                measure = settle_measure(context, meaning.measure)
-                block = replace(
-                    block, measure=measure, sex=block.sex or meaning.sex, meaning=meaning, chosen=meaning.chosen
-                )
-            series = _series(context, said, block, placements[across], part[:, members].T)
+                meaning = meanings[labels["measure"]]
+                measure = resolve_measure(context, meaning.measure)
+                sex = block.sex or meaning.sex
+                block = replace(block, measure=measure, sex=sex, meaning=meaning, chosen=meaning.chosen)
+            series = _to_series(context, labels, block, placements[across], part[:, members].T)
             size += series.values.size
             check_limit(cells.name, size, limits.MAX_GRID_CELLS, "cells of age by year")
             if not np.isnan(series.values).all():
-                is_weighted = says_amounts(said.get("measure", "")) or in_amounts >= set(block.columns)
+                is_weighted = refers_to_amounts(labels.get("measure", "")) or in_amounts >= set(block.columns)
                 found.append(replace(series, in_amounts=True) if is_weighted else series)
     if not found:
         raise InputError(
@@ -99,12 +110,12 @@ def _read(context: Context, columns: dict[int, Meaning]) -> list[Series]:
             "save the workbook so that their results are stored."
         )
     found = _in_wanted_years(context, found)
-    notes = tuple(dict.fromkeys([*context.notes, *context.facts.notes]))
+    notes = tuple(dict.fromkeys([*context.notes, *context.metadata.notes]))
     return [replace(series, notes=notes + series.notes) for series in found]
 
 
-def _labelled_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataRows, dict[str, Meaning], list[str]]:
-    """The rows to read, what their labels of measures mean, and a label of their date in the year."""
+def _select_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataRows, dict[str, Meaning], list[str]]:
+    """Return the rows to read, the meanings of their measure labels, and a label of their date within the year."""
     cells, words = context.table.cells, context.words
     others = categories(cells, context.layout)
     layout = with_label_columns(replace(context.layout, figures=columns), others, words, context.request.options.sex)
@@ -116,14 +127,10 @@ def _labelled_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataR
     except InputError:
         if layout.has_years or context.year():
             raise
-        raise _no_years(context) from None
+        raise _no_years_error(context) from None
     _check_last_figure(context, rows)
     if not layout.has_years:
-        if _BIRTH_YEAR_NAMES & {fold(name).replace("_", " ") for name in layout.header}:
-            raise wrong_kind(cells.name, "a cohort table, by year of birth")
-        if (dated := row_groups.with_years(context, rows)) is None:
-            raise _no_years(context)
-        rows = dated
+        _add_years(context, rows)
     if "country" in rows.labels:
         rows = row_groups.with_countries(context, rows)
     if len(rows.positions) == 0:
@@ -139,10 +146,21 @@ def _labelled_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataR
     return row_groups.without_breakdowns(context, rows, others), meanings, dates
 
 
-def _no_years(context: Context) -> InputError:
-    """One that does not even say what its figures are may be any other file in a folder."""
+def _add_years(context: Context, rows: DataRows) -> None:
+    """Give the rows of a table without a year axis the year of their section heading, or else the table's one year."""
+    if _BIRTH_YEAR_NAMES & {fold(name).replace("_", " ") for name in context.layout.header}:
+        raise wrong_kind(context.table.cells.name, COHORT_TABLE)
+    which, labels = rows.labels.pop("year", (np.zeros(len(rows.positions), dtype=np.int64), [""]))
+    first = 0 if which[0] else context.year()
+    if first is None:
+        raise _no_years_error(context)
+    rows.axes["year"] = np.array([first, *(axis_code("year", label, context.words) for label in labels[1:])])[which]
+
+
+def _no_years_error(context: Context) -> InputError:
+    """Return the error for a table without years. One that names no measure either may be an unrelated file."""
     layout = context.layout
-    error = Refusal if any(meaning.measure for meaning in layout.figures.values()) else NotATable
+    error = ReadError if any(meaning.measure for meaning in layout.figures.values()) else NotATable
     return error(
         f"{context.place}, row {layout.row + 1}: no year column is recognised among "
         f"{listing(map(quote, filter(None, layout.header)), 8)}. Name it with --columns year=NAME, or give the "
@@ -151,25 +169,26 @@ def _no_years(context: Context) -> InputError:
     )
 
 
-def _figures(context: Context, rows: DataRows, blocks: list[Block]) -> list[tuple[Block, Floats]]:
+def _read_blocks(context: Context, rows: DataRows, blocks: list[Block]) -> list[tuple[Block, Floats]]:
+    """Parse each block's figures. A `check_only` block that cannot be parsed is dropped."""
     cells, decimal = context.table.cells, context.request.options.decimal
-    if context.facts.dash_is_zero:
+    if context.metadata.dash_is_zero:
         cells = cells.replacing({"-": "0"})[0]
-    used = [block for block in blocks if not block.spare]
+    used = [block for block in blocks if not block.check_only]
     columns = [column for block in used for column in block.columns]
     figures = read_figures(cells, rows.positions, columns, decimal, context.notes)
     parts = list(zip(used, np.split(figures, np.cumsum([len(block.columns) for block in used])[:-1]), strict=False))
     for block in blocks:
-        if block.spare and (context.layout.across or len(block.columns) == 1):
+        if block.check_only and (context.layout.across or len(block.columns) == 1):
             with suppress(InputError):
                 parts.append((block, read_figures(cells, rows.positions, block.columns, decimal, [])))
     return parts
 
 
 def _check_last_figure(context: Context, rows: DataRows) -> None:
-    """A file cut inside its last number still has every cell."""
+    """Refuse or note a text file that may be cut off inside its last number, and so still has every cell."""
     cells = context.table.cells
-    if not cells.ends_abruptly or rows.positions[-1] != len(cells) - 1:
+    if not cells.lacks_final_newline or rows.positions[-1] != len(cells) - 1:
         return
     column = int(cells.widths[-1]) - 1
     if column not in context.layout.figures:
@@ -185,7 +204,8 @@ def _check_last_figure(context: Context, rows: DataRows) -> None:
     context.notes.append(f"{cells.name} has no final line end; check that its last figure, {quote(last)}, is whole.")
 
 
-def _place(context: Context, rows: DataRows, members: Ints | slice, block: Block) -> Placement:
+def _place_block(context: Context, rows: DataRows, members: Ints | slice, block: Block) -> Placement:
+    """Work out where on the grid of ages and years a block's figures belong, for the rows in `members`."""
     cells, across, width = context.table.cells, context.layout.across, len(block.columns)
     positions = rows.positions[members]
     codes = {axis: values[members] for axis, values in rows.axes.items()}
@@ -203,11 +223,11 @@ def _place(context: Context, rows: DataRows, members: Ints | slice, block: Block
     return place(cells.name, codes["age"], codes["year"], locate, explain)
 
 
-def _series(context: Context, said: dict[str, str], block: Block, placement: Placement, figures: Floats) -> Series:
+def _to_series(context: Context, labels: dict[str, str], block: Block, placement: Placement, figures: Floats) -> Series:
     cells, notes = context.table.cells, list(placement.notes)
-    measure, factor, divisor = settle_units(context, block.measure, block.meaning, notes)
+    measure, factor, divisor = resolve_units(context, block.measure, block.meaning, notes)
     if placement.sides is not None and measure != "january":
-        raise Refusal(
+        raise ReadError(
             f"{cells.name}: years like 1949+ and 1949- belong to 1 January populations, and these figures "
             "are not read as such. Remove the signs, or set --measure population --exposure-type january.",
             {"exposure_type": "january"},
@@ -219,8 +239,8 @@ def _series(context: Context, said: dict[str, str], block: Block, placement: Pla
     if looks_like_cohorts(values):
         raise wrong_kind(cells.name, "a cohort table, it seems: each of its last years stops one age sooner")
     series = Series(
-        country=said.get("country") or context.country,
-        sex=block.sex or said.get("sex") or context.sex,
+        country=labels.get("country") or context.country,
+        sex=block.sex or labels.get("sex") or context.sex,
         measure=measure,
         groups=placement.groups,
         years=placement.years,
@@ -228,28 +248,28 @@ def _series(context: Context, said: dict[str, str], block: Block, placement: Pla
         closing=None if placement.sides is None else placement.fill(figures, without=AFTER_CHANGE),
         files=(cells.file,),
         place=cells.name,
-        facts=context.facts,
+        metadata=context.metadata,
         notes=tuple(notes),
         sheet=cells.sheet,
         chosen=block.chosen,
-        is_named="country" in said or not context.is_country_guessed,
-        unused=context.unused_figures,
+        is_named="country" in labels or not context.is_country_guessed,
+        unused=context.unused_numeric_names,
     )
-    return with_open_group_settled(series) if placement.has_remaining_ages else series
+    return resolve_open_group(series) if placement.has_remaining_ages else series
 
 
 def _in_wanted_years(context: Context, found: list[Series]) -> list[Series]:
-    """Those that `--keep` asks for, or else all but the publisher's projections."""
-    wanted, last = kept_years(context.layout, context.words), context.facts.last_observed
+    """Cut the series to the years that `--keep` asks for, or else drop the publisher's projected years."""
+    wanted, last = kept_years(context.layout, context.words), context.metadata.last_observed
     first_year, last_year = min(s.years[0] for s in found), max(s.years[-1] for s in found)
     if wanted:
         context.notes.append(f"{context.place}: only the years {format_spans(wanted)} were kept.")
     elif last and last_year > last + all(series.measure == "january" for series in found):
         wanted = list(range(first_year, last + 1))
-        everything = {"keep": [f"year={first_year}-{last_year}"]}
-        advice = f"{flag('keep', everything['keep'])} reads them too"
+        all_years = [f"year={first_year}-{last_year}"]
+        advice = f"{flag('keep', all_years)} reads them too"
         if not wanted:
-            raise WrongKind(f"{context.place} holds projections, not observed years; {advice}.", everything)
+            raise WrongKind(f"{context.place} holds projections, not observed years; {advice}.", {"keep": all_years})
         context.notes.append(f"{context.place}: the years after {last} are projections and were left out; {advice}.")
     else:
         return found

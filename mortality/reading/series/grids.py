@@ -1,4 +1,4 @@
-"""Placing figures on a grid of ages and years, refusing what is doubled, overlapping or cut short."""
+"""Place figures on a grid of ages and years, and refuse tables that are duplicated, overlapping or cut short."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,9 +15,9 @@ from mortality.reading.layouts.labels import (
     YEAR_BASE,
     format_age,
 )
-from mortality.reading.messages import Fix, Refusal
+from mortality.reading.messages import Fix, ReadError
 from mortality.reading.series.age_groups import age_groups, subtotals
-from mortality.support.arrays import Bools, Floats, Ints
+from mortality.support.arrays import Floats, Ints
 
 Locate = Callable[[int], str]
 Explain = Callable[[Ints], tuple[str, list[Fix]]]
@@ -25,7 +25,7 @@ Explain = Callable[[Ints], tuple[str, list[Fix]]]
 
 @dataclass(frozen=True)
 class Placement:
-    """Where each figure of a block belongs. One placement serves all columns with the same labels."""
+    """A placement says where each figure of a block belongs. It serves all columns that have the same labels."""
 
     groups: Ints
     years: Ints
@@ -33,9 +33,10 @@ class Placement:
     sides: Ints | None
     notes: tuple[str, ...]
     has_remaining_ages: bool = False
-    kept: Bools | None = None
+    kept: Ints | None = None  # The positions of the figures that are not subtotals, if any are.
 
     def fill(self, figures: Floats, without: int = BEFORE_CHANGE) -> Floats:
+        """Return the figures on the grid, leaving out those on one side of a territorial change."""
         grid = np.full(len(self.groups) * len(self.years), np.nan)
         figures = figures.ravel() if self.kept is None else figures.ravel()[self.kept]
         on_side = slice(None) if self.sides is None else self.sides != without
@@ -44,22 +45,22 @@ class Placement:
 
 
 def place(name: str, ages: Ints, years: Ints, locate: Locate, explain: Explain) -> Placement:
-    """`ages` and `years` hold each figure's codes in file order. `locate` says where a figure stands, and `explain`
-    what to do about two with one place."""
+    """Place figures by their age and year codes. For errors, `locate` finds a figure and `explain` a duplicate."""
     present = np.flatnonzero(np.bincount(ages))
     if has_remaining_ages := present[-1] == REMAINING_AGES:
         ends = present % AGE_BASE
         ages = np.where(ages == REMAINING_AGES, (ends[ends < OPEN].max(initial=-1) + 1) * AGE_BASE + OPEN, ages)
         present = np.unique(ages)
-    wide, notes = subtotals(name, ages, years, present)
-    if wide is None:
+    is_subtotal, notes = subtotals(name, ages, years, present)
+    if is_subtotal is None:
         return replace(_place(name, ages, years, present, locate, explain), has_remaining_ages=has_remaining_ages)
-    at = np.flatnonzero(~wide)
+    at = np.flatnonzero(~is_subtotal)
     finer = _place(name, ages[at], years[at], np.unique(ages[at]), lambda i: locate(at[i]), lambda i: explain(at[i]))
-    return replace(finer, notes=notes + finer.notes, has_remaining_ages=has_remaining_ages, kept=~wide)
+    return replace(finer, notes=notes + finer.notes, has_remaining_ages=has_remaining_ages, kept=at)
 
 
 def _place(name: str, ages: Ints, years: Ints, present: Ints, locate: Locate, explain: Explain) -> Placement:
+    """Place figures that include no subtotals, and refuse two that have the same age and year."""
     groups, rows, notes = age_groups(name, present)
     lookup = np.zeros(present[-1] + 1, dtype=np.int64)
     lookup[present] = rows
@@ -71,21 +72,21 @@ def _place(name: str, ages: Ints, years: Ints, present: Ints, locate: Locate, ex
     for side in (BEFORE_CHANGE, AFTER_CHANGE) if has_sides else (BEFORE_CHANGE,):
         counts = np.bincount(positions[sides != side] if has_sides else positions, minlength=1)
         if counts.max() > 1:
-            doubled = positions[np.argmax(np.isin(positions, np.flatnonzero(counts > 1)))]
-            first, second = pair = np.flatnonzero((positions == doubled) & (sides != side))[:2]
+            duplicate = positions[np.argmax(np.isin(positions, np.flatnonzero(counts > 1)))]
+            first, second = pair = np.flatnonzero((positions == duplicate) & (sides != side))[:2]
             advice, fixes = explain(pair)
-            raise Refusal(
+            raise ReadError(
                 f"{locate(second)}: duplicate of {locate(first).removeprefix(f'{name}, ')}; both are for "
                 f"age {format_age(ages[first])} in {calendar[first]}. {advice}",
                 *fixes,
             )
     if len(positions) != len(groups) * len(span) and not has_sides:
-        _refuse_cut_short(ages, calendar, len(present), locate)
+        _check_not_truncated(ages, calendar, len(present), locate)
     return Placement(groups, span, positions, sides if has_sides else None, notes)
 
 
-def _refuse_cut_short(ages: Ints, years: Ints, age_count: int, locate: Locate) -> None:
-    """A table that is complete but for the end of its last block has lost that end."""
+def _check_not_truncated(ages: Ints, years: Ints, age_count: int, locate: Locate) -> None:
+    """Refuse a table that is regular and complete except for the end of its last block."""
     for outer, inner, size in ((years, ages, age_count), (ages, years, len(np.unique(years)))):
         rest = len(outer) % size
         whole = len(outer) - rest
@@ -102,7 +103,7 @@ def _refuse_cut_short(ages: Ints, years: Ints, age_count: int, locate: Locate) -
 
 
 def looks_like_cohorts(values: Floats) -> bool:
-    """Cohorts still alive leave a staircase: each later year of birth stops one age sooner."""
+    """Return whether each of the last years stops one age sooner, as cohorts that are still alive do."""
     known = np.isfinite(values[:, -11:])
     if known.shape[1] < 11 or known[-1, -1] or not known.any(axis=0).all():
         return False

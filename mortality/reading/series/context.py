@@ -1,4 +1,4 @@
-"""What a table's publisher, title, sheet name and file name say about it, weighed against the options.
+"""Work out a table's population, sex and year from its publisher, title, sheet name, file name and the options.
 
 A table's own columns and an HMD title come first, then the options, then its publisher, and titles and names last.
 """
@@ -10,11 +10,11 @@ from functools import cached_property
 from mortality.data.countries import code_for
 from mortality.reading.files.table import Table
 from mortality.reading.layouts.columns import cell, holds_numbers
-from mortality.reading.layouts.facts import Facts
 from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.labels import YEAR_BASE, axis_code, is_period
-from mortality.reading.layouts.titles import name_from_path, without_descriptions, without_years, worded_stem, years_in
-from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, understand
+from mortality.reading.layouts.metadata import Metadata
+from mortality.reading.layouts.titles import name_from_path, split_stem, without_descriptions, without_years, years_in
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, parse_meaning
 from mortality.reading.messages import WrongKind, quote
 from mortality.reading.series.measures import DENOMINATORS
 from mortality.reading.series.request import Request, population_key
@@ -22,11 +22,11 @@ from mortality.reading.series.request import Request, population_key
 
 @dataclass
 class Context:
-    """Answers for one table whose figures they are, and keeps a note of each assumption.
+    """A context holds one table while it is read, and keeps a note of each assumption made about it.
 
-    `constants` are the labels that fill a whole unused column, such as a unit, and `other_measures` those
-    of rows that were passed over. Amounts beside the lives are set aside, in `amounts_columns` or `amounts_labels`,
-    for a second reading of the table, which is `for_amounts`.
+    `constants` are the labels that fill a whole unused column, such as a unit, and `other_measures` are the labels of
+    ignored rows. Amounts given beside the lives are listed in `amounts_columns` or `amounts_labels`, and are read in a
+    second pass that has `for_amounts` set.
     """
 
     table: Table
@@ -44,12 +44,12 @@ class Context:
     def __post_init__(self) -> None:
         words, sheet = self.words, self.table.sheet
         self.chosen = words.chosen(sheet or "") or words.chosen_for_file(self.table.file.name) or Meaning()
-        if self.layout.has_hmd_columns and not self.facts.has_hmd_title:
+        if self.layout.has_hmd_columns and not self.metadata.has_hmd_title:
             self.notes.append(f"{self.place} has HMD's columns but no title, so its publisher and date are unknown.")
 
     @property
-    def facts(self) -> Facts:
-        return self.words.facts
+    def metadata(self) -> Metadata:
+        return self.words.metadata
 
     @property
     def place(self) -> str:
@@ -57,16 +57,16 @@ class Context:
 
     @cached_property
     def stem(self) -> str:
-        """The name of a file that is whole in itself stays in one piece: `FundDeaths`."""
+        """Return the file's stem. It is split into words only if the table needs a partner, as deaths alone do."""
         measures = {meaning.measure for meaning in self.layout.figures.values()} - {None}
         is_half = measures <= {"deaths"} or measures <= set(DENOMINATORS)
-        return worded_stem(self.table.file) if is_half else self.table.file.path.stem
+        return split_stem(self.table.file) if is_half else self.table.file.path.stem
 
     @cached_property
     def captions(self) -> list[str]:
-        """The titles. Rows of the header speak of some columns only."""
-        layout, lines = self.layout, [self.facts.title]
-        if not self.facts.has_hmd_title:
+        """Return the table's titles, without the header rows that apply to some columns only."""
+        layout, lines = self.layout, [self.metadata.title]
+        if not self.metadata.has_hmd_title:
             over = [{*layout.headings[column].texts} for column in layout.figures]
             partial = set().union(*over) - set.intersection(*over) if over else set()
             lines += [self.table.lines[row] for row in range(layout.row) if partial.isdisjoint(self.table.head[row])]
@@ -75,25 +75,27 @@ class Context:
 
     @cached_property
     def texts(self) -> list[str]:
-        """All that describes the table, surest first."""
-        folders = [folder for folder in self.table.file.folders[:2] if understand(folder).exact]
+        """Return all the texts that describe the table, most reliable first."""
+        folders = [folder for folder in self.table.file.folders[:2] if parse_meaning(folder).exact]
         return [self.table.sheet or "", *self.captions, self.stem, *folders]
 
     @cached_property
     def country(self) -> str:
-        facts, name, file = self.facts, self.request.name, self.table.file
-        if facts.has_hmd_title and facts.country:
-            country = code_for(facts.country) or facts.country
+        """Return the population's name from an HMD title, `--name`, the publisher, or else the file or sheet."""
+        metadata, name, file = self.metadata, self.request.name, self.table.file
+        if metadata.has_hmd_title and metadata.country:
+            country = code_for(metadata.country) or metadata.country
             codes = [code for code in map(code_for, [without_descriptions(file.path.stem), *file.folders[:2]]) if code]
             if codes and codes[0] != country:
                 self.notes.append(
                     f"{self.place} is named or filed as {codes[0]}, but its title says "
-                    f"{quote(facts.country)}; the title was followed."
+                    f"{quote(metadata.country)}; the title was followed."
                 )
-            self.overruled("name", name and population_key(name) != population_key(country))
+            if name and population_key(name) != population_key(country):
+                self.note_option_ignored("name")
             return country
-        if name or facts.country:
-            return name or code_for(facts.country) or facts.country
+        if name or metadata.country:
+            return name or code_for(metadata.country) or metadata.country
         country = name_from_path(file, self.stem if self.layout.has_years else without_years(self.stem))
         if self.sheet_names_population and (name := name_in_sheet(self.table, self.layout)):
             country = code_for(name) or name
@@ -102,15 +104,17 @@ class Context:
 
     @property
     def is_country_guessed(self) -> bool:
-        return not self.facts.country and (bool(self.request.name) or code_for(self.country) is None)
+        return not self.metadata.country and (bool(self.request.name) or code_for(self.country) is None)
 
     @cached_property
     def sex(self) -> str:
-        stated = self.chosen.sex or (self.facts.has_hmd_title and self.facts.sex)
+        """Return the sex from `--columns` or an HMD title, `--sex`, the publisher, the titles, or else `total`."""
+        stated = self.chosen.sex or (self.metadata.has_hmd_title and self.metadata.sex)
         option = self.request.options.sex
-        hinted = self.facts.sex or next(filter(None, (understand(text).sex for text in self.texts)), None)
+        hinted = self.metadata.sex or next(filter(None, (parse_meaning(text).sex for text in self.texts)), None)
         if stated:
-            self.overruled("sex", option and option != stated)
+            if option and option != stated:
+                self.note_option_ignored("sex")
             return stated
         if option:
             if hinted and hinted != option:
@@ -123,14 +127,14 @@ class Context:
         return "total"
 
     @cached_property
-    def unused_figures(self) -> tuple[str, ...]:
-        """The names under which a measure that is lacking may stand."""
+    def unused_numeric_names(self) -> tuple[str, ...]:
+        """Return the names of the unused columns and rows of figures, one of which may be a missing measure."""
         layout = self.layout
         names = (cell(layout.header, column) for column in layout.unused if holds_numbers(layout.below, column))
         return (*self.other_measures, *(() if layout.across else filter(None, names)))
 
     def year(self) -> int | None:
-        """The code of the one year of a table that has none on its axes."""
+        """Return the year code of a table that has no year axis, from `--year` or its name or title."""
         if year := self.request.options.year:
             self.request.applied.add("year")
             return year * YEAR_BASE
@@ -150,12 +154,11 @@ class Context:
                 break
         return None
 
-    def overruled(self, option: str, differs: object) -> None:
-        if differs:
-            self.notes.append(f"--{option} was not applied to {self.place}, which gives its own.")
+    def note_option_ignored(self, option: str) -> None:
+        self.notes.append(f"--{option} was not applied to {self.place}, which gives its own.")
 
 
 def name_in_sheet(table: Table, layout: Layout) -> str:
-    """What a sheet's name says besides its measure, sex and year."""
+    """Return what remains of a sheet's name without its measure, sex and year."""
     name = without_descriptions(table.sheet or "")
     return without_years(name) if not layout.has_years or re.fullmatch(r"\d{4}", name) else name
