@@ -6,9 +6,9 @@ import pytest
 
 import mortality
 from mortality.errors import InputError
+from mortality.export import tables as module
 from mortality.export.files import write_export
 from mortality.export.tables import Wanted, export_tables
-from mortality.run_inputs import export_tables as module
 from mortality.tables.run_result import versions
 from tests.populations import population, stored_run
 
