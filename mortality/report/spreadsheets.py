@@ -49,7 +49,9 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path | str) -> None
             )
     # Streaming repeats each text in every cell, so it is slower and kept for workbooks that need it.
     is_large = sum(frame.size for frame in sheets.values()) > _MOST_CELLS_IN_MEMORY
-    workbook = xlsxwriter.Workbook(str(path), {"constant_memory": is_large, "use_zip64": True})
+    workbook = xlsxwriter.Workbook(
+        str(path), {"constant_memory": is_large, "in_memory": not is_large, "use_zip64": True}
+    )
     for name, frame in zip(_sheet_names(list(sheets)), sheets.values(), strict=True):
         _write_sheet(workbook, name, frame)
     try:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from math import nan
 
 import pandas as pd
 
 Tables = dict[str, pd.DataFrame]
 
-_DTYPES = {"text": "str", "int": "Int64", "real": "float64", "flag": "boolean"}
+_DTYPES = {"text": pd.StringDtype(na_value=nan), "int": pd.Int64Dtype(), "real": float, "flag": pd.BooleanDtype()}
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,13 @@ class Table:
         return {name: kind or "real" for name, _, kind in pairs}
 
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """These columns in this order and type; one that is absent is blank."""
+        """Returns the frame with this table's columns, in order and with their types. A missing column is blank."""
         if unknown := set(frame.columns) - set(self.columns):
             raise KeyError(f"columns {sorted(unknown)} are not part of the table of {self.rows}")
-        dtypes = {name: _DTYPES[kind] for name, kind in self.columns.items()}
-        return frame.reindex(columns=list(dtypes)).astype(dtypes).reset_index(drop=True)
+        # Converting arrays costs a third of DataFrame.astype, and this runs for every table of every population.
+        given, blank = {name: column.array for name, column in frame.items()}, pd.Series(nan, frame.index).array
+        arrays = {name: given.get(name, blank).astype(_DTYPES[kind]) for name, kind in self.columns.items()}
+        return pd.DataFrame(arrays, copy=False)
 
 
 TABLES = {
