@@ -138,14 +138,14 @@ def _standard_logits(experience: Experience, supplied: list[float]) -> Floats:
 def _rising_line(x: Floats | Ints, y: Floats, at: Floats | Ints) -> Floats:
     """A least-squares line along y's last axis. Rates that fall with age are noise, and are held level."""
     centred = x - x.mean()
-    weights = np.stack([np.full(len(x), 1 / len(x)), centred / max(float(centred @ centred), 1e-300)], axis=1)
-    line = (y.reshape(-1, len(x)) @ weights).reshape(*y.shape[:-1], 2)
-    return np.asarray(line[..., :1] + np.maximum(line[..., 1:], 0) * (at - x.mean()))
+    slopes = np.einsum("...a,a->...", y, centred / max(float(centred @ centred), 1e-300))[..., None]
+    return np.asarray(y.mean(axis=-1, keepdims=True) + np.maximum(slopes, 0) * (at - x.mean()))
 
 
 def _logit(rates: Floats) -> Floats:
-    rates = np.minimum(rates, HIGHEST_LOGIT_RATE)
-    return np.log(rates / (1 - rates))
+    odds = np.minimum(rates, HIGHEST_LOGIT_RATE)
+    odds /= 1 - odds
+    return np.asarray(np.log(odds, out=odds))
 
 
 def _expit(logits: Floats) -> Floats:

@@ -28,7 +28,7 @@ def observed_life_expectancy(experience: Experience, age: int, years: Ints, assu
 
 def observed_rates(experience: Experience, years: Ints, assumptions: Assumptions) -> Floats:
     """Years x every age from 0, closed at the oldest; NaN where the data cannot give a rate."""
-    data = experience.select(ages=(0, LAST_TRUSTED_AGE))
+    data = experience.alone().select(ages=(0, LAST_TRUSTED_AGE))
     grid = pd.DataFrame(data.rates.T, data.years, data.ages).reindex(index=years, columns=range(OPEN_AGE + 1))
     rates, age = np.maximum(grid.to_numpy(), 1e-300), max(_CLOSED_FROM, int(data.ages[0]))
     for positions, tables in _period_tables(experience, age, years, assumptions):

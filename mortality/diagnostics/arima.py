@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import lapack, toeplitz
 from scipy.optimize import leastsq
 from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
+from mortality.diagnostics.least_squares import least_squares
 from mortality.support.arrays import Bools, Floats
 
 Order = tuple[int, int, int]
@@ -52,11 +52,11 @@ class Arima:
         p, _, q = self.order
         response, ma = self._arma_response(q + 1), [1.0, *self.ma]
         forcing = [sum(ma[j] * response[j - lag] for j in range(lag, q + 1)) for lag in range(max(p, q) + 1)]
-        system = np.eye(p + 1)
-        for lag in range(p + 1):
+        system = [[float(row == column) for column in range(p + 1)] for row in range(p + 1)]
+        for lag, row in enumerate(system):
             for j, coefficient in enumerate(self.ar, 1):
-                system[lag, abs(lag - j)] -= coefficient
-        return np.linalg.solve(system, forcing[: p + 1]).tolist(), forcing
+                row[abs(lag - j)] -= coefficient
+        return _checked(*lapack.dgesv(system, forcing[: p + 1])[2:]).tolist(), forcing
 
     def covariance(self, length: int) -> Floats:
         """Of the differenced series, for innovations of variance one."""
@@ -112,7 +112,7 @@ class Differencing:
         for depth in range(1, d + 1):
             self.operator = np.diff(self.operator, axis=0) * (depth / (times[depth:] - times[:-depth]))[:, None]
         self._scale = np.ones(length - d) if scale is None else scale[d:]
-        self._loadings = None
+        self._log_scale, self._loadings = float(np.log(self._scale).sum()), None
         if not known.all():
             loadings = self.operator
             for _ in range(d):
@@ -123,7 +123,7 @@ class Differencing:
         """Each column as independent innovations, and half the log determinant of the differences' covariance."""
         if self._loadings is None:
             white, log_determinant = errors.whiten(differences / self._scale[:, None])
-            return white, log_determinant + float(np.log(self._scale).sum())
+            return white, log_determinant + self._log_scale
         covariance = self._loadings @ (self._loadings @ errors.covariance(len(self._scale))).T
         factor = _checked(*lapack.dpotrf(covariance, lower=True))
         return lapack.dtrtrs(factor, differences, lower=True)[0], float(np.log(factor.diagonal()).sum())
@@ -142,7 +142,7 @@ class Likelihood:
             white, log_determinant = self._differencing.whiten(errors, self._differences)
         except np.linalg.LinAlgError:
             return np.full(len(self._differences), 1e100)
-        residuals = white[:, -1] - white[:, :-1] @ np.linalg.lstsq(white[:, :-1], white[:, -1])[0]
+        residuals = white[:, -1] - white[:, :-1] @ least_squares(white[:, :-1], white[:, -1])
         return np.asarray(residuals * np.exp(log_determinant / len(white)))
 
     def log(self, errors: Arima) -> float:
@@ -228,9 +228,9 @@ class ArimaFit:
         statistic = count * (count + 2) * np.sum(acf**2 / (count - np.arange(1, len(acf) + 1)))
         return float(chdtrc(len(acf) - len(self.errors.partials), statistic))
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_row(self) -> dict[str, str | float]:
         terms = {"ar": self.errors.ar, "ma": self.errors.ma}
-        row = {
+        return {
             "order": str(self),
             "coefficients": ", ".join(
                 f"{name}{lag} = {value:.3f}" for name, values in terms.items() for lag, value in enumerate(values, 1)
@@ -241,7 +241,6 @@ class ArimaFit:
             "ljung_box_p": self.ljung_box_p,
             "residual_acf": " ".join(f"{value:.2f}" for value in self.residual_acf),
         }
-        return pd.DataFrame([row])
 
     def __repr__(self) -> str:
         return "ARIMA({},{},{})".format(*self.errors.order)

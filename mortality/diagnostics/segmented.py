@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import lapack
 
+from mortality.diagnostics.least_squares import least_squares
 from mortality.support.arrays import Bools, Floats
 
 _Knots = tuple[float, ...]
@@ -20,8 +21,9 @@ _POLISHED = 2  # whole-year optima that are refined between the years
 
 def hinges(years: Floats, changes: _Knots) -> Floats:
     """The design matrix: level and slope at the last year, then one column per change of slope."""
-    before = np.maximum(np.array(changes) - years[:, None], 0)
-    return np.column_stack([np.ones_like(years), years - years[-1], before])
+    design = np.maximum(np.array([0.0, 0.0, *changes]) - years[:, None], 0)
+    design[:, 0], design[:, 1] = 1, years - years[-1]
+    return design
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ class CurveSearch:
 
     def curve(self, changes: _Knots) -> Curve:
         design = hinges(self._years, changes)
-        coefficients = np.linalg.lstsq(design / self._sd[:, None], self._values)[0]
+        coefficients = least_squares(design / self._sd[:, None], self._values)
         fitted = design @ coefficients
         return Curve(changes, coefficients, fitted, float(np.sum((self._values - fitted / self._sd) ** 2)))
 
@@ -224,7 +226,7 @@ class CurveSearch:
         changes = np.array(curve.changes)
         loose = changes % 1 != 0
         design = np.hstack([hinges(self._years, curve.changes), self._years[:, None] < changes[loose]])
-        solution = np.linalg.lstsq(design / self._sd[:, None], self._values)[0]
+        solution = least_squares(design / self._sd[:, None], self._values)
         sizes, shifts = solution[2 : 2 + len(changes)][loose], solution[2 + len(changes) :]
         step = np.zeros(len(changes))
         step[loose] = np.divide(shifts, sizes, out=np.zeros_like(shifts), where=sizes != 0)

@@ -5,6 +5,7 @@ arch take one series a call, and check these in the tests. A break position is t
 observations in the old trend.
 """
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -86,10 +87,16 @@ def dickey_fuller(series: Floats, lags: Ints, detrend: bool) -> Floats:
 
 def gls_detrend(series: Floats, c: float, break_position: int | None) -> Floats:
     """Elliott, Rothenberg and Stock's (1996) detrending on quasi-differences."""
-    length = series.shape[1]
+    estimator, terms = _gls_trend(series.shape[1], c, break_position)
+    return np.asarray(series - series @ estimator.T @ terms.T)
+
+
+@lru_cache(maxsize=512)
+def _gls_trend(length: int, c: float, break_position: int | None) -> tuple[Floats, Floats]:
+    """The matrix that takes a series to the coefficients of its trend, and that trend's terms."""
     terms = trend_terms(length, break_position)
     quasi_difference = np.eye(length) - (1 - c / length) * np.eye(length, k=-1)
-    return np.asarray(series - series @ (np.linalg.pinv(quasi_difference @ terms) @ quasi_difference).T @ terms.T)
+    return np.linalg.pinv(quasi_difference @ terms) @ quasi_difference, terms
 
 
 def zivot_andrews(series: Floats, lags: Ints, kind: BreakKind) -> tuple[Floats, Ints]:

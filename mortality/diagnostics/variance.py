@@ -1,6 +1,7 @@
 """Periods of constant noise in an index, as in Börger and Schupp (2015), section 3 and appendix C."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mortality.support.arrays import Floats
 
@@ -12,10 +13,10 @@ _SHORTEST_PERIOD = 2 * POINTS
 
 def local_variances(years: Floats, values: Floats) -> Floats:
     """For each year, the residual variance of a line through it and its six nearest neighbours."""
-    from statsmodels.regression.rolling import RollingOLS  # half a second, which only some models need
-
-    lines = RollingOLS(values, np.vander(years - years.mean(), 2), window=POINTS).fit()
-    return np.pad(lines.mse_resid[POINTS - 1 :], POINTS // 2, mode="edge")
+    windows = sliding_window_view(np.stack([years, values]), POINTS, axis=1)
+    x, y = windows - windows.mean(axis=2, keepdims=True)
+    residuals = y - x * ((x * y).sum(axis=1) / (x * x).sum(axis=1))[:, None]
+    return np.pad((residuals**2).sum(axis=1) / (POINTS - 2), POINTS // 2, mode="edge")
 
 
 def graduate(raw: Floats) -> Floats:

@@ -72,6 +72,7 @@ class Fitter:
     experience: Experience
     assumptions: Assumptions
     shared: SharedFits = field(default_factory=dict, repr=False, kw_only=True)
+    _selections: dict[tuple[Window, tuple[int, int]], Experience] = field(default_factory=dict, init=False, repr=False)
     _fits: dict[tuple[str, int, bool], WindowFit | MortalityError] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -133,7 +134,9 @@ class Fitter:
         if ages[0] > min(ages[1], self.experience.ages[-1]) or ages[1] < self.experience.ages[0]:
             reason = f"{self.experience.label} has no ages from {ages[0]} up to {ages[1]} to fit. Change --ages."
             raise NotApplicable(reason) if structure.default_ages[0] else InputError(reason)
-        return select_data(self.experience, self.assumptions, window, ages), notes
+        if (window, ages) not in self._selections:
+            self._selections[window, ages] = select_data(self.experience, self.assumptions, window, ages)
+        return self._selections[window, ages], notes
 
     def _fit(self, structure: Structure, suffix: str, data: Experience, notes: list[str], adjust: bool) -> WindowFit:
         data, shocks = self._prepared(structure, data, adjust)

@@ -1,13 +1,15 @@
 """Recent shocks: each year's excess over the trend before it, by age, taken out of the data and left to fade.
 
-An episode is the year of onset and the two after it. Their excess all passes. In later years what can be left of it
-passes too, and the rest is evidence of a new lasting level. So a projection starts between the trend and what was
-last observed, and never beyond either. Years after the shock years lose only what was projected for them.
+An episode is the year of onset and the two after it, and all of its excess is transient. In later years, as much as
+could still be left of it is transient too, and the rest is evidence of a permanent change of level. So a projection
+starts between the trend and what was last observed. Years after the shock years lose only their projected excess.
 """
 
 from dataclasses import dataclass, replace
+from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from mortality.data.experience import Experience
 from mortality.diagnostics.outliers import LATE_YEARS, RECENT_YEARS
@@ -26,13 +28,16 @@ FEWEST_YEARS_BEFORE = 5
 
 _TREND_YEARS = 30
 _EXCESS_PRIOR, _EXCESS_AGE_NOISE = ((0.03, 6.0), (0.08, 20.0), (0.2, np.inf)), 0.02
-_PERMANENT_SD, _YEAR_SD = 0.03, 0.025  # of a new level beforehand, and of one year as a reading of it
+_PERMANENT_SD, _YEAR_SD = 0.03, 0.025  # the prior of a permanent change, and the error of one year's reading of it
 _LEAST_VOLATILITY = 0.015
 
 
 @dataclass(frozen=True, eq=False)
 class Shock:
-    """In log rates by age. `transient` is what is left in the data's last year, and `permanent` stays for good."""
+    """A shock's effect on the log rates, by age.
+
+    `transient` is what is left of it in the data's last year, and shrinks by `fade` a year. `permanent` stays for good.
+    """
 
     onset: int
     last_year: int  # of those that it is measured on
@@ -47,25 +52,27 @@ class Shock:
 
     @property
     def episode(self) -> Ints:
+        """The year of onset and the two after it, as far as they are measured."""
         return self.years[self.years <= self.last_year][:RECENT_YEARS]
 
     @property
     def unsettled_years(self) -> Ints:
-        """Those whose calm rates are the trend's own doing, and so no evidence of a change in it."""
+        """The years whose adjusted rates were put back on the old trend, and so cannot show a change of trend."""
         measured = self.years[self.years <= self.last_year]
         return self.episode if len(measured) >= RECENT_YEARS + LATE_YEARS else measured
 
     def effect(self, ages: Ints, steps: Ints) -> Floats:
+        """What the shock adds to the log rates at these ages, so many years after the data."""
         rows = ages - self.ages[0]
         return np.asarray(self.permanent[rows] + self.transient[rows] * self.fade**steps)
 
 
 def without_shocks(data: Experience, assumptions: Assumptions) -> tuple[Experience, tuple[Shock, ...]]:
-    """The data as if calm, and what was taken out. It needs counts, if only stand-ins."""
+    """The shock-adjusted data, and the shocks that were taken out. It needs counts or pseudo-counts."""
     fade = {None: FADE, "AO": 0.0, "TC": assumptions.outlier_decay, "LS": 1.0}[assumptions.final_outlier]
     spans, shocks = shock_spans(data, assumptions), []
     for span, following in zip(spans, [*(onset for onset, _ in spans[1:]), OPEN_END], strict=False):
-        if shock := _measure(data, span, following, fade):
+        if shock := _measure(_with_trend_years(data, span[0]), span, following, fade):
             factors = np.exp(-np.pad(shock.removed, ((0, 0), (shock.onset - data.years[0], 0))))
             data = replace(
                 data, rates=data.rates * factors, deaths=None if data.deaths is None else data.deaths * factors
@@ -83,12 +90,12 @@ def shock_spans(data: Experience, assumptions: Assumptions) -> list[tuple[int, i
 
 
 def as_shock_years(shocks: tuple[Shock, ...]) -> str:
-    """The setting under which longer data has these shocks, measured on the same years, and no others."""
+    """The value of --shock-years under which longer data has just these shocks, measured on the same years."""
     return ",".join(f"{each.onset}-{each.last_year}" for each in shocks) or NO_YEARS
 
 
 def onsets(data: Experience, threshold: float) -> list[int]:
-    """The pandemic's, and that of any leap in the last years in this sex or another of the country."""
+    """The first year of each shock: 2020, and any recent leap in the mortality of one of the country's sexes."""
     years: list[int] = []
     for year in sorted({year for each in (data, *data.companions.sexes) for year in _leaps(each, data, threshold)}):
         if not any(0 <= year - onset < RECENT_YEARS for onset in (*years, PANDEMIC)):
@@ -116,22 +123,45 @@ def _leaps(series: Experience, window: Experience, threshold: float) -> list[int
     if not (actual > 0).all():
         return []
     levels, spans = np.log(actual / expected), np.diff(years)
-    calm = ~np.isin(years[1:], PANDEMIC + np.arange(RECENT_YEARS + 1))
-    rises = (np.diff(levels) - spans * np.median((np.diff(levels) / spans)[calm])) / np.sqrt(spans)
+    ordinary = ~np.isin(years[1:], PANDEMIC + np.arange(RECENT_YEARS + 1))
+    rises = (np.diff(levels) - spans * np.median((np.diff(levels) / spans)[ordinary])) / np.sqrt(spans)
     # Against the year before last too: the end of an unusually good year is no shock.
     rises[1:] = np.minimum(rises[1:], rises[1:] + rises[:-1] / 2)
-    volatility = max(1.4826 * float(np.median(np.abs(rises[calm]))), _LEAST_VOLATILITY)
+    volatility = max(1.4826 * float(np.median(np.abs(rises[ordinary]))), _LEAST_VOLATILITY)
     return [int(year) for year in years[1:][rises > threshold * volatility] if year > years[-1] - LATE_YEARS]
 
 
+def _with_trend_years(data: Experience, onset: int) -> Experience:
+    """The data from the first of the years that set the trend before this onset."""
+    return _in_years(data, data.observed_years[data.observed_years < onset][-_TREND_YEARS:][0], data.years[-1])
+
+
+def _in_years(data: Experience, first: int, last: int) -> Experience:
+    """Unlike `Experience.select`, it keeps every age, even one that has no data in those years."""
+    columns = slice(first - data.years[0], last - data.years[0] + 1)
+    rates, deaths, exposures = (grid[:, columns] for grid in (data.rates, *known_counts(data)))
+    return Experience(data.country, data.sex, data.ages, data.years[columns], rates, deaths, exposures)
+
+
+def _by_figures(data: Experience, *others: object) -> tuple[object, ...]:
+    """A cache key. Windows and structures that share their ages and recent years then share the work."""
+    return data.sex, data.checksum, *others
+
+
+@cached(LRUCache(32), _by_figures, Lock())
 def _measure(data: Experience, span: tuple[int, int], following: int, fade: float) -> Shock | None:
-    """On the years of the span. Those from there to the `following` onset only narrow the doubt about its level."""
+    """Measures a shock on the years of the `span`.
+
+    The years from there to the `following` onset only narrow the error in its permanent level.
+    """
     onset, seen = span[0], data.observed_years
     measured = seen[(seen >= onset) & (seen <= span[1])]
     if not len(measured):
         return None
     years = data.years[data.years >= onset]
-    trend = _trend_from(data, onset)
+    before = _in_years(data, data.years[0], seen[seen < onset][-1])
+    level, improvement = _trend_of(before)
+    trend = level[:, None] - np.outer(improvement, years - before.years[-1])
     deaths, exposures = (grid[:, -len(years) :] for grid in known_counts(data))
     prior, expected = covariance(data.ages, *_EXCESS_PRIOR), exposures * np.exp(trend)
 
@@ -149,8 +179,8 @@ def _measure(data: Experience, span: tuple[int, int], following: int, fade: floa
         transient[:, column] = left
 
     step = np.mean(later, axis=0) if later else np.zeros_like(left)
-    chance = len(measured) / max(float(deaths[:, measured - onset].sum()), 1.0)
-    noise = (_YEAR_SD**2 + chance) / _PERMANENT_SD**2
+    poisson_variance = len(measured) / max(float(deaths[:, measured - onset].sum()), 1.0)
+    noise = (_YEAR_SD**2 + poisson_variance) / _PERMANENT_SD**2
     last, since = measured[-1] - onset, np.maximum(years - measured[-1], 0)
     remaining = _within(transient[:, last] + noise / (len(later) + noise) * step, excess)
     permanent = _within(transient[:, last] + step - remaining, excess - remaining)
@@ -170,16 +200,13 @@ def _measure(data: Experience, span: tuple[int, int], following: int, fade: floa
     )
 
 
-def _trend_from(data: Experience, onset: int) -> Floats:
-    """Ages x years: the log rates of the years before the onset, carried on in a straight line."""
-    calm = data.observed_years[data.observed_years < onset][-_TREND_YEARS:]
-    grids = (data.rates, *known_counts(data))
-    rates, deaths, exposures = (grid[:, calm[0] - data.years[0] : calm[-1] - data.years[0] + 1] for grid in grids)
-    before = replace(data, years=np.arange(calm[0], calm[-1] + 1), rates=rates, deaths=deaths, exposures=exposures)
-    trend = recent_trend(before, bundled_pool())
-    return np.asarray(trend.level[:, None] - np.outer(trend.improvement, data.years[data.years >= onset] - calm[-1]))
+@cached(LRUCache(32), _by_figures, Lock())
+def _trend_of(data: Experience) -> tuple[Floats, Floats]:
+    """Each age's smoothed log rate in the last year, and its annual fall."""
+    trend = recent_trend(data, bundled_pool())
+    return trend.level, trend.improvement
 
 
 def _within(values: Floats, limits: Floats) -> Floats:
-    """Cut to lie between zero and the limits, whichever their sign."""
+    """The values, cut to lie between zero and the limits, whichever their sign."""
     return np.clip(values, np.minimum(limits, 0), np.maximum(limits, 0))

@@ -16,6 +16,7 @@ from mortality.support.arrays import Floats, Ints, random_stream
 
 RANDOM_WALK = [(0, 0)]
 _PROPOSALS, _ARMA_DRAWS = 48, 8
+_USUAL_STEPS = 130  # covers a whole life, so that one best estimate serves nearly every caller
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +123,12 @@ class LinearProcess(Process):
         named = dict(zip(history.names, models, strict=True))
         tables = {"trend_curves": by_index({name: model.curve() for name, model in named.items()})}
         candidates = [
-            fit.to_frame().assign(index=name, chosen=fit is model.fit)
+            fit.to_row() | {"index": name, "chosen": fit is model.fit}
             for name, model in named.items()
             for fit in model.candidates
         ]
         if candidates:
-            tables["arima_candidates"] = pd.concat(candidates, ignore_index=True)
+            tables["arima_candidates"] = pd.DataFrame(candidates)
         # Other orders describe passing noise themselves.
         sigmas = {
             name: (sigma := model.estimates["sigma"])
@@ -182,6 +183,13 @@ class LinearProcess(Process):
         return future
 
     def central(self, steps: int) -> Floats:
+        return self._usual_central[:, :steps].copy() if steps <= _USUAL_STEPS else self._central(steps)
+
+    @cached_property
+    def _usual_central(self) -> Floats:
+        return self._central(_USUAL_STEPS)
+
+    def _central(self, steps: int) -> Floats:
         return np.stack([model.forecaster(steps).mean @ np.nan_to_num(model.fit.values) for model in self.models])
 
     def forecast_sd(self, steps: int) -> Floats:

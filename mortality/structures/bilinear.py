@@ -20,7 +20,8 @@ def solve_bilinear(
     """Alternate a joint step in each age's (a, b) with a step in each year's k.
 
     Stops when no grid's deviance would fall by more than `tolerance`. The k step uses scores corrected
-    to first order for the (a, b) step, so that an iteration evaluates the cells only once.
+    to first order for the (a, b) step, so that an iteration evaluates the cells only once. The grids may
+    share one start, given as a batch of one.
     """
     for _ in range(iterations):
         powers = np.stack([np.ones_like(k), k, k * k], axis=1)
@@ -67,7 +68,7 @@ def one_step(a: Floats, b: Floats, k: Floats, deaths: Floats, expected: Floats) 
 def poisson_values(deaths: Floats, exposures: Floats) -> WorkingValues:
     def values(predictor: Floats) -> tuple[Floats, Floats]:
         expected = np.exp(np.minimum(predictor, _HIGHEST_LOG_RATE, out=predictor), out=predictor)
-        expected *= exposures
+        expected = np.multiply(expected, exposures, out=expected if exposures.ndim == 2 else None)
         return expected, deaths - expected
 
     return values

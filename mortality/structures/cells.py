@@ -55,7 +55,7 @@ def usable(experience: Experience) -> tuple[Experience, list[str]]:
         )
     if dropped := set(data.ages.tolist()) - set(full_ages.tolist()):
         notes.append(f"Ages {format_spans(dropped)} have data in under {_FEWEST_CELLS} years and are left out.")
-    data = data.select(ages=(full_ages[0], full_ages[-1]))
+        data = data.select(ages=(full_ages[0], full_ages[-1]))
 
     cells_by_year = np.isfinite(data.rates).sum(axis=0)
     if len(sparse := data.years[(cells_by_year > 0) & (cells_by_year < _FEWEST_CELLS)]):

@@ -87,7 +87,7 @@ class LeeCarterFit(Fit):
         in_use = np.isfinite(self.k)
         observations = observations if in_use.all() else observations[:, :, in_use]
         exposures = cells.known_counts(self.experience)[1][:, in_use] if self.experience.has_counts else None
-        start = [np.tile(values, (len(observations), 1)) for values in (self.a, self.b, self.k[in_use])]
+        start = [values[None] for values in (self.a, self.b, self.k[in_use])]
         if exposures is not None and self.has_weak_trend:
             expected = exposures * self.fitted_rates[:, in_use]
             return _on_every_year(*one_step(self.a, self.b, self.k[in_use], observations, expected), in_use)

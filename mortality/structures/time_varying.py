@@ -86,8 +86,9 @@ def fit_time_varying(experience: Experience, assumptions: Assumptions) -> TimeVa
             f"and there are {last_year - observed[0] + 1}."
         )
     try:
-        span = fit_as_assumed(experience.select(years=(ends[0] - WINDOW + 1, last_year)), assumptions)
-        fits = [fit_as_assumed(experience.select(years=(end - WINDOW + 1, end)), assumptions) for end in ends[:-1]]
+        own = experience.alone()
+        span = fit_as_assumed(own.select(years=(ends[0] - WINDOW + 1, last_year)), assumptions)
+        fits = [fit_as_assumed(own.select(years=(end - WINDOW + 1, end)), assumptions) for end in ends[:-1]]
         last = fit_as_assumed(experience.select(years=(last_year - WINDOW + 1, experience.years[-1])), assumptions)
     except InputError as error:
         raise NotApplicable(f"A {WINDOW}-year window cannot be fitted. {error}") from error
@@ -96,17 +97,17 @@ def fit_time_varying(experience: Experience, assumptions: Assumptions) -> TimeVa
     # One yardstick for all windows: the index of the whole span.
     ages, sensitivities = last.experience.ages, np.empty((len(fits), len(last.b)))
     for row, fit in enumerate(fits):
-        k = fit.indexes["k"].dropna()
-        slope = np.polyfit(span.indexes["k"].loc[k.index], k, 1)[0]
+        years, k = fit.experience.years[np.isfinite(fit.k)], fit.k[np.isfinite(fit.k)]
+        slope = np.polyfit(span.k[years - span.first_year], k, 1)[0]
         sensitivities[row] = np.interp(ages, fit.experience.ages, fit.b * slope)
     sensitivities /= slope  # the last window's: from here on, its index is the scale
 
     b_trend = gaussian_filter1d(np.polyfit(ends - last_year, sensitivities, 1)[0], _SMOOTHING_AGES, mode="nearest")
-    b_trend *= _plausible_share(last.b, b_trend, direction=np.sign(k.iloc[0] - k.iloc[-1]))
+    b_trend *= _plausible_share(last.b, b_trend, direction=np.sign(k[0] - k[-1]))
     return TimeVaryingFit(
         experience=last.experience,
         method=last.method,
-        point=_moving(last.point, -b_trend * k.iloc[-1], b_trend),
+        point=_moving(last.point, -b_trend * k[-1], b_trend),
         parameter_count=last.parameter_count,
         converged=all(fit.converged for fit in fits),
         variance_explained=last.variance_explained,

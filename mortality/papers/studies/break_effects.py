@@ -79,7 +79,7 @@ def first_years(model: CalibratedModel) -> list[Row]:
 
     The origin correction takes the last year's rates as a, and estimates b and k around them.
     """
-    data, chosen, result = model.fit.experience, model.assumptions, []
+    data, chosen, result = model.fit.experience.alone(), model.assumptions, []
     for first in data.years[0] + np.array(_LATER_STARTS):
         with suppress(NotApplicable, InputError):
             fit = fit_as_assumed(data.select(years=(first, data.years[-1])), chosen)
