@@ -3,7 +3,7 @@
 #   export MORTALITY_POOL=my-pool MORTALITY_FOLDER=/srv/mortality
 #   prefect --no-prompt deploy --all --prefect-file deployments/prefect.yaml
 #
-# MORTALITY_FOLDER lasts between runs on the workers. It holds the database, the reports and an `hmd` folder.
+# MORTALITY_FOLDER must persist between runs on the workers. It holds the database, the reports and an `hmd` folder.
 name: mortality-trends
 
 pull:

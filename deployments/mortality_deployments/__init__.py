@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Deployment:
-    """`flow` is a name in `mortality_flows.flows`."""
+    """A Prefect deployment of the function called `flow` in `mortality_flows.flows`."""
 
     name: str
     flow: str

@@ -1,4 +1,4 @@
-"""A book's part of the graph: a value for each model, and blocks of recalibrations for the one-year view."""
+"""Submits a book's tasks: a valuation under each model, and blocks of recalibrations for the one-year view."""
 
 from typing import Any
 from uuid import UUID
@@ -12,14 +12,17 @@ from mortality.stages.outcome import NoResult, attempt
 from mortality.tables.packed import Packed
 from mortality.valuation.book import Book
 from mortality.valuation.result import capital_models
-from mortality_flows.server.endings import Watch
+from mortality_flows.server.endings import CancellationWatch
 from mortality_flows.session import Session
-from mortality_tasks import book as work
+from mortality_tasks import work
 from mortality_tasks.stage import Node
 
 
-def value_book(book: Book, data: Node[Any], watch: Watch, session: Session) -> tuple[Packed, set[UUID]]:
-    """Its tables, and the last task of each line. Nothing is checkpointed, so nothing of a member reaches a disk."""
+def value_book(book: Book, data: Node[Any], watch: CancellationWatch, session: Session) -> tuple[Packed, set[UUID]]:
+    """Values the book. Returns its tables, and the ids of the last task run under each model.
+
+    Nothing is checkpointed, so that no member's data reaches a disk.
+    """
     session.on_message("Valuing the book ...")
     with tags("book"):
         names = [model.name for model in find_models(book.assumptions.models)]
@@ -35,7 +38,7 @@ def value_book(book: Book, data: Node[Any], watch: Watch, session: Session) -> t
             for name in capital_models(book)
             if not isinstance(run_offs[name], NoResult)
         }
-    ends = [node for name in names for node in blocks.get(name) or [values[name]]]
-    watch.wait(ends)
-    years_on = {name: [attempt(node.result) for node in nodes] for name, nodes in blocks.items()}
-    return Packed.of(book_tables(book, run_offs, years_on)), {node.task_run_id for node in ends}
+    last_nodes = [node for name in names for node in blocks.get(name) or [values[name]]]
+    watch.wait(last_nodes)
+    recalibrations = {name: [attempt(node.result) for node in nodes] for name, nodes in blocks.items()}
+    return Packed.of(book_tables(book, run_offs, recalibrations)), {node.task_run_id for node in last_nodes}

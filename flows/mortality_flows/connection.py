@@ -1,4 +1,4 @@
-"""Connects a command to Prefect: the configured server, or one of its own."""
+"""Connects a command to the configured Prefect server, or starts a server for it."""
 
 import os
 import time
@@ -16,7 +16,7 @@ _REFUSED = (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN)
 
 @contextmanager
 def prefect_server(port: int | None = None) -> Iterator[str]:
-    """Yields the API address. `port` asks for a full local server whatever is configured."""
+    """Yields the address of Prefect's API. With `port`, a full local server is started whatever is configured."""
     quiet_defaults()
     with ExitStack() as stack:
         if server := launch(port) if port else None:
@@ -27,18 +27,18 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
         if server is None and not settings.api.url:
             stack.callback((server := launch(None)).stop)
         discard_early_server()
-        # Seconds of importing, while the server does the same.
+        # These imports take seconds, so they are done while the server is starting.
         import mortality_flows.flows  # noqa: F401
         from mortality_flows.server.endings import end_abandoned_runs, watchdog
         from mortality_flows.workers.remote import flush
 
         if server:
             stack.enter_context(temporary_settings({PREFECT_API_URL: server.address}))
-            if port:  # the runs that `serve` starts read the environment first
+            if port:  # The runs that `serve` starts read the environment first.
                 os.environ["PREFECT_API_URL"] = server.address
             server.open(settings.home)
         address = str(get_current_settings().api.url)
-        _check(address)
+        _check_server(address)
         end_abandoned_runs()
         if server is None:
             stack.enter_context(watchdog())
@@ -50,7 +50,7 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
 
 @contextmanager
 def cancellable() -> Iterator[None]:
-    """Around a flow: its cancellation in Prefect ends the command as Ctrl-C does."""
+    """Turns the cancellation of a flow run in Prefect into a KeyboardInterrupt, as if Ctrl-C had been pressed."""
     from prefect.exceptions import Abort
 
     try:
@@ -59,8 +59,8 @@ def cancellable() -> Iterator[None]:
         raise KeyboardInterrupt("cancelled in Prefect") from abort
 
 
-def _check(address: str) -> None:
-    """The health check needs no login, so ask for something that does."""
+def _check_server(address: str) -> None:
+    """Raises InputError unless the server answers and accepts the login, which its health check does not test."""
     from prefect import get_client
 
     with get_client(sync_client=True) as client:
@@ -83,7 +83,7 @@ def _check(address: str) -> None:
 
 
 def _wait_for_history() -> None:
-    """The server records tasks in batches, in the order of their arrival. It has all once it has our last."""
+    """Waits until the server has recorded our last task run. It records in order, so it then has all of them."""
     from prefect import get_client
     from prefect.exceptions import ObjectNotFound
 

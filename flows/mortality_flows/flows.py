@@ -1,6 +1,6 @@
-"""The flows. One with a failed population still reports the rest, and ends Failed.
+"""Defines the flows. A flow with a failed population still reports the others, and ends in the state Failed.
 
-`pipeline.execute` is their graph. They check their own settings, since a deployment may first have to complete them.
+`pipeline.execute` builds their graph. They validate their own settings, because a deployment may supply some of them.
 """
 
 from datetime import UTC, datetime
@@ -22,16 +22,16 @@ from mortality.settings.fields import validate
 from mortality.settings.run import Settings
 from mortality.tables.run_result import RunKind, RunResult, series_of
 from mortality_flows.form import SettingsForm
-from mortality_flows.parameters import completed
+from mortality_flows.parameters import with_deployment_settings
 from mortality_flows.pipeline import execute
 from mortality_flows.publishing import name_run
-from mortality_flows.server.endings import watched
+from mortality_flows.server.endings import watch_flow_run
 from mortality_flows.workers.runner import workers
 from mortality_tasks import downloading, work
 
 __all__ = ["backtest", "recalibrate", "reproduce", "run", "value"]
 
-_MOST_FAILURES_NAMED = 5
+_MAX_FAILURES_NAMED = 5
 
 
 @flow(name="mortality-run", persist_result=False, validate_parameters=False)
@@ -41,7 +41,7 @@ def run(settings: SettingsForm) -> RunResult | State[Any]:
     Args:
         settings: What is left blank comes from the deployment, or else has its default.
     """
-    return _outcome(settings, "run")
+    return _run_pipeline(settings, "run")
 
 
 @flow(name="mortality-value", persist_result=False, validate_parameters=False)
@@ -52,7 +52,7 @@ def value(book: str, settings: SettingsForm) -> RunResult | State[Any]:
         book: The path of the members' table, never its rows: Prefect keeps a flow's parameters.
         settings: As for a run, with the terms of the book.
     """
-    return _outcome(settings, "run", book=book)
+    return _run_pipeline(settings, "run", book=book)
 
 
 @flow(name="mortality-backtest", persist_result=False, validate_parameters=False)
@@ -62,7 +62,7 @@ def backtest(settings: SettingsForm) -> RunResult | State[Any]:
     Args:
         settings: As for a run, with origins and horizons.
     """
-    return _outcome(settings, "backtest")
+    return _run_pipeline(settings, "backtest")
 
 
 @flow(name="mortality-recalibration", persist_result=False, validate_parameters=False)
@@ -73,7 +73,7 @@ def recalibrate(settings: SettingsForm, download: bool = False) -> RunResult | S
         settings: What is left blank comes from the deployment. Each report gets its own folder under `out`.
         download: Fetch the countries from the Human Mortality Database instead of reading the sources.
     """
-    return _outcome(settings, "recalibration", TypeAdapter(bool).validate_python(download))
+    return _run_pipeline(settings, "recalibration", TypeAdapter(bool).validate_python(download))
 
 
 @flow(name="mortality-reproduce", flow_run_name="the papers' tables from {data}", persist_result=False)
@@ -85,7 +85,7 @@ def reproduce(data: str, out: str = "mortality-reproduction") -> pd.DataFrame:
         out: Folder for reproduction.csv and reproduction.md.
     """
     dataset = read(data)
-    with watched() as watch, workers(Settings()):
+    with watch_flow_run() as watch, workers(Settings()):
         watch.wait(papers := [work.reproduce.submit(key, key, dataset) for key in PAPERS])
         figures = pd.concat([each.result() for each in papers], ignore_index=True)
     try:
@@ -98,12 +98,15 @@ def reproduce(data: str, out: str = "mortality-reproduction") -> pd.DataFrame:
     return figures
 
 
-def _outcome(given: Settings, kind: RunKind, download: bool = False, book: str | None = None) -> RunResult | State[Any]:
-    settings, after, missing = completed(given), [], []
+def _run_pipeline(
+    given: Settings, kind: RunKind, download: bool = False, book: str | None = None
+) -> RunResult | State[Any]:
+    """Downloads if asked to, and runs the graph. Returns the result, or a Failed state if any part of it failed."""
+    settings, after, missing = with_deployment_settings(given), [], []
     if book is not None:
         settings = validate(Settings, dict(settings) | {"book": book})
     name_run(series_of(settings, kind), settings.countries or [Path(each).name for each in settings.sources])
-    with watched() as watch:
+    with watch_flow_run() as watch:
         if download:
             folder = Path(settings.db).parent / "hmd-downloads" / f"{datetime.now(UTC):%Y-%m-%d-%H%M%S}"
             codes = hmd_codes(settings.countries)
@@ -115,5 +118,5 @@ def _outcome(given: Settings, kind: RunKind, download: bool = False, book: str |
     if failures := result.failures:
         failed = (result.tables["populations"]["status"] == "failed").sum()
         summary = f"{failed} of {len(result.info.data)} populations failed; the rest are in the report."
-        failures = [summary, *failures[:_MOST_FAILURES_NAMED]]
+        failures = [summary, *failures[:_MAX_FAILURES_NAMED]]
     return Failed(message=" ".join([*failures, *missing])) if failures or missing else result

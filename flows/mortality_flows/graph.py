@@ -1,10 +1,10 @@
-"""One population's part of the graph. `pipeline.py` has the ingest before it, and the comparison and report after."""
+"""Submits one population's tasks. `pipeline.py` runs the ingest before them, and the comparison and report after."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextvars import Context, copy_context
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeVar
 
 from prefect import tags
@@ -21,19 +21,19 @@ from mortality.store.checkpoints import Checkpoints, fingerprint
 from mortality.support.digest import digest
 from mortality.tables.packed import Packed
 from mortality.tables.run_result import RunInfo
-from mortality_flows.gathering import Branch
+from mortality_flows.branch import Branch
 from mortality_tasks import work
 from mortality_tasks.stage import Node, Sealed, Stage
 
 _R = TypeVar("_R")
 
-# In blocks. Smaller shards are not worth a task's overhead; larger ones would use too much memory.
+# These count blocks of paths. In smaller shards a task's overhead dominates, and larger ones use too much memory.
 _SMALLEST_SHARD, _LARGEST_SHARD = 4, 40
 
 
 @dataclass
 class Graph:
-    """`data` is the ingest. `previous` holds each population as its last run saw it."""
+    """Builds a run's task graph. `data` is the ingest task, and `previous` has each population's previous run."""
 
     info: RunInfo
     data: Node[Any]
@@ -54,23 +54,26 @@ class Graph:
 
     @cached_property
     def _models_digest(self) -> str:
-        """A user's own model can change under the same name."""
+        """Returns a hash of the models for checkpoint keys, because a user's model can change under the same name."""
         return digest(find_models(self.info.settings.models))
 
     def _projections(self, population: Experience) -> Node[Packed]:
+        """Submits the tasks from the fit to the summary, unless a checkpoint holds their result."""
         label, assumptions = population.label, self.info.settings.assumptions
         key = fingerprint("projections", population, assumptions, self._models_digest)
-        if kept := self._kept(key, work.project, label):
-            return kept
-        fitted = work.fit.submit(label, self._needed(population), assumptions, self._common_trend, after=[self.data])
+        if reused := self._from_checkpoint(key, work.project, label):
+            return reused
+        fitted = work.fit.submit(
+            label, self._without_unused_group(population), assumptions, self._common_trend, after=[self.data]
+        )
         adjusted = work.outliers.submit(label, fitted)
         tested = work.tests.submit(label, adjusted)
         if block_count(assumptions.paths) <= _SMALLEST_SHARD:
-            return self._keep(key, work.project.submit(label, tested), _has_no_failure)
+            return self._with_checkpoint(key, work.project.submit(label, tested), _has_no_failure)
         calibrated = work.calibrate.submit(label, tested)
         shards = self._shards(label, key, calibrated)
         summary = work.summarise.submit(label, calibrated, *shards.values())
-        return self._keep(key, summary, _has_no_failure, replaces=tuple(shards))
+        return self._with_checkpoint(key, summary, _has_no_failure, replaces=tuple(shards))
 
     @cached_property
     def _uses_group(self) -> bool:
@@ -79,26 +82,27 @@ class Graph:
 
     @cached_property
     def _common_trend(self) -> Node[Any] | None:
-        """The group's fit, which all share. Submitted with the first population that is not reused."""
+        """Submits the group's fit, which all populations share, when the first population needs it."""
         if not self._uses_group:
             return None
         inputs = (self.populations, self.info.settings.assumptions)
         return self._untagged.run(work.common_trend.submit, "group", *inputs, after=[self.data])
 
-    def _needed(self, population: Experience) -> Experience:
-        """A group is large, and would travel with every stage."""
+    def _without_unused_group(self, population: Experience) -> Experience:
+        """Drops the population's group unless a model needs it, because it would be sent with every task."""
         unused = population.companions.group and not self._uses_group
         return replace(population, companions=replace(population.companions, group=())) if unused else population
 
     def _shards(self, label: str, key: str, calibrated: Node[Any]) -> dict[str, Node[Shard]]:
+        """Submits the simulation in shards, and returns them by their checkpoint keys."""
         blocks = block_count(self.info.settings.paths)
         size = min(max(-(-blocks // (4 * self.workers)), _SMALLEST_SHARD), _LARGEST_SHARD)
         ranges = [range(first, min(first + size, blocks)) for first in range(0, blocks, size)]
         shards = {}
-        for number, own in enumerate(ranges, 1):
-            name, own_key = f"{label} {number}/{len(ranges)}", fingerprint(key, own)
-            shards[own_key] = self._kept(own_key, work.bootstrap, name) or self._keep(
-                own_key, work.bootstrap.submit(name, calibrated, own), _is_whole
+        for number, block_range in enumerate(ranges, 1):
+            name, shard_key = f"{label} {number}/{len(ranges)}", fingerprint(key, block_range)
+            shards[shard_key] = self._from_checkpoint(shard_key, work.bootstrap, name) or self._with_checkpoint(
+                shard_key, work.bootstrap.submit(name, calibrated, block_range), _has_every_model
             )
         return shards
 
@@ -108,52 +112,48 @@ class Graph:
             settings = settings.model_copy(update={"backtest": True})
         for origin, assumptions in backtest_plan(population, settings):
             label = f"{population.label} from {origin}"
-            inputs = (self._needed(population), assumptions, origin, settings.horizons)
+            inputs = (self._without_unused_group(population), assumptions, origin, settings.horizons)
             key = fingerprint("backtest", *inputs, self._models_digest)
             backtests.append(
-                self._kept(key, work.backtest, label)
-                or self._keep(key, work.backtest.submit(label, *inputs, after=[self.data]), _has_no_warning)
+                self._from_checkpoint(key, work.backtest, label)
+                or self._with_checkpoint(key, work.backtest.submit(label, *inputs, after=[self.data]), _has_no_warning)
             )
         return backtests
 
     def _change(self, population: Experience, summary: Node[Packed]) -> Node[Packed] | Callable[[], Packed] | None:
+        """Submits the explanation of the change since the previous run, or returns a function if that is trivial."""
         if (before := self.previous.pop((population.country, population.sex), None)) is None:
             return None
         after = Snapshot.of(self.info, population, {})
-        if before.is_like(after):  # nothing to recompute, so not worth a worker
+        if before.is_like(after):  # Nothing has to be recomputed, so the flow's own process can do it.
             return lambda: work.change_between(before, after, summary.result())
         return work.explain.submit(population.label, before, after, summary)
 
-    def _kept(self, key: str, stage: Stage[_R], label: str) -> Node[_R] | None:
+    def _from_checkpoint(self, key: str, stage: Stage[_R], label: str) -> Node[_R] | None:
         if (result := self.checkpoints.load(key)) is None:
             return None
         self.reused += 1
         return stage.reuse(label, result, after=[self.data.task_run_id])
 
-    def _keep(
-        self, key: str, node: Node[_R], is_sound: Callable[[_R], bool], replaces: tuple[str, ...] = ()
+    def _with_checkpoint(
+        self, key: str, node: Node[_R], is_reusable: Callable[[_R], bool], replaces: tuple[str, ...] = ()
     ) -> Node[_R]:
-        node.wrapped_future.add_done_callback(partial(_checkpoint, self.checkpoints, key, is_sound, replaces))
+        """Saves the node's result once it is ready, and then discards the checkpoints that it `replaces`."""
+
+        def save(done: Future[Sealed[_R]]) -> None:
+            # A failure may have been caused by the machine, so it is never saved.
+            if done.exception() is None and is_reusable(done.result().open()):
+                self.checkpoints.save(key, done.result())
+                for each in replaces:
+                    self.checkpoints.discard(each)
+
+        node.wrapped_future.add_done_callback(save)
         return node
 
 
 def branch_width(settings: Settings) -> int:
-    """The workers that one population can use. Its light backtest takes less time than a worker's start."""
+    """Returns the number of workers that one population can keep busy. A default backtest is too short to count."""
     return -(-block_count(settings.paths) // _SMALLEST_SHARD) + len(settings.origins)
-
-
-def _checkpoint(
-    checkpoints: Checkpoints,
-    key: str,
-    is_sound: Callable[[_R], bool],
-    replaces: tuple[str, ...],
-    done: Future[Sealed[_R]],
-) -> None:
-    """A failure may have been the machine's, so it is never kept."""
-    if done.exception() is None and is_sound(done.result().open()):
-        checkpoints.save(key, done.result())
-        for each in replaces:
-            checkpoints.discard(each)
 
 
 def _has_no_failure(tables: Packed) -> bool:
@@ -164,5 +164,5 @@ def _has_no_warning(tables: Packed) -> bool:
     return "warning" not in tables.column("notes", "level")
 
 
-def _is_whole(shard: Shard) -> bool:
+def _has_every_model(shard: Shard) -> bool:
     return not any(isinstance(sample, NoResult) for block in shard for sample in block.values())

@@ -1,4 +1,4 @@
-"""A flow's settings: what its caller gave, over what its deployment holds."""
+"""Merges the settings that a flow's caller gave with those of its deployment."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,33 +11,38 @@ from mortality.settings.fields import validate
 from mortality.settings.run import Execution, Settings
 from mortality_flows.form import flattened
 
-_PLACES = ("db", "out", "series")
+_DESTINATIONS = ("db", "out", "series")
 
 
-def completed(given: Settings | Mapping[str, Any]) -> Settings:
-    """Prefect replaces a deployment's `settings` whole, which would send the run to a new database."""
-    served = _served()
+def with_deployment_settings(given: Settings | Mapping[str, Any]) -> Settings:
+    """Returns the given settings, with the deployment's filled in for those that the caller left out.
+
+    Prefect itself replaces a deployment's `settings` as a whole, which would send the run to a new database.
+    """
+    deployed = _deployment_settings()
     if isinstance(given, Settings):
-        if not served:
+        if not deployed:
             return given
         given = given.model_dump(exclude_unset=True)
     if not isinstance(given, Mapping):
         raise InputError(f'settings must be a dictionary like {{"sources": ["hmd"]}}, not {given!r}.')
-    # A `Settings` object arrives with every default spelt out, and those of the places are never meant.
-    own = {
+    # A serialised `Settings` spells out every default. Those must not override where the deployment writes.
+    explicit = {
         name: value
         for name, value in flattened(given).items()
-        if name not in _PLACES or value != Settings.model_fields[name].default
+        if name not in _DESTINATIONS or value != Settings.model_fields[name].default
     }
-    if own.get("repeat") is not None:  # which brings its own data and assumptions
-        unused = {name: served.pop(name) for name in list(served) if name not in (*_PLACES, *Execution.model_fields)}
-        own = {name: value for name, value in own.items() if name not in unused or value != unused[name]}
-    if own.get("runner", "dask") != "dask":
-        served.pop("dask_address", None)
-    return validate(Settings, served | own)
+    if explicit.get("repeat") is not None:  # A repeat takes its data and assumptions from the earlier run.
+        unused = {
+            name: deployed.pop(name) for name in list(deployed) if name not in (*_DESTINATIONS, *Execution.model_fields)
+        }
+        explicit = {name: value for name, value in explicit.items() if name not in unused or value != unused[name]}
+    if explicit.get("runner", "dask") != "dask":
+        deployed.pop("dask_address", None)
+    return validate(Settings, deployed | explicit)
 
 
-def _served() -> dict[str, Any]:
+def _deployment_settings() -> dict[str, Any]:
     context = FlowRunContext.get()
     if not (deployment := context and context.flow_run and context.flow_run.deployment_id):
         return {}

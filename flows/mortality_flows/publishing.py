@@ -24,20 +24,19 @@ from mortality.report import artifacts
 from mortality.report.text import markdown, one_line
 from mortality.tables.packed import Packed
 from mortality.tables.run_result import RunResult
-from mortality_flows.server.reports import list_report
+from mortality_flows.server.reports import register_report
 from mortality_flows.session import Session
 
-MOVED_EVENT = "mortality.annuity-moved"
-_MOST_CHARTS = 6
-_MOST_COUNTRIES_NAMED = 4
+_MOVED_EVENT = "mortality.annuity-moved"
+_MAX_CHARTS = 6
+_MAX_COUNTRIES_NAMED = 4
 _PROGRESS_SECONDS = 5
-_TOLD = ("status", "reason", "verdict")
 # Prefect's own names are like vigilant-bandicoot. Any other was chosen by whoever started the run.
 _RANDOM_NAME = re.compile(r"[A-Za-z][a-z]+-[A-Za-z][a-z]+")
 
 
 class Progress:
-    """Tells the log, the progress artifact and the terminal of each finished population."""
+    """Reports each finished population to the log, the progress artifact and the terminal."""
 
     def __init__(self, total: int, session: Session) -> None:
         self._total, self._done, self._session = total, 0, session
@@ -47,7 +46,7 @@ class Progress:
 
     def finish(self, label: str, tables: Packed) -> None:
         self._done += 1
-        (status,), (reason,), (verdict,) = (tables.column("populations", each) for each in _TOLD)
+        status, reason, verdict = (tables.column("populations", each)[0] for each in ("status", "reason", "verdict"))
         if status == "failed":
             get_run_logger().error("%s failed. %s", label, reason)
         else:
@@ -64,37 +63,36 @@ def warn(session: Session, message: str) -> None:
 
 
 def name_run(series: str, countries: Iterable[str], run: int | None = None) -> None:
-    """Like `annual: CAN, USA (run 3)`."""
+    """Names the flow run like `annual: CAN, USA (run 3)`, unless whoever started it chose a name."""
     names = list(dict.fromkeys(countries))
-    covered = ", ".join(names) if len(names) <= _MOST_COUNTRIES_NAMED else f"{names[0]} and {len(names) - 1} more"
+    covered = ", ".join(names) if len(names) <= _MAX_COUNTRIES_NAMED else f"{names[0]} and {len(names) - 1} more"
     name = one_line(f"{series}: {covered or 'the stored data'}{f' (run {run})' if run else ''}")
     if (context := FlowRunContext.get()) and context.flow_run and _RANDOM_NAME.fullmatch(context.flow_run.name):
         context.client.set_flow_run_name(context.flow_run.id, name)
 
 
 def publish(result: RunResult, report: Path) -> None:
-    address = list_report(UUID(flow_run.id), report)
-    opening = f"[Open the report]({address})\n\n" if address else ""
-    place = markdown(str(report.absolute()))
-    create_markdown_artifact(f"{opening}It is {place}", key="mortality-report", description=opening or place)
+    """Creates the run's artifacts, and emits an event for each large move in an annuity value."""
+    address = register_report(UUID(flow_run.id), report)
+    link = f"[Open the report]({address})\n\n" if address else ""
+    path = markdown(str(report.absolute()))
+    create_markdown_artifact(f"{link}It is {path}", key="mortality-report", description=link or path)
     if rows := artifacts.comparison_rows(result):
         key = "mortality-backtest" if result.info.kind == "backtest" else "mortality-comparison"
         create_table_artifact(rows, key=key, description=f"Run {result.info.run}")
     create_markdown_artifact(artifacts.warnings_markdown(result), key="mortality-warnings", description="Warnings")
-    for number, (title, image) in enumerate(artifacts.charts(result, _MOST_CHARTS), 1):
+    for number, (title, image) in enumerate(artifacts.charts(result, _MAX_CHARTS), 1):
         create_image_artifact(image, key=f"mortality-chart-{number}", description=title)
-    for move in large_moves(result):
+    for move in _large_moves(result):
         get_run_logger().warning("%(country)s %(sex)s: the annuity value moved by %(percent)+.2f%%.", move)
         resource = {"prefect.resource.id": f"mortality.population.{move['country']}.{move['sex']}"}
-        emit_event(MOVED_EVENT, resource=resource, payload=move)
+        emit_event(_MOVED_EVENT, resource=resource, payload=move)
     get_run_logger().info("The report is %s", address or report)
 
 
-def large_moves(result: RunResult) -> list[dict[str, object]]:
-    """Populations whose recommended annuity value moved past the threshold since their previous run."""
-    recommended = result.tables["populations"][["country", "sex", "recommended"]].rename(
-        columns={"recommended": "model"}
-    )
+def _large_moves(result: RunResult) -> list[dict[str, object]]:
+    """Returns the rows of `changes` in which the recommended annuity value moved by more than --alert-percent."""
+    recommended = result.tables["populations"].rename(columns={"recommended": "model"})[["country", "sex", "model"]]
     changes = result.tables["changes"].merge(recommended).query("measure == 'annuity65'")
     moves = changes.assign(percent=100 * changes["change"] / changes["previous"], run=result.info.run)
     moves = moves[moves["percent"].abs() > result.info.settings.alert_percent]

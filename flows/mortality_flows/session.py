@@ -1,4 +1,4 @@
-"""What passes between the command line and a flow beside its parameters, which Prefect stores and caps."""
+"""Passes objects between the command line and a flow. Flow parameters cannot, since Prefect stores and limits them."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -11,7 +11,7 @@ from mortality.tables.run_result import RunResult
 
 @dataclass
 class Session:
-    """`inputs` were checked before Prefect started. The flow leaves its `result` here even if it ends Failed."""
+    """Carries the checked `inputs` into the flow, and its `result` and `report` back out even if it ends Failed."""
 
     inputs: Inputs | None = None
     on_progress: Callable[[int, int, str], None] = lambda done, total, label: None

@@ -1,1 +1,1 @@
-"""A stored run's projected rates, in the files that valuation systems load."""
+"""Exports a stored run's projected rates to the files that valuation systems load."""

@@ -9,14 +9,15 @@ import pyarrow.parquet as pq
 
 from mortality.actuarial.xtbml import SUFFIXES, write_xtbml
 from mortality.errors import InputError
-from mortality.report.spreadsheets import write_csv, write_workbook
+from mortality.report.spreadsheets import MAX_SHEET_ROWS, write_csv, write_workbook
 from mortality.support.atomic import replace_file
-
-_EXCEL_ROWS = 1_048_575
 
 
 def write_export(frames: Iterator[pd.DataFrame], path: Path, scale: Path | None = None) -> int:
-    """Writes piece by piece and replaces `path` only when done. Gives the number of rows."""
+    """Writes the frames in the format that the path's suffix names, and returns the number of rows.
+
+    `path` is replaced only once all are written. With `scale`, an XTbML improvement scale is written there too.
+    """
     if scale or path.suffix.lower() in SUFFIXES:
         return write_xtbml(frames, path, scale)
     writers = {".csv": _to_csv, ".xlsx": _to_workbook, ".parquet": _to_parquet}
@@ -24,7 +25,7 @@ def write_export(frames: Iterator[pd.DataFrame], path: Path, scale: Path | None 
     if write is None:
         raise InputError(f"{path}: the name must end in {', '.join(writers)} or .xml, which chooses the format.")
     try:
-        return replace_file(path, lambda draft: write(frames, draft))
+        return replace_file(path, lambda temporary: write(frames, temporary))
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Close it, or choose another name.") from None
 
@@ -50,7 +51,7 @@ def _to_parquet(frames: Iterator[pd.DataFrame], path: Path) -> int:
 
 
 def _to_workbook(frames: Iterator[pd.DataFrame], path: Path) -> int:
-    """Ages down and years across, which is how projection tables are laid out in spreadsheets."""
+    """Writes a sheet for each figure with ages down and years across, as actuaries lay out projection tables."""
     sheets: dict[str, list[pd.DataFrame]] = {}
     count = 0
     for frame in frames:
@@ -58,7 +59,7 @@ def _to_workbook(frames: Iterator[pd.DataFrame], path: Path) -> int:
         labels = [name for name in frame if name not in (*figures, "year")]
         for name in figures:
             sheets.setdefault(name, []).append(frame.set_index([*labels, "year"])[name].unstack("year"))
-        if sum(map(len, sheets["q"])) > _EXCEL_ROWS:
+        if sum(map(len, sheets["q"])) > MAX_SHEET_ROWS:
             raise InputError("That is more rows than an Excel sheet holds. Export to .parquet or .csv, or narrow it.")
         count += len(frame)
     joined = {

@@ -1,6 +1,6 @@
-"""The rows of an export: a run's stored best estimate, or what is recomputed from its data and settings."""
+"""Produces an export's rows, from a run's stored best estimate or by recomputing from its data and settings."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,14 +18,15 @@ from mortality.settings.fields import validate
 from mortality.store.database import Database
 from mortality.store.releases import run_populations
 from mortality.store.runs import load_best_estimate, load_run
+from mortality.tables.packed import Frames
 from mortality.tables.run_result import RunInfo, versions
 
 _Row = dict[Any, Any]
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """Without `models`: each population's recommended one. `figures` may also be a list of quantiles."""
+class ExportRequest:
+    """What to export. `figures` may be a list of quantiles, and no `models` means the recommended model."""
 
     countries: Sequence[str] = ()
     sexes: Sequence[str] = ()
@@ -42,38 +43,38 @@ class Wanted:
             )
 
     def years(self, info: RunInfo) -> int | Literal["all"]:
-        if self.horizon == "all":
-            return "all"
-        return (
-            info.settings.horizon if self.horizon is None else validate(Assumptions, {"horizon": self.horizon}).horizon
-        )
+        """Returns the number of years to export, which is the run's own horizon by default."""
+        if self.horizon is None:
+            return info.settings.horizon
+        return "all" if self.horizon == "all" else validate(Assumptions, {"horizon": self.horizon}).horizon
 
 
 def export_tables(
-    database: Database, run: int | None, wanted: Wanted, tell: Callable[[str], None]
+    database: Database, run: int | None, request: ExportRequest, notify: Callable[[str], None]
 ) -> tuple[Iterator[pd.DataFrame], list[str]]:
-    """The labelled rows, piece by piece, and what is left out. `tell` hears how far recomputed figures have moved."""
+    """Returns an iterator over the rows to export, and a message for each population or model that is left out.
+
+    With `request.recompute`, `notify` is told how far each recomputed figure is from the run's.
+    """
     result = load_run(database, run, ("comparison", "populations"))
     info = result.info
     if info.kind == "backtest":
         raise InputError(f"Run {info.run} is a backtest, which has no projections. Choose another --run.")
-    chosen, left_out = _choose(run_populations(database, info), result.tables, wanted, info)
-    years = wanted.years(info)
+    chosen, left_out = _choose(run_populations(database, info), result.tables, request, info)
+    years = request.years(info)
 
-    def frames_of(experience: Experience, row: _Row) -> Iterator[pd.DataFrame]:
-        if wanted.figures == "best estimate" and not wanted.recompute:
+    def frames_of(experience: Experience, row: _Row) -> Iterable[pd.DataFrame]:
+        if request.figures == "best estimate" and not request.recompute:
             stored = load_best_estimate(database, info, experience.country, experience.sex, row["model"])
             if len(stored) and (years == "all" or years <= stored["year"].nunique()):
                 kept = stored if years == "all" else stored[stored["year"] < row["projection_year"] + years]
-                yield as_exported(kept, wanted.end_at_one)
-                return
+                return [as_exported(kept, request.end_at_one)]
         projection = projection_of(experience, row["model"], info.settings.assumptions)
-        if wanted.recompute or info.versions != versions():
-            _compare(projection, row, info, tell if wanted.recompute else None)
-        if wanted.figures == "best estimate":
-            yield projection.best_estimate(years, end_at_one=wanted.end_at_one)
-        else:
-            yield from projection.paths() if wanted.figures == "paths" else [projection.quantiles(wanted.figures)]
+        if request.recompute or info.versions != versions():
+            _check_against_run(projection, row, info, notify if request.recompute else None)
+        if request.figures == "best estimate":
+            return [projection.best_estimate(years, end_at_one=request.end_at_one)]
+        return projection.paths() if request.figures == "paths" else [projection.quantiles(request.figures)]
 
     def labelled() -> Iterator[pd.DataFrame]:
         for experience, row in chosen:
@@ -84,14 +85,15 @@ def export_tables(
 
 
 def _choose(
-    available: list[Experience], tables: Any, wanted: Wanted, info: RunInfo
+    available: list[Experience], tables: Frames, request: ExportRequest, info: RunInfo
 ) -> tuple[list[tuple[Experience, _Row]], list[str]]:
-    models = [each.name for each in find_models(list(wanted.models))] if wanted.models else []
-    sexes = list(wanted.sexes) or sorted({each.sex for each in available})
-    populations, absent = choose_populations(available, list(wanted.countries), sexes)
+    """Pairs each requested population with its rows of `comparison`, and describes those that have no figures."""
+    models = [each.name for each in find_models(list(request.models))] if request.models else []
+    sexes = list(request.sexes) or sorted({each.sex for each in available})
+    populations, absent = choose_populations(available, list(request.countries), sexes)
     rows = {(row["country"], row["sex"], row["model"]): row for row in tables["comparison"].to_dict("records")}
     recommended = tables["populations"].set_index(["country", "sex"])["recommended"]
-    chosen, left_out = [], absent if wanted.sexes else []
+    chosen, left_out = [], absent if request.sexes else []
     for experience in populations:
         for model in models or [recommended[experience.country, experience.sex]]:
             row = rows.get((experience.country, experience.sex, model))
@@ -105,23 +107,23 @@ def _choose(
     return chosen, left_out
 
 
-def _compare(projection: Projection, row: _Row, info: RunInfo, tell: Callable[[str], None] | None) -> None:
-    """Says how far today's figures are from the run's. With nobody to tell, any difference is refused."""
+def _check_against_run(projection: Projection, row: _Row, info: RunInfo, notify: Callable[[str], None] | None) -> None:
+    """Tells `notify` how far recomputed figures are from the run's. Without `notify`, any difference is an error."""
     subject = f"{row['country']} {row['sex']}, {row['model']}"
     try:
         e65, annuity = projection.life_expectancy().median, projection.annuity().median
     except NotApplicable:
-        distance = f"{subject} has no life expectancy at 65 by which to compare it with run {info.run}'s report."
+        difference = f"{subject} has no life expectancy at 65 by which to compare it with run {info.run}'s report."
     else:
-        if tell is None and np.isclose(e65, row["e65"], rtol=1e-6):
+        if notify is None and np.isclose(e65, row["e65"], rtol=1e-6):
             return
-        distance = (
+        difference = (
             f"{subject} now gives e65 {e65:.2f} against {row['e65']:.2f} in run {info.run}'s report, and an annuity "
             f"value that differs by {100 * (annuity / row['annuity65'] - 1):+z.2f}%."
         )
-    if tell is None:
+    if notify is None:
         raise InputError(
-            f"This version would not export what run {info.run} reported. {distance} Add --recompute to export "
+            f"This version would not export what run {info.run} reported. {difference} Add --recompute to export "
             f"today's figures all the same, or make a new report with `mortality run --repeat {info.run}`."
         )
-    tell(distance)
+    notify(difference)

@@ -1,1 +1,1 @@
-"""What a run is made from: its populations, its book and the previous run, checked before any work starts."""
+"""Gathers a run's populations, its book and the previous run, and checks them before any work starts."""

@@ -1,4 +1,4 @@
-"""Which of a run's populations values its book, if it has one."""
+"""Reads a run's book of annuities, and chooses the population that values it."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from mortality.valuation.book import Book, prepare_book
 
 
 def book_of(settings: Settings, populations: Sequence[Experience], kind: RunKind) -> Book | None:
-    """Read and checked. The mortality is the run's one fund's, or else its one country's."""
+    """Returns the run's checked book, if it has one, on the mortality of the run's only fund or only country."""
     terms = BookTerms(**settings.part(BookTerms))
     if terms.book is None:
         for name in terms.model_dump(exclude_defaults=True):

@@ -33,13 +33,16 @@ from mortality.support.spans import OPEN_END, parse_span
 from mortality.tables.run_result import MAIN_SERIES, RunKind, versions
 from mortality.valuation.book import Book
 
-_MOST_VALUATIONS = 21_000_000  # paths x models x ages, each with six measures of eight bytes
+_MAX_VALUATIONS = 21_000_000  # Paths x models x ages, each with six measures of eight bytes, make 1 GB.
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`data` is yet to be ingested, or came from the database. `stored_companions` are the reference and group
-    members that the sources lack, from the database. `unusable` name populations that will fail."""
+    """A run's checked inputs.
+
+    `data` is a dataset that is yet to be stored, or populations from the database. `stored_companions` are the
+    reference and group members that had to come from the database. `unusable` says why some populations will fail.
+    """
 
     settings: Settings
     data: Dataset | list[Stored]
@@ -58,11 +61,11 @@ class Inputs:
 def gather_inputs(
     settings: Settings, database: Database, kind: RunKind = "run", dataset: Dataset | None = None
 ) -> Inputs:
-    """Reads and checks everything, and writes nothing."""
+    """Reads and checks everything that a run needs, without writing anything."""
     _check_settings(settings)
     data: Dataset | list[Stored]
     stored_companions: list[Stored] = []
-    own: list[str] | None = None
+    series_countries: list[str] = []
     if settings.repeat is not None:
         settings, data = _repeated(settings, database, kind)
     elif dataset is not None or settings.sources:
@@ -71,8 +74,8 @@ def gather_inputs(
     elif settings.year is not None:
         raise InputError("--year dates a SOURCE that gives no year. To choose the years to fit, use --years.")
     else:
-        data, own = current_populations(database, settings.series), countries_of(database, settings.series)
-        if data and not (own or settings.countries):
+        data, series_countries = current_populations(database, settings.series), countries_of(database, settings.series)
+        if data and not (series_countries or settings.countries):
             raise InputError(f"{database.path}: holds data of other series only. Give a SOURCE, or their --series.")
     if kind != "backtest":
         _check_memory(settings)
@@ -80,63 +83,61 @@ def gather_inputs(
         raise InputError("A backtest needs the years to forecast from, like --origins 1980,1990.")
 
     available = list(data) if isinstance(data, Dataset) else [each.experience for each in data]
-    countries = settings.countries or _all_but(settings.reference, own or [each.country for each in available])
+    candidates = series_countries or [each.country for each in available]
+    reference = country_named(settings.reference, candidates) if settings.reference else None
+    countries = settings.countries or [country for country in candidates if country != reference]
     populations, notes = choose_populations(available, countries, list(settings.sexes))
-    held = [*available, *(each.experience for each in stored_companions)]
-    populations = with_companions(populations, held, settings.reference, settings.group)
+    everything = [*available, *(each.experience for each in stored_companions)]
+    populations = with_companions(populations, everything, settings.reference, settings.group)
     check_funds([each.country for each in available], settings)
-    fitted = [fitted_population(each, settings) for each in populations]  # a fund needs no years of its own
-    unusable = [reason for each in fitted if (reason := _unusable(each, settings, kind))]
+    fitted = [fitted_population(each, settings) for each in populations]  # A fund is fitted on its reference.
+    unusable = [reason for each in fitted if (reason := _why_unusable(each, settings, kind))]
     if len(unusable) == len(populations):
         files = ", ".join(populations[0].source.files)
         more = f" So it is for all {len(unusable)} populations." if len(unusable) > 1 else ""
         raise InputError(f"{files or database.path}: {unusable[0]}{more}")
     notes += data.notes if isinstance(data, Dataset) else ()
     chosen = frozenset((each.country, each.sex) for each in populations)
-    book, users = (
-        book_of(settings, populations, kind),
-        models_by_setting(find_models(settings.models), settings, fitted),
-    )
-    return Inputs(settings, data, chosen, tuple(notes), tuple(unusable), tuple(stored_companions), book, users)
+    book = book_of(settings, populations, kind)
+    applied_to = models_by_setting(find_models(settings.models), settings, fitted)
+    return Inputs(settings, data, chosen, tuple(notes), tuple(unusable), tuple(stored_companions), book, applied_to)
 
 
 def _read_with_companions(
     settings: Settings, database: Database, dataset: Dataset | None
 ) -> tuple[Dataset, list[Stored]]:
-    """The sources, and from the database the reference and group members that they lack."""
+    """Reads the sources, and loads from the database any reference or group members that they lack."""
     named = [*filter(None, [settings.reference]), *settings.group]
-    # With --countries, only the sources themselves can say which of the named they hold.
+    # Every country is read if there are companions, because --countries could leave them out.
     dataset = dataset or read_sources(settings.sources, settings.read_options, [] if named else settings.countries)
-    pa.default_memory_pool().release_unused()  # Arrow would keep several times the size of a large file
+    pa.default_memory_pool().release_unused()  # Arrow would keep several times the size of a large file.
     absent = [name for name in named if country_named(name, dataset.countries) is None]
     stored = current_populations(database, settings.series) if absent and database.path.exists() else []
     countries = {country_named(name, {each.experience.country for each in stored}) for name in absent}
     return dataset, [each for each in stored if each.experience.country in countries]
 
 
-def _all_but(reference: str | None, countries: list[str]) -> list[str]:
-    reference_country = country_named(reference, countries) if reference else None
-    return [country for country in countries if country != reference_country]
-
-
 def choose_populations(
     available: list[Experience], countries: list[str], sexes: list[str]
 ) -> tuple[list[Experience], list[str]]:
-    """Without `sexes`: female and male, or the total where a country has neither. Also says what is absent."""
-    held = {each.country.casefold(): each.country for each in available}
-    if not held:
+    """Returns the populations of these countries and sexes, and a note for each that is absent.
+
+    No `sexes` means female and male, or the total where a country has neither.
+    """
+    known = {each.country.casefold(): each.country for each in available}
+    if not known:
         raise InputError("There is no data to run on. Give a SOURCE: a file, folder or archive.")
     wanted = []
     for name in countries:
-        if (country := held.get(name.casefold()) or country_named(name, held.values())) is None:
-            hint = "".join(f" Did you mean {held[match]}?" for match in get_close_matches(name.casefold(), held, 1))
+        if (country := known.get(name.casefold()) or country_named(name, known.values())) is None:
+            hint = "".join(f" Did you mean {known[match]}?" for match in get_close_matches(name.casefold(), known, 1))
             raise InputError(
-                f"There is no country {name!r} in the data.{hint} Choose from: {', '.join(held.values())}."
+                f"There is no country {name!r} in the data.{hint} Choose from: {', '.join(known.values())}."
             )
         wanted.append(country)
 
     populations, notes = [], []
-    for country in dict.fromkeys(wanted or held.values()):
+    for country in dict.fromkeys(wanted or known.values()):
         by_sex = {each.sex: each for each in available if each.country == country}
         chosen = sexes or [sex for sex in ("female", "male") if sex in by_sex] or list(by_sex)
         populations += [by_sex[sex] for sex in chosen if sex in by_sex]
@@ -160,42 +161,46 @@ def _check_settings(settings: Settings) -> None:
 
 
 def _check_memory(settings: Settings) -> None:
-    """Exact quantiles need every path's value of every measure at once."""
+    """Refuses a run whose simulated values, which exact quantiles need all at once, would not fit in memory."""
     models, ages = len(find_models(settings.models)), len({HEADLINE_AGE, *settings.valuation_ages})
-    if settings.paths > (most := _MOST_VALUATIONS // (models * ages)):
+    if settings.paths > (max_paths := _MAX_VALUATIONS // (models * ages)):
         raise InputError(
             f"--paths {settings.paths}: with {counted(models, 'model')} and {counted(ages, 'valuation age')}, one "
-            f"population's values would pass 1 GB. Use up to {most} paths, or fewer --models or --valuation-ages."
+            f"population's values would pass 1 GB. Use up to {max_paths} paths, or fewer --models or --valuation-ages."
         )
 
 
 def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Settings, list[Stored]]:
-    taken = [*Assumptions.model_fields, *Backtesting.model_fields, "countries", "sexes"]
-    for name in (*taken, "sources"):
-        if getattr(settings, name) != Settings.model_fields[name].default:
+    """Returns the settings and the data with which to repeat the run that --repeat names."""
+
+    def is_default(name: str) -> bool:
+        return bool(getattr(settings, name) == Settings.model_fields[name].default)
+
+    inherited = [*Assumptions.model_fields, *Backtesting.model_fields, "countries", "sexes"]
+    for name in (*inherited, "sources"):
+        if not is_default(name):
             raise InputError(f"--repeat takes its data and settings from that run, so leave out {name}.")
     info = find_run(database, settings.repeat)
     if (info.kind == "backtest") != (kind == "backtest"):
         command = "backtest" if info.kind == "backtest" else "run"
         raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
-    repeated = settings.model_copy(update={name: getattr(info.settings, name) for name in taken})
-    if settings.book and info.settings.book:  # the book itself is not stored, but how it was valued is
-        own = (*BookTerms.model_fields, "sex", "decimal", "encoding")
-        unset = [name for name in own if getattr(settings, name) == Settings.model_fields[name].default]
-        repeated = repeated.model_copy(update={name: getattr(info.settings, name) for name in unset})
-    if not repeated.models and info.versions["code"] != versions()["code"]:  # the default may have grown since
+    if settings.book and info.settings.book:  # The book itself is not stored, but the terms of its valuation are.
+        inherited += filter(is_default, (*BookTerms.model_fields, "sex", "decimal", "encoding"))
+    update = {name: getattr(info.settings, name) for name in inherited}
+    if not info.settings.models and info.versions["code"] != versions()["code"]:  # The default models may have changed.
         table = "backtest" if kind == "backtest" else "comparison"
         ran = set(load_run(database, info.run, [table]).tables[table]["model"])
         if ran != {each.name for each in find_models([])}:
-            repeated = repeated.model_copy(update={"models": [name for name in CATALOGUE if name in ran]})
-    if settings.series is None and data_series(info.series) != MAIN_SERIES:  # or it would displace the annual run
-        repeated = repeated.model_copy(update={"series": info.series})
-    if info.settings.reference or info.settings.group:  # their data is loaded too, and was not projected
-        repeated = repeated.model_copy(update={"countries": list(dict.fromkeys(each.country for each in info.data))})
-    return repeated, used_populations(database, [*info.data, *info.companions])
+            update["models"] = [name for name in CATALOGUE if name in ran]
+    if settings.series is None and data_series(info.series) != MAIN_SERIES:  # It must not displace the annual run.
+        update["series"] = info.series
+    if info.settings.reference or info.settings.group:  # Companions are loaded too, but must not be projected.
+        update["countries"] = list(dict.fromkeys(each.country for each in info.data))
+    return settings.model_copy(update=update), used_populations(database, [*info.data, *info.companions])
 
 
-def _unusable(experience: Experience, settings: Settings, kind: RunKind) -> str | None:
+def _why_unusable(experience: Experience, settings: Settings, kind: RunKind) -> str | None:
+    """Returns the reason why a population cannot be fitted or backtested, or None if it can."""
     try:
         ages = parse_span(settings.ages) if settings.ages else (0, OPEN_END)
         data = select_data(experience, settings.assumptions, LONG, ages)
@@ -203,9 +208,7 @@ def _unusable(experience: Experience, settings: Settings, kind: RunKind) -> str 
     except InputError as error:
         return str(error)
     years = set(data.observed_years.tolist())
-    scorable = any(
-        origin in years and origin + step in years for origin in settings.origins for step in settings.horizons
-    )
+    scorable = any({origin, origin + step} <= years for origin in settings.origins for step in settings.horizons)
     if kind == "backtest" and not scorable:
         return (
             f"{data.label} covers {min(years)}-{max(years)}, so no origin and horizon can be scored. Change --origins."

@@ -1,4 +1,4 @@
-"""Stores a run's data, and says exactly what the run is made from."""
+"""Stores a run's data, and records exactly what the run is made from."""
 
 from datetime import UTC, datetime
 
@@ -14,15 +14,20 @@ from mortality.tables.run_result import RunInfo, RunKind, series_of, versions
 
 
 def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple[RunInfo, list[Experience], str]:
-    """The run's record, its populations with their companions, and a line for the log."""
+    """Stores any new data. Returns the run's record, its populations with their companions, and a line to log."""
     settings, stored, started, release = inputs.settings, inputs.data, datetime.now(UTC), None
     if isinstance(stored, Dataset):
         ingested = ingest(database, stored, settings.series)
         stored, release = ingested.populations, ingested.release
-    held = sorted([*stored, *inputs.stored_companions], key=lambda each: (each.experience.source.simulated, _key(each)))
-    chosen = [each for each in held if _key(each) in inputs.chosen]
+    available = sorted(
+        [*stored, *inputs.stored_companions], key=lambda each: (each.experience.source.simulated, _key(each))
+    )
+    chosen = [each for each in available if _key(each) in inputs.chosen]
     populations = with_companions(
-        [each.experience for each in chosen], [each.experience for each in held], settings.reference, settings.group
+        [each.experience for each in chosen],
+        [each.experience for each in available],
+        settings.reference,
+        settings.group,
     )
     companions = {(each.country, each.sex) for one in populations for each in one.companions} - inputs.chosen
     info = RunInfo(
@@ -32,7 +37,7 @@ def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple
         seed=settings.seed,
         settings=settings,
         data=[each.used for each in chosen],
-        companions=[each.used for each in held if _key(each) in companions],
+        companions=[each.used for each in available if _key(each) in companions],
         versions=versions(),
         notes=[*inputs.notes, *_tuning_notes(inputs)],
         warnings=inputs.warnings,
@@ -46,7 +51,8 @@ def _key(stored: Stored) -> tuple[str, str]:
 
 
 def _tuning_notes(inputs: Inputs) -> list[str]:
-    settings, seen = inputs.settings, sorted({country for country, _ in inputs.chosen} & set(POOLED))
-    if not (seen and settings.backtest and RECOMMENDED in [each.name for each in find_models(settings.models)]):
+    """Warns that the ensemble's backtest is not out of sample for the countries that it was tuned on."""
+    settings, pooled = inputs.settings, sorted({country for country, _ in inputs.chosen} & set(POOLED))
+    if not (pooled and settings.backtest and RECOMMENDED in [each.name for each in find_models(settings.models)]):
         return []
-    return [f"The ensemble was tuned on a pool with {', '.join(seen)}, so its backtest flatters it there a little."]
+    return [f"The ensemble was tuned on a pool with {', '.join(pooled)}, so its backtest there is slightly optimistic."]

@@ -1,4 +1,4 @@
-"""A stored run's populations, ready to be compared with another run's."""
+"""Loads a stored run's populations, to compare them with another run's."""
 
 from mortality.stages.changes import SNAPSHOT_TABLES, Snapshot
 from mortality.store.database import Database
@@ -10,6 +10,7 @@ from mortality.tables.run_result import RunInfo
 def load_snapshots(
     database: Database, run: int, wanted: set[tuple[str, str]] | None = None
 ) -> dict[tuple[str, str], Snapshot]:
+    """Returns the data, settings and figures of a run's populations, or only of those that are `wanted`."""
     result = load_run(database, run, SNAPSHOT_TABLES)
     populations = run_populations(database, result.info)
     populations = [each for each in populations if wanted is None or (each.country, each.sex) in wanted]
@@ -17,7 +18,7 @@ def load_snapshots(
 
 
 def previous_snapshots(database: Database, info: RunInfo) -> dict[tuple[str, str], Snapshot]:
-    """Each of a new run's populations as the run that it is to be compared with saw it."""
+    """Returns a snapshot of each of a new run's populations, from the previous run that projected it."""
     wanted = set() if info.kind == "backtest" else {(each.country, each.sex) for each in info.data}
     runs = {key: run for key, run in previous_runs(database, info.kind, info.series).items() if key in wanted}
     snapshots: dict[tuple[str, str], Snapshot] = {}

@@ -1,4 +1,4 @@
-"""Finished work, kept in a folder beside the database so that it survives a crash or a locked database."""
+"""Keeps finished work in a folder beside the database, so that it survives a crash or a locked database."""
 
 import hashlib
 import os
@@ -15,15 +15,16 @@ from mortality.data.experience import Experience
 from mortality.support.atomic import replace_file
 from mortality.tables.run_result import versions
 
-_KEPT_SECONDS = 500 * 24 * 3600  # past the next annual recalibration
+_KEPT_SECONDS = 500 * 24 * 3600  # This outlasts the gap between two annual recalibrations.
 
 
 def fingerprint(*inputs: object) -> str:
-    """Differs if the data, a setting, the code or a numerical library does."""
+    """Returns a hash of the inputs and of the versions of the code and the numerical libraries."""
     return hashlib.sha256(repr((versions(), _describe(inputs))).encode()).hexdigest()
 
 
 def _describe(value: object) -> object:
+    """Reduces a value to something whose repr is stable and identifies its content."""
     if isinstance(value, Experience):
         return value.country, value.sex, value.checksum, value.source, value.notes, _describe(tuple(value.companions))
     if isinstance(value, BaseModel):
@@ -37,7 +38,7 @@ def _describe(value: object) -> object:
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """Only ever a shortcut: one that cannot be read or written just means computing again."""
+    """A cache of pickled results. An entry that cannot be read or written is simply computed again."""
 
     folder: Path
     reuse: bool = True
@@ -47,6 +48,7 @@ class Checkpoints:
         return cls(database.with_name(f"{database.name}.checkpoints"), reuse)
 
     def load(self, key: str) -> Any | None:
+        """Returns the saved value, or None if it is missing or does not match the SHA-256 digest that precedes it."""
         if not self.reuse:
             return None
         try:
@@ -59,13 +61,14 @@ class Checkpoints:
     def save(self, key: str, value: object) -> None:
         content = pickle.dumps(value)
         with suppress(OSError):
-            replace_file(self.folder / key, lambda draft: draft.write_bytes(hashlib.sha256(content).digest() + content))
+            replace_file(self.folder / key, lambda file: file.write_bytes(hashlib.sha256(content).digest() + content))
 
     def discard(self, key: str) -> None:
         with suppress(OSError):
             (self.folder / key).unlink()
 
     def discard_unused(self) -> None:
+        """Deletes the entries that no run has saved or loaded for a long time."""
         for path in self.folder.glob("*"):
             with suppress(OSError):
                 if path.stat().st_mtime < time.time() - _KEPT_SECONDS:

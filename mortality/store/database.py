@@ -1,4 +1,4 @@
-"""Opens the DuckDB file: briefly, in the current format, and waiting for other programs to let go of it."""
+"""Opens the DuckDB file briefly, migrates it to the current format, and waits while another program has it open."""
 
 import os
 import threading
@@ -20,11 +20,11 @@ Connection = duckdb.DuckDBPyConnection
 
 # DuckDB 2 would otherwise write files that a user's DuckDB 1 cannot open.
 _STORAGE_VERSION = "v1.0.0"
-# A large transaction's rows go to the file as they come. Each further thread would buffer hundreds of megabytes.
+# These flush a large transaction's rows as they come. Each further thread would buffer hundreds of megabytes.
 _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "write_buffer_row_group_count": 1, "threads": 1}
 _LOCK_MESSAGES = ("set lock", "used by another process", "already open", "file handle conflict")
 # Threads of one process share a DuckDB instance, so its file lock does not keep them apart.
-_one_thread = threading.RLock()
+_thread_lock = threading.RLock()
 
 
 class DatabaseLocked(InputError):
@@ -32,35 +32,36 @@ class DatabaseLocked(InputError):
 
 
 def migrations() -> list[str]:
-    """The SQL that takes format i to format i + 1."""
+    """Returns the SQL scripts in order. The script at position i takes format i to format i + 1."""
     scripts = sorted(files("mortality.store").joinpath("migrations").iterdir(), key=lambda script: script.name)
     return [script.read_text("utf-8") for script in scripts if script.name.endswith(".sql")]
 
 
 def insert(connection: Connection, table: str, new_rows: object, columns: str = "*") -> None:
-    """From a frame or an Arrow table, which DuckDB finds by its name here.
+    """Inserts a frame or an Arrow table, which DuckDB finds by the name of the local variable `new_rows`.
 
-    A registered one would stay in memory until the transaction ends.
+    Registering it instead would keep it in memory until the transaction ends.
     """
     connection.execute(f"INSERT INTO {table} BY NAME SELECT {columns} FROM new_rows")
 
 
 @dataclass(frozen=True)
 class Database:
-    """`on_wait` is told, once for each wait, why the file cannot be opened yet."""
+    """A DuckDB file. `on_wait` is called with a message whenever a wait for the file's lock begins."""
 
     path: Path
     lock_wait: float = 600
     on_wait: Callable[[str], None] = lambda message: None
 
     def check(self) -> None:
-        """Refuse an unusable file without changing it. One that does not exist yet is fine."""
+        """Refuses an unusable file without changing it. A file that does not exist yet is accepted."""
         if self.path.exists():
             with self._connection(read_only=True) as connection:
                 self._version(connection)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
+        """Yields a read-only connection, or a writable one if the file must first be migrated."""
         if not self.path.exists():
             raise InputError(f"{self.path}: there is no such database. Give a SOURCE to load, or check --db.")
         with self._connection(read_only=True) as connection:
@@ -72,7 +73,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """One transaction, which includes any migration: all of it is kept, or none."""
+        """Yields a connection inside one transaction, which includes any migration."""
         if not self.path.exists():
             self._create()
         self.check()
@@ -90,13 +91,14 @@ class Database:
             connection.execute("UPDATE format SET version = ?", [len(migrations())])
 
     def _version(self, connection: Connection) -> int:
+        """Returns the file's format number, or 0 if it is empty. A foreign or newer database is refused."""
         tables = {name for (name,) in connection.execute("SELECT table_name FROM information_schema.tables").fetchall()}
         if not tables:
             return 0
-        marks = connection.execute("SELECT * FROM format").fetchall() if "format" in tables else []
-        if len(marks) != 1 or marks[0][0] != "mortality-trends":
+        rows = connection.execute("SELECT * FROM format").fetchall() if "format" in tables else []
+        if len(rows) != 1 or rows[0][0] != "mortality-trends":
             raise InputError(f"{self.path}: is some other program's database. Choose another file with --db.")
-        if (version := int(marks[0][1])) > len(migrations()):
+        if (version := int(rows[0][1])) > len(migrations()):
             raise InputError(
                 f"{self.path}: was written by a later mortality-trends (format {version}; this one reads up to "
                 f"{len(migrations())}) and has not been touched. Upgrade, or choose another file with --db."
@@ -104,43 +106,44 @@ class Database:
         return version
 
     def _create(self) -> None:
-        """Built under another name, so that a crash or a second run never meets half a file."""
-        draft = self.path.with_name(f"draft-{uuid4().hex}.duckdb")
+        """Builds the file under a temporary name, so that a crash or a second run never meets a partial file."""
+        temporary = self.path.with_name(f"draft-{uuid4().hex}.duckdb")
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            with Database(draft)._connection(read_only=False) as connection:
+            with Database(temporary)._connection(read_only=False) as connection:
                 connection.begin()
                 self._migrate(connection)
                 connection.commit()
             try:
-                os.link(draft, self.path)
-            except OSError:  # another run was first, or the file system has no links
+                os.link(temporary, self.path)
+            except OSError:  # Another run created it first, or the file system has no hard links.
                 if not self.path.exists():
-                    draft.rename(self.path)
+                    temporary.rename(self.path)
         except OSError as error:
             raise InputError(f"{self.path}: cannot be created ({error.strerror}). Choose another --db.") from None
         finally:
-            for each in (draft, draft.with_name(f"{draft.name}.wal")):
+            for each in (temporary, temporary.with_name(f"{temporary.name}.wal")):
                 with suppress(OSError):
                     each.unlink()
 
     @contextmanager
     def _connection(self, *, read_only: bool) -> Iterator[Connection]:
-        # Attached under a fixed name: the file's own could clash with a schema's.
+        # The file is attached under a fixed name, because its own name could clash with a schema's.
         options = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_STORAGE_VERSION}'"
         quoted = str(self.path.absolute()).replace("'", "''")
-        with _one_thread, duckdb.connect(config=_CONFIG) as connection:
+        with _thread_lock, duckdb.connect(config=_CONFIG) as connection:
             self._attach(connection, f"ATTACH '{quoted}' AS store (TYPE duckdb, {options})")
             connection.execute("USE store")
             try:
                 yield connection
-            except (duckdb.BinderException, duckdb.ParserException):  # our own mistakes
+            except (duckdb.BinderException, duckdb.ParserException):  # These are bugs in our SQL, not the user's.
                 raise
-            except duckdb.Error as error:  # a damaged block raises this very class
+            except duckdb.Error as error:  # A damaged block raises the base class itself.
                 cause = str(error).splitlines()[0].rstrip(".")
                 raise InputError(f"{self.path}: {cause}. Check the disk's space, or restore a backup.") from None
 
     def _attach(self, connection: Connection, statement: str) -> None:
+        """Executes the ATTACH statement, and retries for up to `lock_wait` seconds while the file is locked."""
         deadline, has_waited = time.monotonic() + self.lock_wait, False
         while True:
             try:
@@ -150,10 +153,10 @@ class Database:
                 cause = str(error).splitlines()[0]
                 if not any(message in cause.lower() for message in _LOCK_MESSAGES):
                     raise InputError(f"{self.path}: cannot be opened as a database ({cause}). Check --db.") from None
-                holder = f"{self.path} is open in another program, such as a notebook or another run"
+                in_use = f"{self.path} is open in another program, such as a notebook or another run"
                 if time.monotonic() >= deadline:
-                    raise DatabaseLocked(f"{holder}. Close it there and try again. DuckDB says: {cause}") from None
+                    raise DatabaseLocked(f"{in_use}. Close it there and try again. DuckDB says: {cause}") from None
                 if not has_waited:
-                    self.on_wait(f"{holder}. Waiting up to {self.lock_wait:g} s for it to be closed.")
+                    self.on_wait(f"{in_use}. Waiting up to {self.lock_wait:g} s for it to be closed.")
                 has_waited = True
                 time.sleep(0.2)

@@ -1,10 +1,11 @@
-"""Data releases: each load is kept for good, beside the earlier ones."""
+"""Stores and loads data releases. Each release is kept permanently, beside the earlier ones."""
 
 import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ _GRIDS_AT_ONCE = 50
 
 @dataclass(frozen=True)
 class Stored:
+    """A population, with the number of the release that holds it."""
+
     release: int
     experience: Experience
 
@@ -47,23 +50,24 @@ class Stored:
 
 @dataclass(frozen=True)
 class Ingested:
-    """`release` is None if the database already held every population."""
+    """The outcome of `ingest`. `release` is None if the database already held every population."""
 
     release: int | None
     populations: list[Stored]
 
 
 def ingest(database: Database, dataset: Dataset, series: str | None = None) -> Ingested:
+    """Stores the dataset as a new release, unless all of its populations are already in the database."""
     with database.writing() as connection:
         rows = connection.execute(f"SELECT {_IDENTITY}, release FROM release_populations ORDER BY release")
-        held = {row[:-1]: row[-1] for row in rows.fetchall()}
+        known = {row[:-1]: row[-1] for row in rows.fetchall()}
         identities = [_identity(each) for each in dataset]
         # Formats 1 and 2 did not record `in_amounts`, so their figures match either way.
-        releases = [held.get(key) or held.get((*key[:-1], None), 0) for key in identities]
+        releases = [known.get(key) or known.get((*key[:-1], None), 0) for key in identities]
         if all(releases):
             stored = [Stored(release, each) for release, each in zip(releases, dataset, strict=True)]
             _record_in_amounts(connection, stored)
-            return Ingested(None, _loaded(connection, stored, series))
+            return Ingested(None, _record_load(connection, stored, series))
 
         release = next_number(connection, "release", "releases")
         checksum = hashlib.sha256(repr(sorted(map(str, identities))).encode()).hexdigest()
@@ -74,22 +78,23 @@ def ingest(database: Database, dataset: Dataset, series: str | None = None) -> I
         )
         columns = zip(*(_population_row(release, each) for each in dataset), strict=True)
         insert(connection, "release_populations", pa.table(dict(zip(_COLUMNS.split(", "), columns, strict=True))))
-        stored_grids = {checksum for identity in held for checksum in identity[3:5]}
+        stored_grids = {checksum for identity in known for checksum in identity[3:5]}
         figures = [*dataset, *(each.amounts for each in dataset if each.amounts)]
         new = list({each.checksum: each for each in figures if each.checksum not in stored_grids}.values())
         for start in range(0, len(new), _GRIDS_AT_ONCE):
             grids = (each.to_frame().assign(checksum=each.checksum) for each in new[start : start + _GRIDS_AT_ONCE])
             insert(connection, "cells", pd.concat(grids), "* EXCLUDE (country, sex)")
-        return Ingested(release, _loaded(connection, [Stored(release, each) for each in dataset], series))
+        return Ingested(release, _record_load(connection, [Stored(release, each) for each in dataset], series))
 
 
 def _identity(data: Experience) -> tuple[object, ...]:
+    """Returns the values of the columns `_IDENTITY`, which decide whether a population is already stored."""
     amounts = data.amounts and data.amounts.checksum
     return data.country, data.sex, data.source.released, data.checksum, amounts, data.source.in_amounts
 
 
 def _record_in_amounts(connection: Connection, stored: list[Stored]) -> None:
-    """Where an earlier format left it open, so that the figures come back as they were just read."""
+    """Fills in `in_amounts` where an earlier format left it null, so that the data reads back as it was given."""
     for each in stored:
         if each.experience.source.in_amounts:
             connection.execute(
@@ -99,8 +104,8 @@ def _record_in_amounts(connection: Connection, stored: list[Stored]) -> None:
             )
 
 
-def _loaded(connection: Connection, stored: list[Stored], series: str | None) -> list[Stored]:
-    """Records that the series has loaded these."""
+def _record_load(connection: Connection, stored: list[Stored], series: str | None) -> list[Stored]:
+    """Records that the series has loaded these populations, and returns them."""
     rows = [(data_series(series), each.release, each.experience.country, each.experience.sex) for each in stored]
     connection.register("loaded", pd.DataFrame(rows))
     connection.execute("INSERT INTO loads SELECT * FROM loaded EXCEPT SELECT * FROM loads")
@@ -108,7 +113,7 @@ def _loaded(connection: Connection, stored: list[Stored], series: str | None) ->
 
 
 def current_populations(database: Database, series: str | None = None) -> list[Stored]:
-    """Each population's newest figures. A country comes from the series if it has loaded it, else from `main`."""
+    """Returns each population's newest figures, from the series if it has loaded the country, or else from `main`."""
     query = f"""
         WITH nearest AS (
             SELECT release, country, sex FROM loads
@@ -122,11 +127,11 @@ def current_populations(database: Database, series: str | None = None) -> list[S
         ORDER BY country, sex
     """
     with database.reading() as connection:
-        return _with_cells(database, connection, connection.execute(query, [data_series(series)]).fetchall())
+        return _load_cells(database, connection, connection.execute(query, [data_series(series)]).fetchall())
 
 
 def countries_of(database: Database, series: str | None) -> list[str]:
-    """Those that the series has loaded or, if it has loaded none, those of `main`."""
+    """Lists the countries that the series has loaded or, if it has loaded none, those of `main`."""
     query = """
         SELECT DISTINCT country FROM loads WHERE series IN ($own, $main)
         QUALIFY rank() OVER (ORDER BY series = $own DESC) = 1 ORDER BY country
@@ -137,16 +142,16 @@ def countries_of(database: Database, series: str | None) -> list[str]:
 
 
 def used_populations(database: Database, used: Sequence[DataUsed]) -> list[Stored]:
-    """The data that a past run was made from."""
+    """Returns the data that a past run was made from."""
     with database.reading() as connection:
         rows = {row[:3]: row for row in connection.execute(f"SELECT {_COLUMNS} FROM release_populations").fetchall()}
-        return _with_cells(database, connection, [rows[each.release, each.country, each.sex] for each in used])
+        return _load_cells(database, connection, [rows[each.release, each.country, each.sex] for each in used])
 
 
 def run_populations(database: Database, info: RunInfo) -> list[Experience]:
-    """A past run's populations as its models saw them."""
-    held = [each.experience for each in used_populations(database, [*info.data, *info.companions])]
-    return with_companions(held[: len(info.data)], held, info.settings.reference, info.settings.group)
+    """Returns a past run's populations, each with its companions."""
+    known = [each.experience for each in used_populations(database, [*info.data, *info.companions])]
+    return with_companions(known[: len(info.data)], known, info.settings.reference, info.settings.group)
 
 
 def next_number(connection: Connection, column: str, table: str) -> int:
@@ -154,6 +159,7 @@ def next_number(connection: Connection, column: str, table: str) -> int:
 
 
 def _population_row(release: int, data: Experience) -> list[object]:
+    """Returns the values of `_COLUMNS` for one population."""
     source = data.source
     identity = [release, data.country, data.sex, data.checksum, source.name, source.released, source.credit]
     details = [source.simulated, data.has_counts, data.last_age_is_open, list(source.files), list(data.notes)]
@@ -161,36 +167,41 @@ def _population_row(release: int, data: Experience) -> list[object]:
     return [*identity, *details, source.in_amounts, *(amounts or [None] * 3)]
 
 
-def _with_cells(database: Database, connection: Connection, rows: list[tuple[Any, ...]]) -> list[Stored]:
-    if len(rows) > _GRIDS_AT_ONCE:  # as a frame, cells take several times their own memory
-        starts = range(0, len(rows), _GRIDS_AT_ONCE)
-        return [each for at in starts for each in _with_cells(database, connection, rows[at : at + _GRIDS_AT_ONCE])]
+def _load_cells(database: Database, connection: Connection, rows: list[tuple[Any, ...]]) -> list[Stored]:
+    """Loads the populations that these rows of `_COLUMNS` describe, in batches because frames of cells are large."""
     query = "SELECT * FROM cells WHERE checksum IN (SELECT unnest(CAST(? AS VARCHAR[])))"
-    checksums = [checksum for row in rows for checksum in (row[3], row[13]) if checksum]
-    grids = dict(list(connection.execute(query, [checksums]).df().groupby("checksum")))
+    named = [SimpleNamespace(**dict(zip(_COLUMNS.split(", "), row, strict=True))) for row in rows]
+    populations = []
+    for start in range(0, len(rows), _GRIDS_AT_ONCE):
+        batch = named[start : start + _GRIDS_AT_ONCE]
+        checksums = [checksum for row in batch for checksum in (row.checksum, row.amounts_checksum) if checksum]
+        grids = dict(list(connection.execute(query, [checksums]).df().groupby("checksum")))
+        populations += [_population(database, row, grids) for row in batch]
+    return populations
 
-    def figures(row: tuple[Any, ...], source: Source, checksum: str, has_counts: bool, is_open: bool) -> Experience:
-        release, country, sex = row[:3]
+
+def _population(database: Database, row: SimpleNamespace, grids: dict[Any, pd.DataFrame]) -> Stored:
+    """Rebuilds a population and its amounts from grids of cells by checksum, and verifies those checksums."""
+
+    def figures(source: Source, checksum: str, has_counts: bool, is_open: bool) -> Experience:
         cells = grids.get(checksum, pd.DataFrame(columns=["year", "age"])).sort_values(["age", "year"])
         ages, years = (np.unique(cells[axis].to_numpy(dtype=np.int64)) for axis in ("age", "year"))
         if len(cells) == len(ages) * len(years) > 0:
             rates, deaths, exposures = (
                 cells[column].to_numpy(dtype=float).reshape(len(ages), -1) for column in ("rate", "deaths", "exposure")
             )
-            experience = Experience(country, sex, ages, years, rates, deaths, exposures, is_open, source)
+            experience = Experience(row.country, row.sex, ages, years, rates, deaths, exposures, is_open, source)
             experience = experience if has_counts else replace(experience, deaths=None, exposures=None)
             if experience.checksum == checksum:
                 return experience
         raise InputError(
-            f"{database.path}: the figures of {country} {sex} in release {release} no longer match their "
+            f"{database.path}: the figures of {row.country} {row.sex} in release {row.release} no longer match their "
             "checksum, so they were edited or damaged. Restore a backup, or load the files into a new --db."
         )
 
-    populations = []
-    for row in rows:
-        checksum, name, released, credit, simulated, has_counts, is_open, files, notes, in_amounts = row[3:13]
-        source = Source(name, tuple(files), released, credit, simulated, bool(in_amounts))
-        amounts = figures(row, replace(source, in_amounts=True), *row[13:]) if row[13] else None
-        experience = figures(row, source, checksum, has_counts, is_open)
-        populations.append(Stored(row[0], replace(experience, notes=tuple(notes), amounts=amounts)))
-    return populations
+    source = Source(row.name, tuple(row.files), row.released, row.credit, row.simulated, bool(row.in_amounts))
+    amounts = row.amounts_checksum and figures(
+        replace(source, in_amounts=True), row.amounts_checksum, row.amounts_have_counts, row.amounts_last_age_is_open
+    )
+    experience = figures(source, row.checksum, row.has_counts, row.last_age_is_open)
+    return Stored(row.release, replace(experience, notes=tuple(row.notes), amounts=amounts))

@@ -1,4 +1,4 @@
-"""Runs: each is saved whole or not at all, and never changes afterwards."""
+"""Saves and loads runs. Each is saved in one transaction, and never changes afterwards."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,7 +17,7 @@ from mortality.tables.schema import TABLES
 
 
 def save_run(database: Database, result: RunResult) -> RunResult:
-    """The result, with the number that it was given."""
+    """Saves the result, and returns it with the run number that it was given."""
     with database.writing() as connection:
         info = result.info.model_copy(update={"run": next_number(connection, "run", "runs")})
         connection.execute(
@@ -32,7 +32,10 @@ def save_run(database: Database, result: RunResult) -> RunResult:
 
 
 def find_run(database: Database, run: int | None = None, series: str | None = None) -> RunInfo:
-    """A run by number, or the latest that has projections: of `series`, or else of the standard series if any has."""
+    """Finds a run by number or, without one, the latest run that has projections.
+
+    The latest is sought in `series` if that is given. Otherwise the standard series take precedence over the others.
+    """
     query = f"""
         SELECT info, series FROM runs
         WHERE coalesce(run = ?, kind <> 'backtest') AND coalesce(series = ?, true) ORDER BY {LATEST_FIRST} LIMIT 1
@@ -47,34 +50,34 @@ def find_run(database: Database, run: int | None = None, series: str | None = No
 
 
 def load_run(database: Database, run: int | None = None, tables: Iterable[str] = TABLES) -> RunResult:
-    """These tables of a run, in memory. With no number, the latest run that has projections."""
+    """Loads these tables of a run into memory. Without a number, it loads the latest run that has projections."""
     info = find_run(database, run)
     with database.reading() as connection:
-        return RunResult(info, {name: _rows(connection, name, info) for name in tables})
+        return RunResult(info, {name: _load_table(connection, name, info) for name in tables})
 
 
 def load_whole_run(database: Database, info: RunInfo) -> RunResult:
-    """Every table, in bounded memory however many populations the run has."""
+    """Loads every table of a run, and spools a large run to disk so that memory stays bounded."""
     if len(info.data) <= FEW_POPULATIONS:
         return load_run(database, info.run)
     spool = Spool(Path(gettempdir()))
     with database.reading() as connection:
-        distinct = _rows(connection, "populations", info)["country"].unique().tolist()
-        for start in range(0, len(distinct), BATCH_POPULATIONS):
-            batch = distinct[start : start + BATCH_POPULATIONS]
-            tables = {name: _rows(connection, name, info, batch) for name in TABLES}
+        countries = _load_table(connection, "populations", info)["country"].unique().tolist()
+        for start in range(0, len(countries), BATCH_POPULATIONS):
+            batch = countries[start : start + BATCH_POPULATIONS]
+            tables = {name: _load_table(connection, name, info, batch) for name in TABLES}
             spool.add(Packed.of(tables), len(tables["populations"]))
     return RunResult(info, spool.tables())
 
 
-def _rows(connection: Connection, name: str, info: RunInfo, countries: list[str] | None = None) -> pd.DataFrame:
+def _load_table(connection: Connection, name: str, info: RunInfo, countries: list[str] | None = None) -> pd.DataFrame:
     among = f"AND country IN ({', '.join('?' * len(countries))})" if countries else ""
     query = f"SELECT * EXCLUDE (run) FROM all_runs.{name} WHERE run = ? {among} ORDER BY rowid"
     return TABLES[name].conform(connection.execute(query, [info.run, *(countries or [])]).df())
 
 
 def load_best_estimate(database: Database, info: RunInfo, country: str, sex: str, model: str) -> pd.DataFrame:
-    """`year`, `age` and `q`. Empty unless that was the run's recommended model, and in runs of format 1."""
+    """Loads `year`, `age` and `q`. Only the recommended model has rows, and only in runs since format 2."""
     query = """
         SELECT year, age, q FROM all_runs.best_estimate
         WHERE run = ? AND country = ? AND sex = ? AND model = ? ORDER BY year, age
@@ -95,9 +98,9 @@ def list_runs(database: Database) -> pd.DataFrame:
 
 
 def previous_runs(database: Database, kind: RunKind, series: str | None = None) -> dict[tuple[str, str], int]:
-    """Each population's last run with figures: in its own series if there is one, else in the standard ones.
+    """Returns the number of each population's last run with figures, in its own series or else in a standard one.
 
-    A recalibration looks past other runs to the last recalibration.
+    A recalibration prefers the last recalibration to any later run of another kind.
     """
     query = f"""
         SELECT country, sex, first(

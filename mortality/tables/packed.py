@@ -1,4 +1,4 @@
-"""Tables as compressed Arrow bytes, which are cheap to send and to keep, and a spool of them for a large run."""
+"""Holds result tables as compressed Arrow bytes, which are cheap to send and to keep, and spools them to disk."""
 
 import weakref
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -14,13 +14,15 @@ from mortality.tables.schema import TABLES
 
 Frames = Mapping[str, pd.DataFrame]
 
-FEW_POPULATIONS = 100  # up to here a run's tables fit in memory, and its report in one file
+FEW_POPULATIONS = 100  # Up to this many, a run's tables fit in memory and its report in one file.
 BATCH_POPULATIONS = 25
 _MEMORY_BYTES = 2**26
-_MOST_ROWS_KEPT = 100_000
+_MAX_ROWS_CACHED = 100_000
 
 
 class _EveryTable(Mapping[str, pd.DataFrame]):
+    """A mapping that has every result table as a key, even one without rows."""
+
     def __iter__(self) -> Iterator[str]:
         return iter(TABLES)
 
@@ -29,22 +31,22 @@ class _EveryTable(Mapping[str, pd.DataFrame]):
 
 
 class Packed(_EveryTable):
-    """`chunks` holds, for each table with rows, its pieces in order: the number of rows, and the bytes."""
+    """Serialised tables. `chunks` maps each table that has rows to its pieces, as pairs of a row count and bytes."""
 
     def __init__(self, chunks: dict[str, list[tuple[int, bytes]]]) -> None:
         self.chunks = chunks
 
     @classmethod
     def of(cls, tables: Frames) -> "Packed":
-        """From tables that have been conformed."""
+        """Packs tables that `Table.conform` has already been applied to."""
         return cls({name: [(len(frame), _to_bytes(frame))] for name, frame in tables.items() if len(frame)})
 
     @classmethod
     def join(cls, parts: Iterable["Packed"]) -> "Packed":
         chunks: dict[str, list[tuple[int, bytes]]] = {}
         for part in parts:
-            for name, own in part.chunks.items():
-                chunks.setdefault(name, []).extend(own)
+            for name, table_chunks in part.chunks.items():
+                chunks.setdefault(name, []).extend(table_chunks)
         return cls(chunks)
 
     def arrow(self, name: str) -> pa.Table | None:
@@ -52,7 +54,7 @@ class Packed(_EveryTable):
         return pa.concat_tables(pieces).combine_chunks() if pieces else None
 
     def column(self, name: str, column: str) -> list[object]:
-        """Without the cost of a frame."""
+        """Returns one column of a table, without the cost of building a frame."""
         table = self.arrow(name)
         return [] if table is None else list(table[column].to_pylist())
 
@@ -62,29 +64,29 @@ class Packed(_EveryTable):
 
 
 class Spool(_EveryTable):
-    """Takes each population's tables as they come. Its file in `folder` has no name, so not even a kill leaves it."""
+    """Collects populations' tables in a temporary file in `folder`. The file has no name, so a kill leaves nothing."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._file = SpooledTemporaryFile(_MEMORY_BYTES, dir=str(folder))  # noqa: SIM115 (lives as long as the tables)
-        self._batches: list[dict[str, list[tuple[int, int, int]]]] = []  # rows, offset and size of each chunk
+        self._batches: list[dict[str, list[tuple[int, int, int]]]] = []  # A chunk's rows, offset and size.
         self._populations = 0
-        self._kept: dict[str, pd.DataFrame] = {}
+        self._cache: dict[str, pd.DataFrame] = {}
         weakref.finalize(self, self._file.close)
 
     def add(self, tables: Packed, populations: int = 1) -> None:
-        """All the rows of these populations."""
+        """Appends all the rows of `populations` populations, which stay together in one batch."""
         if self._populations >= BATCH_POPULATIONS * len(self._batches):
             self._batches.append({})
         self._populations += populations
-        with self._faults():
+        with self._explaining_disk_errors():
             for name, chunks in tables.chunks.items():
                 for rows, content in chunks:
-                    place = (rows, self._file.seek(0, 2), self._file.write(content))
-                    self._batches[-1].setdefault(name, []).append(place)
+                    location = (rows, self._file.seek(0, 2), self._file.write(content))
+                    self._batches[-1].setdefault(name, []).append(location)
 
     def tables(self) -> Frames:
-        """A plain dictionary, unless the run is too large for that."""
+        """Returns the tables as a dictionary in memory, or the spool itself if the run is too large for that."""
         return dict(self) if self._populations <= FEW_POPULATIONS else self
 
     def rows(self, name: str) -> int:
@@ -92,26 +94,28 @@ class Spool(_EveryTable):
 
     def batches(self, names: Collection[str] = TABLES) -> Iterator[Packed]:
         for batch in self._batches:
-            yield Packed({name: self._read(places) for name, places in batch.items() if name in names})
+            yield Packed({name: self._read(locations) for name, locations in batch.items() if name in names})
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        if name in self._kept:
-            return self._kept[name]
-        frame = Packed({name: self._read(place for batch in self._batches for place in batch.get(name, []))})[name]
-        if len(frame) <= _MOST_ROWS_KEPT:
-            self._kept[name] = frame
+        if name in self._cache:
+            return self._cache[name]
+        frame = Packed({name: self._read(location for batch in self._batches for location in batch.get(name, []))})[
+            name
+        ]
+        if len(frame) <= _MAX_ROWS_CACHED:
+            self._cache[name] = frame
         return frame
 
-    def _read(self, places: Iterable[tuple[int, int, int]]) -> list[tuple[int, bytes]]:
+    def _read(self, locations: Iterable[tuple[int, int, int]]) -> list[tuple[int, bytes]]:
         chunks = []
-        with self._faults():
-            for rows, offset, size in places:
+        with self._explaining_disk_errors():
+            for rows, offset, size in locations:
                 self._file.seek(offset)
                 chunks.append((rows, self._file.read(size)))
         return chunks
 
     @contextmanager
-    def _faults(self) -> Iterator[None]:
+    def _explaining_disk_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -121,7 +125,7 @@ class Spool(_EveryTable):
 
 
 def in_batches(tables: Frames) -> Iterable[Frames]:
-    """Whole populations, in order, as many at a time as suit the memory."""
+    """Splits spooled tables into batches of whole populations. Tables in memory make a single batch."""
     return tables.batches() if isinstance(tables, Spool) else [tables]
 
 

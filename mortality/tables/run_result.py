@@ -1,4 +1,4 @@
-"""A finished run: how it was made, and its tables."""
+"""Defines a finished run: the record of how it was made, and its tables."""
 
 import hashlib
 import platform
@@ -19,6 +19,8 @@ MAIN_SERIES, ANNUAL_SERIES = "main", "annual"
 
 
 class DataUsed(BaseModel):
+    """Identifies the stored data that a run used for one population."""
+
     model_config = ConfigDict(frozen=True)
 
     country: str
@@ -30,7 +32,7 @@ class DataUsed(BaseModel):
 
 
 class RunInfo(BaseModel):
-    """The content of `run.json`. `run` is None until the database has taken the run."""
+    """The content of `run.json`. `run` is None until the run is saved in the database."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -41,23 +43,23 @@ class RunInfo(BaseModel):
     seed: int
     settings: Settings
     data: list[DataUsed]
-    companions: list[DataUsed] = []  # read for the populations' sake, but not projected
+    companions: list[DataUsed] = []  # These are references and other series that were read but not projected.
     versions: dict[str, str]
     notes: list[str] = []
     warnings: list[str] = []
-    applied_to: dict[str, list[str]] = {}  # the models that used each assumption
+    applied_to: dict[str, list[str]] = {}  # This lists the models that used each assumption.
 
 
 @dataclass(frozen=True, repr=False)
 class RunResult:
-    """Above 100 populations, `tables` reads each table from disk when it is asked for."""
+    """A run's record and its tables. Above 100 populations, each table is read from disk when it is asked for."""
 
     info: RunInfo
     tables: Frames
 
     @property
     def failures(self) -> list[str]:
-        """Each failed population or model, with its reason."""
+        """Lists each failed population and each failed valuation of the book, with its reason."""
         populations, values = (self.tables[name].query("status == 'failed'") for name in ("populations", "valuation"))
         failures = [f"{row.country} {row.sex}: {row.reason}" for row in populations.itertuples()]
         return failures + [f"The book under {row.model}: {row.reason}" for row in values.itertuples()]
@@ -72,7 +74,7 @@ def series_of(settings: Settings, kind: RunKind) -> str:
 
 @cache
 def versions() -> dict[str, str]:
-    """`code` changes with any file of the library, so that no result outlives the code that made it."""
+    """Returns the versions of Python and the main packages, and under `code` a hash of every file of this library."""
     digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for path in sorted(root.rglob("*")):
         if path.is_file() and path.parent.name != "__pycache__" and not path.name.startswith("."):

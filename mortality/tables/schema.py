@@ -1,4 +1,4 @@
-"""The result tables: the one description behind the CSV files, the workbook, the report and the views."""
+"""Defines the result tables, from which the CSV files, the workbook, the report and the database's views are made."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ _DTYPES = {"text": pd.StringDtype(na_value=nan), "int": pd.Int64Dtype(), "real":
 
 @dataclass(frozen=True)
 class Table:
-    """`layout` lists the columns after `country` and `sex`, as `name:kind`; `real` is the default kind."""
+    """A result table. `rows` says what one row stands for.
+
+    `layout` lists the columns after `country` and `sex` as `name:kind`, where the default kind is `real`.
+    """
 
     rows: str
     layout: str
@@ -119,12 +122,12 @@ TABLES = {
 # The best estimate is larger than all the rest, so only `mortality export` writes it out.
 REPORTED_TABLES = tuple(name for name in TABLES if name != "best_estimate")
 
-# Written beside the report; the others go into its `details` folder.
+# These are written beside the report, and the others into its `details` folder.
 MAIN_TABLES = ("comparison", "parameters", "tests", "outliers", "backtest", "valuation", "cash_flows")
 
 
 def stack(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
-    """The tables that have rows, with the rows of all parts in order."""
+    """Concatenates the parts' tables by name, and leaves out those without rows."""
     frames: dict[str, list[pd.DataFrame]] = {}
     for part in parts:
         for name, frame in part.items():
@@ -134,11 +137,12 @@ def stack(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
 
 
 def for_population(country: str, sex: str, parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
+    """Stacks the parts, labels their rows with the population, and conforms each table."""
     return {name: TABLES[name].conform(frame.assign(country=country, sex=sex)) for name, frame in stack(parts).items()}
 
 
 def complete(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
-    """Every table, even those without rows."""
+    """Stacks the parts into a full set of conformed tables, including those without rows."""
     stacked = stack(parts)
     return {name: table.conform(stacked.get(name, pd.DataFrame())) for name, table in TABLES.items()}
 

@@ -1,4 +1,4 @@
-"""The download, as a task in the flow's own process."""
+"""Downloads from the Human Mortality Database, as a task in the flow's own process."""
 
 from contextlib import closing
 from pathlib import Path
@@ -17,9 +17,9 @@ from mortality_tasks.stage import Sealed
 
 
 def download(codes: list[str], folder: Path) -> tuple[UUID, dict[str, str]]:
-    """The task run, and why each missing country is missing. Raises if none arrives.
+    """Downloads the countries. Returns the task run's id and the reason for each failure, or raises if all fail.
 
-    Credentials are looked up here, so that they are in no stored parameter or log.
+    Credentials are looked up here, so that they appear in no stored parameter or log.
     """
     with closing(Download(codes, folder, _credentials(), base_url=configured_site())) as fetching:
         run = uuid4()
@@ -33,7 +33,7 @@ def download(codes: list[str], folder: Path) -> tuple[UUID, dict[str, str]]:
     return run, {code: str(error) for code, error in fetching.failures.items()}
 
 
-def _is_passing_fault(task: Task[..., Any], task_run: TaskRun, state: State[object]) -> bool:
+def _is_transient(task: Task[..., Any], task_run: TaskRun, state: State[object]) -> bool:
     return isinstance(state.data, DownloadFailed)
 
 
@@ -42,12 +42,12 @@ def _is_passing_fault(task: Task[..., Any], task_run: TaskRun, state: State[obje
     task_run_name="HMD: download",
     retries=3,
     retry_delay_seconds=[2, 30, 300],
-    retry_condition_fn=_is_passing_fault,
+    retry_condition_fn=_is_transient,
     cache_policy=NO_CACHE,
     persist_result=False,
 )
 def _fetch(inputs: list[Sealed[Download]]) -> None:
-    """A retry keeps the login, and asks only for what is missing."""
+    """Fetches the countries that are still missing. A retry reuses the login of the first attempt."""
     (fetching := inputs[0].open()).fetch()
     if codes := fetching.worth_retrying:
         raise DownloadFailed(" ".join(str(fetching.failures[code]) for code in codes))

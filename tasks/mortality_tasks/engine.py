@@ -1,7 +1,7 @@
-"""Runs a task in Prefect's engine, in whichever process calls.
+"""Runs a task in Prefect's engine, in the calling process.
 
-For each set of tags that a task starts with, Prefect asks the server for a slot, on a new client that it never frees:
-1.5 MB a population, and seconds of waiting when SQLite is busy. So only tags that have a limit go that way.
+For each set of tags that a task starts with, Prefect asks the server for a concurrency slot, on a new client that it
+never frees. That costs 1.5 MB a population, and seconds when SQLite is busy, so only tags with a limit ask for one.
 """
 
 from collections import deque
@@ -17,9 +17,9 @@ from prefect.context import TagsContext
 from prefect.runtime import flow_run
 from prefect.task_engine import SyncTaskRunEngine
 
-_LIMITS_AT_ONCE = 200  # the most that the server sends
+_LIMITS_AT_ONCE = 200  # The server sends no more than this in one response.
 
-last_completed: deque[UUID] = deque(maxlen=1)  # the task run, in this process
+last_completed: deque[UUID] = deque(maxlen=1)  # This holds the last task run that this process finished.
 
 
 @dataclass
@@ -35,7 +35,7 @@ class _Engine(SyncTaskRunEngine[..., Any]):
 
 
 def run_task(task: Task[..., Any], run: UUID, inputs: list[Any], upstream: Iterable[UUID]) -> Any:
-    """With an edge from each upstream task run. The task's one parameter is `inputs`."""
+    """Runs a task whose only parameter is `inputs`, and records an edge from each upstream task run."""
     edges: dict[str, set[RunInput]] = {"inputs": {TaskRunResult(id=each) for each in upstream}}
     tags = set(TagsContext.get().current_tags)
     engine = _Engine(task=task, parameters={"inputs": inputs}, tags=tags)
@@ -51,7 +51,7 @@ def run_task(task: Task[..., Any], run: UUID, inputs: list[Any], upstream: Itera
 
 @lru_cache(maxsize=4)
 def _limited_tags(flow_run_id: str) -> set[str]:
-    """Asked once for each flow run."""
+    """Returns the tags that have a concurrency limit. The argument makes the cache last for one flow run."""
     names: list[str] = []
     with get_client(sync_client=True) as client:
         while limits := client.read_global_concurrency_limits(_LIMITS_AT_ONCE, offset=len(names)):

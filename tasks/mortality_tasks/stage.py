@@ -1,4 +1,4 @@
-"""A library function as a node of the graph: a Prefect task whose runs are named `<population>: <stage>`."""
+"""Wraps a library function as a Prefect task whose runs are named `<population>: <stage>`."""
 
 import pickle
 from collections.abc import Callable, Iterable
@@ -23,7 +23,7 @@ _R = TypeVar("_R")
 
 
 class Sealed(Generic[_R]):
-    """A value that Prefect does not search for futures, and that is unpickled only where it is opened."""
+    """A wrapper that stops Prefect from searching a value for futures, and delays unpickling until it is opened."""
 
     def __init__(self, value: _R, pickled: bytes | None = None) -> None:
         self._value, self._pickled = value, pickled
@@ -32,7 +32,7 @@ class Sealed(Generic[_R]):
         return self._value if (pickled := self._pickled) is None else cast(_R, pickle.loads(pickled))
 
     def unseal(self) -> _R:
-        """Opens it for good, and frees its bytes."""
+        """Returns the value as `open` does, but keeps it and frees the pickled bytes."""
         self._value, self._pickled = self.open(), None
         return self._value
 
@@ -41,14 +41,14 @@ class Sealed(Generic[_R]):
 
 
 class Heading:
-    """A task's first input. All are one parameter, since the UI counts an edge once for each parameter."""
+    """A task's first input: the label for its name, and the version of the code that submitted it."""
 
     def __init__(self, label: str) -> None:
         self.label, self.code = label, versions()["code"]
 
 
 class TaskFailed(MortalityError):
-    """Raised by the future of the task that failed, and by those of all that needed its result."""
+    """The error raised by the future of a failed task, and by the futures of all tasks that needed its result."""
 
     def __init__(self, reason: str, task_run_id: UUID) -> None:
         super().__init__(reason, task_run_id)
@@ -59,7 +59,7 @@ class TaskFailed(MortalityError):
 
 
 class Node(PrefectWrappedFuture[_R, Future[Sealed[_R]]]):
-    """A task run's future. Unlike Prefect's own it has no cycle, so a result is freed once nothing needs it."""
+    """A task run's future. Unlike Prefect's own it has no reference cycle, so an unneeded result is freed at once."""
 
     @classmethod
     def finished(cls, task_run_id: UUID, result: Sealed[_R]) -> "Node[_R]":
@@ -78,30 +78,35 @@ class Node(PrefectWrappedFuture[_R, Future[Sealed[_R]]]):
 
 @dataclass(frozen=True)
 class Stage(Generic[_R]):
-    """An input that is a `Node` stands for its result, and draws an edge. `after` draws edges alone."""
+    """A task in the graph. A `Node` among its inputs is replaced by its result, and `after` adds edges without data.
+
+    The inputs are passed as one list, because the UI counts an edge once for each parameter.
+    """
 
     task: Task[..., Any]
 
     def submit(self, label: str, /, *inputs: object, after: Iterable[Node[Any]] = ()) -> Node[_R]:
-        """Runs it on a worker, once its inputs are there."""
+        """Schedules the task to run on a worker once its inputs are ready."""
         given = [each if isinstance(each, Node) else Sealed(each) for each in inputs]
         return cast(Node[_R], self.task.submit([Heading(label), *given], wait_for=list(after)))
 
     def run(self, label: str, /, *inputs: object, after: Iterable[UUID] = ()) -> Node[_R]:
-        """Runs it now, in the flow's process, and raises its error."""
+        """Runs the task now, in the flow's process, and raises any error of it."""
         upstream = [*after, *(each.task_run_id for each in inputs if isinstance(each, Node))]
         given = [each.wrapped_future.result() if isinstance(each, Node) else Sealed(each) for each in inputs]
         run = uuid4()
         return Node.finished(run, run_task(self.task, run, [Heading(label), *given], upstream))
 
     def reuse(self, label: str, result: Sealed[_R], after: Iterable[UUID]) -> Node[_R]:
-        """Shows a result kept from an earlier run, in Prefect's state Cached."""
+        """Records a result from a checkpoint as a task run in Prefect's state Cached."""
         run = uuid4()
         run_task(_reused, run, [Heading(f"{label}: {self.task.name}")], after)
         return Node.finished(run, result)
 
 
 def stage(name: str, function: Callable[..., _R]) -> Stage[_R]:
+    """Makes a stage of the function. Its task refuses to run on a worker that has another version of the code."""
+
     def run(inputs: list[Any]) -> Sealed[_R]:
         heading, *given = inputs
         if heading.code != versions()["code"]:
@@ -126,5 +131,5 @@ _reused = _task(_cached, "reuse", "{inputs[0].label} (reused)")
 
 @cache
 def _use_one_thread() -> None:
-    """Workers that each start a BLAS thread per core run several times slower."""
+    """Limits BLAS to one thread, because workers that each start a thread per core run several times slower."""
     threadpool_limits(1)

@@ -8,13 +8,13 @@ import mortality
 from mortality.errors import InputError
 from mortality.export import tables as module
 from mortality.export.files import write_export
-from mortality.export.tables import Wanted, export_tables
+from mortality.export.tables import ExportRequest, export_tables
 from mortality.tables.run_result import versions
 from tests.populations import population, stored_run
 
 
 def exported(database, path, figures="best estimate", models=(), tell=print, **wanted):
-    write_export(export_tables(database, None, Wanted(models=models, figures=figures, **wanted), tell)[0], path)
+    write_export(export_tables(database, None, ExportRequest(models=models, figures=figures, **wanted), tell)[0], path)
     return path
 
 
@@ -78,7 +78,7 @@ def test_another_models_best_estimate_is_recomputed(database, tmp_path):
 
 def test_options_of_the_best_estimate_are_refused_for_quantiles():
     with pytest.raises(InputError, match="leave out --quantiles"):
-        Wanted(figures=[0.5], end_at_one=True)
+        ExportRequest(figures=[0.5], end_at_one=True)
 
 
 @pytest.mark.parametrize(

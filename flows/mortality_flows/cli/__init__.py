@@ -1,4 +1,4 @@
-"""The `mortality` command. Heavy imports wait until a command needs them."""
+"""The `mortality` command. Slow imports are put off until a command needs them."""
 
 import io
 import os
@@ -15,7 +15,7 @@ from mortality_flows.server.launch import early_server, quiet_defaults
 from mortality_flows.workers.processes import early_worker
 
 DONE, SOME_FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
-_STARTING_A_FLOW = ("demo", "run", "backtest", "reproduce")
+_FLOW_COMMANDS = ("demo", "run", "backtest", "reproduce")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,11 +23,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     module, function = options.pop("handler").split(".")
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):  # a name that the terminal's code page lacks must not end the command
+    for stream in (sys.stdout, sys.stderr):  # A character that the terminal lacks must not end the command.
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with _head_start(function, options):
+        with _start_processes_early(function, options):
             status: int = getattr(import_module(f"{__name__}.{module}"), function)(options)
     except MortalityError as error:
         print(f"mortality: {without_control_codes(str(error))}", file=sys.stderr)
@@ -36,17 +36,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         how = f"stopped ({stop})" if stop.args else "stopped"
         print(f"mortality: {how}. Finished work is kept: the same command goes on from there.", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+    except BrokenPipeError:  # The reader, such as `head`, has closed the pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
     return status
 
 
 @contextmanager
-def _head_start(command: str, options: dict[str, Any]) -> Iterator[None]:
-    """The server and a worker import while this process does, and reads. Bad input ends them unused."""
+def _start_processes_early(command: str, options: dict[str, Any]) -> Iterator[None]:
+    """Starts the server and a worker now, so that their imports overlap with this process reading its input."""
     with ExitStack() as stack:
-        if command in _STARTING_A_FLOW:
+        if command in _FLOW_COMMANDS:
             quiet_defaults()
             stack.enter_context(early_server())
             if options.get("runner", "process") == "process":

@@ -19,15 +19,17 @@ messages = Console(stderr=True, highlight=False)
 
 
 def plain(value: object) -> Text:
-    """Users' text, with no markup or control codes."""
+    """Wraps users' text so that neither markup nor control codes in it take effect."""
     return Text(without_control_codes(str(value)))
 
 
-def say(message: str) -> None:
+def print_message(message: str) -> None:
+    """Prints to standard error."""
     messages.print(plain(message), soft_wrap=True)
 
 
-def show(message: str) -> None:
+def print_output(message: str) -> None:
+    """Prints to standard output."""
     output.print(plain(message), soft_wrap=True)
 
 
@@ -37,12 +39,12 @@ def settings_from(options: Options) -> Settings:
 
 
 def database_of(settings: Settings) -> Database:
-    return Database(Path(settings.db), settings.lock_wait, say)
+    return Database(Path(settings.db), settings.lock_wait, print_message)
 
 
 def chosen_run(options: Options) -> RunInfo:
-    """The run that `--run` and `--series` ask for. Says which it is, since by default that changes with time."""
+    """Finds the run that `--run` and `--series` ask for, and prints which it is, since the default changes."""
     settings = settings_from(options)
     info = find_run(database_of(settings), options.get("run"), settings.series)
-    show(f"Using run {info.run} of the series {info.series}, started {info.started:%Y-%m-%d %H:%M} UTC.")
+    print_output(f"Using run {info.run} of the series {info.series}, started {info.started:%Y-%m-%d %H:%M} UTC.")
     return info

@@ -5,13 +5,13 @@ from mortality.reading.inspection import inspect_sources
 from mortality.reading.read import read_sources
 from mortality.store import releases
 from mortality_flows.cli import DONE, UNUSABLE
-from mortality_flows.cli.common import Options, database_of, say, settings_from, show
+from mortality_flows.cli.common import Options, database_of, print_message, print_output, settings_from
 
 
 def inspect(options: Options) -> int:
     settings = settings_from(options)
     inspection = inspect_sources(settings.sources, settings.read_options, settings.countries)
-    show(str(inspection))
+    print_output(str(inspection))
     return DONE if inspection.usable else UNUSABLE
 
 
@@ -20,11 +20,11 @@ def ingest(options: Options) -> int:
     dataset = read_sources(settings.sources, settings.read_options, settings.countries)
     release = releases.ingest(database_of(settings), dataset).release
     for note in dataset.notes:
-        say(note)
+        print_message(note)
     if release is None:
-        show(f"{settings.db} already holds this data, and is unchanged.")
+        print_output(f"{settings.db} already holds this data, and is unchanged.")
     else:
-        show(f"Release {release} is stored in {settings.db}: {', '.join(dataset.countries)}.")
+        print_output(f"Release {release} is stored in {settings.db}: {', '.join(dataset.countries)}.")
     return DONE
 
 
@@ -32,5 +32,5 @@ def download(options: Options) -> int:
     codes = hmd_codes(settings_from(options).countries)
     address = configured_site()
     for path in download_countries(codes, options["folder"], Credentials.from_environment(), base_url=address):
-        show(str(path))
+        print_output(str(path))
     return DONE

@@ -8,32 +8,33 @@ import pandas as pd
 from mortality.catalogue import find_models
 from mortality.errors import InputError
 from mortality.export.files import write_export
-from mortality.export.tables import Wanted, export_tables
+from mortality.export.tables import ExportRequest, export_tables
 from mortality.report.outputs import write_outputs
 from mortality.run_inputs.snapshots import load_snapshots
 from mortality.stages.changes import explain_change
 from mortality.store.runs import list_runs, load_run, load_whole_run
 from mortality.tables.schema import complete, rows_for
 from mortality_flows.cli import DONE, SOME_FAILED
-from mortality_flows.cli.common import Options, chosen_run, database_of, say, settings_from, show
+from mortality_flows.cli.common import Options, chosen_run, database_of, print_message, print_output, settings_from
 
-_MOST_COUNTRIES_NAMED = 6
+_MAX_COUNTRIES_NAMED = 6
 
 
 def runs(options: Options) -> int:
     listed = list_runs(database_of(settings_from(options)))
     listed["countries"] = [
-        ", ".join(names) if len(names) <= _MOST_COUNTRIES_NAMED else f"{len(names)} countries"
+        ", ".join(names) if len(names) <= _MAX_COUNTRIES_NAMED else f"{len(names)} countries"
         for names in listed["countries"]
     ]
     if listed.empty:
-        show("The database holds no runs yet.")
+        print_output("The database holds no runs yet.")
     else:
-        _print(listed)
+        _print_table(listed)
     return DONE
 
 
 def diff(options: Options) -> int:
+    """Prints the change between two runs, from the stored explanation if there is one and otherwise recomputed."""
     settings = settings_from(options)
     database, models = database_of(settings), [model.name for model in find_models(settings.models or ["all"])]
     before, after = (load_snapshots(database, options[side]) for side in ("before", "after"))
@@ -43,17 +44,16 @@ def diff(options: Options) -> int:
             f"Runs {options['before']} and {options['after']} have projections of no population in common."
         )
     for key in sorted({*before, *after} - {*common}):
-        say(f"{' '.join(key)} has projections in only one of the runs.")
+        print_message(f"{' '.join(key)} has projections in only one of the runs.")
     stored = load_run(database, options["after"], ("changes", "changed_findings")).tables
     parts = []
     for country, sex in common:
-        kept = {
+        saved = {
             name: rows_for(frame[frame["previous_run"] == options["before"]], country, sex)
             for name, frame in stored.items()
         }
-        parts.append(kept if len(kept["changes"]) else explain_change(before[country, sex], after[country, sex]))
+        parts.append(saved if len(saved["changes"]) else explain_change(before[country, sex], after[country, sex]))
     tables = complete(parts)
-
     short = {
         "revised_data": "revised",
         "new_years": "new years",
@@ -61,30 +61,30 @@ def diff(options: Options) -> int:
         "changed_code": "code",
     }
     for country, sex in common:
-        show(f"\n{country} {sex}: run {options['before']} to run {options['after']}")
+        print_output(f"\n{country} {sex}: run {options['before']} to run {options['after']}")
         changes = rows_for(tables["changes"], country, sex)
-        _print(changes[changes["model"].isin(models)].loc[:, "model":].rename(columns=short))
+        _print_table(changes[changes["model"].isin(models)].loc[:, "model":].rename(columns=short))
         for row in rows_for(tables["changed_findings"], country, sex).to_dict("records"):
-            show(f"  {row['finding']}: {row['previous']} -> {row['current']}")
+            print_output(f"  {row['finding']}: {row['previous']} -> {row['current']}")
     return DONE
 
 
 def report(options: Options) -> int:
     settings = settings_from(options)
     result = load_whole_run(database_of(settings), chosen_run(options))
-    show(f"The report is {write_outputs(result, Path(settings.out))}")
+    print_output(f"The report is {write_outputs(result, Path(settings.out))}")
     return DONE
 
 
 def export(options: Options) -> int:
     settings = settings_from(options)
     chosen = (settings.countries, settings.sexes, settings.models, _figures(options))
-    wanted = Wanted(*chosen, options["years_ahead"], options["end_at_one"], options["recompute"])
-    frames, left_out = export_tables(database_of(settings), chosen_run(options).run, wanted, say)
+    request = ExportRequest(*chosen, options["years_ahead"], options["end_at_one"], options["recompute"])
+    frames, left_out = export_tables(database_of(settings), chosen_run(options).run, request, print_message)
     for message in left_out:
-        say(message)
+        print_message(message)
     files = [options["file"], *filter(None, [options["improvement_scale"]])]
-    show(f"{write_export(frames, *files):,} figures are in {' and '.join(map(str, files))}")
+    print_output(f"{write_export(frames, *files):,} figures are in {' and '.join(map(str, files))}")
     return SOME_FAILED if left_out else DONE
 
 
@@ -97,6 +97,6 @@ def _figures(options: Options) -> Literal["best estimate", "paths"] | list[float
         raise InputError(f"--quantiles {options['quantiles']!r}: write numbers from 0 to 1, like 0.005,0.5.") from None
 
 
-def _print(frame: pd.DataFrame) -> None:
-    """Plain columns, which a narrow terminal wraps rather than cuts."""
-    show(frame.to_string(index=False, float_format="{:z.3f}".format, na_rep=""))
+def _print_table(frame: pd.DataFrame) -> None:
+    """Prints plain columns, which a narrow terminal wraps instead of cutting off."""
+    print_output(frame.to_string(index=False, float_format="{:z.3f}".format, na_rep=""))

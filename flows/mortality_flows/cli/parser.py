@@ -1,4 +1,4 @@
-"""The commands and their flags. A setting's flag, help and default all come from the settings model."""
+"""Defines the commands and their flags. A setting's flag, help and default all come from the settings model."""
 
 import argparse
 from collections.abc import Iterable
@@ -12,20 +12,21 @@ from mortality.settings.read_options import ReadOptions
 from mortality.settings.run import GROUPS, Scope, Settings
 from mortality_deployments import ANNUAL_CRON
 
-_EXIT = "Exit status: 0 all done, 1 some populations failed (the rest is reported), 2 unusable input or settings."
+_METAVARS = {"db": "FILE", "book": "FILE", "curve": "FILE", "out": "DIR", "za_lags": "N|auto"}
+_EXIT_HELP = "Exit status: 0 all done, 1 some populations failed (the rest is reported), 2 unusable input or settings."
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mortality",
         description="Mortality projections, compared in one report. Try `mortality demo`.",
-        epilog=_EXIT,
+        epilog=_EXIT_HELP,
     )
     parser.add_argument("--version", action="version", version=f"mortality-trends {version('mortality-trends')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(name: str, handler: str, summary: str, settings: Iterable[str] = ()) -> argparse.ArgumentParser:
-        # No abbreviations: one that works today would turn ambiguous with the next new flag.
+        # Abbreviations are off, because one that works today could turn ambiguous with the next new flag.
         added = commands.add_parser(
             name, help=summary, description=summary, allow_abbrev=False, argument_default=argparse.SUPPRESS
         )
@@ -61,14 +62,8 @@ def build_parser() -> argparse.ArgumentParser:
     diff.add_argument("after", type=_run_number, metavar="B")
     report = command("report", "history.report", "Write a past run's report again.", ("out", "series", *database))
     report.add_argument("run", type=_run_number, nargs="?", default=None, metavar="RUN", help="Default: the latest.")
-    _add_export(
-        command(
-            "export",
-            "history.export",
-            "Write projected q for a valuation system.",
-            ("countries", "sexes", "series", *database),
-        )
-    )
+    selection = ("countries", "sexes", "series", *database)
+    _add_export(command("export", "history.export", "Write projected q for a valuation system.", selection))
 
     serve = command(
         "serve", "running.serve", "Start the Prefect UI with the annual and ad hoc deployments.", everything
@@ -126,6 +121,7 @@ def _add_export(export: argparse.ArgumentParser) -> None:
 
 
 def _add_settings(parser: argparse.ArgumentParser, names: set[str]) -> None:
+    """Adds a flag for each of the named settings, under the title of its group."""
     if "sources" in names:
         _add_sources(parser, "*")
         parser.add_argument("--config", type=Path, metavar="FILE.toml", help="Settings by the flags' names. Flags win.")
@@ -134,18 +130,17 @@ def _add_settings(parser: argparse.ArgumentParser, names: set[str]) -> None:
         for name, field in model.model_fields.items():
             if name in names - {"sources"}:
                 text = described(field).replace("%", "%%")
-                kind: dict[str, Any] = {"metavar": _metavar(name, field.annotation)}
+                kind: dict[str, Any] = {"metavar": _METAVARS.get(name) or _metavar(field.annotation)}
                 if field.annotation is bool:
                     kind = {"action": argparse.BooleanOptionalAction}
                 group.add_argument(f"--{name.replace('_', '-')}", help=text, **kind)
 
 
-def _metavar(name: str, annotation: Any) -> str:
+def _metavar(annotation: Any) -> str:
+    """Returns the placeholder that the help shows for a setting's value."""
     options = (annotation, *get_args(annotation))
     if get_origin(annotation) is list:
         return "LIST"
-    if name != "za_lags" and (choices := [get_args(each) for each in options if get_origin(each) is Literal]):
+    if choices := [get_args(each) for each in options if get_origin(each) is Literal]:
         return "|".join(choices[0])
-    return {"db": "FILE", "book": "FILE", "curve": "FILE", "out": "DIR", "za_lags": "N|auto"}.get(
-        name, "N" if int in options else "X" if float in options else "TEXT"
-    )
+    return "N" if int in options else "X" if float in options else "TEXT"

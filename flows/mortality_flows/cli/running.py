@@ -26,7 +26,16 @@ from mortality.support.atomic import replace_file
 from mortality.support.phrases import counted
 from mortality.tables.run_result import RunKind
 from mortality_flows.cli import DONE, SOME_FAILED
-from mortality_flows.cli.common import Options, database_of, messages, output, plain, say, settings_from, show
+from mortality_flows.cli.common import (
+    Options,
+    database_of,
+    messages,
+    output,
+    plain,
+    print_message,
+    print_output,
+    settings_from,
+)
 from mortality_flows.connection import cancellable, prefect_server
 from mortality_flows.session import Session, current_session
 
@@ -34,12 +43,17 @@ from mortality_flows.session import Session, current_session
 def demo(options: Options) -> int:
     nations, folder = demo_dataset(), Path(options["out"])
     dataset = replace(nations, populations=(*nations, *(fund := demo_fund(nations))))
-    own = {"db": folder / "demo.duckdb", "countries": dataset.countries, "reference": FUND_REFERENCE, "funds": FUND}
-    status = _run_flow(settings_from(own | options), "run", dataset)
+    defaults = {
+        "db": folder / "demo.duckdb",
+        "countries": dataset.countries,
+        "reference": FUND_REFERENCE,
+        "funds": FUND,
+    }
+    status = _run_flow(settings_from(defaults | options), "run", dataset)
     for name, table in demo_files(fund).items():
-        with suppress(OSError):  # the run has said so already
+        with suppress(OSError):  # The run has already reported a folder that cannot be written.
             replace_file(folder / name, partial(write_csv, table))
-    show(f"The simulated fund's files are in {folder}: docs/funds.md values its book.")
+    print_output(f"The simulated fund's files are in {folder}: docs/funds.md values its book.")
     return status
 
 
@@ -53,13 +67,13 @@ def backtest(options: Options) -> int:
 
 def reproduce(options: Options) -> int:
     read(options["data"])
-    say("Starting Prefect and recomputing the papers' tables ...")
+    print_message("Starting Prefect and recomputing the papers' tables ...")
     with prefect_server(), cancellable():
         from mortality.papers.reproduce import to_markdown
         from mortality_flows import flows
 
         figures = flows.reproduce(options["data"], options["out"])
-    show(to_markdown(figures))
+    print_output(to_markdown(figures))
     return DONE
 
 
@@ -70,29 +84,30 @@ def serve(options: Options) -> int:
         hmd_codes(settings.countries)
     elif settings.sources:
         gather_inputs(settings, database_of(settings))
-    say("Starting Prefect ...")
+    print_message("Starting Prefect ...")
     with prefect_server(options["port"]) as address:
         from mortality_flows.server.serving import check_cron, serve_deployments
 
         check_cron(options["cron"])
-        show(f"The Prefect UI is at {address.removesuffix('/api')}. Ctrl-C stops it.")
-        show(f"The annual recalibration runs at `{options['cron']}` (UTC) while this is running.")
-        serve_deployments(settings, cron=options["cron"], download=options["download"], tell=show)
+        print_output(f"The Prefect UI is at {address.removesuffix('/api')}. Ctrl-C stops it.")
+        print_output(f"The annual recalibration runs at `{options['cron']}` (UTC) while this is running.")
+        serve_deployments(settings, cron=options["cron"], download=options["download"], notify=print_output)
     return DONE
 
 
 def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None) -> int:
+    """Checks the inputs, runs the flow, prints its results, and returns the exit status."""
     inputs = gather_inputs(settings, database_of(settings), kind, dataset)
     for message in (*inputs.notes, *inputs.unusable, *(inputs.book.notes if inputs.book else ())):
-        say(message)
+        print_message(message)
     for message in inputs.warnings:
-        say(f"warning: {message}")
-    say(f"{counted(len(inputs.chosen), 'population')} to do. Starting Prefect ...")
-    session = Session(inputs, on_message=say)
-    with prefect_server(), cancellable(), _progress(session), _sure_interrupts(session):
+        print_message(f"warning: {message}")
+    print_message(f"{counted(len(inputs.chosen), 'population')} to do. Starting Prefect ...")
+    session = Session(inputs, on_message=print_message)
+    with prefect_server(), cancellable(), _progress(session), _reliable_ctrl_c(session):
         from mortality_flows import flows
 
-        gc.freeze()  # with the imports set aside, full collections are cheap and frequent, and free finished shards
+        gc.freeze()  # Full collections then skip the imports, so they run often and free finished shards.
         token = current_session.set(session)
         try:
             if book := inputs.settings.book:
@@ -102,22 +117,22 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
         finally:
             current_session.reset(token)
         error = None if state.is_completed() else state.result(raise_on_failure=False)
-    fault = error if isinstance(error, MortalityError) else MortalityError(f"The run broke off. {state.message}")
+    failure = error if isinstance(error, MortalityError) else MortalityError(f"The run broke off. {state.message}")
     if session.result is None:
-        raise fault
+        raise failure
     output.print(comparison_table(session.result))
     if section := book_section(session.result):
         output.print(book_table(section))
     if session.report is None:
-        say(f"mortality: Run {session.result.info.run} is saved, but not all its outputs are. {fault}")
+        print_message(f"mortality: Run {session.result.info.run} is saved, but not all its outputs are. {failure}")
         return SOME_FAILED
-    show(f"Run {session.result.info.run}. The report is {session.report}")
+    print_output(f"Run {session.result.info.run}. The report is {session.report}")
     return SOME_FAILED if session.result.failures else DONE
 
 
 @contextmanager
-def _sure_interrupts(session: Session) -> Iterator[None]:
-    """A library may turn Ctrl-C into an ordinary error, which must not be saved as a failed population."""
+def _reliable_ctrl_c(session: Session) -> Iterator[None]:
+    """Raises KeyboardInterrupt again after Ctrl-C, in case a library has turned it into a population's failure."""
     pressed, show_progress = threading.Event(), session.on_progress
 
     def interrupt(*_: object) -> None:
@@ -136,9 +151,9 @@ def _sure_interrupts(session: Session) -> Iterator[None]:
 
 @contextmanager
 def _progress(session: Session) -> Iterator[None]:
-    """A bar on a terminal; in a log file, a line for each population."""
+    """Shows a progress bar on a terminal, and otherwise prints a line for each finished population."""
     if not messages.is_terminal:
-        session.on_progress = lambda done, total, label: say(f"[{done}/{total}] {label}") if done else None
+        session.on_progress = lambda done, total, label: print_message(f"[{done}/{total}] {label}") if done else None
         yield
         return
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))

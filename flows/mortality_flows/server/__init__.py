@@ -1,1 +1,1 @@
-"""Prefect's server: starting one, serving deployments and reports from it, and keeping its record of runs true."""
+"""Starts a Prefect server, serves deployments and reports from it, and keeps its record of runs accurate."""

@@ -1,4 +1,4 @@
-"""The server that `launch.py` starts. A byte on its input lets it open its database and port; the end stops it."""
+"""The server process that `launch.py` starts. It listens once a byte arrives on its input, until that input closes."""
 
 import gc
 import os
@@ -10,7 +10,7 @@ from mortality_flows.server.launch import HOST
 
 
 def serve(port: int, is_full: bool) -> None:
-    gc.disable()  # or starting up spends a second rescanning Prefect's imports
+    gc.disable()  # Otherwise start-up spends a second scanning Prefect's imports for garbage.
     import uvicorn
     from prefect.server.api.server import create_app
 
@@ -33,7 +33,7 @@ def serve(port: int, is_full: bool) -> None:
     if os.read(0, 1):
         threading.Thread(target=stop_with_parent, daemon=True).start()
         server.run()
-    os._exit(0)  # a normal exit spends seconds tearing down modules
+    os._exit(0)  # A normal exit spends seconds tearing down modules.
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""A Prefect server on loopback that lives exactly as long as the command that started it.
+"""Starts a Prefect server on loopback that lives exactly as long as the command that started it.
 
-Imports nothing heavy: the server's own imports take longest, so it is launched before the input is even read.
+This module imports nothing slow, so that the server can be launched before the command reads its input.
 """
 
 import os
@@ -18,18 +18,18 @@ from typing import Any
 from mortality.errors import InputError
 
 HOST = "127.0.0.1"
-_START_SECONDS = 300  # the first start builds Prefect's own database, on what may be a busy machine
+_START_SECONDS = 300  # The first start builds Prefect's own database, perhaps on a busy machine.
 # By default the server commits each change of a task's state alone, which costs more than most of our tasks.
 _RECORD_IN_BATCHES = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
 }
-_early: list["Server"] = []
+_early_servers: list["Server"] = []
 
 
 def quiet_defaults() -> None:
-    """Call before Prefect is imported. Logs still reach the UI; the user's own settings win."""
+    """Turns off telemetry and console logs, unless the user has set them. Call it before importing Prefect."""
     defaults = {
         "DO_NOT_TRACK": "1",
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -43,14 +43,14 @@ def quiet_defaults() -> None:
 
 
 def out_of_reach_of_ctrl_c() -> dict[str, Any]:
-    """Options of `subprocess.Popen`, for a process that must still record the end of the run."""
+    """Returns the `subprocess.Popen` options that shield a child from Ctrl-C, so that it can record the run's end."""
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
 
 
 class Server:
-    """With a port it is a full server, with the UI and schedules. Until `open` it only imports, and touches nothing."""
+    """A Prefect server process, which only imports until it is opened. With a port, it has the UI and schedules."""
 
     def __init__(self, port: int | None = None) -> None:
         self._port, self._is_open = _free_port(port or 0), False
@@ -68,7 +68,7 @@ class Server:
         )
 
     def open(self, home: Path) -> None:
-        """Returns once it listens. `home` is Prefect's."""
+        """Lets the server start, and returns once it listens. `home` is Prefect's home folder."""
         with _one_start_at_a_time(home):
             self._is_open = True
             with suppress(OSError):
@@ -90,7 +90,7 @@ class Server:
         try:
             if self._is_open:
                 with suppress(subprocess.TimeoutExpired):
-                    self._process.communicate(timeout=20)  # closes its input, which is its signal to stop
+                    self._process.communicate(timeout=20)  # Closing its input tells it to stop.
         finally:
             self._is_open = False
             with self._log, self._process:
@@ -98,14 +98,15 @@ class Server:
 
 
 def launch(port: int | None) -> Server:
-    return _early.pop() if _early and port is None else Server(port)
+    """Returns the temporary server that was started early, if it suits, or else a new server."""
+    return _early_servers.pop() if _early_servers and port is None else Server(port)
 
 
 @contextmanager
 def early_server() -> Iterator[None]:
-    """Launches the temporary server that `launch` will give, unless the environment names another."""
+    """Starts a temporary server for `launch` to return later, unless the environment names another server."""
     if not os.environ.get("PREFECT_API_URL"):
-        _early.append(Server())
+        _early_servers.append(Server())
     try:
         yield
     finally:
@@ -113,13 +114,14 @@ def early_server() -> Iterator[None]:
 
 
 def discard_early_server() -> None:
-    while _early:
-        _early.pop().stop()
+    while _early_servers:
+        _early_servers.pop().stop()
 
 
 def _free_port(port: int) -> int:
+    """Returns the port if it is free, or any free port if it is 0."""
     with socket.socket() as probe:
-        if os.name == "posix":  # a port that a stopped server has just left is free
+        if os.name == "posix":  # This accepts a port that a stopped server has just left.
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
             probe.bind((HOST, port))
@@ -129,7 +131,7 @@ def _free_port(port: int) -> int:
 
 
 def hold_lock(path: Path, wait: float) -> sqlite3.Connection:
-    """Held until the connection is closed. SQLite's lock is portable, and dies with its holder."""
+    """Locks a file until the returned connection is closed. SQLite's lock is portable, and ends with its process."""
     path.parent.mkdir(parents=True, exist_ok=True)
     lock = sqlite3.connect(path, timeout=wait)
     try:
@@ -143,7 +145,7 @@ def hold_lock(path: Path, wait: float) -> sqlite3.Connection:
 
 @contextmanager
 def _one_start_at_a_time(home: Path) -> Iterator[None]:
-    """Two first starts would both build Prefect's database."""
+    """Keeps other commands from starting a server meanwhile, since both could try to build Prefect's database."""
     try:
         lock = hold_lock(home / "mortality-start.lock", 2 * _START_SECONDS)
     except (OSError, sqlite3.Error) as error:

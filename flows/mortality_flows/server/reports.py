@@ -1,4 +1,4 @@
-"""Lets a run's report be opened from its page in the UI. Only reports that a flow has listed are served."""
+"""Lets a run's report be opened from its page in the UI. Only reports that a flow has registered are served."""
 
 import json
 import re
@@ -17,40 +17,40 @@ from mortality_flows.server.launch import HOST
 _REPORT_FILE = re.compile(r"report\.html|report-pages/[0-9a-f]+\.js")
 
 
-def list_report(run: UUID, report: Path) -> str | None:
-    """The report's address, if this run's server is `mortality serve`."""
+def register_report(run: UUID, report: Path) -> str | None:
+    """Registers a run's report for serving. Returns its address if the server is `mortality serve`, or else None."""
     settings = get_current_settings()
     with suppress(OSError, ValueError, httpx.HTTPError):
-        _listing(run).parent.mkdir(parents=True, exist_ok=True)
-        _listing(run).write_text(json.dumps([str(report.parent.absolute()), _started(report.parent)]))
+        _registration(run).parent.mkdir(parents=True, exist_ok=True)
+        _registration(run).write_text(json.dumps([str(report.parent.absolute()), _start_time(report.parent)]))
         server = httpx.URL(str(settings.api.url))
         address = server.copy_with(path=f"/reports/{run}/{report.name}")
         if (server.scheme, server.host) == ("http", HOST):
-            answer = httpx.head(address, trust_env=False, verify=False)  # plain HTTP: no certificates to load
+            answer = httpx.head(address, trust_env=False, verify=False)  # Plain HTTP needs no certificates.
             return str(address) if "x-mortality-report" in answer.headers else None
     return None
 
 
 def report_route() -> Route:
-    return Route("/reports/{run:uuid}/{name:path}", _send)
+    return Route("/reports/{run:uuid}/{name:path}", _serve_report)
 
 
-def _send(request: Request) -> Response:
+def _serve_report(request: Request) -> Response:
     run, name = request.path_params["run"], request.path_params["name"]
-    # Under any other host name, the request comes from a web page that has pointed its own name here.
+    # Any other host name means DNS rebinding: a web page has pointed its own name at this machine.
     if request.url.hostname not in (HOST, "localhost") or not _REPORT_FILE.fullmatch(name):
         return PlainTextResponse("Only reports are served here.", 404)
     with suppress(OSError, ValueError, KeyError):
-        folder, started = json.loads(_listing(run).read_text())
-        if _started(Path(folder)) == started and (path := Path(folder, name)).is_file():
+        folder, started = json.loads(_registration(run).read_text())
+        if _start_time(Path(folder)) == started and (path := Path(folder, name)).is_file():
             return FileResponse(path, headers={"x-mortality-report": str(run)})
     return PlainTextResponse("This report has been moved or replaced. `mortality report RUN` writes it again.", 404)
 
 
-def _listing(run: UUID) -> Path:
+def _registration(run: UUID) -> Path:
     return get_current_settings().home / "mortality-reports" / str(run)
 
 
-def _started(folder: Path) -> str:
-    """Tells one run's report from a later one in the same folder."""
+def _start_time(folder: Path) -> str:
+    """Returns when the run in the folder started, which distinguishes its report from a later one."""
     return str(json.loads((folder / "run.json").read_bytes())["started"])

@@ -1,4 +1,4 @@
-"""Serves the annual and the ad hoc deployment from this process, and tells how their runs end."""
+"""Serves the annual and the ad hoc deployment from this process, and reports how their runs end."""
 
 import re
 import threading
@@ -23,7 +23,7 @@ from mortality_deployments import AD_HOC, ANNUAL, Deployment
 from mortality_flows import flows
 from mortality_flows.server.endings import end_abandoned_runs
 
-_LOOK_SECONDS = 2
+_POLL_SECONDS = 2
 _PREFIX = re.compile(r"^Flow run encountered an exception: (InputError: )?")
 _NEWEST = FlowRunSort.EXPECTED_START_TIME_DESC
 
@@ -35,44 +35,44 @@ def check_cron(cron: str) -> None:
         raise InputError(f"--cron {cron!r} is no schedule. Write minute hour day month weekday: 0 6 1 11 *.") from None
 
 
-def serve_deployments(settings: Settings, *, cron: str, download: bool, tell: Callable[[str], None]) -> None:
-    """Returns on Ctrl-C. The schedule stays active in Prefect's database, so it survives a restart."""
+def serve_deployments(settings: Settings, *, cron: str, download: bool, notify: Callable[[str], None]) -> None:
+    """Serves both deployments until Ctrl-C. The schedule stays in Prefect's database, so it survives a restart."""
     settings = settings.with_absolute_paths()
     annual = settings.model_dump(mode="json", exclude_defaults=True)
     # An ad hoc run brings its own data, and must not displace the annual runs or their reports.
     ad_hoc = {name: value for name, value in annual.items() if name not in ("sources", "countries")}
     ad_hoc |= {"out": str(Path(settings.out) / AD_HOC.name), "series": AD_HOC.name}
     stopping = threading.Event()
-    threading.Thread(target=copy_context().run, args=(_tell_endings, tell, stopping), daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(_report_finished_runs, notify, stopping), daemon=True).start()
     try:
         serve(
             _deployment(ANNUAL, {"settings": annual, "download": download}, cron=cron),
             _deployment(AD_HOC, {"settings": ad_hoc}),
             pause_on_shutdown=False,
             print_starting_message=False,
-            query_seconds=_LOOK_SECONDS,
+            query_seconds=_POLL_SECONDS,
         )
     finally:
         stopping.set()
 
 
-def _tell_endings(tell: Callable[[str], None], stopping: threading.Event) -> None:
-    """A line for each run that ends, since no one may be watching the UI."""
+def _report_finished_runs(notify: Callable[[str], None], stopping: threading.Event) -> None:
+    """Calls `notify` with a line for each run that ends, since no one may be watching the UI."""
     ours = FlowFilter.model_validate({"name": {"like_": "mortality-"}})
-    since, told = datetime.now(UTC), set[UUID]()
+    since, notified = datetime.now(UTC), set[UUID]()
     with get_client(sync_client=True) as client:
-        while not stopping.wait(_LOOK_SECONDS):
+        while not stopping.wait(_POLL_SECONDS):
             end_abandoned_runs()
-            # By its due time too, since a run that crashes before it starts gets no end time.
+            # Runs are also sought by their due time, because one that crashes before it starts has no end time.
             ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}}
             with suppress(httpx.HTTPError):
                 for time in ("end_time", "expected_start_time"):
                     wanted = FlowRunFilter.model_validate(ended | {time: {"after_": since}})
                     for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=wanted, sort=_NEWEST, limit=20):
-                        if run.id not in told and run.state:
-                            told.add(run.id)
+                        if run.id not in notified and run.state:
+                            notified.add(run.id)
                             cause = "" if run.state.is_completed() else f" {_PREFIX.sub('', run.state.message or '')}"
-                            tell(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {run.name}: {run.state.name}.{cause}")
+                            notify(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {run.name}: {run.state.name}.{cause}")
 
 
 def _deployment(deployment: Deployment, parameters: dict[str, Any], cron: str | None = None) -> Any:

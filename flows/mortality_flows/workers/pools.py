@@ -1,4 +1,4 @@
-"""The three kinds of pool behind `--runner`. Each can call a function on a worker and wait for its answer."""
+"""Defines the three kinds of pool behind `--runner`. Each calls a function on a worker and waits for its result."""
 
 import os
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from mortality_flows.workers.processes import Processes, WorkerLost, children_ig
 
 
 class Pool(Protocol):
-    """`size` is the number of calls to keep in flight."""
+    """A set of workers. `size` is the number of calls to keep in progress at once."""
 
     size: int
 
@@ -23,17 +23,17 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-def open_pool(execution: Execution, most: int | None = None) -> Pool:
+def open_pool(execution: Execution, max_workers: int | None = None) -> Pool:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = execution.workers or cores or 1
-    workers = min(workers, most or workers)
+    workers = min(workers, max_workers or workers)
     if execution.runner == "dask":
         return Cluster(execution.dask_address, workers)
     return Threads(workers) if execution.runner == "thread" else Processes(workers)
 
 
 class Threads:
-    """The runner's own threads do the work."""
+    """A pool without workers of its own: each call runs in the task runner's calling thread."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -42,17 +42,17 @@ class Threads:
         return function(*arguments)
 
     def call_on_each(self, function: Callable[[], None]) -> None:
-        """No other process has anything to do."""
+        """Does nothing, since there is no other process."""
 
     def close(self) -> None:
-        """A thread cannot be stopped: it ends after its task."""
+        """Does nothing, since a thread cannot be stopped before its task ends."""
 
 
 class Cluster:
-    """Dask, at an address or on this machine."""
+    """A Dask cluster, either at an address or started on this machine."""
 
     def __init__(self, address: str | None, workers: int) -> None:
-        from dask import config  # an extra
+        from dask import config  # Dask is an optional dependency.
         from prefect_dask.task_runners import DaskTaskRunner
 
         local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
@@ -61,7 +61,7 @@ class Cluster:
         else:
             runner = DaskTaskRunner(cluster_kwargs=local | {"dashboard_address": None, "silence_logs": 50})
         with ExitStack() as stack:
-            # Or Dask keeps its last thousand messages, of up to a megabyte each.
+            # Otherwise Dask keeps its last thousand messages, of up to a megabyte each.
             stack.enter_context(config.set({"distributed.admin.low-level-log-length": 0}))
             try:
                 with children_ignore_ctrl_c():
@@ -73,13 +73,13 @@ class Cluster:
                     "Check --dask-address."
                 ) from None
             self._stack = stack.pop_all()
-        # Twice the threads, so that no worker waits for the network.
+        # With two calls in progress for each thread, no worker waits for the network.
         self.size = 2 * int(self._client.scheduler_info()["total_threads"])
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
         try:
             return self._client.submit(function, *arguments, pure=False).result()
-        except (Exception, CancelledError) as loss:  # Dask has itself tried other workers
+        except (Exception, CancelledError) as loss:  # Dask has already tried other workers.
             raise WorkerLost(f"{type(loss).__name__}: {loss}") from None
 
     def call_on_each(self, function: Callable[[], None]) -> None:

@@ -1,7 +1,7 @@
-"""Worker processes, each on a pipe of its own. Imports nothing heavy, so that one can start before anything else.
+"""Runs worker processes, each on a pipe of its own. It imports nothing slow, so that a worker can start early.
 
-In a shared pool one killed worker fails every task in flight, or hangs the pool if it dies in mid-message, and
-Windows allows only 61. Here it ends one pipe, and costs one task.
+In the standard library's pool, one killed worker fails every task in progress, or hangs the pool if it dies in mid-
+message, and Windows allows only 61 workers. Here a killed worker costs one task.
 """
 
 import gc
@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 _STOP_SECONDS = 60
-_early: list["Worker"] = []
+_early_workers: list["Worker"] = []
 
 
 class WorkerLost(Exception):
@@ -27,15 +27,15 @@ class WorkerLost(Exception):
 class Worker:
     def __init__(self) -> None:
         spawning = multiprocessing.get_context("spawn")
-        self._pipe, far_end = spawning.Pipe()
-        self._process = spawning.Process(target=_work, args=(far_end,), daemon=True)
-        with far_end, children_ignore_ctrl_c():
+        self._pipe, child_end = spawning.Pipe()
+        self._process = spawning.Process(target=_work, args=(child_end,), daemon=True)
+        with child_end, children_ignore_ctrl_c():
             self._process.start()
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
-        """`function` must return its errors, since one that it raises ends the worker."""
+        """Calls the function in the worker. It must return its errors, because raising one ends the worker."""
         try:
-            for message in ((function, len(arguments)), *arguments):  # one by one, as each is copied to be sent
+            for message in ((function, len(arguments)), *arguments):  # Separate messages need less memory.
                 self._pipe.send(message)
             return self._pipe.recv()
         except (EOFError, OSError):
@@ -48,7 +48,7 @@ class Worker:
 
 
 class Processes:
-    """A worker starts when a task finds none idle, so a run that reuses everything starts none."""
+    """A pool that starts a worker only when a task finds none idle, so a run that reuses everything starts none."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -61,7 +61,7 @@ class Processes:
             if self._is_closed:
                 raise WorkerLost("the run has ended")
             if not self._idle:
-                self._started.append(_early.pop() if _early else Worker())
+                self._started.append(_early_workers.pop() if _early_workers else Worker())
                 self._idle.append(self._started[-1])
             worker = self._idle.pop()
         result = worker.call(function, *arguments)
@@ -82,22 +82,22 @@ class Processes:
 
 @contextmanager
 def early_worker() -> Iterator[None]:
-    """Starts one worker now, for the next pool: its imports take as long as the flow's own."""
-    _early.append(Worker())
+    """Starts one worker now for the next pool to use, because its imports take as long as the flow's own."""
+    _early_workers.append(Worker())
     try:
         yield
     finally:
-        while _early:
-            _early.pop().kill()
+        while _early_workers:
+            _early_workers.pop().kill()
 
 
 @contextmanager
 def children_ignore_ctrl_c() -> Iterator[None]:
-    """Threads and processes started here inherit a blocked SIGINT, and so print no tracebacks of their own."""
+    """Blocks SIGINT in threads and processes started within it, so that they print no tracebacks on Ctrl-C."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    resource_tracker.ensure_running()  # its first start would unblock the signal
+    resource_tracker.ensure_running()  # Its first start would unblock the signal.
     previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -106,9 +106,10 @@ def children_ignore_ctrl_c() -> Iterator[None]:
 
 
 def _work(pipe: Connection) -> None:
+    """Runs a worker's main loop: it receives a function and its arguments, and sends back the result."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, daemon=True).start()
-    gc.disable()  # importing makes millions of objects and no garbage
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    gc.disable()  # Importing makes millions of objects and no garbage.
     for module in ("mortality_tasks.work", "mortality_flows.workers.remote"):
         import_module(module)
     gc.freeze()
@@ -119,8 +120,8 @@ def _work(pipe: Connection) -> None:
             pipe.send(function(*[pipe.recv() for _ in range(count)]))
 
 
-def _follow_parent() -> None:
-    """A worker ends with the flow's process, however that ends."""
+def _exit_with_parent() -> None:
+    """Ends this worker when the flow's process ends, even if that is killed."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

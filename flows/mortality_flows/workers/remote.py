@@ -1,4 +1,4 @@
-"""A worker's side of a task: Prefect's engine, in the context of the flow run that sent it."""
+"""Runs a task on a worker, in Prefect's engine and in the context of the flow run that sent it."""
 
 import pickle
 import threading
@@ -21,8 +21,8 @@ _FLUSH_SECONDS = 60
 
 
 @dataclass
-class Order:
-    """One task run. `context` comes from `flow_context`."""
+class TaskRequest:
+    """What a worker needs to start one task run. `context` comes from `flow_context`."""
 
     task: Task[..., Any]
     run: UUID
@@ -35,48 +35,48 @@ def flow_context() -> bytes:
     return pickle.dumps(Sealed(serialize_context()))
 
 
-def carry_out(order: Sealed[Order], *inputs: object) -> Sealed[Any] | TaskFailed | str:
-    """The task's result or its failure; or, if it could not even start here, the reason.
+def run_request(request: Sealed[TaskRequest], *inputs: object) -> Sealed[Any] | TaskFailed | str:
+    """Runs the task, and returns its result or its failure or, if it could not even start, the reason.
 
-    The inputs come beside the order, since sealing them again would copy all of a population's paths.
+    The inputs are passed outside the request, because sealing them again would copy all of a population's paths.
     """
     try:
-        opened = order.open()
+        opened = request.open()
         return _context(opened.context).copy().run(_run, opened, list(inputs))
     except Exception as error:
         return NoResult.of(error).reason
 
 
 def flush() -> None:
-    """Task history and logs travel in the background, and a quick exit would drop them."""
+    """Waits until Prefect has sent its queued task history and logs, which a quick exit would drop."""
 
     def drain() -> None:
         for service in (EventsWorker, APILogWorker):
             service.drain_all(timeout=_FLUSH_SECONDS, at_exit=False)
 
-    # In a thread, since Dask calls this in its event loop, where Prefect would not wait.
+    # It needs a thread, because Dask calls this in its event loop, where Prefect would not wait.
     (thread := threading.Thread(target=drain)).start()
     thread.join()
 
 
-def _run(order: Order, inputs: list[Any]) -> Sealed[Any] | TaskFailed:
+def _run(request: TaskRequest, inputs: list[Any]) -> Sealed[Any] | TaskFailed:
     try:
-        with tags(*order.tags):
-            result: Sealed[Any] = run_task(order.task, order.run, inputs, order.upstream)
+        with tags(*request.tags):
+            result: Sealed[Any] = run_task(request.task, request.run, inputs, request.upstream)
         return result
     except Exception as error:
-        return TaskFailed(NoResult.of(error).reason, order.run)
+        return TaskFailed(NoResult.of(error).reason, request.run)
     finally:
-        EventsWorker.instance().wait_until_empty()  # or a kill would leave this finished task Running
+        EventsWorker.instance().wait_until_empty()  # Otherwise a kill would leave this finished task Running.
 
 
 @lru_cache(maxsize=4)
 def _context(pickled: bytes) -> Context:
-    """Built once a flow run. Prefect's own runners rebuild the settings and a client for every task."""
+    """Rebuilds the flow's context once for each flow run. Prefect's own runners do so for every task."""
 
     def hydrate() -> Context:
         with hydrated_context(pickle.loads(pickled).open()):
-            SyncClientContext().__enter__()  # stays open for the tasks to share
+            SyncClientContext().__enter__()  # The client stays open for the tasks to share.
             return copy_context()
 
     return Context().run(hydrate)

@@ -1,4 +1,4 @@
-"""A Prefect task runner that is cheap enough for a task a stage, and outlives a killed worker.
+"""A Prefect task runner that is cheap enough to make each stage a task, and that survives a killed worker.
 
 Prefect's own process and Dask runners send and rebuild the whole flow context for each task, which costs more than
 most stages do, and a killed process fails every task in its pool.
@@ -26,18 +26,21 @@ from mortality.settings.run import Execution
 from mortality_flows.server.endings import end_tasks
 from mortality_flows.workers.pools import Pool, open_pool
 from mortality_flows.workers.processes import WorkerLost
-from mortality_flows.workers.remote import Order, carry_out, flow_context, flush
+from mortality_flows.workers.remote import TaskRequest, flow_context, flush, run_request
 from mortality_tasks.stage import Node, Sealed, TaskFailed
 
-_MOST_LOSSES = 3
+_MAX_ATTEMPTS = 3
 
 
 @dataclass(order=True)
 class _Job:
-    """Earlier jobs go first, so that a population is finished, and its memory freed, before later ones are begun."""
+    """A submitted task that is `waiting` for so many upstream tasks. A job without a request stops a thread.
+
+    Earlier jobs go first, so that a population is finished, and its memory freed, before later ones are begun.
+    """
 
     number: int
-    order: Order | None = field(compare=False)
+    request: TaskRequest | None = field(compare=False)
     inputs: list[Any] = field(compare=False, default_factory=list)
     outcome: Future[Sealed[Any]] = field(compare=False, default_factory=Future)
     waiting: int = field(compare=False, default=1)
@@ -64,8 +67,8 @@ class Runner(TaskRunner[Node[Any]]):
     ) -> Node[Any]:
         upstream: list[Node[Any]] = [each for each in (*parameters["inputs"], *(wait_for or ())) if type(each) is Node]
         ids, tags = [each.task_run_id for each in upstream], set(TagsContext.get().current_tags)
-        order = Order(task, uuid4(), ids, tags, self._context)
-        job = _Job(next(self._numbers), order, parameters["inputs"], waiting=len(upstream) + 1)
+        request = TaskRequest(task, uuid4(), ids, tags, self._context)
+        job = _Job(next(self._numbers), request, parameters["inputs"], waiting=len(upstream) + 1)
         self.submitted += 1
 
         def release(_: object = None) -> None:
@@ -77,7 +80,7 @@ class Runner(TaskRunner[Node[Any]]):
         for each in upstream:
             each.wrapped_future.add_done_callback(release)
         release()
-        return Node(order.run, job.outcome)
+        return Node(request.run, job.outcome)
 
     def __enter__(self) -> Self:
         for thread in self._threads:
@@ -89,28 +92,30 @@ class Runner(TaskRunner[Node[Any]]):
         for _ in self._threads:
             self._ready.put(_Job(-1, None))
         if error is None:
-            for thread in self._threads:  # one may still be keeping its last result
+            for thread in self._threads:  # One may still be saving the checkpoint of its last result.
                 thread.join()
             self.pool.call_on_each(flush)
         super().__exit__(kind, error, traceback)
 
     def _dispatch(self) -> None:
-        while (job := self._ready.get()).order:
+        """Takes ready jobs from the queue and runs them on the pool, until it is told to stop."""
+        while (job := self._ready.get()).request:
             try:
-                result = self._outcome(job.order, job.inputs)
-            except BaseException as error:  # an input's too. Whatever it is, the flow must not wait for ever.
+                result = self._run_with_retries(job.request, job.inputs)
+            except BaseException as error:  # The flow would wait for ever on a future left unresolved.
                 job.inputs = []
                 job.outcome.set_exception(error.with_traceback(None))
             else:
                 job.inputs = []
                 job.outcome.set_result(result)
-            result = job = None  # type: ignore[assignment]
+            result = job = None  # type: ignore[assignment]  # This frees them while the thread waits.
 
-    def _outcome(self, order: Order, given: list[Any]) -> Sealed[Any]:
+    def _run_with_retries(self, request: TaskRequest, given: list[Any]) -> Sealed[Any]:
+        """Runs a task on the pool, and runs it again if its worker is lost."""
         inputs = [each.wrapped_future.result() if isinstance(each, Node) else each for each in given]
-        for losses in range(1, _MOST_LOSSES + 1):
+        for losses in range(1, _MAX_ATTEMPTS + 1):
             try:
-                outcome = self.pool.call(carry_out, Sealed(order), *inputs)
+                outcome = self.pool.call(run_request, Sealed(request), *inputs)
             except WorkerLost as loss:
                 if self._is_stopped:
                     raise
@@ -122,23 +127,20 @@ class Runner(TaskRunner[Node[Any]]):
             else:
                 if isinstance(outcome, Sealed):
                     return outcome
-                raise outcome if isinstance(outcome, TaskFailed) else TaskFailed(outcome, order.run)
-        end_tasks([order.run], Crashed(message=reason))
-        raise TaskFailed(reason, order.run)
+                raise outcome if isinstance(outcome, TaskFailed) else TaskFailed(outcome, request.run)
+        end_tasks([request.run], Crashed(message=reason))
+        raise TaskFailed(reason, request.run)
 
 
 @contextmanager
-def workers(execution: Execution, most: int | None = None) -> Iterator[Runner]:
-    """Within it, the current flow's submitted tasks go to the workers that the settings ask for.
-
-    `most` is the number that could be kept busy.
-    """
+def workers(execution: Execution, max_workers: int | None = None) -> Iterator[Runner]:
+    """Sends the tasks that the current flow submits within it to the workers that the settings ask for."""
     context = FlowRunContext.get()
     if context is None:
         raise RuntimeError("Workers serve a flow: call this inside one.")
-    # Workers are handed this flow's server, or each would start its own. One BLAS thread here, as they have.
+    # Workers need this flow's server, or each would start its own. This process uses one BLAS thread, as they do.
     with temporary_settings({PREFECT_API_URL: str(context.client.api_url)}), threadpool_limits(1):
-        pool = open_pool(execution, most)
+        pool = open_pool(execution, max_workers)
         try:
             with Runner(pool) as runner, context.model_copy(update={"task_runner": runner}):
                 yield runner

@@ -1,4 +1,4 @@
-"""Turns one population's futures into its rows. A failure becomes rows too, and costs the others nothing."""
+"""Turns one population's futures into table rows. A failure becomes rows too, so other populations are unaffected."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -23,7 +23,7 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class Branch:
-    """The ends of one population's part of the graph. A backtest alone has no `summary`."""
+    """The final tasks of one population's part of the graph. A backtest run has no `summary`."""
 
     population: Experience
     summary: Node[Packed] | None
@@ -37,14 +37,15 @@ class Branch:
 
     @property
     def last_tasks(self) -> set[UUID]:
-        """Where each line of tasks ended: at its last one, or at the one that failed."""
+        """Returns the id of the task at which each chain ended: its last task, or the one that failed."""
         errors = ((node, node.wrapped_future.exception()) for node in self.nodes)
         return {(error if isinstance(error, TaskFailed) else node).task_run_id for node, error in errors}
 
     def tables(self, assumptions: Assumptions) -> Packed:
+        """Collects the population's finished results, with rows that explain any failure."""
         backtests = attempt(self._scored_backtests)
         if self.summary is None:
-            return self._backtest_alone(backtests)
+            return self._backtest_run_tables(backtests)
         summary = attempt(self.summary.result)
         if isinstance(summary, NoResult):
             parts = [Packed.of(failure_tables(self.population, assumptions, summary.reason))]
@@ -57,11 +58,11 @@ class Branch:
 
     def _scored_backtests(self) -> Packed:
         parts = [each.result() for each in self.backtests]
-        if len(parts) == 1:  # scored by its worker
-            return parts[0]
-        return work.with_scores(Packed.join(parts))
+        # A worker has already scored its own origin, so only several origins need scoring together.
+        return parts[0] if len(parts) == 1 else work.with_scores(Packed.join(parts))
 
-    def _backtest_alone(self, backtests: Packed | NoResult) -> Packed:
+    def _backtest_run_tables(self, backtests: Packed | NoResult) -> Packed:
+        """Adds the population's own row, with its status, to the tables of a backtest run."""
         if isinstance(backtests, NoResult):
             row, backtests = population_row(self.population, backtests.reason), Packed({})
         else:
@@ -69,11 +70,13 @@ class Branch:
             row = population_row(self.population, " ".join(remarks.loc[remarks["level"] == "warning", "message"]))
             if "backtest" not in backtests.chunks and row["status"] == "ok":
                 row |= {"status": "skipped", "reason": " ".join(remarks["message"][:1]) or "No measure can be scored."}
-        own = self._packed({"populations": pd.DataFrame([row])}, notes("repair", "data", self.population.notes))
-        return Packed.join([own, backtests])
+        population_tables = self._packed(
+            {"populations": pd.DataFrame([row])}, notes("repair", "data", self.population.notes)
+        )
+        return Packed.join([population_tables, backtests])
 
     def _or_warning(self, subject: str, outcome: Packed | NoResult) -> Packed:
-        """For work that the projections can do without."""
+        """Returns the tables of optional work or, if that work failed, a warning that says so."""
         if isinstance(outcome, Packed):
             return outcome
         return self._packed(notes("warning", subject, [f"The {subject} could not be computed. {outcome.reason}"]))
@@ -82,12 +85,12 @@ class Branch:
         return Packed.of(for_population(self.population.country, self.population.sex, parts))
 
 
-def ahead(items: Iterable[_T], count: int) -> Iterator[_T]:
-    """The items in order, with `count` more already made: enough submitted for the workers, and no more in memory."""
-    made: deque[_T] = deque()
+def prefetch(items: Iterable[_T], count: int) -> Iterator[_T]:
+    """Yields the items in order, and keeps `count` more created ahead: enough to occupy the workers, and no more."""
+    queue: deque[_T] = deque()
     for item in items:
-        made.append(item)
-        if len(made) > count:
-            yield made.popleft()
-    while made:
-        yield made.popleft()
+        queue.append(item)
+        if len(queue) > count:
+            yield queue.popleft()
+    while queue:
+        yield queue.popleft()
