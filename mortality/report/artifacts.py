@@ -1,4 +1,4 @@
-"""A run's table, warnings and charts, in the forms that the Prefect UI shows. Only a table's text is no Markdown."""
+"""Builds a run's table, warnings and charts for the Prefect UI, which reads all text but a table's as Markdown."""
 
 from base64 import b64encode
 
@@ -14,7 +14,7 @@ _FIGURES = ("break_year", "e65", "e65_lo", "e65_hi", "annuity65", "annuity65_lo"
 
 
 def comparison_rows(result: RunResult) -> list[Row]:
-    """A row for each population and model or, for a backtest, each model's pooled scores."""
+    """Returns a row for each population and model or, for a backtest, for each model's pooled scores."""
     if result.info.kind == "backtest":
         rows = [
             {"measure": measure_name(board.measure)}
@@ -34,22 +34,19 @@ def comparison_rows(result: RunResult) -> list[Row]:
             for population in overviews(result.tables)
             for model in population.models
         ]
-    return [{name: _cell(value) for name, value in row.items()} for row in rows]
+    return [{name: _table_cell(value) for name, value in row.items()} for row in rows]
 
 
 def warnings_markdown(result: RunResult) -> str:
-    """The run's warnings and notes, then each population's failures and warnings; failed populations first."""
+    """Lists the run's warnings and notes, then each population's, with failed populations first."""
     populations = sorted(overviews(result.tables), key=lambda population: population.row["status"] != "failed")
-    own = [*result.info.warnings, *result.info.notes]
-    sections = ["\n".join(f"- {markdown(note)}" for note in own), *map(_warnings_section, populations)]
+    run_notes = [*result.info.warnings, *result.info.notes]
+    sections = ["\n".join(f"- {markdown(note)}" for note in run_notes), *map(_warnings_section, populations)]
     return "\n\n".join(filter(None, sections)) or "No failures or warnings."
 
 
 def charts(result: RunResult, limit: int) -> list[tuple[str, str]]:
-    """The recommended fan of life expectancy for the first `limit` populations with one: title and image URI.
-
-    The title is Markdown.
-    """
+    """Returns a Markdown title and an image URI for the life expectancy fans of the first `limit` populations."""
     tables = next(iter(in_batches(result.tables)))
     fans, history = (
         by_population(frame[frame["series"] == HEADLINE_MEASURE]) for frame in (tables["fans"], tables["history"])
@@ -65,7 +62,7 @@ def charts(result: RunResult, limit: int) -> list[tuple[str, str]]:
     return images
 
 
-def _cell(value: object) -> object:
+def _table_cell(value: object) -> object:
     if isinstance(value, float):
         return round(value, 3)
     return one_line(value) if isinstance(value, str) else "" if value is None else value
@@ -74,6 +71,6 @@ def _cell(value: object) -> object:
 def _warnings_section(population: Overview) -> str:
     lines = [
         f"- **{remark.kind.capitalize()}:** {markdown(str(remark))}"
-        for remark in population.leading + population.lesser
+        for remark in population.main_remarks + population.other_remarks
     ]
     return "\n".join([f"### {markdown(population.label)}", "", *lines]) if lines else ""

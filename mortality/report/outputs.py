@@ -26,13 +26,14 @@ REPORT, PAGES = "report.html", "report-pages"
 
 @dataclass(frozen=True)
 class Rendered:
-    """The bulky part of some populations' outputs: their lines of each CSV file, and their pages' data."""
+    """The output of one batch of populations: their lines of each CSV file, and their data for the report."""
 
     lines: dict[str, bytes]
     payloads: list[str]
 
 
 def render(tables: Frames) -> Rendered:
+    """Formats one batch of populations without touching a file, so that a worker can do it."""
     frames, lines = {name: tables[name] for name in REPORTED_TABLES}, {}
     for name, frame in frames.items():
         write_csv(frame, text := io.StringIO(), header=False)
@@ -41,84 +42,87 @@ def render(tables: Frames) -> Rendered:
 
 
 def write_outputs(result: RunResult, folder: Path, rendered: Iterable[Rendered] | None = None) -> Path:
-    """Replaces every file, even with an empty table, so that none is left from an earlier run. Returns the report.
+    """Writes all of a run's files into the folder, and returns the path of the report.
 
-    `rendered` is `render` of each batch of the tables, for a caller that has it done elsewhere.
-    A file that cannot be written does not stop the others; an InputError then names it.
+    Empty tables are written too, so that no file is left from an earlier run. A caller that has already rendered each
+    batch passes the results as `rendered`. If a file cannot be written the others still are, and an InputError names
+    it.
     """
-    files, is_large = _Files(), row_count(result.tables, "populations") > FEW_POPULATIONS
-    files.write(folder / "run.json", result.info.model_dump_json(indent=2))
+    writer, is_large = _Writer(), row_count(result.tables, "populations") > FEW_POPULATIONS
+    writer.write(folder / "run.json", result.info.model_dump_json(indent=2))
     payloads: list[str] = []
     with ExitStack() as stack:
-        appenders = {name: stack.enter_context(files.appending(folder / csv_path(name))) for name in REPORTED_TABLES}
+        appenders = {name: stack.enter_context(writer.appending(folder / csv_path(name))) for name in REPORTED_TABLES}
         for name, append in appenders.items():
             append(f"{','.join(TABLES[name].columns)}\n".encode())
         for batch in map(render, in_batches(result.tables)) if rendered is None else rendered:
             for name, lines in batch.lines.items():
                 appenders[name](lines)
-            payloads += [_write_page(each, folder, files) for each in batch.payloads] if is_large else batch.payloads
+            payloads += [_write_page(each, folder, writer) for each in batch.payloads] if is_large else batch.payloads
     pages = payloads if is_large else []
-    files.write(folder / REPORT, render_report(result, [] if is_large else payloads, pages))
-    if folder / REPORT not in files.unwritten:
+    writer.write(folder / REPORT, render_report(result, [] if is_large else payloads, pages))
+    if folder / REPORT not in writer.unwritten:
         _discard_pages(folder, keep=set(pages))
-    with files.noting_fault(folder / "tables.xlsx"):
+    with writer.recording_errors(folder / "tables.xlsx"):
         replace_file(folder / "tables.xlsx", partial(write_workbook, workbook_sheets(result)))
-    files.check(result)
+    writer.raise_if_failed(result)
     return folder / REPORT
 
 
 def copy_outputs(result: RunResult, source: Path, folder: Path) -> None:
-    """What `write_outputs` wrote to `source`, in `folder` too."""
-    files, pages = _Files(), {f"{PAGES}/{each.name}" for each in (source / PAGES).glob("*.js")}
+    """Copies the files that `write_outputs` wrote to `source` into `folder`."""
+    writer, pages = _Writer(), {f"{PAGES}/{each.name}" for each in (source / PAGES).glob("*.js")}
     for name in (*pages, "run.json", *(str(csv_path(each)) for each in REPORTED_TABLES), REPORT, "tables.xlsx"):
-        with files.noting_fault(folder / name):
+        with writer.recording_errors(folder / name):
             replace_file(folder / name, partial(shutil.copyfile, source / name))
-    files.check(result)
+    writer.raise_if_failed(result)
     _discard_pages(folder, keep=pages)
 
 
 def csv_path(table: str) -> Path:
-    """Within the run's folder."""
+    """Returns the path of a table's CSV file, relative to the run's folder."""
     return Path("" if table in MAIN_TABLES else "details") / f"{table}.csv"
 
 
 @dataclass
-class _Files:
-    """Writes files whole or not at all, and remembers those that could not be."""
+class _Writer:
+    """Writes each file atomically, and records the error of any that cannot be written."""
 
     unwritten: dict[Path, OSError] = field(default_factory=dict)
 
     @contextmanager
-    def noting_fault(self, path: Path) -> Iterator[None]:
+    def recording_errors(self, path: Path) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             self.unwritten.setdefault(path, error)
 
     def write(self, path: Path, text: str) -> None:
-        with self.noting_fault(path):
-            replace_file(path, lambda draft: draft.write_bytes(text.encode(errors="replace")))
+        with self.recording_errors(path):
+            replace_file(path, lambda temporary: temporary.write_bytes(text.encode(errors="replace")))
 
     @contextmanager
     def appending(self, path: Path) -> Iterator[Callable[[bytes], None]]:
+        """Yields a function that appends to a temporary file, which replaces `path` at the end of the block."""
+
         def append(content: bytes) -> None:
             if path not in self.unwritten:
-                with self.noting_fault(path), draft.open("ab") as file:
+                with self.recording_errors(path), temporary.open("ab") as file:
                     file.write(content)
 
-        draft = path.with_name(f".{uuid4().hex}{path.suffix}")
+        temporary = path.with_name(f".{uuid4().hex}{path.suffix}")
         try:
-            with self.noting_fault(path):
+            with self.recording_errors(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
             yield append
             if path not in self.unwritten:
-                with self.noting_fault(path):
-                    draft.replace(path)
+                with self.recording_errors(path):
+                    temporary.replace(path)
         finally:
             with suppress(OSError):
-                draft.unlink()
+                temporary.unlink()
 
-    def check(self, result: RunResult) -> None:
+    def raise_if_failed(self, result: RunResult) -> None:
         if not self.unwritten:
             return
         paths, cause = list(self.unwritten), next(iter(self.unwritten.values()))
@@ -132,10 +136,11 @@ class _Files:
         )
 
 
-def _write_page(payload: str, folder: Path, files: _Files) -> str:
-    """Named by its content, so that an index can never show another run's page. Gives its address."""
+def _write_page(payload: str, folder: Path, writer: _Writer) -> str:
+    """Writes one population's data as a script, and returns its address. Its name is a hash of its content."""
+    # With such a name, a stale report can never load a page of another run.
     address = f"{PAGES}/{hashlib.sha256(payload.encode()).hexdigest()[:20]}.js"
-    files.write(folder / address, f'document.currentScript.dataset.payload = "{payload}";\n')
+    writer.write(folder / address, f'document.currentScript.dataset.payload = "{payload}";\n')
     return address
 
 
@@ -144,4 +149,4 @@ def _discard_pages(folder: Path, keep: set[str]) -> None:
         for page in (folder / PAGES).glob("[0-9a-f]" * 20 + ".js"):
             if f"{PAGES}/{page.name}" not in keep:
                 page.unlink()
-        (folder / PAGES).rmdir()  # only if nothing is left
+        (folder / PAGES).rmdir()  # This fails, as intended, if any file is left.

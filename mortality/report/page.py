@@ -1,4 +1,4 @@
-"""The report: an HTML file that needs no network.
+"""Renders the report, an HTML file that needs no network.
 
 The summary, scores, changes and settings are plain HTML. The scripts in `assets` draw each population on demand.
 """
@@ -18,33 +18,21 @@ from mortality.report.overview import Overview, overviews
 from mortality.report.payload import pack, population_payloads
 from mortality.report.rows import PopulationKey, Row, by_population, records
 from mortality.report.scores import HEADLINE_MEASURE, scoreboards
-from mortality.report.templating import environment
-from mortality.report.text import measure_name
+from mortality.report.templating import render_template
+from mortality.report.text import measure_name, percentage
 from mortality.tables.run_result import RunResult
 
-# They share one scope, and the last one starts the page.
-_SCRIPTS = (
-    "dom",
-    "data",
-    "charts",
-    "models",
-    "forecasts",
-    "trend",
-    "fit",
-    "backtest",
-    "studies",
-    "outlook",
-    "population",
-    "main",
-)
-_STYLES = ("screen", "phone", "print")
+_ASSETS = files("mortality.report") / "assets"
+_STYLES = ("screen.css", "phone.css", "print.css")
 
 
 def render_report(result: RunResult, payloads: list[str] | None = None, pages: Sequence[str] = ()) -> str:
-    """It holds each population's payload or, for a large run, the address of the page that does."""
+    """Returns the report's HTML, which embeds `payloads` or, for a large run, lists the addresses of `pages`."""
     populations = overviews(result.tables)
-    template = environment().get_template("report.html")
-    return template.render(
+    # The scripts share one scope. main.js starts the page, so it must come last.
+    scripts = sorted(each.name for each in _ASSETS.iterdir() if each.name.endswith(".js") and each.name != "main.js")
+    return render_template(
+        "report.html",
         info=result.info,
         is_backtest=result.info.kind == "backtest",
         facts=provenance.run_facts(result.info),
@@ -62,8 +50,8 @@ def render_report(result: RunResult, payloads: list[str] | None = None, pages: S
         context=_script_context(result, populations) | {"pages": pages},
         payloads=population_payloads(dict(result.tables)) if payloads is None else payloads,
         plotly=_packed_plotly(),
-        style="\n".join(_asset(f"{name}.css") for name in _STYLES),
-        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+        style=_concatenated(_STYLES),
+        script=_concatenated([*scripts, "main.js"]),
     )
 
 
@@ -73,36 +61,36 @@ def _scored_origins(result: RunResult) -> dict[PopulationKey, list[int]]:
 
 
 def _recommended_changes(result: RunResult, populations: list[Overview]) -> list[tuple[Overview, list[Row]]]:
-    """Where the previous run lacks the recommended model, the first model that both runs have stands in."""
+    """Picks each population's changes under its recommended model, or else the first model that both runs have."""
     changes, chosen = by_population(result.tables["changes"]), []
     for population in populations:
         if rows := changes.get(population.key):
-            quoted = [row for row in rows if row["model"] == population.row["recommended"]]
-            chosen.append((population, quoted or [row for row in rows if row["model"] == rows[0]["model"]]))
+            recommended = [row for row in rows if row["model"] == population.row["recommended"]]
+            chosen.append((population, recommended or [row for row in rows if row["model"] == rows[0]["model"]]))
     return chosen
 
 
 def _changed_findings(result: RunResult, populations: list[Overview]) -> list[tuple[Overview | None, list[Row]]]:
-    """What changed alike in all of several populations, such as a setting, is listed once, under None."""
+    """Groups the changed findings by population. Those that all populations share are listed once, under None."""
     frame, finding = result.tables["changed_findings"], ["finding", "previous", "current"]
     compared = pd.concat([frame, result.tables["changes"]])[["country", "sex"]].drop_duplicates()
     is_shared = frame.groupby(finding, dropna=False)["country"].transform("size") >= max(len(compared), 2)
-    own = by_population(frame[~is_shared])
+    specific = by_population(frame[~is_shared])
     groups = [(None, records(frame[is_shared].drop_duplicates(finding)))]
-    return [group for group in (*groups, *((each, own.get(each.key, [])) for each in populations)) if group[1]]
+    return [group for group in (*groups, *((each, specific.get(each.key, [])) for each in populations)) if group[1]]
 
 
 def _script_context(result: RunResult, populations: list[Overview]) -> dict[str, object]:
+    """Returns what the report's scripts read as `context`."""
     measures = {
-        measure for table in ("measures", "backtest", "changes") for measure in result.tables[table]["measure"].unique()
+        each for name in ("measures", "backtest", "changes") for each in result.tables[name]["measure"].unique()
     }
     settings = result.info.settings
     return {
         "kind": result.info.kind,
-        "baseline": BASELINE,
         "ensemble": RECOMMENDED,
         "headlineMeasure": HEADLINE_MEASURE,
-        "interest": f"{100 * settings.interest:g}%",
+        "interest": percentage(settings.interest),
         "significance": f"{settings.significance:.0%}",
         "verdict": settings.verdict,
         "testAdjusted": settings.test_adjusted,
@@ -110,25 +98,25 @@ def _script_context(result: RunResult, populations: list[Overview]) -> dict[str,
         "families": {name: title for title, names in by_family(CATALOGUE).items() for name in names},
         "measures": {measure: measure_name(measure) for measure in sorted(measures | {HEADLINE_MEASURE})},
         "studies": {name: {"title": each.title, "at": each.at, "model": each.model} for name, each in STUDIES.items()},
-        "populations": [_listed(each) for each in populations],
+        "populations": [_population_context(each) for each in populations],
     }
 
 
-def _listed(population: Overview) -> dict[str, object]:
-    quoted = population.recommended
+def _population_context(population: Overview) -> dict[str, object]:
+    recommended = population.recommended or {}
     return {
         "title": population.title,
         "label": population.label,
         "name": population.row["name"] or population.row["country"],
         "sex": population.row["sex"],
-        "e65": quoted and [quoted[name] for name in ("e65", "e65_lo", "e65_hi")],
-        "soundSpread": population.sound_spread,
-        "leading": [asdict(remark) for remark in population.leading],
+        **{name: recommended.get(column) for name, column in (("median", "e65"), ("lo", "e65_lo"), ("hi", "e65_hi"))},
+        "screenedSpread": population.screened_spread,
+        "mainRemarks": [asdict(remark) for remark in population.main_remarks],
     }
 
 
-def _asset(name: str) -> str:
-    return (files("mortality.report") / "assets" / name).read_text(encoding="utf-8")
+def _concatenated(assets: Sequence[str]) -> str:
+    return "\n".join((_ASSETS / name).read_text(encoding="utf-8") for name in assets)
 
 
 @cache

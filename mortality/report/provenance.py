@@ -1,26 +1,29 @@
-"""Where a run's data came from and how the run was made."""
+"""Describes where a run's data came from and how the run was made."""
 
 from mortality.report.rows import Row, records
-from mortality.report.text import span
+from mortality.report.text import percentage, span
 from mortality.settings.run import Settings
 from mortality.tables.run_result import MAIN_SERIES, RunInfo, RunResult
 
 
 def run_facts(info: RunInfo) -> dict[str, str]:
+    """Returns the labelled facts that head the report, such as the run's number and its seed."""
     facts = {} if info.run is None else {"Run": str(info.run)}
     if info.series != MAIN_SERIES:
         facts["Series"] = info.series
     facts["Started"] = f"{info.started.day} {info.started:%b %Y, %H:%M %Z}".strip()
     if info.kind != "backtest":
-        facts["Interest"] = f"{100 * info.settings.interest:g}%"
+        facts["Interest"] = percentage(info.settings.interest)
     return facts | {"Paths": f"{info.settings.paths:,}", "Seed": str(info.seed)}
 
 
 def credits(result: RunResult) -> list[str]:
+    """Lists the distinct acknowledgements of the data's publishers."""
     return [credit for credit in result.tables["populations"]["credit"].dropna().unique() if credit]
 
 
 def sources(result: RunResult) -> dict[tuple[str, str], Row]:
+    """Describes each population's data: its years, its release, its checksum and its files."""
     used = {(data.country, data.sex): data for data in result.info.data}
     found = {}
     for row in records(result.tables["populations"]):
@@ -38,7 +41,7 @@ def sources(result: RunResult) -> dict[tuple[str, str], Row]:
 
 
 def settings_rows(info: RunInfo) -> list[Row]:
-    """Those that differ from their defaults come first."""
+    """Returns a row for each setting, with those that differ from their defaults first."""
     settings = info.settings
     rows = [
         {
@@ -54,7 +57,7 @@ def settings_rows(info: RunInfo) -> list[Row]:
 
 
 def _models_in_words(info: RunInfo, setting: str) -> str:
-    """Empty for a setting that is no assumption, and in a run that did not record it."""
+    """Names the models that used a setting, or returns an empty string if the run has no record of them."""
     if (users := info.applied_to.get(setting)) is None:
         return ""
     others = [name for name in info.applied_to["models"] if name not in users]

@@ -1,4 +1,4 @@
-"""Tables as plain Python values, with None for a blank."""
+"""Converts tables to plain Python values, with None for a blank."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ PopulationKey = tuple[str, str]
 
 
 def values(column: "pd.Series[Any]") -> list[Any]:
-    """Infinities count as blanks: neither JSON nor Excel has them."""
+    """Returns a column as a list. Infinities become None, because neither JSON nor Excel can hold them."""
     plain = column.to_numpy(dtype=object, copy=True)
     plain[column.isna().to_numpy()] = None
     if column.dtype.kind == "f":

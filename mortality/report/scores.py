@@ -1,4 +1,4 @@
-"""Backtest scores pooled over populations and origins."""
+"""Pools backtest scores over populations and origins."""
 
 from dataclasses import dataclass
 
@@ -9,15 +9,15 @@ from mortality.report.rows import Row, records
 from mortality.settings.read_options import SEXES
 
 HEADLINE_MEASURE = "e65_period"
-_FORECAST = ["country", "sex", "origin", "horizon", "measure"]
+_FORECAST_KEY = ["country", "sex", "origin", "horizon", "measure"]
 
 
 @dataclass(frozen=True)
 class Scoreboard:
-    """A row for each model. A `horizon` of None pools them all.
+    """Each model's mean scores for one measure at one horizon, or at all horizons if `horizon` is None.
 
-    `coverage` and `coverage_<sex>` are percentages. `crps_change` is the percentage by which a model's CRPS
-    exceeds the baseline's, on only the forecasts that both made.
+    `coverage` and `coverage_<sex>` are percentages. `crps_change` is the percentage by which a model's CRPS exceeds the
+    baseline's, on only the forecasts that both made.
     """
 
     measure: str
@@ -27,15 +27,15 @@ class Scoreboard:
 
 
 def scoreboards(backtest: pd.DataFrame) -> list[Scoreboard]:
-    """For each measure, the headline one first: all horizons together and then, if they are several, each."""
+    """Returns, for each measure, a scoreboard over all horizons and one for each. The headline measure is first."""
     if backtest.empty:
         return []
     sexes: list[str] = [sex for sex in SEXES if (backtest["sex"] == sex).any()]
-    terms = _terms(backtest, sexes)
+    scores = _forecast_scores(backtest, sexes)
     boards: dict[tuple[str, int | None], list[Row]] = {}
-    for keys in (["measure"], ["measure", "horizon"])[: min(backtest["horizon"].nunique(), 2)]:
-        means = terms.groupby([*keys, "model"], sort=False).mean()
-        means["forecasts"] = terms.groupby([*keys, "model"], sort=False).size()
+    for keys in [["measure"], ["measure", "horizon"]] if backtest["horizon"].nunique() > 1 else [["measure"]]:
+        groups = scores.groupby([*keys, "model"], sort=False)
+        means = groups.mean().assign(forecasts=groups.size())
         means["crps_change"] = 100 * (means["paired_crps"] / means["baseline_crps"].where(lambda crps: crps > 0) - 1)
         for row in records(means.reset_index()):
             boards.setdefault((row["measure"], row["horizon"] if "horizon" in keys else None), []).append(row)
@@ -47,14 +47,14 @@ def scoreboards(backtest: pd.DataFrame) -> list[Scoreboard]:
     ]
 
 
-def _terms(backtest: pd.DataFrame, sexes: list[str]) -> pd.DataFrame:
-    """Each forecast's contribution to each mean; NaN where it has none."""
-    baseline = backtest.loc[backtest["model"] == BASELINE, [*_FORECAST, "crps"]].drop_duplicates(_FORECAST)
-    paired = backtest.merge(baseline, on=_FORECAST, how="left", suffixes=("", "_baseline"))
-    held = 100.0 * paired["observed"].between(paired["lo90"], paired["hi90"])
+def _forecast_scores(backtest: pd.DataFrame, sexes: list[str]) -> pd.DataFrame:
+    """Returns each forecast's scores, with NaN where it does not count towards a mean."""
+    baseline = backtest.loc[backtest["model"] == BASELINE, [*_FORECAST_KEY, "crps"]].drop_duplicates(_FORECAST_KEY)
+    paired = backtest.merge(baseline, on=_FORECAST_KEY, how="left", suffixes=("", "_baseline"))
+    covered = 100.0 * paired["observed"].between(paired["lo90"], paired["hi90"])
     return paired[["measure", "horizon", "model", "crps"]].assign(
-        coverage=held,
-        **{f"coverage_{sex}": held.where(paired["sex"] == sex) for sex in sexes},
+        coverage=covered,
+        **{f"coverage_{sex}": covered.where(paired["sex"] == sex) for sex in sexes},
         bias=paired["median"] - paired["observed"],
         width=paired["hi90"] - paired["lo90"],
         paired_crps=paired["crps"].where(paired["crps_baseline"].notna()),

@@ -1,4 +1,4 @@
-"""CSV files and Excel workbooks in which text stays text and numbers stay numbers."""
+"""Writes CSV files and Excel workbooks in which text stays text and numbers stay numbers."""
 
 import re
 from collections.abc import Mapping
@@ -14,10 +14,10 @@ from xlsxwriter.exceptions import FileCreateError
 from mortality.errors import InputError
 from mortality.report.rows import values
 
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_SHEET_NAME = 1_048_576, 16_384, 31
-_WIDEST_COLUMN = 60
+MAX_SHEET_ROWS, _MAX_COLUMNS, _MAX_SHEET_NAME = 1_048_575, 16_384, 31
+_MAX_COLUMN_WIDTH = 60
 _ROWS_AT_ONCE = 50_000
-_MOST_CELLS_IN_MEMORY = 1_000_000
+_MAX_CELLS_IN_MEMORY = 1_000_000
 _KEY_COLUMNS = ("country", "sex", "model")
 
 # Where the list separator is a semicolon, Excel starts a new cell after each one and after each line break.
@@ -27,28 +27,28 @@ _NUMBERS = re.compile(r"-?\d+(\.\d+)?( -?\d+\.\d+)*")
 
 
 def write_csv(frame: pd.DataFrame, path_or_buffer: Path | str | IO[str], header: bool = True) -> None:
-    """UTF-8 at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Writes UTF-8 at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     with ExitStack() as stack:
         if isinstance(path_or_buffer, Path | str):
             path_or_buffer = stack.enter_context(Path(path_or_buffer).open("w", encoding="utf-8", newline=""))
         if header:
-            path_or_buffer.write(",".join(map(_field, frame.columns)) + "\n")
+            path_or_buffer.write(",".join(map(_csv_field, frame.columns)) + "\n")
         for start in range(0, len(frame), _ROWS_AT_ONCE):
-            columns = [_fields(column) for _, column in frame.iloc[start : start + _ROWS_AT_ONCE].items()]
+            columns = [_csv_fields(column) for _, column in frame.iloc[start : start + _ROWS_AT_ONCE].items()]
             # A wholly empty line would be read as no row at all.
             path_or_buffer.write("".join([(",".join(row) or '""') + "\n" for row in zip(*columns, strict=True)]))
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path | str) -> None:
-    """A sheet for each frame, with a frozen, filterable header. An unwritable path raises OSError."""
+    """Writes a sheet for each frame, with a frozen header and filters. An unwritable path raises OSError."""
     for name, frame in sheets.items():
-        if len(frame) >= _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
+        if len(frame) > MAX_SHEET_ROWS or frame.shape[1] > _MAX_COLUMNS:
             raise InputError(
                 f"The sheet {name} would have {len(frame):,} rows and {frame.shape[1]:,} columns, but Excel holds "
-                f"{_MOST_ROWS - 1:,} and {_MOST_COLUMNS:,}. Write CSV or Parquet instead."
+                f"{MAX_SHEET_ROWS:,} and {_MAX_COLUMNS:,}. Write CSV or Parquet instead."
             )
     # Streaming repeats each text in every cell, so it is slower and kept for workbooks that need it.
-    is_large = sum(frame.size for frame in sheets.values()) > _MOST_CELLS_IN_MEMORY
+    is_large = sum(frame.size for frame in sheets.values()) > _MAX_CELLS_IN_MEMORY
     workbook = xlsxwriter.Workbook(
         str(path), {"constant_memory": is_large, "in_memory": not is_large, "use_zip64": True}
     )
@@ -60,17 +60,17 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path | str) -> None
         raise error.args[0] from None
 
 
-def _fields(column: "pd.Series[Any]") -> list[str]:
-    """Formats each distinct value once, which takes half the time of pandas' own writer."""
+def _csv_fields(column: "pd.Series[Any]") -> list[str]:
+    """Formats a column for CSV. Formatting each distinct value once takes half the time of pandas' own writer."""
     # In a column of mixed types, True and 1 would count as one value.
     if column.dtype == object:
-        return ["" if pd.isna(cell) else _field(cell) for cell in column]
+        return ["" if pd.isna(cell) else _csv_field(cell) for cell in column]
     codes, distinct = column.factorize()
-    fields = map(str if column.dtype.kind in "iufb" else _field, distinct.tolist())
+    fields = map(str if column.dtype.kind in "iufb" else _csv_field, distinct.tolist())
     return list(np.array([*fields, ""], dtype=object)[codes].tolist())
 
 
-def _field(cell: object) -> str:
+def _csv_field(cell: object) -> str:
     text = str(cell)
     if not pd.api.types.is_number(cell) and not _NUMBERS.fullmatch(text):
         text = _FORMULA_START.sub("'", text)
@@ -78,20 +78,21 @@ def _field(cell: object) -> str:
 
 
 def _sheet_names(wanted: list[str]) -> list[str]:
-    """Excel's rules: short, without certain characters, and distinct whatever the case."""
+    """Adapts names to Excel's rules: they must be short, lack certain characters and differ in more than case."""
     names: list[str] = []
     for each in wanted:
         stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", each).strip() or "sheet"
-        name, copies = stem[:_LONGEST_SHEET_NAME], 1
+        name, copies = stem[:_MAX_SHEET_NAME], 1
         while name.lower() in map(str.lower, names):
             copies += 1
-            name = f"{stem[: _LONGEST_SHEET_NAME - 1 - len(str(copies))]} {copies}"
+            name = f"{stem[: _MAX_SHEET_NAME - 1 - len(str(copies))]} {copies}"
         names.append(name)
     return names
 
 
 def _write_sheet(workbook: Any, name: str, frame: pd.DataFrame) -> None:
     sheet = workbook.add_worksheet(name)
+    heading = workbook.add_format({"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F4E79"})
 
     def write_text(row: int, position: int, text: str, style: Any = None) -> None:
         # XlsxWriter copies text of this shape into the file as raw XML.
@@ -109,9 +110,8 @@ def _write_sheet(workbook: Any, name: str, frame: pd.DataFrame) -> None:
     for position, (title, column) in enumerate(frame.items()):
         is_number = column.dtype.kind in "iuf"
         style = workbook.add_format({"num_format": _number_format(column)}) if column.dtype.kind == "f" else None
-        sheet.set_column(position, position, _width(str(title), column), style)
-        heading = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F4E79"}
-        write_text(0, position, str(title), workbook.add_format(heading))
+        sheet.set_column(position, position, _column_width(str(title), column), style)
+        write_text(0, position, str(title), heading)
         writers.append(sheet.write_number if is_number else write_text if column.dtype == "str" else write_any)
         columns.append(values(column))
     for row, cells in enumerate(zip(*columns, strict=True), start=1):
@@ -126,7 +126,7 @@ def _write_sheet(workbook: Any, name: str, frame: pd.DataFrame) -> None:
 
 
 def _number_format(column: "pd.Series[float]") -> str:
-    """Enough decimals that the column's small values do not show as zero. The cells keep every digit."""
+    """Chooses enough decimals that the column's small values do not show as zero. The cells keep every digit."""
     sizes = column.abs()[column != 0].dropna()
     if (sizes % 1 == 0).all():
         return "0"
@@ -134,7 +134,7 @@ def _number_format(column: "pd.Series[float]") -> str:
     return "#,##0.000" if small >= 1 else "0.0000" if small >= 0.01 else "0.000000"
 
 
-def _width(title: str, column: "pd.Series[Any]") -> int:
-    """Leaves room for the filter's button."""
+def _column_width(title: str, column: "pd.Series[Any]") -> int:
+    """Returns a width in characters that fits the cells, and the title with its filter button."""
     longest = 10 if column.dtype.kind != "O" else max((len(str(cell)) for cell in column.dropna().unique()), default=0)
-    return min(max(len(title) + 4, longest + 2), _WIDEST_COLUMN)
+    return min(max(len(title) + 4, longest + 2), _MAX_COLUMN_WIDTH)

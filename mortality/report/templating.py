@@ -1,4 +1,4 @@
-"""The Jinja environment. It escapes every value, and a misspelt name is an error."""
+"""Renders the Jinja templates. Every value is escaped, and a misspelt name is an error."""
 
 import re
 from functools import cache
@@ -11,12 +11,16 @@ from mortality.support.phrases import counted
 
 
 def with_options(message: object) -> Markup:
-    """Sets command-line options as code, so that no line breaks between their dashes."""
+    """Wraps each command-line option in a code element, so that no line breaks between its dashes."""
     return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]*", r"<code>\g<0></code>", str(escape(message))))
 
 
+def render_template(name: str, /, **values: object) -> str:
+    return _environment().get_template(name).render(values)
+
+
 @cache
-def environment() -> Environment:
+def _environment() -> Environment:
     templates = Environment(
         loader=PackageLoader("mortality.report"),
         autoescape=True,

@@ -10,6 +10,26 @@ from tests.report.samples import HOSTILE, change, hostile_population, model, no_
 
 ALL_DRAWN = "[...document.querySelectorAll('.part[open] .chart')].every((chart) => chart.querySelector('.main-svg'))"
 NOT_A_FIGURE = re.compile(r"\b(NaN|undefined|Infinity|false)\b|\bnull\b(?![ ,.]*(hypothesis|in series|is rejected))")
+PRIVATE_WORDS = r"calm|raw|\d+y|lenders?|ripples?|worth|swings?|unrest|doubt\w*|setbacks?|lasting sigma"
+LABELS = "h2, h3, h4, th, dt, option, figcaption, .legend, .chart"
+TEXT_UNDER_EVERY_CHOICE = """(selectors) => {
+    const found = selectors.map(() => new Set());
+    const read = (selector, position) => {
+        for (const node of document.querySelectorAll(selector)) {
+            const walker = document.createTreeWalker(node, NodeFilter.SHOW_TEXT);
+            while (walker.nextNode()) found[position].add(walker.currentNode.data);
+        }
+    };
+    for (const menu of document.querySelectorAll("article select")) {
+        for (const option of menu.options) {
+            option.selected = true;
+            menu.dispatchEvent(new Event("change"));
+            dispatchEvent(new Event("beforeprint"));  // This draws every chart.
+            selectors.forEach(read);
+        }
+    }
+    return found.map((texts) => [...texts].join("\\n"));
+}"""
 
 
 @pytest.fixture
@@ -87,6 +107,9 @@ def test_a_populations_charts_show_its_own_figures(open_report, every_model):
     drawn = traces(page, "Period life expectancy at 65: ensemble")["ensemble"]
     assert drawn["y"] == pytest.approx(fan["median"].tolist(), rel=1e-4)
 
+    swatch = page.locator(".legend").get_by_role("button", name="Trend before the shock").locator("i")
+    assert swatch.evaluate("(node) => getComputedStyle(node).borderTopStyle") == "dashed"
+
     index = traces(page, "Index k, the level of mortality")
     assert index["Outlier"]["x"] == every_model["outliers"].query("index == 'k'")["year"].tolist()
     assert {"Adjusted", "HLT break, 1985", "lc-rwd", "lc-broken-trend"} <= set(index)
@@ -105,7 +128,9 @@ def test_every_part_prints_with_its_charts_and_fits_a_phone(open_report, every_m
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert (page.locator(".part[open]").count(), page.evaluate(ALL_DRAWN)) == (13, True)
     titles = page.locator("figcaption b").all_inner_texts()
-    assert {"Residuals of lc", "Variance regimes of k", "b over time", "Chance of each highest age"} <= set(titles)
+    assert {"Residuals of Lee-Carter", "Variance regimes of k", "b over time", "Chance of each highest age"} <= set(
+        titles
+    )
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     assert page.locator(".part:not([open])").count() == closed > 0
@@ -151,3 +176,17 @@ def test_a_backtest_report(open_report, every_model):
     assert page.locator(".part h3").all_inner_texts() == ["Backtest"]
     origin = scored["origin"].iloc[0]
     assert traces(page, f"Period life expectancy at 65 in {origin + 5}, forecast from {origin}")
+
+
+def test_no_private_word_or_stored_name_reaches_the_reader(open_report, every_model):
+    """The library's own text still has "pace", "wander" and "chance". The first two are checked in labels alone."""
+    note = {"level": "repair", "subject": "lc-calm", "message": "A year is missing."}
+    fit = {"structure": "plat-raw", "parameter": "a", "at": 60, "value": -4.0}
+    extra = rows_for("SIMULATED", "male", changes=[change("ensemble")], notes=[note], parameters=[fit])
+    page = open_report(run_of(every_model, extra))
+    text, labels = page.evaluate(TEXT_UNDER_EVERY_CHOICE, ["header, nav, main", LABELS])
+
+    for label in ("Recent trend, last 30 years, shock-adjusted", "Plat, not shock-adjusted", ": improvement rate"):
+        assert label in text
+    assert re.findall(rf".{{0,40}}\b(?:{PRIVATE_WORDS})\b.{{0,40}}", text, re.IGNORECASE) == []
+    assert re.findall(r".*\b(?:pace|wander)\b.*", labels, re.IGNORECASE) == []

@@ -38,7 +38,7 @@ def test_the_second_spread_leaves_out_models_that_backtest_badly():
     models = [model("lc-rwd", 16.83), model("cbd-rwd", 12.0), model("ensemble", 17.0)]
     misses = {"lc-rwd": 0.4, "cbd-rwd": 0.9, "ensemble": 0.1}
     scored = [forecast(name, 1.0) | {"observed": 20.0, "median": 20.0 - miss} for name, miss in misses.items()]
-    assert "5.9% 1.0% if tested" in section(run_of(population("CAN", models=models, backtest=scored)), "summary")
+    assert "5.9% 1.0% screened" in section(run_of(population("CAN", models=models, backtest=scored)), "summary")
 
 
 def test_a_model_that_stands_in_for_the_ensemble_is_pointed_out():

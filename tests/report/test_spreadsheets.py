@@ -58,7 +58,7 @@ def test_csv_text_is_never_a_formula(dtype):
 
 @pytest.mark.parametrize("in_memory", [0, 1000])
 def test_workbook_cells_keep_their_types(monkeypatch, tmp_path, in_memory):
-    monkeypatch.setattr(spreadsheets, "_MOST_CELLS_IN_MEMORY", in_memory)
+    monkeypatch.setattr(spreadsheets, "_MAX_CELLS_IN_MEMORY", in_memory)
     write_workbook({"mixed": MIXED, "text": pd.DataFrame({"=name": FORMULAS})}, tmp_path / "book.xlsx")
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
     assert [cell.data_type for cell in book["mixed"][2]] == ["s", "n", "n", "b", "n"]

@@ -1,20 +1,17 @@
-// Plotly charts, drawn when they come into view and again at the width of paper for printing.
+// Builds Plotly charts, which are drawn when they come into view and redrawn at the page's width for printing.
 
-const INK = "#1c2530";
+const BLACK = "#1c2530";
 const BLUE = "#2166ac";
 const GREY = "#8b95a1";
 const RED = "#c0392b";
 const PALETTE = [BLUE, "#e08214", "#1b9e77", "#c51b7d", "#7560b3", "#8c6d31", "#3fb0d9", "#7f9a1e", "#666666"];
 const HIGHER_IS_RED = ["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"].map((colour, step) => [step / 4, colour]);
-const PAPER_WIDTH = 672;
+const PRINT_WIDTH = 672;
+const seriesColour = (position) => PALETTE[position % PALETTE.length];
 
 const drawings = new Map();
 const drawnWidths = new WeakMap();
 let isPrinting = false;
-
-async function loadPlotly() {
-  document.head.append(element("script", {}, await unpack("plotly-source")));
-}
 
 const nearby = new Set();
 const viewWatcher = new IntersectionObserver(
@@ -26,7 +23,7 @@ const viewWatcher = new IntersectionObserver(
 );
 addEventListener("resize", drawNearby);
 
-/** One chart at a time, so that the page answers between them. */
+/** Draws the charts in or near the viewport one at a time, so that the page stays responsive. */
 function drawNearby() {
   const next = [...nearby].find((node) => node.clientWidth && drawnWidths.get(node) !== node.clientWidth);
   if (!next || isPrinting) return;
@@ -34,9 +31,9 @@ function drawNearby() {
   setTimeout(drawNearby);
 }
 
-function drawForPaper(root) {
+function drawForPrint(root) {
   for (const node of root.querySelectorAll(":is(.lead, .part[open], #all-populations) .chart")) {
-    draw(node, PAPER_WIDTH / (node.closest(".wide") ? 1 : node.closest(".thirds") ? 3 : 2), true);
+    draw(node, PRINT_WIDTH / (node.closest(".wide") ? 1 : node.closest(".thirds") ? 3 : 2), true);
   }
 }
 
@@ -49,13 +46,13 @@ function releaseCharts(root) {
   }
 }
 
-function draw(node, width, onPaper = false) {
+function draw(node, width, forPrint = false) {
   if (drawnWidths.get(node) === width) return;
   drawnWidths.set(node, width);
   const { traces, x, y, height, layout } = drawings.get(node);
-  const size = onPaper ? 9 : 12;
+  const size = forPrint ? 9 : 12;
   const axis = { gridcolor: "#edf0f3", linecolor: "#c3cad2", zeroline: false, automargin: true };
-  // A finger that drags across a chart means to scroll the page.
+  // On a touch screen, a drag across a chart should scroll the page and not zoom.
   const isFixed = matchMedia("(pointer: coarse)").matches;
   const titled = ({ title, ...rest }) => ({
     ...axis,
@@ -63,7 +60,7 @@ function draw(node, width, onPaper = false) {
     title: { text: title, standoff: 6, font: { size } },
     ...rest,
   });
-  const fullHeight = Math.round((onPaper ? 0.72 : 1) * height);
+  const fullHeight = Math.round((forPrint ? 0.72 : 1) * height);
   node.style.height = `${fullHeight}px`;
   Plotly.react(
     node,
@@ -84,34 +81,32 @@ function draw(node, width, onPaper = false) {
   );
 }
 
-/** Plotly reads a little HTML in its labels. */
-const plainLabel = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+/** Escapes a label, because Plotly interprets some HTML in labels. */
+const escapeLabel = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function chart(title, caption, traces, { x = {}, y = {}, height = 320, wide = false, legend = true, layout } = {}) {
-  const given = present(traces);
+  const given = nonEmpty(traces);
   if (!given.length) return null;
   const node = element("div", { class: "chart", role: "img", "aria-label": title, style: `height: ${height}px` });
-  const labelled = given.map((trace) => ({ ...trace, name: plainLabel(trace.name ?? "") }));
+  const labelled = given.map((trace) => ({ ...trace, name: escapeLabel(trace.name ?? "") }));
   drawings.set(node, { traces: labelled, x, y, height, layout });
   viewWatcher.observe(node);
   const heading = element("figcaption", {}, element("b", {}, title), small(caption));
   return element("figure", { class: wide && "wide" }, heading, node, legend && legendOf(node, given));
 }
 
-/** Plotly's own legend takes its room from the plot, and on a phone or on paper leaves little. */
+/** Builds an HTML legend, because Plotly's own leaves too little room for the plot on a phone or in print. */
 function legendOf(node, traces) {
   const entries = groupBy(traces, (trace) => trace.name).map(([name, [trace]]) => {
     const shape = trace.fill ? "band" : trace.mode === "markers" ? "point" : (trace.line.dash ?? "solid");
-    const swatch = element("i", {
-      class: shape,
-      style: `color: ${trace.fillcolor ?? trace.line?.color ?? trace.marker.color}`,
-    });
+    const colour = trace.fillcolor ?? trace.line?.color ?? trace.marker.color;
+    const swatch = element("i", { class: shape, style: `color: ${colour}` });
     const entry = element("button", { type: "button", "aria-pressed": "true" }, swatch, name);
     entry.addEventListener("click", () => {
       const visible = entry.getAttribute("aria-pressed") !== "true";
       entry.setAttribute("aria-pressed", String(visible));
       const drawing = drawings.get(node);
-      drawing.traces = drawing.traces.map((each) => (each.name === plainLabel(name) ? { ...each, visible } : each));
+      drawing.traces = drawing.traces.map((each) => (each.name === escapeLabel(name) ? { ...each, visible } : each));
       drawnWidths.set(node, 0);
       drawNearby();
     });
@@ -120,25 +115,43 @@ function legendOf(node, traces) {
   return element("div", { class: "legend" }, entries);
 }
 
+/** Lays charts out in a grid of two or three columns. */
 function figures(...charts) {
-  const shown = present(charts);
+  const shown = nonEmpty(charts);
   const inThirds = shown.length % 3 === 0 && !shown.some((figure) => figure.matches(".wide"));
   return shown.length ? element("div", { class: inThirds ? "figures thirds" : "figures" }, shown) : null;
 }
 
-function line(name, rows, xName, yName, style, extra = {}) {
+function line(name, rows, xName, yName, style) {
   if (!rows.length) return null;
   const mode = rows.length > 1 ? "lines" : "markers";
   const points = { x: column(rows, xName), y: column(rows, yName) };
-  return { name, ...points, mode, line: { width: 1.6, ...style }, marker: { color: style.color }, ...extra };
+  return { name, ...points, mode, line: { width: 1.6, ...style }, marker: { color: style.color } };
 }
 
-/** A yearly series, broken where years are missing. */
+/** Returns the trace of a yearly series, with a gap wherever years are missing. */
 function pastLine(name, rows, xName, style = {}) {
   const withGaps = rows.flatMap((row, position) =>
     position && row[xName] - rows[position - 1][xName] > 1 ? [{ [xName]: row[xName] - 1, value: null }, row] : [row],
   );
-  return line(name, withGaps, xName, "value", { color: INK, ...style });
+  return line(name, withGaps, xName, "value", { color: BLACK, ...style });
+}
+
+/** Returns Plotly's error bars from each row's `lo` to its `hi`, around its `median`. */
+function errorBars(rows, color, thickness) {
+  const [array, arrayminus] = [rows.map((row) => row.hi - row.median), rows.map((row) => row.median - row.lo)];
+  return { array, arrayminus, color, thickness, width: 0 };
+}
+
+const verticalLine = (x, line) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line });
+
+/** Charts values by age and year, in colours that run from `-limit` to `limit`. */
+function heatMap(title, caption, cells, limit, options) {
+  const colours = { zmin: -limit, zmax: limit, colorscale: HIGHER_IS_RED };
+  const colorbar = { thickness: 10, outlinewidth: 0, ...cells.colorbar };
+  const axes = { x: { title: "Year", showgrid: false }, y: { title: "Age", showgrid: false } };
+  const trace = { type: "heatmap", hoverongaps: false, ...cells, ...colours, colorbar };
+  return chart(title, caption, [trace], { ...axes, legend: false, ...options });
 }
 
 function fanTraces(name, rows) {
@@ -159,30 +172,24 @@ function fanTraces(name, rows) {
   return [band(95, 0.14), band(80, 0.24), line(name, rows, "year", "median", { color: BLUE, width: 2.2 })];
 }
 
-/** Each model's median and interval on a line of its own. Rows have `model`, `median`, `lo` and `hi`. */
-function intervalChart(title, caption, rows, chosen, reference) {
+/** Charts each row's `median` and its interval `lo` to `hi`. A line marks `outcome`, or else the chosen `model`. */
+function intervalChart(title, caption, rows, chosen, outcome) {
   const known = recommendedFirst(rows, chosen).filter((row) => row.median != null);
   const traces = groupBy(known, (row) => row.model === chosen).map(([isChosen, group]) => ({
     x: column(group, "median"),
-    y: group.map((row) => plainLabel(row.model)),
+    y: group.map((row) => escapeLabel(row.model)),
     text: group.map((row) => interval(row.lo, row.hi)),
     hovertemplate: "%{y}: %{x:.2f} (%{text})<extra></extra>",
     mode: "markers",
-    marker: { color: isChosen ? BLUE : INK, size: isChosen ? 9 : 6 },
-    error_x: {
-      array: group.map((row) => row.hi - row.median),
-      arrayminus: group.map((row) => row.median - row.lo),
-      color: isChosen ? BLUE : GREY,
-      thickness: isChosen ? 3 : 1.6,
-      width: 0,
-    },
+    marker: { color: isChosen ? BLUE : BLACK, size: isChosen ? 9 : 6 },
+    error_x: errorBars(group, isChosen ? BLUE : GREY, isChosen ? 3 : 1.6),
   }));
-  const at = reference ?? where(known, { model: chosen })[0]?.median;
-  const style = { color: reference == null ? BLUE : RED, width: 1, dash: "dot" };
-  const shapes = at == null ? [] : [{ type: "line", x0: at, x1: at, yref: "paper", y0: 0, y1: 1, line: style }];
+  const at = outcome ?? where(known, { model: chosen })[0]?.median;
+  const style = { color: outcome == null ? BLUE : RED, width: 1, dash: "dot" };
+  const shapes = at == null ? [] : [verticalLine(at, style)];
   const y = {
     type: "category",
-    categoryarray: known.map((row) => plainLabel(row.model)),
+    categoryarray: known.map((row) => escapeLabel(row.model)),
     range: [known.length - 0.4, -0.6],
     dtick: 1,
     ticklabelstandoff: 5,

@@ -1,4 +1,4 @@
-// Unpacking a population's tables, and asking questions of them.
+// Unpacks a population's tables, and queries them.
 
 const context = JSON.parse(document.getElementById("context").textContent);
 
@@ -11,7 +11,7 @@ function inflate(packed) {
   return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"))).text();
 }
 
-/** A large report keeps each population in a script of its own, since a page opened from disk may not fetch. */
+/** Loads a population of a large report. Its data is a script, because a page opened from disk may not use fetch. */
 function loadPage(address) {
   return new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { src: address });
@@ -24,7 +24,7 @@ function loadPage(address) {
   });
 }
 
-/** Every table as a list of rows, under its own name. Populations are numbered from 1. */
+/** Returns a population, numbered from 1, with each of its tables as a list of rows under the table's name. */
 async function loadPopulation(number) {
   const page = context.pages[number - 1];
   const { tables, residuals } = JSON.parse(await (page ? loadPage(page) : unpack(`data-${number}`)));
@@ -41,10 +41,10 @@ async function loadPopulation(number) {
 const where = (rows, wanted) => rows.filter((row) => Object.keys(wanted).every((name) => row[name] === wanted[name]));
 const column = (rows, name) => rows.map((row) => row[name]);
 const distinct = (rows, name) => [...new Set(column(rows, name))];
-const menuOf = (values, label = String) => values.map((value) => [value, label(value)]);
-const measureName = (measure) => context.measures[measure] ?? measure;
+const ascending = (rows, name) => distinct(rows, name).sort((first, second) => first - second);
 const recommendedFirst = (rows, model) => [...where(rows, { model }), ...rows.filter((row) => row.model !== model)];
 
+/** Returns `[label, rows]` pairs, in the order in which the labels first appear. */
 function groupBy(rows, label) {
   const groups = new Map();
   for (const row of rows) {
@@ -54,23 +54,11 @@ function groupBy(rows, label) {
   return [...groups];
 }
 
-/** An index on the scale of the fit that `model` uses. Fits to other years scale theirs differently. */
+/** Returns an index from the fit that `model` uses, because each fit has its own scale. */
 function indexOfModel(population, model, index) {
   const structure = where(population.comparison, { model })[0]?.structure;
   return where(population.parameters, { structure, parameter: index });
 }
 
-/** The fit whose index was tested and searched for outliers: the first that has it. */
+/** Returns the fit whose index was tested and searched for outliers, which is the first that has this index. */
 const testedStructure = (population, index) => where(population.parameters, { parameter: index })[0]?.structure;
-
-const INDEX_MEANINGS = {
-  k: "level of mortality",
-  k1: "level of mortality",
-  k2: "slope of mortality by age",
-  k3: "curvature of mortality by age",
-  K: "group's level of mortality",
-  kappa: "deviation from the group",
-  s1: "main movement of the rates",
-  r1: "main movement of the gap between the sexes",
-};
-const indexName = (index) => (index in INDEX_MEANINGS ? `${index}, the ${INDEX_MEANINGS[index]}` : index);

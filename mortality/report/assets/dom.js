@@ -1,4 +1,4 @@
-// Building elements. Text only ever enters the page as a text node.
+// Builds elements and formats figures. Text only ever enters the page as a text node, so it cannot inject markup.
 
 const BLANK = "\u2013";
 
@@ -7,19 +7,20 @@ function element(tag, attributes = {}, ...children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value != null && value !== false) node.setAttribute(name, value === true ? "" : value);
   }
-  node.append(...present(children));
+  node.append(...nonEmpty(children));
   return node;
 }
 
-/** Flattens, and drops what `condition && node` leaves behind. */
-const present = (children) => children.flat(Infinity).filter(Boolean);
+/** Flattens nested lists and drops falsy items, so that callers can write `condition && node`. */
+const nonEmpty = (children) => children.flat(Infinity).filter(Boolean);
 const small = (text) => text && element("small", {}, text);
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+const subheading = (...content) => element("h4", {}, content);
 
-/** An explanation, in which *starred words* are the terms that it defines. Never given users' text. */
-function key(text) {
+/** Builds a paragraph of help, in which *starred words* are the terms that it defines. */
+function helpText(text) {
   const parts = text.split("*").map((part, position) => (position % 2 ? element("dfn", {}, part) : part));
-  return element("p", { class: "key" }, parts);
+  return element("p", { class: "help" }, parts);
 }
 
 function fixed(value, decimals = 2, unit = "") {
@@ -32,20 +33,22 @@ function signed(value, decimals = 2, unit = "") {
   return parseFloat(text) > 0 ? `+${text}` : text;
 }
 
-/** The decimals that show four digits of `value`. */
+/** Returns the number of decimals that shows four significant digits of `value`. */
 function decimalsFor(value) {
   return value ? Math.min(8, Math.max(0, 3 - Math.floor(Math.log10(Math.abs(value))))) : 0;
 }
 
 const significant = (value) => fixed(value, decimalsFor(value));
+const percent = (share, decimals = 1) => fixed(share == null ? null : 100 * share, decimals, "%");
 const grouped = (value) => (value == null ? BLANK : Math.round(value).toLocaleString("en"));
 const pValue = (value) => (value != null && value < 0.001 ? "<0.001" : fixed(value, 3));
 const span = (first, last) => (first == null ? BLANK : `${first}-${last}`);
 const interval = (lo, hi, format = fixed) => (lo == null ? "" : `${format(lo)} to ${format(hi)}`);
 
-/** Columns are `[title, cell(row), class]`. The first heads its row. */
+/** Builds a table from columns given as `[title, cell(row), class]`. The first column holds the rows' headings. */
 function table(rows, columns, { chosen = () => false, compact = false } = {}) {
   if (!rows.length) return null;
+  columns = columns.filter(Boolean);
   const heads = columns.map(([title, , kind]) =>
     element("th", { scope: "col", class: kind === "number" && kind }, title),
   );
@@ -60,20 +63,13 @@ function table(rows, columns, { chosen = () => false, compact = false } = {}) {
   return element("div", { class: "scroll" }, element("table", { class: compact && "compact" }, parts));
 }
 
-/** A menu of `[value, label]` pairs above whatever `show(value)` builds. */
-function chooser(title, options, initial, show) {
-  if (!options.length) return null;
-  const menu = element(
-    "select",
-    {},
-    options.map(([, label]) => element("option", {}, label)),
-  );
-  menu.selectedIndex = Math.max(
-    0,
-    options.findIndex(([value]) => value === initial),
-  );
+/** Builds a menu of `values`, above the content that `show(value)` builds for the chosen one. */
+function chooser(title, values, { initial, label = String }, show) {
+  if (!values.length) return null;
+  const options = values.map((value) => element("option", { selected: value === initial }, label(value)));
+  const menu = element("select", {}, options);
   const view = element("div");
-  const update = () => replaceContent(view, show(options[menu.selectedIndex][0]));
+  const update = () => replaceContent(view, show(values[menu.selectedIndex]));
   menu.addEventListener("change", update);
   update();
   return [options.length > 1 && element("div", { class: "controls" }, element("label", {}, `${title} `, menu)), view];
@@ -81,10 +77,10 @@ function chooser(title, options, initial, show) {
 
 function replaceContent(parent, ...children) {
   releaseCharts(parent);
-  parent.replaceChildren(...present(children));
+  parent.replaceChildren(...nonEmpty(children));
 }
 
-/** Sets command-line options as code, so that no line breaks between their dashes. */
+/** Wraps each command-line option in a code element, so that no line breaks between their dashes. */
 const withOptions = (text) =>
   (text ?? "")
     .split(/((?<![\w-])--[a-z][a-z-]*)/)
@@ -97,7 +93,7 @@ function remarkList(remarks) {
       { class: kind },
       number && element("b", { class: "mark" }, `${number} `),
       ["failed", "skipped", "blank"].includes(kind) && element("b", {}, `${capitalised(kind)}: `),
-      subjects.length && element("span", { class: "quiet" }, `${subjects.join(", ")}: `),
+      subjects.length && element("span", { class: "muted" }, `${subjects.join(", ")}: `),
       withOptions(message),
     ),
   );

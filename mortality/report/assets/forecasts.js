@@ -1,16 +1,15 @@
-// Fans: one model's simulated future, on the past that it continues.
+// Shows fan charts of a model's simulated future, after the past that it continues.
 
 function forecastsPart(population) {
   const { fans, recommended } = population;
   if (!fans.length) return null;
   return [
-    key(`A *fan* shows the median of the simulated paths, and the bands that hold 80% and 95% of them. A *period* life
+    helpText(`A *fan* shows the median of the simulated paths, and the bands that hold 80% and 95% of them. A *period* life
       expectancy uses one calendar year's rates, so it is lower than the cohort figure above while mortality falls.`),
-    chooser("Model", menuOf(distinct(fans, "model")), recommended, (model) => {
+    chooser("Model", distinct(fans, "model"), { initial: recommended }, (model) => {
       const indexes = distinct(where(fans, { model }), "series").filter((series) => series !== context.headlineMeasure);
-      const charts = present([expectancyFan(population, model), finalIntervals(population, model)]);
       return [
-        figures(charts),
+        figures(expectancyFan(population, model), finalIntervals(population, model)),
         figures(indexes.map((index) => indexFan(population, model, index, indexes.length === 1))),
       ];
     }),
@@ -21,10 +20,8 @@ function recommendedFan({ fans, history, recommended: model }) {
   const series = context.headlineMeasure;
   const fan = fanTraces("Median", where(fans, { series, model }));
   const traces = [pastLine("Observed", where(history, { series }), "year"), fan];
-  return (
-    fan.length &&
-    chart(measureName(series), `Years, on each calendar year's own rates: ${model}`, traces, { height: 250 })
-  );
+  const caption = `In years, on each calendar year's own rates. The model is ${model}.`;
+  return fan.length && chart(measureName(series), caption, traces, { height: 250 });
 }
 
 function expectancyFan({ fans, history }, model) {
@@ -32,23 +29,16 @@ function expectancyFan({ fans, history }, model) {
   const own = where(fans, { series, model });
   if (!own.length) return null;
   const others = groupBy(where(fans, { series }), (row) => row.model).filter(([name]) => name !== model);
-  const rivals = others.map(([name, rows]) =>
-    line(
-      "Other models' medians",
-      rows,
-      "year",
-      "median",
-      { color: "#a9b1ba", width: 0.8 },
-      {
-        text: rows.map(() => plainLabel(name)),
-        hovertemplate: "%{text}, %{x}: %{y:.2f}<extra></extra>",
-      },
-    ),
-  );
-  const traces = [pastLine("Observed", where(history, { series }), "year"), rivals, fanTraces(model, own)];
+  const otherModels = others.map(([name, rows]) => ({
+    ...line("Other models' medians", rows, "year", "median", { color: "#a9b1ba", width: 0.8 }),
+    text: rows.map(() => escapeLabel(name)),
+    hovertemplate: "%{text}, %{x}: %{y:.2f}<extra></extra>",
+  }));
+  const traces = [pastLine("Observed", where(history, { series }), "year"), otherModels, fanTraces(model, own)];
   return chart(`${measureName(series)}: ${model}`, "Years", traces, { height: 330 });
 }
 
+/** Charts every model's period life expectancy in the last projected year. */
 function finalIntervals({ fans }, model) {
   const rows = where(fans, { series: context.headlineMeasure });
   const year = Math.max(...column(rows, "year"));
@@ -60,7 +50,6 @@ function finalIntervals({ fans }, model) {
 function indexFan(population, model, index, wide) {
   const past = pastLine("Fitted", indexOfModel(population, model, index), "at");
   const traces = [past, fanTraces(model, where(population.fans, { model, series: index }))];
-  return chart(`Index ${index}: ${model}`, capitalised(INDEX_MEANINGS[index] ?? "the model's own index"), traces, {
-    wide,
-  });
+  const caption = capitalised(INDEX_MEANINGS[index] ?? "the model's own index");
+  return chart(`Index ${index}: ${model}`, caption, traces, { wide });
 }

@@ -1,4 +1,4 @@
-// Sorting, filtering, moving between populations, and printing.
+// Starts the page, and handles sorting, filtering, moving between populations and printing.
 
 const byId = (id) => document.getElementById(id);
 const summaryRows = () => [...byId("consolidated").tBodies[0].rows];
@@ -35,7 +35,7 @@ const wordsOf = (text) =>
     .toLowerCase()
     .match(/[\p{L}\p{N}]+/gu) ?? [];
 
-/** Words match from their start, so that "male" misses "female". A match on names wins over one on the prose. */
+/** Filters the summary by name or, if no name matches, by any text. Words match by prefix: "male" is not "female". */
 function filterSummary() {
   const wanted = wordsOf(byId("filter").value);
   const sex = byId("filter-sex").value;
@@ -89,26 +89,21 @@ function goTo(number) {
   else location.hash = `population-${number}`;
 }
 
-let openedForPaper = [];
+const openedForPrint = [];
 let isPrintingAll = false;
 
-/** One population prints in full; many print the parts that are open. */
-function preparePaper() {
+/** Opens and draws what is to be printed: all parts of one population, or only the open parts of many. */
+function preparePrint() {
   isPrinting = true;
   const closed = document.querySelectorAll(isPrintingAll ? ".printed:not([open])" : ":is(.printed, .part):not([open])");
-  openedForPaper.push(...closed);
-  closed.forEach((details) => {
-    details.open = true;
-  });
-  drawForPaper(byId("summary"));
-  drawForPaper(byId("population"));
+  openedForPrint.push(...closed);
+  for (const details of closed) details.open = true;
+  drawForPrint(byId("summary"));
+  drawForPrint(byId("population"));
 }
 
 function restoreScreen() {
-  openedForPaper.forEach((details) => {
-    details.open = false;
-  });
-  openedForPaper = [];
+  for (const details of openedForPrint.splice(0)) details.open = false;
   isPrinting = false;
   if (isPrintingAll) showPopulation(shownNumber);
   isPrintingAll = false;
@@ -124,7 +119,7 @@ async function printListed() {
   try {
     for (const [position, number] of numbers.entries()) {
       button.textContent = `Drawing ${position + 1} of ${numbers.length}`;
-      drawForPaper(byId("population").appendChild(populationPage(await loadPopulation(number))));
+      drawForPrint(byId("population").appendChild(populationPage(await loadPopulation(number))));
     }
     print();
   } catch (error) {
@@ -137,9 +132,7 @@ async function printListed() {
 }
 
 document.body.classList.add("scripting");
-document.querySelectorAll(".scripted").forEach((node) => {
-  node.hidden = false;
-});
+for (const node of document.querySelectorAll(".scripted")) node.hidden = false;
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 for (const id of ["filter", "filter-sex", "filter-flagged"]) byId(id).addEventListener("input", filterSummary);
 byId("board-chooser")?.addEventListener("change", ({ target }) =>
@@ -148,9 +141,7 @@ byId("board-chooser")?.addEventListener("change", ({ target }) =>
   }),
 );
 
-byId("chooser").append(
-  ...context.populations.map(({ label }, position) => element("option", { value: position + 1 }, label)),
-);
+byId("chooser").append(...context.populations.map(({ label }, position) => new Option(label, position + 1)));
 byId("chooser").addEventListener("change", ({ target }) => goTo(Number(target.value)));
 byId("previous").addEventListener("click", () => goTo(shownNumber - 1));
 byId("next").addEventListener("click", () => goTo(shownNumber + 1));
@@ -162,10 +153,10 @@ addEventListener("hashchange", followLink);
 
 byId("print").addEventListener("click", () => print());
 byId("print-all").addEventListener("click", printListed);
-addEventListener("beforeprint", preparePaper);
+addEventListener("beforeprint", preparePrint);
 addEventListener("afterprint", restoreScreen);
 
-const plotlyLoaded = loadPlotly();
+const plotlyLoaded = unpack("plotly-source").then((source) => document.head.append(element("script", {}, source)));
 plotlyLoaded.then(() => replaceContent(byId("all-populations"), allPopulationsChart()));
 if (linkedPopulation()) followLink();
 else if (context.populations.length) showPopulation(1);

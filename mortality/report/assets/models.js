@@ -1,4 +1,4 @@
-// The models side by side: their figures, their measures, and how these moved since the last run.
+// Shows the models side by side: their figures, their notes, their measures and their changes since the last run.
 
 const modelColumn = ["Model", (row) => row.model, "code"];
 
@@ -11,18 +11,11 @@ function modelsPart(population) {
   const base = where(done, { model: recommended })[0]?.annuity65;
   const against = (row) => (base && row.annuity65 != null ? 100 * (row.annuity65 / base - 1) : null);
   const scores = pooledScores(population, context.headlineMeasure);
-  const score = (row) => where(scores, { model: row.model })[0];
   const warnings = remarksOf(population, "warning");
+  const warningNumbers = (model) => warnings.flatMap(({ subjects, number }) => (subjects.includes(model) ? number : []));
   const name = ({ model }) => [
     model,
-    element(
-      "sup",
-      { class: "mark" },
-      column(
-        warnings.filter(({ subjects }) => subjects.includes(model)),
-        "number",
-      ).join(","),
-    ),
+    element("sup", { class: "mark" }, warningNumbers(model).join(",")),
     model === recommended && small(model === context.ensemble ? "recommended" : "quoted above"),
   ];
   const columns = [
@@ -31,17 +24,17 @@ function modelsPart(population) {
     ["Annuity", estimate("annuity65"), "number"],
     done.length > 1 && [`Against ${recommended}`, (row) => signed(against(row), 1, "%"), "number"],
     ["1\u00a0in\u00a0200", (row) => fixed(row.annuity65_var995), "number"],
-    scores.length && ["Backtest CRPS", (row) => crpsCell(score(row)), "number"],
+    scores.length && ["Backtest CRPS", (row) => crpsCell(where(scores, { model: row.model })[0]), "number"],
     ["Fitted to", fittedTo, "code"],
     ["Break", (row) => row.break_year, "number"],
     ["What it is", (row) => describeModel(row, row.model === recommended), "prose"],
   ].filter(Boolean);
-  const scoresKey = `*CRPS* is the error, in years, of past forecasts of period life expectancy at 65; *held* counts
+  const scoresKey = `*CRPS* is the error, in years, of past forecasts of period life expectancy at 65; *coverage* counts
     the outcomes inside their 90% intervals.`;
   const intervalsOf = (name) =>
     done.map((row) => ({ model: row.model, median: row[name], lo: row[`${name}_lo`], hi: row[`${name}_hi`] }));
   return [
-    key(`Medians at age 65, with 95% intervals; a raised number points to a warning below. *1 in 200* is the annuity
+    helpText(`Medians at age 65, with 95% intervals; a raised number points to a warning below. *1 in 200* is the annuity
       value that 99.5% of paths stay below. A *break* year is the last year of the old trend. *Lee-Carter* (lc) moves
       every age with one index; *CBD* moves the level and the slope of old-age mortality. A *cohort effect* stays with
       those born in one year. *Linked populations* share a trend, so they cannot drift far apart.
@@ -55,7 +48,7 @@ function modelsPart(population) {
   ];
 }
 
-/** The quoted model's row comes first. Each family follows under a heading with the range of its medians. */
+/** Builds the table of models: the recommended one, then each family under a heading with the range of its medians. */
 function byFamily(comparison, columns, recommended) {
   const others = comparison.filter((row) => row.model !== recommended);
   const families = groupBy(others, (row) => context.families[row.model] ?? "Other models");
@@ -79,7 +72,7 @@ function byFamily(comparison, columns, recommended) {
 
 function crpsCell(score) {
   if (!score) return BLANK;
-  return [fixed(score.crps), small(`held ${Math.round(score.coverage90 * score.forecasts)} of ${score.forecasts}`)];
+  return [fixed(score.crps), small(`coverage ${coverageText(score)}`)];
 }
 
 function fittedTo(row) {
@@ -87,34 +80,33 @@ function fittedTo(row) {
   return [span(row.first_year, row.last_year), small(`ages ${span(row.first_age, row.last_age)}`)];
 }
 
-const describeProcess = (row) => present([row.process, row.jump_off && `starts from ${row.jump_off} rates`]).join("; ");
+const describeProcess = (row) => nonEmpty([row.process, row.jump_off && `starts from ${row.jump_off} rates`]).join("; ");
 
-function describeModel(row, isQuoted) {
+function describeModel(row, isRecommended) {
   if (row.status !== "ok") return remarkList([{ kind: row.status, message: row.reason }]);
   return [
     context.models[row.model],
-    isQuoted && small(describeProcess(row)),
+    isRecommended && small(describeProcess(row)),
     row.reason && remarkList([{ kind: "blank", message: row.reason }]),
   ];
 }
 
 const NOTE_HEADINGS = { warning: "Warnings", repair: "Repairs and fallbacks", remark: "Remarks" };
 
-/** Each message once, with all that it is about. Warnings are numbered, for the table of models to point to. */
-function remarksOf({ notes }, level) {
+/** Lists each message of a level once, with all its subjects. Warnings get numbers that the table of models cites. */
+function remarksOf({ notes, fits }, level) {
   return groupBy(where(notes, { level }), (note) => note.message).map(([message, group], position) => ({
     kind: level,
     message,
-    subjects: present(distinct(group, "subject")),
+    subjects: nonEmpty(distinct(group, "subject")).map((subject) => subjectName(subject, fits)),
     number: level === "warning" && position + 1,
   }));
 }
 
 function notesPart(population) {
-  const levels = [...new Set([...Object.keys(NOTE_HEADINGS), ...column(population.notes, "level")])];
-  return levels.map((level) => {
+  return Object.entries(NOTE_HEADINGS).map(([level, title]) => {
     const list = remarkList(remarksOf(population, level));
-    return list && [element("h4", {}, NOTE_HEADINGS[level] ?? capitalised(level)), list];
+    return list && [subheading(title), list];
   });
 }
 
@@ -122,23 +114,22 @@ const SHARES = ["survival_to_100", "reduction"];
 
 function measuresPart({ measures, recommended }) {
   if (!measures.length) return null;
-  const figure = (name) => (row) =>
-    SHARES.includes(row.measure) ? fixed(row[name] == null ? null : 100 * row[name], 2, "%") : significant(row[name]);
+  const figure = (name) => (row) => (SHARES.includes(row.measure) ? percent(row[name], 2) : significant(row[name]));
   const names = { median: "Median", mean: "Mean", lo: "2.5%", hi: "97.5%", var995: "VaR 99.5%", cte995: "CTE 99.5%" };
   return [
-    key(`For a person of each age in the valuation year, at ${context.interest} interest. *Insurance* pays 1
-      at the end of the year of death, and the *net premium* buys it in level yearly payments. The *annual fall* is
+    helpText(`For a person of each age in the valuation year, at ${context.interest} interest. *Insurance* pays 1
+      at the end of the year of death, and the *net premium* buys it in level yearly payments. The *improvement rate* is
       the average at that age over the projection. *VaR* is the value that 99.5% of paths stay below, and *CTE* the
       mean from there up.`),
-    chooser("Model", menuOf(distinct(measures, "model")), recommended, (model) => {
+    chooser("Model", distinct(measures, "model"), { initial: recommended }, (model) => {
       const rows = groupBy(where(measures, { model }), (row) => row.measure).flatMap(([, group]) => group);
       return [
-        element("h4", {}, model),
+        subheading(model),
         table(rows, [
           ["Measure", (row) => measureName(row.measure), "code"],
           ["Age", (row) => row.age, "number"],
           ...Object.entries(names).map(([name, title]) => [title, figure(name), "number"]),
-          ...(rows.some((row) => row.reason) ? [["Why blank", (row) => row.reason, "prose"]] : []),
+          rows.some((row) => row.reason) && ["Why blank", (row) => row.reason, "prose"],
         ]),
       ];
     }),
@@ -147,28 +138,20 @@ function measuresPart({ measures, recommended }) {
 
 function changesPart({ changes, recommended }) {
   if (!changes.length) return null;
-  const causes = {
-    revised_data: "Revised data",
-    new_years: "New years",
-    changed_settings: "Settings",
-    changed_code: "Code",
-  };
+  const difference = (title, name) => [title, (row) => signed(row[name], 3), "number"];
+  const columns = [
+    modelColumn,
+    ["Measure", (row) => measureName(row.measure), "code"],
+    ["Before", (row) => fixed(row.previous, 3), "number"],
+    ["Now", (row) => fixed(row.current, 3), "number"],
+    difference("Change", "change"),
+    difference("Revised data", "revised_data"),
+    difference("New years", "new_years"),
+    difference("Settings", "changed_settings"),
+    difference("Code", "changed_code"),
+  ];
   return [
-    key(`Since run ${changes[0].previous_run}. The four causes on the right add up to the change.`),
-    table(
-      recommendedFirst(changes, recommended),
-      [
-        modelColumn,
-        ["Measure", (row) => measureName(row.measure), "code"],
-        ["Before", (row) => fixed(row.previous, 3), "number"],
-        ["Now", (row) => fixed(row.current, 3), "number"],
-        ...Object.entries({ change: "Change", ...causes }).map(([name, title]) => [
-          title,
-          (row) => signed(row[name], 3),
-          "number",
-        ]),
-      ],
-      { chosen: (row) => row.model === recommended },
-    ),
+    helpText(`These are the changes since run ${changes[0].previous_run}. The four causes on the right add up to each.`),
+    table(recommendedFirst(changes, recommended), columns, { chosen: (row) => row.model === recommended }),
   ];
 }

@@ -1,61 +1,48 @@
-// The past of each index: breaks, outliers, tests and fitted trends.
+// Shows the history of each index: its breaks, outliers, tests and fitted trends.
 
 const ADJUSTED = "-adjusted";
-const TEST_NAMES = {
-  "zivot-andrews": "Zivot-Andrews",
-  hlt: "HLT",
-  "adf-gls": "ADF-GLS",
-  "adf-gls-break": "ADF-GLS with a break",
-  adf: "ADF",
-  kpss: "KPSS",
-  "bai-perron": "Bai-Perron",
-};
-const OUTLIER_TYPES = { AO: "one year only", TC: "fades", LS: "stays for good", IO: "passes on like any shock" };
-const testName = (test) => TEST_NAMES[test] ?? test;
 
 function indexPart(population) {
   const { tests, outlier_fits: searches } = population;
   const indexes = distinct([...tests, ...searches], "index").filter((index) => !index.endsWith(ADJUSTED));
   if (!indexes.length) return null;
   return [
-    key(`An *index* sums up a year's mortality in one number; k and k1 fall as mortality improves. The *adjusted*
-      index has its outliers taken out; a lasting shift is taken out by moving the years before it. A vertical line
+    helpText(`An *index* sums up a year's mortality in one number; k and k1 fall as mortality improves. The *adjusted*
+      index has its outliers taken out; a level shift is removed by moving the years before it. A vertical line
       is a test's likeliest *break*, the last year of the old trend, and is dotted where the test does not support
       it. Coloured lines are the median forecasts of the models that share this index; click one in the legend to
       hide it.`),
-    chooser("Indexes of", menuOf(ownersOf(indexes)), null, (owner) => {
-      const owned = (row) => ownerOf(row.index) === owner;
-      const shown = indexes.filter((index) => owned({ index }));
+    chooser("Indexes of", fitsOf(indexes), { label: fitName }, (fit) => {
+      const isOfFit = (row) => fitOf(row.index) === fit;
+      const shown = indexes.filter((index) => isOfFit({ index }));
       return [
         figures(shown.map((index, position) => indexChart(population, index, position === 0))),
-        outlierTables(population.outliers.filter(owned), searches.filter(owned)),
+        outlierTables(population.outliers.filter(isOfFit), searches.filter(isOfFit)),
       ];
     }),
   ];
 }
 
-/** An index of any fit but Lee-Carter and CBD is labelled with that fit's name: "plat k1". */
-const ownerOf = (index) => (index.includes(" ") ? index.split(" ")[0] : "Lee-Carter and CBD");
-const ownersOf = (indexes) => [...new Set(indexes.map(ownerOf))];
+/** Returns the fit that an index belongs to. Except for Lee-Carter and CBD, its name comes first: "plat k1". */
+const fitOf = (index) => (index.includes(" ") ? index.split(" ")[0] : "Lee-Carter and CBD");
+const fitsOf = (indexes) => [...new Set(indexes.map(fitOf))];
 
 function indexChart(population, index, wide) {
   const name = index.split(" ").at(-1);
-  const structure = name === index ? testedStructure(population, index) : ownerOf(index);
+  const structure = name === index ? testedStructure(population, index) : fitOf(index);
   const past = where(population.parameters, { structure, parameter: name });
   const adjusted = where(population.history, { series: index + ADJUSTED });
   const outliers = where(population.outliers, { index });
-  // A fit without the recent shock has the same index, but for the shock.
+  // The shock-adjusted fit has the same index apart from the shock, so its models belong on this chart too.
   const sharing = population.comparison.filter((row) => [structure, `${structure}-calm`].includes(row.structure));
-  const rivals = sharing.map(({ model }, position) =>
-    line(model, where(population.fans, { model, series: name }), "year", "median", {
-      color: PALETTE[position % PALETTE.length],
-    }),
+  const forecasts = sharing.map(({ model }, position) =>
+    line(model, where(population.fans, { model, series: name }), "year", "median", { color: seriesColour(position) }),
   );
   const marks = outliers.length && {
     name: "Outlier",
     x: column(outliers, "year"),
     y: outliers.map(({ year }) => where(past, { at: year })[0]?.value),
-    text: outliers.map(({ type }) => plainLabel(OUTLIER_TYPES[type] ?? type)),
+    text: outliers.map(({ type }) => escapeLabel(OUTLIER_TYPES[type] ?? type)),
     hovertemplate: "%{x}: %{text}<extra></extra>",
     mode: "markers",
     marker: { color: RED, size: 9, symbol: "circle-open", line: { width: 1.6 } },
@@ -65,17 +52,14 @@ function indexChart(population, index, wide) {
     pastLine("Fitted", past, "at"),
     marks,
     breakLines(population, index, adjusted.length > 0),
-    rivals,
+    forecasts,
   ];
   const layout = { yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true } };
-  return chart(`Index ${indexName(name)}`, `From the fit ${structure}`, traces, {
-    wide,
-    height: wide ? 380 : 300,
-    layout,
-  });
+  const caption = structure && `Fit: ${fitName(structure)}`;
+  return chart(`Index ${indexName(name)}`, caption, traces, { wide, height: wide ? 380 : 300, layout });
 }
 
-/** HLT on the series that the verdict rests on; Zivot-Andrews on the one that the broken trend is fitted to. */
+/** Marks HLT's break in the series that decides the verdict, and Zivot-Andrews' in the unadjusted index. */
 function breakLines({ tests }, index, hasAdjusted) {
   const decisive = hasAdjusted && context.testAdjusted ? index + ADJUSTED : index;
   const rows = [...where(tests, { index: decisive, test: "hlt" }), ...where(tests, { index, test: "zivot-andrews" })];
@@ -96,36 +80,30 @@ function outlierTables(outliers, searches) {
   if (!searches.length) return null;
   const type = (row) =>
     `${row.type}: ${OUTLIER_TYPES[row.type] ?? ""}${row.assumed ? " (assumed: too recent to tell)" : ""}`;
+  const outlierColumns = [
+    ["Index", (row) => row.index, "code"],
+    ["Year", (row) => row.year, "number"],
+    ["Type", type, "code"],
+    ["Size", (row) => significant(row.size), "number"],
+    ["t", (row) => fixed(row.t), "number"],
+  ];
+  const searchColumns = [
+    ["Index", (row) => row.index, "code"],
+    ["Process", (row) => row.order, "code"],
+    ["Threshold", (row) => fixed(row.threshold, 1), "number"],
+    ["Outliers", (row) => row.outliers, "number"],
+    ["Error before", (row) => significant(row.sigma_before), "number"],
+    ["Error after", (row) => significant(row.sigma_after), "number"],
+    ["AIC before", (row) => fixed(row.aic_before, 1), "number"],
+    ["AIC after", (row) => fixed(row.aic_after, 1), "number"],
+  ];
   return [
-    element("h4", {}, "Outliers"),
-    key(`A year is an outlier when its *t*, the size over its standard error, passes the threshold. *Error* is the
+    subheading("Outliers"),
+    helpText(`A year is an outlier when its *t*, the size over its standard error, passes the threshold. *Error* is the
       standard deviation of the index's yearly shocks. *AIC* scores fit against complexity; lower is better.
       ${outliers.length ? "" : "None was found, which is a normal result."}`),
-    table(
-      outliers,
-      [
-        ["Index", (row) => row.index, "code"],
-        ["Year", (row) => row.year, "number"],
-        ["Type", type, "code"],
-        ["Size", (row) => significant(row.size), "number"],
-        ["t", (row) => fixed(row.t), "number"],
-      ],
-      { compact: true },
-    ),
-    table(
-      searches,
-      [
-        ["Index", (row) => row.index, "code"],
-        ["Process", (row) => row.order, "code"],
-        ["Threshold", (row) => fixed(row.threshold, 1), "number"],
-        ["Outliers", (row) => row.outliers, "number"],
-        ["Error before", (row) => significant(row.sigma_before), "number"],
-        ["Error after", (row) => significant(row.sigma_after), "number"],
-        ["AIC before", (row) => fixed(row.aic_before, 1), "number"],
-        ["AIC after", (row) => fixed(row.aic_after, 1), "number"],
-      ],
-      { compact: true },
-    ),
+    table(outliers, outlierColumns, { compact: true }),
+    table(searches, searchColumns, { compact: true }),
   ];
 }
 
@@ -146,24 +124,17 @@ function testsPart({ tests, verdict }) {
   ];
   const heading = (index) =>
     index.endsWith(ADJUSTED) ? `${index.replace(ADJUSTED, "")}, with outliers taken out` : indexName(index);
-  const sources = (rows) =>
-    distinct(
-      rows.filter((row) => row.critical_source && row.p_value != null),
-      "critical_source",
-    );
+  const sources = (rows) => nonEmpty(distinct(rows.filter((row) => row.p_value != null), "critical_source"));
   return [
-    key(`Each test asks whether the data contradicts its *null hypothesis*, at the ${context.significance} level. The
-      *simulated p* is the chance of so extreme a statistic under the null, in series of this length. Published tables
+    helpText(`Each test asks whether the data contradicts its *null hypothesis*, at the ${context.significance} level. The
+      *simulated p* is the probability of so extreme a statistic under the null, in series of this length. Published tables
       assume longer series and can disagree; this run's verdicts follow the ${context.verdict} critical values, shown
       under each. Bai-Perron decides by BIC, a score of fit against complexity. A *break* year is the last year of the
       old trend, and counts only where the null is rejected.`),
     verdict && element("p", { class: "verdict" }, element("b", {}, "The verdict, which lc-tested follows: "), verdict),
-    chooser("Indexes of", menuOf(ownersOf(column(tests, "index"))), null, (owner) =>
-      groupBy(
-        tests.filter((row) => ownerOf(row.index) === owner),
-        (row) => row.index,
-      ).map(([index, rows]) => [
-        element("h4", {}, `Index ${heading(index)}`),
+    chooser("Indexes of", fitsOf(column(tests, "index")), { label: fitName }, (fit) =>
+      groupBy(tests, (row) => row.index).map(([index, rows]) => fitOf(index) === fit && [
+        subheading(`Index ${heading(index)}`),
         table(rows, columns),
         sources(rows).length && small(`Critical values: ${sources(rows).join("; ")}.`),
       ]),
@@ -176,11 +147,11 @@ function trendCurvesPart(population) {
   if (!curves.length) return null;
   const initial = curves.find((row) => row.noise_sd != null)?.model;
   return [
-    key(`The line that a model fits through its index. Trend-change models let its slope change: each past *change*
-      is marked, and their number and size set the chance of future ones. Their *noise* around the line is estimated
-      in *variance regimes*, so that turbulent early years count for less. Where a model takes out a lasting shift,
+    helpText(`The line that a model fits through its index. Trend-change models let its slope change: each past *change*
+      is marked, and their number and size set the probability of future ones. Their *noise* around the line is estimated
+      in *variance regimes*, so that volatile early years count for less. Where a model removes a level shift,
       its line runs beside the index in the years before.`),
-    chooser("Model", menuOf(distinct(curves, "model")), initial, (model) =>
+    chooser("Model", distinct(curves, "model"), { initial }, (model) =>
       distinct(where(curves, { model }), "index").map((index) => trendCharts(population, model, index)),
     ),
   ];
@@ -202,13 +173,8 @@ function trendCharts(population, model, index) {
   };
   const past = pastLine("Fitted index", indexOfModel(population, model, index), "at", { color: GREY, width: 1.2 });
   const trend = line("Trend", curve, "year", "value", { color: BLUE, width: 2 });
-  const noise = line(
-    "Noise",
-    curve.filter((row) => row.noise_sd != null),
-    "year",
-    "noise_sd",
-    { color: INK, shape: "hv" },
-  );
+  const withNoise = curve.filter((row) => row.noise_sd != null);
+  const noise = line("Noise", withNoise, "year", "noise_sd", { color: BLACK, shape: "hv" });
   const listed = changes.length ? `Changes in ${changes.map(({ year }) => fixed(year, 0)).join(", ")}` : "";
   return figures(
     chart(`Trend of ${index}: ${model}`, listed, [past, trend, marks]),
