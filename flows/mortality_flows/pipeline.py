@@ -40,8 +40,9 @@ def execute(
     database = Database(Path(settings.db), settings.lock_wait, partial(warn, session))
     inputs = session.inputs or gather_inputs(settings, database, kind)
     settings = inputs.settings
+    max_workers = None if inputs.book else len(inputs.chosen) * branch_width(settings)
 
-    with workers(settings, most=None if inputs.book else len(inputs.chosen) * branch_width(settings)) as runner:
+    with workers(settings, max_workers) as runner:
         data = ingest.run("data", replace(inputs, notes=(*notes, *inputs.notes)), database, kind, after=after)
         info, populations, log_line = data.result()
         get_run_logger().info(log_line)

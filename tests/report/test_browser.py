@@ -12,7 +12,7 @@ ALL_DRAWN = "[...document.querySelectorAll('.part[open] .chart')].every((chart) 
 NOT_A_FIGURE = re.compile(r"\b(NaN|undefined|Infinity|false)\b|\bnull\b(?![ ,.]*(hypothesis|in series|is rejected))")
 PRIVATE_WORDS = r"calm|raw|\d+y|lenders?|ripples?|worth|swings?|unrest|doubt\w*|setbacks?|lasting sigma"
 LABELS = "h2, h3, h4, th, dt, option, figcaption, .legend, .chart"
-TEXT_UNDER_EVERY_CHOICE = """(selectors) => {
+TEXT_UNDER_EVERY_CHOICE = """async (selectors) => {
     const found = selectors.map(() => new Set());
     const read = (selector, position) => {
         for (const node of document.querySelectorAll(selector)) {
@@ -25,6 +25,7 @@ TEXT_UNDER_EVERY_CHOICE = """(selectors) => {
             option.selected = true;
             menu.dispatchEvent(new Event("change"));
             dispatchEvent(new Event("beforeprint"));  // This draws every chart.
+            await new Promise((resume) => setTimeout(resume));  // Plotly finishes drawing asynchronously.
             selectors.forEach(read);
         }
     }
