@@ -57,7 +57,9 @@ class Surface:
         """Paths x steps x ages, for rising `ages`."""
         inside, beyond = self._split(ages)
         parts = [self.fitted_rates(inside[None, :] - self.ages[0], steps[:, None])]
-        if len(beyond):
+        if len(beyond) and np.isin(anchors := self.closure.anchors, inside).all():  # their rates are at hand
+            parts.append(self.closure.extend(parts[0][..., np.searchsorted(inside, anchors)], beyond[None, :]))
+        elif len(beyond):
             parts.append(self._closed(beyond[None, :], steps))
         rates = np.concatenate(parts, axis=-1)
         return rates if self.gap is None else rates * self.gap(ages[None, :], steps[:, None])

@@ -5,7 +5,7 @@ makes gaps, outlier regressors and forecasts plain linear algebra. The tests com
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import lapack, toeplitz
@@ -66,6 +66,8 @@ class Arima:
     def whiten(self, series: Floats) -> tuple[Floats, float]:
         """Ansley's (1979) shortcut for a series without gaps: less its AR part, its covariance is a narrow band."""
         p, _, q = self.order
+        if not p + q:
+            return np.asfortranarray(series), 0.0
         filtered, ma = np.array(series, order="F"), [1.0, *self.ma]
         for lag, coefficient in enumerate(self.ar, 1):
             filtered[p:] -= coefficient * series[p - lag : -lag]
@@ -103,15 +105,22 @@ def _continue_recursion(start: list[float], ar: list[float], forcing: list[float
     return values[:length]
 
 
+@lru_cache(maxsize=16)
+def _difference_operator(known: tuple[bool, ...], d: int) -> Floats:
+    """The matrix that takes a series to the d-th divided differences of its known years."""
+    times = np.flatnonzero(known)
+    operator = np.eye(len(known))[times]
+    for depth in range(1, d + 1):
+        operator = np.diff(operator, axis=0) * (depth / (times[depth:] - times[:-depth]))[:, None]
+    return operator
+
+
 class Differencing:
     """The d-th differences of the known years, and how they are made up of each year's ARMA error."""
 
     def __init__(self, known: Bools, d: int, scale: Floats | None = None) -> None:
-        length, times = len(known), np.flatnonzero(known)
-        self.operator: Floats = np.eye(length)[known]
-        for depth in range(1, d + 1):
-            self.operator = np.diff(self.operator, axis=0) * (depth / (times[depth:] - times[:-depth]))[:, None]
-        self._scale = np.ones(length - d) if scale is None else scale[d:]
+        self.operator = _difference_operator(tuple(known.tolist()), d)
+        self._scale = np.ones(len(known) - d) if scale is None else scale[d:]
         self._log_scale, self._loadings = float(np.log(self._scale).sum()), None
         if not known.all():
             loadings = self.operator

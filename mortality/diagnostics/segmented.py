@@ -53,16 +53,17 @@ class _Remainder:
     """What a set of changes leaves unexplained, of the series and of each whole year's hinge."""
 
     rss: float
-    pulls: Floats  # each hinge's product with the residuals
+    products: Floats  # each hinge's product with the residuals
     squares: Floats  # each hinge's own sum of squares
-    explained: Floats  # changes x hinges: the hinges in an orthonormal basis of the changes
-    series_freed: Floats  # for each change, the part of the series that it alone explains
-    hinges_freed: Floats  # changes x hinges, likewise
+    basis: Floats  # turns the changes' hinges into an orthonormal basis
+    series: Floats  # the series in that basis
+    explained: Floats  # changes x hinges: each whole year's hinge in that basis
 
-    def without_each(self) -> tuple[Floats, Floats, Floats]:
-        """`rss`, `pulls` and `squares` with one change taken out: a row for each change."""
-        freed, hinges_freed = self.series_freed, self.hinges_freed
-        return self.rss + freed**2, self.pulls + freed[:, None] * hinges_freed, self.squares + hinges_freed**2
+    def without_each(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """`rss`, `products` and `squares` without each change in turn, and the part of each hinge that this frees."""
+        alone = (self.basis / np.sqrt((self.basis**2).sum(axis=0))).T
+        series, hinges = alone @ self.series, alone @ self.explained
+        return self.rss + series**2, self.products + series[:, None] * hinges, self.squares + hinges**2, hinges
 
 
 class CurveSearch:
@@ -76,7 +77,7 @@ class CurveSearch:
         design = hinges(years, tuple(self._grid)) / sd[:, None]
         line = np.linalg.qr(design[:, :2])[0]
         columns, series = (each - line @ (line.T @ each) for each in (design[:, 2:], self._values))
-        self._gram, self._pulls, self._rss = columns.T @ columns, series @ columns, float(series @ series)
+        self._gram, self._products, self._rss = columns.T @ columns, series @ columns, float(series @ series)
         self._negligible = 1e-9 * self._gram.diagonal() + 1e-300
         self._too_close = np.abs(self._grid - self._grid[:, None]) < spacing
         self._whole_year_best: list[_Places] = [()]
@@ -85,16 +86,18 @@ class CurveSearch:
 
     @property
     def most_changes(self) -> int:
-        """As many as always leave room to move one, with three observations for each."""
+        """The most changes that always leave room to move one, with three observations for each."""
         return min(max((len(self._grid) - 1) // (2 * self._spacing - 1), 0), len(self._years) // 3 - 1)
 
     def curve(self, changes: _Knots) -> Curve:
+        """The least-squares curve with changes at these times."""
         design = hinges(self._years, changes)
         coefficients = least_squares(design / self._sd[:, None], self._values)
         fitted = design @ coefficients
         return Curve(changes, coefficients, fitted, float(np.sum((self._values - fitted / self._sd) ** 2)))
 
     def best(self, count: int) -> Curve:
+        """The best curve with this many changes. Each count's search starts from those of fewer changes."""
         for size in range(len(self._whole_year_best), count + 1):
             starts = [self._add_one(self._whole_year_best[size - 1])]
             if size > 2:
@@ -108,70 +111,70 @@ class CurveSearch:
         return self._curves[count]
 
     def _remainder(self, places: _Places | Floats) -> _Remainder:
-        """`places` may lie between years, where a hinge is a blend of those years' hinges."""
+        """Regresses on changes at these `places`. Between two years, a hinge is a blend of those years' hinges."""
         squares = self._gram.diagonal()
         if not len(places):
-            nothing = np.empty((0, len(squares)))
-            return _Remainder(self._rss, self._pulls, squares, nothing, np.empty(0), nothing)
+            return _Remainder(self._rss, self._products, squares, np.eye(0), np.empty(0), np.empty((0, len(squares))))
         blend = np.maximum(1 - np.abs(np.subtract.outer(places, self._grid - self._grid[0])), 0)
-        products = self._gram.take(places, axis=0) if isinstance(places, tuple) else blend @ self._gram
+        overlaps = self._gram.take(places, axis=0) if isinstance(places, tuple) else blend @ self._gram
         # The ridge is for changes inside one long gap, which the data cannot tell apart.
-        own = products @ blend.T + np.diag(1e-4 * blend @ self._negligible)
+        own = overlaps @ blend.T + np.diag(1e-4 * blend @ self._negligible)
         basis = lapack.dtrtri(lapack.dpotrf(own, lower=True)[0], lower=True)[0]
-        explained, series = basis @ products, basis @ (blend @ self._pulls)
-        alone = (basis / np.sqrt((basis**2).sum(axis=0))).T
-        return _Remainder(
-            self._rss - float(series @ series),
-            self._pulls - series @ explained,
-            squares - (explained**2).sum(axis=0),
-            explained,
-            alone @ series,
-            alone @ explained,
-        )
+        explained, series = basis @ overlaps, basis @ (blend @ self._products)
+        rss, products = self._rss - float(series @ series), self._products - series @ explained
+        return _Remainder(rss, products, squares - (explained**2).sum(axis=0), basis, series, explained)
 
-    def _gains(self, pulls: Floats, squares: Floats, crowded: Bools) -> Floats:
+    def _gains(self, products: Floats, squares: Floats, crowded: Bools) -> Floats:
         """The fall in the sum of squares from a change in each whole year, or -1 where none can be."""
-        return np.where(crowded | (squares <= self._negligible), -1.0, pulls**2 / np.maximum(squares, self._negligible))
+        return np.where(
+            crowded | (squares <= self._negligible), -1.0, products**2 / np.maximum(squares, self._negligible)
+        )
 
     def _add_one(self, kept: _Places) -> _Places:
         left = self._remainder(kept)
-        gains = self._gains(left.pulls, left.squares, np.logical_or.reduce(self._too_close[list(kept)]))
+        gains = self._gains(left.products, left.squares, np.logical_or.reduce(self._too_close[list(kept)]))
         return tuple(sorted((*kept, int(gains.argmax()))))
 
     def _move_one(self, places: _Places) -> tuple[float, _Places]:
-        rss, pulls, squares = self._remainder(places).without_each()
+        rss, products, squares, _ = self._remainder(places).without_each()
         near = self._too_close[list(places)]
-        totals = rss[:, None] - self._gains(pulls, squares, near.sum(axis=0) > near)
+        totals = rss[:, None] - self._gains(products, squares, near.sum(axis=0) > near)
         moved, to = divmod(int(totals.argmin()), len(self._grid))
         return float(totals[moved, to]), tuple(sorted((*places[:moved], *places[moved + 1 :], to)))
 
     def _add_two(self, kept: _Places) -> tuple[float, _Places]:
-        """The best two whole years to add to `kept`, with the resulting sum of squares."""
+        """The sum of squares, and the places, once the best two whole years are added to `kept`."""
         if kept not in self._pairs:
-            left = self._remainder(kept)
-            free = np.flatnonzero(~self._too_close[list(kept)].any(axis=0) & (left.squares > self._negligible))
-            norms = np.sqrt(left.squares[free])
-            pulls, explained = left.pulls[free] / norms, left.explained[:, free] / norms
-            # In place, as the search spends most of its time on these matrices.
-            cosines = self._gram.take(free, axis=0).take(free, axis=1)
-            cosines /= norms
-            cosines /= norms[:, None]
-            cosines -= explained.T.copy() @ explained
-            gains = cosines * pulls[:, None]
-            gains -= pulls
-            gains *= gains
-            sines = np.subtract(1, np.square(cosines, out=cosines), out=cosines)
-            barred = self._too_close.take(free, axis=0).take(free, axis=1) | (sines < 1e-10)
-            sines[barred] = 1.0
-            gains /= sines
-            gains += pulls[:, None] ** 2
-            gains[barred] = -np.inf
-            self._pairs[kept] = np.inf, kept
-            if not barred.all():
-                first, second = divmod(int(gains.argmax()), len(free))
-                places = tuple(sorted((*kept, int(free[first]), int(free[second]))))
-                self._pairs[kept] = left.rss - float(gains[first, second]), places
+            self._pairs[kept] = self._best_pair(kept)
         return self._pairs[kept]
+
+    def _best_pair(self, kept: _Places) -> tuple[float, _Places]:
+        """Scores every pair at once. The second hinge gains by its part at right angles to the first."""
+        left = self._remainder(kept)
+        free = np.flatnonzero(~self._too_close[list(kept)].any(axis=0) & (left.squares > self._negligible))
+        if not len(free):
+            return np.inf, kept
+        scales = left.squares[free] ** -0.5
+        products, explained = left.products[free] * scales, left.explained[:, free] * scales
+        # In place, as the search spends most of its time on these matrices.
+        cosines = self._gram.take(free, axis=0).take(free, axis=1)
+        cosines *= scales
+        cosines *= scales[:, None]
+        cosines -= explained.T.copy() @ explained
+        gains = cosines * products[:, None]
+        gains -= products
+        gains *= gains
+        sines = np.subtract(1, np.square(cosines, out=cosines), out=cosines)
+        years = free.astype(np.int16)
+        barred = (np.abs(years - years[:, None]) < self._spacing) | (sines < 1e-10)
+        np.putmask(sines, barred, -1.0)
+        gains /= sines
+        rows, partners = np.arange(len(free)), gains.argmax(axis=1)
+        totals = np.where(barred[rows, partners], -np.inf, gains[rows, partners] + products**2)
+        first = int(totals.argmax())
+        if totals[first] == -np.inf:
+            return np.inf, kept
+        return left.rss - float(totals[first]), tuple(sorted((*kept, int(free[first]), int(free[partners[first]]))))
 
     def _move_two(self, places: _Places) -> tuple[float, _Places]:
         if len(places) < 2:
@@ -179,6 +182,7 @@ class CurveSearch:
         return min(self._add_two(kept) for kept in combinations(places, len(places) - 2))
 
     def _descend(self, places: _Places) -> tuple[float, _Places]:
+        """Moves one change at a time, or else two, until no move lowers the sum of squares."""
         rss = np.inf
         while True:
             for move in (self._move_one, self._move_two):
@@ -191,6 +195,7 @@ class CurveSearch:
                 return rss, places
 
     def _polish(self, changes: _Knots) -> Curve:
+        """Lets changes on whole years move to their best times between the years."""
         best = self.curve(changes)
         for _ in range(60):
             previous, relocated = best.rss, self.curve(self._relocate(best.changes))
@@ -202,20 +207,20 @@ class CurveSearch:
     def _relocate(self, changes: _Knots) -> _Knots:
         """Move the one change that gains most to its best time, on a whole year or between two."""
         left = self._remainder(np.array(changes) - self._grid[0])
-        rss, pulls, squares = left.without_each()
+        rss, products, squares, freed = left.without_each()
         cross = self._gram.diagonal(1) - (left.explained[:, :-1] * left.explained[:, 1:]).sum(axis=0)
-        cross = cross + left.hinges_freed[:, :-1] * left.hinges_freed[:, 1:]
-        earlier = pulls[:, :-1] * squares[:, 1:] - pulls[:, 1:] * cross
-        later = pulls[:, 1:] * squares[:, :-1] - pulls[:, :-1] * cross
+        cross = cross + freed[:, :-1] * freed[:, 1:]
+        earlier = products[:, :-1] * squares[:, 1:] - products[:, 1:] * cross
+        later = products[:, 1:] * squares[:, :-1] - products[:, :-1] * cross
         share = np.divide(later, earlier + later, out=np.zeros_like(later), where=earlier * later > 0)
         blended = (1 - share) ** 2 * squares[:, :-1] + 2 * share * (1 - share) * cross + share**2 * squares[:, 1:]
-        times = np.hstack([np.broadcast_to(self._grid, pulls.shape), self._grid[:-1] + share])
-        pulls = np.hstack([pulls, (1 - share) * pulls[:, :-1] + share * pulls[:, 1:]])
+        times = np.hstack([np.broadcast_to(self._grid, products.shape), self._grid[:-1] + share])
+        products = np.hstack([products, (1 - share) * products[:, :-1] + share * products[:, 1:]])
         squares, negligible = np.hstack([squares, blended]), np.concatenate([self._negligible, self._negligible[1:]])
         near = np.abs(times - np.array(changes)[:, None, None]) < self._spacing
         near[np.diag_indices(len(changes))] = False
         barred = near.any(axis=0) | (squares <= negligible)
-        totals = np.where(barred, np.inf, rss[:, None] - pulls**2 / np.maximum(squares, negligible))
+        totals = np.where(barred, np.inf, rss[:, None] - products**2 / np.maximum(squares, negligible))
         moved, to = divmod(int(totals.argmin()), totals.shape[1])
         if barred[moved, to]:
             return changes

@@ -73,6 +73,7 @@ class Fitter:
     assumptions: Assumptions
     shared: SharedFits = field(default_factory=dict, repr=False, kw_only=True)
     _selections: dict[tuple[Window, tuple[int, int]], Experience] = field(default_factory=dict, init=False, repr=False)
+    _has_shocks: dict[Experience, bool] = field(default_factory=dict, init=False, repr=False)
     _fits: dict[tuple[str, int, bool], WindowFit | MortalityError] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -111,7 +112,11 @@ class Fitter:
         return suffix
 
     def _has_shocks_to_remove(self, component: Component, data: Experience) -> bool:
-        return component.takes_out_shocks(self.assumptions) and bool(shock_spans(data, self.assumptions))
+        if not component.takes_out_shocks(self.assumptions):
+            return False
+        if data not in self._has_shocks:
+            self._has_shocks[data] = bool(shock_spans(data, self.assumptions))
+        return self._has_shocks[data]
 
     def _prepared(self, structure: Structure, data: Experience, adjust: bool) -> tuple[Experience, tuple[Shock, ...]]:
         """As `prepared`, with the companions that a linked structure needs."""

@@ -220,7 +220,7 @@ class CalibratedModel:
         if self.assumptions.bootstrap == "none" or not self.fit.is_resampled or len(sets) < 2:
             return None
         some, rows = refitted.take(sets), np.arange(len(self.fitted_ages))[:, None]
-        typical = np.median(future, axis=0)
+        typical = np.sort(future, axis=0)[[(len(future) - 1) // 2, len(future) // 2]].mean(axis=0)  # a quick median
         ahead = np.arange(1, typical.shape[1] + 1)[None] + self.years_to_bridge
         predictor = some.predictor(
             rows, np.broadcast_to(typical[:, None], (len(sets), len(typical), *ahead.shape)), ahead

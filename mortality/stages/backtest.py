@@ -142,6 +142,6 @@ def _score(forecasts: dict[str, Floats], outcomes: dict[str, Floats], noise: Poi
     for measure in (name for name in forecasts if name in outcomes):
         paths, observed = noise.added_to(measure, forecasts[measure]), outcomes[measure]
         quantiles = np.median(forecasts[measure], axis=0), *np.quantile(paths, [0.05, 0.95], axis=0)
-        rows += [(measure, *row) for row in zip(steps, observed, *quantiles, crps(paths, observed), strict=True)]
-    columns = ["measure", "horizon", "observed", "median", "lo90", "hi90", "crps"]
-    return pd.DataFrame(rows, columns=columns).dropna(subset="observed")
+        scored = zip(steps, observed, *quantiles, crps(paths, observed), strict=True)
+        rows += [(measure, *row) for row in scored if not np.isnan(row[1])]
+    return pd.DataFrame(rows, columns=["measure", "horizon", "observed", "median", "lo90", "hi90", "crps"])

@@ -21,7 +21,8 @@ _PLAIN_STRUCTURES = (LEE_CARTER.name, CBD.name)
 
 
 def notes(level: str, subject: str, messages: list[str] | tuple[str, ...]) -> Tables:
-    return {"notes": pd.DataFrame({"level": level, "subject": subject, "message": list(messages)})}
+    """These messages as rows of the `notes` table."""
+    return {"notes": pd.DataFrame({"level": level, "subject": subject, "message": list(messages)})} if messages else {}
 
 
 def _label(history: History, name: str) -> str:

@@ -123,13 +123,13 @@ def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str,
 
 
 def _fan_table(model: CalibratedModel, samples: list[BlockSample]) -> pd.DataFrame:
-    frames = [pd.DataFrame()]
+    frames = []
     for series in samples[0].fans:
-        paths = np.concatenate([each.fans[series] for each in samples if each.fans])
+        paths = np.sort(np.concatenate([each.fans[series] for each in samples if each.fans]), axis=0)
         years = model.first_projected_year - 1 + fan_steps(series, model.assumptions.horizon)
         levels = dict(zip(_FAN_LEVELS, np.quantile(paths, list(_FAN_LEVELS.values()), axis=0), strict=True))
         frames.append(pd.DataFrame({"series": series, "year": years} | levels))
-    return pd.concat(frames)
+    return pd.concat(frames) if frames else pd.DataFrame()
 
 
 def _fit_tables(window_fit: WindowFit) -> Tables:

@@ -81,7 +81,8 @@ class Fit(ABC):
         return np.log(rates)
 
     def inverse_link(self, predictor: Floats) -> Floats:
-        return np.exp(np.clip(predictor, LOWEST_PREDICTOR, HIGHEST_PREDICTOR))
+        bounded = np.clip(predictor, LOWEST_PREDICTOR, HIGHEST_PREDICTOR)
+        return np.exp(bounded, out=bounded)
 
     @property
     def is_resampled(self) -> bool:
