@@ -113,7 +113,7 @@ def _simulate(null: NullHypothesis, length: int, gaps: tuple[int, ...], options:
     noise = _white_noise(length)
     series = np.cumsum(noise, axis=1) if null.is_random_walk else noise.copy()
     series[:, list(gaps)] = np.nan
-    return np.concatenate([null.statistic(part, *options) for part in np.array_split(bridge_gaps(series), 10)])
+    return np.concatenate([null.statistic(part, *options) for part in np.array_split(bridge_gaps(series), 6)])
 
 
 @lru_cache(maxsize=4)

@@ -46,11 +46,10 @@ def _level_t(moments: Floats, spare_observations: int) -> Floats:
     """The t-value of the first variable in a regression of the last, from their cross-products."""
     lags = len(moments) - 2
     order = [*range(1, lags + 1), 0, lags + 1]
-    rows = [moments[variable, order[at:]] for at, variable in enumerate(order)]  # the upper triangle, lags first
-    for at, pivot in enumerate(rows[:lags]):
-        for later, factor in enumerate(pivot[1:] / pivot[0], 1):
-            rows[at + later] -= factor * pivot[later:]
-    (xx, xy), (yy,) = rows[lags:]
+    moments = moments[np.ix_(order, order)] if lags else moments
+    for _ in range(lags):  # Gaussian elimination, which partials out one lag at a time
+        moments = moments[1:, 1:] - moments[:1, 1:] / moments[0, 0] * moments[1:, :1]
+    (xx, xy), (_, yy) = moments
     return np.asarray(xy / np.sqrt(np.maximum(xx * yy - xy * xy, 1e-300) / (spare_observations - lags - 1)))
 
 
@@ -62,7 +61,7 @@ def choose_lags(series: Floats, criterion: Literal["aic", "maic"], detrend: bool
     """Minimise AIC, or Ng and Perron's (2001) MAIC, over a common sample."""
     columns = _dickey_fuller_columns(series, most_lags(series.shape[1]), detrend)
     count, moments = columns.shape[2], _cross_products(columns)
-    factor = np.linalg.cholesky(moments + 1e-12 * moments * np.eye(moments.shape[1]))
+    factor = np.linalg.cholesky(moments * (1 + 1e-12 * np.eye(moments.shape[1])))
     explained = factor[:, -1, :-1]
     variance = np.maximum(moments[:, -1, -1:] - np.cumsum(explained**2, axis=1), 1e-300) / count
     penalty = np.arange(variance.shape[1]) + np.zeros_like(variance)
