@@ -15,7 +15,6 @@ from benchmarks import scorecard
 from mortality.actuarial.observed import observed_life_expectancy
 from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED
 from mortality.data.experience import Experience
-from mortality.forecast.bootstrap import Refits
 from mortality.forecast.calibration import calibrate
 from mortality.forecast.fitting import Fitter
 from mortality.forecast.simulation import CalibratedModel
@@ -67,7 +66,7 @@ def interval_scores(experience: Experience) -> dict[str, float]:
     observed, lives = (
         _cells(experience, grid, 2007, 2016, slice(60, 90)) for grid in (experience.rates, experience.exposures)
     )
-    blocks = (model.simulate(Refits(block, model.assumptions)).surface for block in range(4))
+    blocks = (model.simulate(block).surface for block in range(4))
     rates = np.concatenate([each.period_rates(np.arange(60, 90), np.arange(1, 11)) for each in blocks])
     low, high = np.quantile(random_stream(1, experience.label).poisson(rates * lives) / lives, [0.025, 0.975], axis=0)
     return {"held": float(np.mean((low <= observed) & (observed <= high))), "width": float(np.mean(high - low))}

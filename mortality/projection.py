@@ -22,7 +22,6 @@ from mortality.errors import InputError, NotApplicable
 from mortality.forecast.analytic_intervals import analytic_intervals
 from mortality.forecast.arguments import chosen_model, how_to_choose, with_settings
 from mortality.forecast.best_estimate import as_exported, best_estimate, whole_life_horizon
-from mortality.forecast.bootstrap import Refits
 from mortality.forecast.calibration import calibrated
 from mortality.forecast.cautions.fund_warnings import later_years_notes
 from mortality.forecast.cautions.unused_settings import unused_by
@@ -210,7 +209,7 @@ class Projection:
 
     def _blocks(self) -> Iterator[Paths]:
         for number in range(block_count(self._model.assumptions.paths)):
-            block = self._kept_blocks.get(number) or self._model.simulate(Refits(number, self._model.assumptions))
+            block = self._kept_blocks.get(number) or self._model.simulate(number)
             if number < _MOST_BLOCKS_KEPT:
                 self._kept_blocks[number] = block
             yield block

@@ -1,4 +1,4 @@
-"""Every model under seeded mixtures of the features, held to invariants that need no known answer."""
+"""Every model under seeded combinations of the features, held to invariants that need no known answer."""
 
 import json
 from dataclasses import dataclass, replace

@@ -24,10 +24,10 @@ MAY_RUN_AWAY = {model.name for model in find_models(["cohort"])}
 def expectancies(data, **options):
     """Each model's simulated e65, without the models that are skipped."""
     fitter, found = Fitter(data, Assumptions(**{"paths": 30} | options)), {}
-    refits = Refits(0, fitter.assumptions)
+    refits = Refits(fitter.assumptions)
     for name, model in CATALOGUE.items():
         try:
-            block = calibrate(model, fitter).simulate(refits)
+            block = calibrate(model, fitter).simulate(0, refits)
         except NotApplicable:
             continue
         found[name] = block.sample(lambda surface: surface.cohort(65).life_expectancy())

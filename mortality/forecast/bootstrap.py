@@ -15,21 +15,20 @@ REFITS_AT_ONCE = 10  # small enough to stay in the processor's cache
 
 @dataclass(frozen=True, eq=False)
 class Refits:
-    """One block's bootstrap refits, made on demand and shared by the models on the same fit."""
+    """Bootstrap refits, made on demand and kept, so that the models on one fit can share them."""
 
-    block: int
     assumptions: Assumptions
-    _batches: dict[Fit, list[Parameters]] = field(default_factory=dict, init=False, repr=False)
+    _batches: dict[tuple[Fit, int], list[Parameters]] = field(default_factory=dict, init=False, repr=False)
 
-    def for_paths(self, window_fit: WindowFit, paths: int) -> Parameters:
-        """A set of parameters for each path. `paths_per_refit` paths in a row share a refit."""
+    def for_paths(self, window_fit: WindowFit, block: int, paths: int) -> Parameters:
+        """A set of parameters for each path of a block. `paths_per_refit` paths in a row share a refit."""
         fit, kind = window_fit.fit, self.assumptions.bootstrap
         if kind == "none" or not fit.is_resampled:
             return fit.point.take(np.zeros(paths, dtype=np.int64))
         sets = np.arange(paths) // self.assumptions.paths_per_refit
-        batches, data = self._batches.setdefault(fit, []), fit.experience
+        batches, data = self._batches.setdefault((fit, block), []), fit.experience
         while len(batches) * REFITS_AT_ONCE <= sets[-1]:
-            labels = (data.country, data.sex, "bootstrap", window_fit.structure, self.block, len(batches))
+            labels = (data.country, data.sex, "bootstrap", window_fit.structure, block, len(batches))
             rng = random_stream(self.assumptions.seed, *labels)
             batches.append(bootstrap(fit, kind, REFITS_AT_ONCE, rng).centred_on(fit.point))
         return type(batches[0]).join(batches).take(sets)

@@ -56,14 +56,13 @@ class Mixture(CalibratedModel):
     def with_shocks(self, changed: Callable[[Shocks], Shocks]) -> Self:
         return replace(self, components=tuple(each.with_shocks(changed) for each in self.components))
 
-    def simulate_fitted(self, refits: Refits, count: int, steps: int, stream: int = 0) -> Paths:
+    def simulate_fitted(self, block: int, refits: Refits, count: int, steps: int, stream: int = 0) -> Paths:
         # Dealt in turn over the whole run, so that shares stay equal whatever the block size.
-        positions, shares = np.unique(
-            (refits.block * BLOCK_PATHS + np.arange(count)) % len(self.components), return_counts=True
-        )
+        shares = np.bincount((block * BLOCK_PATHS + np.arange(count)) % len(self.components)).tolist()
         surfaces = [
-            self.components[position].simulate_fitted(refits, share, steps, position).surface
-            for position, share in zip(positions.tolist(), shares.tolist(), strict=True)
+            self.components[position].simulate_fitted(block, refits, share, steps, position).surface
+            for position, share in enumerate(shares)
+            if share
         ]
         # The components' indexes have different scales, so the mixture has none.
         return Paths(np.empty((count, 0, steps)), self._joined(surfaces, np.concatenate))

@@ -43,9 +43,9 @@ def through_observed_ages(closure: Kannisto, past: Surface, years: Ints, experie
     for _ in range(8):  # Fisher scoring of the Poisson likelihood
         rates = expit(logits + (design @ line)[:, None])
         expected = exposures * rates
-        trust = 1 / (1 + expected.sum(axis=1) * _SINGLE_AGE_SD**2)
-        score = design.T @ (trust * ((deaths - expected) * (1 - rates)).sum(axis=1)) - precision @ line
-        information = design.T * (trust * (expected * (1 - rates) ** 2).sum(axis=1)) @ design + precision
+        weights = 1 / (1 + expected.sum(axis=1) * _SINGLE_AGE_SD**2)
+        score = design.T @ (weights * ((deaths - expected) * (1 - rates)).sum(axis=1)) - precision @ line
+        information = design.T * (weights * (expected * (1 - rates) ** 2).sum(axis=1)) @ design + precision
         step = np.linalg.solve(information, score)
         line += step / max(float(np.abs(design @ step).max()), 1.0)
     return replace(closure, shifts=line[0] + line[1] * (closure.anchors - closure.first_age))

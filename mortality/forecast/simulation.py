@@ -4,7 +4,7 @@ Each random stream is named by the seed, the population, the model and the block
 on which worker simulates a block or on what else is in the run.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -140,21 +140,24 @@ class CalibratedModel:
         """The same calibration, with another view of what is left of its recent shocks."""
         return replace(self, window_fit=replace(self.window_fit, shocks=changed(self.shocks)))
 
-    def simulate(self, refits: Refits) -> Paths:
-        """The block of paths that `refits` belongs to, for the population itself and in the valuation year."""
-        count = min(BLOCK_PATHS, self.assumptions.paths - refits.block * BLOCK_PATHS)
-        paths, gap = self.simulate_fitted(refits, count, self.steps), None
+    def simulate(self, block: int, refits: Refits | None = None) -> Paths:
+        """One block of paths, for the population itself and in the valuation year. Models may share `refits`."""
+        count = min(BLOCK_PATHS, self.assumptions.paths - block * BLOCK_PATHS)
+        paths, gap = self.simulate_fitted(block, refits or Refits(self.assumptions), count, self.steps), None
         if self.relation is not None:
-            rng = random_stream(self.assumptions.seed, self.relation.fund.label, "gap", 0, refits.block)
+            rng = random_stream(self.assumptions.seed, self.relation.fund.label, "gap", 0, block)
             errors = self.relation.projection_errors(paths.surface.period_rates) if self.relation.years_ahead else None
             gap = self.relation.simulate(count, self.steps, rng, errors)
         return replace(paths, surface=replace(paths.surface, gap=gap, valuation=self.valuation))
 
-    def simulate_fitted(self, refits: Refits, count: int, steps: int, stream: int = 0) -> Paths:
+    def blocks(self) -> Iterator[Paths]:
+        return map(self.simulate, range(block_count(self.assumptions.paths)))
+
+    def simulate_fitted(self, block: int, refits: Refits, count: int, steps: int, stream: int = 0) -> Paths:
         """`count` paths of the fitted population. `stream` keeps the random numbers of a mixture's parts apart."""
         data = self.fit.experience
-        rng = random_stream(self.assumptions.seed, data.country, data.sex, self.name, stream, refits.block)
-        refitted = refits.for_paths(self.window_fit, count)
+        rng = random_stream(self.assumptions.seed, data.country, data.sex, self.name, stream, block)
+        refitted = refits.for_paths(self.window_fit, block, count)
         parameters = self.fit.with_own_noise(refitted, rng)
         future = self.future(parameters, steps, rng)
         return Paths(future, self._surface(parameters, future, rng, self._resampling_bias(refitted, future)))

@@ -92,12 +92,13 @@ def forecast(fitter: Fitter, models: list[Model], steps: Ints) -> dict[str, dict
     measures: dict[str, Callable[[Surface], Floats]] = {
         f"e{age}_period": partial(_expectancy, age=age, steps=steps) for age in EXPECTANCY_AGES
     } | {f"log_m{age}": partial(_log_rate, age=age, steps=steps) for age in RATE_AGES}
-    refits = [Refits(block, fitter.assumptions) for block in range(block_count(fitter.assumptions.paths))]
+    refits = Refits(fitter.assumptions)
 
     def of_model(model: Model) -> dict[str, Floats]:
         calibrated = calibrate(model, fitter)
         parts: dict[str, list[Floats]] = {}
-        for block in map(calibrated.simulate, refits):
+        for number in range(block_count(fitter.assumptions.paths)):
+            block = calibrated.simulate(number, refits)
             for name, measure in measures.items():
                 with suppress(NotApplicable):
                     values = block.sample(measure)

@@ -125,13 +125,14 @@ def _headline_figures(experience: Experience, assumptions: Assumptions, models: 
         table = surface.cohort(HEADLINE_AGE)
         return np.column_stack([table.life_expectancy(), table.annuity_due(assumptions.interest)])
 
-    def of_block(model: CalibratedModel, refits: Refits) -> Floats:
-        return model.simulate(refits).sample(of_cohort)
+    def of_block(model: CalibratedModel, block: int, refits: Refits) -> Floats:
+        return model.simulate(block, refits).sample(of_cohort)
 
     for block in range(block_count(assumptions.paths)):
-        refits = Refits(block, assumptions)
+        refits = Refits(assumptions)
         for name, model in calibrated.items():
-            values[name].append(model if isinstance(model, NoResult) else attempt(partial(of_block, model, refits)))
+            sampled = model if isinstance(model, NoResult) else attempt(partial(of_block, model, block, refits))
+            values[name].append(sampled)
     return pd.DataFrame([_medians(parts) for parts in values.values()], index=models, columns=MEASURES)
 
 

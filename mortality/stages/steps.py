@@ -115,13 +115,11 @@ def calibrate_models(analysis: Analysis) -> Analysis:
 
 
 def simulate_blocks(analysis: Analysis, blocks: range) -> Shard:
-    shard: Shard = []
-    for block in blocks:
-        refits = Refits(block, analysis.assumptions)
-        shard.append(
-            {name: attempt(partial(_sample_block, model, refits)) for name, model in analysis.calibrated.items()}
-        )
-    return shard
+    def samples(number: int) -> dict[str, BlockSample | NoResult]:
+        refits, models = Refits(analysis.assumptions), analysis.calibrated
+        return {name: attempt(partial(_sample_block, model, number, refits)) for name, model in models.items()}
+
+    return [samples(number) for number in blocks]
 
 
 def fan_steps(series: str, horizon: int) -> Ints:
@@ -130,9 +128,9 @@ def fan_steps(series: str, horizon: int) -> Ints:
     return steps[(steps == 1) | (steps % 5 == 0) | (steps == horizon)] if series == E65_PERIOD else steps
 
 
-def _sample_block(model: CalibratedModel, refits: Refits) -> BlockSample:
-    block = model.simulate(refits)
-    fans = _fans(model, block) if refits.block < FAN_BLOCKS else {}
+def _sample_block(model: CalibratedModel, number: int, refits: Refits) -> BlockSample:
+    block = model.simulate(number, refits)
+    fans = _fans(model, block) if number < FAN_BLOCKS else {}
     return BlockSample(sample_measures(block, model.assumptions), fans)
 
 

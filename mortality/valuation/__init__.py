@@ -1,1 +1,1 @@
-"""A book of annuitants on a model's paths: what it is worth, and how far that may be off."""
+"""A book of annuitants on a model's paths: its present value, and the risk in that value."""

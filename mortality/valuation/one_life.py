@@ -6,7 +6,6 @@ import numpy as np
 
 from mortality.actuarial.annuity import Curve, annuity_value
 from mortality.errors import InputError
-from mortality.forecast.bootstrap import Refits
 from mortality.forecast.calibration import calibrated
 from mortality.forecast.simulation import CalibratedModel, Paths
 from mortality.settings.book_terms import AnnuityForm, BookTerms
@@ -39,6 +38,6 @@ def annuity_paths(
     other = calibrated(model.name, spouses, assumptions)
     pairing, values = Pairing({spouses.sex: other, sex: model}, age), []
     for number, block in enumerate(blocks):
-        paired = pairing.pair({spouses.sex: other.simulate(Refits(number, assumptions)), sex: block}, number)
+        paired = pairing.pair({spouses.sex: other.simulate(number), sex: block}, number)
         values.append(annuity_value(paired.q(sex, age), paired.q(spouses.sex, other_age), form, curve))
     return np.concatenate(values)

@@ -16,7 +16,6 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.surface import Surface
 from mortality.data.experience import Experience
 from mortality.errors import InputError
-from mortality.forecast.bootstrap import Refits
 from mortality.forecast.fitting import select_data
 from mortality.forecast.reference import is_fund, reference_of
 from mortality.forecast.simulation import CalibratedModel, Paths
@@ -111,8 +110,7 @@ class Pairing:
         return Pairing({sex: model.assuming(paths=paths) for sex, model in self.models.items()}, self.age)
 
     def block(self, number: int) -> PairedBlock:
-        blocks = {sex: model.simulate(Refits(number, model.assumptions)) for sex, model in self.models.items()}
-        return self.pair(blocks, number)
+        return self.pair({sex: model.simulate(number) for sex, model in self.models.items()}, number)
 
     def pair(self, blocks: Mapping[str, Paths], number: int) -> PairedBlock:
         orders = {sex: np.arange(len(block)) for sex, block in blocks.items()}

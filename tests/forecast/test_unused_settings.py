@@ -3,7 +3,6 @@ import pytest
 
 from mortality import NotApplicable, project
 from mortality.catalogue import CATALOGUE, find_models
-from mortality.forecast.bootstrap import Refits
 from mortality.forecast.calibration import calibrate
 from mortality.forecast.cautions.unused_settings import models_by_setting, unused_setting_warnings
 from mortality.forecast.reference import fitter_for
@@ -33,7 +32,7 @@ def test_a_model_reads_what_it_declares_and_nothing_else_moves_it(name):
 
     def life_expectancies(assumptions):
         model = calibrate(CATALOGUE[name], fitter_for(DATA, assumptions))
-        return model.simulate(Refits(0, assumptions))[0].surface.cohort(65).life_expectancy()
+        return model.simulate(0).surface.cohort(65).life_expectancy()
 
     plain = {"paths": 10, "years": "1972-"}
     users = models_by_setting([CATALOGUE[name]], Assumptions(**plain), [DATA])

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from mortality.catalogue import CATALOGUE
-from mortality.forecast.bootstrap import Refits
 from mortality.forecast.measures import sample_measures
 from mortality.settings.assumptions import Assumptions
 from mortality.stages import steps
@@ -34,7 +33,7 @@ def restless_threads():
 
 
 def figures(model):
-    samples = sample_measures(model.simulate(Refits(0, model.assumptions)), model.assumptions)
+    samples = sample_measures(model.simulate(0), model.assumptions)
     return np.concatenate([values for values in samples.values() if not isinstance(values, str)])
 
 

@@ -11,9 +11,8 @@ from mortality.data.experience import Experience
 from mortality.diagnostics.outliers import OutlierAnalysis, find_outliers
 from mortality.errors import NotApplicable
 from mortality.forecast.analytic_intervals import analytic_intervals
-from mortality.forecast.bootstrap import Refits
 from mortality.forecast.highest_age import FIRST_AGE, highest_age
-from mortality.forecast.simulation import CalibratedModel, block_count
+from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.reproduce import li_chan_figures as printed
 from mortality.papers.reproduce.paper import Figures, Paper, Table, papers_model
 from mortality.structures.lee_carter import fit_lee_carter
@@ -104,8 +103,7 @@ def _highest_ages(data: Experience) -> Figures:
         raise NotApplicable("The data has rates alone, so the sizes of the cohorts are unknown.")
     rows: dict[int, list[float]] = {born: [] for born in printed.TABLE_7[data.sex]}
     for model in _models(data, _LAST_YEAR, "lc-outlier-recurring"):
-        count = block_count(model.assumptions.paths)
-        blocks = [model.simulate(Refits(block, model.assumptions)) for block in range(count)]
+        blocks = list(model.blocks())
         for born, row in rows.items():
             highest = highest_age(model, blocks, born, data.exposures[0, born + FIRST_AGE - _FIRST_YEAR])[0]
             row += [highest.mode, highest.percentile() or np.nan]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mortality.forecast.simulation import CalibratedModel
-from mortality.papers.studies import age_pattern, break_effects, intervals, oldest
+from mortality.papers.studies import age_pattern, break_effects, li_chan
 from mortality.papers.studies.rows import Row
 
 
@@ -31,10 +31,10 @@ STUDIES = {
     "first-year": Study(
         "How the verdict and slope move with the first year", "first year", "lc-broken-trend", break_effects.first_years
     ),
-    "analytic-intervals": Study("Semi-analytic 95% intervals", "year", "lc-outlier", intervals.study),
-    "highest-age": Study("The highest age attained", "year of birth", "lc-outlier-recurring", oldest.summary),
+    "analytic-intervals": Study("Semi-analytic 95% intervals", "year", "lc-outlier", li_chan.intervals),
+    "highest-age": Study("The highest age attained", "year of birth", "lc-outlier-recurring", li_chan.highest_ages),
     "highest-age-chances": Study(
-        "Probability of each highest age", "age", "lc-outlier-recurring", oldest.probabilities
+        "Probability of each highest age", "age", "lc-outlier-recurring", li_chan.highest_age_probabilities
     ),
     "moving-b": Study("b over time", "last year of the window", "lc-time-varying", age_pattern.moving_b),
     "improvement-by-age": Study(

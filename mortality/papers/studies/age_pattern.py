@@ -8,8 +8,7 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.surface import Surface
 from mortality.errors import NotApplicable
-from mortality.forecast.bootstrap import Refits
-from mortality.forecast.simulation import CalibratedModel, block_count
+from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.studies.rows import Row, rows
 from mortality.processes.fixed_trends import random_walk
 from mortality.structures.time_varying import TimeVaryingFit
@@ -65,8 +64,7 @@ def expectancy_at_65(model: CalibratedModel, step: int, *, drift_error: bool) ->
     paths = min(model.assumptions.paths, _MOST_STRESS_PATHS)
     variant = model.assuming(drift_error=drift_error, bootstrap="none", paths=paths)
     variant = replace(variant, process=random_walk(replace(model.history, assumptions=variant.assumptions)))
-    blocks = (variant.simulate(Refits(block, variant.assumptions)) for block in range(block_count(paths)))
-    values = [block.sample(lambda surface: surface.cohort(65, step).life_expectancy()) for block in blocks]
+    values = [block.sample(lambda surface: surface.cohort(65, step).life_expectancy()) for block in variant.blocks()]
     return Estimate.of(np.concatenate(values))
 
 
