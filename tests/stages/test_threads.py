@@ -34,7 +34,7 @@ def restless_threads():
 
 def figures(model):
     samples = sample_measures(model.simulate(0), model.assumptions)
-    return np.concatenate([values for values in samples.values() if not isinstance(values, str)])
+    return np.concatenate([values for values in samples.values() if isinstance(values, np.ndarray)])
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
