@@ -28,8 +28,8 @@ from mortality_tasks.stage import stage
 
 def _fit(experience: Experience, assumptions: Assumptions, shared: SharedFits | None) -> Analysis:
     analysis = steps.fit_structures(experience, assumptions, shared)
-    for basis in analysis.tested:
-        get_run_logger().info("%s", basis.fit)
+    for tested in analysis.tested:
+        get_run_logger().info("%s", tested.fit)
     return analysis
 
 

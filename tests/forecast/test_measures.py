@@ -1,11 +1,11 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 from mortality import MortalityError
+from mortality.actuarial.closure import Unclosed
 from mortality.actuarial.surface import Surface
 from mortality.forecast.measures import measure_table, sample_measures
+from mortality.forecast.simulation import Paths
 from mortality.settings.assumptions import Assumptions
 
 
@@ -15,7 +15,7 @@ def block(*levels, improvement=0.0):
     def rates(rows, steps):
         return np.multiply.outer(levels, (1 - improvement) ** (steps - 1 + 0 * rows))
 
-    return [SimpleNamespace(surface=Surface(np.arange(60, 121), "male", rates, "not needed"))]
+    return Paths(np.empty((len(levels), 0, 0)), Surface(np.arange(60, 121), "male", rates, Unclosed.above(120, "")))
 
 
 def table(*blocks, **assumptions):

@@ -129,9 +129,12 @@ def test_every_part_prints_with_its_charts_and_fits_a_phone(open_report, every_m
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert (page.locator(".part[open]").count(), page.evaluate(ALL_DRAWN)) == (13, True)
     titles = page.locator("figcaption b").all_inner_texts()
-    assert {"Residuals of Lee-Carter", "Variance regimes of k", "b over time", "Chance of each highest age"} <= set(
-        titles
-    )
+    assert {
+        "Residuals of Lee-Carter",
+        "Variance regimes of k",
+        "b over time",
+        "Probability of each highest age",
+    } <= set(titles)
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     assert page.locator(".part:not([open])").count() == closed > 0

@@ -58,7 +58,7 @@ def _in_words(misfit: Misfit, in_amounts: bool) -> str:
         place, advice = f"in {span}", f"Check that they are complete, or add --exclude-years {span}."
     else:
         place = f"at age{'s' * (misfit.last > misfit.first)} {span}"
-        advice = "Check those deaths and exposures. If they are doubtful, take those rows out of the fund's file."
+        advice = "Check those deaths and exposures. If they are unreliable, take those rows out of the fund's file."
     decimals = 0 if misfit.predicted >= 10 else 2  # amounts may be in millions
     return (
         f"The fund's {'amounts died' if in_amounts else 'deaths'} {place} are {misfit.actual:,.{decimals}f}, where its "

@@ -34,7 +34,7 @@ def checked_for_runaway(model: CalibratedModel) -> CalibratedModel:
         fault = f"above {_HIGHEST} years"
     else:
         return model
-    reason = f"Its period and cohort effects do not carry on soundly: they put life expectancy at {age} {fault}."
+    reason = f"Its period and cohort effects run away when projected: they put life expectancy at {age} {fault}."
     if not (model.assumptions.trend_years or parse_span(model.assumptions.years or "0-")[0]):
         raise NotApplicable(f"{reason} To see it anyway, or to try a shorter period, give --years a first year.")
     warnings = (*model.process.warnings, f"{reason} Do not rely on it.")
