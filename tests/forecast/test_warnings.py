@@ -57,7 +57,7 @@ def test_few_deaths_are_named_with_their_year():
     "window", [{"years": "1980-2019"}, {"trend_years": "1980-2019"}, {"exclude_years": "1960-1979"}]
 )
 def test_thin_years_that_the_trend_does_not_use_need_no_warning(window):
-    assert "chance alone" not in warnings_of(thin_before(1980), "lc-rwd", **window)
+    assert "Poisson noise alone" not in warnings_of(thin_before(1980), "lc-rwd", **window)
 
 
 def test_a_shock_is_a_warning_only_where_it_is_worth_acting_on_and_says_how_much():

@@ -41,7 +41,7 @@ def test_the_first_years_deaths_leave_the_value_of_whoever_survives():
 
 
 def test_drawn_lifetimes_pay_the_member_in_full_and_the_spouse_a_share_of_the_rest():
-    paid = JOINT + couple(8000).chance(np.random.default_rng(1))
+    paid = JOINT + couple(8000).lifetime_deviation(np.random.default_rng(1))
     own, spouse = (
         np.random.default_rng(seed).geometric(1 / annuity(f), 200_000) for seed, f in ((2, OWN), (3, SPOUSE))
     )
