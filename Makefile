@@ -2,7 +2,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 DATA ?= $(MORTALITY_TEST_DATA)
-QUICK := actuarial diagnostics ensemble forecast processes settings structures
+QUICK := actuarial diagnostics ensemble forecast parity processes settings structures
 SLOW := actuarial/test_relation actuarial/test_xtbml diagnostics/test_size forecast/test_reference processes/test_trend_change
 
 # Tests and benchmarks start hundreds of processes, which must not each compile the source again.
