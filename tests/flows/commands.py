@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -14,7 +15,10 @@ import httpx
 import pandas as pd
 import psutil
 
-QUICK = ["--models", "lc-rwd,cbd-rwd", "--no-backtest"]
+from tests.flows.forking import Child, Parent
+
+QUICK = ["--models", "lc-rwd,cbd-rwd", "--no-backtest", "--paths", "50"]
+_READ_AT_START = ("PYTHON", "PREFECT_")
 _logs = count()
 
 
@@ -24,13 +28,20 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, what, seconds=180, passing=(httpx.TransportError,)):
-    deadline = time.monotonic() + seconds
+@cache
+def _client():
+    """A new one loads every certificate, which costs more than a request. A restarted server ends old connections."""
+    return httpx.Client(timeout=60, trust_env=False, limits=httpx.Limits(max_keepalive_connections=0))
+
+
+def wait_for(condition, what, seconds=180, passing=(httpx.TransportError,), longest_pause=0.3):
+    """Asks less often as time goes by, since a question may cost the server more than the work awaited."""
+    deadline, pause = time.monotonic() + seconds, 0.02
     while time.monotonic() < deadline:
         with suppress(*passing):
             if result := condition():
                 return result
-        time.sleep(0.05)
+        time.sleep(pause := min(1.5 * pause, longest_pause))
     raise TimeoutError(f"gave up waiting for {what}")
 
 
@@ -43,7 +54,7 @@ def is_gone(process):
 
 @dataclass
 class Started:
-    process: subprocess.Popen
+    process: subprocess.Popen | Child
     log: Path
 
     @property
@@ -62,10 +73,11 @@ class Started:
 
 @dataclass
 class Prefect:
-    """With no `address`, each command starts its own server."""
+    """With no `address`, each command starts its own server. With no `parent` to fork from, it does its own imports."""
 
     home: Path
     address: str | None = None
+    parent: Parent | None = None
 
     @property
     def environment(self):
@@ -82,18 +94,22 @@ class Prefect:
         )
 
     @contextmanager
-    def start(self, folder, *arguments, module="mortality_flows", env=None):
-        """In a process group of its own, like a command in a terminal."""
-        log = folder / f"output-{next(_logs)}.log"
+    def start(self, folder, *arguments, module="mortality_flows", env=None, fresh=False):
+        """In a process group of its own, like a command in a terminal. `fresh` asks for a new interpreter."""
+        log, arguments = folder / f"output-{next(_logs)}.log", list(map(str, arguments))
+        fresh = fresh or any(name.startswith(_READ_AT_START) for name in env or ())
         with log.open("w") as output:
-            process = subprocess.Popen(
-                [sys.executable, "-m", module, *map(str, arguments)],
-                cwd=folder,
-                env=self.environment | (env or {}),
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
-            )
+            if self.parent and not fresh:
+                process = self.parent.start(folder, log, module, arguments, env or {})
+            else:
+                process = subprocess.Popen(
+                    [sys.executable, "-m", module, *arguments],
+                    cwd=folder,
+                    env=self.environment | (env or {}),
+                    stdout=output,
+                    stderr=output,
+                    start_new_session=True,
+                )
         started = Started(process, log)
         try:
             yield started
@@ -108,12 +124,12 @@ class Prefect:
         with self.start(folder, *arguments, **options) as started:
             return started.finish(status)
 
-    def api(self, path, body=None):
+    def api(self, path, body=None, method=None):
         """Prefect answers 503 when two writes meet in its SQLite database, and expects its clients to ask again."""
+        method = method or ("GET" if body is None else "POST")
 
         def unless_busy():
-            method = "GET" if body is None else "POST"
-            response = httpx.request(method, f"{self.address}/{path}", json=body, timeout=60, trust_env=False)
+            response = _client().request(method, f"{self.address}/{path}", json=body)
             return response.status_code != httpx.codes.SERVICE_UNAVAILABLE and response
 
         response = wait_for(unless_busy, f"an answer to {path}", passing=()).raise_for_status()

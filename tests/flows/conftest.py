@@ -1,11 +1,13 @@
 import signal
-from contextlib import contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
-from tests.flows.commands import QUICK, Prefect, free_port, is_gone, wait_for
+from tests.flows.commands import QUICK, Prefect, Started, free_port, is_gone, wait_for
+from tests.flows.forking import forking
 from tests.populations import population, write_table
 from tests.reading.hmd_server import HmdServer, hmd_server
 
@@ -16,38 +18,48 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @dataclass
 class Served:
     prefect: Prefect
+    port: int
     folder: Path
     hmd: HmdServer
+    running: ExitStack
+    started: Started | None = None
 
     @property
     def output(self):
-        return min(self.folder.glob("output-*.log"), key=lambda log: int(log.stem.partition("-")[2])).read_text()
+        return self.started.output
+
+    def start(self):
+        arguments = ("serve", "data.csv", *QUICK, "--runner", "thread", "--port", self.port)
+        command = Prefect(self.prefect.home).start(self.folder, *arguments, env={"HMD_URL": self.hmd.url})
+        self.started = self.running.enter_context(command)
+        since = datetime.now(UTC)
+
+        def deployed():
+            updated = [datetime.fromisoformat(each["updated"]) for each in self.prefect.api("deployments/filter", {})]
+            return sum(each > since for each in updated) >= 2
+
+        wait_for(lambda: self.started.process.poll() or deployed(), "the deployments")
+        assert self.started.process.poll() is None, self.output
+
+    def stop(self):
+        with self.running:
+            descendants = self.started.descendants
+            self.started.process.send_signal(signal.SIGINT)
+            self.started.process.wait(60)
+            wait_for(lambda: all(map(is_gone, descendants)), "serve's processes to end", 30)
 
 
-@contextmanager
-def serving(home, folder, *arguments, env=None):
-    port, alone = free_port(), Prefect(home)
-    prefect = replace(alone, address=f"http://127.0.0.1:{port}/api")
-    with alone.start(folder, "serve", *arguments, "--port", port, env=env) as started:
-        wait_for(lambda: started.process.poll() or prefect.api("deployments/count", {}) >= 2, "the deployments")
-        assert started.process.poll() is None, started.output
-        yield prefect
-        descendants = started.descendants
-        started.process.send_signal(signal.SIGINT)
-        started.process.wait(60)
-        wait_for(lambda: all(map(is_gone, descendants)), "serve's processes to end", 30)
-
-
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def served(tmp_path_factory):
     """`mortality serve`, whose server every flow test shares. Its runs can download only from the local mock."""
-    folder = tmp_path_factory.mktemp("served")
+    folder, port = tmp_path_factory.mktemp("served"), free_port()
     write_table(folder / "data.csv", population(years=(1960, 2015)))
-    with (
-        hmd_server() as hmd,
-        serving(folder / "home", folder, "data.csv", *QUICK, "--runner", "thread", env={"HMD_URL": hmd.url}) as prefect,
-    ):
-        yield Served(prefect, folder, hmd)
+    prefect = Prefect(folder / "home", f"http://127.0.0.1:{port}/api")
+    with hmd_server() as hmd, forking(folder, prefect.environment) as parent, ExitStack() as running:
+        served = Served(replace(prefect, parent=parent), port, folder, hmd, running)
+        served.start()
+        yield served
+        served.stop()
 
 
 @pytest.fixture

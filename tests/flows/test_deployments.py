@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -13,7 +14,6 @@ from mortality.settings.run import GROUPS, Settings
 from mortality_deployments import AD_HOC, ANNUAL, ANNUAL_CRON
 from mortality_flows.form import FIRST
 from tests.flows.commands import comparison, wait_for
-from tests.flows.conftest import serving
 from tests.populations import population, write_table
 
 PREFECT_YAML = Path(__file__).parents[2] / "deployments" / "prefect.yaml"
@@ -28,16 +28,29 @@ def ended(prefect, wanted):
     return wait_for(lambda: prefect.api("flow_runs/filter", done), "the flow run")[0]
 
 
-def trigger(prefect, name, **parameters):
+def create_run(prefect, name, **parameters):
     run = prefect.api(f"deployments/{deployment(prefect, name)['id']}/create_flow_run", {"parameters": parameters})
-    return ended(prefect, {"id": {"any_": [run["id"]]}})
+    return {"id": {"any_": [run["id"]]}}
+
+
+def trigger(prefect, name, **parameters):
+    return ended(prefect, create_run(prefect, name, **parameters))
+
+
+def schedule_once(prefect, deployed, seconds):
+    """Tells whether it took: Prefect skips a time that passes before its scheduler looks."""
+    soon = datetime.now(UTC) + timedelta(seconds=seconds)
+    rule = f"DTSTART:{soon:%Y%m%dT%H%M%SZ}\nRRULE:FREQ=YEARLY;COUNT=1"
+    prefect.api(f"deployments/{deployed['id']}/schedules", [{"schedule": {"rrule": rule}}])
+    due = {"deployment_id": {"any_": [deployed["id"]]}, "expected_start_time": {"before_": soon.isoformat()}}
+    with suppress(TimeoutError):
+        return wait_for(lambda: prefect.api("flow_runs/count", {"flow_runs": due}), "the scheduler", seconds + 10)
+    return False
 
 
 def test_a_schedule_fires_and_the_next_recalibration_explains_its_change(served):
     prefect, annual = served.prefect, deployment(served.prefect, "annual")
-    soon = datetime.now(UTC) + timedelta(seconds=20)  # Prefect skips a time that passes before its scheduler looks
-    rule = f"DTSTART:{soon:%Y%m%dT%H%M%SZ}\nRRULE:FREQ=YEARLY;COUNT=1"
-    prefect.api(f"deployments/{annual['id']}/schedules", [{"schedule": {"rrule": rule}}])
+    assert schedule_once(prefect, annual, 5) or schedule_once(prefect, annual, 30)
     scheduled = ended(prefect, {"deployment_id": {"any_": [annual["id"]]}})
     assert (scheduled["state_type"], scheduled["auto_scheduled"]) == ("COMPLETED", True)
 
@@ -66,7 +79,7 @@ def test_ad_hoc_runs_take_the_served_settings_and_leave_the_annual_series_alone(
     source = write_table(tmp_path / "new.csv", population("NEW", "male", seed=5), population("TOO", "male", seed=6))
     typed = {"sources": [str(source)], "countries": ["NEW,TOO"], "assumptions": {"paths": 20}}
     first = trigger(prefect, "ad-hoc", settings=typed)
-    whole = Settings(countries=["NEW"], models=["lc-rwd"], runner="thread").model_dump(mode="json")
+    whole = Settings(countries=["NEW"], models=["lc-rwd"], runner="thread", paths=20).model_dump(mode="json")
     assert (first["state_type"], trigger(prefect, "ad-hoc", settings=whole)["state_type"]) == ("COMPLETED",) * 2
 
     earlier, later = sorted(out.glob("*-run-*"), key=lambda each: int(each.name.rpartition("-")[2]))
@@ -106,6 +119,8 @@ def test_a_download_logs_in_once_goes_on_without_a_country_and_never_retries_a_r
         "countries": ["CAN", "SWE", "USA"],
         "models": ["lc-rwd"],
         "runner": "thread",
+        "paths": 50,
+        "backtest": False,
         "db": str(tmp_path / "d.duckdb"),
         "out": str(tmp_path),
     }
@@ -126,28 +141,35 @@ def test_a_download_logs_in_once_goes_on_without_a_country_and_never_retries_a_r
     assert "LoginRejected" in run["state"]["message"]
 
 
-def test_the_schedule_survives_a_restart_and_prefect_yaml_runs_the_same_on_a_work_pool(tmp_path):
-    with serving(tmp_path / "home", tmp_path) as prefect:
-        before = deployment(prefect, "annual")
-    with serving(tmp_path / "home", tmp_path) as prefect:
-        after = deployment(prefect, "annual")
-        assert (after["id"], after["paused"]) == (before["id"], False)
-        assert [(each["schedule"]["cron"], each["active"]) for each in after["schedules"]] == [(ANNUAL_CRON, True)]
+def test_the_schedule_survives_a_restart(served):
+    before = deployment(served.prefect, "annual")
+    for each in before["schedules"]:
+        if "rrule" in each["schedule"]:  # another test's
+            served.prefect.api(f"deployments/{before['id']}/schedules/{each['id']}", method="DELETE")
+    served.stop()
+    served.start()
+    after = deployment(served.prefect, "annual")
+    assert (after["id"], after["paused"]) == (before["id"], False)
+    assert [(each["schedule"]["cron"], each["active"]) for each in after["schedules"]] == [(ANNUAL_CRON, True)]
 
-        prefect.api("work_pools/", {"name": "team", "type": "process"})
-        team = {"MORTALITY_POOL": "team", "MORTALITY_FOLDER": str(tmp_path)}
-        prefect.run(
-            tmp_path, "--no-prompt", "deploy", "--all", "--prefect-file", PREFECT_YAML, module="prefect", env=team
-        )
-        for expected in (ANNUAL, AD_HOC):
-            deployed = deployment(prefect, expected.name)
-            assert (deployed["work_pool_name"], deployed["description"]) == ("team", expected.description)
-            assert deployed["entrypoint"] == f"mortality_flows.flows.{expected.flow}"
-        assert deployment(prefect, "annual")["schedules"][0]["schedule"]["cron"] == ANNUAL_CRON
 
-        (tmp_path / "hmd").mkdir()
-        write_table(tmp_path / "hmd/data.csv", population())
-        settings = {"models": ["lc-rwd"], "backtest": False}
-        with prefect.start(tmp_path / "home", "worker", "start", "--pool", "team", module="prefect"):
-            assert trigger(prefect, "annual", settings=settings)["state_type"] == "COMPLETED"
-        assert set(comparison(next(tmp_path.glob("reports/*-run-1")))["status"]) == {"ok"}
+def test_prefect_yaml_runs_the_same_on_a_work_pool(prefect, tmp_path):
+    """Last in this file, since it deletes the served deployments: `serve` would take the run from the worker."""
+    for each in (ANNUAL, AD_HOC):
+        prefect.api(f"deployments/{deployment(prefect, each.name)['id']}", method="DELETE")
+    prefect.api("work_pools/", {"name": "team", "type": "process"})
+    team = {"MORTALITY_POOL": "team", "MORTALITY_FOLDER": str(tmp_path)}
+    prefect.run(tmp_path, "--no-prompt", "deploy", "--all", "--prefect-file", PREFECT_YAML, module="prefect", env=team)
+    for expected in (ANNUAL, AD_HOC):
+        deployed = deployment(prefect, expected.name)
+        assert (deployed["work_pool_name"], deployed["description"]) == ("team", expected.description)
+        assert deployed["entrypoint"] == f"mortality_flows.flows.{expected.flow}"
+    assert deployment(prefect, "annual")["schedules"][0]["schedule"]["cron"] == ANNUAL_CRON
+
+    for name in ("hmd", "elsewhere"):
+        (tmp_path / name).mkdir()
+    write_table(tmp_path / "hmd/data.csv", population())
+    run = create_run(prefect, "annual", settings={"models": ["lc-rwd"], "backtest": False, "paths": 50})
+    with prefect.start(tmp_path / "elsewhere", "worker", "start", "--pool", "team", module="prefect"):
+        assert ended(prefect, run)["state_type"] == "COMPLETED"
+    assert set(comparison(next(tmp_path.glob("reports/*-run-1")))["status"]) == {"ok"}

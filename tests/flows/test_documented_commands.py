@@ -1,10 +1,8 @@
 import json
-import subprocess
-import sys
 
 from tests.manual import ROOT, commands, lay_out_examples
 
-# In one process, which saves importing Prefect for each.
+# In one process, which pays only once for what is loaded on first use.
 RUN_ALL = """
 import json, sys
 from mortality_flows.cli import main
@@ -16,11 +14,14 @@ for arguments in json.loads(sys.argv[1]):
 def quicker(arguments):
     if arguments[0] not in ("run", "backtest"):
         return []
-    return ["--runner", "thread", "--workers", "1", *([] if "--repeat" in arguments else ["--paths", "50"])]
+    execution = ["--runner", "thread", "--workers", "1"]
+    if "--repeat" in arguments:
+        return execution
+    return [*execution, "--paths", "20", *(["--no-backtest"] if arguments[0] == "run" else [])]
 
 
 def test_the_manuals_commands_run_in_order(prefect, tmp_path):
-    """`serve`, `demo` and Dask have tests of their own."""
+    """`serve`, `demo` and Dask have tests of their own, and the demo backtests every default model."""
     documented = [
         [*arguments, *quicker(arguments)]
         for page in ("docs/operations.md", "docs/models.md", "README.md")
@@ -28,8 +29,5 @@ def test_the_manuals_commands_run_in_order(prefect, tmp_path):
         if arguments[0] not in ("serve", "demo") and "dask" not in arguments
     ]
     assert len(documented) >= 10
-    command = [sys.executable, "-c", RUN_ALL, json.dumps(documented)]
-    finished = subprocess.run(
-        command, cwd=lay_out_examples(tmp_path), env=prefect.environment, capture_output=True, text=True, check=False
-    )
-    assert finished.returncode == 0, finished.stderr
+    (lay_out_examples(tmp_path) / "run_all.py").write_text(RUN_ALL)
+    prefect.run(tmp_path, json.dumps(documented), module="run_all")

@@ -2,8 +2,6 @@
 
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -120,11 +118,9 @@ def write_toml(folder, settings):
     (folder / "settings.toml").write_text("\n".join(lines))
 
 
-def run_program(prefect, folder, program, settings):
+def run_program(prefect, folder, program, settings, **options):
     (folder / "program.py").write_text(program)
-    command = [sys.executable, "program.py", json.dumps(settings)]
-    finished = subprocess.run(command, cwd=folder, env=prefect.environment, capture_output=True, text=True, timeout=300)
-    assert finished.returncode == 0, finished.stderr
+    prefect.run(folder, json.dumps(settings), module="program", **options)
 
 
 @pytest.fixture(scope="module")
@@ -228,7 +224,8 @@ def test_a_valuations_flags_give_the_librarys_figures(valued):
 
 def test_the_flows_take_a_dictionary_and_return_results(by_flags, prefect, tmp_path):
     write_fund(tmp_path)
-    run_program(prefect, tmp_path, PROGRAM, SETTINGS | {"sources": ["fund.xlsx"], "repeat": None, "dask_address": None})
+    settings = SETTINGS | {"sources": ["fund.xlsx"], "repeat": None, "dask_address": None}
+    run_program(prefect, tmp_path, PROGRAM, settings, fresh=True)  # with only the imports that a user's program makes
     scored = len(pd.read_csv(by_flags / "backtest.csv"))
     assert scored > 0
     expected = [[1, "run", 1, scored], [2, "backtest", 0, scored], [3, "recalibration", 1, scored]]

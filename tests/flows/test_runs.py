@@ -16,7 +16,7 @@ from tests.populations import population, with_deaths_scaled, write_table
 
 
 def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
-    output = prefect.run(tmp_path, "demo", "--out", "demo-out", "--paths", 250)
+    output = prefect.run(tmp_path, "demo", "--out", "demo-out", "--paths", 50, "--workers", 1, fresh=True)
     out, rows = tmp_path / "demo-out", comparison(tmp_path / "demo-out")
     assert len(rows) == 6 * len(find_models([]))
     assert rows.loc[rows["status"] != "skipped", "e65"].between(10, 30).all()
@@ -48,7 +48,7 @@ def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
 def test_the_graph_has_an_edge_from_each_stage_to_the_next(prefect, tmp_path):
     odd = "Łódź/{0} 5%"
     write_table(tmp_path / "data.csv", population(odd, "female"), population(odd, "male", seed=2))
-    arguments = ("--models", "lc-rwd", "--paths", 2000, "--workers", 1, "--out", "graph")
+    arguments = ("--models", "lc-rwd", "--paths", 1250, "--workers", 1, "--out", "graph")
     output = prefect.run(tmp_path, "run", "data.csv", *arguments, env={"PYTHONIOENCODING": "cp1252"})
     assert "\\u0141" in output
 
@@ -86,7 +86,7 @@ def test_a_groups_common_trend_is_one_task_that_every_fit_needs(prefect, tmp_pat
 def test_running_tasks_show_their_tags_and_a_limit_on_one_applies(prefect, tmp_path):
     write_table(tmp_path / "data.csv", population("LIMITED"), population("FREE", seed=2))
     prefect.api("concurrency_limits/", {"tag": "LIMITED", "concurrency_limit": 10})
-    prefect.run(tmp_path, "run", "data.csv", *QUICK, "--paths", 20, "--runner", "thread", "--out", "tagged")
+    prefect.run(tmp_path, "run", "data.csv", *QUICK, "--runner", "thread", "--out", "tagged")
     flow_run = prefect.flow_run_in("tagged")
 
     def all_events(name, count):
@@ -107,7 +107,7 @@ def test_failing_populations_cost_the_others_nothing(prefect, tmp_path):
     rows = comparison(tmp_path / "partly").set_index("country")
     assert rows["status"].groupby("country").first().to_dict() == {"AAA": "ok", "GAP": "failed", "SHORT": "failed"}
     assert rows.loc["GAP", "reason"].str.contains("1990").all()
-    alone = analyse(good, Settings(models="lc-rwd,cbd-rwd", backtest=False))["comparison"]
+    alone = analyse(good, Settings(models="lc-rwd,cbd-rwd", backtest=False, paths=50))["comparison"]
     assert np.array_equal(rows.loc["AAA", "e65"], alone["e65"])
 
     flow_run = prefect.flow_run_in("partly")
@@ -162,7 +162,7 @@ def test_two_real_releases_show_changes_whose_parts_add_up(prefect, tmp_path, re
 def test_a_backtest_scores_each_origin_and_horizon(prefect, tmp_path):
     write_table(tmp_path / "data.csv", population())
     arguments = ("--origins", "1990,2005", "--horizons", "10,20", "--models", "lc-rwd", "--runner", "thread")
-    assert "lc-rwd" in prefect.run(tmp_path, "backtest", "data.csv", *arguments, "--out", "scores")
+    assert "lc-rwd" in prefect.run(tmp_path, "backtest", "data.csv", *arguments, "--paths", 50, "--out", "scores")
     rows = pd.read_csv(tmp_path / "scores/backtest.csv").query("measure == 'e65_period'")
     assert rows[["origin", "horizon"]].to_numpy().tolist() == [[1990, 10], [1990, 20], [2005, 10]]
     assert (rows["observed"] - rows["median"]).abs().max() < 1
@@ -185,9 +185,9 @@ def test_two_runs_at_once_on_one_database_both_finish(prefect, tmp_path):
 
 def test_a_lock_that_outlasts_the_wait_loses_no_result(prefect, tmp_path):
     write_table(tmp_path / "data.csv", *(population(name) for name in ("AAA", "BBB", "CCC")))
-    arguments = ("run", "data.csv", *QUICK, "--paths", 5000, "--runner", "thread", "--workers", 1, "--lock-wait", 1)
+    arguments = ("run", "data.csv", *QUICK, "--paths", 2000, "--runner", "thread", "--workers", 1, "--lock-wait", 1)
     with prefect.start(tmp_path, *arguments, "--out", "locked") as run:
-        wait_for(lambda: list(tmp_path.glob("*.checkpoints/[!.]*")), "the first checkpoint")
+        wait_for(lambda: list(tmp_path.glob("*.checkpoints/[!.]*")), "the first checkpoint", longest_pause=0.05)
         with duckdb.connect(tmp_path / "mortality.duckdb", read_only=True):
             output = run.finish(status=2)
     assert "open in another program, such as a notebook" in output
@@ -201,7 +201,7 @@ def test_a_lock_that_outlasts_the_wait_loses_no_result(prefect, tmp_path):
 def test_a_run_whose_report_cannot_be_written_is_saved_and_says_so(prefect, tmp_path):
     write_table(tmp_path / "data.csv", population())
     (tmp_path / "blocked/report.html").mkdir(parents=True)
-    arguments = ("--models", "lc-rwd", "--no-backtest", "--runner", "thread", "--out", "blocked")
+    arguments = (*QUICK, "--runner", "thread", "--out", "blocked")
     output = prefect.run(tmp_path, "run", "data.csv", *arguments, status=1)
     assert ("Run 1 is saved" in output, "`mortality report 1`" in output) == (True, True)
 

@@ -19,8 +19,9 @@ from tests.flows.commands import QUICK, Prefect, comparison, free_port, is_gone,
 from tests.populations import population, write_table
 
 POPULATIONS = (population(), population("BBB", seed=2))
-PATHS = 10_000
+PATHS = 3000  # six shards, so that work remains after the first checkpoint
 RUN = ("run", "data.csv", *QUICK, "--paths", PATHS)
+LONG_RUN = (*RUN[:-1], 20_000)  # for the tests that stop it early
 FIGURES = ["e65", "e65_lo", "e65_hi", "annuity65", "annuity65_lo", "annuity65_hi", "annuity65_cte995"]
 # The real command, killed between storing one population and the next.
 DIES_STORING_BBB = """
@@ -49,7 +50,7 @@ def folder(tmp_path):
 
 
 def wait_until_under_way(folder):
-    wait_for(lambda: list(folder.glob("*.checkpoints/[!.]*")), "the first checkpoint")
+    wait_for(lambda: list(folder.glob("*.checkpoints/[!.]*")), "the first checkpoint", longest_pause=0.05)
 
 
 def logs_of(prefect, out):
@@ -85,7 +86,11 @@ def test_dask_workers_with_no_shared_folder_give_the_same_though_one_is_killed(p
         ]
         wait_for(lambda: scheduler.output.count("Register worker") == 2, "the workers")
         with prefect.start(folder, *RUN, "--runner", "dask", "--dask-address", address, "--out", "dask") as run:
-            wait_for(lambda: all("bootstrap and project" in each.output for each in workers), "shards on both workers")
+            wait_for(
+                lambda: all("bootstrap and project" in each.output for each in workers),
+                "shards on both workers",
+                longest_pause=0.05,
+            )
             workers[0].process.kill()
             assert run.process.poll() is None
             run.finish()
@@ -127,7 +132,7 @@ def test_a_flow_killed_in_mid_ingest_keeps_none_of_it(prefect, folder, expected)
 
 @pytest.mark.parametrize("state", ["CANCELLING", "CANCELLED"])
 def test_cancelling_in_the_ui_stops_a_command_before_it_saves(prefect, folder, state):
-    with prefect.start(folder, *RUN[:-1], 400_000, "--workers", 1, "--out", state) as run:
+    with prefect.start(folder, *LONG_RUN, "--workers", 1, "--out", state) as run:
         wait_until_under_way(folder)
         descendants, flow_run = run.descendants, prefect.flow_run_in(state)
         prefect.api(f"flow_runs/{flow_run['id']}/set_state", {"state": {"type": state}})
@@ -141,7 +146,7 @@ def test_cancelling_in_the_ui_stops_a_command_before_it_saves(prefect, folder, s
 @pytest.mark.parametrize("runner", ["process", "dask"])
 def test_ctrl_c_leaves_no_process_behind(tmp_path_factory, folder, runner):
     own_server = Prefect(tmp_path_factory.getbasetemp() / "own-server")
-    with own_server.start(folder, *RUN, "--runner", runner) as run:
+    with own_server.start(folder, *LONG_RUN, "--runner", runner) as run:
         wait_until_under_way(folder)
         descendants = run.descendants
         assert any("mortality_flows.server" in each.cmdline() for each in descendants)
