@@ -13,12 +13,26 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# Flow tests go last, so that no server runs beside the others. The longest files that must stay whole come first, and
+# the files that can be dealt out test by test fill the gaps, so that the workers finish together.
+WHOLE_FLOW_FILES = ("test_deployments", "test_promises")
+
+
+def place(item):
+    if item.path.parent.name != "flows":
+        return 0
+    return 1 + (*WHOLE_FLOW_FILES, item.path.stem).index(item.path.stem)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """In parallel runs a module's fixtures are built once. Flow tests go last, so that a worker starts one server."""
-    items.sort(key=lambda item: item.path.parent.name == "flows")
+    """In parallel runs a group goes to one worker, so a module's fixtures are built once."""
+    items.sort(key=place)
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}-{item.path.stem}"))
+        group = f"{item.path.parent.name}-{item.path.stem}"
+        if place(item) > len(WHOLE_FLOW_FILES):
+            group += f"-{item.originalname}"
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")
