@@ -1,6 +1,7 @@
 """Life tables of past years, closed in the same way as projected ones so that the two can be compared."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,15 +55,11 @@ def _period_tables(
             closure = choose_closure(ages[:count], experience, assumptions)
             # Only the closure takes logarithms: below it, no deaths means no deaths.
             grid = np.where(ages[:, None] >= closure.anchors[0], repaired, np.maximum(rates, 1e-300))
-            surface = Surface(ages[:count], experience.sex, _Lookup(grid), closure)
+            surface = Surface(ages[:count], experience.sex, partial(_rates_at, grid), closure)
             yield inside[chosen], surface.period(age, chosen)
         except NotApplicable:
             continue
 
 
-class _Lookup:
-    def __init__(self, rates: Floats) -> None:
-        self._rates = rates
-
-    def __call__(self, rows: Ints, columns: Ints) -> Floats:
-        return np.asarray(self._rates[rows, columns][None])
+def _rates_at(grid: Floats, rows: Ints, columns: Ints) -> Floats:
+    return np.asarray(grid[rows, columns][None])

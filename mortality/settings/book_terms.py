@@ -1,19 +1,15 @@
 """How annuities are paid, and how a book of them is read and valued."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
-from mortality.settings.fields import Commas, StrictModel
+from mortality.settings.fields import Commas, PathAsText, StrictModel, check_role_pairs
 
 BOOK_ROLES = ("age", "birth_date", "birth_year", "sex", "amount", "start_age", "escalation", "spouse_share")
 LARGEST_ESCALATION = 0.2
+_RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, (*BOOK_ROLES, "female", "male")))
 _FREQUENCIES = {"yearly": 1, "annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12}
-
-
-def _path_as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, Path) else value
 
 
 def _dict_as_pairs(value: Any) -> Any:
@@ -43,10 +39,10 @@ class AnnuityForm(Payment):
 
 
 class BookTerms(Payment):
-    book: Annotated[str | None, BeforeValidator(_path_as_text)] = Field(
+    book: Annotated[str | None, PathAsText] = Field(
         None, description="A table of annuitants to value. Only totals are kept."
     )
-    curve: Annotated[str | None, BeforeValidator(_path_as_text)] = Field(
+    curve: Annotated[str | None, PathAsText] = Field(
         None, description="A table of terms and annual spot rates, which discounts the book in place of --interest."
     )
     spouse_age_gap: int = Field(3, ge=-20, le=20, description="Years by which a husband is older than his wife.")
@@ -54,7 +50,7 @@ class BookTerms(Payment):
         1000, ge=0, le=100_000, description="Simulated next years behind the one-year value at risk. 0 leaves it out."
     )
     date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read birth dates like 01/02/1950.")
-    book_columns: Annotated[list[str], Commas, BeforeValidator(_dict_as_pairs)] = Field(
+    book_columns: Annotated[list[str], Commas, BeforeValidator(_dict_as_pairs), _RolePairs] = Field(
         [], description="Your names for the book's columns or sexes, like amount=Rente,birth_date=Born,male=1,female=2."
     )
     book_sheet: str | None = Field(None, description="The sheet that holds the book, if several could.")
@@ -65,12 +61,3 @@ class BookTerms(Payment):
         if 0 < count < 10:
             raise ValueError("give 0, or at least 10; a 99.5% quantile needs about 1000")
         return count
-
-    @field_validator("book_columns")
-    @classmethod
-    def _are_pairs(cls, pairs: list[str]) -> list[str]:
-        roles = (*BOOK_ROLES, "female", "male")
-        for role, _, name in (pair.partition("=") for pair in pairs):
-            if role.strip().lower() not in roles or not name.strip():
-                raise ValueError(f"write each as ROLE=NAME, where ROLE is one of {', '.join(roles)}")
-        return pairs

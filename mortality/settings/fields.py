@@ -1,7 +1,8 @@
 """What the settings models share: strictness, comma-separated lists and ranges."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -55,14 +56,11 @@ def described(field: FieldInfo) -> str:
 def _split_commas(value: Any) -> Any:
     """A list's item may hold several too, as when `CAN,USA` is typed into the form; but `Bristol, City of` is one."""
     if isinstance(value, list):
-        return [part for each in value for part in (_split_commas(each) if _is_several(each) else [each])]
+        items = [_split_commas(x) if isinstance(x, str) and _SEVERAL.fullmatch(x.strip()) else [x] for x in value]
+        return [part for parts in items for part in parts]
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return [value] if isinstance(value, int) else value
-
-
-def _is_several(item: Any) -> bool:
-    return isinstance(item, str) and bool(_SEVERAL.fullmatch(item.strip()))
 
 
 def _as_text(value: Any) -> Any:
@@ -77,18 +75,6 @@ def _pair_as_span(value: Any) -> Any:
     return f"{value[0]}-{value[1]}" if is_pair else _as_text(value)
 
 
-def _check_span(text: str | None) -> str | None:
-    if text is not None:
-        parse_span(text)
-    return text
-
-
-def _check_spans(text: str | None) -> str | None:
-    if text is not None:
-        parse_spans(text)
-    return text
-
-
 def parse_shock_years(text: str) -> list[tuple[int, int]]:
     """Each shock's first and last year. Every range is a shock, and a single year continues the one before it."""
     if text.strip().lower() == NO_YEARS:
@@ -100,12 +86,6 @@ def parse_shock_years(text: str) -> list[tuple[int, int]]:
         continues = is_single and spans and first == spans[-1][1] + 1
         spans.append((spans.pop()[0] if continues else first, last))
     return spans
-
-
-def _check_shock_years(text: str | None) -> str | None:
-    if text is not None:
-        parse_shock_years(text)
-    return text
 
 
 def parse_rates_by_age(text: str) -> tuple[list[float], list[float]]:
@@ -131,15 +111,29 @@ def _rates_as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else _as_text(value)
 
 
-def _check_rates(text: str | None) -> str | None:
-    if text is not None:
-        parse_rates_by_age(text)
-    return text
+def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Make a validator that keeps the text as given, provided that `parse` accepts it."""
+
+    def check(text: str | None) -> str | None:
+        if text is not None:
+            parse(text)
+        return text
+
+    return AfterValidator(check)
 
 
-RatesByAge = Annotated[str | None, BeforeValidator(_rates_as_text), AfterValidator(_check_rates)]
+def check_role_pairs(pairs: list[str], roles: tuple[str, ...]) -> list[str]:
+    for pair in pairs:
+        role, _, name = pair.partition("=")
+        if role.strip().lower() not in roles or not name.strip():
+            raise ValueError(f"write {pair!r} as ROLE=NAME, where ROLE is one of {', '.join(roles)}")
+    return pairs
+
+
+PathAsText = BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
+RatesByAge = Annotated[str | None, BeforeValidator(_rates_as_text), _checked_by(parse_rates_by_age)]
 Commas = BeforeValidator(_split_commas)
 Distinct = AfterValidator(lambda values: list(dict.fromkeys(values)))
-Span = Annotated[str | None, BeforeValidator(_pair_as_span), AfterValidator(_check_span)]
-Spans = Annotated[str | None, BeforeValidator(_as_text), AfterValidator(_check_spans)]
-ShockYears = Annotated[str | None, BeforeValidator(_as_text), AfterValidator(_check_shock_years)]
+Span = Annotated[str | None, BeforeValidator(_pair_as_span), _checked_by(parse_span)]
+Spans = Annotated[str | None, BeforeValidator(_as_text), _checked_by(parse_spans)]
+ShockYears = Annotated[str | None, BeforeValidator(_as_text), _checked_by(parse_shock_years)]

@@ -3,14 +3,15 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
-from mortality.settings.fields import Commas, Distinct, StrictModel
+from mortality.settings.fields import Commas, Distinct, StrictModel, check_role_pairs
 
 Sex = Literal["female", "male", "total"]
 SEXES: tuple[Sex, ...] = ("female", "male", "total")
 ROLES = ("year", "age", "sex", "country", "deaths", "exposure", "population", "m", "q", *SEXES)
 COUNTS = ("deaths", "exposure", "population")
+_RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, ROLES))
 
 
 def _dict_as_pairs(value: Any) -> Any:
@@ -44,7 +45,7 @@ class ReadOptions(StrictModel):
     measure: Literal["deaths", "exposure", "population", "m", "q"] | None = Field(
         None, description="What unlabelled figures are. m is a central death rate, q a probability of dying."
     )
-    columns: Annotated[list[str], BeforeValidator(_split_before_pairs)] = Field(
+    columns: Annotated[list[str], BeforeValidator(_split_before_pairs), _RolePairs] = Field(
         [],
         description="Your names for columns, sheets, files or sexes, like deaths=Claims,age=AgeLB,male=1.",
     )
@@ -84,15 +85,6 @@ class ReadOptions(StrictModel):
         if name is not None and not any(c.isprintable() and not c.isspace() for c in name):
             raise ValueError("a name needs at least one visible character")
         return name
-
-    @field_validator("columns")
-    @classmethod
-    def _are_pairs(cls, pairs: list[str]) -> list[str]:
-        for pair in pairs:
-            role, _, name = pair.partition("=")
-            if role.strip().lower() not in ROLES or not name.strip():
-                raise ValueError(f"write {pair!r} as ROLE=NAME, where ROLE is one of {', '.join(ROLES)}")
-        return pairs
 
     @field_validator("keep", "relabel")
     @classmethod

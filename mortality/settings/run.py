@@ -9,17 +9,16 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
-from mortality.settings.fields import Commas, Distinct, StrictModel, validate
+from mortality.settings.fields import Commas, Distinct, PathAsText, StrictModel, validate
 from mortality.settings.read_options import ReadOptions, Sex
 
-_Text = BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
 _OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str | Path) else value)
 _LowerCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 _PATH_SETTINGS = ("db", "out", "sources", "book", "curve")
 
 
 class Scope(StrictModel):
-    sources: Annotated[list[Annotated[str, _Text]], _OneOrMany] = Field(
+    sources: Annotated[list[Annotated[str, PathAsText]], _OneOrMany] = Field(
         [], description="Files, folders or archives. With none, the run uses what the database holds."
     )
     countries: Annotated[list[str], Commas, Distinct] = Field([], description="Codes, like CAN,USA. Default: all.")
@@ -32,8 +31,8 @@ class Scope(StrictModel):
         "Default: main, or annual for a recalibration.",
     )
     repeat: int | None = Field(None, ge=1, description="Repeat this past run, on its own data and settings.")
-    db: Annotated[str, _Text] = Field("mortality.duckdb", min_length=1, description="The DuckDB file.")
-    out: Annotated[str, _Text] = Field(
+    db: Annotated[str, PathAsText] = Field("mortality.duckdb", min_length=1, description="The DuckDB file.")
+    out: Annotated[str, PathAsText] = Field(
         "mortality-report", min_length=1, description="Folder for the report and tables."
     )
 

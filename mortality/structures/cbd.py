@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortality.data.experience import Experience
-from mortality.settings.assumptions import Assumptions
 from mortality.settings.usage import REFITS, Use
 from mortality.structures import cells
 from mortality.structures.base import HIGHEST_PREDICTOR, LOWEST_PREDICTOR, Fit, Parameters, Structure
@@ -121,13 +120,9 @@ def _weighted_line(ages: Floats, weights: Floats, scores: Floats) -> tuple[Float
     return np.stack([level, slope], axis=1), float((level * s0 + slope * s1).sum(axis=1).max())
 
 
-def _fit_as_assumed(experience: Experience, assumptions: Assumptions) -> CbdFit:
-    return fit_cbd(experience)
-
-
 CBD = Structure(
     "cbd",
-    _fit_as_assumed,
+    lambda experience, assumptions: fit_cbd(experience),
     default_ages=(50, 89),
     youngest_age=40,
     uses=(*REFITS, Use("fit", "rates alone", counts=False)),

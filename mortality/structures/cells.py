@@ -94,6 +94,11 @@ def known_counts(experience: Experience) -> tuple[Floats, Floats]:
     return np.where(known, experience.deaths, 0.0), np.where(known, experience.exposures, 0.0)
 
 
+def counts_in_use(experience: Experience) -> list[Floats]:
+    """Return `known_counts` without the years that have no data."""
+    return [grid[:, years_in_use(experience)] for grid in known_counts(experience)]
+
+
 def thin_lines(deaths: Floats, axis: int) -> Bools:
     """Ages (axis -1) or years (axis -2) with so few deaths that a slope may have no finite estimate."""
     return np.asarray(np.count_nonzero(deaths, axis=axis, keepdims=True) < _FEWEST_CELLS)
@@ -166,6 +171,6 @@ def zero_repair_notes(experience: Experience, *, matched: bool = False) -> list[
     return [f"{zeros} cells with no deaths were given {replacement}, to take logarithms."]
 
 
-def stationary_survivors(rates: Floats) -> Floats:
+def stationary_survivors(rates: Floats, axis: int = 0) -> Floats:
     """The share alive in the middle of each age: a stand-in for exposures where there are none."""
-    return np.asarray(np.exp(rates / 2 - np.cumsum(rates)))
+    return np.asarray(np.exp(rates / 2 - np.cumsum(rates, axis=axis)))

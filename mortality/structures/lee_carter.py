@@ -32,10 +32,26 @@ class LeeCarterParameters(Parameters):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LeeCarterFit(Fit):
+class OneFactorFit(Fit):
+    """A fit of the form a(x) + b(x) k(t): Lee-Carter or one of its variants."""
+
     index_names = ("k",)
 
     point: LeeCarterParameters
+
+    @property
+    def index_units(self) -> tuple[float, ...]:
+        return (float(np.mean(self.point.b[0] ** 2) ** -0.5),)
+
+    def age_parameters(self) -> dict[str, Floats]:
+        return {"a": self.point.a[0], "b": self.point.b[0]}
+
+    def index_loadings(self) -> Floats:
+        return self.point.b
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LeeCarterFit(OneFactorFit):
     matches_deaths: bool
     is_regularised: bool
 
@@ -51,20 +67,9 @@ class LeeCarterFit(Fit):
     def k(self) -> Floats:
         return self.point.indexes[0, 0, :]
 
-    @property
-    def index_units(self) -> tuple[float, ...]:
-        return (float(np.mean(self.b**2) ** -0.5),)
-
-    def age_parameters(self) -> dict[str, Floats]:
-        return {"a": self.a, "b": self.b}
-
-    def index_loadings(self) -> Floats:
-        return self.point.b
-
     @cached_property
     def has_weak_trend(self) -> bool:
-        data, in_use = self.experience, np.isfinite(self.k)
-        return data.has_counts and cells.has_weak_trend(*(grid[:, in_use] for grid in cells.known_counts(data)))
+        return self.experience.has_counts and cells.has_weak_trend(*cells.counts_in_use(self.experience))
 
     @property
     def is_resampled(self) -> bool:
@@ -79,7 +84,7 @@ class LeeCarterFit(Fit):
         left, singular, right = np.linalg.svd(logs - logs[:, -1:], full_matrices=False)
         b, k = left[None, :, 0] / left[:, 0].sum(), singular[0] * right[None, 0] * left[:, 0].sum()
         if self.matches_deaths:
-            deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(self.experience))
+            deaths, exposures = cells.counts_in_use(self.experience)
             k, _ = matching.match_deaths(logs[None, :, -1], b, k, deaths[None], exposures)
         return b[0], pd.Series(k[0], index=self.experience.years[in_use]).reindex(self.experience.years)
 
@@ -130,7 +135,7 @@ def fit_lee_carter(
 
     explained, regularised = None, False
     if by_likelihood:
-        deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(data))
+        deaths, exposures = cells.counts_in_use(data)
         start = list(_decompose(log_rates)[:3]) if deaths.all() else _common_trend(deaths, exposures)
         (a, b, k, converged), regularised = _maximise_likelihood(deaths[None], exposures, start, False, 1e-9, 500)
         if regularised:
@@ -148,7 +153,7 @@ def fit_lee_carter(
     a, b, k = _normalise(a, b, k, scale=b.sum(axis=1))
 
     if matches:
-        deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(data))
+        deaths, exposures = cells.counts_in_use(data)
         k, unmatched = matching.match_deaths(a, b, k, deaths[None], exposures)
         if unmatched.any():
             years = format_spans(data.years[in_use][unmatched[0]])

@@ -10,9 +10,10 @@ from mortality.data.experience import Experience
 from mortality.errors import NotApplicable
 from mortality.settings.assumptions import Assumptions
 from mortality.structures import cells
-from mortality.structures.base import Fit, Structure
+from mortality.structures.base import Structure
+from mortality.structures.cells import stationary_survivors
 from mortality.structures.factors import on_every_year
-from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, fit_lee_carter
+from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, OneFactorFit, fit_lee_carter
 from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
@@ -25,26 +26,13 @@ _LARGEST_STEP = 0.5  # in any age's log rate
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TwoStageFit(Fit):
-    index_names = ("k",)
-
-    point: LeeCarterParameters
+class TwoStageFit(OneFactorFit):
     first_stage: LeeCarterFit
     stage: Stage
 
     @property
-    def index_units(self) -> tuple[float, ...]:
-        return self.first_stage.index_units
-
-    @property
     def is_resampled(self) -> bool:
         return self.first_stage.is_resampled
-
-    def index_loadings(self) -> Floats:
-        return self.point.b
-
-    def age_parameters(self) -> dict[str, Floats]:
-        return self.first_stage.age_parameters()
 
     def refit(self, observations: Floats) -> LeeCarterParameters:
         return _solved(self.first_stage.refit(observations), self.stage, observations, self.experience, 1e-5)[0]
@@ -54,7 +42,8 @@ def fit_lee_miller(experience: Experience, assumptions: Assumptions) -> TwoStage
     """Each year's index gives that year's observed life expectancy, over the fitted ages."""
     fit = _two_stages(experience, _towards_life_expectancy, "svd, matched to life expectancy")
     observed = np.where(np.isfinite(fit.experience.rates), fit.experience.rates, fit.fitted_rates)
-    missed = fit.experience.years[np.abs(_alive(observed).sum(axis=0) - _alive(fit.fitted_rates).sum(axis=0)) > 1e-4]
+    gaps = stationary_survivors(observed).sum(axis=0) - stationary_survivors(fit.fitted_rates).sum(axis=0)
+    missed = fit.experience.years[np.abs(gaps) > 1e-4]
     note = f"No index gives the life expectancy of {format_spans(missed)}, as b has both signs: the closest is used."
     return replace(fit, notes=(*fit.notes, note)) if len(missed) else fit
 
@@ -74,9 +63,9 @@ def fit_booth_maindonald_smith(experience: Experience, assumptions: Assumptions)
 def _cost_of_a_straight_index(fit: TwoStageFit) -> float:
     """The ratio of the mean deviances, with a line through the index and with the index itself."""
     k = fit.indexes["k"].dropna()
-    years, in_use = k.index.to_numpy(), cells.years_in_use(fit.experience)
+    years = k.index.to_numpy()
     line = k.mean() + (k.iloc[-1] - k.iloc[0]) / (years[-1] - years[0]) * (years - years.mean())
-    deaths, exposures = (grid[:, in_use] for grid in cells.known_counts(fit.experience))
+    deaths, exposures = cells.counts_in_use(fit.experience)
 
     def deviance(index: Floats) -> float:
         rates = np.exp(fit.point.a.T + fit.point.b.T * index)
@@ -126,15 +115,11 @@ def _towards_deaths(rates: Floats, b: Floats, deaths: Floats, exposures: Floats)
 
 def _towards_life_expectancy(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:
     """Where b has both signs, life expectancy has a peak in k. A year above it is led to that peak."""
-    alive = _alive(rates)
-    gap = (_alive(np.divide(deaths, exposures, out=rates.copy(), where=exposures > 0)) - alive).sum(axis=1)
+    alive = stationary_survivors(rates, axis=1)
+    observed = np.divide(deaths, exposures, out=rates.copy(), where=exposures > 0)
+    gap = (stationary_survivors(observed, axis=1) - alive).sum(axis=1)
     slope, bend = ((alive * (each / 2 - np.cumsum(each, axis=1))).sum(axis=1) for each in (b * rates, b * b * rates))
     return np.asarray(gap * slope / (slope**2 - np.maximum(gap, 0) * bend))
-
-
-def _alive(rates: Floats) -> Floats:
-    """In the middle of each age, so that the sum over ages is the life expectancy."""
-    return np.asarray(np.exp(rates / 2 - np.cumsum(rates, axis=-2)))
 
 
 LEE_MILLER = Structure("lee-miller", fit_lee_miller, LEE_CARTER.default_ages, usually_adjusted=True)

@@ -17,8 +17,8 @@ from scipy.ndimage import gaussian_filter1d
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
 from mortality.settings.assumptions import Assumptions
-from mortality.structures.base import Fit, Structure
-from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, fit_as_assumed
+from mortality.structures.base import Structure
+from mortality.structures.lee_carter import LEE_CARTER, LeeCarterFit, LeeCarterParameters, OneFactorFit, fit_as_assumed
 from mortality.support.arrays import Floats, Ints
 
 WINDOW = 30
@@ -40,10 +40,8 @@ class MovingParameters(LeeCarterParameters):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TimeVaryingFit(Fit):
+class TimeVaryingFit(OneFactorFit):
     """`rolling_b` has a row per age and a column per window, named by its last year."""
-
-    index_names = ("k",)
 
     point: MovingParameters
     last_window: LeeCarterFit
@@ -54,20 +52,12 @@ class TimeVaryingFit(Fit):
     def first_year(self) -> int:
         return self.earliest_year
 
-    @property
-    def index_units(self) -> tuple[float, ...]:
-        return self.last_window.index_units
-
     def age_parameters(self) -> dict[str, Floats]:
-        trends = {"a_trend": self.point.a_trend[0], "b_trend": self.point.b_trend[0]}
-        return self.last_window.age_parameters() | trends
+        return super().age_parameters() | {"a_trend": self.point.a_trend[0], "b_trend": self.point.b_trend[0]}
 
     @property
     def is_resampled(self) -> bool:
         return self.last_window.is_resampled
-
-    def index_loadings(self) -> Floats:
-        return self.point.b
 
     def projected_b(self, ahead: int) -> Floats:
         return np.asarray(self.last_window.b + _TOTAL_REACH * (1 - DAMPING**ahead) * self.point.b_trend[0])

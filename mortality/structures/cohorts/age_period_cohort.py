@@ -118,10 +118,6 @@ def _centred(ages: Floats) -> Floats:
     return np.asarray(ages - ages.mean())
 
 
-def _below_the_mean(ages: Floats) -> Floats:
-    return -_centred(ages)
-
-
 def _curvature(ages: Floats) -> Floats:
     return np.asarray(_centred(ages) ** 2 - ages.var())
 
@@ -135,4 +131,4 @@ APC = AgePeriodCohort([1]).structure("apc")
 M6 = AgePeriodCohort([1, _centred], static=False).structure("m6", youngest_age=40)
 M7 = AgePeriodCohort([1, _centred, _curvature], static=False).structure("m7", youngest_age=40)
 M8 = AgePeriodCohort([1, _centred], _years_left, static=False).structure("m8", youngest_age=40)
-PLAT = AgePeriodCohort([1, _below_the_mean]).structure("plat", youngest_age=40)
+PLAT = AgePeriodCohort([1, lambda ages: -_centred(ages)]).structure("plat", youngest_age=40)

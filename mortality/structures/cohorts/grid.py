@@ -36,7 +36,7 @@ class Grid:
     def of_well_seen_cohorts(cls, data: Experience) -> tuple["Grid", list[str]]:
         """Without the cohorts that too few cells or deaths speak for, and a note if those are not the usual six."""
         every = cls.of_every_cell(data)
-        deaths, exposures = (grid[:, every.years_in_use] for grid in cells.known_counts(data))
+        deaths, exposures = cells.counts_in_use(data)
         by_age, by_year = cells.margins(deaths, exposures)
         # Expected deaths, since choosing by the actual ones would keep the cohorts with bad luck.
         expected = np.bincount(every.cohorts, (exposures * by_age * by_year)[every.weighted[:, every.years_in_use]])

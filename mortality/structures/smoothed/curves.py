@@ -36,7 +36,7 @@ class Curves:
 
 def smooth_curves(data: Experience) -> Curves:
     """By penalised Poisson likelihood, with one penalty for all years, chosen by generalised cross-validation."""
-    counted, exposures = (grid[:, cells.years_in_use(data)] for grid in cells.known_counts(data))
+    counted, exposures = cells.counts_in_use(data)
     by_age, by_year = cells.margins(counted, exposures)
     # Half a death at the expected rate holds a curve through empty cells, and pulls it neither way.
     extra = 0.5 * (counted == 0)
