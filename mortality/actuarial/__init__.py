@@ -1,1 +1,1 @@
-"""From death rates to what they cost: old-age closure, life tables, annuities and the highest age."""
+"""Actuarial calculations on death rates: old-age closure, life tables, annuities and the highest age."""

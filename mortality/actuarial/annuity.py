@@ -1,5 +1,5 @@
-"""Annuities as they are paid. Forces of mortality and interest are constant within a year, so each year's
-payments have a closed form, however often they fall."""
+"""Present values of annuities. Forces of mortality and interest are constant within a year, so each year's
+payments have a closed form at any frequency."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,17 +32,18 @@ class Curve:
         return cls(np.ones(1), np.array([interest]))
 
     def forces(self, years: int) -> Floats:
-        """The force of interest in each coming year."""
+        """Return the force of interest in each future year."""
         terms, logs = np.r_[0, self.terms], np.r_[0, self.terms * np.log1p(self.rates)]
         ends, last_forward = np.arange(years + 1), (logs[-1] - logs[-2]) / (terms[-1] - terms[-2])
         return np.asarray(np.diff(np.interp(ends, terms, logs) + last_forward * np.maximum(ends - terms[-1], 0)))
 
     def require(self, youngest_age: int, last_payment: int | None = None) -> None:
+        """Raise if a curve from a table ends before the last payment, or before the youngest life is 105."""
         needed = min(_CURVE_NEEDED_TO_AGE - youngest_age, last_payment or _CURVE_NEEDED_TO_AGE)
         if self.place and self.terms[-1] < needed:
             raise InputError(
                 f"{self.place}: the curve is too short. It ends at {self.terms[-1]:g} years, and a life aged "
-                f"{youngest_age} needs {needed}. Extend it, since how it goes on is part of your basis."
+                f"{youngest_age} needs {needed}. Extend it, since its extrapolation is part of your basis."
             )
 
 
@@ -57,13 +58,13 @@ def annuity_form(keywords: Mapping[str, Any]) -> AnnuityForm:
 
 
 def mortality_forces(q: Floats, years: int, percent: float = 100) -> Floats:
-    """At that percentage of q, for that many years: the last age's force continues."""
+    """Convert a percentage of q to forces of mortality for `years` years, repeating the last age's force."""
     forces = -np.log1p(-np.minimum(q * (percent / 100), _HIGHEST_Q))
     return np.asarray(forces[..., np.minimum(np.arange(years), q.shape[-1] - 1)])
 
 
 def yearly_present_values(forces: Floats, payment: Payment) -> Floats:
-    """What 1 a year is worth in each year, while it is thinned by these forces: of mortality, or with interest."""
+    """Return the present value of each year's payments of 1 a year, discounted by these yearly forces."""
     step = np.exp(forces * (-1 / payment.frequency))
     values, over_a_year = _geometric(step, payment.frequency)
     values *= (step if payment.arrears else 1) / payment.frequency
@@ -72,7 +73,7 @@ def yearly_present_values(forces: Floats, payment: Payment) -> Floats:
 
 
 def _geometric(ratio: Floats, count: int) -> tuple[Floats, Floats]:
-    """The sum of the first `count` powers from 1, and the next power. By doubling, which is exact at a ratio of 1."""
+    """Return the sum of `count` powers from the zeroth, and the next power. Doubling is exact at a ratio of 1."""
     if count == 1:
         return np.ones_like(ratio), ratio
     total, power = _geometric(ratio, count // 2)
@@ -82,13 +83,13 @@ def _geometric(ratio: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def schedules(deferred: Ints, escalation: Floats, years: int) -> Floats:
-    """Annuities x years: 1 in the first year of payment, rising at each anniversary."""
+    """Return the yearly amounts (annuities x years): 1 in the first year of payment, and escalating after it."""
     since = np.arange(years) - deferred[:, None]
     return np.where(since >= 0, (1 + escalation[:, None]) ** since, 0.0)
 
 
 def annuity_value(q: Floats, spouse_q: Floats | None, form: AnnuityForm, curve: Curve) -> Floats:
-    """The spouse's share is paid on the member's dates, while the member is dead and the spouse alive."""
+    """Value 1 a year. The spouse's share is paid on the member's dates while only the spouse is alive."""
     lengths = (q.shape[-1], 0 if spouse_q is None else spouse_q.shape[-1], form.deferred, int(curve.terms[-1]))
     years = form.deferred + form.term if form.term else max(lengths) + 1
     amounts, interest = schedules(np.array([form.deferred]), np.array([form.escalation]), years)[0], curve.forces(years)

@@ -18,14 +18,14 @@ _STANDARD_FROM = 80
 
 @dataclass(frozen=True, eq=False)
 class Closure(ABC):
-    """Reads the rates at the `anchors` and supplies those from `first_age` on."""
+    """A closure extrapolates the rates at the `anchors` ages to the ages from `first_age` on."""
 
     anchors: Ints
     first_age: int
 
     @abstractmethod
     def extend(self, anchor_rates: Floats, ages: Ints) -> Floats:
-        """Rates at `ages`, which broadcast against `anchor_rates` with its last axis reduced to one."""
+        """Return the rates at `ages`, which broadcast against `anchor_rates` with its last axis reduced to one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,21 +80,21 @@ class CoaleKisker(Closure):
 
 @dataclass(frozen=True, eq=False)
 class CoaleGuo(Closure):
-    """Five-year rates grow ever more slowly from 80-84, to stand 0.66 above 75-79's at 105-109."""
+    """Five-year rates grow ever more slowly from 80-84, until the rate at 105-109 is 0.66 above that at 75-79."""
 
     def extend(self, anchor_rates: Floats, ages: Ints) -> Floats:
         m75, m80 = np.exp(np.log(anchor_rates).reshape(*anchor_rates.shape[:-1], 2, 5).mean(axis=-1)).T
         m75, m80 = m75.T[..., None], m80.T[..., None]
         growth = np.log(m80 / m75)
         slowing = (6 * growth - np.log1p(0.66 / m75)) / 15
-        # A group's rate stands at its middle age. Past the curve's peak or the last group, it holds.
+        # A group's rate applies at its middle age. The rate is constant past the curve's peak or the last group.
         peak = np.divide(growth, slowing, out=np.full_like(growth, np.inf), where=slowing > 0) - 0.5
         groups = np.minimum((np.minimum(ages, 107) - 82) / 5, np.maximum(peak, 0))
         return np.asarray(m80 * np.exp(groups * growth - slowing * groups * (groups + 1) / 2))
 
 
 def choose_closure(ages: Ints, experience: Experience, assumptions: Assumptions) -> Closure:
-    """The chosen closure for a fit on `ages`. `experience` gives the sex and the default standard."""
+    """Build the assumed closure for a fit on `ages`. `experience` gives the sex and the default standard."""
     first, last = int(ages[0]), min(int(ages[-1]), OPEN_AGE - 1)
     if last < LOWEST_LAST_AGE:
         raise NotApplicable(f"The fitted ages end at {last}, and closing a life table needs age {LOWEST_LAST_AGE}.")
@@ -116,7 +116,7 @@ def choose_closure(ages: Ints, experience: Experience, assumptions: Assumptions)
 
 
 def _standard_logits(experience: Experience, supplied: list[float]) -> Floats:
-    """The standard's logits at every age; a straight line stands in where it has no rate."""
+    """Return the standard schedule's logits at every age, from a fitted line where it has no rate."""
     if supplied:
         ages, rates = _STANDARD_FROM + np.arange(len(supplied)), np.array(supplied)
     else:
@@ -136,7 +136,7 @@ def _standard_logits(experience: Experience, supplied: list[float]) -> Floats:
 
 
 def _rising_line(x: Floats | Ints, y: Floats, at: Floats | Ints) -> Floats:
-    """A least-squares line along y's last axis. Rates that fall with age are noise, and are held level."""
+    """Evaluate the least-squares line along y's last axis. A negative slope is taken as noise, and set to zero."""
     centred = x - x.mean()
     slopes = np.einsum("...a,a->...", y, centred / max(float(centred @ centred), 1e-300))[..., None]
     return np.asarray(y.mean(axis=-1, keepdims=True) + np.maximum(slopes, 0) * (at - x.mean()))

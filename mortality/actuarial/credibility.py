@@ -1,4 +1,4 @@
-"""Estimates a fund's relation to its reference, trusting its deaths as far as their number allows."""
+"""Estimate the ratio of a fund's mortality to its reference population's, weighted by credibility."""
 
 import warnings
 
@@ -11,14 +11,15 @@ from mortality.errors import InputError
 from mortality.support.arrays import Floats
 
 _FADE_FROM = 95
-_MOST_DEATHS = 1e7  # that amounts without any scatter stand for
+_MOST_DEATHS = 1e7  # the equivalent number of deaths for amounts that show no dispersion
 _YEARS_OF_AGE_BEYOND_DATA = 5
 
 
 def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | None = None) -> Relation:
-    """Expected deaths are at the reference's observed rates, so that a shock common to both cancels.
+    """Fit the fund's relation to its reference population.
 
-    After the reference's last year they are at its `projected` rates: ages x years.
+    Expected deaths are at the reference's observed rates, so that a shock common to both cancels. After the
+    reference's last year they are at its `projected` rates: ages x years.
     """
     table = pd.concat([pd.DataFrame(reference.rates, reference.ages, reference.years), projected], axis=1)
     table = table.reindex(index=fund.ages, columns=fund.years)
@@ -36,15 +37,16 @@ def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | No
     years, fitted = int(max(reference.years[-1], fund.years[-1]) - fund.years[0]) + 1, expected
     dispersion = 0.0
     for _round in range(4):  # the dispersion weighs the fit, whose residuals then give a better one
-        if abs((better := dispersion_of(actual, fitted, decades, fund.source.in_amounts)) - dispersion) < 0.02 * better:
+        updated = dispersion_of(actual, fitted, decades, fund.source.in_amounts)
+        if abs(updated - dispersion) < 0.02 * updated:
             break
-        dispersion = better
+        dispersion = updated
         coefficients, covariance = regress(actual.sum(axis=1) / dispersion, by_age / dispersion, decades)
         without_drift = expected * np.exp(coefficients[0] + coefficients[1] * decades)[:, None]
-        bend = _walk(actual.sum(axis=1) / dispersion, without_drift.sum(axis=1) / dispersion, len(fund.ages))[0]
+        bend = _random_walk(actual.sum(axis=1) / dispersion, without_drift.sum(axis=1) / dispersion, len(fund.ages))[0]
         without_drift *= np.exp(bend)[:, None]
         yearly = without_drift.sum(axis=0) / dispersion
-        drift, drift_error, gain = _walk(actual.sum(axis=0) / dispersion, yearly, years)
+        drift, drift_error, gain = _random_walk(actual.sum(axis=0) / dispersion, yearly, years)
         fitted = without_drift * np.exp(drift[: len(fund.years)])
     on_level = yearly / (yearly.sum() + LEVEL_SPREAD**-2)
     return Relation(
@@ -66,47 +68,51 @@ def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | No
 
 
 def regress(actual: Floats, expected: Floats, decades: Floats) -> tuple[Floats, Floats]:
-    """Poisson regression. Credibility enters as two imagined ages whose deaths are just as expected: with one
-    coefficient that is Bühlmann's formula, and their distance apart sets the weight on the slope."""
+    """Estimate the level and slope of log(actual / expected) by Poisson regression, with their covariance.
+
+    The prior enters as two pseudo-observations whose deaths equal the expected. With one coefficient that is
+    Bühlmann's formula, and their distance apart sets the credibility of the slope.
+    """
     from statsmodels.genmod.families import Poisson
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    used, imagined, distance = expected > 0, [LEVEL_SPREAD**-2 / 2] * 2, LEVEL_SPREAD / SLOPE_SPREAD
-    decades, expected = np.r_[decades[used], -distance, distance], np.r_[expected[used], imagined]
+    used, prior_deaths, distance = expected > 0, [LEVEL_SPREAD**-2 / 2] * 2, LEVEL_SPREAD / SLOPE_SPREAD
+    decades, expected = np.r_[decades[used], -distance, distance], np.r_[expected[used], prior_deaths]
     design = np.column_stack([np.ones(len(decades)), decades])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a perfect fit, when a fund is an exact copy of its reference
-        fit = GLM(np.r_[actual[used], imagined], design, family=Poisson(), exposure=expected).fit(tol=1e-10)
+        fit = GLM(np.r_[actual[used], prior_deaths], design, family=Poisson(), exposure=expected).fit(tol=1e-10)
     return np.asarray(fit.params), np.asarray(fit.cov_params())
 
 
 def dispersion_of(actual: Floats, fitted: Floats, decades: Floats, in_amounts: bool) -> float:
-    """The variance of deaths over their mean. It gives amounts, in any unit, the weight of the lives behind them."""
+    """Estimate the variance of deaths over their mean, which converts amounts to an equivalent number of lives."""
     if not actual.any():
         return 1.0
     fitted = fitted * actual.sum() / fitted.sum()
     squares = fitted * decades[:, None] ** 2
     leverage = fitted / fitted.sum() + squares / max(float(squares.sum()), 1e-300)
     residuals, mean = actual - fitted, max(float(np.sum(fitted * (1 - leverage))), float(fitted.sum()) / 4)
-    # Deaths that were spread from age groups err together, and only their sums show the true variance.
+    # Deaths that were spread from age groups have correlated errors, and only their sums show the true variance.
     if np.sum(residuals[1:] * residuals[:-1]) > np.sum(residuals**2) / 2:
         residuals = np.apply_along_axis(np.convolve, 0, residuals, np.ones(2 * AGE_BAND)) / np.sqrt(2 * AGE_BAND)
     dispersion = float(np.sum(residuals**2)) / mean
     if in_amounts:
         return max(dispersion, float(actual.sum()) / _MOST_DEATHS)
-    # Lives vary at least as chance does. Fractions beside cells without deaths are amounts in some large unit.
+    # Lives have at least Poisson variance. Fractional deaths beside empty cells are amounts in some large unit.
     is_in_large_units = bool(np.any(actual % 1) and np.any((actual == 0) & (fitted > 0)))
     return max(dispersion, min(float(actual[actual > 0].min()), 1.0) if is_in_large_units else 1.0)
 
 
-def _walk(actual: Floats, fitted: Floats, length: int) -> tuple[Floats, float, Floats]:
-    """A random walk over years or ages, measured from its mean over the fund's deaths and estimated from each actual
-    over fitted. Also the standard error of its last value, which grows if the data ends before it, and the weight
-    that each of its values gives to each actual over fitted."""
-    seen, positions = np.flatnonzero(fitted > 0), np.arange(length)
+def _random_walk(actual: Floats, fitted: Floats, length: int) -> tuple[Floats, float, Floats]:
+    """Estimate a random walk in log(actual / fitted) over years or ages, centred on its mean weighted by deaths.
+
+    Return the walk, the standard error of its last value, and the gain matrix that maps the log ratios to the walk.
+    """
+    used, positions = np.flatnonzero(fitted > 0), np.arange(length)
     centring = np.eye(length) - np.pad(fitted / fitted.sum(), (0, length - len(fitted)))
     prior = YEARLY_DRIFT**2 * centring @ np.minimum.outer(positions, positions) @ centring.T
     gain = np.zeros((length, len(fitted)))
-    gain[:, seen] = np.linalg.solve(prior[np.ix_(seen, seen)] + np.diag(1 / fitted[seen]), prior[seen]).T
+    gain[:, used] = np.linalg.solve(prior[np.ix_(used, used)] + np.diag(1 / fitted[used]), prior[used]).T
     walk = gain @ np.log((actual + 0.5) / (fitted + 0.5))
     return walk, float(np.sqrt(max(prior[-1, -1] - gain[-1] @ prior[: len(fitted), -1], 0))), gain

@@ -10,7 +10,7 @@ from mortality.support.arrays import Floats
 
 @dataclass(frozen=True)
 class Estimate:
-    """`lo` and `hi` bound the central 95%. `var995` is the 99.5th percentile, `cte995` the mean from it up."""
+    """A summary of simulated values. `lo` and `hi` bound 95%; `var995` and `cte995` are the 99.5% VaR and CTE."""
 
     median: float
     mean: float

@@ -14,14 +14,14 @@ LAST_AGE = 140
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HighestAge:
-    """`cumulative[i]` is the chance that the last survivor dies aged `ages[i]` (last birthday) or less."""
+    """`cumulative[i]` is the probability that the last survivor dies aged `ages[i]` (last birthday) or less."""
 
     ages: Ints
     cumulative: Floats
 
     @classmethod
     def from_hazard(cls, first_age: int, cumulative_hazard: Floats, lives: float) -> "HighestAge":
-        """Equation 6.1, averaged over the rows: each is a path's hazard up to the end of each age."""
+        """Apply equation 6.1 to each row, a path's cumulative hazard to the end of each age, and take the mean."""
         dead = np.maximum(-np.expm1(-np.atleast_2d(cumulative_hazard)), 1e-300)
         return cls(first_age + np.arange(dead.shape[1]), np.exp(lives * np.log(dead)).mean(axis=0))
 
@@ -34,7 +34,7 @@ class HighestAge:
         return int(self.ages[self.probabilities.argmax()])
 
     def percentile(self, level: float = 0.99) -> int | None:
-        """None where it lies beyond the last age."""
+        """Return the age at this percentile, or None if it lies beyond the last age."""
         reached = self.ages[self.cumulative >= level]
         return int(reached[0]) if len(reached) else None
 
@@ -46,18 +46,18 @@ class HighestAge:
 
 
 def thatcher(alpha: float, beta: float, gamma: float, first_age: int, lives: float) -> HighestAge:
-    """Equation 6.2: the closed form for a force of alpha e^(beta x) / (1 + alpha e^(beta x)) + gamma."""
+    """Apply equation 6.2, the closed form for a force of alpha e^(beta x) / (1 + alpha e^(beta x)) + gamma."""
     ends = np.arange(first_age, LAST_AGE + 2)
     integral = np.logaddexp(0, np.log(alpha) + beta * ends) / beta + gamma * ends
     return HighestAge.from_hazard(first_age, integral[1:] - integral[0], lives)
 
 
 def fit_logistic(rates: Floats, first_age: int) -> tuple[float, float, float]:
-    """Thatcher's alpha, beta and gamma, by least squares on log rates at the middle of each age."""
+    """Estimate Thatcher's alpha, beta and gamma by least squares on log rates at the middle of each age."""
     ages = first_age + 0.5 + np.arange(len(rates))
 
-    def misses(terms: Floats) -> Floats:
+    def residuals(terms: Floats) -> Floats:
         return np.asarray(np.log(expit(terms[0] + terms[1] * (ages - 85)) + terms[2]) - np.log(rates))
 
-    level, beta, gamma = least_squares(misses, [-2.0, 0.1, 1e-4], bounds=([-20, 1e-3, 0], [20, 1, 1])).x
+    level, beta, gamma = least_squares(residuals, [-2.0, 0.1, 1e-4], bounds=([-20, 1e-3, 0], [20, 1, 1])).x
     return float(np.exp(level - 85 * beta)), float(beta), float(gamma)

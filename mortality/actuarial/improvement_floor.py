@@ -1,4 +1,4 @@
-"""Kingdom's (2008) yardstick: the floor on a projection table's improvements that gives the same value."""
+"""Kingdom's (2008) equivalent floor: the minimum improvement rate at which a table gives a target value."""
 
 import numpy as np
 import pandas as pd

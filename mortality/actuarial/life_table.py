@@ -23,7 +23,7 @@ _INFANT_RULE = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeTable:
-    """`rates` runs over single ages from `first_age` along its last axis; the last age is open-ended.
+    """A life table. `rates` has single ages from `first_age` along its last axis, and the last age is open-ended.
 
     The force of mortality is constant within each year of age, except at age 0, where deaths come early.
     Every measure is for a person aged exactly `first_age`.
@@ -35,11 +35,11 @@ class LifeTable:
 
     @cached_property
     def q(self) -> Floats:
-        """One-year death probabilities. In the open group, of each further year."""
+        """The one-year death probabilities. The open age group's applies to each further year."""
         q = -np.expm1(-self.rates)
         if self.first_age == 0 and self.rates.shape[-1] > 1:
             infant = self.rates[..., 0]
-            q[..., 0] = np.minimum(infant / (1 + (1 - _infant_years(infant, self.sex)) * infant), 1.0)
+            q[..., 0] = np.minimum(infant / (1 + (1 - _a0(infant, self.sex)) * infant), 1.0)
         return np.asarray(q)
 
     @cached_property
@@ -64,7 +64,7 @@ class LifeTable:
         return np.asarray(self.survivors[..., last] * (1 - self.q[..., -1]) ** (age - self.first_age - last))
 
     def annuity_due(self, interest: float) -> Floats:
-        """1 a year for life, paid at the start of each year."""
+        """Value 1 a year for life, paid at the start of each year."""
         discounts = (1 + interest) ** -np.arange(self.rates.shape[-1], dtype=float)
         shrinkage = (interest + self.q[..., -1]) / (1 + interest)  # of each payment's value in the open group
         if np.any(shrinkage <= 0):
@@ -73,7 +73,7 @@ class LifeTable:
         return np.asarray(self.survivors[..., :-1] @ discounts[:-1] + tail)
 
     def annuity(self, interest: float, *, spouse: "LifeTable | None" = None, **form: Any) -> Floats:
-        """1 a year, in any form.
+        """Value an annuity of 1 a year, in any form.
 
         Args:
             interest: A flat annual rate.
@@ -89,7 +89,7 @@ class LifeTable:
         return annuity_value(self.q, spouse.q if spouse else None, terms, Curve.flat(interest))
 
     def insurance(self, interest: float) -> Floats:
-        """1 paid at the end of the year of death."""
+        """Value a whole-life insurance of 1, paid at the end of the year of death."""
         return 1 - interest / (1 + interest) * self.annuity_due(interest)
 
     def net_premium(self, interest: float) -> Floats:
@@ -97,7 +97,7 @@ class LifeTable:
         return self.insurance(interest) / self.annuity_due(interest)
 
     def to_frame(self) -> pd.DataFrame:
-        """One schedule as the usual table, with a radix of 1."""
+        """Tabulate a single schedule in the usual life-table columns, with a radix of 1."""
         if self.rates.ndim != 1:
             raise InputError("This holds many life tables; build one from a single row of rates to print it.")
         q = np.r_[self.q[:-1], 1.0]
@@ -121,15 +121,15 @@ def life_table(rates: ArrayLike, first_age: int | None = None, sex: str = "total
     >>> life_table(pd.Series([0.01, 0.02, 0.3], index=[65, 66, 67])).survival_to(67)
     """
     if isinstance(rates, pd.Series | pd.DataFrame):
-        first_age = _first_of_the_labels(rates.axes[-1], first_age)
+        first_age = _first_age_from_labels(rates.axes[-1], first_age)
     schedule = np.atleast_1d(np.asarray(rates, dtype=float))
     if not schedule.size or not np.isfinite(schedule).all() or schedule.min() < 0 or schedule[..., -1].min() == 0:
         raise InputError("A life table needs a finite rate of 0 or more at every age, and above 0 at the last.")
     return LifeTable(np.maximum(schedule, 1e-300), first_age or 0, sex)
 
 
-def _first_of_the_labels(labels: "pd.Index[Any]", first_age: int | None) -> int:
-    """Row numbers are no ages. They show by running past any age, or by being unnamed when `first_age` is given."""
+def _first_age_from_labels(labels: "pd.Index[Any]", first_age: int | None) -> int:
+    """Read the first age from pandas labels. Unnamed ones are row numbers if they pass 130 or `first_age` is given."""
     named = [level for level, name in enumerate(labels.names) if "age" in str(name).lower()]
     labels = labels.get_level_values(named[0] if named else labels.nlevels - 1)
     ages = pd.to_numeric(pd.Series(labels.astype(str)).str.removesuffix("+"), errors="coerce").to_numpy(dtype=float)
@@ -146,10 +146,10 @@ def _first_of_the_labels(labels: "pd.Index[Any]", first_age: int | None) -> int:
     return int(ages[0]) if first_age is None else first_age
 
 
-def _infant_years(rates: Floats, sex: str) -> Floats:
-    """The part of their first year that infants who die in it have lived."""
+def _a0(rates: Floats, sex: str) -> Floats:
+    """Return a0, the mean fraction of the first year that is lived by infants who die in it."""
     if sex not in _INFANT_RULE:
-        return (_infant_years(rates, "female") + _infant_years(rates, "male")) / 2
+        return (_a0(rates, "female") + _a0(rates, "male")) / 2
     limits, intercepts, slopes = _INFANT_RULE[sex]
     piece = np.searchsorted(limits, rates, side="right")
     return np.asarray(np.take(intercepts, piece) + np.take(slopes, piece) * rates)

@@ -16,11 +16,11 @@ from mortality.structures.cells import positive_rates
 from mortality.support.arrays import Floats, Ints
 
 LAST_TRUSTED_AGE = 99
-_CLOSED_FROM = 70  # a table for the very old still needs these ages to close it by
+_CLOSED_FROM = 70  # the closure needs ages from here, even for a table that starts later
 
 
 def observed_life_expectancy(experience: Experience, age: int, years: Ints, assumptions: Assumptions) -> Floats:
-    """Period life expectancy in each year; NaN where the data cannot give it."""
+    """Return the period life expectancy in each year, or NaN where the data cannot give it."""
     expectancy = np.full(len(years), np.nan)
     for positions, tables in _period_tables(experience, age, years, assumptions):
         expectancy[positions] = tables.life_expectancy()[0]
@@ -28,7 +28,7 @@ def observed_life_expectancy(experience: Experience, age: int, years: Ints, assu
 
 
 def observed_rates(experience: Experience, years: Ints, assumptions: Assumptions) -> Floats:
-    """Years x every age from 0, closed at the oldest; NaN where the data cannot give a rate."""
+    """Return the observed rates (years x ages from 0), closed at the oldest ages and NaN where unknown."""
     data = experience.alone().select(ages=(0, LAST_TRUSTED_AGE))
     grid = pd.DataFrame(data.rates.T, data.years, data.ages).reindex(index=years, columns=range(OPEN_AGE + 1))
     rates, age = np.maximum(grid.to_numpy(), 1e-300), max(_CLOSED_FROM, int(data.ages[0]))
@@ -40,7 +40,7 @@ def observed_rates(experience: Experience, years: Ints, assumptions: Assumptions
 def _period_tables(
     experience: Experience, age: int, years: Ints, assumptions: Assumptions
 ) -> Iterator[tuple[Ints, LifeTable]]:
-    """Positions among `years`, and their tables. Each uses the ages up to its first missing one, or up to 99."""
+    """Yield positions among `years` and their life tables, each closed from its first missing age or after 99."""
     last_single_age = min(experience.ages[-1] - experience.last_age_is_open, LAST_TRUSTED_AGE)
     first_row = max(min(age, _CLOSED_FROM) - experience.ages[0], 0)
     rows = slice(first_row, max(last_single_age - experience.ages[0] + 1, 0))
@@ -53,7 +53,7 @@ def _period_tables(
         chosen = np.flatnonzero(counts == count)
         try:
             closure = choose_closure(ages[:count], experience, assumptions)
-            # Only the closure takes logarithms: below it, no deaths means no deaths.
+            # Only the closure takes logarithms: at younger ages, zero rates are kept.
             grid = np.where(ages[:, None] >= closure.anchors[0], repaired, np.maximum(rates, 1e-300))
             surface = Surface(ages[:count], experience.sex, partial(_rates_at, grid), closure)
             yield inside[chosen], surface.period(age, chosen)

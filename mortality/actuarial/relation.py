@@ -1,4 +1,4 @@
-"""How a fund's mortality stands to a reference's: a level, a slope in age and a gap that drifts.
+"""The ratio of a fund's mortality to its reference population's: a level, a slope in age and a drift over time.
 
 log(fund / reference) = fade(age) x (level + slope x decades from the central age + bend(age) + drift(year)).
 """
@@ -14,8 +14,8 @@ from mortality.data.experience import Experience
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
-# How far funds may lie from their reference before their deaths are seen: standard deviations of the log ratio,
-# of its change over ten years of age, and of its step in a year, of time or of age. docs/funds.md gives their basis.
+# Prior standard deviations of the log ratio, of its change over ten years of age, and of its random-walk step in
+# one calendar year or year of age. docs/funds.md gives their basis.
 LEVEL_SPREAD, SLOPE_SPREAD, YEARLY_DRIFT = 0.25, 0.075, 0.01
 FADED_AT = 110
 AGE_BAND = 5
@@ -24,9 +24,10 @@ _Z90 = 1.6448536269514722
 
 @dataclass(frozen=True, eq=False)
 class Relation:
-    """`actual` and `expected` are ages x years. `dispersion` is 1 for lives, and about an amount for amounts.
+    """A fund's fitted ratio to its reference. `actual` and `expected` deaths are ages x years.
 
-    `drift` is the gap's estimated departure from `level` in each year from the fund's first to either's last.
+    `dispersion` is about 1 for lives, and about a typical amount for amounts.
+    `drift` is the log ratio's departure from `level` in each year, from the fund's first to the end of both series.
     `bend` is its departure from the line at each of the fund's ages, which only many deaths can show.
     `influence` is how far each of the fund's years (columns) moves the log ratio in each year of the drift.
     `reference_errors` is a sample of `projection_errors`, for a fund with later years than its reference.
@@ -56,7 +57,7 @@ class Relation:
 
     @property
     def years_ahead(self) -> int:
-        """Of the fund's last year on the reference's, if any."""
+        """The number of years by which the fund's data runs past the reference's, or zero."""
         return max(int(self.fund.years[-1]) - self.last_reference_year, 0)
 
     @property
@@ -78,23 +79,24 @@ class Relation:
         return deaths / (deaths + LEVEL_SPREAD**-2)
 
     def decades(self, ages: Ints) -> Floats:
+        """Return each age's distance from the central age in decades, held constant outside `line_ages`."""
         return np.asarray((np.clip(ages, *self.line_ages) - self.central_age) / 10)
 
     def ratios(self, ages: Ints, coefficients: Floats | None = None, drift: Floats | float = 0.0) -> Floats:
-        """Fund over reference. `coefficients` is 2 x anything that broadcasts with `ages`."""
+        """Return the fund's rates over the reference's. `coefficients` is 2 x a shape that broadcasts with `ages`."""
         level, slope = self.coefficients if coefficients is None else coefficients
         fade = np.clip((FADED_AT - ages) / (FADED_AT - self.line_ages[1]), 0, 1)
         bend = np.interp(np.minimum(ages, self.line_ages[1]), self.fund.ages, self.bend)
         return np.asarray(np.exp(fade * (level + slope * self.decades(ages) + bend + drift)))
 
     def gap(self) -> "Gap":
-        """The best estimate, as a batch of one."""
+        """Return the best estimate of the ratio, as a batch of one path."""
         return Gap(self, self.coefficients[:, None], np.append(self.drift, self.drift[-1])[None])
 
     def projection_errors(self, period_rates: Callable[[Ints, Ints], Floats]) -> Floats:
-        """Paths x the fund's years: the log of expected deaths at the reference's rates on that path, over `expected`.
+        """Return the log of each path's expected deaths over `expected`: paths x the fund's years.
 
-        `period_rates` is a `Surface`'s.
+        `period_rates` is that method of the reference's simulated `Surface`.
         """
         columns = self.later_years - self.fund.years[0]
         rows = np.flatnonzero(self.expected[:, columns].any(axis=1))
@@ -105,13 +107,13 @@ class Relation:
         return errors
 
     def reference_variance(self, weights: Floats) -> float:
-        """Of a weighted sum of the reference's errors in the fund's years. Observed years have none."""
+        """Return the variance of a weighted sum of the reference's projection errors over the fund's years."""
         return 0.0 if self.reference_errors is None else float(np.var(self.reference_errors @ weights))
 
     def simulate(
         self, paths: int, steps: int, rng: np.random.Generator, errors_on_paths: Floats | None = None
     ) -> "Gap":
-        """With the paths' `projection_errors`, each has the ratio that the fund's deaths give against its reference."""
+        """Simulate the ratio. `errors_on_paths`, from `projection_errors`, conditions it on each reference path."""
         errors = np.linalg.cholesky(self.covariance) @ rng.standard_normal((2, paths))
         start = self.drift[-1] + self.drift_error * rng.standard_normal((paths, 1))
         walk = start + YEARLY_DRIFT * np.cumsum(rng.standard_normal((steps, paths)), axis=0).T
@@ -140,7 +142,7 @@ class Relation:
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """Actual over expected by five ages and by year, with Garwood's 90% interval, and the fitted ratio."""
+        """Tabulate actual over expected by age band and by year, with Garwood's 90% interval and the fitted ratio."""
         ages, years = np.meshgrid(self.fund.ages, self.fund.years, indexing="ij")
         fitted = self.expected * self.ratios(ages, drift=self.drift[: len(self.fund.years)])
         grids = {"age": ages, "year": years, "actual": self.actual, "expected": self.expected, "fitted": fitted}
@@ -159,6 +161,7 @@ class Relation:
         ).reset_index(drop=True)[["by", "first", "last", "actual", "expected", "ratio", "lo90", "hi90", "fitted"]]
 
     def _interval(self, position: int) -> Floats:
+        """Return the estimate and 90% limits of the log level (position 0) or the slope (1)."""
         variance = self.covariance[position, position]
         if position == 0:
             variance += self.reference_variance(self.credibility * self.expected.sum(axis=0) / self.expected.sum())
@@ -182,11 +185,11 @@ class Gap:
     drift: Floats
 
     def __call__(self, ages: Ints, steps: Ints) -> Floats:
-        """Paths x the shape of `ages` and `steps`, which have as many axes as each other."""
+        """Return the ratios as paths x the shape of `ages` and `steps`, which have the same number of axes."""
         columns = self.relation.last_reference_year - self.relation.fund.years[0] + steps
         drift = self.drift[:, np.clip(columns, 0, self.drift.shape[1] - 1)]
         return self.relation.ratios(ages, self.coefficients.reshape(2, -1, *[1] * ages.ndim), drift)
 
     def with_known_level(self) -> "Gap":
-        """Without the error in the level and slope."""
+        """Return the same paths without the estimation error in the level and slope."""
         return replace(self, coefficients=self.relation.coefficients[:, None])

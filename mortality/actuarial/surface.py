@@ -11,15 +11,15 @@ from mortality.actuarial.relation import Gap
 from mortality.errors import NotApplicable
 from mortality.support.arrays import Floats, Ints
 
-# Only the wildest trend-change paths come near it. Without it they would live for ever in the open group.
+# Only extreme trend-change paths reach this floor. It keeps their life expectancy in the open age group finite.
 LOWEST_OPEN_RATE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class ValuationYear:
-    """`step` is 0 or less for a year of the data, and `observed` then has the rates since: years x ages from 0.
+    """The year in which cohorts are valued, `step` years after the data. Rates are constant after `last_step`.
 
-    Rates stand still after `last_step`.
+    If `step` is 0 or less, `observed` has the rates from that year on: years x ages from 0.
     """
 
     year: int
@@ -27,7 +27,7 @@ class ValuationYear:
     last_step: int
     observed: Floats
 
-    def lived(self, ages: Ints) -> Floats:
+    def observed_cohort_rates(self, ages: Ints) -> Floats:
         """The observed rates of the cohort that has the first of these ages in the valuation year."""
         rates = self.observed[ages - ages[0], ages]
         if np.isnan(rates).any():
@@ -40,7 +40,7 @@ class ValuationYear:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """`fitted_rates(rows, steps)` takes positions among `ages` and years ahead (1 is the first projected).
+    """Projected rates. `fitted_rates(rows, steps)` takes positions among `ages` and years ahead, counted from 1.
 
     `closure` supplies the older ages. For a fund these are its reference's rates, which `gap` multiplies once they
     are closed. Cohorts start in `valuation`'s year, or else in the first projected.
@@ -54,10 +54,10 @@ class Surface:
     valuation: ValuationYear | None = None
 
     def period_rates(self, ages: Ints, steps: Ints) -> Floats:
-        """Paths x steps x ages, for rising `ages`."""
+        """Return the period rates at ascending `ages`: paths x steps x ages."""
         inside, beyond = self._split(ages)
         parts = [self.fitted_rates(inside[None, :] - self.ages[0], steps[:, None])]
-        if len(beyond) and np.isin(anchors := self.closure.anchors, inside).all():  # their rates are at hand
+        if len(beyond) and np.isin(anchors := self.closure.anchors, inside).all():  # already computed
             parts.append(self.closure.extend(parts[0][..., np.searchsorted(inside, anchors)], beyond[None, :]))
         elif len(beyond):
             parts.append(self._closed(beyond[None, :], steps))
@@ -65,11 +65,11 @@ class Surface:
         return rates if self.gap is None else rates * self.gap(ages[None, :], steps[:, None])
 
     def period(self, age: int, steps: Ints) -> LifeTable:
-        """The tables of these years from `age`: paths x steps."""
+        """Return the period life tables from `age` in these projected years: paths x steps."""
         return self._table(self.period_rates(np.arange(age, OPEN_AGE + 1), steps), age)
 
     def cohort_rates(self, age: int, step: int | None = None, last_age: int = OPEN_AGE) -> Floats:
-        """Paths x ages, for those aged `age` at the start of that projected year, or of the valuation year."""
+        """Return the rates (paths x ages) of the cohort aged `age` in that projected year, or in the valuation year."""
         valuation = self.valuation if step is None else None
         ages = np.arange(age, last_age + 1)
         inside, beyond = self._split(ages)
@@ -80,14 +80,14 @@ class Surface:
             parts.append(self._closed(beyond[:, None], ahead[len(inside) :])[..., 0])
         rates = np.concatenate(parts, axis=-1)
         if valuation and valuation.step < 1:
-            rates[:, steps < 1] = valuation.lived(ages[steps < 1])
+            rates[:, steps < 1] = valuation.observed_cohort_rates(ages[steps < 1])
         return rates if self.gap is None else rates * self.gap(ages, steps)
 
     def cohort(self, age: int, step: int | None = None) -> LifeTable:
         return self._table(self.cohort_rates(age, step), age)
 
     def tabulated(self, youngest: int) -> "Surface":
-        """The same cohorts from this age on, with each year closed once rather than once for every cohort."""
+        """Precompute the rates from this age on, so that each year is closed once and not once for every cohort."""
         ages, start = np.arange(youngest, OPEN_AGE + 1), self.valuation.step if self.valuation else 1
         first, last = max(start, 1), max(start + len(ages) - 1, 1)
         steps = np.arange(first, min(last, self.valuation.last_step if self.valuation else last) + 1)
@@ -96,6 +96,7 @@ class Surface:
         return replace(self, ages=ages, fitted_rates=lambda rows, at: grid[:, at - first, rows], closure=closure)
 
     def _split(self, ages: Ints) -> tuple[Ints, Ints]:
+        """Split ages into those that the fit supplies and those that the closure does."""
         if not len(ages) or ages[0] < self.ages[0] or ages[-1] > OPEN_AGE:
             raise NotApplicable(f"The fitted ages start at {self.ages[0]}, and life tables end at {OPEN_AGE}.")
         return ages[ages < self.closure.first_age], ages[ages >= self.closure.first_age]

@@ -24,7 +24,7 @@ _AXES = {"Age": ("3", "Age"), "Year": ("2", "Ordinal Date")}
 
 
 def write_xtbml(frames: Iterable[pd.DataFrame], path: Path, scale: Path | None = None) -> int:
-    """The whole table; or with `scale`, the base table and its improvement scale. Gives the number of figures."""
+    """Write the whole table, or with `scale` a base table and its improvement scale. Return the number of figures."""
     grids = _grids(frames)
     contents: dict[Path, Content] = {path: "table"} if scale is None else {path: "base", scale: "scale"}
     if any(each.suffix.lower() not in SUFFIXES for each in contents) or (scale and scale.resolve() == path.resolve()):
@@ -40,7 +40,7 @@ def write_xtbml(frames: Iterable[pd.DataFrame], path: Path, scale: Path | None =
 
 
 def _grids(frames: Iterable[pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Rows of an export as grids of q, each named by its population and model."""
+    """Pivot the rows of an export to grids of q, each named by its population and model."""
     grids = {}
     for frame in frames:
         if "path" in frame:
@@ -53,9 +53,9 @@ def _grids(frames: Iterable[pd.DataFrame]) -> dict[str, pd.DataFrame]:
 
 
 def _document(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
-    """A document with a `Table` for each named grid of q, ages by years.
+    """Build a document with a `Table` for each named grid of q, ages by years.
 
-    `base` is the first year's q, and `scale` the yearly falls that lead from it to the others.
+    `base` is the first year's q, and `scale` the improvement rates that lead from it to the others.
     """
     code, kind, title, usage = _CONTENTS[content]
     if content == "scale" and any(grid.shape[1] < 2 for grid in grids.values()):
@@ -63,11 +63,11 @@ def _document(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
     name = f"{title}: {'; '.join(grids)}"
     root = Element("XTbML")
     about = SubElement(root, "ContentClassification")
-    _add(about, TableIdentity=0, ProviderDomain="none", ProviderName="mortality-trends")
-    _add(about, TableReference="Projected with mortality-trends. Not a table of the Society of Actuaries.")
+    _add_children(about, TableIdentity=0, ProviderDomain="none", ProviderName="mortality-trends")
+    _add_children(about, TableReference="Projected with mortality-trends. Not a table of the Society of Actuaries.")
     SubElement(about, "ContentType", tc=code).text = kind
-    _add(about, TableName=name, TableDescription=name)
-    _add(about, Comments="Each Table is one population's; none is a select table.", KeyWord=kind)
+    _add_children(about, TableName=name, TableDescription=name)
+    _add_children(about, Comments="Each Table is one population's; none is a select table.", KeyWord=kind)
     for label, grid in grids.items():
         description = f"{title}: {label}. {usage.format(first=grid.columns[0], last=grid.columns[-1])}"
         if content == "scale":
@@ -81,14 +81,14 @@ def _document(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
 def _table(grid: pd.DataFrame, description: str, by_year: bool) -> Element:
     table = Element("Table")
     about, values = SubElement(table, "MetaData"), SubElement(table, "Values")
-    _add(about, ScalingFactor=0)
+    _add_children(about, ScalingFactor=0)
     SubElement(about, "DataType", tc="2").text = "Floating Point"
     SubElement(about, "Nation", tc="0").text = "Unknown"
-    _add(about, TableDescription=description)
+    _add_children(about, TableDescription=description)
     for name, labels in {"Age": grid.index, **({"Year": grid.columns} if by_year else {})}.items():
         axis = SubElement(about, "AxisDef", id=name)
         SubElement(axis, "ScaleType", tc=_AXES[name][0]).text = _AXES[name][1]
-        _add(axis, AxisName=name, MinScaleValue=labels[0], MaxScaleValue=labels[-1], Increment=1)
+        _add_children(axis, AxisName=name, MinScaleValue=labels[0], MaxScaleValue=labels[-1], Increment=1)
     lines = [(SubElement(values, "Axis", t=str(age)), row) for age, row in grid.iterrows()] if by_year else []
     for parent, line in lines or [(values, grid.iloc[:, 0])]:
         axis = SubElement(parent, "Axis")
@@ -97,6 +97,6 @@ def _table(grid: pd.DataFrame, description: str, by_year: bool) -> Element:
     return table
 
 
-def _add(parent: Element, **texts: object) -> None:
+def _add_children(parent: Element, **texts: object) -> None:
     for tag, text in texts.items():
         SubElement(parent, tag).text = without_control_codes(str(text))

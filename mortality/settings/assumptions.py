@@ -13,7 +13,7 @@ class Assumptions(StrictModel):
     models: Annotated[list[str], Commas, Distinct] = Field(
         [],
         description="Models to run, by name or family (lee-carter, cbd, cohort, coherent, smoothed), or all. "
-        "Default: the usual models of each family.",
+        "Default: the default models of each family.",
     )
     years: Span = Field(
         None, description="Years to fit, like 1950-2002. Default: from 1950; trend-change models use more."
@@ -22,7 +22,7 @@ class Assumptions(StrictModel):
     exclude_years: Spans = Field(None, description="Years that every fit and test ignores, like 2020-2022.")
     trend_years: Span = Field(None, description="Years that the trend is estimated on. Default: all fitted.")
     reference: str | None = Field(
-        None, description="A larger population, like GBR_NP, that lends a small one its trend, shocks and missing ages."
+        None, description="A larger population, like GBR_NP, that gives a small one its trend, shocks and missing ages."
     )
     funds: Annotated[list[str], Commas, Distinct] = Field(
         [], description="The populations that take the reference. Default: all but the reference itself."
@@ -33,7 +33,7 @@ class Assumptions(StrictModel):
 
     fit: Literal["poisson", "svd"] | None = Field(
         None,
-        description="How to fit. Default: poisson, for rates alone too. svd is the papers' way.",
+        description="Estimation method. Default: poisson, for rates alone too. The papers use svd.",
     )
     match_deaths: bool = Field(True, description="With svd, match the index to each year's total deaths.")
     jump_off: JumpOff | None = Field(
@@ -43,8 +43,8 @@ class Assumptions(StrictModel):
     )
     long_term_rate: RatesByAge = Field(
         None,
-        description="The yearly fall in q that ensemble and long-term-rate converge to: 0.015, or by age like "
-        "85:0.015,110:0, with straight lines between.",
+        description="The annual improvement rate in q that ensemble and long-term-rate converge to: 0.015, or by age "
+        "like 85:0.015,110:0, with straight lines between.",
     )
 
     paths: int = Field(1000, ge=10, le=10_000_000, description="Simulated paths per model.")
@@ -83,7 +83,7 @@ class Assumptions(StrictModel):
         description="Which critical values decide: simulated at the series' length, or published.",
     )
     test_adjusted: bool = Field(True, description="Choose the trend model on the outlier-adjusted index.")
-    za_break: Literal["level", "slope", "both"] = Field("both", description="What may break in Zivot-Andrews.")
+    za_break: Literal["level", "slope", "both"] = Field("both", description="The kind of break in Zivot-Andrews.")
     za_lags: Annotated[int, Field(ge=0, le=8)] | Literal["auto"] = Field(
         0, description="Lagged differences in Zivot-Andrews: a number, or auto."
     )
@@ -93,11 +93,11 @@ class Assumptions(StrictModel):
     shock_years: ShockYears = Field(
         None,
         description="Years of a shock and its recovery, like 2020-2023, or none. Later years count as ordinary ones. "
-        "Default: from 2020 on, and from any leap in the last five years.",
+        "Default: from 2020 on, and from any sharp rise in the last five years.",
     )
     final_outlier: Literal["AO", "TC", "LS"] | None = Field(
         None,
-        description="What is left of a recent shock: AO is gone at once, TC decays by --outlier-decay, LS stays. "
+        description="How a recent shock persists: AO is gone at once, TC decays by --outlier-decay, LS stays. "
         "Default: it halves each year.",
     )
 

@@ -1,19 +1,15 @@
 """How annuities are paid, and how a book of them is read and valued."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
-from mortality.settings.fields import Commas, PathAsText, StrictModel, check_role_pairs
+from mortality.settings.fields import Commas, PathAsText, StrictModel, check_role_pairs, dict_as_pairs
 
 BOOK_ROLES = ("age", "birth_date", "birth_year", "sex", "amount", "start_age", "escalation", "spouse_share")
 LARGEST_ESCALATION = 0.2
 _RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, (*BOOK_ROLES, "female", "male")))
 _FREQUENCIES = {"yearly": 1, "annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12}
-
-
-def _dict_as_pairs(value: Any) -> Any:
-    return [f"{role}={name}" for role, name in value.items()] if isinstance(value, dict) else value
 
 
 class Payment(StrictModel):
@@ -47,10 +43,10 @@ class BookTerms(Payment):
     )
     spouse_age_gap: int = Field(3, ge=-20, le=20, description="Years by which a husband is older than his wife.")
     recalibrations: int = Field(
-        1000, ge=0, le=100_000, description="Simulated next years behind the one-year value at risk. 0 leaves it out."
+        1000, ge=0, le=100_000, description="Number of simulations for the one-year value at risk. 0 leaves it out."
     )
     date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read birth dates like 01/02/1950.")
-    book_columns: Annotated[list[str], Commas, BeforeValidator(_dict_as_pairs), _RolePairs] = Field(
+    book_columns: Annotated[list[str], Commas, BeforeValidator(dict_as_pairs), _RolePairs] = Field(
         [], description="Your names for the book's columns or sexes, like amount=Rente,birth_date=Born,male=1,female=2."
     )
     book_sheet: str | None = Field(None, description="The sheet that holds the book, if several could.")

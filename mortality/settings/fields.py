@@ -19,7 +19,7 @@ NO_YEARS = "none"
 
 
 class StrictModel(BaseModel):
-    """A misspelt setting is an error, never ignored."""
+    """An immutable settings model that rejects unknown names."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -47,14 +47,14 @@ def validate(model: type[_Model], values: Mapping[str, Any], place: str = "") ->
 
 
 def described(field: FieldInfo) -> str:
-    """A setting's help, with its default."""
+    """Return a setting's help text, with its default."""
     shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default
     shown = "on" if shown is True else "off" if shown is False else shown
     return f"{field.description}{'' if shown in (None, '') else f' Default: {shown}.'}"
 
 
 def _split_commas(value: Any) -> Any:
-    """A list's item may hold several too, as when `CAN,USA` is typed into the form; but `Bristol, City of` is one."""
+    """Split text, and a list's items, at commas. `CAN,USA` is two items, but `Bristol, City of` in a list is one."""
     if isinstance(value, list):
         items = [_split_commas(x) if isinstance(x, str) and _SEVERAL.fullmatch(x.strip()) else [x] for x in value]
         return [part for parts in items for part in parts]
@@ -64,7 +64,7 @@ def _split_commas(value: Any) -> Any:
 
 
 def _as_text(value: Any) -> Any:
-    """TOML and Python callers may give a number or a list where the flag takes text."""
+    """Convert a number or a list, as TOML and Python callers may give, to the text that the flag takes."""
     if isinstance(value, list | range):
         return ",".join(map(str, value)) or None
     return str(value) if isinstance(value, int) else value or None
@@ -76,7 +76,7 @@ def _pair_as_span(value: Any) -> Any:
 
 
 def parse_shock_years(text: str) -> list[tuple[int, int]]:
-    """Each shock's first and last year. Every range is a shock, and a single year continues the one before it."""
+    """Parse each shock's first and last year. Every range is a shock, and a single year extends an adjacent one."""
     if text.strip().lower() == NO_YEARS:
         return []
     spans: list[tuple[int, int]] = []
@@ -89,7 +89,7 @@ def parse_shock_years(text: str) -> list[tuple[int, int]]:
 
 
 def parse_rates_by_age(text: str) -> tuple[list[float], list[float]]:
-    """Rising ages and their rates, for `numpy.interp`, from `0.015` or `85:0.015,110:0`."""
+    """Parse `0.015` or `85:0.015,110:0` to ascending ages and their rates, for `numpy.interp`."""
     points = [part.replace("=", ":").rpartition(":") for part in text.split(",")]
     try:
         if len(points) > 1 and not all(age for age, _, _ in points):
@@ -120,6 +120,12 @@ def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
         return text
 
     return AfterValidator(check)
+
+
+def dict_as_pairs(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return [f"{key}={each}" for key, given in value.items() for each in (given if isinstance(given, list) else [given])]
 
 
 def check_role_pairs(pairs: list[str], roles: tuple[str, ...]) -> list[str]:

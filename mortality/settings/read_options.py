@@ -1,11 +1,11 @@
-"""Options that settle what a file does not say about itself."""
+"""Options that supply what a data file does not state, such as its sex or units."""
 
 import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
-from mortality.settings.fields import Commas, Distinct, StrictModel, check_role_pairs
+from mortality.settings.fields import Commas, Distinct, StrictModel, check_role_pairs, dict_as_pairs
 
 Sex = Literal["female", "male", "total"]
 SEXES: tuple[Sex, ...] = ("female", "male", "total")
@@ -14,23 +14,17 @@ COUNTS = ("deaths", "exposure", "population")
 _RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, ROLES))
 
 
-def _dict_as_pairs(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    return [f"{key}={each}" for key, given in value.items() for each in (given if isinstance(given, list) else [given])]
-
-
 def _split_before_pairs(value: Any) -> Any:
-    """`a=1,b=x, y` is two pairs: a publisher's names may have commas."""
+    """Split pairs whose values may contain commas: `a=1,b=x, y` is two pairs."""
     if not isinstance(value, str):
-        return _dict_as_pairs(value)
+        return dict_as_pairs(value)
     return [part.strip() for part in re.split(r",(?=[^,]*=)", value.strip(", ")) if part.strip(", ")]
 
 
 def _split_after_pairs(value: Any) -> Any:
-    """`x, y=1,z=2` is two pairs. An old label may hold `=`, as in `>=85=85+`."""
+    """Split pairs whose keys may contain commas or `=`: `x, y=1,z=2` is two pairs, and `>=85=85+` is one."""
     if not isinstance(value, str):
-        return _dict_as_pairs(value)
+        return dict_as_pairs(value)
     return [part.strip() for part in re.findall(r"(?:^|,)([^=]*=[^,]*|.+)", value.strip(", "))]
 
 
@@ -75,7 +69,7 @@ class ReadOptions(StrictModel):
         "1 January or 31 December. Default: what the table says, else central.",
     )
     decimal: Literal["point", "comma"] | None = Field(
-        None, description="The decimal mark, where numbers like 1.234 leave it open."
+        None, description="The decimal mark, where numbers like 1.234 are ambiguous."
     )
     encoding: str | None = Field(None, description="Code page of text that is not Unicode, like cp1251.")
 

@@ -1,4 +1,4 @@
-"""Everything that a run can be told."""
+"""The settings of a run, and how they are loaded from a TOML file."""
 
 import tomllib
 from pathlib import Path
@@ -71,6 +71,7 @@ class Settings(Execution, ReadOptions, BookTerms, Backtesting, Assumptions, Scop
     """What to read, what to fit and how to run it."""
 
     def part(self, model: type[StrictModel]) -> dict[str, Any]:
+        """Return the values of the settings that belong to one of the base models."""
         return {name: getattr(self, name) for name in model.model_fields}
 
     @property
@@ -82,11 +83,11 @@ class Settings(Execution, ReadOptions, BookTerms, Backtesting, Assumptions, Scop
         return ReadOptions(**self.part(ReadOptions))
 
     def with_absolute_paths(self) -> "Settings":
-        """For a run that starts in another folder."""
-        return self.model_copy(update=_anchored(self.part(Scope) | self.part(BookTerms), Path.cwd()))
+        """Make the paths absolute, for a run that starts in another folder."""
+        return self.model_copy(update=_resolve_paths(self.part(Scope) | self.part(BookTerms), Path.cwd()))
 
 
-# As `--help` and the Prefect form arrange them.
+# The sections of `--help` and of the Prefect form.
 GROUPS: dict[str, type[StrictModel]] = {
     "what to run": Scope,
     "assumptions": Assumptions,
@@ -98,7 +99,7 @@ GROUPS: dict[str, type[StrictModel]] = {
 
 
 def load_settings(config: Path | None, overrides: dict[str, Any]) -> Settings:
-    """The TOML file's settings, if any, under the given ones. Paths in the file are relative to it."""
+    """Load the TOML file's settings, if any, and apply the overrides. Paths in the file are relative to it."""
     values: dict[str, Any] = {}
     if config is not None:
         try:
@@ -112,12 +113,12 @@ def load_settings(config: Path | None, overrides: dict[str, Any]) -> Settings:
         checked = validate(
             Settings, values | ({"runner": overrides["runner"]} if "runner" in overrides else {}), str(config)
         )
-        values = _anchored({name: getattr(checked, name) for name in values}, config.parent)
+        values = _resolve_paths({name: getattr(checked, name) for name in values}, config.parent)
     return validate(Settings, values | overrides)
 
 
-def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    def anchor(path: Any) -> Any:
-        return [anchor(each) for each in path] if isinstance(path, list) else str(folder / Path(path).expanduser())
+def _resolve_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    def resolve(path: Any) -> Any:
+        return [resolve(each) for each in path] if isinstance(path, list) else str(folder / Path(path).expanduser())
 
-    return {name: anchor(value) if name in _PATH_SETTINGS and value else value for name, value in values.items()}
+    return {name: resolve(value) if name in _PATH_SETTINGS and value else value for name, value in values.items()}

@@ -1,4 +1,4 @@
-"""How a model's parts declare the settings that they use, beyond those of every model."""
+"""How a model's components declare the settings that they use, beyond those of every model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,9 +17,10 @@ USED_BY_EVERY_MODEL = frozenset(
 
 @dataclass(frozen=True)
 class Use:
-    """`settings` are names with spaces between. `needs` completes "It needs ...", and `when` tests for that.
+    """A declaration that a structure or process reads some settings, given as names separated by spaces.
 
-    `counts` is True or False where the use is only for data with counts, or only for rates alone.
+    `when` tests whether they apply, and `needs` describes that condition by completing "It needs ...".
+    `counts` is True if they apply only to data with counts, and False if only to rates alone.
     """
 
     settings: str
@@ -32,7 +33,7 @@ class Use:
 
 
 def uses(*declared: Use) -> Callable[[_Function], _Function]:
-    """Declares a process's settings."""
+    """Make a decorator that records the settings that a process reads."""
 
     def declare(process: _Function) -> _Function:
         vars(process)["uses"] = declared
@@ -42,6 +43,7 @@ def uses(*declared: Use) -> Callable[[_Function], _Function]:
 
 
 def declared_by(process: Callable[..., Any]) -> tuple[Use, ...] | None:
+    """Return the settings that `uses` recorded on a process, or None if it has no declaration."""
     return getattr(process.func if isinstance(process, partial) else process, "uses", None)
 
 

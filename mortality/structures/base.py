@@ -1,4 +1,4 @@
-"""What every structure offers to the bootstrap, the projection and the report."""
+"""The base classes of a structure's parameters and fit, as the bootstrap, the projection and the report use them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from mortality.settings.usage import REFITS, Use
 from mortality.support.arrays import Floats, Ints
 from mortality.support.digest import digest
 
-# Far outside any real death rate. They keep heavy-tailed paths finite.
+# These bounds lie far outside any real death rate. They keep heavy-tailed paths finite.
 LOWEST_PREDICTOR, HIGHEST_PREDICTOR = -25.0, 3.0
 
 
@@ -28,7 +28,7 @@ class Parameters(ABC):
 
     @abstractmethod
     def predictor(self, rows: Ints, indexes: Floats, ahead: Ints) -> Floats:
-        """Rates on the link scale, one batch per set.
+        """Return the linear predictor (rates on the link scale) of each parameter set.
 
         `rows` are positions among the fitted ages and `ahead` counts years past the data (0 inside it).
         `indexes` is sets x indexes x the shape of `ahead`, which broadcasts with `rows`.
@@ -38,7 +38,7 @@ class Parameters(ABC):
         return replace(self, **{field.name: getattr(self, field.name)[sets] for field in fields(self)})
 
     def centred_on(self, point: Self) -> Self:
-        """With the same spread about the point estimate. Refits of thin data are biased, and would move the median."""
+        """Recentre the sets on the point estimate, since biased refits of sparse data would move the median."""
         count, centred = len(self.indexes), {}
         for field in fields(self):
             values, centre = getattr(self, field.name), getattr(point, field.name)
@@ -67,14 +67,14 @@ class Fit(ABC):
     @property
     @abstractmethod
     def index_names(self) -> tuple[str, ...]:
-        """The level of mortality comes first."""
+        """Name the period indexes, starting with the one for the level of mortality."""
 
     @abstractmethod
     def refit(self, observations: Floats) -> Parameters:
         """Fit each of a batch of resampled grids: deaths where there are counts, else rates."""
 
     def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
-        """Each set as one path, with a draw of what no index carries, such as the effects of future cohorts."""
+        """Add to each set one draw of the noise outside the period indexes, such as future cohort effects."""
         return parameters
 
     def link(self, rates: Floats) -> Floats:
@@ -86,6 +86,7 @@ class Fit(ABC):
 
     @property
     def is_resampled(self) -> bool:
+        """Whether the bootstrap may refit this fit."""
         return True
 
     @property
@@ -93,12 +94,12 @@ class Fit(ABC):
         return self.index_names
 
     def index_loadings(self) -> Floats | None:
-        """Indexes x ages: what each adds to the predictor, where the indexes are estimated from this data's deaths."""
+        """Return the age loadings (indexes x ages), or None unless the indexes are estimated from these deaths."""
         return None
 
     @cached_property
     def poisson_variances(self) -> Floats:
-        """Indexes x years: the variance that chance deaths give each estimate. Zero where that is not known."""
+        """The variance of each index estimate due to Poisson noise (indexes x years), or zero where unknown."""
         variances, loadings = np.zeros_like(self.point.indexes[0]), self.index_loadings()
         if loadings is not None and self.experience.exposures is not None and self.method != "svd":
             expected = np.nan_to_num(self.experience.exposures * self.fitted_rates)
@@ -114,7 +115,7 @@ class Fit(ABC):
 
     @property
     def index_units(self) -> tuple[float, ...]:
-        """For each index, a size that is comparable between populations."""
+        """The change in each index that moves log rates by about 1, which makes populations comparable."""
         return (1.0,) * len(self.index_names)
 
     @property
@@ -128,7 +129,7 @@ class Fit(ABC):
         return pd.DataFrame(self.point.indexes[0].T, index=years, columns=list(self.index_names))
 
     def past_predictor(self, parameters: Parameters, columns: Ints) -> Floats:
-        """Fitted values on the link scale in the years at `columns`: sets x ages x years."""
+        """Return the fitted linear predictor in the years at `columns`: sets x ages x years."""
         rows = np.arange(len(self.experience.ages))[:, None]
         indexes = parameters.indexes[:, :, None, columns]
         return parameters.predictor(rows, indexes, np.zeros((1, len(columns)), dtype=np.int64))
@@ -140,7 +141,7 @@ class Fit(ABC):
 
     @cached_property
     def residuals(self) -> Floats:
-        """Deviance residuals where there are counts, else differences of log rates. Ages x years."""
+        """The residuals (ages x years): deviance residuals where there are counts, else differences of log rates."""
         data = self.experience
         if data.deaths is None or data.exposures is None or data.has_pseudo_counts:
             return np.log(np.where(data.rates > 0, data.rates, np.nan) / self.fitted_rates)
@@ -163,18 +164,18 @@ class Fit(ABC):
 
     @property
     def aic(self) -> float | None:
-        return self._penalised(2.0)
+        return self._information_criterion(2.0)
 
     @property
     def bic(self) -> float | None:
-        return self._penalised(float(np.log(np.isfinite(self.residuals).sum())))
+        return self._information_criterion(float(np.log(np.isfinite(self.residuals).sum())))
 
-    def _penalised(self, penalty: float) -> float | None:
+    def _information_criterion(self, penalty: float) -> float | None:
         likelihood = self.log_likelihood
         return None if likelihood is None else penalty * self.parameter_count - 2 * likelihood
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per value: `parameter`, `at` (an age, a year or a year of birth) and `value`."""
+        """Tabulate the parameters as `parameter`, `at` (an age, a year or a year of birth) and `value`."""
         series = {
             name: pd.Series(values, index=self.experience.ages) for name, values in self.age_parameters().items()
         } | {name: self.indexes[name].dropna() for name in self.index_names}
@@ -198,12 +199,12 @@ SharedFits = dict[str, Fit]
 
 @dataclass(frozen=True)
 class Structure:
-    """A named way to fit, with the ages it suits. Asked to start below `youngest_age`, it keeps its default.
+    """A named fitting function and its default ages. A request for ages below `youngest_age` keeps the default.
 
-    One that is `usually_adjusted` keeps its plain name when a shock is taken out of its data. One that `links` the
-    population to its other sex, or to its group too, gets them aligned and prepared as the population is.
-    `fit_sharing` is `fit` for a structure that can use, and add to, the fits that populations share.
-    `uses` are the settings that its fit and refits read.
+    `usually_adjusted` means that the structure keeps its plain name when its data is shock-adjusted.
+    `links` names the other populations that the fit needs, which are aligned and prepared like the population itself.
+    `fit_sharing` is a version of `fit` that reads and extends a cache of fits shared between populations.
+    `uses` lists the settings that the fit and its refits read.
     """
 
     name: str
@@ -217,5 +218,5 @@ class Structure:
 
     @cached_property
     def identity(self) -> str:
-        """Tells apart two structures of one name, and holds when a fit is sent to another process."""
+        """A hash that distinguishes structures of the same name, and is the same in every process."""
         return digest(self)

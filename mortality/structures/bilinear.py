@@ -6,12 +6,12 @@ import numpy as np
 
 from mortality.support.arrays import Floats
 
-# Given the predictor (which it may overwrite), the weight and the score of every cell.
+# Maps the predictor, which it may overwrite, to the weight and the score of every cell.
 WorkingValues = Callable[[Floats], tuple[Floats, Floats]]
 
 _LARGEST_STEP = 1.0  # on the log scale: longer Newton steps overshoot where deaths are few
 _PRIOR_DEATHS = 0.5
-_HIGHEST_LOG_RATE = 50.0  # nothing holds a cell without exposure down
+_HIGHEST_LOG_RATE = 50.0  # the likelihood does not bound the rate of a cell without exposure
 
 
 def solve_bilinear(
@@ -32,11 +32,11 @@ def solve_bilinear(
         centre = w1 / w0
         step_b = (s1 - centre * s0) / np.maximum(w2 - centre * w1, 1e-12 * w2 + 1e-300)
         step_a = s0 / w0 - centre * step_b
-        reach = np.maximum(
+        largest_change = np.maximum(
             np.abs(step_a + step_b * k.min(axis=1, keepdims=True)),
             np.abs(step_a + step_b * k.max(axis=1, keepdims=True)),
         )
-        damping = _LARGEST_STEP / np.maximum(reach, _LARGEST_STEP)
+        damping = _LARGEST_STEP / np.maximum(largest_change, _LARGEST_STEP)
         step_a, step_b = step_a * damping, step_b * damping
         a, b = a + step_a, b + step_b
 
@@ -53,19 +53,21 @@ def solve_bilinear(
 
 
 def one_step(a: Floats, b: Floats, k: Floats, deaths: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:
-    """A batch of refits that are linear in the deaths, and so unbiased: k moves, then each age takes what is left."""
+    """Refit by one Newton step in k and then one in (a, b), which is linear in the deaths and so unbiased."""
     scores = deaths - expected
     step_k = b @ scores / (b**2 @ expected)
     scores = scores - expected * b[:, None] * step_k[:, None, :]
     weights = expected + _PRIOR_DEATHS
     centres = weights @ k / weights.sum(axis=1)
     centred = k - centres[:, None]
-    # However few an age's deaths, its b is not in more doubt than a typical b is large.
+    # A ridge term keeps the standard error of b below the size of a typical b, however few the deaths.
     step_b = (scores * centred).sum(axis=2) / ((weights * centred**2).sum(axis=1) + np.median(np.abs(b)) ** -2)
     return a + scores.sum(axis=2) / weights.sum(axis=1) - centres * step_b, b + step_b, k + step_k
 
 
 def poisson_values(deaths: Floats, exposures: Floats) -> WorkingValues:
+    """Make the function that gives each cell's weight and score under the Poisson likelihood."""
+
     def values(predictor: Floats) -> tuple[Floats, Floats]:
         expected = np.exp(np.minimum(predictor, _HIGHEST_LOG_RATE, out=predictor), out=predictor)
         expected = np.multiply(expected, exposures, out=expected if exposures.ndim == 2 else None)
@@ -75,6 +77,7 @@ def poisson_values(deaths: Floats, exposures: Floats) -> WorkingValues:
 
 
 def least_squares_values(log_rates: Floats) -> WorkingValues:
+    """Make the function that gives each cell's weight and score under least squares."""
     weights = np.isfinite(log_rates).astype(float)
     filled = np.nan_to_num(log_rates)
     return lambda predictor: (weights, (filled - predictor) * weights)

@@ -51,8 +51,8 @@ def fit_cbd(experience: Experience) -> CbdFit:
     in_use = cells.years_in_use(data)
     if data.has_counts:
         observations = cells.known_counts(data)[0]
-        if len(thin := data.years[in_use & cells.thin_lines(observations, -2)[0]]):
-            notes.append(f"Years {format_spans(thin)} have almost no deaths: half a death was spread over each.")
+        if len(sparse := data.years[in_use & cells.has_few_deaths(observations, -2)[0]]):
+            notes.append(f"Years {format_spans(sparse)} have almost no deaths: half a death was spread over each.")
     else:
         observations = data.rates
         notes += cells.zero_repair_notes(data)
@@ -70,13 +70,14 @@ def fit_cbd(experience: Experience) -> CbdFit:
 def _estimate(
     data: Experience, observations: Floats, start: Floats | None, tolerance: float
 ) -> tuple[CbdParameters, bool]:
+    """Estimate k1 and k2 for a batch of grids of deaths or rates, and say whether all converged."""
     in_use = cells.years_in_use(data)
     ages = data.ages - data.ages.mean()
     observations = observations[:, :, in_use]
     if data.has_counts:
         exposures = cells.known_counts(data)[1][:, in_use]
         start = _least_squares(ages, data.rates[None][:, :, in_use], exposures) if start is None else start[..., in_use]
-        deaths = cells.regularise_thin_years(observations, exposures)
+        deaths = cells.regularise_sparse_years(observations, exposures)
         estimates, converged = _maximise_likelihood(ages, deaths, exposures, start, tolerance)
     else:
         mean_rates = np.nanmean(cells.positive_rates(data.rates, None), axis=1)
@@ -103,15 +104,15 @@ def _maximise_likelihood(
         rates, slopes = np.log1p(odds), odds / (1 + odds)
         ratio = slopes / rates
         step, gain = _weighted_line(ages, exposures * slopes * ratio, (deaths - exposures * rates) * ratio)
-        reach = np.abs(step[:, :1]) + np.abs(step[:, 1:]) * ages[-1]
-        indexes = indexes + step / np.maximum(reach, 1.0)
+        largest_change = np.abs(step[:, :1]) + np.abs(step[:, 1:]) * ages[-1]
+        indexes = indexes + step / np.maximum(largest_change, 1.0)
         if gain < tolerance:
             return indexes, True
     return indexes, False
 
 
 def _weighted_line(ages: Floats, weights: Floats, scores: Floats) -> tuple[Floats, float]:
-    """Solve each year's two normal equations. Also gives the largest fall in a grid's deviance."""
+    """Solve each year's two normal equations, and return the largest fall in a grid's deviance too."""
     powers = np.stack([np.ones_like(ages), ages, ages**2])
     w0, w1, w2 = (powers @ weights).transpose(1, 0, 2)
     s0, s1 = (powers[:2] @ scores).transpose(1, 0, 2)

@@ -1,4 +1,4 @@
-"""Which cells a fit can use, and the repairs that empty cells need."""
+"""Select the cells that a fit can use, and regularise those with few or no deaths."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mortality.support.spans import format_spans
 FEWEST_YEARS = 10
 FEWEST_AGES = 3
 _FEWEST_CELLS = 3
-_CLEAR_SIGNAL = 5
+_LEAST_SIGNAL_TO_NOISE = 5
 _LARGEST_REPAIR = 0.1
 
 
@@ -24,12 +24,12 @@ def require_years(experience: Experience) -> None:
     if len(years) < FEWEST_YEARS:
         raise InputError(
             f"{experience.label} has too few years of data: {len(years)} ({format_spans(years)}), and a "
-            f"trend needs at least {FEWEST_YEARS}. Supply more years, widen --years, or borrow one with --reference."
+            f"trend needs at least {FEWEST_YEARS}. Supply more years, widen --years, or give a --reference."
         )
 
 
 def require_trend_years(fitted: Ints, span: tuple[int, int]) -> Ints:
-    """The fitted years within the span."""
+    """Return the fitted years within the span, or raise if they are too few for a trend."""
     years = fitted[(fitted >= span[0]) & (fitted <= span[1])]
     if len(years) < FEWEST_YEARS:
         raise NotApplicable(
@@ -70,10 +70,10 @@ def usable(experience: Experience) -> tuple[Experience, list[str]]:
             f"{data.label} has too few deaths to fit: most ages have deaths in under {_FEWEST_CELLS} years. "
             "Check the file, choose --ages where deaths occur, or take the trend from a --reference."
         )
-    if len(deathless := data.years[in_use & ~(data.rates > 0).any(axis=0)]):
+    if len(without_deaths := data.years[in_use & ~(data.rates > 0).any(axis=0)]):
         raise InputError(
-            f"{data.label} has no deaths at all in {format_spans(deathless)}. If those years are missing "
-            "rather than deathless, leave them out with --exclude-years."
+            f"{data.label} has no deaths at all in {format_spans(without_deaths)}. If those years are missing "
+            "from the data, leave them out with --exclude-years."
         )
     if not in_use.all():
         notes.append(f"Years {format_spans(data.years[~in_use])} are missing or excluded, and are not fitted.")
@@ -87,7 +87,7 @@ def years_in_use(experience: Experience) -> Bools:
 
 
 def known_counts(experience: Experience) -> tuple[Floats, Floats]:
-    """Deaths and exposures with zero, which carries no weight, in the unknown cells."""
+    """Return deaths and exposures with zero in the unknown cells, so that those cells carry no weight."""
     if experience.deaths is None or experience.exposures is None:
         raise InputError(f"{experience.label} has rates alone, and this needs deaths and exposures.")
     known = np.isfinite(experience.rates)
@@ -99,49 +99,49 @@ def counts_in_use(experience: Experience) -> list[Floats]:
     return [grid[:, years_in_use(experience)] for grid in known_counts(experience)]
 
 
-def thin_lines(deaths: Floats, axis: int) -> Bools:
-    """Ages (axis -1) or years (axis -2) with so few deaths that a slope may have no finite estimate."""
+def has_few_deaths(deaths: Floats, axis: int) -> Bools:
+    """Flag the ages (axis -1) or years (axis -2) with so few deaths that a slope may have no finite estimate."""
     return np.asarray(np.count_nonzero(deaths, axis=axis, keepdims=True) < _FEWEST_CELLS)
 
 
-def regularise_thin_years(deaths: Floats, exposures: Floats) -> Floats:
-    """Spread half a death over each thin year, in proportion to exposure."""
-    return np.asarray(deaths + thin_lines(deaths, -2) * 0.5 * exposures / exposures.sum(axis=0))
+def regularise_sparse_years(deaths: Floats, exposures: Floats) -> Floats:
+    """Spread half a death over each year that has almost no deaths, in proportion to exposure."""
+    return np.asarray(deaths + has_few_deaths(deaths, -2) * 0.5 * exposures / exposures.sum(axis=0))
 
 
 def sparse_ages(deaths: Floats) -> Bools:
-    return np.asarray((deaths.mean(axis=-1, keepdims=True) < 2) | thin_lines(deaths, -1))
+    """Flag the ages that average under two deaths a year, or have deaths in almost no year."""
+    return np.asarray((deaths.mean(axis=-1, keepdims=True) < 2) | has_few_deaths(deaths, -1))
 
 
 def needs_regularising(deaths: Floats, exposures: Floats) -> bool:
     """Whether some age has almost no deaths, or few deaths and no exposure in most years."""
     mostly_empty = np.mean(exposures > 0, axis=-1, keepdims=True) < 0.5
-    return bool(thin_lines(deaths, -1).any() or (sparse_ages(deaths) & mostly_empty).any())
+    return bool(has_few_deaths(deaths, -1).any() or (sparse_ages(deaths) & mostly_empty).any())
 
 
 def margins(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
-    """Each age's rate over all years, and each year's deaths relative to those rates."""
+    """Return each age's crude rate over all years, and each year's actual over expected deaths at those rates."""
     by_age = (deaths.sum(axis=-1, keepdims=True) + 0.5) / exposures.sum(axis=-1, keepdims=True)
     return by_age, (deaths.sum(axis=-2, keepdims=True) + 0.5) / (exposures * by_age).sum(axis=-2, keepdims=True)
 
 
 def has_weak_trend(deaths: Floats, exposures: Floats) -> bool:
-    """Whether the years differ by little more than the largest pattern that chance would give such a grid."""
+    """Whether the period effect is small beside the largest singular value that Poisson noise alone would give."""
     signal = float(deaths.sum(axis=0) @ np.log(margins(deaths, exposures)[1][0]) ** 2)
-    return bool(signal < _CLEAR_SIGNAL * np.sqrt(deaths.shape).sum() ** 2)
+    return bool(signal < _LEAST_SIGNAL_TO_NOISE * np.sqrt(deaths.shape).sum() ** 2)
 
 
 def regularise_sparse_ages(deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
-    """Deaths and exposures with half a death more in each sparse age's cells, at the rate that the age
-    would have if it followed the population as a whole."""
+    """Add half a death to each cell of a sparse age, with the exposure that keeps it on the common trend."""
     by_age, by_year = margins(deaths, exposures)
-    # In the empty cells too: an age seen in a few years only would have a wild rate in the others.
+    # Empty cells get it too, or an age observed in only a few years would have extreme rates in the others.
     extra = 0.5 * sparse_ages(deaths)
     return deaths + extra, exposures + extra / (by_age * by_year)
 
 
 def positive_rates(rates: Floats, exposures: Floats | None) -> Floats:
-    """Rates whose logarithm exists. A zero becomes half a death, or half the age's lowest positive rate."""
+    """Replace each zero rate by that of half a death, or by half the age's lowest positive rate, to allow logs."""
     if not (rates == 0).any():
         return rates
     if exposures is not None:
@@ -154,7 +154,7 @@ def positive_rates(rates: Floats, exposures: Floats | None) -> Floats:
 
 
 def zero_repair_notes(experience: Experience, *, matched: bool = False) -> list[str]:
-    """Raises if the repair overstates mortality materially, unless the index is then `matched` to deaths."""
+    """Describe the replaced zero rates. Raise if they overstate mortality, unless the index is `matched` to deaths."""
     zeros = int((experience.rates == 0).sum())
     if not zeros:
         return []
@@ -172,5 +172,5 @@ def zero_repair_notes(experience: Experience, *, matched: bool = False) -> list[
 
 
 def stationary_survivors(rates: Floats, axis: int = 0) -> Floats:
-    """The share alive in the middle of each age: a stand-in for exposures where there are none."""
+    """Return the survival probability to the middle of each age, which is a stationary population's exposure."""
     return np.asarray(np.exp(rates / 2 - np.cumsum(rates, axis=axis)))

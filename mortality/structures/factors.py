@@ -21,12 +21,12 @@ class FactorParameters(Parameters):
 
 
 def on_every_year(values: Floats, in_use: Bools) -> Floats:
-    """With NaN in the years that are not in use, along the last axis."""
+    """Expand the last axis to all years, with NaN in those that are not in use."""
     spread = np.full((*values.shape[:-1], len(in_use)), np.nan)
     spread[..., in_use] = values
     return spread
 
 
 def for_sets(values: Floats, sets: int) -> Floats:
-    """The same values for each set of a batch."""
+    """Repeat the values for each parameter set of a batch."""
     return np.repeat(values[None], sets, axis=0)

@@ -1,4 +1,4 @@
-"""Lines a population up with its companions, and sums the group whose trend it shares."""
+"""Align a population with related ones, and sum the group whose trend it shares."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ def other_sex(experience: Experience) -> Experience | None:
 
 @contextmanager
 def skipping_for_companions() -> Iterator[None]:
-    """A fault in another series is no failure of this population."""
+    """Turn bad input in a related population into a skipped model, since this population is not at fault."""
     try:
         yield
     except InputError as error:
@@ -28,7 +28,7 @@ def skipping_for_companions() -> Iterator[None]:
 
 
 def on_shared_cells(experience: Experience, other: Experience) -> tuple[tuple[Experience, Experience], list[str]]:
-    """Both, ready to fit, on the ages and years that each has data for. The notes are the first one's."""
+    """Cut two populations to the ages and years that both have, and return the first one's notes too."""
     pair = cells.usable(experience)[0], other.select()
     for _ in range(2):  # a cut to the other's ages can empty a year
         ages = np.intersect1d(pair[0].ages, pair[1].ages)
@@ -41,6 +41,7 @@ def on_shared_cells(experience: Experience, other: Experience) -> tuple[tuple[Ex
 
 
 def require_overlap(experience: Experience, name: str, ages: Ints, years: Ints) -> None:
+    """Raise unless the shared ages and years are enough to fit, and reach the population's last year."""
     if len(ages) < cells.FEWEST_AGES or len(years) < cells.FEWEST_YEARS or years[-1] < experience.observed_years[-1]:
         raise NotApplicable(
             f"{experience.label} and {name} share ages {format_spans(ages) or 'none'} and years "
@@ -55,19 +56,20 @@ def cut_to(experience: Experience, ages: Ints, years: Ints, last_year: int) -> E
 
 
 def left_out_notes(experience: Experience, name: str, kept: Experience) -> list[str]:
+    """Describe the ages and years that were dropped to align the population with the one called `name`."""
     lost = {
         "Ages": np.setdiff1d(experience.ages, kept.ages),
         "Years": np.setdiff1d(experience.observed_years, kept.observed_years),
     }
     return [
-        f"{kind} {format_spans(values)} are not fitted, for want of data that both it and {name} have."
+        f"{kind} {format_spans(values)} are not fitted, because this population and {name} do not both have data there."
         for kind, values in lost.items()
         if len(values)
     ]
 
 
 def members_of_sex(group: Sequence[Experience], sex: str) -> list[Experience]:
-    """Each country's series of that sex. For the total, its females and males will do."""
+    """Pick each country's series of that sex. A missing total is replaced by its females and males."""
     members = []
     for country in dict.fromkeys(each.country for each in group):
         held = {each.sex: each for each in group if each.country == country}
@@ -81,7 +83,7 @@ def members_of_sex(group: Sequence[Experience], sex: str) -> list[Experience]:
 
 
 def summed(members: Sequence[Experience], name: str, sex: str, ages: Ints, years: Ints) -> Experience:
-    """On those of the ages and years that every member has: a change of members would pass for a trend."""
+    """Sum the members over the ages and years that all have, since a change of members would look like a trend."""
     members = [each.select() for each in members]
     for each in members:
         ages, years = np.intersect1d(ages, each.ages), np.intersect1d(years, each.observed_years)

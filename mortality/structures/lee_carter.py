@@ -73,11 +73,11 @@ class LeeCarterFit(OneFactorFit):
 
     @property
     def is_resampled(self) -> bool:
-        """An SVD of thin data follows its noisiest ages, and each refit would follow others."""
+        """Whether refits are stable. An SVD of sparse data follows its noisiest ages, which differ in each refit."""
         return not (self.method == "svd" and self.has_weak_trend)
 
     def around_last_year(self) -> tuple[Floats, "pd.Series[float]"]:
-        """b and k under Lee's (2000) origin correction: a is the log of the last rates, so k ends at zero."""
+        """Return b and k under Lee's (2000) origin correction: a is the log of the last rates, so k ends at zero."""
         in_use = np.isfinite(self.k)
         logs = np.log(cells.positive_rates(self.experience.rates, self.experience.exposures))
         logs = np.where(np.isfinite(logs), logs, np.log(self.fitted_rates))[:, in_use]
@@ -102,10 +102,10 @@ class LeeCarterFit(OneFactorFit):
         else:
             rates = observations if exposures is None else observations / np.where(exposures, exposures, np.nan)
             logs = np.log(cells.positive_rates(rates, exposures))
-            logs = _filled(logs) if self.is_regularised else logs
+            logs = _imputed(logs) if self.is_regularised else logs
             a, b, k, _ = solve_bilinear(least_squares_values(logs), *start, tolerance=1e-8, iterations=100)
             weights = np.ones_like(self.b)
-        # Not sum b = 1: where b has both signs that sum is near zero, and refits would flip or explode.
+        # Refits are scaled by b's norm. Where b has both signs its sum is near zero, and they would flip or explode.
         size = np.sqrt(b**2 @ weights / (self.b**2 @ weights))
         a, b, k = _normalise(a, b, k, scale=np.copysign(size, b @ (weights * self.b)))
         if self.matches_deaths and exposures is not None:
@@ -176,9 +176,9 @@ def fit_lee_carter(
 def _maximise_likelihood(
     deaths: Floats, exposures: Floats, start: list[Floats], regularise: bool, tolerance: float, iterations: int
 ) -> tuple[tuple[Floats, Floats, Floats, bool], bool]:
-    """The solution, and whether sparse ages had to be steadied.
+    """Return the Poisson estimates (a, b, k, converged), and whether sparse ages had to be regularised.
 
-    The likelihood may have no maximum: k can run off to fit one sparse age's empty years ever better.
+    The likelihood may have no maximum: k can diverge to fit one sparse age's empty years ever better.
     """
     if not regularise and not cells.needs_regularising(deaths, exposures):
         solution = solve_bilinear(poisson_values(deaths, exposures), *start, tolerance=tolerance, iterations=iterations)
@@ -190,27 +190,27 @@ def _maximise_likelihood(
 
 
 def _common_trend(deaths: Floats, exposures: Floats) -> list[Floats]:
-    """A start in which all ages move alike. Where cells are empty, the SVD may follow one noisy age instead."""
+    """Return starting values with a constant b. Where cells are empty, the SVD may follow one noisy age instead."""
     by_age, by_year = cells.margins(deaths, exposures)
     return [np.log(by_age).T, np.ones_like(by_age).T, np.log(by_year)]
 
 
 def _least_squares(log_rates: Floats) -> tuple[tuple[Floats, Floats, Floats, bool], bool]:
-    """The solution, and whether missing cells had to be filled: k can run off where they do not hold it."""
+    """Return (a, b, k, converged), and whether missing cells had to be imputed to keep k from diverging."""
     if np.isfinite(log_rates).mean(axis=1).min() >= 0.5 and (solution := _decompose(log_rates))[-1]:
         return solution, False
-    return _decompose(_filled(log_rates)), True
+    return _decompose(_imputed(log_rates)), True
 
 
-def _filled(log_rates: Floats) -> Floats:
-    """With each missing cell at its age's level plus its year's common movement."""
+def _imputed(log_rates: Floats) -> Floats:
+    """Fill each missing log rate with its age's mean plus its year's mean deviation."""
     by_year = np.nanmean(log_rates - np.nanmean(log_rates, axis=-1, keepdims=True), axis=-2, keepdims=True)
     by_age = np.nanmean(log_rates - by_year, axis=-1, keepdims=True)
     return np.where(np.isfinite(log_rates), log_rates, by_age + by_year)
 
 
 def _decompose(log_rates: Floats) -> tuple[Floats, Floats, Floats, bool]:
-    """The least-squares fit, as a batch of one: the SVD itself unless cells are missing."""
+    """Fit by least squares as a batch of one. This is the SVD itself unless cells are missing."""
     a = np.nanmean(log_rates, axis=1)
     left, singular, right = np.linalg.svd(np.nan_to_num(log_rates - a[:, None]), full_matrices=False)
     start = a[None], left[None, :, 0], singular[0] * right[None, 0]
@@ -220,6 +220,7 @@ def _decompose(log_rates: Floats) -> tuple[Floats, Floats, Floats, bool]:
 
 
 def _normalise(a: Floats, b: Floats, k: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
+    """Centre k on zero and divide b by `scale`, without changing the fitted rates."""
     mean = k.mean(axis=1, keepdims=True)
     return a + b * mean, b / scale[:, None], (k - mean) * scale[:, None]
 
@@ -229,6 +230,7 @@ def _on_every_year(a: Floats, b: Floats, k: Floats, in_use: Bools) -> LeeCarterP
 
 
 def fit_as_assumed(experience: Experience, assumptions: Assumptions) -> LeeCarterFit:
+    """Fit Lee-Carter by the method that the assumptions name."""
     return fit_lee_carter(experience, assumptions.fit, match_deaths=assumptions.match_deaths)
 
 

@@ -27,7 +27,7 @@ OTHER = " of the other sex"
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LiLeeFit(Fit):
-    """Refits resample the population's deaths, and keep the group's fit.
+    """A Li-Lee fit. Its refits resample the population's deaths, and keep the group's fit.
 
     `joint_indexes` has K over all the group's years, kappa, and the other sex's indexes if it has a fit.
     """
@@ -51,11 +51,11 @@ class LiLeeFit(Fit):
         return {"A": self.common.a, "B": self.common.b, "alpha": self.deviation.a, "beta": self.deviation.b}
 
     def refit(self, observations: Floats) -> FactorParameters:
-        return _combined(self.common, self.point.indexes[0, 0], self.deviation.refit(observations))
+        return _combined_parameters(self.common, self.point.indexes[0, 0], self.deviation.refit(observations))
 
 
 def fit_common_trend(experience: Experience, shared: SharedFits) -> LeeCarterFit:
-    """The fit of this population's group. It is taken from `shared` if the same sums are there, else added to it."""
+    """Fit Lee-Carter to the sum of this population's group, using `shared` as a cache."""
     ages = cells.usable(experience)[0].ages
     if experience.companions.group:
         members, sex = group.members_of_sex(experience.companions.group, experience.sex), experience.sex
@@ -76,15 +76,15 @@ def fit_common_trend(experience: Experience, shared: SharedFits) -> LeeCarterFit
 
 def fit_li_lee(experience: Experience, assumptions: Assumptions, shared: SharedFits | None = None) -> LiLeeFit:
     shared = {} if shared is None else shared
-    cells.usable(experience)  # a fault of its own is a failure, as in any model
+    cells.usable(experience)  # bad data in the population itself raises an error, as in any model
     with group.skipping_for_companions():
         common = fit_common_trend(experience, shared)
-        data, deviation, trend, notes = _against(common, experience)
+        data, deviation, trend, notes = _fit_deviation(common, experience)
     indexes = {"K": trend, "kappa": deviation.indexes["k"]}
     if other := group.other_sex(experience):
         try:
             other_common = fit_common_trend(other, shared)
-            _, other_deviation, other_trend, _ = _against(other_common, other)
+            _, other_deviation, other_trend, _ = _fit_deviation(other_common, other)
         except (InputError, NotApplicable) as error:
             notes.append(f"The errors are estimated without the other sex's. {error}")
         else:
@@ -94,7 +94,7 @@ def fit_li_lee(experience: Experience, assumptions: Assumptions, shared: SharedF
     return LiLeeFit(
         experience=data,
         method="poisson",
-        point=_combined(common, own_trend, deviation.point),
+        point=_combined_parameters(common, own_trend, deviation.point),
         parameter_count=deviation.parameter_count,
         notes=tuple(notes),
         common=common,
@@ -103,10 +103,10 @@ def fit_li_lee(experience: Experience, assumptions: Assumptions, shared: SharedF
     )
 
 
-def _against(
+def _fit_deviation(
     common: LeeCarterFit, experience: Experience
 ) -> tuple[Experience, LeeCarterFit, "pd.Series[float]", list[str]]:
-    """The fitted cells, their deviation, K up to their last year, and notes."""
+    """Fit the deviation from the group. Return the data used, that fit, K up to the data's last year, and notes."""
     trend, last = common.indexes["k"].copy(), int(experience.observed_years[-1])
     end, notes = int(trend.index[-1]), []
     if 0 < len(later := np.arange(end + 1, last + 1)) <= _LONGEST_EXTENSION:
@@ -123,12 +123,12 @@ def _against(
     rates = np.exp(common.a[:, None] + common.b[:, None] * trend.reindex(data.years).to_numpy())
     deviation = fit_lee_carter(replace(data, rates=data.rates / rates, exposures=cells.known_counts(data)[1] * rates))
     if not (common.converged and deviation.converged):
-        raise NotApplicable(f"No one pattern describes how {data.label} departs from its group. Use lc-rwd.")
+        raise NotApplicable(f"The Li-Lee fit of {data.label} and its group did not converge. Use lc-rwd.")
     notes += group.left_out_notes(experience, "its group", data)
     return data, deviation, trend, list(dict.fromkeys([*notes, *repairs, *deviation.notes]))
 
 
-def _combined(common: LeeCarterFit, trend: Floats, deviation: LeeCarterParameters) -> FactorParameters:
+def _combined_parameters(common: LeeCarterFit, trend: Floats, deviation: LeeCarterParameters) -> FactorParameters:
     sets = len(deviation.a)
     indexes = np.stack([for_sets(trend, sets), deviation.indexes[:, 0]], axis=1)
     return FactorParameters(indexes, common.a + deviation.a, np.stack([for_sets(common.b, sets), deviation.b], axis=1))

@@ -10,7 +10,7 @@ _SEARCH_WIDTH = 20.0  # the index may move until some age's log rate has changed
 
 
 def match_deaths(a: Floats, b: Floats, k: Floats, deaths: Floats, exposures: Floats) -> tuple[Floats, Bools]:
-    """The matched index (sets x years), and where no index gives the year's deaths.
+    """Return the matched index (sets x years), and a mask of the years whose deaths no index gives.
 
     Log expected deaths are convex in k, so when b has both signs there are two roots or none.
     This takes the root nearest the given k, else the k that comes closest.
@@ -31,30 +31,32 @@ def match_deaths(a: Floats, b: Floats, k: Floats, deaths: Floats, exposures: Flo
         move = np.clip(move - gap / np.where(gradient == 0, 1e-300, gradient), -width, width)
     # A sign change on the other side of the start, within the same distance, is a nearer root.
     mirrored, _ = _gap(shares, slopes, -move)
-    doubtful = (np.abs(gap) > 1e-10) | ((mirrored * first_gap < 0) & (np.abs(first_gap) > 1e-10))
+    unsolved = (np.abs(gap) > 1e-10) | ((mirrored * first_gap < 0) & (np.abs(first_gap) > 1e-10))
 
     unmatched = np.zeros(len(start), dtype=bool)
-    if doubtful.any():
-        move[doubtful], unmatched[doubtful] = _search(shares[doubtful], slopes[doubtful], width[doubtful])
+    if unsolved.any():
+        move[unsolved], unmatched[unsolved] = _search(shares[unsolved], slopes[unsolved], width[unsolved])
     return (start + move).reshape(k.shape), unmatched.reshape(k.shape)
 
 
 def _gap(shares: Floats, slopes: Floats, move: Floats) -> tuple[Floats, Floats]:
-    """Log of expected over observed deaths after moving the index, and its derivative."""
+    """Return the log of expected over observed deaths after moving the index, and its derivative."""
     moved = shares * np.exp(slopes * move[:, None])
     total = moved.sum(axis=1)
     return np.log(total), (moved * slopes).sum(axis=1) / total
 
 
 def _search(shares: Floats, slopes: Floats, width: Floats) -> tuple[Floats, Bools]:
+    """Bisect on both sides of the minimum. Return the nearest root or the closest value, and where no root exists."""
+
     def gap(move: Floats) -> Floats:
         return _gap(shares, slopes, move)[0]
 
     lowest = _bisect(lambda move: _gap(shares, slopes, move)[1], -width, width)
     roots = np.stack([_bisect(gap, lowest, -width), _bisect(gap, lowest, width)])
-    misses = np.abs(np.stack([gap(roots[0]), gap(roots[1])]))
-    unmatched = misses.min(axis=0) > 1e-8
-    preference = np.where(unmatched, misses, np.where(misses > 1e-8, np.inf, np.abs(roots)))
+    errors = np.abs(np.stack([gap(roots[0]), gap(roots[1])]))
+    unmatched = errors.min(axis=0) > 1e-8
+    preference = np.where(unmatched, errors, np.where(errors > 1e-8, np.inf, np.abs(roots)))
     return np.take_along_axis(roots, preference.argmin(axis=0)[None], axis=0)[0], unmatched
 
 

@@ -18,7 +18,7 @@ _HIGHEST_RATE = 1.0
 
 
 def with_counts(experience: Experience) -> Experience:
-    """The experience itself if it has counts."""
+    """Give rates alone the pseudo-counts of a population with constant births. Real counts are left as they are."""
     if experience.has_counts or not (experience.rates > 0).any():
         return experience
     rates = _typical_rates(experience.rates)
@@ -30,13 +30,17 @@ def with_counts(experience: Experience) -> Experience:
 
 
 def _typical_rates(rates: Floats) -> Floats:
-    """Nine-year means, without gaps or zeros."""
+    """Smooth the rates by nine-year moving means, and fill gaps and zeros."""
     means = pd.DataFrame(rates.T).rolling(9, center=True, min_periods=1).mean().ffill().bfill().T.ffill().bfill()
     return np.minimum(positive_rates(means.to_numpy(), None), _HIGHEST_RATE)
 
 
 def _entrants(observed: Floats, typical: Floats, lives: Floats) -> float:
-    """Differences along cohorts and then across ages leave chance alone: four cells' worth, less the means' share."""
+    """Estimate the yearly entrants at the first age from the Poisson noise in the rates.
+
+    Differencing along cohorts and then across ages leaves only noise. Its variance is 10/3 of one cell's: that of
+    four cells, less the part that the moving means absorb.
+    """
     ratios, deaths = observed / typical, (lives * typical)[1:-1, 1:]
     squares = np.diff(ratios[1:, 1:] - ratios[:-1, :-1], axis=0) ** 2 * deaths / (10 / 3)
     informative = np.isfinite(squares) & (deaths >= np.median(deaths) if deaths.size else False)

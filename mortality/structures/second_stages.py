@@ -18,7 +18,7 @@ from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats
 from mortality.support.spans import format_spans
 
-# From fitted rates (sets x ages x years), b (sets x ages x 1), deaths and exposures: each year's Newton step in k.
+# Maps fitted rates (sets x ages x years), b (sets x ages x 1), deaths and exposures to each year's Newton step in k.
 Stage = Callable[[Floats, Floats, Floats, Floats], Floats]
 
 _SHORTEST_PERIOD = 21
@@ -35,12 +35,12 @@ class TwoStageFit(OneFactorFit):
         return self.first_stage.is_resampled
 
     def refit(self, observations: Floats) -> LeeCarterParameters:
-        return _solved(self.first_stage.refit(observations), self.stage, observations, self.experience, 1e-5)[0]
+        return _solve_index(self.first_stage.refit(observations), self.stage, observations, self.experience, 1e-5)[0]
 
 
 def fit_lee_miller(experience: Experience, assumptions: Assumptions) -> TwoStageFit:
-    """Each year's index gives that year's observed life expectancy, over the fitted ages."""
-    fit = _two_stages(experience, _towards_life_expectancy, "svd, matched to life expectancy")
+    """Fit Lee-Miller, whose index gives each year's observed life expectancy over the fitted ages."""
+    fit = _two_stages(experience, _life_expectancy_step, "svd, matched to life expectancy")
     observed = np.where(np.isfinite(fit.experience.rates), fit.experience.rates, fit.fitted_rates)
     gaps = stationary_survivors(observed).sum(axis=0) - stationary_survivors(fit.fitted_rates).sum(axis=0)
     missed = fit.experience.years[np.abs(gaps) > 1e-4]
@@ -49,19 +49,19 @@ def fit_lee_miller(experience: Experience, assumptions: Assumptions) -> TwoStage
 
 
 def fit_booth_maindonald_smith(experience: Experience, assumptions: Assumptions) -> TwoStageFit:
-    """Each year's index best fits its deaths by age, on the years in which a straight index costs least."""
+    """Fit each year's index by Poisson likelihood, over the fitting period in which it is closest to linear."""
     experience, years = with_counts(experience), experience.observed_years
     if len(years) < _SHORTEST_PERIOD:
         raise NotApplicable(f"Choosing a fitting period needs {_SHORTEST_PERIOD} years, and there are {len(years)}.")
     fits = (
-        _two_stages(experience.select(years=(first, experience.years[-1])), _towards_deaths, "svd, poisson index")
+        _two_stages(experience.select(years=(first, experience.years[-1])), _poisson_step, "svd, poisson index")
         for first in years[: len(years) - _SHORTEST_PERIOD + 1]
     )
-    return min(fits, key=_cost_of_a_straight_index)
+    return min(fits, key=_linearity_ratio)
 
 
-def _cost_of_a_straight_index(fit: TwoStageFit) -> float:
-    """The ratio of the mean deviances, with a line through the index and with the index itself."""
+def _linearity_ratio(fit: TwoStageFit) -> float:
+    """Return Booth, Maindonald and Smith's ratio of mean deviances: a linear index's over the fitted index's."""
     k = fit.indexes["k"].dropna()
     years = k.index.to_numpy()
     line = k.mean() + (k.iloc[-1] - k.iloc[0]) / (years[-1] - years[0]) * (years - years.mean())
@@ -76,11 +76,12 @@ def _cost_of_a_straight_index(fit: TwoStageFit) -> float:
 
 
 def _two_stages(experience: Experience, stage: Stage, method: str) -> TwoStageFit:
+    """Fit Lee-Carter by SVD, and then re-estimate its index by `stage`."""
     first = fit_lee_carter(with_counts(experience), "svd")
     deaths = cells.known_counts(first.experience)[0]
-    point, converged = _solved(first.point, stage, deaths[None], first.experience, 1e-8)
+    point, converged = _solve_index(first.point, stage, deaths[None], first.experience, 1e-8)
     if not converged:
-        raise NotApplicable(f"The deaths of {experience.label} are too erratic to settle the index. Use lc-rwd.")
+        raise NotApplicable(f"The deaths of {experience.label} are too erratic for the index to converge. Use lc-rwd.")
     return TwoStageFit(
         experience=first.experience,
         method=method,
@@ -93,9 +94,10 @@ def _two_stages(experience: Experience, stage: Stage, method: str) -> TwoStageFi
     )
 
 
-def _solved(
+def _solve_index(
     start: LeeCarterParameters, stage: Stage, deaths: Floats, data: Experience, tolerance: float
 ) -> tuple[LeeCarterParameters, bool]:
+    """Iterate the stage's Newton step on k with a and b fixed, and say whether it converged."""
     in_use = cells.years_in_use(data)
     deaths, exposures = deaths[:, :, in_use], cells.known_counts(data)[1][:, in_use]
     a, b, k = start.a[:, :, None], start.b[:, :, None], start.indexes[:, :, in_use]
@@ -108,18 +110,19 @@ def _solved(
     return replace(start, indexes=on_every_year(k, in_use)), converged
 
 
-def _towards_deaths(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:
+def _poisson_step(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:
     expected = rates * exposures
     return np.asarray((b * (deaths - expected)).sum(axis=1) / (b * b * expected).sum(axis=1))
 
 
-def _towards_life_expectancy(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:
-    """Where b has both signs, life expectancy has a peak in k. A year above it is led to that peak."""
+def _life_expectancy_step(rates: Floats, b: Floats, deaths: Floats, exposures: Floats) -> Floats:
+    """Step k towards the observed life expectancy, or towards the highest that any k gives if that is lower."""
     alive = stationary_survivors(rates, axis=1)
     observed = np.divide(deaths, exposures, out=rates.copy(), where=exposures > 0)
     gap = (stationary_survivors(observed, axis=1) - alive).sum(axis=1)
-    slope, bend = ((alive * (each / 2 - np.cumsum(each, axis=1))).sum(axis=1) for each in (b * rates, b * b * rates))
-    return np.asarray(gap * slope / (slope**2 - np.maximum(gap, 0) * bend))
+    # These are the first and (approximate) second derivatives of life expectancy in k.
+    first, second = ((alive * (each / 2 - np.cumsum(each, axis=1))).sum(axis=1) for each in (b * rates, b * b * rates))
+    return np.asarray(gap * first / (first**2 - np.maximum(gap, 0) * second))
 
 
 LEE_MILLER = Structure("lee-miller", fit_lee_miller, LEE_CARTER.default_ages, usually_adjusted=True)

@@ -24,7 +24,7 @@ from mortality.support.arrays import Floats, Ints
 WINDOW = 30
 MOST_WINDOWS, FEWEST_WINDOWS = 20, 10
 DAMPING = 0.95
-_TOTAL_REACH = DAMPING / (1 - DAMPING)  # years of undamped trend that the damped trend adds up to
+_DAMPED_YEARS = DAMPING / (1 - DAMPING)  # years of undamped trend that the damped trend adds up to
 _SMOOTHING_AGES = 3.0
 
 
@@ -34,14 +34,14 @@ class MovingParameters(LeeCarterParameters):
     b_trend: Floats
 
     def predictor(self, rows: Ints, indexes: Floats, ahead: Ints) -> Floats:
-        reach = _TOTAL_REACH * (1 - DAMPING**ahead)
+        trend_years = _DAMPED_YEARS * (1 - DAMPING**ahead)
         movement = self.a_trend[0, rows] + self.b_trend[0, rows] * indexes[:, 0]
-        return np.asarray(super().predictor(rows, indexes, ahead) + reach * movement)
+        return np.asarray(super().predictor(rows, indexes, ahead) + trend_years * movement)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TimeVaryingFit(OneFactorFit):
-    """`rolling_b` has a row per age and a column per window, named by its last year."""
+    """A fit with a trend in b. `rolling_b` has a row per age and a column per window, named by its last year."""
 
     point: MovingParameters
     last_window: LeeCarterFit
@@ -60,10 +60,10 @@ class TimeVaryingFit(OneFactorFit):
         return self.last_window.is_resampled
 
     def projected_b(self, ahead: int) -> Floats:
-        return np.asarray(self.last_window.b + _TOTAL_REACH * (1 - DAMPING**ahead) * self.point.b_trend[0])
+        return np.asarray(self.last_window.b + _DAMPED_YEARS * (1 - DAMPING**ahead) * self.point.b_trend[0])
 
     def refit(self, observations: Floats) -> MovingParameters:
-        return _moving(self.last_window.refit(observations), self.point.a_trend[0], self.point.b_trend[0])
+        return _with_trends(self.last_window.refit(observations), self.point.a_trend[0], self.point.b_trend[0])
 
 
 def fit_time_varying(experience: Experience, assumptions: Assumptions) -> TimeVaryingFit:
@@ -84,7 +84,7 @@ def fit_time_varying(experience: Experience, assumptions: Assumptions) -> TimeVa
         raise NotApplicable(f"A {WINDOW}-year window cannot be fitted. {error}") from error
     fits.append(last)
 
-    # One yardstick for all windows: the index of the whole span.
+    # Each window's b is rescaled to the index of the whole span, so that windows can be compared.
     ages, sensitivities = last.experience.ages, np.empty((len(fits), len(last.b)))
     for row, fit in enumerate(fits):
         years, k = fit.experience.years[np.isfinite(fit.k)], fit.k[np.isfinite(fit.k)]
@@ -97,7 +97,7 @@ def fit_time_varying(experience: Experience, assumptions: Assumptions) -> TimeVa
     return TimeVaryingFit(
         experience=last.experience,
         method=last.method,
-        point=_moving(last.point, -b_trend * k[-1], b_trend),
+        point=_with_trends(last.point, -b_trend * k[-1], b_trend),
         parameter_count=last.parameter_count,
         converged=all(fit.converged for fit in fits),
         variance_explained=last.variance_explained,
@@ -109,13 +109,13 @@ def fit_time_varying(experience: Experience, assumptions: Assumptions) -> TimeVa
 
 
 def _plausible_share(b: Floats, b_trend: Floats, direction: float) -> Floats:
-    """How much of each age's trend to keep: none may turn into worsening, or outrun today's fastest age."""
-    improvement, change = b * direction, b_trend * direction * _TOTAL_REACH
+    """Return the share of each age's trend in b that keeps its improvement between zero and today's highest."""
+    improvement, change = b * direction, b_trend * direction * _DAMPED_YEARS
     room = np.where(change < 0, np.maximum(improvement, 0), improvement.max() - improvement)
     return np.asarray(np.minimum(1.0, room / np.maximum(np.abs(change), 1e-300)))
 
 
-def _moving(fixed: LeeCarterParameters, a_trend: Floats, b_trend: Floats) -> MovingParameters:
+def _with_trends(fixed: LeeCarterParameters, a_trend: Floats, b_trend: Floats) -> MovingParameters:
     sets = (len(fixed.a), 1)
     return MovingParameters(fixed.indexes, fixed.a, fixed.b, np.tile(a_trend, sets), np.tile(b_trend, sets))
 

@@ -45,7 +45,7 @@ def test_a_single_year_is_tested_by_age():
     assert found_in(scaled(fund_of(MALES, 50_000, years=1), 0.3, ages=(90, 99))) == [("age", 90, 99)]
 
 
-def test_under_one_sound_fund_in_ten_is_doubted():
+def test_under_one_fund_in_ten_gets_a_false_alarm():
     kinds = [{"lives": 300}, {"lives": 5000}, {"lives": 5000, "by_amounts": True}, {"lives": 1e6}, {"years": 2}]
     doubted = [bool(found_in(fund_of(MALES, seed=seed, **kind))) for kind in kinds for seed in range(12)]
     assert np.mean(doubted) <= 0.1

@@ -26,7 +26,7 @@ def test_a_fixed_pattern_shows_no_movement():
 
 def test_a_planted_movement_of_b_is_recovered():
     fit = fit_time_varying(tilting(), Assumptions(fit="svd", match_deaths=False))
-    # A movement in proportion to b is a change of pace, which belongs to the index.
+    # A movement in proportion to b is a change in the overall improvement rate, which belongs to the index.
     trend = fit.point.b_trend[0] - fit.last_window.b * fit.point.b_trend.sum()
     assert_allclose(trend[10:90], TILT[10:90], atol=3e-6)
 

@@ -20,7 +20,7 @@ PAPERS: dict[str, Paper] = {
 
 
 def reproduce_paper(key: str, dataset: Dataset) -> pd.DataFrame:
-    """One row per printed figure. One that the data cannot give has a blank `computed`, and the reason in `note`."""
+    """Compare each published figure. If the data cannot give one, `computed` is blank and `note` says why."""
     if key not in PAPERS:
         raise InputError(f"There is no paper {key!r}. Choose from: {', '.join(PAPERS)}.")
     frame = pd.concat([table.compare(dataset) for table in PAPERS[key].tables], ignore_index=True)
@@ -28,24 +28,29 @@ def reproduce_paper(key: str, dataset: Dataset) -> pd.DataFrame:
 
 
 def to_markdown(frame: pd.DataFrame) -> str:
-    """Of any rows of `reproduce_paper`, from one paper or several."""
+    """Format rows of `reproduce_paper` as Markdown, with a section for each table and its notes beneath."""
     lines: list[str] = []
     for paper, tables in frame.groupby("paper", sort=False):
         lines += [f"## {paper}", "", PAPERS[str(paper)].citation, ""]
         for table, rows in tables.groupby("table", sort=False):
             notes = [note for note in rows["note"].dropna().unique() if note]
-            lines += [f"### {table}", "", _line([*_SHOWN, "note"]), _line(["---"] * 3 + ["---:"] * 3 + ["---"])]
+            lines += [
+                f"### {table}",
+                "",
+                _row([*_SHOWN, "note"]),
+                _row(["---"] * 3 + ["---:"] * 3 + ["---"]),
+            ]
             for row in rows.to_dict("records"):
                 mark = f"({notes.index(row['note']) + 1})" if row["note"] in notes else ""
                 cells = [str(row[name]) for name in _SHOWN[:3]] + [_number(row[name]) for name in _SHOWN[3:]]
-                lines.append(_line([*cells, mark]))
+                lines.append(_row([*cells, mark]))
             lines.append("")
             if notes:
                 lines += [*(f"{number}. {note}" for number, note in enumerate(notes, 1)), ""]
     return "\n".join(lines)
 
 
-def _line(cells: list[str]) -> str:
+def _row(cells: list[str]) -> str:
     return f"| {' | '.join(cells)} |"
 
 

@@ -1,4 +1,4 @@
-"""Börger and Schupp (2015): trend changes in the CBD indexes at ages 50-89. Its findings stand in its text."""
+"""Börger and Schupp (2015): trend changes in the CBD indexes at ages 50-89. The figures come from its text."""
 
 from functools import partial
 
@@ -11,13 +11,13 @@ from mortality.structures.cbd import fit_cbd
 _UNADJUSTED = "On the indexes as fitted, as in the paper. The models take outliers out first."
 
 
-def _calibrations(data: Experience) -> dict[str, TrendChanges]:
+def _trend_changes(data: Experience) -> dict[str, TrendChanges]:
     indexes = fit_cbd(data).indexes
     return {name: find_trend_changes(indexes[name]) for name in indexes.columns}
 
 
 def _england_and_wales(data: Experience) -> Figures:
-    found, figures = _calibrations(data), dict[str, float]()
+    found, figures = _trend_changes(data), dict[str, float]()
     for name, each in found.items():
         figures[f"trend changes in {name}"] = len(each.curve.changes)
         figures[f"variance changes in {name}"] = len(each.variance_changes)
@@ -27,7 +27,7 @@ def _england_and_wales(data: Experience) -> Figures:
 
 
 def _sweden(data: Experience) -> Figures:
-    k1, k2 = _calibrations(data).values()
+    k1, k2 = _trend_changes(data).values()
     return {
         "trend changes in k1": len(k1.curve.changes),
         "chance of three changes in k1": k1.count_weights[3:4].sum(),

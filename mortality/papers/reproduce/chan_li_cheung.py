@@ -39,7 +39,7 @@ _REDUCTIONS = {
 _SURVIVAL = {"CAN": (0.1664, 0.1872), "GBRTENW": (0.1373, 0.1960), "USA": (0.2402, 0.2423)}
 
 
-def _variance(data: Experience) -> Figures:
+def _variance_explained(data: Experience) -> Figures:
     return {"variance explained": fit_lee_carter(data, "svd").variance_explained or np.nan}
 
 
@@ -47,12 +47,13 @@ def _test_figures(statistic: float, rejects: bool, year: int | None) -> Figures:
     return {"statistic": statistic, "rejects a random walk (1 = yes)": rejects, "break year": year or np.nan}
 
 
-def _test(data: Experience) -> Figures:
+def _unit_root_test(data: Experience) -> Figures:
     result = zivot_andrews(fit_lee_carter(data, "svd").indexes["k"], verdict="published")
     return _test_figures(result.statistic, result.reject, result.break_year)
 
 
 def _slopes(fit: LeeCarterFit, break_year: int) -> dict[str, float]:
+    """Estimate the index's slope before and after the break, and its drift as a random walk."""
     years = fit.experience.years
     broken = IndexModel.choose(fit.k, Trend(years, False, break_year, level_breaks=True), RANDOM_WALK).estimates
     return {
@@ -71,6 +72,7 @@ def _by_age(reductions: Mapping[str, tuple[float, ...]]) -> Figures:
 
 
 def _reductions(break_year: int, data: Experience) -> Figures:
+    """Compute the annual percentage fall in death rates by age under each slope."""
     fit = fit_lee_carter(data, "svd")
     b = fit.b[list(REDUCTION_AGES)]
     return _by_age({basis: tuple(-100 * np.expm1(b * slope)) for basis, slope in _slopes(fit, break_year).items()})
@@ -81,7 +83,7 @@ def _survival_figures(walk: float, broken: float) -> Figures:
 
 
 def _survival(break_year: int, data: Experience) -> Figures:
-    """Equation 14, with the rate and b of each age."""
+    """Compute the probability of surviving to 100 by equation 14, with the rate and b of each age."""
     fit = fit_lee_carter(data, "svd")
     slopes, ahead = _slopes(fit, break_year), _BORN - data.years[-1] + data.ages
     hazards = [data.rates[:, -1] @ np.exp(fit.b * slopes[basis] * ahead) for basis in (_WALK, _AFTER)]
@@ -92,11 +94,11 @@ def _tables(country: str) -> list[Table]:
     year, table = _BREAK_YEAR[country], partial(Table, country=country, sex="total", years=_YEARS)
     at_printed_year = "At the paper's break year."
     return [
-        table("Table 1: fit", published={"variance explained": _VARIANCE[country]}, compute=_variance),
+        table("Table 1: fit", published={"variance explained": _VARIANCE[country]}, compute=_variance_explained),
         table(
             "Table 2: Zivot-Andrews",
             published=_test_figures(_STATISTIC[country], True, year),
-            compute=_test,
+            compute=_unit_root_test,
             note="The published 5% value is -5.08, which the paper's own statistic for Canada does not reach.",
         ),
         table(

@@ -23,7 +23,7 @@ def _b_figures(first_year: int, values: tuple[float, ...]) -> Figures:
     return {f"b at {age}, from {first_year}": value for age, value in zip(_B_AGES, values, strict=True)}
 
 
-def _b(data: Experience) -> Figures:
+def _b_by_age(data: Experience) -> Figures:
     return _b_figures(int(data.years[0]), tuple(fit_lee_carter(data, "svd").b[list(_B_AGES)]))
 
 
@@ -48,7 +48,7 @@ def _improvements(data: Experience) -> Figures:
     )
 
 
-def _stress(data: Experience) -> Figures:
+def _stressed_expectancies(data: Experience) -> Figures:
     model = papers_model("lc-time-varying", data, paths=5000)
     return {
         name: age_pattern.expectancy_at_65(model, _VALUED_IN - _LAST_YEAR, drift_error=drift_error).var995
@@ -63,7 +63,7 @@ PAPER = Paper(
     "Kingdom (2008). Longevity: mortality improvement.",
     (
         *(
-            _table("Table 1: b by period", years=(first, _LAST_YEAR), published=_b_figures(first, b), compute=_b)
+            _table("Table 1: b by period", years=(first, _LAST_YEAR), published=_b_figures(first, b), compute=_b_by_age)
             for first, b in _B.items()
         ),
         _projected(
@@ -79,7 +79,7 @@ PAPER = Paper(
         _projected(
             f"Text: 1-in-200 e65 in {_VALUED_IN}",
             published={_STRESS[True]: 22.1, _STRESS[False]: 21.6},
-            compute=_stress,
+            compute=_stressed_expectancies,
         ),
     ),
 )

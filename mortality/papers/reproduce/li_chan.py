@@ -26,16 +26,17 @@ _CURTATE = (
 )
 
 
-def _both(*names: str) -> list[str]:
+def _unadjusted_and_adjusted(*names: str) -> list[str]:
     return [f"{name}, {basis}" for basis in ("unadjusted", "adjusted") for name in names]
 
 
-_FORECASTS = ["actual", *_both("central", "lower", "upper")]
-_LIMITS = _both("lower", "upper")
-_HIGHEST = _both("mode", "99th percentile")
+_FORECASTS = ["actual", *_unadjusted_and_adjusted("central", "lower", "upper")]
+_LIMITS = _unadjusted_and_adjusted("lower", "upper")
+_HIGHEST = _unadjusted_and_adjusted("mode", "99th percentile")
 
 
 def _flat(label: str, columns: Sequence[str], rows: Mapping[Any, Sequence[float]]) -> Figures:
+    """Flatten a published table to figures named "row: column", where `label` formats each row's key."""
     return {
         f"{label.format(key)}: {column}": value
         for key, values in rows.items()
@@ -51,6 +52,7 @@ _highest_figures = partial(_flat, "born {}", _HIGHEST)
 
 
 def _models(data: Experience, last_year: int, adjusted: str = "lc-outlier") -> list[CalibratedModel]:
+    """Calibrate the unadjusted and the outlier-adjusted model on the data up to `last_year`."""
     fitted = data.select(years=(_FIRST_YEAR, last_year))
     return [papers_model(name, fitted, outlier_threshold=_THRESHOLD) for name in ("lc-rwd", adjusted)]
 
@@ -60,25 +62,26 @@ def _parameters(data: Experience) -> Figures:
     return _parameter_figures({age: (fit.a[age], fit.b[age]) for age in printed.TABLE_1})
 
 
-def _analysis(data: Experience) -> OutlierAnalysis:
+def _outlier_analysis(data: Experience) -> OutlierAnalysis:
     return find_outliers(fit_lee_carter(data, "svd").indexes["k"], threshold=_THRESHOLD)
 
 
 def _outliers(data: Experience) -> Figures:
-    return _outlier_figures({(each.year, each.type): (each.size, each.t) for each in _analysis(data).outliers})
+    return _outlier_figures({(each.year, each.type): (each.size, each.t) for each in _outlier_analysis(data).outliers})
 
 
 def _diagnostics(data: Experience) -> Figures:
-    return {name.replace("_", " "): value for name, value in _analysis(data).diagnostics().items()}
+    return {name.replace("_", " "): value for name, value in _outlier_analysis(data).diagnostics().items()}
 
 
 def _limits(model: CalibratedModel, year: int, age: int, measure: str) -> list[float]:
-    """The central value, then the lower and upper limit."""
+    """Return a measure's central forecast, and its lower and upper analytic limits."""
     table = analytic_intervals(model, year - model.first_projected_year + 1, age)
     return [float(table[limit][measure]) for limit in ("central", "lo", "hi")]
 
 
 def _within_sample(age: int, data: Experience) -> Figures:
+    """Compare the actual life expectancy in 1991-2000 with both models' forecasts from 1990."""
     models, years = _models(data, _TEST_ORIGIN), np.arange(_TEST_ORIGIN + 1, _LAST_YEAR + 1)
     actual = observed_life_expectancy(data, age, years, models[0].assumptions)
     return _forecast_figures(

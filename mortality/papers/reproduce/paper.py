@@ -31,6 +31,7 @@ class Table:
     note: str = ""
 
     def compare(self, dataset: Dataset) -> pd.DataFrame:
+        """Set the computed figures beside the published ones, with the reason for any that is missing."""
         computed: Figures
         try:
             data = self._select(dataset)
@@ -74,7 +75,7 @@ class Paper:
 
 
 def papers_model(name: str, data: Experience, **changes: object) -> CalibratedModel:
-    """A model on all of `data` as the Lee-Carter papers fit it: by SVD, with no parameter error."""
+    """Calibrate a model on all of `data` as the Lee-Carter papers do: by SVD, with no parameter error."""
     chosen = {
         "years": f"{data.years[0]}-{data.years[-1]}",
         "ages": f"{data.ages[0]}-{data.ages[-1]}",

@@ -1,8 +1,8 @@
-"""The engine for linear age-period-cohort predictors, and the models that it runs.
+"""Linear age-period-cohort models: a general fitting engine, and APC, M6, M7, M8 and Plat.
 
-Many sets of parameters give the same rates. The engine finds those directions from the design itself, and always
-settles them alike: g keeps no trend that the other terms can carry, and each k sums to zero where a can carry its
-mean. So neither fitted rates nor forecasts depend on how the age functions are centred, scaled or combined.
+The identifiability constraints are derived from the null space of the design: g keeps no trend that the other
+terms can absorb, and each k sums to zero where a can absorb its mean. So neither fitted rates nor forecasts depend
+on how the age functions are centred, scaled or combined.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,7 +27,7 @@ from mortality.support.arrays import Floats
 AgeFunction = Callable[[Floats], ArrayLike] | float
 
 COHORT_AGES = (55, 89)
-_NO_INFORMATION = 1e-11
+_ZERO_EIGENVALUE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -51,20 +51,18 @@ class AgePeriodCohort:
     def fit(self, experience: Experience, assumptions: Assumptions | None = None) -> CohortFit:
         """Fit every age and year of `experience`; cut it first with `Experience.select`."""
         data, notes = cells.usable(with_counts(experience))
-        grid, left_out = Grid.of_well_seen_cohorts(data)
+        grid, left_out = Grid.without_sparse_cohorts(data)
         layout = Layout(grid, self.static, self._loadings(data), _at_ages(self.cohort, data, "cohort"))
-        design, free_trends = _identified(layout)
+        design, free_trends = _constrained_design(layout)
         regularise = grid.needs_regularising()
-        deaths, exposures = grid.own_counts(regularise=regularise)
+        deaths, exposures = grid.observed_counts(regularise=regularise)
         solution = maximise(design, deaths, exposures, least_squares_start(design, deaths, exposures))
-        # A drift would carry on a slope that is only what was left when the curvature was taken out.
-        process = layout.cohort_process(
-            solution.parameters, reverts=free_trends > 2, drift_error=assumptions is None or assumptions.drift_error
-        )
+        # Once the constraints remove g's curvature, any local slope is an artefact that a drift would extrapolate.
+        process = layout.cohort_process(solution.parameters, assumptions, reverts=free_trends > 2)
         return CohortFit.of(layout, solution, process, regularise, notes + left_out)
 
     def structure(self, name: str, ages: tuple[int, int] = COHORT_AGES, youngest_age: int = 0) -> Structure:
-        """For a `Member` of a model, with these default ages."""
+        """Wrap this model as a `Structure` with these default ages, for use in a `Component`."""
         return Structure(name, self.fit, ages, youngest_age, usually_adjusted=True)
 
     def _loadings(self, data: Experience) -> Floats:
@@ -77,6 +75,7 @@ class AgePeriodCohort:
 
 
 def _at_ages(function: AgeFunction, data: Experience, name: str) -> Floats:
+    """Evaluate an age function or a constant at the fitted ages, and check the result."""
     values = np.asarray(function(data.ages.astype(float)) if callable(function) else function, dtype=float)
     if values.shape not in ((), data.ages.shape) or not np.isfinite(values).all() or not values.any():
         raise InputError(
@@ -86,8 +85,8 @@ def _at_ages(function: AgeFunction, data: Experience, name: str) -> Floats:
     return np.full(len(data.ages), values)
 
 
-def _identified(layout: Layout) -> tuple[Design, int]:
-    """The design with its constraints, and how many of them bind g."""
+def _constrained_design(layout: Layout) -> tuple[Design, int]:
+    """Return the design with its identifiability constraints, and the number of them that apply to g."""
     assert layout.loadings is not None
     linear: csr_array = layout.by_cohort()
     for index, loading in enumerate(layout.loadings):
@@ -96,19 +95,19 @@ def _identified(layout: Layout) -> tuple[Design, int]:
         linear = linear + layout.by_age("a")
     gram = (linear.T @ linear).toarray()
     scale = np.where(gram.diagonal() > 0, gram.diagonal(), 1.0) ** -0.5
-    unseen = eigh(gram * scale * scale[:, None], subset_by_value=(-np.inf, _NO_INFORMATION))[1]
+    null_space = eigh(gram * scale * scale[:, None], subset_by_value=(-np.inf, _ZERO_EIGENVALUE))[1]
 
     constraints, counts = [], []
-    for places in (layout.places["g"], layout.places["k"].ravel()):
-        left, sizes, right = np.linalg.svd(unseen[places], full_matrices=False)
-        counts.append(count := int((sizes > 1e-5).sum()))
+    for positions in (layout.positions["g"], layout.positions["k"].ravel()):
+        left, singular_values, right = np.linalg.svd(null_space[positions], full_matrices=False)
+        counts.append(count := int((singular_values > 1e-5).sum()))
         rows = np.zeros((count, layout.width))
-        rows[:, places] = left[:, :count].T * scale[places]
+        rows[:, positions] = left[:, :count].T * scale[positions]
         constraints.append(rows)
-        unseen = unseen @ right[count:].T
-    if counts[1] > layout.has_a * len(layout.loadings) or counts[0] > len(layout.seen) // 3:
+        null_space = null_space @ right[count:].T
+    if counts[1] > layout.has_a * len(layout.loadings) or counts[0] > len(layout.observed) // 3:
         raise NotApplicable(
-            f"The cells of {layout.grid.data.label} cannot tell the period terms from the cohort effect: too many "
+            f"The cells of {layout.grid.data.label} cannot separate the period terms from the cohort effect: too many "
             "ages or years are missing. Choose --years and --ages without gaps."
         )
     return Design(linear, np.vstack(constraints)), counts[0]

@@ -1,4 +1,4 @@
-"""log m(x, t) = a(x) + the sum of b_i(x) k_i(t) + b_0(x) g(t - x), fitted: what all cohort structures share."""
+"""The parameters and fit of every cohort model: log m(x, t) = a(x) + the sum of b_i(x) k_i(t) + b_0(x) g(t - x)."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from mortality.settings.assumptions import Assumptions
 from mortality.structures.base import Fit, Parameters
 from mortality.structures.cohorts.grid import Grid
 from mortality.structures.cohorts.process import CohortProcess
@@ -37,52 +38,55 @@ class Layout:
     cohort_loading: Floats
 
     @cached_property
-    def seen(self) -> Ints:
+    def observed(self) -> Ints:
+        """The cohorts that carry weight, numbered as in `Grid`."""
         return np.unique(self.grid.cohorts)
 
     @cached_property
-    def places(self) -> dict[str, Ints]:
+    def positions(self) -> dict[str, Ints]:
         """The positions of a, b, k (indexes x years in use) and g."""
         ages, years = len(self.grid.data.ages), int(self.grid.years_in_use.sum())
         indexes = 1 if self.loadings is None else len(self.loadings)
-        sizes = [ages * self.has_a, ages * (self.loadings is None), indexes * years, len(self.seen)]
+        sizes = [ages * self.has_a, ages * (self.loadings is None), indexes * years, len(self.observed)]
         a, b, k, g = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         return {"a": a, "b": b, "k": k.reshape(indexes, years), "g": g}
 
     @property
     def width(self) -> int:
-        return int(self.places["g"][-1]) + 1
+        return int(self.positions["g"][-1]) + 1
 
     def by_age(self, name: str) -> csr_array:
-        return term(self.places[name][self.grid.rows], self.width)
+        """Build the design matrix of the age term "a" or "b"."""
+        return term(self.positions[name][self.grid.rows], self.width)
 
     def by_year(self, index: int, multipliers: Floats | float = 1.0) -> csr_array:
-        positions = (np.cumsum(self.grid.years_in_use) - 1)[self.grid.columns]
-        return term(self.places["k"][index, positions], self.width, multipliers)
+        years = (np.cumsum(self.grid.years_in_use) - 1)[self.grid.columns]
+        return term(self.positions["k"][index, years], self.width, multipliers)
 
     def by_cohort(self) -> csr_array:
-        positions = self.places["g"][np.searchsorted(self.seen, self.grid.cohorts)]
+        positions = self.positions["g"][np.searchsorted(self.observed, self.grid.cohorts)]
         return term(positions, self.width, self.cohort_loading[self.grid.rows])
 
-    def cohort_process(self, vector: Floats, *, reverts: bool, drift_error: bool) -> CohortProcess:
+    def cohort_process(self, vector: Floats, assumptions: Assumptions | None, *, reverts: bool) -> CohortProcess:
+        effects, drift_error = vector[self.positions["g"]], assumptions is None or assumptions.drift_error
         cohorts = self.grid.last_column + len(self.grid.data.ages) + YEARS_AHEAD
-        return CohortProcess.of(self.seen, vector[self.places["g"]], cohorts, reverts=reverts, drift_error=drift_error)
+        return CohortProcess.of(self.observed, effects, cohorts, reverts=reverts, drift_error=drift_error)
 
     def parameters(self, vectors: Floats, process: CohortProcess) -> CohortParameters:
-        """From sets x the solver's parameters."""
-        sets, places = len(vectors), self.places
+        """Unpack a batch of the solver's vectors (sets x parameters), and project their cohort effects."""
+        sets, positions = len(vectors), self.positions
         return CohortParameters(
-            on_every_year(vectors[:, places["k"]], self.grid.years_in_use),
-            vectors[:, places["a"]] if self.has_a else np.zeros((sets, len(self.cohort_loading))),
-            vectors[:, None, places["b"]] if self.loadings is None else for_sets(self.loadings, sets),
+            on_every_year(vectors[:, positions["k"]], self.grid.years_in_use),
+            vectors[:, positions["a"]] if self.has_a else np.zeros((sets, len(self.cohort_loading))),
+            vectors[:, None, positions["b"]] if self.loadings is None else for_sets(self.loadings, sets),
             for_sets(self.cohort_loading, sets),
-            process.central(vectors[:, places["g"]]),
+            process.central(vectors[:, positions["g"]]),
         )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CohortFit(Fit):
-    """Residuals, and so the deviance and the likelihood, cover the weighted cells alone."""
+    """A fitted cohort model. Its residuals, deviance and likelihood cover only the cells that carry weight."""
 
     point: CohortParameters
     layout: Layout
@@ -95,7 +99,7 @@ class CohortFit(Fit):
         cls, layout: Layout, solution: Solution, process: CohortProcess, regularised: bool, notes: list[str]
     ) -> "CohortFit":
         if regularised:
-            notes = [*notes, "Some ages or years have almost no deaths: half a death was added to each thin cell."]
+            notes = [*notes, "Some ages or years have almost no deaths: half a death was added to each sparse cell."]
         return cls(
             experience=layout.grid.data,
             method="poisson",
@@ -120,9 +124,9 @@ class CohortFit(Fit):
 
     @property
     def cohort_effects(self) -> "pd.Series[float]":
-        """g by year of birth, for the cohorts that carry weight."""
-        born = pd.Index(self.layout.grid.first_born + self.layout.seen, name="cohort")
-        return pd.Series(self.point.cohorts[0, self.layout.seen], index=born, name="g")
+        """The cohort effect g by year of birth, for the cohorts that carry weight."""
+        born = pd.Index(self.layout.grid.first_born + self.layout.observed, name="cohort")
+        return pd.Series(self.point.cohorts[0, self.layout.observed], index=born, name="g")
 
     def cohort_parameters(self) -> dict[str, "pd.Series[float]"]:
         return {"g": self.cohort_effects}
@@ -132,7 +136,7 @@ class CohortFit(Fit):
 
     def age_parameters(self) -> dict[str, Floats]:
         values = {"a": self.point.a[0], "b": self.point.loadings[0, 0]}
-        return {name: value for name, value in values.items() if len(self.layout.places[name])}
+        return {name: value for name, value in values.items() if len(self.layout.positions[name])}
 
     def past_predictor(self, parameters: Parameters, columns: Ints) -> Floats:
         rows = np.arange(len(self.experience.ages))[:, None]

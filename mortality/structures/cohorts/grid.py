@@ -18,7 +18,7 @@ _LARGEST_SHARE_LEFT_OUT = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`weighted` is ages x years. Cohorts are counted from the one that has the last age in the first year."""
+    """The data and a mask (ages x years) of its weighted cells. Cohort 0 has the last age in the first year."""
 
     data: Experience
     weighted: Bools
@@ -33,12 +33,12 @@ class Grid:
         return cls(data, np.isfinite(data.rates))
 
     @classmethod
-    def of_well_seen_cohorts(cls, data: Experience) -> tuple["Grid", list[str]]:
-        """Without the cohorts that too few cells or deaths speak for, and a note if those are not the usual six."""
+    def without_sparse_cohorts(cls, data: Experience) -> tuple["Grid", list[str]]:
+        """Give no weight to cohorts with too few cells or deaths, and return a note on those with too few deaths."""
         every = cls.of_every_cell(data)
         deaths, exposures = cells.counts_in_use(data)
         by_age, by_year = cells.margins(deaths, exposures)
-        # Expected deaths, since choosing by the actual ones would keep the cohorts with bad luck.
+        # Selecting on actual deaths, not expected ones, would favour cohorts whose mortality was randomly high.
         expected = np.bincount(every.cohorts, (exposures * by_age * by_year)[every.weighted[:, every.years_in_use]])
         counts = np.bincount(every.cohorts)
         weighted = every.weighted.copy()
@@ -49,9 +49,9 @@ class Grid:
                 f"{data.label} is too thin for cohort effects: too many cohorts have under {_FEWEST_CELLS} cells "
                 f"or under {_FEWEST_DEATHS} deaths. Choose a model without them."
             )
-        thin = every.first_born + np.flatnonzero((counts >= _FEWEST_CELLS) & (expected < _FEWEST_DEATHS))
-        note = f"The cohorts born in {format_spans(thin)} have under {_FEWEST_DEATHS} deaths, and carry no weight."
-        return cls(data, weighted), [note] if len(thin) else []
+        sparse = every.first_born + np.flatnonzero((counts >= _FEWEST_CELLS) & (expected < _FEWEST_DEATHS))
+        note = f"The cohorts born in {format_spans(sparse)} have under {_FEWEST_DEATHS} deaths, and carry no weight."
+        return cls(data, weighted), [note] if len(sparse) else []
 
     @property
     def first_born(self) -> int:
@@ -78,22 +78,23 @@ class Grid:
         return self.columns - self.rows + len(self.data.ages) - 1
 
     def needs_regularising(self) -> bool:
-        deaths, exposures = self._counts(cells.known_counts(self.data)[0])
-        return cells.needs_regularising(deaths, exposures) or bool(cells.thin_lines(deaths, -2).any())
+        deaths, exposures = self._weighted_counts(cells.known_counts(self.data)[0])
+        return cells.needs_regularising(deaths, exposures) or bool(cells.has_few_deaths(deaths, -2).any())
 
     def flat_counts(self, deaths: Floats, *, regularise: bool) -> tuple[Floats, Floats]:
-        """Deaths and exposures as cells x grids, from grids x ages x years."""
-        deaths, exposures = self._counts(deaths)
+        """Flatten a batch of deaths (grids x ages x years), and the exposures, to weighted cells x grids."""
+        deaths, exposures = self._weighted_counts(deaths)
         if regularise:
-            deaths, exposures = cells.regularise_sparse_ages(cells.regularise_thin_years(deaths, exposures), exposures)
+            deaths = cells.regularise_sparse_years(deaths, exposures)
+            deaths, exposures = cells.regularise_sparse_ages(deaths, exposures)
         weighted = self.weighted[:, self.years_in_use]
         return np.ascontiguousarray(deaths[:, weighted].T), exposures[..., weighted].reshape(-1, weighted.sum()).T
 
-    def own_counts(self, *, regularise: bool) -> tuple[Floats, Floats]:
-        """The data's deaths and exposures, cell by cell."""
+    def observed_counts(self, *, regularise: bool) -> tuple[Floats, Floats]:
+        """Return the observed deaths and exposures of the weighted cells."""
         deaths, exposures = self.flat_counts(cells.known_counts(self.data)[0][None], regularise=regularise)
         return deaths[:, 0], exposures[:, 0]
 
-    def _counts(self, deaths: Floats) -> tuple[Floats, Floats]:
+    def _weighted_counts(self, deaths: Floats) -> tuple[Floats, Floats]:
         in_use, exposures = self.years_in_use, cells.known_counts(self.data)[1]
         return (deaths * self.weighted)[..., in_use], (exposures * self.weighted)[:, in_use]

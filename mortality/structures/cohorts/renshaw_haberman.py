@@ -25,42 +25,42 @@ from mortality.support.arrays import Floats
 def fit_renshaw_haberman(experience: Experience, assumptions: Assumptions | None = None) -> CohortFit:
     """Fit every age and year of `experience`. b sums to one; k, g and g times the year of birth sum to zero."""
     data, notes = cells.usable(with_counts(experience))
-    grid, left_out = Grid.of_well_seen_cohorts(data)
+    grid, left_out = Grid.without_sparse_cohorts(data)
     layout = Layout(grid, has_a=True, loadings=None, cohort_loading=np.ones(len(data.ages)))
     regularise = grid.needs_regularising()
-    deaths, exposures = grid.own_counts(regularise=regularise)
+    deaths, exposures = grid.observed_counts(regularise=regularise)
 
-    plain = fit_lee_carter(data)
-    start = np.r_[plain.a, plain.b, plain.k[grid.years_in_use], np.zeros(len(layout.seen))]
+    lee_carter = fit_lee_carter(data)
+    start = np.r_[lee_carter.a, lee_carter.b, lee_carter.k[grid.years_in_use], np.zeros(len(layout.observed))]
     try:
         solution = _solve(layout, deaths, exposures, start)
     except np.linalg.LinAlgError:
         solution = None
     if solution is None or not solution.converged:
         raise NotApplicable(
-            f"The data of {data.label} does not settle how much of the trend is by period and how much by cohort. "
+            f"The data of {data.label} does not determine how much of the trend is by period and how much by cohort. "
             "Use plat or apc, which have no b to estimate."
         )
-    drift_error = assumptions is None or assumptions.drift_error
-    process = layout.cohort_process(solution.parameters, reverts=False, drift_error=drift_error)
+    process = layout.cohort_process(solution.parameters, assumptions, reverts=False)
     return CohortFit.of(layout, solution, process, regularise, notes + left_out)
 
 
 def _solve(layout: Layout, deaths: Floats, exposures: Floats, start: Floats) -> Solution:
-    b, k, g = layout.places["b"], layout.places["k"][0], layout.places["g"]
+    """Maximise the likelihood from `start`, and rescale b to sum to one."""
+    b, k, g = layout.positions["b"], layout.positions["k"][0], layout.positions["g"]
     design = Design(layout.by_age("a") + layout.by_cohort(), np.empty(0), (layout.by_age("b"), layout.by_year(0)))
 
-    def held_at(parameters: Floats) -> Design:
-        # b's length is held, not its sum, which is near zero where b has both signs.
+    def constrained_at(parameters: Floats) -> Design:
+        # The constraint fixes b's norm, not its sum, which is near zero where b has both signs.
         constraints = np.zeros((4, layout.width))
         constraints[0, b], constraints[1, k], constraints[2, g] = parameters[b], 1, 1
-        constraints[3, g] = layout.seen - layout.seen.mean()
+        constraints[3, g] = layout.observed - layout.observed.mean()
         return replace(design, constraints=constraints)
 
-    found = maximise(held_at(start), deaths, exposures, start).parameters
+    found = maximise(constrained_at(start), deaths, exposures, start).parameters
     total = found[b].sum()
     found[b], found[k] = found[b] / total, found[k] * total
-    return maximise(held_at(found), deaths, exposures, found, iterations=1)
+    return maximise(constrained_at(found), deaths, exposures, found, iterations=1)
 
 
 RENSHAW_HABERMAN = Structure("rh", fit_renshaw_haberman, COHORT_AGES, usually_adjusted=True)

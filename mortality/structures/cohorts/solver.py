@@ -14,11 +14,11 @@ from mortality.support.arrays import Floats, Ints
 _HIGHEST_LOG_RATE = 50.0
 _LARGEST_STEP = 1.0  # in any cell's log rate
 _MOST_HALVINGS = 20
-_MOST_SHARED_STEPS = 40
+_MOST_BFGS_STEPS = 40
 
 
 def term(positions: Ints, width: int, multipliers: Floats | float = 1.0) -> csr_array:
-    """Cells x parameters: each cell takes the parameter at its position, times its multiplier."""
+    """Build a design matrix (cells x parameters) in which each cell has its multiplier at one position."""
     values = np.ones(len(positions)) * multipliers
     return csr_array((values, positions, np.arange(len(positions) + 1)), shape=(len(positions), width))
 
@@ -46,7 +46,7 @@ class Design:
         return np.asarray(np.minimum(values, _HIGHEST_LOG_RATE))
 
     def loss(self, parameters: Floats, deaths: Floats, exposures: Floats) -> tuple[Floats, Floats]:
-        """The penalised deviance less a constant, and the expected deaths."""
+        """Return the penalised deviance less a constant, and the expected deaths."""
         log_rates = self.log_rates(parameters)
         expected = exposures * np.exp(log_rates)
         roughness = 0.0 if self.penalty is None else (parameters * (self.penalty @ parameters)).sum(axis=0)
@@ -59,7 +59,7 @@ class Design:
         return np.asarray(scores if self.penalty is None else scores - self.penalty @ parameters)
 
     def information(self, parameters: Floats, weights: Floats, excess_deaths: Floats | None = None) -> Floats:
-        """The expected information, or with `excess_deaths` the observed. Without the penalty."""
+        """Return the unpenalised information matrix: the expected one, or with `excess_deaths` the observed."""
         if not self.factors:
             return np.asarray((self.linear.T @ (self.linear * weights[:, None])).toarray())
         first, second = self.factors
@@ -71,7 +71,7 @@ class Design:
         return np.asarray(information.toarray())
 
     def inverse_information(self, parameters: Floats, weights: Floats, excess_deaths: Floats | None = None) -> Floats:
-        """Turns scores into a step within the constraints. Raises `LinAlgError` unless it leads to a maximum."""
+        """Invert the information within the constraints. Raise `LinAlgError` unless it is positive definite."""
         information = self.information(parameters, weights, excess_deaths)
         if self.penalty is not None:
             information += self.penalty.toarray()
@@ -83,8 +83,8 @@ class Design:
             raise np.linalg.LinAlgError("the information is not positive definite")
         upper = lapack.dpotri(factor)[0]
         inverse = upper + np.triu(upper, 1).T
-        reach = inverse @ fixed
-        inverse -= reach @ np.linalg.solve(fixed.T @ reach, reach.T)
+        projected = inverse @ fixed
+        inverse -= projected @ np.linalg.solve(fixed.T @ projected, projected.T)
         return np.asarray(inverse * scale * scale[:, None])
 
 
@@ -96,45 +96,46 @@ class Solution:
     converged: bool
 
     def refit(self, deaths: Floats, exposures: Floats, tolerance: float = 1e-3) -> Floats:
-        """Parameters x grids, by BFGS for all grids at once. They are so near this one that its curvature starts them.
+        """Refit a batch of grids by BFGS, starting from this solution and its Hessian: parameters x grids.
 
-        A grid that this does not settle gets Newton's method proper.
+        A grid that does not converge falls back on Newton's method.
         """
         design, grids = self.design, deaths.shape[1]
         parameters = np.repeat(self.parameters[:, None], grids, axis=1)
         loss, expected = design.loss(parameters, deaths, exposures)
-        scores, shares = design.scores(parameters, deaths - expected), np.ones(grids)
+        scores, step_sizes = design.scores(parameters, deaths - expected), np.ones(grids)
         updates: list[tuple[Floats, Floats, Floats]] = []
-        for _ in range(_MOST_SHARED_STEPS):
+        for _ in range(_MOST_BFGS_STEPS):
             steps = self._bfgs_steps(scores, updates)
-            if (settled := (steps * scores).sum(axis=0) < tolerance).all():
+            if (converged := (steps * scores).sum(axis=0) < tolerance).all():
                 return parameters + steps
-            steps *= shares
+            steps *= step_sizes
             new_loss, expected = design.loss(parameters + steps, deaths, exposures)
             new_scores = design.scores(parameters + steps, deaths - expected)
-            better, bends = new_loss <= loss, ((scores - new_scores) * steps).sum(axis=0)
-            updates.append((steps, scores - new_scores, (better & (bends > 0)) / np.maximum(bends, 1e-100)))
+            better, curvatures = new_loss <= loss, ((scores - new_scores) * steps).sum(axis=0)
+            updates.append((steps, scores - new_scores, (better & (curvatures > 0)) / np.maximum(curvatures, 1e-100)))
             parameters, scores = parameters + better * steps, np.where(better, new_scores, scores)
-            loss, shares = np.where(better, new_loss, loss), np.where(better, np.minimum(2 * shares, 1), shares / 4)
-        for grid in np.flatnonzero(~settled):
-            own = np.broadcast_to(exposures, deaths.shape)[:, grid]
-            parameters[:, grid] = maximise(design, deaths[:, grid], own, parameters[:, grid], tolerance, 10).parameters
+            loss = np.where(better, new_loss, loss)
+            step_sizes = np.where(better, np.minimum(2 * step_sizes, 1), step_sizes / 4)
+        for grid in np.flatnonzero(~converged):
+            counts = deaths[:, grid], np.broadcast_to(exposures, deaths.shape)[:, grid]
+            parameters[:, grid] = maximise(design, *counts, parameters[:, grid], tolerance, 10).parameters
         return parameters
 
     def _bfgs_steps(self, scores: Floats, updates: list[tuple[Floats, Floats, Floats]]) -> Floats:
-        """Nocedal's (1980) two loops. A lesson is a step, the fall in the scores, and one over their product."""
+        """Apply Nocedal's (1980) two-loop recursion. Each update is (step, fall in the scores, 1 / their product)."""
         weights = []
-        for step, fall, inverse in reversed(updates):
+        for step, score_change, inverse in reversed(updates):
             weights.append(inverse * (step * scores).sum(axis=0))
-            scores = scores - weights[-1] * fall
+            scores = scores - weights[-1] * score_change
         steps = self.inverse_information @ scores
-        for (step, fall, inverse), weight in zip(updates, reversed(weights), strict=True):
-            steps += step * (weight - inverse * (fall * steps).sum(axis=0))
+        for (step, score_change, inverse), weight in zip(updates, reversed(weights), strict=True):
+            steps += step * (weight - inverse * (score_change * steps).sum(axis=0))
         return steps
 
 
 def least_squares_start(design: Design, deaths: Floats, exposures: Floats) -> Floats:
-    """For a linear design: the weighted fit to the log rates, with every constraint at zero."""
+    """Find starting values for a linear design by weighted least squares on log rates, with constraints at zero."""
     weights, zeros = deaths + 0.5, np.zeros(design.linear.shape[1])
     scores = design.scores(zeros, weights * np.log(weights / exposures))
     return design.inverse_information(zeros, weights) @ scores
@@ -143,7 +144,7 @@ def least_squares_start(design: Design, deaths: Floats, exposures: Floats) -> Fl
 def maximise(
     design: Design, deaths: Floats, exposures: Floats, start: Floats, tolerance: float = 1e-7, iterations: int = 100
 ) -> Solution:
-    """Stops when the deviance would fall by under `tolerance`. No step raises it."""
+    """Maximise the likelihood by damped Newton steps, until the deviance would fall by under `tolerance`."""
     parameters, (current, expected) = start, design.loss(start, deaths, exposures)
     for _ in range(iterations):
         try:
@@ -154,8 +155,8 @@ def maximise(
         step = inverse @ scores
         if step @ scores < tolerance:
             return Solution(design, parameters + step, inverse, converged=True)
-        reach = np.abs(design.log_rates(parameters + step) - design.log_rates(parameters)).max()
-        step *= _LARGEST_STEP / max(reach, _LARGEST_STEP)
+        largest_change = np.abs(design.log_rates(parameters + step) - design.log_rates(parameters)).max()
+        step *= _LARGEST_STEP / max(largest_change, _LARGEST_STEP)
         for _ in range(_MOST_HALVINGS):
             trial, expected = design.loss(parameters + step, deaths, exposures)
             if trial <= current + 1e-14 * abs(current):

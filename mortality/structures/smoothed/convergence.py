@@ -14,7 +14,7 @@ def converge(
     long_term: tuple[list[float], list[float]],
     cohort_share: float = 0,
 ) -> Floats:
-    """Improvements by age in each of the next 20 years, after which they are the long-term rate: ... x ages x 20.
+    """Return the improvement rates of the next 20 years (... x ages x 20), which end at the long-term rate.
 
     `by_period` and `by_cohort` are the parts of today's improvement, along their last axis over `ages`. The first
     stays at its age and converges in 10 years; the second moves with its cohort and takes 20, ending at
@@ -25,11 +25,11 @@ def converge(
     today = np.maximum(np.arange(len(ages))[:, None] - ahead, 0)
     period_end = (1 - cohort_share) * np.interp(ages, *long_term)[:, None]
     cohort_end = cohort_share * np.interp(ages[:, None] - ahead + COHORT_YEARS, *long_term)
-    period = _eased(by_period[..., None], period_end, ahead / PERIOD_YEARS)
-    return period + _eased(by_cohort[..., today], cohort_end, ahead / COHORT_YEARS)
+    period = _cubic_transition(by_period[..., None], period_end, ahead / PERIOD_YEARS)
+    return period + _cubic_transition(by_cohort[..., today], cohort_end, ahead / COHORT_YEARS)
 
 
-def _eased(start: Floats, end: Floats, share: Floats) -> Floats:
-    """A cubic that is level at both ends."""
+def _cubic_transition(start: Floats, end: Floats, share: Floats) -> Floats:
+    """Interpolate from `start` to `end` by a cubic with zero slope at both ends."""
     share = np.minimum(share, 1)
     return np.asarray(start + (end - start) * share**2 * (3 - 2 * share))

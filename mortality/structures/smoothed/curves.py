@@ -16,31 +16,31 @@ _PENALTIES = np.logspace(-4, 3, 8)  # times a cell's mean deaths
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Grids are ages x the years in use."""
+    """Smoothed log rates (ages x years in use). `unconstrained_log_rates` are not yet forced to rise with age."""
 
     ages: Ints
     deaths: Floats
-    free_log_rates: Floats
+    unconstrained_log_rates: Floats
     basis: Floats  # ages x splines
     inverse_information: Floats  # years x splines x splines
 
     @property
     def log_rates(self) -> Floats:
-        return _rising(self.ages, self.free_log_rates)
+        return _rising(self.ages, self.unconstrained_log_rates)
 
     def with_deaths(self, deaths: Floats) -> Floats:
-        """The curves of a batch of resampled grids, by one Newton step from these."""
+        """Smooth a batch of resampled deaths by one Newton step from these curves."""
         scores = (self.basis.T @ (deaths - self.deaths)).transpose(2, 1, 0)
-        return _rising(self.ages, self.free_log_rates + (self.basis @ (self.inverse_information @ scores)).T)
+        return _rising(self.ages, self.unconstrained_log_rates + (self.basis @ (self.inverse_information @ scores)).T)
 
 
 def smooth_curves(data: Experience) -> Curves:
-    """By penalised Poisson likelihood, with one penalty for all years, chosen by generalised cross-validation."""
-    counted, exposures = cells.counts_in_use(data)
-    by_age, by_year = cells.margins(counted, exposures)
-    # Half a death at the expected rate holds a curve through empty cells, and pulls it neither way.
-    extra = 0.5 * (counted == 0)
-    deaths, exposures = counted + extra, exposures + extra / (by_age * by_year)
+    """Smooth each year by penalised Poisson likelihood. Generalised cross-validation picks one penalty for all."""
+    observed, exposures = cells.counts_in_use(data)
+    by_age, by_year = cells.margins(observed, exposures)
+    # Half a death at the expected rate keeps a curve finite in empty cells without biasing it.
+    extra = 0.5 * (observed == 0)
+    deaths, exposures = observed + extra, exposures + extra / (by_age * by_year)
 
     basis = _splines(data.ages)
     differences = np.diff(np.eye(basis.shape[1]), 2, axis=0)
@@ -48,20 +48,21 @@ def smooth_curves(data: Experience) -> Curves:
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
 
     def step(log_rates: Floats, penalty: float) -> tuple[Floats, Floats, float]:
+        """Take one reweighted least-squares step. Return the log rates, the inverse information and the GCV score."""
         weights = exposures * np.exp(log_rates)
         working = log_rates + np.clip(deaths / weights - 1, -1, 3)
         information = (weights.T @ products).reshape(-1, *roughness.shape)
         inverse = np.linalg.inv(information + penalty * roughness)
         smooth = basis @ (inverse @ (basis.T @ (weights * working)).T[:, :, None])[:, :, 0].T
-        spare = max(deaths.size - float(np.sum(inverse * information)), 1e-9)
-        return smooth, inverse, float(np.sum(weights * (working - smooth) ** 2)) / spare**2
+        residual_df = max(deaths.size - float(np.sum(inverse * information)), 1e-9)
+        return smooth, inverse, float(np.sum(weights * (working - smooth) ** 2)) / residual_df**2
 
     log_rates = step(np.log(by_age * by_year), 1.0)[0]
     log_rates = step(log_rates, 1e-2)[0]
     penalty = min(_PENALTIES, key=lambda each: step(log_rates, each)[2])
     for _ in range(4):
         log_rates, inverse, _ = step(log_rates, penalty)
-    return Curves(data.ages, counted, log_rates, basis, inverse)
+    return Curves(data.ages, observed, log_rates, basis, inverse)
 
 
 def _splines(ages: Ints) -> Floats:
@@ -72,7 +73,7 @@ def _splines(ages: Ints) -> Floats:
 
 
 def _rising(ages: Ints, log_rates: Floats) -> Floats:
-    """Where a curve dips, the mean of the nearest rising curves above and below it."""
+    """Make the curves non-decreasing from age 65, as the mean of their upper and lower monotone envelopes."""
     first = int(np.searchsorted(ages, _RISING_FROM))
     old = log_rates[..., first:, :]
     above = np.maximum.accumulate(old, axis=-2)

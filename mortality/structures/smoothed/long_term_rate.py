@@ -1,7 +1,7 @@
 """Smoothed improvements by age, period and cohort, which converge to a long-term rate that the user sets.
 
-The past is log m(x, t) = a(x) + b(x) (t - mean t) + kappa(t) + g(t - x), each term penalised for roughness. That is
-the manner of the CMI's model, and the convergence is the MP scales'. It is neither, and gives neither's figures.
+The past is log m(x, t) = a(x) + b(x) (t - mean t) + kappa(t) + g(t - x), each term penalised for roughness, as in
+the CMI's model. The convergence follows the MP scales. This model reproduces the figures of neither.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from mortality.structures.pseudo_counts import with_counts
 from mortality.structures.smoothed.convergence import COHORT_YEARS, converge
 from mortality.support.arrays import Floats, Ints
 
-USUAL_LONG_TERM_RATE = "85:0.015,110:0"
+DEFAULT_LONG_TERM_RATE = "85:0.015,110:0"
 # For a, b, kappa and g: the order of the differences, and their penalty per unit of deviance in a cell.
 _PENALTIES = ((3, 2.5e6), (3, 2.5e8), (2, 2.5e6), (3, 2.5e6))
 _DEATHS_PER_UNIT_OF_DEVIANCE = 750  # in a cell of a large country: enough for a first fit
@@ -33,7 +33,7 @@ _HIGHEST_Q = 0.99
 
 @dataclass(frozen=True, eq=False)
 class ConvergingParameters(FactorParameters):
-    """On the scale of log q, so that the long-term rate is the yearly fall in q. Changes are beyond the index's."""
+    """Parameters on the scale of log q, where the long-term rate is defined. The changes add to the index's."""
 
     terms: Floats  # sets x the solver's parameters
     changes: Floats  # sets x ages x years ahead from 0, up to the year in which convergence ends
@@ -47,6 +47,8 @@ class ConvergingParameters(FactorParameters):
 
 @dataclass(frozen=True, eq=False)
 class SmoothSurface:
+    """The penalised age-period-cohort-improvement model of past log rates."""
+
     grid: Grid
 
     @property
@@ -54,13 +56,13 @@ class SmoothSurface:
         return np.arange(self.grid.last_column + 1) - self.grid.last_column / 2
 
     @property
-    def places(self) -> list[Ints]:
+    def positions(self) -> list[Ints]:
         """The positions of a, b, kappa and g in the solver's vector."""
         ages, years = len(self.grid.data.ages), len(self.times)
         return np.split(np.arange(3 * ages + 2 * years - 1), np.cumsum([ages, ages, years]))
 
     def design(self, dispersion: float) -> Design:
-        (a, b, kappa, g), grid = self.places, self.grid
+        (a, b, kappa, g), grid = self.positions, self.grid
         width = int(g[-1]) + 1
         linear = term(a[grid.rows], width) + term(b[grid.rows], width, self.times[grid.columns])
         linear += term(kappa[grid.columns], width) + term(g[grid.cohorts], width)
@@ -68,21 +70,21 @@ class SmoothSurface:
         constraints[:2, kappa] = np.vander(self.times, 2).T
         constraints[2:, g] = np.vander(np.linspace(-1, 1, len(g)), 3).T
         blocks = []
-        for places, (order, penalty) in zip(self.places, _PENALTIES, strict=True):
-            differences = np.diff(np.eye(len(places)), order, axis=0)
+        for positions, (order, penalty) in zip(self.positions, _PENALTIES, strict=True):
+            differences = np.diff(np.eye(len(positions)), order, axis=0)
             blocks.append(csr_array(dispersion * penalty * differences.T @ differences))
         return Design(linear, constraints, penalty=csr_array(block_diag(blocks)))
 
     def log_rates(self, terms: Floats, columns: Ints) -> Floats:
-        """Sets x ages x years. Excluded years at the end get the last fitted year's."""
-        a, b, kappa, g = (terms[:, places] for places in self.places)
+        """Return the smoothed log rates (sets x ages x years). Excluded years at the end repeat the last fitted one."""
+        a, b, kappa, g = (terms[:, positions] for positions in self.positions)
         columns = np.minimum(columns, self.grid.last_column)
         born = columns + np.arange(a.shape[1])[::-1, None]
         return a[:, :, None] + b[:, :, None] * self.times[columns] + kappa[:, None, columns] + g[:, born]
 
     def improvements(self, terms: Floats) -> tuple[Floats, Floats]:
-        """The last year's fall in q by age, in its period and its cohort part: sets x ages each."""
-        _, b, kappa, g = (terms[:, places] for places in self.places)
+        """Return the period and cohort parts of the last year's improvement rate in q, each as sets x ages."""
+        _, b, kappa, g = (terms[:, positions] for positions in self.positions)
         rates = np.exp(self.log_rates(terms, np.array([self.grid.last_column]))[:, :, 0])
         elasticity = rates / np.expm1(rates)  # of q in m
         by_cohort = np.diff(g)[:, ::-1][:, : b.shape[1]]
@@ -91,7 +93,7 @@ class SmoothSurface:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LongTermRateFit(Fit):
-    """The index is each year's level before smoothing. The convergence holds if it falls by `long_term_step`."""
+    """A fit whose index is each year's unsmoothed level. The assumed path has it change by `long_term_step` a year."""
 
     index_names = ("k",)
 
@@ -119,7 +121,7 @@ class LongTermRateFit(Fit):
         return {"period_improvement": by_period[0], "cohort_improvement": by_cohort[0], "long_term_rate": long_term}
 
     def cohort_parameters(self) -> dict[str, "pd.Series[float]"]:
-        effects = self.point.terms[0, self.surface.places[-1]]
+        effects = self.point.terms[0, self.surface.positions[-1]]
         return {"g": pd.Series(effects, index=self.surface.grid.first_born + np.arange(len(effects)))}
 
     def past_predictor(self, parameters: Parameters, columns: Ints) -> Floats:
@@ -132,10 +134,10 @@ class LongTermRateFit(Fit):
 
 
 def fit_long_term_rate(experience: Experience, assumptions: Assumptions) -> LongTermRateFit:
-    """The penalties grow with the deviance per cell, so the smoothing follows the noise and not the head count."""
+    """Smooth the rates with penalties in proportion to the dispersion, so that noisier data is smoothed more."""
     data, notes = cells.usable(with_counts(experience))
     surface, observed = SmoothSurface(Grid.of_every_cell(data)), cells.known_counts(data)[0][None]
-    deaths, exposures = surface.grid.own_counts(regularise=False)
+    deaths, exposures = surface.grid.observed_counts(regularise=False)
     design = surface.design(deaths.mean() / _DEATHS_PER_UNIT_OF_DEVIANCE)
     first = maximise(design, deaths, exposures, least_squares_start(design, deaths, exposures), 1e-3)
     expected = exposures * np.exp(design.log_rates(first.parameters))
@@ -144,7 +146,7 @@ def fit_long_term_rate(experience: Experience, assumptions: Assumptions) -> Long
     if not solution.converged:
         raise NotApplicable(f"The deaths of {data.label} are too few or too erratic to smooth. Narrow --ages.")
 
-    rate = assumptions.long_term_rate or USUAL_LONG_TERM_RATE
+    rate = assumptions.long_term_rate or DEFAULT_LONG_TERM_RATE
     information = solution.design.information(solution.parameters, expected)
     return LongTermRateFit(
         experience=data,
@@ -159,6 +161,7 @@ def fit_long_term_rate(experience: Experience, assumptions: Assumptions) -> Long
 
 
 def _parameters(surface: SmoothSurface, terms: Floats, deaths: Floats, rate: str) -> ConvergingParameters:
+    """Build the index and the converging future changes from a batch of the solver's vectors."""
     data, long_term = surface.grid.data, parse_rates_by_age(rate)
     columns = np.flatnonzero(surface.grid.years_in_use)
     rates = np.exp(surface.log_rates(terms, columns))
@@ -173,6 +176,7 @@ def _parameters(surface: SmoothSurface, terms: Floats, deaths: Floats, rate: str
 
 
 def _long_term_changes(ages: Ints, rate: str) -> Floats:
+    """Return the yearly change in log q at each age under the long-term rate."""
     return np.log1p(-np.interp(ages, *parse_rates_by_age(rate)))
 
 

@@ -105,7 +105,7 @@ def test_a_refit_is_the_fit_of_the_resampled_deaths(name, lives):
 def test_only_unseen_cohorts_get_noise_and_it_is_their_random_walks():
     fit = fitted("apc")
     drawn = fit.with_own_noise(fit.point.take(np.zeros(4000, dtype=int)), np.random.default_rng(1))
-    spread = drawn.cohorts.std(axis=0)[fit.layout.seen[-1] :]
+    spread = drawn.cohorts.std(axis=0)[fit.layout.observed[-1] :]
     assert spread[0] == pytest.approx(0, abs=1e-12)
     assert spread[1] == pytest.approx(fit.cohort_process.estimates["sigma"], rel=0.06)
     assert spread[30] > 3 * spread[1]

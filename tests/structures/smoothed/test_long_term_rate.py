@@ -28,7 +28,7 @@ def test_whatever_the_start_it_ends_at_the_long_term_rate(seed, rate):
 
 
 def improvements(data, **options):
-    """The yearly fall in q: projected years from the second x ages 20-99."""
+    """Return the improvement rates in q: projected years from the second x ages 20-99."""
     projected = calibrated("long-term-rate", data, **options)
     q = -np.expm1(-projected.central_surface(40).period_rates(AGES[20:], np.arange(1, 41))[0])
     return 1 - q[1:] / q[:-1]
@@ -37,7 +37,7 @@ def improvements(data, **options):
 @pytest.mark.parametrize(
     ("rate", "at_40", "at_95"), [("0.02", 0.02, 0.02), ("50:0.01,100:0", 0.01, 0.001), (None, 0.015, 0.009)]
 )
-def test_q_starts_at_the_recent_pace_and_ends_at_the_users(rate, at_40, at_95):
+def test_q_starts_at_the_recent_improvement_rate_and_ends_at_the_users(rate, at_40, at_95):
     falls = improvements(from_rates(np.exp(A[:, None] - 0.03 * (YEARS - 2000)), 2e6), long_term_rate=rate)
     assert falls[0, 40] == pytest.approx(0.028, abs=0.003)
     assert_allclose(falls[19:, [20, 75]], [[at_40, at_95]] * 20, atol=1e-12)
