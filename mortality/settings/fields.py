@@ -1,7 +1,8 @@
 """What the settings models share: strictness, comma-separated lists and ranges."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -18,7 +19,7 @@ NO_YEARS = "none"
 
 
 class StrictModel(BaseModel):
-    """A misspelt setting is an error, never ignored."""
+    """An immutable settings model that rejects unknown names."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -46,27 +47,24 @@ def validate(model: type[_Model], values: Mapping[str, Any], place: str = "") ->
 
 
 def described(field: FieldInfo) -> str:
-    """A setting's help, with its default."""
+    """Return a setting's help text, with its default."""
     shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default
     shown = "on" if shown is True else "off" if shown is False else shown
     return f"{field.description}{'' if shown in (None, '') else f' Default: {shown}.'}"
 
 
 def _split_commas(value: Any) -> Any:
-    """A list's item may hold several too, as when `CAN,USA` is typed into the form; but `Bristol, City of` is one."""
+    """Split text, and a list's items, at commas. `CAN,USA` is two items, but `Bristol, City of` in a list is one."""
     if isinstance(value, list):
-        return [part for each in value for part in (_split_commas(each) if _is_several(each) else [each])]
+        items = [_split_commas(x) if isinstance(x, str) and _SEVERAL.fullmatch(x.strip()) else [x] for x in value]
+        return [part for parts in items for part in parts]
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return [value] if isinstance(value, int) else value
 
 
-def _is_several(item: Any) -> bool:
-    return isinstance(item, str) and bool(_SEVERAL.fullmatch(item.strip()))
-
-
 def _as_text(value: Any) -> Any:
-    """TOML and Python callers may give a number or a list where the flag takes text."""
+    """Convert a number or a list, as TOML and Python callers may give, to the text that the flag takes."""
     if isinstance(value, list | range):
         return ",".join(map(str, value)) or None
     return str(value) if isinstance(value, int) else value or None
@@ -77,20 +75,8 @@ def _pair_as_span(value: Any) -> Any:
     return f"{value[0]}-{value[1]}" if is_pair else _as_text(value)
 
 
-def _check_span(text: str | None) -> str | None:
-    if text is not None:
-        parse_span(text)
-    return text
-
-
-def _check_spans(text: str | None) -> str | None:
-    if text is not None:
-        parse_spans(text)
-    return text
-
-
 def parse_shock_years(text: str) -> list[tuple[int, int]]:
-    """Each shock's first and last year. Every range is a shock, and a single year continues the one before it."""
+    """Parse each shock's first and last year. Every range is a shock, and a single year extends an adjacent one."""
     if text.strip().lower() == NO_YEARS:
         return []
     spans: list[tuple[int, int]] = []
@@ -102,14 +88,8 @@ def parse_shock_years(text: str) -> list[tuple[int, int]]:
     return spans
 
 
-def _check_shock_years(text: str | None) -> str | None:
-    if text is not None:
-        parse_shock_years(text)
-    return text
-
-
 def parse_rates_by_age(text: str) -> tuple[list[float], list[float]]:
-    """Rising ages and their rates, for `numpy.interp`, from `0.015` or `85:0.015,110:0`."""
+    """Parse `0.015` or `85:0.015,110:0` to ascending ages and their rates, for `numpy.interp`."""
     points = [part.replace("=", ":").rpartition(":") for part in text.split(",")]
     try:
         if len(points) > 1 and not all(age for age, _, _ in points):
@@ -131,15 +111,35 @@ def _rates_as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else _as_text(value)
 
 
-def _check_rates(text: str | None) -> str | None:
-    if text is not None:
-        parse_rates_by_age(text)
-    return text
+def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Make a validator that keeps the text as given, provided that `parse` accepts it."""
+
+    def check(text: str | None) -> str | None:
+        if text is not None:
+            parse(text)
+        return text
+
+    return AfterValidator(check)
 
 
-RatesByAge = Annotated[str | None, BeforeValidator(_rates_as_text), AfterValidator(_check_rates)]
+def dict_as_pairs(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return [f"{key}={each}" for key, given in value.items() for each in (given if isinstance(given, list) else [given])]
+
+
+def check_role_pairs(pairs: list[str], roles: tuple[str, ...]) -> list[str]:
+    for pair in pairs:
+        role, _, name = pair.partition("=")
+        if role.strip().lower() not in roles or not name.strip():
+            raise ValueError(f"write {pair!r} as ROLE=NAME, where ROLE is one of {', '.join(roles)}")
+    return pairs
+
+
+PathAsText = BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
+RatesByAge = Annotated[str | None, BeforeValidator(_rates_as_text), _checked_by(parse_rates_by_age)]
 Commas = BeforeValidator(_split_commas)
 Distinct = AfterValidator(lambda values: list(dict.fromkeys(values)))
-Span = Annotated[str | None, BeforeValidator(_pair_as_span), AfterValidator(_check_span)]
-Spans = Annotated[str | None, BeforeValidator(_as_text), AfterValidator(_check_spans)]
-ShockYears = Annotated[str | None, BeforeValidator(_as_text), AfterValidator(_check_shock_years)]
+Span = Annotated[str | None, BeforeValidator(_pair_as_span), _checked_by(parse_span)]
+Spans = Annotated[str | None, BeforeValidator(_as_text), _checked_by(parse_spans)]
+ShockYears = Annotated[str | None, BeforeValidator(_as_text), _checked_by(parse_shock_years)]
