@@ -24,19 +24,19 @@ LJUNG_BOX_LAGS = 10
 
 @dataclass(frozen=True, eq=False)
 class Arima:
-    """The error process, by the partial autocorrelations of its AR and then its MA polynomial."""
+    """An ARIMA error process, given by the partial autocorrelations of its AR and then its MA polynomial."""
 
     order: Order
     partials: Floats
 
     @cached_property
     def ar(self) -> list[float]:
-        return _from_partials(self.partials[: self.order[0]])
+        return _coefficients_from_partials(self.partials[: self.order[0]])
 
     @cached_property
     def ma(self) -> list[float]:
-        """Signs as in R and statsmodels: e(t) + ma[0] e(t-1) + ..."""
-        return [-value for value in _from_partials(self.partials[self.order[0] :])]
+        """The MA coefficients, signed as in R and statsmodels: e(t) + ma[0] e(t-1) + ..."""
+        return [-value for value in _coefficients_from_partials(self.partials[self.order[0] :])]
 
     def _arma_response(self, length: int) -> list[float]:
         return _continue_recursion([], self.ar, [1.0, *self.ma], length)
@@ -48,7 +48,7 @@ class Arima:
         return response
 
     def _moments(self) -> tuple[list[float], list[float]]:
-        """Autocovariances up to lag p, and the covariances with the MA part up to lag max(p, q)."""
+        """The autocovariances up to lag p, and the series' covariances with its MA part up to lag max(p, q)."""
         p, _, q = self.order
         response, ma = self._arma_response(q + 1), [1.0, *self.ma]
         forcing = [sum(ma[j] * response[j - lag] for j in range(lag, q + 1)) for lag in range(max(p, q) + 1)]
@@ -56,15 +56,15 @@ class Arima:
         for lag, row in enumerate(system):
             for j, coefficient in enumerate(self.ar, 1):
                 row[abs(lag - j)] -= coefficient
-        return _checked(*lapack.dgesv(system, forcing[: p + 1])[2:]).tolist(), forcing
+        return _unless_singular(*lapack.dgesv(system, forcing[: p + 1])[2:]).tolist(), forcing
 
     def covariance(self, length: int) -> Floats:
-        """Of the differenced series, for innovations of variance one."""
+        """The covariance matrix of the differenced series, for innovations of variance one."""
         start, forcing = self._moments()
         return np.asarray(toeplitz(_continue_recursion(start, self.ar, forcing, length)))
 
     def whiten(self, series: Floats) -> tuple[Floats, float]:
-        """Ansley's (1979) shortcut for a series without gaps: less its AR part, its covariance is a narrow band."""
+        """The innovations of a series without gaps, and half its log determinant, by Ansley's (1979) band matrix."""
         p, _, q = self.order
         if not p + q:
             return np.asfortranarray(series), 0.0
@@ -77,17 +77,17 @@ class Arima:
             start, forcing = self._moments()
             for lag in range(len(band)):
                 band[lag, :p] = [start[lag] if column + lag < p else forcing[lag] for column in range(p)]
-        factor = _checked(*lapack.dpbtrf(band, lower=True))
+        factor = _unless_singular(*lapack.dpbtrf(band, lower=True))
         return lapack.dtbtrs(factor, filtered, uplo="L", overwrite_b=True)[0], float(np.log(factor[0]).sum())
 
 
-def _checked(factor: Floats, failed: int) -> Floats:
+def _unless_singular(factor: Floats, failed: int) -> Floats:
     if failed:
         raise np.linalg.LinAlgError("the ARIMA covariance is singular")
     return factor
 
 
-def _from_partials(partials: Floats) -> list[float]:
+def _coefficients_from_partials(partials: Floats) -> list[float]:
     coefficients: list[float] = []
     for partial in partials.tolist():
         mirrored = zip(coefficients, reversed(coefficients), strict=True)
@@ -96,6 +96,7 @@ def _from_partials(partials: Floats) -> list[float]:
 
 
 def _continue_recursion(start: list[float], ar: list[float], forcing: list[float], length: int) -> list[float]:
+    """Extend `start` to `length` values by x(t) = forcing(t) + ar[0] x(t-1) + ar[1] x(t-2) + ..."""
     values = list(start)
     for lag in range(len(start), length):
         value = forcing[lag] if lag < len(forcing) else 0.0
@@ -129,24 +130,24 @@ class Differencing:
             self._loadings = csr_array(loadings[:, d:] * self._scale)
 
     def whiten(self, errors: Arima, differences: Floats) -> tuple[Floats, float]:
-        """Each column as independent innovations, and half the log determinant of the differences' covariance."""
+        """Turn each column into independent innovations. Also return half the log determinant of the covariance."""
         if self._loadings is None:
             white, log_determinant = errors.whiten(differences / self._scale[:, None])
             return white, log_determinant + self._log_scale
         covariance = self._loadings @ (self._loadings @ errors.covariance(len(self._scale))).T
-        factor = _checked(*lapack.dpotrf(covariance, lower=True))
+        factor = _unless_singular(*lapack.dpotrf(covariance, lower=True))
         return lapack.dtrtrs(factor, differences, lower=True)[0], float(np.log(factor.diagonal()).sum())
 
 
 class Likelihood:
-    """As a function of the ARMA terms alone, with the regression and sigma at their best."""
+    """The profile likelihood of the ARMA terms, with the regression coefficients and sigma maximised out."""
 
     def __init__(self, values: Floats, regressors: Floats, d: int, scale: Floats | None) -> None:
         self._differencing = Differencing(np.isfinite(values), d, scale)
         self._differences = self._differencing.operator @ np.column_stack([regressors, np.nan_to_num(values)])
 
     def scaled_residuals(self, errors: Arima) -> Floats:
-        """Their sum of squares falls as the likelihood rises."""
+        """The innovations, scaled so that minimising their sum of squares maximises the likelihood."""
         try:
             white, log_determinant = self._differencing.whiten(errors, self._differences)
         except np.linalg.LinAlgError:
@@ -155,14 +156,14 @@ class Likelihood:
         return np.asarray(residuals * np.exp(log_determinant / len(white)))
 
     def log(self, errors: Arima) -> float:
-        """Up to a constant."""
+        """The log-likelihood, up to a constant."""
         residuals = self.scaled_residuals(errors)
         return -len(residuals) / 2 * float(np.log(max(float(residuals @ residuals), 1e-300)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ArimaFit:
-    """The regression for given ARMA terms. `scale` is each year's noise relative to the last year's."""
+    """A regression for given ARMA terms. `scale` is each year's standard deviation relative to the last year's."""
 
     errors: Arima
     values: Floats
@@ -177,7 +178,7 @@ class ArimaFit:
 
     @property
     def whitener(self) -> Floats:
-        """Maps a series on all years (zero in the gaps) to independent innovations."""
+        """The matrix that maps a series on all years (zero in the gaps) to independent innovations."""
         return self._whitening[0]
 
     def with_regressors(self, regressors: Floats) -> "ArimaFit":
@@ -232,7 +233,7 @@ class ArimaFit:
 
     @property
     def ljung_box_p(self) -> float:
-        """Every outlier search needs it, and importing statsmodels' would slow each process by half a second."""
+        """The residuals' Ljung-Box p-value. Importing statsmodels' would slow each process by half a second."""
         count, acf = len(self.residuals), self.residual_acf
         statistic = count * (count + 2) * np.sum(acf**2 / (count - np.arange(1, len(acf) + 1)))
         return float(chdtrc(len(acf) - len(self.errors.partials), statistic))
@@ -258,7 +259,7 @@ class ArimaFit:
 def fit_arima(
     values: Floats, regressors: Floats, order: Order, scale: Floats | None = None, start: Floats | None = None
 ) -> ArimaFit:
-    """`regressors` are in levels, so a drift is a time trend."""
+    """Fit the regression by maximum likelihood. `regressors` are in levels, so a drift is a time trend."""
     size = order[0] + order[2]
 
     def errors_at(free: Floats) -> Arima:
@@ -284,11 +285,11 @@ def fit_arima(
 def fit_candidates(
     values: Floats, regressors: Floats, d: int, orders: list[tuple[int, int]], scale: Floats | None = None
 ) -> list[ArimaFit]:
-    """Fit each (p, q) that the series is long enough for, each from its best smaller neighbour."""
-    spare = int(np.isfinite(values).sum()) - d - regressors.shape[1]
+    """Fit each (p, q) that the series is long enough for, starting from the best fit with one term fewer."""
+    degrees_of_freedom = int(np.isfinite(values).sum()) - d - regressors.shape[1]
     fits: dict[tuple[int, int], ArimaFit] = {}
     for p, q in sorted(orders, key=sum):
-        if p + q > max(spare // 8, 0):
+        if p + q > max(degrees_of_freedom // 8, 0):
             continue
         nested = [
             (fit.log_likelihood, np.insert(fit.errors.partials, at, 0.0))
@@ -301,5 +302,5 @@ def fit_candidates(
 
 
 def best_candidate(fits: list[ArimaFit]) -> ArimaFit:
-    """The lowest AIC among the fits whose residuals pass Ljung-Box at 5%; among all if none does."""
+    """The fit with the lowest AIC among those that pass Ljung-Box at 5%, or among all if none does."""
     return min([fit for fit in fits if fit.ljung_box_p > 0.05] or fits, key=lambda fit: fit.aic)

@@ -1,4 +1,4 @@
-"""Did the index's slope change, and when?"""
+"""Tests of whether and when the slope of an index changed."""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ def hlt(index: "pd.Series[float]", *, level: float = 0.05, verdict: Verdict = "s
     sample = Sample.of(index)
     m = at_level(tables.HLT_M, level)
     _, t0, t1, in_levels, in_differences = statistics.harvey_leybourne_taylor(sample.batch, m)
-    return _HLT.judge(
+    return _HLT.run_test(
         sample,
         (m,),
         published=at_level(tables.HLT, level),
@@ -57,7 +57,7 @@ def bai_perron(index: "pd.Series[float]") -> TestResult:
 
 
 def drift_breaks(years: Ints, values: Floats, shortest: int | None = None) -> tuple[float, list[int]]:
-    """The fall in BIC from the best split, and the position of each old drift's last value if it is worth it."""
+    """The fall in BIC from the best split into drifts, and the position at which each drift but the last ends."""
     # A step across a gap counts as one observation, with the variance of that many years.
     spans = np.diff(years)
     values = values - (values[-1] - values[0]) / spans.sum() * (years - years[0])

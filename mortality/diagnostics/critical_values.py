@@ -36,6 +36,7 @@ BREAK_CRITICAL = (
 
 
 def at_level(values: tuple[float, ...], level: float) -> float:
+    """Pick the critical value for this significance level from those for 1%, 5% and 10%."""
     if level not in LEVELS:
         raise InputError(f"The test level is {level}; choose 0.01, 0.05 or 0.1.")
     return values[LEVELS.index(level)]
@@ -59,21 +60,22 @@ class Sample:
         return cls(years, bridge_gaps(values[None] - values[0]), gaps)
 
     def year(self, break_position: int) -> int:
+        """The last year of the old trend, given the number of observations in it."""
         return int(self.years[break_position - 1])
 
 
 @dataclass(frozen=True)
 class NullHypothesis:
-    """A test's null: its words, how to simulate it, and which tail rejects it."""
+    """A test's null hypothesis: its statement, how to simulate it, and which tail rejects it."""
 
     test: str
-    words: str
+    statement: str
     statistic: Callable[..., Floats]
     source: str
     rejects_high: bool = False
     is_random_walk: bool = True
 
-    def judge(
+    def run_test(
         self,
         sample: Sample,
         options: tuple[Hashable, ...],
@@ -83,6 +85,7 @@ class NullHypothesis:
         verdict: Verdict,
         **extra: Any,
     ) -> TestResult:
+        """Compare the sample's statistic with its simulated null distribution and with the `published` value."""
         at_level(LEVELS, level)
         require_choice("verdict", verdict, Verdict)
         sign = 1.0 if self.rejects_high else -1.0
@@ -96,7 +99,7 @@ class NullHypothesis:
             source = f"{SIMULATIONS:,} simulated series of {len(sample.years)} years"
         return TestResult(
             test=self.test,
-            null=self.words,
+            null=self.statement,
             statistic=statistic,
             reject=sign * statistic > sign * critical,
             critical_value=critical,
@@ -110,6 +113,7 @@ class NullHypothesis:
 
 @lru_cache(maxsize=1024)
 def _simulate(null: NullHypothesis, length: int, gaps: tuple[int, ...], options: tuple[Hashable, ...]) -> Floats:
+    """The test statistic of each of many series that satisfy the null and have this length and these gaps."""
     noise = _white_noise(length)
     series = np.cumsum(noise, axis=1) if null.is_random_walk else noise.copy()
     series[:, list(gaps)] = np.nan

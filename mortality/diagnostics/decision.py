@@ -38,10 +38,10 @@ class TrendDecision:
 
     def __str__(self) -> str:
         found = "no trend break" if self.break_year is None else f"a trend break after {self.break_year}"
-        shocks = "shocks last" if self.has_unit_root else "shocks fade"
+        shocks = "shocks are permanent" if self.has_unit_root else "shocks are transient"
         return (
-            f"The tests find {found} (HLT, {_p(self.break_test)}) and that {shocks} "
-            f"(ADF-GLS, {_p(self.unit_root_test)}), so they select {self.process}."
+            f"The tests find {found} (HLT, {_format_p_value(self.break_test)}) and that {shocks} "
+            f"(ADF-GLS, {_format_p_value(self.unit_root_test)}), so they select {self.process}."
         )
 
 
@@ -51,7 +51,7 @@ def choose_trend(index: "pd.Series[float]", *, level: float = 0.05, verdict: Ver
     return TrendDecision(break_test, adf_gls(index, break_year=break_year, level=level, verdict=verdict))
 
 
-def _p(result: TestResult) -> str:
+def _format_p_value(result: TestResult) -> str:
     simulated = "p < 0.001" if (result.p_value or 0) < 0.001 else f"p = {result.p_value:.3f}"
     by_table = result.critical_value == result.published_critical_value
     return f"by the published value; simulated {simulated}" if by_table else simulated

@@ -1,4 +1,4 @@
-"""An index's outliers, by Li and Chan's (2007) cycle of search and re-identification, and what they leave behind."""
+"""The outliers of an index and their effects, by Li and Chan's (2007) cycle of search and re-identification."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -13,7 +13,7 @@ from mortality.diagnostics.outlier_search import (
     OutlierSearch,
     local_scale,
     outlier_response,
-    sharp_bends,
+    sharp_drift_changes,
 )
 from mortality.diagnostics.series import annual, require_choice, require_noise
 from mortality.errors import InputError
@@ -22,14 +22,14 @@ from mortality.support.arrays import Floats, Ints
 FinalType = Literal["AO", "TC", "LS"]
 
 FEWEST_YEARS = 15
-RECENT_YEARS = 3  # an outlier this close to the end cannot yet show whether it lasts
+RECENT_YEARS = 3  # an outlier this close to the end cannot yet be classed as permanent or transient
 LATE_YEARS = 5
 _LONG_RUN = 200
 
 
 @dataclass(frozen=True)
 class Outlier:
-    """`assumed` marks one so recent that what remains of it follows an assumption, not its type."""
+    """One outlier. `assumed` marks one so recent that its future effect follows an assumption, not its type."""
 
     year: int
     type: str
@@ -49,7 +49,7 @@ class OutlierAnalysis:
     final_type: FinalType
 
     def future_response(self, outlier: Outlier, length: int) -> Floats:
-        """How an outlier of size one plays out: by its type while there is data, then by any assumption."""
+        """The effect of an outlier of size one from its onset. Past the data, an assumed one follows `final_type`."""
         response = outlier_response(outlier.type, length, self.decay, self.after.errors)
         seen = int(self.years[-1]) - outlier.year
         if outlier.assumed and seen < length:
@@ -67,42 +67,40 @@ class OutlierAnalysis:
         return patterns
 
     def effect(self, ahead: int = 0) -> Floats:
+        """The outliers' total effect in each past year and in `ahead` future years."""
         return np.asarray(self.patterns(ahead) @ np.array([outlier.size for outlier in self.outliers]))
 
     @property
-    def _settled_effect(self) -> float:
-        """What the outliers leave for good. With two differences an IO never settles, and is left out."""
-        settles = [each.type != "IO" or self.after.errors.order[1] < 2 for each in self.outliers]
-        return float((self.patterns(_LONG_RUN)[-1] * settles) @ [each.size for each in self.outliers])
+    def _permanent_effect(self) -> float:
+        """The outliers' long-run effect. With two differences an IO's effect has no limit, and is left out."""
+        converges = [each.type != "IO" or self.after.errors.order[1] < 2 for each in self.outliers]
+        return float((self.patterns(_LONG_RUN)[-1] * converges) @ [each.size for each in self.outliers])
 
     @property
     def adjusted(self) -> "pd.Series[float]":
-        """The index without its outliers, at the level that it returns to once the passing ones are gone."""
-        return pd.Series(self.after.values - self.effect() + self._settled_effect, index=self.years)
+        """The index without its outliers, shifted by their permanent effect."""
+        return pd.Series(self.after.values - self.effect() + self._permanent_effect, index=self.years)
 
     @property
     def informative(self) -> "pd.Series[float]":
-        """`adjusted` without the years that say nothing of the trend.
-
-        An AO's value is the model's own guess. After a recent shock that lingers, recovery and trend cannot
-        yet be told apart.
-        """
-        guessed = [each.year for each in self.outliers if each.type == "AO"]
-        return self.adjusted.mask(np.isin(self.years, guessed) | (self.years >= self.unsettled_from))
+        """The adjusted index, blank where it cannot show the trend: at each AO, and from `unsettled_from` on."""
+        additive = [each.year for each in self.outliers if each.type == "AO"]
+        return self.adjusted.mask(np.isin(self.years, additive) | (self.years >= self.unsettled_from))
 
     @property
     def unsettled_from(self) -> int:
-        """The onset of the first recent outlier that outlasts its year, else the year after the data.
+        """The year from which recovery and trend cannot yet be told apart, or else the year after the data.
 
-        One that passes only a late threshold is too often chance to give up years for, unless it is very recent.
+        It is the onset of the first recent outlier other than an AO. One that passes only a late threshold is too often
+        noise to give up years for, unless it is very recent.
         """
         end = int(self.years[-1]) + 1
-        lingering = [each for each in self.outliers if each.type != "AO" and each.year >= end - EPISODE_YEARS]
-        return min((each.year for each in lingering if each.assumed or abs(each.t) >= self.threshold), default=end)
+        persistent = [each for each in self.outliers if each.type != "AO" and each.year >= end - EPISODE_YEARS]
+        return min((each.year for each in persistent if each.assumed or abs(each.t) >= self.threshold), default=end)
 
     def transient_effect(self, ahead: int) -> Floats:
-        """What to add to a forecast of `adjusted` for the outliers that have yet to fade."""
-        return np.asarray(self.effect(ahead)[len(self.years) :] - self._settled_effect)
+        """The outliers' effect that has yet to decay, to be added to a forecast of `adjusted`."""
+        return np.asarray(self.effect(ahead)[len(self.years) :] - self._permanent_effect)
 
     def diagnostics(self) -> dict[str, float]:
         """Residual standard error and Li and Chan's AIC, n log(sigma^2) + 2M, before and after."""
@@ -137,7 +135,7 @@ def find_outliers(
     Without `order`, ARIMA(p,1,q) is identified, and again on the adjusted series until an order repeats.
     `changing_variance` judges each year against the noise of the 41 years around it. `late_thresholds`
     replace the threshold in the last five years, for a rise and for a fall.
-    A sharp change of drift is allowed for, and is no outlier.
+    A sharp change of drift is allowed for, and is not an outlier.
     """
     require_choice("final_type", final_type, FinalType)
     if not (threshold > 0 and 0 < decay < 1):
@@ -147,14 +145,15 @@ def find_outliers(
     thresholds = np.full((len(years), 2), float(threshold))
     thresholds[-LATE_YEARS:] = late_thresholds or threshold
     scale = local_scale(values) if changing_variance else None
-    search = OutlierSearch(values, thresholds, decay, scale, () if order and order[1] == 2 else sharp_bends(values))
+    drift_changes = () if order and order[1] == 2 else sharp_drift_changes(values)
+    search = OutlierSearch(values, thresholds, decay, scale, drift_changes)
     outcomes: dict[Order, tuple[Found, ArimaFit]] = {}
     current = order or search.identify(values)
     while current not in outcomes:
         found, fit = outcomes[current] = search.run(current)
         if order is None and found:
             current = search.identify(values - fit.regressors[:, -len(found) :] @ fit.coefficients[-len(found) :])
-    # Orders may alternate for ever: among those in the cycle, the best BIC settles it.
+    # Orders may alternate for ever: among those in the cycle, the lowest BIC decides.
     cycle = list(outcomes)[list(outcomes).index(current) :]
     found, fit = min((outcomes[each] for each in cycle), key=lambda outcome: outcome[1].bic)
 
@@ -169,9 +168,10 @@ def find_outliers(
 
 
 def _mark_assumed(outliers: list[Outlier], remaining: Floats, last_year: int) -> list[Outlier]:
+    """Mark the outliers that are too recent to classify. `remaining` is each one's effect in the last year."""
     age = last_year - np.array([outlier.year for outlier in outliers], dtype=np.int64)
     assumed = age < RECENT_YEARS
-    # A recent recovery and the shock that it undoes are one episode: only their net effect is in doubt.
+    # A recent recovery and the shock that it undoes are one episode: only their net effect is uncertain.
     assumed |= (age < EPISODE_YEARS) & (remaining * remaining[assumed].sum() < 0)
     assumed &= remaining != 0
     return [replace(outlier, assumed=bool(flag)) for outlier, flag in zip(outliers, assumed, strict=True)]

@@ -1,4 +1,4 @@
-"""The one shape that every statistical test returns."""
+"""The result that every statistical test returns."""
 
 from dataclasses import asdict, dataclass, field
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 @dataclass(frozen=True, kw_only=True)
 class TestResult:
-    """`reject` compares the statistic with `critical_value`, which came from `critical_source`.
+    """A test's result. `reject` compares the statistic with `critical_value`, which came from `critical_source`.
 
     `p_value` is always simulated at the series' own length. `published_reject` is the verdict by the
     tables in the literature. A `break_year` is the last year of the old trend.

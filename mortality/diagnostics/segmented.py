@@ -16,19 +16,19 @@ from mortality.support.arrays import Bools, Floats
 
 _Knots = tuple[float, ...]
 _Places = tuple[int, ...]  # positions among the whole years that can hold a change
-_POLISHED = 2  # whole-year optima that are refined between the years
+_REFINED = 2  # whole-year optima that are refined between the years
 
 
 def hinges(years: Floats, changes: _Knots) -> Floats:
     """The design matrix: level and slope at the last year, then one column per change of slope."""
-    design = np.maximum(np.array([0.0, 0.0, *changes]) - years[:, None], 0)
+    design: Floats = np.maximum(np.array([0.0, 0.0, *changes]) - years[:, None], 0)
     design[:, 0], design[:, 1] = 1, years - years[-1]
     return design
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`level` and `slope` hold at the last year; `sizes` are the changes of slope, in time order."""
+    """A fitted trend. `level` and `slope` hold at the last year; `sizes` are the changes of slope, in time order."""
 
     changes: _Knots
     coefficients: Floats
@@ -49,8 +49,8 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False)
-class _Remainder:
-    """What a set of changes leaves unexplained, of the series and of each whole year's hinge."""
+class _PartialFit:
+    """The residuals of the series, and of each whole year's hinge, after regression on a set of changes."""
 
     rss: float
     products: Floats  # each hinge's product with the residuals
@@ -60,14 +60,14 @@ class _Remainder:
     explained: Floats  # changes x hinges: each whole year's hinge in that basis
 
     def without_each(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """`rss`, `products` and `squares` without each change in turn, and the part of each hinge that this frees."""
+        """`rss`, `products` and `squares` with each change dropped in turn, and what it explained of each hinge."""
         alone = (self.basis / np.sqrt((self.basis**2).sum(axis=0))).T
         series, hinges = alone @ self.series, alone @ self.explained
         return self.rss + series**2, self.products + series[:, None] * hinges, self.squares + hinges**2, hinges
 
 
 class CurveSearch:
-    """Best curves for one series. Changes stay `spacing` years from each other and from both ends."""
+    """The search for one series' best curves. Changes stay `spacing` years from each other and from both ends."""
 
     def __init__(self, years: Floats, values: Floats, sd: Floats, spacing: int) -> None:
         self._years, self._sd, self._spacing = years, sd, spacing
@@ -104,17 +104,17 @@ class CurveSearch:
                 starts.append(self._add_two(self._whole_year_best[size - 2])[1])
                 starts.append(tuple(np.linspace(0, len(self._grid) - 1, size + 2)[1:-1].round().astype(int).tolist()))
             found = {places: rss for rss, places in (self._descend(each) for each in set(starts) if len(each) == size)}
-            optima = sorted(sorted(found), key=found.__getitem__)[:_POLISHED]
+            optima = sorted(sorted(found), key=found.__getitem__)[:_REFINED]
             self._whole_year_best.append(optima[0])
-            polished = [self._polish(tuple(self._grid[list(places)].tolist())) for places in optima]
-            self._curves[size] = min(polished, key=lambda curve: curve.rss)
+            refined = [self._refine(tuple(self._grid[list(places)].tolist())) for places in optima]
+            self._curves[size] = min(refined, key=lambda curve: curve.rss)
         return self._curves[count]
 
-    def _remainder(self, places: _Places | Floats) -> _Remainder:
-        """Regresses on changes at these `places`. Between two years, a hinge is a blend of those years' hinges."""
+    def _partial_fit(self, places: _Places | Floats) -> _PartialFit:
+        """Regress on changes at these `places`. Between two years, a hinge interpolates those years' hinges."""
         squares = self._gram.diagonal()
         if not len(places):
-            return _Remainder(self._rss, self._products, squares, np.eye(0), np.empty(0), np.empty((0, len(squares))))
+            return _PartialFit(self._rss, self._products, squares, np.eye(0), np.empty(0), np.empty((0, len(squares))))
         blend = np.maximum(1 - np.abs(np.subtract.outer(places, self._grid - self._grid[0])), 0)
         overlaps = self._gram.take(places, axis=0) if isinstance(places, tuple) else blend @ self._gram
         # The ridge is for changes inside one long gap, which the data cannot tell apart.
@@ -122,21 +122,23 @@ class CurveSearch:
         basis = lapack.dtrtri(lapack.dpotrf(own, lower=True)[0], lower=True)[0]
         explained, series = basis @ overlaps, basis @ (blend @ self._products)
         rss, products = self._rss - float(series @ series), self._products - series @ explained
-        return _Remainder(rss, products, squares - (explained**2).sum(axis=0), basis, series, explained)
+        return _PartialFit(rss, products, squares - (explained**2).sum(axis=0), basis, series, explained)
 
-    def _gains(self, products: Floats, squares: Floats, crowded: Bools) -> Floats:
+    def _gains(self, products: Floats, squares: Floats, too_close: Bools) -> Floats:
         """The fall in the sum of squares from a change in each whole year, or -1 where none can be."""
         return np.where(
-            crowded | (squares <= self._negligible), -1.0, products**2 / np.maximum(squares, self._negligible)
+            too_close | (squares <= self._negligible), -1.0, products**2 / np.maximum(squares, self._negligible)
         )
 
     def _add_one(self, kept: _Places) -> _Places:
-        left = self._remainder(kept)
-        gains = self._gains(left.products, left.squares, np.logical_or.reduce(self._too_close[list(kept)]))
+        """The places once the best whole year is added to `kept`."""
+        partial = self._partial_fit(kept)
+        gains = self._gains(partial.products, partial.squares, np.logical_or.reduce(self._too_close[list(kept)]))
         return tuple(sorted((*kept, int(gains.argmax()))))
 
     def _move_one(self, places: _Places) -> tuple[float, _Places]:
-        rss, products, squares, _ = self._remainder(places).without_each()
+        """The sum of squares, and the places, after the best move of one change to a whole year."""
+        rss, products, squares, _ = self._partial_fit(places).without_each()
         near = self._too_close[list(places)]
         totals = rss[:, None] - self._gains(products, squares, near.sum(axis=0) > near)
         moved, to = divmod(int(totals.argmin()), len(self._grid))
@@ -149,13 +151,13 @@ class CurveSearch:
         return self._pairs[kept]
 
     def _best_pair(self, kept: _Places) -> tuple[float, _Places]:
-        """Scores every pair at once. The second hinge gains by its part at right angles to the first."""
-        left = self._remainder(kept)
-        free = np.flatnonzero(~self._too_close[list(kept)].any(axis=0) & (left.squares > self._negligible))
+        """Score every pair of added years at once. The second hinge counts by its part orthogonal to the first."""
+        partial = self._partial_fit(kept)
+        free = np.flatnonzero(~self._too_close[list(kept)].any(axis=0) & (partial.squares > self._negligible))
         if not len(free):
             return np.inf, kept
-        scales = left.squares[free] ** -0.5
-        products, explained = left.products[free] * scales, left.explained[:, free] * scales
+        scales = partial.squares[free] ** -0.5
+        products, explained = partial.products[free] * scales, partial.explained[:, free] * scales
         # In place, as the search spends most of its time on these matrices.
         cosines = self._gram.take(free, axis=0).take(free, axis=1)
         cosines *= scales
@@ -166,15 +168,15 @@ class CurveSearch:
         gains *= gains
         sines = np.subtract(1, np.square(cosines, out=cosines), out=cosines)
         years = free.astype(np.int16)
-        barred = (np.abs(years - years[:, None]) < self._spacing) | (sines < 1e-10)
-        np.putmask(sines, barred, -1.0)
+        excluded = (np.abs(years - years[:, None]) < self._spacing) | (sines < 1e-10)
+        np.putmask(sines, excluded, -1.0)
         gains /= sines
         rows, partners = np.arange(len(free)), gains.argmax(axis=1)
-        totals = np.where(barred[rows, partners], -np.inf, gains[rows, partners] + products**2)
+        totals = np.where(excluded[rows, partners], -np.inf, gains[rows, partners] + products**2)
         first = int(totals.argmax())
         if totals[first] == -np.inf:
             return np.inf, kept
-        return left.rss - float(totals[first]), tuple(sorted((*kept, int(free[first]), int(free[partners[first]]))))
+        return partial.rss - float(totals[first]), tuple(sorted((*kept, int(free[first]), int(free[partners[first]]))))
 
     def _move_two(self, places: _Places) -> tuple[float, _Places]:
         if len(places) < 2:
@@ -182,7 +184,7 @@ class CurveSearch:
         return min(self._add_two(kept) for kept in combinations(places, len(places) - 2))
 
     def _descend(self, places: _Places) -> tuple[float, _Places]:
-        """Moves one change at a time, or else two, until no move lowers the sum of squares."""
+        """Move one change at a time, or else two, until no move lowers the sum of squares."""
         rss = np.inf
         while True:
             for move in (self._move_one, self._move_two):
@@ -194,8 +196,8 @@ class CurveSearch:
             else:
                 return rss, places
 
-    def _polish(self, changes: _Knots) -> Curve:
-        """Lets changes on whole years move to their best times between the years."""
+    def _refine(self, changes: _Knots) -> Curve:
+        """Move changes from whole years to their best times between the years."""
         best = self.curve(changes)
         for _ in range(60):
             previous, relocated = best.rss, self.curve(self._relocate(best.changes))
@@ -206,9 +208,9 @@ class CurveSearch:
 
     def _relocate(self, changes: _Knots) -> _Knots:
         """Move the one change that gains most to its best time, on a whole year or between two."""
-        left = self._remainder(np.array(changes) - self._grid[0])
-        rss, products, squares, freed = left.without_each()
-        cross = self._gram.diagonal(1) - (left.explained[:, :-1] * left.explained[:, 1:]).sum(axis=0)
+        partial = self._partial_fit(np.array(changes) - self._grid[0])
+        rss, products, squares, freed = partial.without_each()
+        cross = self._gram.diagonal(1) - (partial.explained[:, :-1] * partial.explained[:, 1:]).sum(axis=0)
         cross = cross + freed[:, :-1] * freed[:, 1:]
         earlier = products[:, :-1] * squares[:, 1:] - products[:, 1:] * cross
         later = products[:, 1:] * squares[:, :-1] - products[:, :-1] * cross
@@ -219,22 +221,22 @@ class CurveSearch:
         squares, negligible = np.hstack([squares, blended]), np.concatenate([self._negligible, self._negligible[1:]])
         near = np.abs(times - np.array(changes)[:, None, None]) < self._spacing
         near[np.diag_indices(len(changes))] = False
-        barred = near.any(axis=0) | (squares <= negligible)
-        totals = np.where(barred, np.inf, rss[:, None] - products**2 / np.maximum(squares, negligible))
+        excluded = near.any(axis=0) | (squares <= negligible)
+        totals = np.where(excluded, np.inf, rss[:, None] - products**2 / np.maximum(squares, negligible))
         moved, to = divmod(int(totals.argmin()), totals.shape[1])
-        if barred[moved, to]:
+        if excluded[moved, to]:
             return changes
         return tuple(sorted((*changes[:moved], *changes[moved + 1 :], float(times[moved, to]))))
 
     def _muggeo_step(self, curve: Curve) -> Curve:
-        """Move all changes that lie between years at once. On a whole year the fit has no derivative."""
+        """Take Muggeo's (2003) step for the changes between years. On a whole year the fit has no derivative."""
         changes = np.array(curve.changes)
-        loose = changes % 1 != 0
-        design = np.hstack([hinges(self._years, curve.changes), self._years[:, None] < changes[loose]])
+        between_years = changes % 1 != 0
+        design = np.hstack([hinges(self._years, curve.changes), self._years[:, None] < changes[between_years]])
         solution = least_squares(design / self._sd[:, None], self._values)
-        sizes, shifts = solution[2 : 2 + len(changes)][loose], solution[2 + len(changes) :]
+        sizes, shifts = solution[2 : 2 + len(changes)][between_years], solution[2 + len(changes) :]
         step = np.zeros(len(changes))
-        step[loose] = np.divide(shifts, sizes, out=np.zeros_like(shifts), where=sizes != 0)
+        step[between_years] = np.divide(shifts, sizes, out=np.zeros_like(shifts), where=sizes != 0)
         for share in (1.0, 0.5, 0.25):
             moved = changes + share * step
             if np.diff(moved, prepend=self._years[0], append=self._years[-1]).min() >= self._spacing:

@@ -1,4 +1,4 @@
-"""The one form in which diagnostics take an index: consecutive years, with NaN in the gaps."""
+"""Checks on an index, and its conversion to consecutive years with NaN in the gaps."""
 
 from typing import Any, get_args
 
@@ -10,7 +10,7 @@ from mortality.support.arrays import Floats, Ints
 
 
 def annual(index: "pd.Series[float]", fewest_years: int) -> tuple[Ints, Floats]:
-    """Years and values from the first to the last known year, or the reason that they cannot be analysed."""
+    """The years and values from the first to the last known year. Raises if the index cannot be analysed."""
     if not isinstance(index, pd.Series) or not pd.api.types.is_integer_dtype(index.index):
         raise InputError("Give the index as a pandas Series labelled by year, such as fit.indexes['k'].")
     labels, numbers = index.index.to_numpy(dtype=np.int64), index.to_numpy(dtype=float, na_value=np.nan)
@@ -27,7 +27,7 @@ def annual(index: "pd.Series[float]", fewest_years: int) -> tuple[Ints, Floats]:
 
 
 def require_noise(values: Floats) -> None:
-    """Every test statistic divides by the noise, so rounding error must not pass for it."""
+    """Refuse an exact straight line: every statistic divides by the noise, which would be rounding error."""
     times = np.flatnonzero(np.isfinite(values))
     slopes = np.diff(values[times]) / np.diff(times)
     if np.median(np.abs(slopes - np.median(slopes))) <= 1e-9 * np.abs(values[times]).max():
@@ -35,7 +35,7 @@ def require_noise(values: Floats) -> None:
 
 
 def require_choice(name: str, value: object, literal: Any) -> None:
-    """A misspelt option must not pass for another one."""
+    """Refuse an option's value unless the `Literal` type lists it."""
     if value not in get_args(literal):
         raise InputError(f"`{name}` is {value!r}; choose from {', '.join(get_args(literal))}.")
 

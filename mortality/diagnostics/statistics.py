@@ -22,27 +22,27 @@ def trend_terms(length: int, break_position: int | None = None) -> Floats:
 
 
 def most_lags(length: int) -> int:
-    """Schwert's rule, held to a fifth of a short series."""
+    """The highest lag order to try: Schwert's rule, capped at a fifth of the series."""
     return min(int(12 * (length / 100) ** 0.25), length // 5)
 
 
-def _without(terms: Floats, values: Floats) -> Floats:
-    """Residuals from a regression along the last axis."""
+def _residuals(terms: Floats, values: Floats) -> Floats:
+    """The residuals of `values` from a regression on `terms`, along the last axis."""
     basis = np.linalg.qr(terms)[0]
     flat = values.reshape(-1, values.shape[-1])
     return np.asarray(flat - (flat @ basis) @ basis.T).reshape(values.shape)
 
 
 def _dickey_fuller_columns(series: Floats, lags: int, detrend: bool) -> Floats:
-    """Series x (lagged level, lagged differences, difference) x observations."""
+    """The Dickey-Fuller variables: series x (lagged level, lagged differences, difference) x observations."""
     differences = np.diff(series, axis=1)
     count = differences.shape[1]
     shifted = [differences[:, lags - lag : count - lag] for lag in (*range(1, lags + 1), 0)]
     columns = np.stack([series[:, lags:-1], *shifted], axis=1)
-    return _without(trend_terms(count - lags), columns) if detrend else columns
+    return _residuals(trend_terms(count - lags), columns) if detrend else columns
 
 
-def _level_t(moments: Floats, spare_observations: int) -> Floats:
+def _level_t(moments: Floats, degrees_of_freedom: int) -> Floats:
     """The t-value of the first variable in a regression of the last, from their cross-products."""
     lags = len(moments) - 2
     order = [*range(1, lags + 1), 0, lags + 1]
@@ -50,7 +50,7 @@ def _level_t(moments: Floats, spare_observations: int) -> Floats:
     for _ in range(lags):  # Gaussian elimination, which partials out one lag at a time
         moments = moments[1:, 1:] - moments[:1, 1:] / moments[0, 0] * moments[1:, :1]
     (xx, xy), (_, yy) = moments
-    return np.asarray(xy / np.sqrt(np.maximum(xx * yy - xy * xy, 1e-300) / (spare_observations - lags - 1)))
+    return np.asarray(xy / np.sqrt(np.maximum(xx * yy - xy * xy, 1e-300) / (degrees_of_freedom - lags - 1)))
 
 
 def _cross_products(columns: Floats) -> Floats:
@@ -58,7 +58,7 @@ def _cross_products(columns: Floats) -> Floats:
 
 
 def choose_lags(series: Floats, criterion: Literal["aic", "maic"], detrend: bool) -> Ints:
-    """Minimise AIC, or Ng and Perron's (2001) MAIC, over a common sample."""
+    """Each series' lag order, by AIC or Ng and Perron's (2001) MAIC over a common sample."""
     columns = _dickey_fuller_columns(series, most_lags(series.shape[1]), detrend)
     count, moments = columns.shape[2], _cross_products(columns)
     factor = np.linalg.cholesky(moments * (1 + 1e-12 * np.eye(moments.shape[1])))
@@ -85,7 +85,7 @@ def dickey_fuller(series: Floats, lags: Ints, detrend: bool) -> Floats:
 
 
 def gls_detrend(series: Floats, c: float, break_position: int | None) -> Floats:
-    """Elliott, Rothenberg and Stock's (1996) detrending on quasi-differences."""
+    """Remove the trend that Elliott, Rothenberg and Stock (1996) estimate on quasi-differences."""
     estimator, terms = _gls_trend(series.shape[1], c, break_position)
     return np.asarray(series - series @ estimator.T @ terms.T)
 
@@ -107,7 +107,7 @@ def zivot_andrews(series: Floats, lags: Ints, kind: BreakKind) -> tuple[Floats, 
         breaks = np.arange(max(int(np.ceil(0.15 * length)), order + 3), int(0.85 * length) + 1)
         since = np.arange(order + 2.0, length + 1) - breaks[:, None]
         terms = {"level": [since > 0], "slope": [since * (since > 0)], "both": [since > 0, since * (since > 0)]}
-        shifts = _without(trend_terms(columns.shape[2]), np.stack(terms[kind], axis=1).astype(float))
+        shifts = _residuals(trend_terms(columns.shape[2]), np.stack(terms[kind], axis=1).astype(float))
         moments = _cross_products(columns).transpose(1, 2, 0)[..., None]
         for basis in np.linalg.qr(shifts.transpose(0, 2, 1))[0].transpose(2, 1, 0):
             along = columns.transpose(1, 0, 2) @ basis
@@ -127,7 +127,7 @@ def _bartlett(count: int, lags: int) -> Floats:
     return np.asarray(np.maximum(1 - distance / (lags + 1), 0) / count)
 
 
-def _stationarity(residuals: Floats, lags: int) -> Floats:
+def _kpss_of_residuals(residuals: Floats, lags: int) -> Floats:
     count = residuals.shape[1]
     variance = ((residuals @ _bartlett(count, lags)) * residuals).sum(axis=1)
     return np.asarray((np.cumsum(residuals, axis=1) ** 2).sum(axis=1) / (count**2 * variance))
@@ -135,12 +135,12 @@ def _stationarity(residuals: Floats, lags: int) -> Floats:
 
 def kpss(series: Floats) -> Floats:
     length = series.shape[1]
-    return _stationarity(_without(trend_terms(length), series), bandwidth(length))
+    return _kpss_of_residuals(_residuals(trend_terms(length), series), bandwidth(length))
 
 
 def _strongest_break(series: Floats, terms: Floats, shifts: Floats, lags: int) -> tuple[Floats, Ints, Floats]:
     """The largest robust t-value among the rows of `shifts`, its row, and the KPSS statistic there."""
-    series, shifts = _without(terms, series), _without(terms, shifts)
+    series, shifts = _residuals(terms, series), _residuals(terms, shifts)
     shifts /= np.linalg.norm(shifts, axis=1, keepdims=True)
     kernel = _bartlett(series.shape[1], lags)
     sizes, smoothed = series @ shifts.T, series @ kernel
@@ -152,11 +152,11 @@ def _strongest_break(series: Floats, terms: Floats, shifts: Floats, lags: int) -
     t = np.abs(sizes) / np.sqrt(np.maximum(variance, 1e-300))
     best = t.argmax(axis=1)
     residuals = series - sizes[np.arange(len(series)), best][:, None] * shifts[best]
-    return t.max(axis=1), best, _stationarity(residuals, lags)
+    return t.max(axis=1), best, _kpss_of_residuals(residuals, lags)
 
 
 def harvey_leybourne_taylor(series: Floats, m: float) -> tuple[Floats, Floats, Floats, Ints, Ints]:
-    """t-lambda, t0 (levels), t1 (differences), and the break positions of t0 and t1. Model A."""
+    """HLT's (2009) model A: t-lambda, t0 (levels), t1 (differences), and the break positions of t0 and t1."""
     length = series.shape[1]
     breaks = np.arange(max(int(0.1 * length), 2), int(0.9 * length) + 1)
     kinks = np.maximum(np.arange(1.0, length + 1) - breaks[:, None], 0)

@@ -11,20 +11,19 @@ from mortality.diagnostics.outliers import RECENT_YEARS
 from mortality.diagnostics.segmented import Curve, CurveSearch
 from mortality.diagnostics.series import annual, require_choice, require_noise
 from mortality.diagnostics.variance import graduate, local_variances
-from mortality.errors import NotApplicable
 from mortality.support.arrays import Floats, Ints
 
 Criterion = Literal["aic", "bic", "mbic"]
 
 FEWEST_YEARS = 20
-SPACING = 5  # two changes any closer describe a jump, and would pass for huge changes of trend
+SPACING = 5  # two changes any closer describe a jump, and would look like huge changes of trend
 _LOOK_AHEAD = 2
 _ITERATIONS = 3  # the paper needed no more on any of its 60 series
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrendChanges:
-    """The best curve, with its rivals and their Bayesian weights. Arrays cover the known years only."""
+    """The best curve, with the alternatives and their Bayesian weights. Arrays cover the known years only."""
 
     years: Ints
     values: Floats
@@ -41,7 +40,7 @@ class TrendChanges:
 
     @property
     def variance_changes(self) -> Ints:
-        """The first year of each new period of noise."""
+        """The first year of each new period of constant variance."""
         return np.asarray(self.years[1:][np.diff(self.sd) != 0])
 
     @property
@@ -56,24 +55,17 @@ class TrendChanges:
         return f"TrendChanges({self.years[0]}-{self.years[-1]}: {listed}; slope now {self.curve.slope:.4g})"
 
 
-def fit_segmented(index: "pd.Series[float]", changes: int, *, spacing: int = 1) -> Curve:
-    """The unweighted least-squares curve with exactly this many changes."""
-    years, values = _known(index)
-    search = CurveSearch(years, values, np.ones_like(values), spacing)
-    if not 0 <= changes <= search.most_changes:
-        raise NotApplicable(f"{len(years)} years have room for {search.most_changes} changes, not {changes}.")
-    return search.best(changes)
-
-
 def find_trend_changes(index: "pd.Series[float]", *, criterion: Criterion = "mbic") -> TrendChanges:
-    """Alternate between the trend curve and the variance of its residuals."""
+    """Find the changes of trend, by estimating the curve and the variance of its residuals in turn."""
     require_choice("criterion", criterion, Criterion)
-    years, values = _known(index)
+    all_years, values = annual(index, FEWEST_YEARS)
+    known = np.isfinite(values)
+    years, values = all_years[known].astype(float), values[known]
     require_noise(values)
     log_count = np.log(len(years))
     penalty = 2 * {"aic": 2.0, "bic": log_count, "mbic": log_count * np.log(log_count)}[criterion]
 
-    def scores(curves: list[Curve]) -> Floats:
+    def criterion_values(curves: list[Curve]) -> Floats:
         return np.array([curve.rss + penalty * len(curve.changes) for curve in curves])
 
     raw, previous = local_variances(years, values), None
@@ -82,9 +74,9 @@ def find_trend_changes(index: "pd.Series[float]", *, criterion: Criterion = "mbi
         sd = np.sqrt(np.maximum(variance, 1e-6 * variance.max()))
         search = CurveSearch(years, values, sd, SPACING)
         curves = [search.best(0)]
-        while len(curves) <= min(int(scores(curves).argmin()) + _LOOK_AHEAD, search.most_changes):
+        while len(curves) <= min(int(criterion_values(curves).argmin()) + _LOOK_AHEAD, search.most_changes):
             curves.append(search.best(len(curves)))
-        best = curves[int(scores(curves).argmin())]
+        best = curves[int(criterion_values(curves).argmin())]
         if previous and len(previous) == len(best.changes) and np.allclose(previous, best.changes, rtol=0, atol=0.25):
             break
         raw, previous = local_variances(years, values - best.fitted), best.changes
@@ -98,13 +90,7 @@ def find_trend_changes(index: "pd.Series[float]", *, criterion: Criterion = "mbi
         sd,
         best,
         tuple(curves),
-        softmax(-scores(curves) / 2),
+        softmax(-criterion_values(curves) / 2),
         tuple(late),
-        softmax(-scores(late) / 2),
+        softmax(-criterion_values(late) / 2),
     )
-
-
-def _known(index: "pd.Series[float]") -> tuple[Floats, Floats]:
-    years, values = annual(index, FEWEST_YEARS)
-    known = np.isfinite(values)
-    return years[known].astype(float), values[known]

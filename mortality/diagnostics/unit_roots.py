@@ -1,7 +1,7 @@
-"""Does the index wander like a random walk, or return to a (broken) trend?
+"""Tests of whether an index has a unit root, or is stationary about a straight or broken trend.
 
 Every test takes a pandas Series labelled by year, allows for a linear trend, and raises `NotApplicable`
-for a series that is too short, too gappy or free of noise.
+for a series that is too short, has too many gaps or has no noise.
 """
 
 from dataclasses import replace
@@ -34,9 +34,9 @@ def zivot_andrews(
     `lags="auto"` chooses by AIC in the regression without a break.
     """
     require_choice("kind", kind, statistics.BreakKind)
-    sample = _sample(index, lags)
-    orders = _ols_lags(sample.batch, lags)
-    return _ZIVOT_ANDREWS.judge(
+    sample = _checked_sample(index, lags)
+    orders = _lag_orders(sample.batch, lags, "aic")
+    return _ZIVOT_ANDREWS.run_test(
         sample,
         (lags, kind),
         published=at_level(tables.ZIVOT_ANDREWS[kind], level),
@@ -51,16 +51,18 @@ def adf(
     index: "pd.Series[float]", *, lags: Lags = "auto", level: float = 0.05, verdict: Verdict = "simulated"
 ) -> TestResult:
     """The augmented Dickey-Fuller test, with lags chosen by AIC."""
-    sample = _sample(index, lags)
-    order = int(_ols_lags(sample.batch, lags)[0])
-    return _ADF.judge(sample, (lags,), published=at_level(tables.ADF, level), level=level, verdict=verdict, lags=order)
+    sample = _checked_sample(index, lags)
+    order = int(_lag_orders(sample.batch, lags, "aic")[0])
+    return _ADF.run_test(
+        sample, (lags,), published=at_level(tables.ADF, level), level=level, verdict=verdict, lags=order
+    )
 
 
 def kpss(index: "pd.Series[float]", *, level: float = 0.05, verdict: Verdict = "simulated") -> TestResult:
-    """Kwiatkowski et al. (1992). The simulated null has independent errors, so autocorrelated ones over-reject."""
+    """Kwiatkowski et al.'s (1992) test. Its null is simulated with independent errors, so others over-reject."""
     sample = Sample.of(index)
     lags = statistics.bandwidth(len(sample.years))
-    return _KPSS.judge(sample, (), published=at_level(tables.KPSS, level), level=level, verdict=verdict, lags=lags)
+    return _KPSS.run_test(sample, (), published=at_level(tables.KPSS, level), level=level, verdict=verdict, lags=lags)
 
 
 def adf_gls(
@@ -76,7 +78,7 @@ def adf_gls(
     A given break year is taken as known, which suits a break that is real. A year picked from a series that
     may have no break would reject twice too often: `"estimated"` takes the HLT year in the simulated series too.
     """
-    sample = _sample(index, lags)
+    sample = _checked_sample(index, lags)
     length = len(sample.years)
     published: float | None
     estimated = break_year == "estimated"
@@ -93,8 +95,8 @@ def adf_gls(
         c = _break_c(position, length)
         critical = float(np.interp(position / length, tables.BREAK_FRACTIONS, tables.BREAK_CRITICAL))
         published = critical if level == 0.05 else None
-    order = int(_gls_lags(statistics.gls_detrend(sample.batch, c, position), lags)[0])
-    return (_ADF_GLS_ESTIMATED if estimated else null).judge(
+    order = int(_lag_orders(statistics.gls_detrend(sample.batch, c, position), lags, "maic")[0])
+    return (_ADF_GLS_ESTIMATED if estimated else null).run_test(
         sample,
         (lags,) if estimated else (lags, c, position),
         published=published,
@@ -105,7 +107,7 @@ def adf_gls(
     )
 
 
-def _sample(index: "pd.Series[float]", lags: Lags) -> Sample:
+def _checked_sample(index: "pd.Series[float]", lags: Lags) -> Sample:
     if lags != "auto" and not isinstance(lags, int | np.integer):
         raise InputError(f"`lags` is {lags!r}; give a whole number, or 'auto'.")
     sample = Sample.of(index)
@@ -114,35 +116,33 @@ def _sample(index: "pd.Series[float]", lags: Lags) -> Sample:
     return sample
 
 
-def _ols_lags(series: Floats, lags: Lags) -> Ints:
-    return statistics.choose_lags(series, "aic", detrend=True) if lags == "auto" else np.full(len(series), lags)
-
-
-def _gls_lags(detrended: Floats, lags: Lags) -> Ints:
+def _lag_orders(series: Floats, lags: Lags, criterion: Literal["aic", "maic"]) -> Ints:
+    """Each series' lag order. MAIC is for series that GLS has already detrended."""
     if lags == "auto":
-        return statistics.choose_lags(detrended, "maic", detrend=False)
-    return np.full(len(detrended), lags)
+        return statistics.choose_lags(series, criterion, detrend=criterion == "aic")
+    return np.full(len(series), lags)
 
 
 def _zivot_andrews(series: Floats, lags: Lags, kind: statistics.BreakKind) -> Floats:
-    return statistics.zivot_andrews(series, _ols_lags(series, lags), kind)[0]
+    return statistics.zivot_andrews(series, _lag_orders(series, lags, "aic"), kind)[0]
 
 
 def _adf(series: Floats, lags: Lags) -> Floats:
-    return statistics.dickey_fuller(series, _ols_lags(series, lags), detrend=True)
+    return statistics.dickey_fuller(series, _lag_orders(series, lags, "aic"), detrend=True)
 
 
 def _adf_gls(series: Floats, lags: Lags, c: float, break_position: int | None) -> Floats:
     detrended = statistics.gls_detrend(series, c, break_position)
-    return statistics.dickey_fuller(detrended, _gls_lags(detrended, lags), detrend=False)
+    return statistics.dickey_fuller(detrended, _lag_orders(detrended, lags, "maic"), detrend=False)
 
 
 def _break_c(position: int, length: int) -> float:
+    """The GLS detrending constant for a break at this position, from Harris et al.'s (2009) table."""
     return float(np.interp(position / length, tables.BREAK_FRACTIONS, tables.BREAK_C))
 
 
 def _hlt_positions(series: Floats) -> Ints:
-    """Dated in differences, which m does not affect."""
+    """Each series' HLT break position. It is dated in differences, which m does not affect."""
     return statistics.harvey_leybourne_taylor(series, m=1.0)[4]
 
 
@@ -151,10 +151,10 @@ def _adf_gls_estimated(series: Floats, lags: Lags) -> Floats:
     for position in map(int, np.unique(positions)):
         rows = positions == position
         detrended[rows] = statistics.gls_detrend(series[rows], _break_c(position, series.shape[1]), position)
-    return statistics.dickey_fuller(detrended, _gls_lags(detrended, lags), detrend=False)
+    return statistics.dickey_fuller(detrended, _lag_orders(detrended, lags, "maic"), detrend=False)
 
 
-_UNIT_ROOT = "The index has a unit root: its shocks last"
+_UNIT_ROOT = "The index has a unit root: its shocks are permanent"
 _ZIVOT_ANDREWS = NullHypothesis(
     "zivot-andrews", f"{_UNIT_ROOT}, and it has no break.", _zivot_andrews, "Zivot and Andrews 1992"
 )

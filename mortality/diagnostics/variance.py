@@ -1,4 +1,4 @@
-"""Periods of constant noise in an index, as in Börger and Schupp (2015), section 3 and appendix C."""
+"""Periods of constant variance in an index, as in Börger and Schupp (2015), section 3 and appendix C."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,7 +12,7 @@ _SHORTEST_PERIOD = 2 * POINTS
 
 
 def local_variances(years: Floats, values: Floats) -> Floats:
-    """For each year, the residual variance of a line through it and its six nearest neighbours."""
+    """Each year's raw variance: that of the residuals from a line through it and its six nearest neighbours."""
     windows = sliding_window_view(np.stack([years, values]), POINTS, axis=1)
     x, y = windows - windows.mean(axis=2, keepdims=True)
     residuals = y - x * ((x * y).sum(axis=1) / (x * x).sum(axis=1))[:, None]

@@ -7,7 +7,7 @@ import pytest
 from mortality import adf_gls, bai_perron, find_outliers, zivot_andrews
 from mortality.diagnostics.arima import fit_arima
 from mortality.diagnostics.segmented import hinges
-from mortality.diagnostics.trend_changes import fit_segmented
+from tests.diagnostics.curves import fit_segmented
 
 WITH_OUTLIERS = 5
 
@@ -53,6 +53,6 @@ def test_outliers_agree_with_tsoutliers_or_are_likelier(case):
         return
     years, decays = series.index.to_numpy(), {"AO": 0.0, "TC": 0.7, "LS": 1.0}
     shapes = [(years >= each["year"]) * decays[each["type"]] ** np.maximum(years - each["year"], 0) for each in theirs]
-    rival = fit_arima(series.to_numpy(), np.column_stack([years, *shapes]), (0, 1, 0))
-    assert analysis.after.log_likelihood > rival.log_likelihood
-    assert analysis.after.bic < rival.bic
+    their_fit = fit_arima(series.to_numpy(), np.column_stack([years, *shapes]), (0, 1, 0))
+    assert analysis.after.log_likelihood > their_fit.log_likelihood
+    assert analysis.after.bic < their_fit.bic

@@ -10,8 +10,8 @@ from tests.synthetic import bent_line, noise, walk
 def test_a_clear_break_is_dated_within_two_years():
     line = bent_line(50, -1, {1992: -4})
     for seed in range(30):
-        wandering, stationary = line + walk(50, seed, drift=0), line + noise(50, seed)
-        for result in (hlt(wandering), bai_perron(wandering), zivot_andrews(stationary, kind="slope")):
+        unit_root, stationary = line + walk(50, seed, drift=0), line + noise(50, seed)
+        for result in (hlt(unit_root), bai_perron(unit_root), zivot_andrews(stationary, kind="slope")):
             assert result.reject
             assert any(abs(year - 1992) <= 2 for year in result.break_years or [result.break_year])
 

@@ -92,7 +92,7 @@ def test_late_thresholds_tell_a_rise_from_a_fall():
     assert (2019, "AO") not in fall
 
 
-def test_the_years_after_a_recent_lingering_shock_say_nothing_of_the_trend():
+def test_the_years_after_a_recent_persistent_shock_say_nothing_of_the_trend():
     analysis = find_outliers(shock(shock(walk(), 2016, 15, 1.0), 1985, 15))
     assert analysis.years[analysis.informative.isna()].tolist() == [1985, 2016, 2017, 2018, 2019]
 

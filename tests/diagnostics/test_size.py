@@ -33,9 +33,9 @@ TESTS = {
 }
 
 
-def fresh_series(walk_step, gaps=()):
+def fresh_series(is_random_walk, gaps=()):
     noise = np.random.default_rng(2024).normal(0, 2, (SERIES, 50))
-    values = (np.cumsum(noise, axis=1) if walk_step else noise) - 1.5 * np.arange(50)
+    values = (np.cumsum(noise, axis=1) if is_random_walk else noise) - 1.5 * np.arange(50)
     values[:, list(gaps)] = np.nan
     return values
 

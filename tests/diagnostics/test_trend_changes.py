@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 from mortality import InputError, NotApplicable, find_trend_changes
 from mortality.diagnostics.segmented import hinges
-from mortality.diagnostics.trend_changes import SPACING, fit_segmented
+from mortality.diagnostics.trend_changes import SPACING
 from mortality.diagnostics.variance import graduate, local_variances
+from tests.diagnostics.curves import fit_segmented
 from tests.synthetic import bent_line, noise, walk
 
 CHANGES = {1930.4: -1.0, 1965.0: 0.8, 1995.7: -1.2}
@@ -72,8 +73,6 @@ def test_cusum_splits_at_each_change_of_variance():
 
 
 def test_unusable_requests_are_named():
-    with pytest.raises(NotApplicable, match="room for"):
-        fit_segmented(walk(20), 9)
     with pytest.raises(NotApplicable, match="has 19 years"):
         find_trend_changes(walk(19))
     with pytest.raises(InputError, match="aic, bic, mbic"):
