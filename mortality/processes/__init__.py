@@ -1,1 +1,1 @@
-"""Processes say how indexes move on. Each is a function from a `History` to a fitted `Process`."""
+"""Time-series processes that project indexes. Each is a function from a `History` to a fitted `Process`."""

@@ -1,4 +1,4 @@
-"""Random walks for several indexes, without the shocks that the level of mortality shows."""
+"""Random walks for several indexes, adjusted for the shocks found in the level of mortality."""
 
 from dataclasses import dataclass, replace
 
@@ -18,9 +18,9 @@ from mortality.support.phrases import counted
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def adjusted_walk(history: History) -> LinearProcess:
-    """The first index's outliers are taken out of every index, each with its own size.
+    """Fit random walks with drift, taking the first index's outliers out of every index, each with its own size.
 
-    With the same terms in all, the forecast does not depend on how the indexes are scaled or combined.
+    With the same regressors for all, the forecast does not depend on how the indexes are scaled or combined.
     """
     found = history.transient_rises(history.names[0])
     trend = Trend(history.years, True, outliers=found)
@@ -37,7 +37,7 @@ def adjusted_walk(history: History) -> LinearProcess:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WalkAboutAssumedPath(Process):
-    """A walk's errors about a given yearly `step`. Paths are mirrored pairs, so the median is the assumed path."""
+    """A random walk's errors about a line of slope `step`. Paths are antithetic, so the median is that line."""
 
     walk: LinearProcess
     past: Floats
@@ -55,15 +55,16 @@ class WalkAboutAssumedPath(Process):
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def around_the_long_term_rate(history: History) -> Process:
+    """Project the index at the assumed long-term rate, with the errors of its fitted random walk."""
     if not isinstance(history.fit, LongTermRateFit):
         raise NotApplicable("This process needs the index of a long-term-rate fit.")
     walk, chosen = adjusted_walk(history), history.assumptions.long_term_rate
     notes = [
         "This is neither the CMI model nor an MP scale, and does not give their figures. The long-term rate is an "
-        "assumption: the interval shows how far the level may wander from it, and allows for no error in the rate."
+        "assumption: the interval shows how far the level may deviate from it, and allows for no error in the rate."
     ]
     if chosen is None:
-        notes.append("No --long-term-rate was given, so it is 1.5% a year up to age 85, falling to nothing at 110.")
+        notes.append("No --long-term-rate was given, so it is 1.5% a year up to age 85, falling to zero at 110.")
     return WalkAboutAssumedPath(
         description=f"improvements converge to {history.fit.long_term_rate} in {PERIOD_YEARS} years by period "
         f"and {COHORT_YEARS} by cohort",

@@ -1,4 +1,4 @@
-"""What every fitted process offers to the projection and the report."""
+"""The interface of a fitted process, and functions that several processes share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from mortality.support.arrays import Floats
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Process(ABC):
-    """`parameters` maps an index to its named estimates. `tables` adds rows to the run's tables."""
+    """A fitted process. `parameters` maps an index to its estimates, and `tables` adds rows to the run's tables."""
 
     description: str
     parameters: dict[str, dict[str, float]]
@@ -41,13 +41,14 @@ class Process(ABC):
 
 
 def describe(parts: dict[str, str]) -> str:
-    """One phrase for all indexes if they agree, else one for each."""
+    """Join the indexes' descriptions, or give just one if they are all the same."""
     if len(set(parts.values())) == 1:
         return next(iter(parts.values()))
     return "; ".join(f"{name}: {part}" for name, part in parts.items())
 
 
 def by_index(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Stack each index's table, with its name in an `index` column."""
     labelled = [frame.assign(index=name) for name, frame in frames.items()]
     return labelled[0] if len(labelled) == 1 else pd.concat(labelled, ignore_index=True)
 
@@ -63,5 +64,5 @@ def correlation_root(residuals: Sequence[Floats]) -> Floats:
 
 
 def correlated_normals(root: Floats, paths: int, steps: int, rng: np.random.Generator) -> Floats:
-    """Indexes x paths x steps."""
+    """Draw normals with the covariance `root @ root.T` between indexes: indexes x paths x steps."""
     return np.tensordot(root, rng.standard_normal((len(root), paths, steps)), axes=1)

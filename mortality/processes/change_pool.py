@@ -1,7 +1,7 @@
 """Trend-change parameters pooled over long-lived populations, for histories with too few changes of their own.
 
 The pool is fixed, so a result never depends on what else is in a run. It is estimated up to several
-cut-off years, and a history uses the last cut-off that it has reached, so a backtest borrows nothing from
+cut-off years, and a history uses the last cut-off that it has reached, so a backtest uses no data from
 its future. `benchmarks/estimate_pool.py` estimates it again.
 """
 
@@ -21,7 +21,7 @@ POOL_FILE = files("mortality.processes") / "change_pool.json"
 
 @dataclass(frozen=True)
 class ChangeLaw:
-    """A change comes with `probability` a year; the log of its size is normal with `mu` and `sigma`."""
+    """The distribution of trend changes: a yearly `probability`, and a lognormal size with `mu` and `sigma`."""
 
     probability: float
     mu: float
@@ -34,7 +34,7 @@ class ChangeLaw:
 
 
 def pooled_law(index: str, last_year: int, unit: float) -> tuple[ChangeLaw, int]:
-    """The law for this index on its own scale, and the cut-off year that it was estimated up to."""
+    """The pool's distribution of changes on this index's scale, and the cut-off year it was estimated up to."""
     reached = [year for year in CUT_OFFS if year <= last_year]
     if not reached or index not in _pool():
         raise NotApplicable(f"{index} has under two trend changes, and no pool covers it up to {last_year}.")

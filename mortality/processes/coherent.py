@@ -21,21 +21,21 @@ _LEAST_OWN_VARIANCE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """Each series' step = a constant + pull x (its last value less its mean) + an error. Arrays are years x series."""
+    """A system of equations: step = constant + reversion x centred last level + error. Arrays are years x series."""
 
     steps: Floats
     levels: Floats
 
-    def estimate(self, pulled: Bools, *, jointly: bool) -> tuple[Floats, Floats, Floats]:
-        """The constants and then the pulls, their covariance, and the errors' covariance.
+    def estimate(self, reverting: Bools, *, jointly: bool) -> tuple[Floats, Floats, Floats]:
+        """Estimate the constants and then the reversions. Also return their covariance and that of the errors.
 
-        Jointly is by Gaussian likelihood, with expectation steps where a series is missing; else by least squares.
+        `jointly` maximises the Gaussian likelihood, by EM where a series is missing. Otherwise it is least squares.
         """
         count, known = self.steps.shape[1], np.isfinite(self.steps)
         scale = np.maximum(np.nanstd(self.steps, axis=0), 1e-12)
         steps, unit = np.nan_to_num(self.steps) / scale, np.eye(count)
         design = np.concatenate([np.ones_like(steps)[:, None] * unit, np.nan_to_num(self.levels)[:, None] * unit], 2)
-        free = np.r_[np.ones(count, dtype=bool), pulled]
+        free = np.r_[np.ones(count, dtype=bool), reverting]
         design, covariance, previous = design[:, :, free], unit, np.inf
         both = known[:, :, None] & known[:, None, :]
         for _ in range(500 if jointly else 1):
@@ -58,7 +58,7 @@ class Equations:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CoherentProcess(Process):
-    """`coefficients` are K's drift, kappa's step at `centre`, and its pull (phi less one)."""
+    """The fitted K and kappa. `coefficients` are K's drift, kappa's step at `centre`, and its phi less one."""
 
     start: Floats
     centre: float
@@ -68,31 +68,32 @@ class CoherentProcess(Process):
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
         paths = len(histories)
-        shocks = rng.standard_normal((steps, paths, 2)) @ _root(self.covariance)
-        coefficients = self.coefficients + rng.standard_normal((paths, 3)) @ _root(self.coefficient_covariance)
-        return self._continue(histories[:, :, -1], coefficients, shocks)
+        innovations = rng.standard_normal((steps, paths, 2)) @ _matrix_root(self.covariance)
+        coefficients = self.coefficients + rng.standard_normal((paths, 3)) @ _matrix_root(self.coefficient_covariance)
+        return self._continue(histories[:, :, -1], coefficients, innovations)
 
     def central(self, steps: int) -> Floats:
         return self._continue(self.start[None], self.coefficients[None], np.zeros((steps, 1, 2)))[0, :]
 
-    def _continue(self, start: Floats, coefficients: Floats, shocks: Floats) -> Floats:
-        drift, constant, pull = coefficients.T
+    def _continue(self, start: Floats, coefficients: Floats, innovations: Floats) -> Floats:
+        """Run K and kappa forward from `start` with these innovations: paths x indexes x steps."""
+        drift, constant, reversion = coefficients.T
         # A draw that would explode keeps its first step, and goes on as a random walk.
-        held = np.clip(pull, -2, 0)
-        constant = constant + (pull - held) * (start[:, 1] - self.centre)
-        future = np.empty((len(start), 2, len(shocks)))
-        future[:, 0] = start[:, :1] + np.cumsum(drift + shocks[:, :, 0], axis=0).T
+        stable = np.clip(reversion, -2, 0)
+        constant = constant + (reversion - stable) * (start[:, 1] - self.centre)
+        future = np.empty((len(start), 2, len(innovations)))
+        future[:, 0] = start[:, :1] + np.cumsum(drift + innovations[:, :, 0], axis=0).T
         for analysis in self.outliers:
-            future[:, 0] += analysis.effect(len(shocks))[-len(shocks) :] - analysis.effect()[-1]
+            future[:, 0] += analysis.effect(len(innovations))[-len(innovations) :] - analysis.effect()[-1]
         kappa = start[:, 1]
-        for step, shock in enumerate(shocks[:, :, 1]):
-            kappa = future[:, 1, step] = kappa + constant + held * (kappa - self.centre) + shock
+        for step, innovation in enumerate(innovations[:, :, 1]):
+            kappa = future[:, 1, step] = kappa + constant + stable * (kappa - self.centre) + innovation
         return future
 
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def coherent(history: History) -> Process:
-    """Both sexes' equations are estimated jointly, as in the standards; a lone series' one by one, as Li and Lee do."""
+    """Fit K and kappa: jointly for both sexes, as the standards do, or one by one, as Li and Lee (2005) do."""
     if not isinstance(history.fit, LiLeeFit):
         raise NotApplicable("This process needs the indexes of a Li-Lee fit.")
     first = parse_span(history.assumptions.trend_years or "0-")[0]
@@ -103,41 +104,41 @@ def coherent(history: History) -> Process:
     if (complete := len(steps.dropna())) < _FEWEST_STEPS:
         raise NotApplicable(f"The deviation needs {_FEWEST_STEPS} pairs of consecutive years, and has {complete}.")
     count = len(centres)
-    jointly, pulled = count > 2 and complete >= _FEWEST_JOINT_STEPS and not _are_collinear(steps), is_deviation
+    jointly, reverting = count > 2 and complete >= _FEWEST_JOINT_STEPS and not _are_collinear(steps), is_deviation
     for _ in range(count):
-        estimates, uncertainty, covariance = equations.estimate(pulled, jointly=jointly)
+        estimates, estimate_covariance, covariance = equations.estimate(reverting, jointly=jointly)
         if not (exploding := estimates[count:] > 0).any():
             break
-        pulled = pulled & ~exploding
+        reverting = reverting & ~exploding
 
     own = [0, 1, count + 1]
-    (drift, constant, pull), sigmas = estimates[own].tolist(), np.sqrt(covariance.diagonal()).tolist()
-    deviation = f"AR(1) with phi {1 + pull:.3f}" if pulled[1] else "random walk with drift"
+    (drift, constant, reversion), sigmas = estimates[own].tolist(), np.sqrt(covariance.diagonal()).tolist()
+    deviation = f"AR(1) with phi {1 + reversion:.3f}" if reverting[1] else "random walk with drift"
     estimation = "estimated jointly with the other sex" if jointly else "estimated by least squares"
     return CoherentProcess(
         description=f"K: random walk with the drift of {indexes.index[0]}-{indexes.index[-1]}; "
         f"kappa: {deviation}; {estimation}",
         parameters={
             "K": {"slope": drift, "sigma": sigmas[0]},
-            "kappa": {"intercept": constant - pull * centres["kappa"], "phi": 1 + pull, "sigma": sigmas[1]},
+            "kappa": {"intercept": constant - reversion * centres["kappa"], "phi": 1 + reversion, "sigma": sigmas[1]},
         },
         outliers=outliers,
-        warnings=(_not_reverting(1 + pull),) if 1 + pull >= _SLOWEST_REVERSION else (),
+        warnings=(_no_reversion_warning(1 + reversion),) if 1 + reversion >= _SLOWEST_REVERSION else (),
         start=history.indexes.to_numpy()[-1],
         centre=centres["kappa"],
         coefficients=estimates[own],
-        coefficient_covariance=history.assumptions.drift_error * uncertainty[np.ix_(own, own)],
+        coefficient_covariance=history.assumptions.drift_error * estimate_covariance[np.ix_(own, own)],
         covariance=covariance[:2, :2],
     )
 
 
 def _are_collinear(steps: pd.DataFrame) -> bool:
-    """As when one sex's data is the other's, scaled. The joint likelihood then has no maximum."""
+    """Whether the steps are collinear, as when one sex copies the other. The joint likelihood is then unbounded."""
     return bool(np.linalg.eigvalsh(steps.dropna().corr().fillna(0))[0] < _LEAST_OWN_VARIANCE)
 
 
 def _without_outliers(indexes: pd.DataFrame, history: History) -> tuple[pd.DataFrame, tuple[OutlierAnalysis, ...]]:
-    """Each K adjusted and, in the years of its outliers, each kappa blank. Also this sex's outliers."""
+    """The indexes with each K adjusted and each kappa blank in K's outlier years, and this sex's outliers."""
     trends = [name for name in indexes if str(name).startswith("K")]
     adjusted, found = indexes.copy(), []
     for name in map(str, trends):
@@ -151,7 +152,7 @@ def _without_outliers(indexes: pd.DataFrame, history: History) -> tuple[pd.DataF
     return adjusted, tuple(found)
 
 
-def _not_reverting(phi: float) -> str:
+def _no_reversion_warning(phi: float) -> str:
     size = f"phi is {phi:.3f}" if phi < 1 else "phi came out above 1, and is held at 1"
     return (
         f"The deviation from the group does not revert within a lifetime ({size}), so the projection drifts away "
@@ -159,6 +160,6 @@ def _not_reverting(phi: float) -> str:
     )
 
 
-def _root(covariance: Floats) -> Floats:
+def _matrix_root(covariance: Floats) -> Floats:
     sizes, axes = np.linalg.eigh(covariance)
     return np.asarray(axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T)

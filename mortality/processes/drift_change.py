@@ -61,23 +61,23 @@ class Drifts:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DriftChange(Process):
     fits: tuple[Drifts, ...]
-    sigmas: tuple[float, ...]  # of the steps that last
+    sigmas: tuple[float, ...]  # of the permanent innovations
     searches_refits: bool
     drift_error: bool
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
         paths = len(histories)
-        shocks = correlated_normals(correlation_root([fit.residuals for fit in self.fits]), paths, steps + 1, rng)
+        normals = correlated_normals(correlation_root([fit.residuals for fit in self.fits]), paths, steps + 1, rng)
         future = np.full((paths, len(self.fits), steps), np.nan)
         for index, (fit, outliers) in enumerate(zip(self.fits, self.outliers, strict=True)):
-            moved = (histories[:, index] - outliers.after.values)[:, fit.years - fit.years[0]]
-            distinct, rows = np.unique(fit.values + moved, axis=0, return_inverse=True)
+            deviations = (histories[:, index] - outliers.after.values)[:, fit.years - fit.years[0]]
+            distinct, rows = np.unique(fit.values + deviations, axis=0, return_inverse=True)
             estimates = [list(self._refit(fit, values).estimates().values()) for values in distinct]
-            level, slope, error, _, chance, threshold, tail = np.array(estimates)[rows].T[:, :, None]
+            level, slope, error, _, probability, threshold, tail = np.array(estimates)[rows].T[:, :, None]
             sizes = threshold * (1 - rng.random((paths, steps))) ** (-1 / tail)
-            changes = (rng.random((paths, steps)) < chance) * rng.choice([-1, 1], (paths, steps)) * sizes
-            drift = slope + self.drift_error * error * shocks[index, :, :1] + np.cumsum(changes, axis=1)
-            moves = drift + self.sigmas[index] * shocks[index, :, 1:]
+            changes = (rng.random((paths, steps)) < probability) * rng.choice([-1, 1], (paths, steps)) * sizes
+            drift = slope + self.drift_error * error * normals[index, :, :1] + np.cumsum(changes, axis=1)
+            moves = drift + self.sigmas[index] * normals[index, :, 1:]
             future[:, index] = level + np.cumsum(moves, axis=1) + outliers.transient_effect(steps)
         return future
 
@@ -91,33 +91,22 @@ class DriftChange(Process):
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH, Use("drift_change_bootstrap"))
 def drift_change(history: History) -> Process:
-    fits = {}
+    """Fit a random walk to each outlier-adjusted index, with the drifts between its Bai-Perron breaks."""
+    fits, descriptions, changes = {}, {}, {}
     for name in history.names:
         index = history.series(name, adjusted=True).dropna()
-        years = index.index.to_numpy(dtype=np.int64)
-        ends = np.searchsorted(years, bai_perron(index).break_years).tolist()
-        fits[name] = Drifts(years, index.to_numpy(dtype=float), ends)
-    break_years = {name: fit.years[fit.ends].tolist() for name, fit in fits.items()}
-    sigmas = {name: fit.estimates()["sigma"] for name, fit in fits.items()}
+        years, break_years = index.index.to_numpy(dtype=np.int64), bai_perron(index).break_years
+        fit = fits[name] = Drifts(years, index.to_numpy(dtype=float), np.searchsorted(years, break_years).tolist())
+        changed = f"random walk whose drift changed after {', '.join(map(str, break_years))}"
+        descriptions[name] = changed if break_years else "random walk with no drift change found"
+        changes[name] = pd.DataFrame({"year": years[fit.ends] * 1.0, "size": np.diff(fit.drifts)})
+    parameters, first = {name: fit.estimates() for name, fit in fits.items()}, fits[history.names[0]]
+    sigmas = {name: estimates["sigma"] for name, estimates in parameters.items()}
     return DriftChange(
-        description=describe(
-            {
-                name: f"random walk whose drift changed after {', '.join(map(str, years))}"
-                if years
-                else "random walk with no drift change found"
-                for name, years in break_years.items()
-            }
-        ),
-        parameters={name: fit.estimates() for name, fit in fits.items()},
-        break_year=max(break_years[history.names[0]], default=None),
-        tables={
-            "trend_changes": by_index(
-                {
-                    name: pd.DataFrame({"year": fit.years[fit.ends] * 1.0, "size": np.diff(fit.drifts)})
-                    for name, fit in fits.items()
-                }
-            )
-        },
+        description=describe(descriptions),
+        parameters=parameters,
+        break_year=max(first.years[first.ends].tolist(), default=None),
+        tables={"trend_changes": by_index(changes)},
         fits=tuple(fits.values()),
         sigmas=tuple(sigma * history.permanent_share(name, sigma) for name, sigma in sigmas.items()),
         outliers=tuple(history.outliers(name) for name in history.names),

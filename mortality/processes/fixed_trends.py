@@ -14,7 +14,7 @@ _ARIMA_ORDERS = [(p, q) for p in range(3) for q in range(3)]
 _TREND_ORDERS = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0)]
 _RECENT_YEARS = 20
 _FEWEST_STEPS = 5
-_FIXED_TREND = (
+_FIXED_TREND_CAVEAT = (
     "A fixed trend understates long-run uncertainty: it assumes that the index always returns to the "
     "line, and that the trend never breaks again."
 )
@@ -37,7 +37,7 @@ def random_walk(history: History) -> LinearProcess:
     ),
 )
 def recent_random_walk(history: History) -> Process:
-    """On the last 20 years, or on the years since any index's trend last changed (Börger and Schupp 2015)."""
+    """Fit a random walk to the last 20 years, or to those since the last trend change (Börger and Schupp 2015)."""
     if history.assumptions.cbd_window == "20-years":
         return random_walk(history.since(history.years[-1] - _RECENT_YEARS + 1))
     changes = [year for name in history.names for year in history.trend_changes(name).curve.changes]
@@ -47,30 +47,28 @@ def recent_random_walk(history: History) -> Process:
 
 @uses(DRIFT_ERROR)
 def arima(history: History) -> Process:
-    """ARIMA(p,1,q) with drift and p, q up to 2, by AIC and Ljung-Box."""
+    """Fit ARIMA(p,1,q) with drift, choosing p and q up to 2 by AIC and Ljung-Box."""
     return _fit_each(history, lambda name: Trend(history.years, has_unit_root=True), _ARIMA_ORDERS)
 
 
 def arima_since_break(history: History, break_year: int | None) -> Process:
-    """A small ARIMA with the drift since `break_year`, or of all years."""
-    models = []
-    for name in history.names:
-        outliers = history.outliers(name) if history.assumptions.test_adjusted else None
-        trend = Trend(history.years, True, break_year, outliers=outliers)
-        models.append(IndexModel.choose(history.values(name), trend, _TREND_ORDERS))
-    return LinearProcess.of(history, models)
+    """Fit a low-order ARIMA with the drift since `break_year`, or with that of all years if there is none."""
+    outliers = {name: history.outliers(name) for name in history.names if history.assumptions.test_adjusted}
+    return _fit_each(
+        history, lambda name: Trend(history.years, True, break_year, outliers=outliers.get(name)), _TREND_ORDERS
+    )
 
 
 @uses(DRIFT_ERROR)
 def straight_trend(history: History) -> Process:
-    return _warned(_fit_each(history, lambda name: Trend(history.years, has_unit_root=False), _TREND_ORDERS))
+    return _with_caveat(_fit_each(history, lambda name: Trend(history.years, has_unit_root=False), _TREND_ORDERS))
 
 
 @uses(DRIFT_ERROR, *SHOCKS_IF_TEST_ADJUSTED, Use("za_break za_lags"))
 def broken_trend(history: History) -> Process:
-    """Chan, Li and Cheung (2008), at the Zivot-Andrews year whether or not that test rejects.
+    """Fit Chan, Li and Cheung's (2008) trend, broken at the Zivot-Andrews year whether or not that test rejects.
 
-    On the index as it stands, unless the new trend would be little but a recent shock.
+    Outliers are taken out only if the trend after the break would consist mostly of a recent shock.
     """
     kind = history.assumptions.za_break
     adjusted = history.assumptions.test_adjusted and any(_breaks_at_a_shock(history, name) for name in history.names)
@@ -80,17 +78,18 @@ def broken_trend(history: History) -> Process:
         outliers = history.outliers(name) if adjusted else None
         return Trend(history.years, False, tests[name].break_year, kind != "slope", kind != "level", outliers)
 
-    doubts = [
+    notes = [
         f"Zivot-Andrews does not reject a random walk for {name}, so the data does not favour this model."
         for name, test in tests.items()
         if not test.reject
     ]
     if adjusted:
-        doubts.append("The break fell at a recent outlier, so it was dated and fitted with the outliers taken out.")
-    return _warned(_fit_each(history, trend, _TREND_ORDERS), *doubts)
+        notes.append("The break fell at a recent outlier, so it was dated and fitted with the outliers taken out.")
+    return _with_caveat(_fit_each(history, trend, _TREND_ORDERS), *notes)
 
 
 def _breaks_at_a_shock(history: History, name: str) -> bool:
+    """Whether a recent outlier falls before the Zivot-Andrews break, or within five years after it."""
     year = history.zivot_andrews(name, adjusted=False).break_year or history.years[0]
     return any(
         history.years[-1] - LATE_YEARS < each.year <= year + _FEWEST_STEPS for each in history.outliers(name).outliers
@@ -99,7 +98,7 @@ def _breaks_at_a_shock(history: History, name: str) -> bool:
 
 @uses(DRIFT_ERROR, *SHOCKS_IF_TEST_ADJUSTED, Use("significance verdict"))
 def tested_trend(history: History) -> Process:
-    """The process that Coelho and Nunes' (2011) tests select."""
+    """Fit the process that Coelho and Nunes' (2011) tests select."""
     adjusted = history.assumptions.test_adjusted
     models = []
     for name in history.names:
@@ -109,7 +108,7 @@ def tested_trend(history: History) -> Process:
         orders = _ARIMA_ORDERS if decision.has_unit_root else _TREND_ORDERS
         models.append(IndexModel.choose(history.values(name), trend, orders))
     process = LinearProcess.of(history, models)
-    return process if all(model.trend.has_unit_root for model in models) else _warned(process)
+    return process if all(model.trend.has_unit_root for model in models) else _with_caveat(process)
 
 
 def _fit_each(history: History, trend: Callable[[str], Trend], orders: list[tuple[int, int]]) -> LinearProcess:
@@ -117,5 +116,5 @@ def _fit_each(history: History, trend: Callable[[str], Trend], orders: list[tupl
     return LinearProcess.of(history, models)
 
 
-def _warned(process: LinearProcess, *doubts: str) -> LinearProcess:
-    return replace(process, notes=(_FIXED_TREND, *doubts, *process.notes))
+def _with_caveat(process: LinearProcess, *notes: str) -> LinearProcess:
+    return replace(process, notes=(_FIXED_TREND_CAVEAT, *notes, *process.notes))

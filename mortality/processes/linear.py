@@ -1,6 +1,6 @@
 """A trend, with any breaks and outliers, plus ARIMA errors: the engine of the fixed-trend processes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,7 @@ _USUAL_STEPS = 130  # covers a whole life, so that one best estimate serves near
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """The deterministic part of one index. With a unit root its level is wherever the index stands."""
+    """The deterministic part of one index. With a unit root it has no level term."""
 
     years: Ints
     has_unit_root: bool
@@ -32,7 +32,7 @@ class Trend:
     has_slope: bool = True
 
     def line(self, ahead: int = 0) -> dict[str, Floats]:
-        """Terms that vanish after the break, so that `slope` and `level` are today's."""
+        """The trend's regressors by name. Break terms are zero after the break, so `slope` and `level` are today's."""
         years = np.arange(self.years[0], self.years[-1] + ahead + 1, dtype=float)
         terms = {"slope": years - self.years[-1]} if self.has_slope else {}
         if not self.has_unit_root:
@@ -44,8 +44,8 @@ class Trend:
         return terms
 
     def regressors(self, ahead: int = 0) -> Floats:
-        shocks = [] if self.outliers is None else [self.outliers.patterns(ahead)]
-        return np.column_stack([*self.line(ahead).values(), *shocks])
+        patterns = [] if self.outliers is None else [self.outliers.patterns(ahead)]
+        return np.column_stack([*self.line(ahead).values(), *patterns])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,7 @@ class IndexModel:
 
     @classmethod
     def choose(cls, values: Floats, trend: Trend, orders: list[tuple[int, int]]) -> "IndexModel":
+        """Fit each ARMA order (p, q) about the trend, and keep the best by AIC and Ljung-Box."""
         scale = None if trend.outliers is None else trend.outliers.after.scale
         fits = fit_candidates(values, trend.regressors(), int(trend.has_unit_root), orders, scale)
         return cls(trend, best_candidate(fits), tuple(fits) if len(orders) > 1 else ())
@@ -65,22 +66,22 @@ class IndexModel:
         return Forecaster.of(errors or self.fit.errors, known, self.trend.regressors(steps), self.fit.scale)
 
     @cached_property
-    def plausible_errors(self) -> list[Arima]:
-        """Draws of the ARMA terms: normal proposals, resampled by likelihood since that is often a ridge."""
+    def arma_draws(self) -> list[Arima]:
+        """Draws of the ARMA terms, by importance resampling of normal proposals: the likelihood is often a ridge."""
         best = self.fit.errors
         size = len(best.partials)
         if not size:
             return [best]
-        spread, axes = np.linalg.eigh(self.fit.partial_covariance)
+        variances, axes = np.linalg.eigh(self.fit.partial_covariance)
         half = random_stream(0, "arma").standard_normal((_PROPOSALS // 2, size))
         normals = np.vstack([np.zeros(size), half, -half]) / np.sqrt(np.mean(half**2, axis=0))
-        proposals = best.partials + (normals * np.sqrt(np.clip(spread, 0, 0.25))) @ axes.T
+        proposals = best.partials + (normals * np.sqrt(np.clip(variances, 0, 0.25))) @ axes.T
         inside = (np.abs(proposals) < 0.9951).all(axis=1)
         draws = [Arima(best.order, partials) for partials in proposals[inside]]
         likelihood = Likelihood(self.fit.values, self.fit.regressors, best.order[1], self.fit.scale)
         likelihoods = np.array([likelihood.log(errors) for errors in draws])
         weights = softmax(likelihoods + (normals[inside] ** 2).sum(axis=1) / 2)
-        # Ranked by a shock's lasting effect, so that a few draws span what matters most to a forecast.
+        # Rank by an innovation's permanent effect, so that a few draws span what matters most to a forecast.
         ranks = np.argsort([(1 + sum(errors.ma)) / (1 - sum(errors.ar)) for errors in draws])
         picks = np.searchsorted(np.cumsum(weights[ranks]), (np.arange(_ARMA_DRAWS) + 0.5) / _ARMA_DRAWS)
         return [draws[pick] for pick in ranks[picks]]
@@ -94,6 +95,7 @@ class IndexModel:
         return estimates | {"sigma": self.fit.sigma * (count / (count - self.fit.regressors.shape[1])) ** 0.5}
 
     def curve(self) -> pd.DataFrame:
+        """The fitted trend by year. With a unit root it is shifted to the mean level of the index."""
         terms = np.column_stack(list(self.trend.line().values()))
         line = terms @ self.fit.coefficients[: terms.shape[1]]
         if self.trend.has_unit_root:
@@ -112,11 +114,12 @@ class IndexModel:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LinearProcess(Process):
-    """Every bootstrap history gets its own trend; orders, breaks, outlier dates and `sigmas` stay fixed."""
+    """A trend plus ARIMA errors for each index. Only the trend is refitted to each bootstrap history."""
 
     models: tuple[IndexModel, ...]
     sigmas: tuple[float, ...]
     drift_error: bool
+    _forecasters: dict[int, list[list[Forecaster]]] = field(default_factory=dict, init=False)  # by number of steps
 
     @classmethod
     def of(cls, history: History, models: list[IndexModel]) -> "LinearProcess":
@@ -129,7 +132,7 @@ class LinearProcess(Process):
         ]
         if candidates:
             tables["arima_candidates"] = pd.DataFrame(candidates)
-        # Other orders describe passing noise themselves.
+        # Only a random walk needs Poisson noise taken out: other orders model transient noise themselves.
         sigmas = {
             name: (sigma := model.estimates["sigma"])
             * (history.permanent_share(name, sigma) if model.fit.errors.order == (0, 1, 0) else 1.0)
@@ -152,33 +155,29 @@ class LinearProcess(Process):
             drift_error=history.assumptions.drift_error,
         )
 
-    @cached_property
-    def _forecasters(self) -> dict[int, list[list[Forecaster]]]:
-        return {}
-
-    def _plausible_forecasters(self, steps: int) -> list[list[Forecaster]]:
+    def _forecasters_by_draw(self, steps: int) -> list[list[Forecaster]]:
         if steps not in self._forecasters:
             by_model = []
             for model in self.models:
-                draws = model.plausible_errors if self.drift_error else [model.fit.errors]
+                draws = model.arma_draws if self.drift_error else [model.fit.errors]
                 distinct = {errors: model.forecaster(steps, errors) for errors in set(draws)}
                 by_model.append([distinct[errors] for errors in draws])
-            self._forecasters[steps] = by_model  # only when whole: shards on other threads read it
+            self._forecasters[steps] = by_model  # stored only when complete, since other threads read it
         return self._forecasters[steps]
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
         paths = len(histories)
         root = correlation_root([model.fit.residuals for model in self.models])
-        shocks = correlated_normals(root, paths, steps, rng)
+        innovations = correlated_normals(root, paths, steps, rng)
         widest = max(model.fit.regressors.shape[1] for model in self.models)
-        trend_shocks = self.drift_error * correlated_normals(root, paths, widest, rng)
+        trend_normals = self.drift_error * correlated_normals(root, paths, widest, rng)
         future = np.full((paths, len(self.models), steps), np.nan)
-        for index, forecasters in enumerate(self._plausible_forecasters(steps)):
+        for index, forecasters in enumerate(self._forecasters_by_draw(steps)):
             for first, forecaster in enumerate(forecasters):
                 rows = slice(first, None, len(forecasters))
                 past = np.nan_to_num(histories[rows, index, -forecaster.mean.shape[1] :])
-                error = shocks[index, rows] @ forecaster.noise.T
-                error += trend_shocks[index, rows, : forecaster.trend_error.shape[1]] @ forecaster.trend_error.T
+                error = innovations[index, rows] @ forecaster.noise.T
+                error += trend_normals[index, rows, : forecaster.trend_error.shape[1]] @ forecaster.trend_error.T
                 future[rows, index] = past @ forecaster.mean.T + self.sigmas[index] * error
         return future
 

@@ -15,7 +15,7 @@ from mortality.support.arrays import Floats
 
 
 def _with_one_drift(analysis: OutlierAnalysis) -> IndexModel:
-    """The search may have allowed for changes of drift, which this model does not have."""
+    """The outlier search's model, refitted with a single drift if the search allowed for changes of drift."""
     trend, searched = Trend(analysis.years, True, outliers=analysis), analysis.after
     regressors = trend.regressors()
     if regressors.shape == searched.regressors.shape:
@@ -25,7 +25,7 @@ def _with_one_drift(analysis: OutlierAnalysis) -> IndexModel:
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def outlier_adjusted(history: History) -> LinearProcess:
-    """A level shift stays, a temporary change decays and an additive outlier goes."""
+    """Fit ARIMA with outliers: a level shift stays, a temporary change decays and an additive outlier goes."""
     analyses = [history.outliers(name) for name in history.names]
     process = LinearProcess.of(history, [_with_one_drift(each) for each in analyses])
     count = sum(len(each.outliers) for each in analyses)
@@ -35,26 +35,26 @@ def outlier_adjusted(history: History) -> LinearProcess:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RecurringOutliers(Process):
-    calm: LinearProcess
+    adjusted: LinearProcess
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
-        future = self.calm.simulate(histories, steps, rng)
+        future = self.adjusted.simulate(histories, steps, rng)
         # Outliers of one year recur together, in all indexes.
-        chances: dict[int, Floats] = {}
-        for index, year, frequency, effects in self._shocks(steps):
-            if year not in chances:
-                chances[year] = rng.random((len(future), steps))
-            future[:, index] += (chances[year] < frequency) @ effects
+        uniforms: dict[int, Floats] = {}
+        for index, year, probability, effects in self._recurrences(steps):
+            if year not in uniforms:
+                uniforms[year] = rng.random((len(future), steps))
+            future[:, index] += (uniforms[year] < probability) @ effects
         return future
 
     def central(self, steps: int) -> Floats:
-        central = self.calm.central(steps)
-        for index, _, frequency, effects in self._shocks(steps):
-            central[index] += frequency * effects.sum(axis=0)
+        central = self.adjusted.central(steps)
+        for index, _, probability, effects in self._recurrences(steps):
+            central[index] += probability * effects.sum(axis=0)
         return central
 
-    def _shocks(self, steps: int) -> list[tuple[int, int, float, Floats]]:
-        """For each outlier: its index, year, yearly chance, and effect by year of onset x year."""
+    def _recurrences(self, steps: int) -> list[tuple[int, int, float, Floats]]:
+        """Each outlier's index, year, yearly probability, and effects (year of onset x year)."""
         return [
             (
                 index,
@@ -69,12 +69,12 @@ class RecurringOutliers(Process):
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def recurring_outliers(history: History) -> Process:
-    """Each past outlier recurs in any year with a chance of one in the length of the history."""
-    calm = outlier_adjusted(history)
-    recurring = " and recurring" if any(each.outliers for each in calm.outliers) else ""
+    """Fit ARIMA with outliers, each of which recurs with a yearly probability of 1 / the years observed."""
+    adjusted = outlier_adjusted(history)
+    recurring = " and recurring" if any(each.outliers for each in adjusted.outliers) else ""
     return RecurringOutliers(
-        description=calm.description + recurring,
-        parameters=calm.parameters,
-        calm=calm,
-        outliers=calm.outliers,
+        description=adjusted.description + recurring,
+        parameters=adjusted.parameters,
+        adjusted=adjusted,
+        outliers=adjusted.outliers,
     )

@@ -17,7 +17,7 @@ from mortality.support.arrays import Floats
 
 _ORDERS = [(0, 0), (1, 0), (0, 1), (1, 1)]
 _KPSS_LIMIT = 0.463  # for a constant level, at 5% (Kwiatkowski et al. 1992)
-_MEMORIES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.45, 0.49)
+_FRACTIONAL_ORDERS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.45, 0.49)
 _PHIS = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95)
 _LAGS_OF_AR = 200
 
@@ -44,7 +44,7 @@ class Arfima(Arima):
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def functional_scores(history: History) -> Process:
-    """The first score drifts, without its outliers. A later one drifts only if KPSS rejects a constant level."""
+    """Fit each score. The first drifts, without its outliers; a later one only if KPSS rejects a constant level."""
     first, *later = history.names
     trend = Trend(history.years, True, outliers=history.transient_rises(first))
     models = [IndexModel.choose(history.values(first), trend, _ORDERS)]
@@ -52,7 +52,7 @@ def functional_scores(history: History) -> Process:
         values, is_ratio = history.values(name), name.startswith(RATIO)
         drifts = not is_ratio and _kpss(values[np.isfinite(values)]) > _KPSS_LIMIT
         trend = Trend(history.years, drifts, has_slope=drifts)
-        models.append(_long_memory(values, trend) if is_ratio else IndexModel.choose(values, trend, _ORDERS))
+        models.append(_fit_arfima(values, trend) if is_ratio else IndexModel.choose(values, trend, _ORDERS))
     drifting = sum(model.trend.has_unit_root for model in models)
     description = f"{first}: {models[0]}; of the other {len(later)} scores, {drifting - 1} drift and the rest revert"
     process = replace(LinearProcess.of(history, models), description=description, notes=())
@@ -63,12 +63,15 @@ def functional_scores(history: History) -> Process:
 
 
 def _kpss(values: Floats) -> float:
+    """The KPSS statistic for stationarity about a constant level (Kwiatkowski et al. 1992)."""
     centred, lags = values - values.mean(), bandwidth(len(values))
     kernel = toeplitz(np.maximum(1 - np.arange(len(values)) / (lags + 1), 0))
     return float(np.sum(np.cumsum(centred) ** 2) / (len(values) * (centred @ kernel @ centred)))
 
 
-def _long_memory(values: Floats, trend: Trend) -> IndexModel:
+def _fit_arfima(values: Floats, trend: Trend) -> IndexModel:
     likelihood = Likelihood(values, trend.regressors(), 0, None)
-    best = max((Arfima((0, 0, 0), np.empty(0), d, phi) for d in _MEMORIES for phi in _PHIS), key=likelihood.log)
+    best = max(
+        (Arfima((0, 0, 0), np.empty(0), d, phi) for d in _FRACTIONAL_ORDERS for phi in _PHIS), key=likelihood.log
+    )
     return IndexModel(trend, ArimaFit(best, values, trend.regressors(), None, np.empty((0, 0))))

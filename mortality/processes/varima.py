@@ -19,7 +19,7 @@ _LARGEST_ROOT = 0.98
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Varima(Process):
-    """Drift error is the error of the intercept; the lag matrices stay fixed. `history` is outlier-adjusted."""
+    """A fitted VARIMA of the outlier-adjusted `history`. Drift error varies the intercept, not the lag matrices."""
 
     history: Floats
     intercept: Floats
@@ -28,25 +28,26 @@ class Varima(Process):
     intercept_error: float  # as a multiple of the noise
 
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
-        shocks = correlated_normals(self.noise, len(histories), steps + 1, rng).transpose(1, 2, 0)
+        errors = correlated_normals(self.noise, len(histories), steps + 1, rng).transpose(1, 2, 0)
         adjusted = histories + self.history - [each.after.values for each in self.outliers]
-        return self._run(adjusted, self.intercept + self.intercept_error * shocks[:, :1] + shocks[:, 1:])
+        return self._run(adjusted, self.intercept + self.intercept_error * errors[:, :1] + errors[:, 1:])
 
     def central(self, steps: int) -> Floats:
         return self._run(self.history[None], np.tile(self.intercept, (1, steps, 1)))[0, :, :]
 
-    def _run(self, histories: Floats, pushes: Floats) -> Floats:
+    def _run(self, histories: Floats, innovations: Floats) -> Floats:
+        """Continue each history by the autoregression. `innovations` include the intercept: paths x steps x indexes."""
         lags = self.weights.shape[1] // len(self.weights)
         recent = np.diff(bridge_gaps(histories))[:, :, -lags:].transpose(0, 2, 1)
-        moves = np.concatenate([recent, pushes], axis=1)
-        for step in range(lags, moves.shape[1]):
-            moves[:, step] += moves[:, step - lags : step].reshape(len(moves), -1) @ self.weights.T
-        transient = [each.transient_effect(pushes.shape[1]) for each in self.outliers]
-        return np.asarray(histories[:, :, -1:] + np.cumsum(moves[:, lags:], axis=1).transpose(0, 2, 1) + transient)
+        changes = np.concatenate([recent, innovations], axis=1)
+        for step in range(lags, changes.shape[1]):
+            changes[:, step] += changes[:, step - lags : step].reshape(len(changes), -1) @ self.weights.T
+        transient = [each.transient_effect(innovations.shape[1]) for each in self.outliers]
+        return np.asarray(histories[:, :, -1:] + np.cumsum(changes[:, lags:], axis=1).transpose(0, 2, 1) + transient)
 
 
-def _settles(coefficients: Floats, steps: Floats) -> bool:
-    """Whether forecasts settle, and at a drift within two standard errors of the observed one."""
+def _is_stable(coefficients: Floats, steps: Floats) -> bool:
+    """Whether the autoregression is stationary, with a long-run drift within two standard errors of the observed."""
     count, weights = steps.shape[1], coefficients[1:].T
     companion = np.vstack([np.eye(weights.shape[1])[count:], weights])
     if np.abs(np.linalg.eigvals(companion)).max() >= _LARGEST_ROOT:
@@ -57,7 +58,7 @@ def _settles(coefficients: Floats, steps: Floats) -> bool:
 
 @uses(DRIFT_ERROR, OUTLIER_SEARCH)
 def varima(history: History) -> Process:
-    """Uses fewer lags, and says so, where the series is too short for five or the fit would not settle.
+    """Fit the VARIMA, with fewer lags and a note if the series is too short for five or the fit is unstable.
 
     Outliers are taken out first: the lags would read two pandemic years as a rise that goes on.
     """
@@ -74,7 +75,7 @@ def varima(history: History) -> Process:
             continue
         equations = [OLS(steps, design).fit() for steps in rows[:, -count:].T]
         coefficients = np.column_stack([each.params for each in equations])
-        if _settles(coefficients, rows[:, -count:]):
+        if _is_stable(coefficients, rows[:, -count:]):
             break
     else:
         raise NotApplicable(f"{len(history.indexes.dropna())} years give no stable vector autoregression.")

@@ -60,7 +60,7 @@ def test_arima_shows_its_candidates_and_allows_for_error_in_its_terms():
     assert len(table) == 9
     assert table.loc[table["chosen"], "aic"].item() == table.loc[table["ljung_box_p"] > 0.05, "aic"].min()
     model = IndexModel.choose(series.to_numpy(), Trend(series.index.to_numpy(), True), [(1, 0)])
-    draws = [errors.ar[0] for errors in model.plausible_errors]
+    draws = [errors.ar[0] for errors in model.arma_draws]
     assert np.mean(draws) == pytest.approx(model.fit.errors.ar[0], abs=0.05)
     assert np.std(draws) == pytest.approx(np.sqrt((1 - model.fit.errors.ar[0] ** 2) / 69), rel=0.35)
 

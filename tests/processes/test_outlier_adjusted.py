@@ -37,11 +37,11 @@ def test_adjustment_narrows_the_interval():
 def test_an_outlier_recurs_once_in_the_length_of_the_history(decay):
     past = history(shock(walk(), 1985, 30, decay))
     process = recurring_outliers(past)
-    extra = simulate(process, past, 40) - simulate(process.calm, past, 40)
+    extra = simulate(process, past, 40) - simulate(process.adjusted, past, 40)
     onsets = np.diff(extra, prepend=0) if decay else extra
     assert np.unique(onsets.round(6)) == pytest.approx([0, process.outliers[0].outliers[0].size])
     assert np.mean(onsets > 1) == pytest.approx(1 / 70, rel=0.08)
-    assert extra.mean() == pytest.approx((process.central(40) - process.calm.central(40)).mean(), rel=0.08)
+    assert extra.mean() == pytest.approx((process.central(40) - process.adjusted.central(40)).mean(), rel=0.08)
 
 
 def moved_by_a_last_year_shock(data, model):

@@ -99,15 +99,15 @@ def test_noise_is_correlated_between_indexes():
 
 
 @pytest.mark.parametrize(
-    ("sizes", "lasting"),
+    ("sizes", "permanent"),
     [([20], 0), ([10, 20], 0), ([20, 25, 12, 3], 0), ([20, 20, 20, 20, 20], 20)],
 )
-def test_a_shock_at_the_end_does_not_become_the_trend(sizes, lasting):
+def test_a_shock_at_the_end_does_not_become_the_trend(sizes, permanent):
     series = LINE + 0.3 * noise(120)
     series.iloc[-len(sizes) :] += sizes
     process = trend_change(history(series))
     assert process.parameters["k"]["slope"] == pytest.approx(-3, abs=0.05)
-    assert process.central(30)[0, -1] == pytest.approx(LINE[2019] - 90 + lasting, abs=2)
+    assert process.central(30)[0, -1] == pytest.approx(LINE[2019] - 90 + permanent, abs=2)
 
 
 def test_a_slow_recovery_does_not_become_the_trend():
@@ -121,7 +121,7 @@ def test_a_war_is_no_trend_change():
     assert len(trend_change(history(series)).tables["trend_changes"]) == 3
 
 
-def test_a_history_without_changes_borrows_the_pool_of_its_own_time():
+def test_a_history_without_changes_uses_the_pool_of_its_own_time():
     straight = bent_line(70, -1, {}) + noise(70)
     process = trend_change(history(straight.loc[:1995]))
     assert "up to 1990" in process.notes[-1]

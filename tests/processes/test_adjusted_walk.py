@@ -16,7 +16,7 @@ LEVEL, SLOPE = walk(60), walk(60, seed=1, drift=0.1)
         ([(1980, -12, 1.0)], []),
     ],
 )
-def test_only_rises_that_pass_are_taken_out(shocks, removed):
+def test_only_transient_rises_are_taken_out(shocks, removed):
     level = LEVEL
     for each in shocks:
         level = shock(level, *each)
@@ -24,6 +24,6 @@ def test_only_rises_that_pass_are_taken_out(shocks, removed):
 
 
 def test_a_shock_in_the_levels_last_year_leaves_every_index():
-    calm, shocked = history(LEVEL, SLOPE), history(shock(LEVEL, 2019, 15), shock(SLOPE, 2019, 2.5))
-    assert np.abs(adjusted_walk(shocked).central(1) - adjusted_walk(calm).central(1)).max() < 1.5
+    unshocked, shocked = history(LEVEL, SLOPE), history(shock(LEVEL, 2019, 15), shock(SLOPE, 2019, 2.5))
+    assert np.abs(adjusted_walk(shocked).central(1) - adjusted_walk(unshocked).central(1)).max() < 1.5
     assert adjusted_walk(shocked).central(1)[1] == pytest.approx(SLOPE[2018] + 2 * (SLOPE[2018] - SLOPE[1960]) / 58)
