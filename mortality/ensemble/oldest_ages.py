@@ -18,9 +18,9 @@ _NO_IMPROVEMENT_FROM = 112  # about where the UK and US scales end their improve
 
 @dataclass(frozen=True, eq=False)
 class CarriedClosure(Closure):
-    """`start` has the rates from the anchor up, and `shares` the part of the anchor's movement that each follows.
+    """A closure whose rates follow the change in m (or, with `in_q`, in q) at the anchor, the last fitted age.
 
-    The movement is that of m, or `in_q` that of q.
+    `start` has the initial rates from the anchor up, and `shares` the part of that change that each age follows.
     """
 
     start: Floats
@@ -30,15 +30,16 @@ class CarriedClosure(Closure):
     def extend(self, anchor_rates: Floats, ages: Ints) -> Floats:
         rows = ages - self.anchors[0]
         # A rise is passed on whole, so that the table still rises with age.
-        moved = anchor_rates / self.start[0]
+        ratio = anchor_rates / self.start[0]
         if not self.in_q:
-            return np.asarray(self.start[rows] * moved ** np.where(moved < 1, self.shares[rows], 1))
+            return np.asarray(self.start[rows] * ratio ** np.where(ratio < 1, self.shares[rows], 1))
         start_q = -np.expm1(-self.start)
         fallen_q = start_q[rows] * np.minimum(-np.expm1(-anchor_rates) / start_q[0], 1) ** self.shares[rows]
-        return np.asarray(np.where(moved < 1, -np.log1p(-fallen_q), self.start[rows] * moved))
+        return np.asarray(np.where(ratio < 1, -np.log1p(-fallen_q), self.start[rows] * ratio))
 
 
 def carried(chosen: Closure, fit: Fit, assumptions: Assumptions) -> Closure:
+    """Close the last fitted year with the `chosen` closure, and taper improvements above the anchor age."""
     data, anchor = fit.experience, chosen.first_age - 1
     latest, ages = fit.fitted_rates[:, data.observed_years[-1] - data.years[0]], np.arange(anchor, OPEN_AGE + 1)
     closed = chosen.extend(latest[chosen.anchors - data.ages[0]], ages[1:])

@@ -1,4 +1,4 @@
-"""The ensemble's paths: the expected paces, with Gaussian errors that are correlated across ages and years."""
+"""The ensemble's paths: expected improvements, with Gaussian errors that are correlated across ages and years."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 
 from mortality.ensemble.formulas import (
     CONVERGENCE_YEARS,
-    STEERED_CONVERGENCE_YEARS,
+    LONG_TERM_RATE_YEARS,
     Constants,
     errors,
     expected_improvements,
@@ -30,7 +30,7 @@ _KEPT_VARIANCE = 0.995
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BlendedImprovements(Process):
-    """`roots` turn independent normals into each kind of error at the knots."""
+    """The ensemble's process. `roots` turn independent normals into each kind of error at the spline's knots."""
 
     fit: RecentTrendFit
     constants: Constants
@@ -55,12 +55,14 @@ class BlendedImprovements(Process):
 def blended_improvements(history: History, constants: Constants) -> Process:
     fit, assumptions = history.fit, history.assumptions
     if not isinstance(fit, RecentTrendFit):
-        raise NotApplicable("The blended pace needs the ensemble's own structure.")
-    long_term, goal = None, f"the pool's long-run pace in {CONVERGENCE_YEARS} years"
+        raise NotApplicable("The blended improvement rates need the ensemble's own structure.")
+    long_term, goal = None, f"the pool's long-run rate in {CONVERGENCE_YEARS} years"
     if assumptions.long_term_rate is not None:
         long_term = np.interp(fit.trend.ages, *parse_rates_by_age(assumptions.long_term_rate))
-        goal = f"the long-term rate in {STEERED_CONVERGENCE_YEARS} years"
-    roots = {kind: _root(matrix) for kind, matrix in vars(errors(fit.trend, constants, fit.knot_rows)).items()}
+        goal = f"the long-term rate in {LONG_TERM_RATE_YEARS} years"
+    roots = {
+        kind: _truncated_root(matrix) for kind, matrix in vars(errors(fit.trend, constants, fit.knot_rows)).items()
+    }
     if not assumptions.drift_error:
         roots["improvement"] = 0 * roots["improvement"]
     early = fit.experience.observed_years[-1] < FIRST_USABLE_YEAR
@@ -68,7 +70,7 @@ def blended_improvements(history: History, constants: Constants) -> Process:
         f"The pool of populations starts in {FIRST_USABLE_YEAR}, after this data ends: it is used with hindsight."
     )
     return BlendedImprovements(
-        description=f"own recent pace by age, blended with the pool's and reaching {goal}",
+        description=f"own recent improvement rates by age, blended with the pool's and reaching {goal}",
         parameters={},
         warnings=(hindsight,) if early else unlike_the_pool(fit.trend, fit.experience.sex),
         fit=fit,
@@ -80,6 +82,7 @@ def blended_improvements(history: History, constants: Constants) -> Process:
 
 
 def ensemble_component(pool: Pool, constants: Constants) -> Component:
+    """Assemble the ensemble's structure, process, 30-year window and closure."""
     structure = Structure("local-trend", partial(fit_recent_trend, pool=pool), (0, 99), uses=())
     return Component(
         structure,
@@ -90,8 +93,8 @@ def ensemble_component(pool: Pool, constants: Constants) -> Component:
     )
 
 
-def _root(matrix: Floats) -> Floats:
-    """The leading directions alone, which spares most random numbers, stretched to keep each age's variance."""
+def _truncated_root(matrix: Floats) -> Floats:
+    """A covariance root from the leading eigenvectors, to save random numbers, rescaled to each age's variance."""
     variances, directions = np.linalg.eigh(matrix)
     kept = np.cumsum(variances) > (1 - _KEPT_VARIANCE) * variances.sum()
     # The sign of a direction is arbitrary, and must not differ between machines or with a small change in the data.

@@ -34,7 +34,7 @@ class SplineParameters(Parameters):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RecentTrendFit(Fit):
-    """Its past is the straight line of the recent trend. Its errors have a closed form, so it needs no refits."""
+    """A fit whose past is the recent trend's straight line. Its errors have a closed form, so it needs no refits."""
 
     trend: RecentTrend
     knot_rows: Ints
@@ -73,6 +73,7 @@ class RecentTrendFit(Fit):
 
 
 def fit_recent_trend(experience: Experience, assumptions: Assumptions, pool: Pool) -> RecentTrendFit:
+    """Estimate the recent trend, and express it as indexes at knots about five years of age apart."""
     data, notes = cells.usable(with_counts(experience))
     trend_years = parse_span(assumptions.trend_years or "0-")
     cells.require_trend_years(data.observed_years, trend_years)

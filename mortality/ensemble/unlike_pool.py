@@ -12,7 +12,7 @@ _LARGEST_DIFFERENCE, _HIGHEST_VOLATILITY = 0.03, 0.05
 
 
 def unlike_the_pool(trend: RecentTrend, sex: str) -> tuple[str, ...]:
-    """A warning, or nothing."""
+    """A warning if the adults' level, improvement rate or volatility is outside the pool's range, or else none."""
     adults = (trend.ages >= _AGES[0]) & (trend.ages <= _AGES[1])
     adults = adults if adults.any() else np.ones_like(adults)
     gap = float((trend.level - trend.pool.level)[adults].mean())

@@ -1,6 +1,6 @@
 """The mean death rates of a fixed pool of populations, by sex and year, as splines in age.
 
-A forecast reads only the years that its own data has reached, so a backtest borrows nothing from its future,
+A forecast reads only the years that its own data has reached, so a backtest uses no data from its future,
 and no result depends on what else is in a run. `benchmarks/tune_ensemble.py` estimates the table.
 """
 
@@ -28,13 +28,13 @@ FIRST_USABLE_YEAR = 1965
 _KNOTS = np.array([0, 1, 2, 5, 8, 11, 14, 16, 18, 20, 23, 27, 32, 40, 50, 60, 70, 80, 90, 99])
 _AGES = np.arange(100)
 _FULL_WEIGHT_LIVES = 2.5e6  # populations count alike, unless they are so small as to be mostly noise
-_RECENT_MEMORY = 9.0  # years over which a year's weight in the recent pace falls by a factor of e
+_RECENT_MEMORY = 9.0  # years over which a year's weight in the recent improvement falls by a factor of e
 _LEVEL_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class PoolView:
-    """The pool as it stood in one year, at some ages. A pace is the annual fall in log rates, of both sexes."""
+    """The pool as it stood in one year: a sex's log rates by age, and the annual fall in both sexes' log rates."""
 
     level: Floats
     recent_improvement: Floats
@@ -43,12 +43,12 @@ class PoolView:
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """`log_rates` has a row for each sex and year, and a column for each knot."""
+    """The pool's `log_rates`, with a row for each sex and year, and a column for each knot."""
 
     log_rates: pd.DataFrame
 
     def view(self, sex: str, ages: Ints, year: int) -> PoolView:
-        """Outside the years that it can be read in, the level is carried on at the recent pace."""
+        """The pool as known in `year`. Outside its usable years, the level is extrapolated at the recent rate."""
         known = int(np.clip(year, FIRST_USABLE_YEAR, YEARS[-1]))
         grids = dict(zip(SEXES, self.log_rates.to_numpy().reshape(len(SEXES), len(YEARS), -1), strict=True))
         female, male, own = (grids[each][: known - YEARS[0] + 1] @ _basis().T for each in ("female", "male", sex))
@@ -68,7 +68,7 @@ def bundled_pool() -> Pool:
 
 
 def estimate_pool(populations: Sequence[Experience]) -> Pool:
-    """From each country's females and males, which must cover every year of the pool."""
+    """Estimate the pool from each country's females and males, which must cover every year of the pool."""
     totals: dict[str, Floats] = {sex: np.zeros((2, len(_AGES), len(YEARS))) for sex in SEXES}
     for each in populations:
         counts = np.stack(known_counts(each.select(years=(YEARS[0], YEARS[-1]), ages=(0, _AGES[-1]))))
@@ -85,6 +85,7 @@ def _basis() -> Floats:
 
 
 def _improvement(log_rates: Floats, memory: float) -> Floats:
+    """Each age's annual fall in log rates, by exponentially weighted regression, smoothed across ages from 1."""
     times = np.arange(1 - len(log_rates), 1)
     weights = np.exp(times / memory)
     centred = times - weights @ times / weights.sum()

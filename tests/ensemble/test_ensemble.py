@@ -38,7 +38,7 @@ def test_the_pool_recovers_a_planted_fall_and_knows_no_future():
 
 
 @given(st.floats(-0.02, 0.05), st.floats(0.5, 2))
-def test_a_large_population_keeps_its_own_level_and_pace(fall, level):
+def test_a_large_population_keeps_its_own_level_and_improvement_rate(fall, level):
     data = with_deaths_scaled(planted(fall, years=YEARS[-30:]), YEARS, level)
     trend = recent_trend(data, bundled_pool())
     assert_allclose(trend.improvement[20:], fall, atol=0.002)
@@ -51,7 +51,7 @@ def test_a_small_population_leans_on_the_pool_and_is_less_sure():
     assert small.improvement_error[70, 70] > 10 * large.improvement_error[70, 70]
 
 
-def test_a_fast_cohort_takes_its_pace_along_and_the_long_run_is_the_pools():
+def test_a_fast_cohort_keeps_its_improvement_rate_and_the_long_run_is_the_pools():
     trend = recent_trend(planted(0.01 + 0.02 * np.exp(-(((AGES - 55) / 8) ** 2))), bundled_pool())
     improvements = expected_improvements(trend, Constants(), 60)
     assert [40 + improvements[ahead - 1, 40:].argmax() for ahead in (1, 10)] == pytest.approx([56, 65], abs=2)
@@ -75,10 +75,12 @@ def test_the_paths_have_the_stated_errors():
     [(0.015, [0.015] * 3), ("70:0.02,90:0", [0.02, 0.01, 0]), ({70: 0.02, 90: 0}, [0.02, 0.01, 0])],
 )
 def test_improvement_converges_to_the_long_term_rate_and_the_uncertainty_stays(rate, expected):
-    free, steered = (mortality.project(population(), paths=250, **given) for given in ({}, {"long_term_rate": rate}))
-    q = steered.best_estimate().pivot(index="age", columns="year", values="q").loc[[60, 80, 97]]
+    default, with_rate = (
+        mortality.project(population(), paths=250, **given) for given in ({}, {"long_term_rate": rate})
+    )
+    q = with_rate.best_estimate().pivot(index="age", columns="year", values="q").loc[[60, 80, 97]]
     assert_allclose(1 - q[2055] / q[2054], expected, atol=0.001)
-    widths = [each.life_expectancy().hi - each.life_expectancy().lo for each in (free, steered)]
+    widths = [each.life_expectancy().hi - each.life_expectancy().lo for each in (default, with_rate)]
     assert 0.9 < widths[1] / widths[0] < 1.2  # a flat rate also lets the ages past 99 move
 
 
@@ -126,7 +128,7 @@ def test_a_bad_long_term_rate_is_named(rate):
         mortality.project(population(), long_term_rate=rate)
 
 
-def test_trend_years_set_the_pace_but_not_the_start():
+def test_trend_years_set_the_improvement_rate_but_not_the_start():
     slowed = planted(0.03)
     slowed = replace(slowed, deaths=np.maximum(slowed.deaths, slowed.deaths[:, [-11]]))
     slowed = replace(slowed, rates=slowed.deaths / slowed.exposures)
