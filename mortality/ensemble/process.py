@@ -23,7 +23,7 @@ from mortality.recent_trend.pool import FIRST_USABLE_YEAR, Pool
 from mortality.settings.fields import parse_rates_by_age
 from mortality.settings.usage import DRIFT_ERROR, Use, uses
 from mortality.structures.base import Structure
-from mortality.support.arrays import Floats, mirrored_normals
+from mortality.support.arrays import Floats, antithetic_normals
 
 _KEPT_VARIANCE = 0.995
 
@@ -41,7 +41,7 @@ class BlendedImprovements(Process):
     def simulate(self, histories: Floats, steps: int, rng: np.random.Generator) -> Floats:
         def draw(kind: str, years: int) -> Floats:
             root = self.roots[kind]
-            return np.asarray(root @ mirrored_normals(rng, len(histories), root.shape[1], years))
+            return np.asarray(root @ antithetic_normals(rng, len(histories), root.shape[1], years))
 
         permanent = np.cumsum(draw("improvement", 1) + draw("walk_step", steps), axis=2)
         return np.asarray(self.central(steps) + draw("start", 1) + permanent + draw("noise", steps))

@@ -26,7 +26,7 @@ from mortality.processes.base import Process
 from mortality.processes.history import History
 from mortality.settings.assumptions import Assumptions, JumpOff
 from mortality.structures.base import Fit, Parameters
-from mortality.support.arrays import Floats, Ints, mirrored_normals, random_stream
+from mortality.support.arrays import Floats, Ints, antithetic_normals, random_stream
 
 BLOCK_PATHS = 250
 # A cohort's last years count for so little that a valuation this far ahead needs no longer paths, or other ones.
@@ -198,7 +198,7 @@ class CalibratedModel:
         """The rates that follow from these indexes. With a generator, each path draws the shocks' permanent level."""
         fit, offsets, shocks, ages = self.fit, self._offsets(parameters), self.shocks, self.fitted_ages
         level_sd = float(np.linalg.norm([each.permanent_error for each in shocks]))
-        levels = np.zeros(1) if rng is None or not shocks else level_sd * mirrored_normals(rng, len(future))
+        levels = np.zeros(1) if rng is None or not shocks else level_sd * antithetic_normals(rng, len(future))
         stop, bridged = self.assumptions.improvement_years, self.years_to_bridge
 
         def fitted_rates(rows: Ints, steps: Ints) -> Floats:

@@ -17,7 +17,7 @@ def random_stream(seed: int, *labels: str | int) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(digest[:16]))
 
 
-def mirrored_normals(rng: np.random.Generator, paths: int, *shape: int) -> Floats:
+def antithetic_normals(rng: np.random.Generator, paths: int, *shape: int) -> Floats:
     """Draw standard normals in antithetic pairs of paths, so that the median hardly depends on the seed."""
     half = rng.standard_normal(((paths + 1) // 2, *shape))
     return np.stack([half, -half], axis=1).reshape(-1, *shape)[:paths]

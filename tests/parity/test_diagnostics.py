@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mortality import adf, adf_gls, bai_perron, kpss, zivot_andrews
-from mortality.diagnostics.trend_changes import fit_segmented  # the public search chooses its own count and weights
+from tests.diagnostics.curves import fit_segmented
 from tests.parity.cases import figures, for_each_row, index
 
 # The statistics have closed forms, so only rounding separates the two sides: allow half of a double's 16 digits.

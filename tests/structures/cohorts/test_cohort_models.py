@@ -122,7 +122,7 @@ def test_rates_alone_and_a_past_shock_change_little(name):
 def test_a_projection_that_runs_away_is_skipped_unless_the_years_were_chosen():
     k = -0.07 * np.arange(30)
     racing = from_rates(np.exp(A[AGES, None] + k - k.mean()), ages=AGES)
-    with pytest.raises(NotApplicable, match="do not carry on soundly"):
+    with pytest.raises(NotApplicable, match="run away when projected"):
         project(racing, "apc")
     assert any("do not carry on" in each for each in project(racing, "apc", years="1990-", paths=10).warnings)
 
