@@ -10,8 +10,7 @@ from tests.report.samples import HOSTILE, change, hostile_population, model, no_
 
 ALL_DRAWN = "[...document.querySelectorAll('.part[open] .chart')].every((chart) => chart.querySelector('.main-svg'))"
 NOT_A_FIGURE = re.compile(r"\b(NaN|undefined|Infinity|false)\b|\bnull\b(?![ ,.]*(hypothesis|in series|is rejected))")
-PRIVATE_WORDS = r"calm|raw|\d+y|lenders?|ripples?|worth|swings?|unrest|doubt\w*|setbacks?|lasting sigma"
-LABELS = "h2, h3, h4, th, dt, option, figcaption, .legend, .chart"
+PRIVATE_WORDS = r"calm|raw|\d+y|lenders?|ripples?|worth|swings?|unrest|doubt\w*|setbacks?|lasting sigma|paces?|wanders?|chances?|lends?"
 TEXT_UNDER_EVERY_CHOICE = """async (selectors) => {
     const found = selectors.map(() => new Set());
     const read = (selector, position) => {
@@ -183,14 +182,12 @@ def test_a_backtest_report(open_report, every_model):
 
 
 def test_no_private_word_or_stored_name_reaches_the_reader(open_report, every_model):
-    """The library's own text still has "pace", "wander" and "chance". The first two are checked in labels alone."""
     note = {"level": "repair", "subject": "lc-calm", "message": "A year is missing."}
     fit = {"structure": "plat-raw", "parameter": "a", "at": 60, "value": -4.0}
     extra = rows_for("SIMULATED", "male", changes=[change("ensemble")], notes=[note], parameters=[fit])
     page = open_report(run_of(every_model, extra))
-    text, labels = page.evaluate(TEXT_UNDER_EVERY_CHOICE, ["header, nav, main", LABELS])
+    (text,) = page.evaluate(TEXT_UNDER_EVERY_CHOICE, ["header, nav, main"])
 
     for label in ("Recent trend, last 30 years, shock-adjusted", "Plat, not shock-adjusted", ": improvement rate"):
         assert label in text
     assert re.findall(rf".{{0,40}}\b(?:{PRIVATE_WORDS})\b.{{0,40}}", text, re.IGNORECASE) == []
-    assert re.findall(r".*\b(?:pace|wander)\b.*", labels, re.IGNORECASE) == []
