@@ -1,7 +1,7 @@
 """The notebook's way in: one model projected for one population."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -48,6 +48,8 @@ class Projection:
     """
 
     _model: CalibratedModel
+    _kept_blocks: dict[int, Paths] = field(default_factory=dict, init=False)
+    _other_years: dict[int, "Projection"] = field(default_factory=dict, init=False)
 
     @property
     def first_year(self) -> int:
@@ -203,10 +205,6 @@ class Projection:
         labels = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         return pd.DataFrame({name: grid.ravel() for name, grid in grids.items()}, index=labels).reset_index()
 
-    @cached_property
-    def _kept_blocks(self) -> dict[int, Paths]:
-        return {}
-
     def _blocks(self) -> Iterator[Paths]:
         for number in range(block_count(self._model.assumptions.paths)):
             block = self._kept_blocks.get(number) or self._model.simulate(number)
@@ -225,10 +223,6 @@ class Projection:
             self._other_years.clear()  # each holds its own paths
             self._other_years[year] = Projection(model)
         return self._other_years[year]
-
-    @cached_property
-    def _other_years(self) -> dict[int, "Projection"]:
-        return {}
 
     def _refuse_for_a_fund(self, what: str) -> None:
         if self.relation is not None:

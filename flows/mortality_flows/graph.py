@@ -77,8 +77,8 @@ class Graph:
 
     @cached_property
     def _uses_group(self) -> bool:
-        members = (member for model in find_models(self.info.settings.models) for member in model.members)
-        return bool(self.info.settings.group) and any(member.structure.links == "group" for member in members)
+        components = (each for model in find_models(self.info.settings.models) for each in model.members)
+        return bool(self.info.settings.group) and any(each.structure.links == "group" for each in components)
 
     @cached_property
     def _common_trend(self) -> Node[Any] | None:

@@ -109,7 +109,7 @@ class Download:
         self.failures: dict[str, MortalityError] = {}
 
     @property
-    def is_retryable(self) -> list[str]:
+    def retryable(self) -> list[str]:
         return [code for code, error in self.failures.items() if isinstance(error, DownloadFailed)]
 
     def fetch(self) -> None:
@@ -118,7 +118,7 @@ class Download:
             self._log_in()
             self._has_logged_in = True
         untried = [code for code in self._codes if code not in self.written | self.failures]
-        for code in [*self.is_retryable, *untried]:
+        for code in [*self.retryable, *untried]:
             try:
                 contents = {name: self._download_file(code, name) for name in FILE_NAMES}
                 self.written[code] = _store(self._folder, code, contents)

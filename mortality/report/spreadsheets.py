@@ -14,7 +14,7 @@ from xlsxwriter.exceptions import FileCreateError
 from mortality.errors import InputError
 from mortality.report.rows import values
 
-MAX_SHEET_ROWS, _MAX_COLUMNS, _MAX_SHEET_NAME = 1_048_575, 16_384, 31
+MAX_SHEET_ROWS, _MAX_COLUMNS = 1_048_575, 16_384
 _MAX_COLUMN_WIDTH = 60
 _ROWS_AT_ONCE = 50_000
 _MAX_CELLS_IN_MEMORY = 1_000_000
@@ -52,7 +52,7 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path | str) -> None
     workbook = xlsxwriter.Workbook(
         str(path), {"constant_memory": is_large, "in_memory": not is_large, "use_zip64": True}
     )
-    for name, frame in zip(_sheet_names(list(sheets)), sheets.values(), strict=True):
+    for name, frame in sheets.items():
         _write_sheet(workbook, name, frame)
     try:
         workbook.close()
@@ -75,19 +75,6 @@ def _csv_field(cell: object) -> str:
     if not pd.api.types.is_number(cell) and not _NUMBERS.fullmatch(text):
         text = _FORMULA_START.sub("'", text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-
-def _sheet_names(wanted: list[str]) -> list[str]:
-    """Adapts names to Excel's rules: they must be short, lack certain characters and differ in more than case."""
-    names: list[str] = []
-    for each in wanted:
-        stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", each).strip() or "sheet"
-        name, copies = stem[:_MAX_SHEET_NAME], 1
-        while name.lower() in map(str.lower, names):
-            copies += 1
-            name = f"{stem[: _MAX_SHEET_NAME - 1 - len(str(copies))]} {copies}"
-        names.append(name)
-    return names
 
 
 def _write_sheet(workbook: Any, name: str, frame: pd.DataFrame) -> None:

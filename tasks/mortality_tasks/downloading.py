@@ -49,7 +49,7 @@ def _is_transient(task: Task[..., Any], task_run: TaskRun, state: State[object])
 def _fetch(inputs: list[Sealed[Download]]) -> None:
     """Fetches the countries that are still missing. A retry reuses the login of the first attempt."""
     (fetching := inputs[0].open()).fetch()
-    if codes := fetching.is_retryable:
+    if codes := fetching.retryable:
         raise DownloadFailed(" ".join(str(fetching.failures[code]) for code in codes))
 
 

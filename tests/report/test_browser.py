@@ -10,7 +10,9 @@ from tests.report.samples import HOSTILE, change, hostile_population, model, no_
 
 ALL_DRAWN = "[...document.querySelectorAll('.part[open] .chart')].every((chart) => chart.querySelector('.main-svg'))"
 NOT_A_FIGURE = re.compile(r"\b(NaN|undefined|Infinity|false)\b|\bnull\b(?![ ,.]*(hypothesis|in series|is rejected))")
-PRIVATE_WORDS = r"calm|raw|\d+y|lenders?|ripples?|worth|swings?|unrest|doubt\w*|setbacks?|lasting sigma|paces?|wanders?|chances?|lends?"
+PRIVATE_WORDS = (
+    r"(?:calm|raw|\d+y|worth|unrest|doubt\w*|lasting sigma|lend|lender|ripple|swing|setback|pace|wander|chance)s?"
+)
 TEXT_UNDER_EVERY_CHOICE = """async (selectors) => {
     const found = selectors.map(() => new Set());
     const read = (selector, position) => {

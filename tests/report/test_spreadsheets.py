@@ -77,12 +77,6 @@ def test_workbook_is_formatted_for_reading(tmp_path):
     assert (sheet["C2"].number_format, sheet["D2"].number_format) == ("0.000000", "#,##0.000")
 
 
-def test_sheet_names_are_made_legal_and_distinct(tmp_path):
-    names = ["a/b [c]", "x" * 40, "X" * 41, "'"]
-    write_workbook(dict.fromkeys(names, MIXED), tmp_path / "book.xlsx")
-    assert openpyxl.load_workbook(tmp_path / "book.xlsx").sheetnames == ["a b  c", "x" * 31, "X" * 29 + " 2", "sheet"]
-
-
 def test_a_sheet_too_long_for_excel_is_refused_and_not_cut(tmp_path):
     with pytest.raises(InputError, match=r"paths would have 1,048,576 rows.*CSV or Parquet"):
         write_workbook({"paths": pd.DataFrame({"q": np.zeros(1_048_576)})}, tmp_path / "book.xlsx")
