@@ -72,8 +72,7 @@ class Fitter:
     experience: Experience
     assumptions: Assumptions
     shared: SharedFits = field(default_factory=dict, repr=False, kw_only=True)
-    _selections: dict[tuple[Window, tuple[int, int]], Experience] = field(default_factory=dict, init=False, repr=False)
-    _has_shocks: dict[Experience, bool] = field(default_factory=dict, init=False, repr=False)
+    _by_window: dict[tuple[str, Window, bool], WindowFit] = field(default_factory=dict, init=False, repr=False)
     _fits: dict[tuple[str, int, bool], WindowFit | MortalityError] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -82,7 +81,14 @@ class Fitter:
         return [each for each in self._fits.values() if isinstance(each, WindowFit)]
 
     def fit_of(self, component: Component) -> WindowFit:
-        """The fit of the component's structure. Windows that come to the same years share one."""
+        """The fit of the component's structure to its window."""
+        key = (component.structure.identity, component.window, component.takes_out_shocks(self.assumptions))
+        if key not in self._by_window:
+            self._by_window[key] = self._shared_fit(component)
+        return self._by_window[key]
+
+    def _shared_fit(self, component: Component) -> WindowFit:
+        """Windows that come to the same years and shocks share one fit, or one error."""
         structure = component.structure
         data, notes = self._select(structure, component.window)
         adjust = self._has_shocks_to_remove(component, data)
@@ -112,11 +118,7 @@ class Fitter:
         return suffix
 
     def _has_shocks_to_remove(self, component: Component, data: Experience) -> bool:
-        if not component.takes_out_shocks(self.assumptions):
-            return False
-        if data not in self._has_shocks:
-            self._has_shocks[data] = bool(shock_spans(data, self.assumptions))
-        return self._has_shocks[data]
+        return component.takes_out_shocks(self.assumptions) and bool(shock_spans(data, self.assumptions))
 
     def _prepared(self, structure: Structure, data: Experience, adjust: bool) -> tuple[Experience, tuple[Shock, ...]]:
         """As `prepared`, with the companions that a linked structure needs."""
@@ -139,9 +141,7 @@ class Fitter:
         if ages[0] > min(ages[1], self.experience.ages[-1]) or ages[1] < self.experience.ages[0]:
             reason = f"{self.experience.label} has no ages from {ages[0]} up to {ages[1]} to fit. Change --ages."
             raise NotApplicable(reason) if structure.default_ages[0] else InputError(reason)
-        if (window, ages) not in self._selections:
-            self._selections[window, ages] = select_data(self.experience, self.assumptions, window, ages)
-        return self._selections[window, ages], notes
+        return select_data(self.experience, self.assumptions, window, ages), notes
 
     def _fit(self, structure: Structure, suffix: str, data: Experience, notes: list[str], adjust: bool) -> WindowFit:
         data, shocks = self._prepared(structure, data, adjust)

@@ -28,7 +28,7 @@ _FAN_LEVELS = {"lo95": 0.025, "lo80": 0.1, "median": 0.5, "hi80": 0.9, "hi95": 0
 
 def summarise(analysis: Analysis, blocks: Shard) -> Tables:
     experience = population_of(analysis.fitter)
-    models = stack([_model_tables(name, model, blocks) for name, model in analysis.models.items()])
+    models = stack(part for name, model in analysis.models.items() for part in _model_tables(name, model, blocks))
     comparison = models["comparison"]
     failed = comparison[comparison["status"] == "failed"]
     reason = " ".join(f"{', '.join(rows['model'])}: {reason}" for reason, rows in failed.groupby("reason", sort=False))
@@ -82,11 +82,11 @@ def _headline(comparison: pd.DataFrame) -> dict[str, object]:
     return {"recommended": recommended, "annuity_spread_percent": spread}
 
 
-def _model_tables(name: str, model: CalibratedModel | NoResult, blocks: Shard) -> Tables:
+def _model_tables(name: str, model: CalibratedModel | NoResult, blocks: Shard) -> list[Tables]:
     outcomes = [model] if isinstance(model, NoResult) else [block[name] for block in blocks]
     if isinstance(model, NoResult) or any(isinstance(each, NoResult) for each in outcomes):
         no_result = next(each for each in outcomes if isinstance(each, NoResult))
-        return {"comparison": pd.DataFrame([{"model": name} | vars(no_result)])}
+        return [{"comparison": pd.DataFrame([{"model": name} | vars(no_result)])}]
     samples = [each for each in outcomes if isinstance(each, BlockSample)]
     measures = measure_table([each.measures for each in samples])
     row = _comparison_row(model, measures)
@@ -99,12 +99,12 @@ def _model_tables(name: str, model: CalibratedModel | NoResult, blocks: Shard) -
         "process_parameters": model.process.to_frame(),
     } | model.process.tables
     labelled = {table: frame.assign(model=name) for table, frame in tables.items()}
-    return stack([labelled, notes("warning", name, warnings), notes("remark", name, [*remarks, *model.process.notes])])
+    return [labelled, notes("warning", name, warnings), notes("remark", name, [*remarks, *model.process.notes])]
 
 
 def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str, Any]:
-    headline = measures[measures["age"] == HEADLINE_AGE].set_index("measure").to_dict("index")
-    expectancy, annuity = headline["life_expectancy"], headline["annuity"]
+    rows = {(row["measure"], row["age"]): row for row in measures.to_dict("records")}
+    expectancy, annuity = rows["life_expectancy", HEADLINE_AGE], rows["annuity", HEADLINE_AGE]
     return model.describe_fit() | {
         "status": "ok",
         "reason": expectancy["reason"],

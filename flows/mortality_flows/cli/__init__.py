@@ -15,14 +15,17 @@ from mortality_flows.server.launch import early_server, quiet_defaults
 from mortality_flows.workers.processes import early_worker
 
 DONE, SOME_FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
+# One BLAS thread a process. And glibc keeps a worker's freed arrays, instead of faulting their pages in again.
+_NUMERICAL_DEFAULTS = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_NUMERICAL_DEFAULTS |= dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(32 * 2**20))
 _FLOW_COMMANDS = ("demo", "run", "backtest", "reproduce")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
     module, function = options.pop("handler").split(".")
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    for name, value in _NUMERICAL_DEFAULTS.items():
+        os.environ.setdefault(name, value)
     for stream in (sys.stdout, sys.stderr):  # A character that the terminal lacks must not end the command.
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="backslashreplace")
