@@ -17,11 +17,12 @@ def quicker(arguments):
     execution = ["--runner", "thread", "--workers", "1"]
     if "--repeat" in arguments:
         return execution
-    return [*execution, "--paths", "20", *(["--no-backtest"] if arguments[0] == "run" else [])]
+    models = [] if {"--models", "--config"} & set(arguments) else ["--models", "lc-rwd,ensemble"]
+    return [*execution, *models, "--paths", "20", *(["--no-backtest"] if arguments[0] == "run" else [])]
 
 
 def test_the_manuals_commands_run_in_order(prefect, tmp_path):
-    """`serve`, `demo` and Dask have tests of their own, and the demo backtests every default model."""
+    """`serve`, `demo` and Dask have tests of their own, and the demo runs and backtests every default model."""
     documented = [
         [*arguments, *quicker(arguments)]
         for page in ("docs/operations.md", "docs/models.md", "README.md")

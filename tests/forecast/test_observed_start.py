@@ -65,5 +65,9 @@ def test_cbd_starts_near_canadas_oldest_ages(real_data, sex, last_year):
 def test_a_closure_that_improves_the_oldest_ages_too_fast_is_warned_of(real_data):
     women = read(real_data / "hmd/JPN").get("JPN", "female")
     closed, fitted = (project(women, "plat", years="1969-2019", ages=ages, paths=10) for ages in (None, "55-99"))
-    assert "rate at 100 falls by" in " ".join(closed.warnings)
-    assert "rate at 100" not in " ".join(fitted.warnings)
+    assert "rate at 100 falls by 3.1%" in (warnings := " ".join(closed.warnings))
+    assert "Fit up to age 99" in warnings
+    # Fitting the oldest ages slows the fall, but not enough, and that advice is not given twice.
+    assert "rate at 100 falls by 2.5%" in (warnings := " ".join(fitted.warnings))
+    assert "Fit up to age 99" not in warnings
+    assert "rate at 100" not in " ".join(project(women, years="1969-2019", paths=10).warnings)

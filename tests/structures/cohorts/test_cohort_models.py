@@ -124,7 +124,7 @@ def test_a_projection_that_runs_away_is_skipped_unless_the_years_were_chosen():
     racing = from_rates(np.exp(A[AGES, None] + k - k.mean()), ages=AGES)
     with pytest.raises(NotApplicable, match="run away when projected"):
         project(racing, "apc")
-    assert any("do not carry on" in each for each in project(racing, "apc", years="1990-", paths=10).warnings)
+    assert any("run away" in each for each in project(racing, "apc", years="1990-", paths=10).warnings)
 
 
 @pytest.mark.parametrize(
