@@ -53,8 +53,8 @@ def functional_scores(history: History) -> Process:
         drifts = not is_ratio and _kpss(values[np.isfinite(values)]) > _KPSS_LIMIT
         trend = Trend(history.years, drifts, has_slope=drifts)
         models.append(_fit_arfima(values, trend) if is_ratio else IndexModel.choose(values, trend, _ORDERS))
-    drifting = sum(model.trend.has_unit_root for model in models)
-    description = f"{first}: {models[0]}; of the other {len(later)} scores, {drifting - 1} drift and the rest revert"
+    drifting = sum(model.trend.has_unit_root for model in models[1:])
+    description = f"{first}: {models[0]}; other scores: {drifting} drifting, {len(later) - drifting} reverting"
     process = replace(LinearProcess.of(history, models), description=description, notes=())
     for name, model in zip(history.names, models, strict=True):
         if isinstance(errors := model.fit.errors, Arfima):

@@ -118,7 +118,8 @@ def _effect(model: CalibratedModel, liability: Liability, corrections: Floats) -
         effect = liability.if_scaled(model, corrections)
     except NotApplicable:
         return float(np.abs(corrections[HEADLINE_AGE:] - 1).max()) / 4, ""
-    return effect, f" That alone puts {liability.name} about {abs(effect):.1%} too {'low' if effect > 0 else 'high'}."
+    words = f" That alone puts {liability.name} about {abs(effect):.1%} too {'low' if effect > 0 else 'high'}."
+    return effect, words if round(effect, 3) else f" That hardly moves {liability.name}."
 
 
 def plausibility_warnings(e65: float, lower_limit: float, upper_limit: float) -> list[str]:

@@ -16,8 +16,8 @@ function explanation({ outlook: [row], credibility }) {
     { class: "explanation" },
     `${subject} at ages ${span(row.first_age, row.last_age)} ${movement(row.recent_pace)} in
     ${span(row.pace_first_year, row.base_year)}. The projection assumes an improvement of ${percent(row.assumed_pace)} a year
-    in its first ten years and ${percent(row.long_run_pace)} in the long run. With ${row.base_year} as 100, ${last}it
-    starts at ${fixed(row.start_level, 0)}.`,
+    in its first ten years and ${percent(row.long_run_pace)} in the long run. With ${row.base_year} as 100, ${last}the
+    projection starts at ${fixed(row.start_level, 0)}.`,
     shock,
   );
 }

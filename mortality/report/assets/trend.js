@@ -111,7 +111,7 @@ function testsPart({ tests, verdict }) {
   if (!tests.length) return null;
   const outcome = (reject) => (reject == null ? BLANK : reject ? element("b", {}, "rejected") : "not rejected");
   const claim = (row) =>
-    row.status === "ok" ? [row.null_hypothesis, small(row.details)] : remarkList([{ kind: row.status, message: row.reason }]);
+    row.status === "ok" ? [row.null_hypothesis, small(row.details?.replace("year_in_levels", "break year in levels"))] : remarkList([{ kind: row.status, message: row.reason }]);
   const judged = (reject, critical) => [outcome(reject), critical != null && small(`critical ${fixed(critical)}`)];
   const columns = [
     ["Test", (row) => [testName(row.test), row.lags != null && small(`lags: ${row.lags}`)], "code"],
