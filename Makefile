@@ -7,6 +7,10 @@ SLOW := actuarial/test_relation actuarial/test_xtbml diagnostics/test_size forec
 
 # Tests and benchmarks start hundreds of processes, which must not each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
+# As in the command's workers: one BLAS thread, and freed arrays are kept instead of being faulted in again.
+test quick: export OPENBLAS_NUM_THREADS = 1
+test quick: export MALLOC_MMAP_THRESHOLD_ = 33554432
+test quick: export MALLOC_TRIM_THRESHOLD_ = 33554432
 
 .PHONY: demo test quick check bench pin
 

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -33,6 +34,10 @@ def pytest_collection_modifyitems(items):
         if place(item) > len(WHOLE_FLOW_FILES):
             group += f"-{item.originalname}"
         item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection scans all that was imported
 
 
 @pytest.fixture(scope="session")

@@ -147,7 +147,7 @@ def test_cancelling_in_the_ui_stops_a_command_before_it_saves(prefect, folder, s
 def test_ctrl_c_leaves_no_process_behind(tmp_path_factory, folder, runner):
     base = tmp_path_factory.getbasetemp()  # Prefect's database is built once, for all of pytest's workers
     own_server = Prefect((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "own-server")
-    with own_server.start(folder, *LONG_RUN, "--runner", runner) as run:
+    with own_server.start(folder, *LONG_RUN, "--runner", runner, "--workers", 1) as run:
         wait_until_under_way(folder)
         descendants = run.descendants
         assert any("mortality_flows.server" in each.cmdline() for each in descendants)
