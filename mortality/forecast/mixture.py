@@ -67,9 +67,8 @@ class Mixture(CalibratedModel):
         # The components' indexes have different scales, so the mixture has none.
         return Paths(np.empty((count, 0, steps)), self._joined(surfaces, np.concatenate))
 
-    def central_surface(self, steps: int) -> Surface:
-        surface = self._joined([each.central_surface(steps) for each in self.components], _geometric_mean)
-        return replace(surface, gap=self.relation.gap()) if self.relation else surface
+    def central_fitted(self, steps: int) -> Surface:
+        return self._joined([each.central_fitted(steps) for each in self.components], _geometric_mean)
 
     def sample_surface(self, steps: int) -> Surface:
         return self._joined([each.sample_surface(steps) for each in self.components], np.concatenate)

@@ -164,8 +164,12 @@ class CalibratedModel:
 
     def central_surface(self, steps: int) -> Surface:
         """The best-estimate path, as a block of one."""
-        surface = self._surface(self.fit.point, self.future(self.fit.point, steps, None))
+        surface = self.central_fitted(steps)
         return replace(surface, gap=self.relation.gap()) if self.relation else surface
+
+    def central_fitted(self, steps: int) -> Surface:
+        """The best-estimate path of the fitted population, before a fund's gap."""
+        return self._surface(self.fit.point, self.future(self.fit.point, steps, None))
 
     def sample_surface(self, steps: int) -> Surface:
         """A few paths of the fitted population, without the bootstrap and whatever the seed."""

@@ -144,5 +144,5 @@ def _score(forecasts: dict[str, Floats], outcomes: dict[str, Floats], noise: Poi
         paths, observed = noise.added_to(measure, forecasts[measure]), outcomes[measure]
         quantiles = np.median(forecasts[measure], axis=0), *np.quantile(paths, [0.05, 0.95], axis=0)
         scored = zip(steps, observed, *quantiles, crps(paths, observed), strict=True)
-        rows += [(measure, *row) for row in scored if not np.isnan(row[1])]
+        rows += [(measure, step, outcome, *scores) for step, outcome, *scores in scored if not np.isnan(outcome)]
     return pd.DataFrame(rows, columns=["measure", "horizon", "observed", "median", "lo90", "hi90", "crps"])

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mortality.data.experience import Experience
+from mortality.structures.cells import stationary_survivors
 from mortality.structures.pseudo_counts import with_counts
 from mortality.support.arrays import Floats, Ints, random_stream
 
@@ -57,7 +58,7 @@ def _with_poisson_deaths(log_rates: Floats, lives: Floats, rng: np.random.Genera
 
 def _expectancy_error(rates: Floats, lives: Floats) -> Floats:
     """The standard error of an observed life expectancy, by the delta method."""
-    alive = np.exp(rates / 2 - np.cumsum(rates, axis=0))
+    alive = stationary_survivors(rates)
     left = np.cumsum(alive[::-1], axis=0)[::-1] - alive / 2
     return np.asarray(
         np.sqrt((left**2 * np.divide(rates, lives, out=np.zeros_like(lives), where=lives > 0)).sum(axis=0))

@@ -125,7 +125,7 @@ def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str,
 def _fan_table(model: CalibratedModel, samples: list[BlockSample]) -> pd.DataFrame:
     frames = []
     for series in samples[0].fans:
-        paths = np.sort(np.concatenate([each.fans[series] for each in samples if each.fans]), axis=0)
+        paths = np.concatenate([each.fans[series] for each in samples if each.fans])
         years = model.first_projected_year - 1 + fan_steps(series, model.assumptions.horizon)
         levels = dict(zip(_FAN_LEVELS, np.quantile(paths, list(_FAN_LEVELS.values()), axis=0), strict=True))
         frames.append(pd.DataFrame({"series": series, "year": years} | levels))

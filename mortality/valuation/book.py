@@ -243,7 +243,10 @@ def _check_ages(
 
 
 def _cohorts(rows: pd.DataFrame, terms: BookTerms, seed: int) -> tuple[Cohort, ...]:
-    """Groups the members by sex and age. One between birthdays is split between both, and dies at the nearer."""
+    """Groups the members by sex and age.
+
+    A member between birthdays is valued as a blend of both ages. The random year of death is drawn at the nearer one.
+    """
     rows = rows.sort_values(list(rows.columns))  # so that the file's order changes no figure
     lower, part = np.divmod(rows["age"].to_numpy(), 1)
     scales = _sample(rows["amount"].to_numpy(), random_stream(seed, "lives"))

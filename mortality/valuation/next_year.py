@@ -38,7 +38,7 @@ class _Extended:
         rng: np.random.Generator,
     ) -> "_Extended":
         """Draws the year's deaths around the `true` rates, which start at `first_age`. Younger ages keep their last."""
-        data = experience.select(years=(0, year - 1), ages=(0, OPEN_AGE)).alone()
+        data = experience.alone().select(years=(0, year - 1), ages=(0, OPEN_AGE))
         last, added = data.observed_years[-1] - data.years[0], year - int(data.years[-1])
         expected, modelled = np.tile(data.rates[:, last], (len(true), 1)), data.ages >= first_age
         expected[:, modelled] = true[:, data.ages[modelled] - first_age]
