@@ -1,7 +1,5 @@
 """Estimate the ratio of a fund's mortality to its reference population's, weighted by credibility."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -73,16 +71,18 @@ def regress(actual: Floats, expected: Floats, decades: Floats) -> tuple[Floats, 
     The prior enters as two pseudo-observations whose deaths equal the expected. With one coefficient that is
     Bühlmann's formula, and their distance apart sets the credibility of the slope.
     """
-    from statsmodels.genmod.families import Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
-
     used, prior_deaths, distance = expected > 0, [LEVEL_SPREAD**-2 / 2] * 2, LEVEL_SPREAD / SLOPE_SPREAD
-    decades, expected = np.r_[decades[used], -distance, distance], np.r_[expected[used], prior_deaths]
-    design = np.column_stack([np.ones(len(decades)), decades])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a perfect fit, when a fund is an exact copy of its reference
-        fit = GLM(np.r_[actual[used], prior_deaths], design, family=Poisson(), exposure=expected).fit(tol=1e-10)
-    return np.asarray(fit.params), np.asarray(fit.cov_params())
+    actual, expected = (np.append(each[used], prior_deaths) for each in (actual, expected))
+    design = np.column_stack([np.ones(len(actual)), np.append(decades[used], [-distance, distance])])
+    coefficients = np.array([np.log(actual.sum() / expected.sum()), 0.0])
+    for _ in range(100):  # Newton's method. The prior makes the likelihood strictly concave.
+        fitted = expected * np.exp(design @ coefficients)
+        covariance = np.linalg.inv(design.T * fitted @ design)
+        step = covariance @ ((actual - fitted) @ design)
+        if (largest := np.abs(design @ step).max()) < 1e-11:
+            break
+        coefficients += step / max(largest, 1.0)
+    return coefficients, covariance
 
 
 def dispersion_of(actual: Floats, fitted: Floats, decades: Floats, in_amounts: bool) -> float:

@@ -167,10 +167,11 @@ class Experience:
         column_cut = slice(has_data.argmax(), np.flatnonzero(spanned)[-1] + 1)
 
         def cut(grid: Floats) -> Floats:
-            return np.ascontiguousarray(np.where(excluded[column_cut], np.nan, grid[row_cut, column_cut]))
+            part = np.array(grid[row_cut, column_cut], dtype=float, order="C")
+            part[:, excluded[column_cut]] = np.nan
+            return part
 
-        return replace(
-            self,
+        return self._part(
             ages=self.ages[row_cut],
             years=self.years[column_cut],
             **self._map_grids(cut),
@@ -201,7 +202,7 @@ class Experience:
 
     def alone(self) -> "Experience":
         """Return this experience without its companions."""
-        return replace(self, companions=Companions()) if any(self.companions) else self
+        return self._part(companions=Companions()) if any(self.companions) else self
 
     def of_sex(self, sex: str) -> "Experience | None":
         """Return the same country's series of that sex, with this one among its companions."""
@@ -216,7 +217,13 @@ class Experience:
         if year >= self.years[-1]:
             return self
         kept = slice(year - self.years[0] + 1)
-        return replace(self, years=self.years[kept], **self._map_grids(lambda grid: grid[:, kept]))
+        return self._part(years=self.years[kept], **self._map_grids(lambda grid: grid[:, kept]))
+
+    def _part(self, **changes: Any) -> "Experience":
+        """As `replace`, without checking the figures again, which took a tenth of a recalibration's time."""
+        part = object.__new__(Experience)
+        vars(part).update({name: vars(self)[name] for name in self.__dataclass_fields__} | changes)
+        return part
 
     def _years_among(self, years: Sequence[int]) -> Bools:
         # This is several times faster than `np.isin` on so few values, and every fit selects its data.

@@ -127,7 +127,7 @@ def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumpti
             "exposures. Supply those, or name the populations that have them in --funds."
         )
     ages = parse_span(assumptions.ages) if assumptions.ages else (0, OPEN_END)
-    own = select_data(fund, assumptions, last_years(_MOST_YEARS), ages)
+    own, reference = select_data(fund.alone(), assumptions, last_years(_MOST_YEARS), ages), reference.alone()
     last_year = select_data(reference, assumptions, LONG).years[-1]
     if len(absent := np.setdiff1d(own.observed_years[own.observed_years <= last_year], reference.observed_years)):
         spans = format_spans(absent)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.recent_trend.pool import Pool, PoolView
-from mortality.recent_trend.smoothing import covariance, newton_step, smooth_log_ratio
+from mortality.recent_trend.smoothing import covariance, newton_step, posterior, smooth_log_ratio
 from mortality.structures.cells import known_counts
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import OPEN_END
@@ -49,7 +49,8 @@ def recent_trend(data: Experience, pool: Pool, trend_years: tuple[int, int] = (0
     weights = np.exp(times / _LEVEL_MEMORY)
     expected = exposures * np.exp(view.level[:, None] - np.outer(improvement, times))
     prior = covariance(data.ages, *_LEVEL_PRIOR)
-    gap, level_error = smooth_log_ratio(deaths @ weights, expected @ weights, prior, _LEVEL_AGE_NOISE)
+    gap, information = smooth_log_ratio(deaths @ weights, expected @ weights, prior, _LEVEL_AGE_NOISE)
+    level_error = posterior(information, prior, _LEVEL_AGE_NOISE)
     adults = (data.ages >= 40) & (data.ages < 90)
     volatility = _volatility(deaths[adults].sum(axis=0), expected[adults].sum(axis=0))
     return RecentTrend(data.ages, view.level + gap, improvement, level_error, improvement_error, view, volatility)
@@ -65,8 +66,8 @@ def _improvement(ages: Ints, deaths: Floats, exposures: Floats, times: Ints, sta
         centred = times - (shares @ times)[:, None]
         information = (deaths @ weights) * (shares * centred**2).sum(axis=1)
         score = -(deaths * centred) @ weights
-        extra, posterior = newton_step(extra, score, information, prior, _IMPROVEMENT_AGE_NOISE)
-    return start + extra, posterior
+        extra = newton_step(extra, score, information, prior, _IMPROVEMENT_AGE_NOISE)
+    return start + extra, posterior(information, prior, _IMPROVEMENT_AGE_NOISE)
 
 
 def _volatility(deaths: Floats, expected: Floats) -> float:

@@ -6,7 +6,7 @@ and no result depends on what else is in a run. `benchmarks/tune_ensemble.py` es
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 
 import numpy as np
@@ -47,11 +47,16 @@ class Pool:
 
     log_rates: pd.DataFrame
 
+    @cached_property
+    def _by_age(self) -> dict[str, Floats]:
+        """Each sex's log rates: years x single ages."""
+        grids = self.log_rates.to_numpy().reshape(len(SEXES), len(YEARS), -1)
+        return {sex: grid @ _basis().T for sex, grid in zip(SEXES, grids, strict=True)}
+
     def view(self, sex: str, ages: Ints, year: int) -> PoolView:
         """The pool as known in `year`. Outside its usable years, the level is extrapolated at the recent rate."""
         known = int(np.clip(year, FIRST_USABLE_YEAR, YEARS[-1]))
-        grids = dict(zip(SEXES, self.log_rates.to_numpy().reshape(len(SEXES), len(YEARS), -1), strict=True))
-        female, male, own = (grids[each][: known - YEARS[0] + 1] @ _basis().T for each in ("female", "male", sex))
+        female, male, own = (self._by_age[each][: known - YEARS[0] + 1] for each in ("female", "male", sex))
         recent, long_run = (_improvement((female + male) / 2, memory) for memory in (_RECENT_MEMORY, np.inf))
         level = own[-_LEVEL_YEARS:].mean(axis=0) - recent * (year - known + (_LEVEL_YEARS - 1) / 2)
         rows = np.minimum(ages, _AGES[-1])

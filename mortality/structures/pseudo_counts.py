@@ -23,16 +23,22 @@ def with_counts(experience: Experience) -> Experience:
         return experience
     rates = _typical_rates(experience.rates)
     lives = np.tile(stationary_survivors(rates[:, 0])[:, None], (1, rates.shape[1]))
+    survival = np.exp(-(rates[:-1, :-1] + rates[1:, 1:]) / 2)
     for year in range(1, rates.shape[1]):
-        lives[1:, year] = lives[:-1, year - 1] * np.exp(-(rates[:-1, year - 1] + rates[1:, year]) / 2)
+        lives[1:, year] = lives[:-1, year - 1] * survival[:, year - 1]
     exposures = np.where(np.isfinite(experience.rates), lives * _entrants(experience.rates, rates, lives), np.nan)
     return replace(experience, deaths=exposures * experience.rates, exposures=exposures, has_pseudo_counts=True)
 
 
 def _typical_rates(rates: Floats) -> Floats:
     """Smooth the rates by nine-year moving means, and fill gaps and zeros."""
-    means = pd.DataFrame(rates.T).rolling(9, center=True, min_periods=1).mean().ffill().bfill().T.ffill().bfill()
-    return np.minimum(positive_rates(means.to_numpy(), None), _HIGHEST_RATE)
+    years, known = np.arange(rates.shape[1]), np.isfinite(rates)
+    window = (np.abs(years[:, None] - years) <= 4).astype(float)
+    counts = known @ window
+    means = np.where(known, rates, 0) @ window / np.where(counts > 0, counts, np.nan)
+    if not counts.all():
+        means = pd.DataFrame(means.T).ffill().bfill().T.ffill().bfill().to_numpy()
+    return np.minimum(positive_rates(means, None), _HIGHEST_RATE)
 
 
 def _entrants(observed: Floats, typical: Floats, lives: Floats) -> float:
