@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -9,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from mortality.actuarial.annuity import Curve, annuity_form
+from mortality.actuarial.annuity import annuity_form
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
@@ -31,11 +32,13 @@ from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, 
 from mortality.forecast.reference import fitted_population
 from mortality.forecast.simulation import CalibratedModel, Paths, block_count
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Floats, Ints
+from mortality.support.dates import decimal_year
 from mortality.valuation.one_life import annuity_paths
-from mortality.valuation.tables.curve import CurveSource, read_curve
+from mortality.valuation.tables.curve import CurveSource, discount_curve
 
 _MOST_BLOCKS_KEPT = 40
 
@@ -86,29 +89,36 @@ class Projection:
 
     def annuity(
         self,
-        age: int = 65,
+        age: float = 65,
         *,
         interest: float | None = None,
         curve: CurveSource | None = None,
+        curve_name: str | None = None,
         valuation_year: int | None = None,
-        spouse_age: int | None = None,
+        valuation_date: date | str | None = None,
+        spouse_age: float | None = None,
         **form: Any,
     ) -> Estimate:
         """An annuity of 1 a year: for life and paid yearly in advance, unless `form` says otherwise.
 
         `form` is as for `LifeTable.annuity`. The spouse is of the other sex, and by default a husband is three years
-        older. `curve` is a file, frame or Series of spot rates by term.
+        older. Ages between birthdays are interpolated. `curve` is a file, frame or Series of spot rates by term, and
+        `curve_name` chooses among a file's curves.
 
         >>> projection.annuity(60, frequency=12, deferred=5, escalation=0.02, spouse_share=0.5, curve="curve.csv")
+        >>> projection.annuity(65.25, valuation_date="2026-03-31")
         """
-        valued = self._valued_in(valuation_year)
-        if not form and curve is None and spouse_age is None:  # to the last digit as in a run's tables
-            return valued._of_cohort(age, lambda table: table.annuity_due(self._interest(interest)))
+        terms = validate(BookTerms, {"valuation_date": valuation_date, "curve_name": curve_name})
+        day = terms.day(valuation_year) or date(self._valued_in(valuation_year)._model.valuation_year, 1, 1)
+        valued, elapsed = self._valued_in(day.year), decimal_year(day) % 1
+        if not (form or age % 1 or elapsed or curve_name) and curve is None and spouse_age is None:
+            # This agrees with a run's tables to the last digit.
+            return valued._of_cohort(int(age), lambda table: table.annuity_due(self._interest(interest)))
         if curve is not None and interest is not None:
             raise InputError("Give interest or curve, but not both.")
-        discount = Curve.flat(self._interest(interest)) if curve is None else read_curve(curve, ReadOptions())
-        terms, other_age = annuity_form(form), None if spouse_age is None else _whole(spouse_age)
-        return Estimate.of(annuity_paths(valued._model, valued._blocks(), _whole(age), other_age, terms, discount))
+        discount = discount_curve(curve, self._interest(interest), day, terms, ReadOptions())
+        ages = (age, spouse_age)
+        return Estimate.of(annuity_paths(valued._model, valued._blocks(), ages, elapsed, annuity_form(form), discount))
 
     def insurance(self, age: int = 65, *, interest: float | None = None, valuation_year: int | None = None) -> Estimate:
         """Whole-life insurance of 1, paid at the end of the year of death."""

@@ -84,7 +84,7 @@ def test_an_observed_jump_off_keeps_the_last_rates_but_no_zero():
     [
         (lambda: project(DATA, "lc-rdw"), InputError, "Did you mean lc-rwd"),
         (lambda: project(DATA, "lc-rwd", paths=10).life_expectancy(year=2019), InputError, "not 2019"),
-        (lambda: project(DATA, "lc-rwd", paths=10).annuity(65.5), InputError, "whole numbers"),
+        (lambda: project(DATA, "lc-rwd", paths=10).insurance(65.5), InputError, "whole numbers"),
         (lambda: project(DATA, "lc-rwd", paths=10).annuity(interest=3), InputError, "interest"),
         (lambda: project(DATA, "lc-rwd", paths=10).quantiles([50]), InputError, "between 0 and 1"),
         (lambda: project(DATA, "cbd-rwd", paths=10).life_expectancy(0), NotApplicable, "start at 50"),

@@ -25,14 +25,15 @@ def value_book(book: Book, data: Node[Any], watch: CancellationWatch, session: S
     """
     session.on_message("Valuing the book ...")
     with tags("book"):
+        sent = book.without_members()
         names = [model.name for model in find_models(book.assumptions.models)]
-        values = {name: work.value.submit(f"book, {name}", book, name, after=[data]) for name in names}
+        values = {name: work.value.submit(f"book, {name}", sent, name, after=[data]) for name in names}
         watch.wait(list(values.values()))
         run_offs = {name: attempt(node.result) for name, node in values.items()}
         count = block_count(book.terms.recalibrations)
         blocks: dict[str, list[Node[Any]]] = {
             name: [
-                work.recalibrate.submit(f"book, {name} {number + 1}/{count}", book, name, number, after=[values[name]])
+                work.recalibrate.submit(f"book, {name} {number + 1}/{count}", sent, name, number, after=[values[name]])
                 for number in range(count)
             ]
             for name in capital_models(book)

@@ -17,9 +17,9 @@ from mortality.errors import InputError
 from mortality.papers.reproduce import PAPERS, to_markdown
 from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
-from mortality.report.spreadsheets import write_csv
 from mortality.settings.fields import validate
 from mortality.settings.run import Settings
+from mortality.support.csv_files import write_csv
 from mortality.tables.run_result import RunKind, RunResult, series_of
 from mortality_flows.form import SettingsForm
 from mortality_flows.parameters import with_deployment_settings

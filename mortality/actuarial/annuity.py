@@ -10,22 +10,24 @@ from pydantic import ValidationError
 
 from mortality.errors import InputError, NotApplicable
 from mortality.settings.book_terms import AnnuityForm, Payment
-from mortality.support.arrays import Floats, Ints
+from mortality.support.arrays import Floats
 
 _CURVE_NEEDED_TO_AGE = 105  # later payments are too few for their discount rate to matter
-_HIGHEST_Q = 1 - 1e-15
+HIGHEST_Q = 1 - 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     """Annual spot rates at rising terms. Forward rates are level between terms, and the last one continues.
 
-    `place` names the last row of a curve that came from a table.
+    `place` names the last row of a curve that came from a table, and `notes` and `warnings` say how it was read.
     """
 
     terms: Floats
     rates: Floats
     place: str | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def flat(cls, interest: float) -> "Curve":
@@ -59,7 +61,7 @@ def annuity_form(keywords: Mapping[str, Any]) -> AnnuityForm:
 
 def mortality_forces(q: Floats, years: int, percent: float = 100) -> Floats:
     """Convert a percentage of q to forces of mortality for `years` years, repeating the last age's force."""
-    forces = -np.log1p(-np.minimum(q * (percent / 100), _HIGHEST_Q))
+    forces = -np.log1p(-np.minimum(q * (percent / 100), HIGHEST_Q))
     return np.asarray(forces[..., np.minimum(np.arange(years), q.shape[-1] - 1)])
 
 
@@ -82,17 +84,12 @@ def _geometric(ratio: Floats, count: int) -> tuple[Floats, Floats]:
     return (total + power, power * ratio) if count % 2 else (total, power)
 
 
-def schedules(deferred: Ints, escalation: Floats, years: int) -> Floats:
-    """Return the yearly amounts (annuities x years): 1 in the first year of payment, and escalating after it."""
-    since = np.arange(years) - deferred[:, None]
-    return np.where(since >= 0, (1 + escalation[:, None]) ** since, 0.0)
-
-
 def annuity_value(q: Floats, spouse_q: Floats | None, form: AnnuityForm, curve: Curve) -> Floats:
     """Value 1 a year. The spouse's share is paid on the member's dates while only the spouse is alive."""
     lengths = (q.shape[-1], 0 if spouse_q is None else spouse_q.shape[-1], form.deferred, int(curve.terms[-1]))
     years = form.deferred + form.term if form.term else max(lengths) + 1
-    amounts, interest = schedules(np.array([form.deferred]), np.array([form.escalation]), years)[0], curve.forces(years)
+    since, interest = np.arange(years) - form.deferred, curve.forces(years)
+    amounts = np.where(since >= 0, (1 + form.escalation) ** since, 0.0)
 
     def while_alive(forces: Floats) -> Floats:
         values = yearly_present_values(forces + interest, form) * amounts

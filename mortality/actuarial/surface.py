@@ -1,11 +1,11 @@
 """Death rates by path, age and projected year, computed only where a measure needs them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from mortality.actuarial.closure import OPEN_AGE, Closure, Unclosed
+from mortality.actuarial.closure import OPEN_AGE, Closure
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.relation import Gap
 from mortality.errors import NotApplicable
@@ -85,15 +85,6 @@ class Surface:
 
     def cohort(self, age: int, step: int | None = None) -> LifeTable:
         return self._table(self.cohort_rates(age, step), age)
-
-    def tabulated(self, youngest: int) -> "Surface":
-        """Precompute the rates from this age on, so that each year is closed once and not once for every cohort."""
-        ages, start = np.arange(youngest, OPEN_AGE + 1), self.valuation.step if self.valuation else 1
-        first, last = max(start, 1), max(start + len(ages) - 1, 1)
-        steps = np.arange(first, min(last, self.valuation.last_step if self.valuation else last) + 1)
-        grid = replace(self, gap=None).period_rates(ages, steps)
-        closure = Unclosed.above(OPEN_AGE, f"Life tables end at {OPEN_AGE}.")
-        return replace(self, ages=ages, fitted_rates=lambda rows, at: grid[:, at - first, rows], closure=closure)
 
     def _split(self, ages: Ints) -> tuple[Ints, Ints]:
         """Split ages into those that the fit supplies and those that the closure does."""

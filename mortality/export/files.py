@@ -9,8 +9,9 @@ import pyarrow.parquet as pq
 
 from mortality.actuarial.xtbml import SUFFIXES, write_xtbml
 from mortality.errors import InputError
-from mortality.report.spreadsheets import MAX_SHEET_ROWS, write_csv, write_workbook
+from mortality.report.spreadsheets import MAX_SHEET_ROWS, write_workbook
 from mortality.support.atomic import replace_file
+from mortality.support.csv_files import write_csv
 
 
 def write_export(frames: Iterator[pd.DataFrame], path: Path, scale: Path | None = None) -> int:

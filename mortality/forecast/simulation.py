@@ -40,6 +40,13 @@ def block_count(paths: int) -> int:
     return -(-paths // BLOCK_PATHS)
 
 
+def finite(values: Floats) -> Floats:
+    """The simulated values, once they are checked."""
+    if not np.isfinite(values).all():
+        raise MortalityError("Some simulated paths are not finite, so no figure is given. Try other --years or --ages.")
+    return values
+
+
 @dataclass(frozen=True, eq=False)
 class Paths:
     """A block of simulated paths: their `indexes` (paths x indexes x steps), and the death rates that follow."""
@@ -52,12 +59,7 @@ class Paths:
 
     def sample(self, measure: Callable[[Surface], Floats]) -> Floats:
         """The measure's value on each path."""
-        values = measure(self.surface)
-        if not np.isfinite(values).all():
-            raise MortalityError(
-                "Some simulated paths are not finite, so no figure is given. Try other --years or --ages."
-            )
-        return values
+        return finite(measure(self.surface))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -40,7 +40,8 @@ def comparison_rows(result: RunResult) -> list[Row]:
 def warnings_markdown(result: RunResult) -> str:
     """Lists the run's warnings and notes, then each population's, with failed populations first."""
     populations = sorted(overviews(result.tables), key=lambda population: population.row["status"] != "failed")
-    run_notes = [*result.info.warnings, *result.info.notes]
+    of_the_book = result.tables["notes"].query("subject == 'book' and level == 'warning'")["message"]
+    run_notes = [*of_the_book, *result.info.warnings, *result.info.notes]
     sections = ["\n".join(f"- {markdown(note)}" for note in run_notes), *map(_warnings_section, populations)]
     return "\n\n".join(filter(None, sections)) or "No failures or warnings."
 

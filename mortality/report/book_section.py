@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -11,6 +12,7 @@ from rich.text import Text
 from mortality.catalogue import RECOMMENDED
 from mortality.report.rows import Row, records
 from mortality.report.text import figure, one_line, percentage, signed
+from mortality.support.dates import in_words
 from mortality.tables.run_result import RunResult
 
 _FREQUENCY_NAMES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
@@ -27,12 +29,24 @@ class BookSection:
     cash_flows: list[Row]
     notes: list[str]
     basis: str
+    warnings: list[str]
+    reconciliation: list[Row]
+    breakdown: list[Row]
+
+    @property
+    def day(self) -> str:
+        """The valuation date. Earlier formats stored only the year."""
+        row = self.headline or {}
+        return in_words(date.fromisoformat(row["valuation_date"] or f"{row['valuation_year']}-01-01"))
 
     def money(self, amount: float | None) -> str:
         """Formats an amount with enough decimals to show five digits of the best estimate."""
         size = self.headline["best_estimate"] if self.headline else 0
         decimals = min(max(4 - math.floor(math.log10(size)), 0), 8) if size > 0 else 0
         return figure(None) if amount is None else f"{amount:z,.{decimals}f}"
+
+    def count(self, lives: float | None) -> str:
+        return figure(None) if lives is None else f"{lives:,.2f}".removesuffix(".00")
 
     def percent(self, row: Row, name: str) -> str:
         """Formats the column `name` as a margin above the row's best estimate, in percent."""
@@ -63,31 +77,64 @@ def book_section(result: RunResult) -> BookSection | None:
     flows, notes, settings = result.tables["cash_flows"], result.tables["notes"], result.info.settings
     flows = flows[flows["model"] == models[0]["model"]]
     flows = flows[flows["expected"].cumsum() - flows["expected"] <= _SHARE_CHARTED * flows["expected"].sum()]
+    notes = notes[notes["subject"] == "book"]
+    warnings, of_the_model = notes.loc[notes["level"] == "warning", "message"].tolist(), models[0]["warning"] or ""
+    for each in warnings:  # Every model's row repeats the book's own.
+        of_the_model = of_the_model.replace(each, "").strip()
     basis = (
-        f"Paid {_FREQUENCY_NAMES.get(settings.frequency, f'{settings.frequency} times a year')} in "
+        "Unless the book says otherwise, paid "
+        f"{_FREQUENCY_NAMES.get(settings.frequency, f'{settings.frequency} times a year')} in "
         f"{'arrears' if settings.arrears else 'advance'}, discounted "
         f"{'on the curve' if settings.curve else f'at {percentage(settings.interest)}'}, at "
         f"{settings.table_percent:g}% of the mortality of {models[0]['country']}."
     )
     return BookSection(
-        models, headline, records(flows), notes.loc[notes["subject"] == "book", "message"].tolist(), basis
+        models,
+        headline,
+        records(flows),
+        notes.loc[notes["level"] != "warning", "message"].tolist(),
+        basis,
+        [*warnings, *filter(None, [of_the_model])],
+        records(result.tables["reconciliation"]),
+        records(result.tables["breakdown"]),
     )
 
 
 def book_table(book: BookSection) -> RenderableType:
     """Lays out a book's valuation for the terminal."""
-    titles = ("Best estimate", "", "99.5% run-off", "Shock", "One year")
-    columns = [Column("Value of the book", overflow="fold"), *(Column(each, justify="right") for each in titles)]
-    table, remarks = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), []
+    rows = _table(["The book's rows", ""], ["Rows", "Lives", "Yearly amount", "Mean age"])
+    for row in book.reconciliation:
+        status = row["status"] + ("" if row["valued"] else " (not valued)")
+        counts = (book.count(row["rows"]), book.count(row["lives"]), book.money(row["yearly_amount"]))
+        rows.add_row(status, row["member_sex"] or "", *counts, figure(row["mean_age"], 1))
+    groups = _table(["By", ""], ["Lives", "Yearly amount", "Best estimate"])
+    for row in book.breakdown:
+        labels = (Text(one_line(row[name])) for name in ("column", "group"))
+        groups.add_row(
+            *labels, book.count(row["lives"]), book.money(row["yearly_amount"]), book.money(row["best_estimate"])
+        )
+    values = _table(["Value of the book"], ["Best estimate", "", "99.5% run-off", "Shock", "One year"])
+    reasons: dict[str, list[str]] = {}
     for row in book.models:
         if row["status"] == "ok":
             risks = (book.with_error(row, name) for name in ("run_off_995", "longevity_shock", "one_year_var"))
             figures = (row["model"], book.money(row["best_estimate"]), book.against_headline(row), *risks)
-            table.add_row(*figures, style="bold" if row is book.headline else None)
+            values.add_row(*figures, style="bold" if row is book.headline else None)
         if row["reason"]:
-            remarks.append(Text(one_line(f"{row['model']}: {row['reason']}"), "yellow"))
-    date = f"Valued on 1 January {book.headline['valuation_year']}. " if book.headline else ""
-    footnote = f"{date}{book.basis} Risks are percentages of the best estimate, ± their simulation error."
-    if book.headline and book.headline["warning"]:
-        remarks.insert(0, Text(one_line(f"{book.headline['model']}: {book.headline['warning']}"), "yellow"))
-    return Group(Text(), table, *remarks, Text(one_line(footnote), "dim"))
+            reasons.setdefault(row["reason"], []).append(row["model"])
+    remarks = [
+        *(f"Warning: {each}" for each in book.warnings),
+        *(f"{', '.join(names)}: {each}" for each, names in reasons.items()),
+    ]
+    day = f"Valued on {book.day}. " if book.headline else ""
+    footnote = f"{day}{book.basis} Risks are percentages of the best estimate, ± their simulation error."
+    tables = [part for table in (rows, groups, values) if table.rows for part in (Text(), table)]
+    return Group(*tables, *(Text(one_line(each), "yellow") for each in remarks), Text(one_line(footnote), "dim"))
+
+
+def _table(labels: list[str], figures: list[str]) -> Table:
+    columns = [
+        *(Column(each, overflow="fold") for each in labels),
+        *(Column(each, justify="right") for each in figures),
+    ]
+    return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

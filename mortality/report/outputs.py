@@ -14,9 +14,10 @@ from uuid import uuid4
 from mortality.errors import InputError
 from mortality.report.page import render_report
 from mortality.report.payload import population_payloads
-from mortality.report.spreadsheets import write_csv, write_workbook
+from mortality.report.spreadsheets import write_workbook
 from mortality.report.workbook import workbook_sheets
 from mortality.support.atomic import replace_file
+from mortality.support.csv_files import write_csv
 from mortality.tables.packed import FEW_POPULATIONS, Frames, in_batches, row_count
 from mortality.tables.run_result import RunResult
 from mortality.tables.schema import MAIN_TABLES, REPORTED_TABLES, TABLES

@@ -120,7 +120,7 @@ class Overview:
 
 
 def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
-    notes = tables["notes"]
+    notes = tables["notes"].query("subject != 'book'")  # The book has a section of its own.
     models, warnings = by_population(tables["comparison"]), by_population(notes[notes["level"] == "warning"])
     outlooks, backtest = by_population(tables["outlook"]), tables["backtest"]
     scored = backtest[backtest["measure"] == HEADLINE_MEASURE]

@@ -27,4 +27,7 @@ def book_of(settings: Settings, populations: Sequence[Experience], kind: RunKind
             f"A book is valued on one population's mortality, and this run has {listing(countries, 6)}. "
             "Choose one with --countries."
         )
-    return prepare_book(terms.book, terms.curve, candidates[0], settings.assumptions, terms, settings.read_options)
+    book = prepare_book(terms.book, terms.curve, candidates[0], settings.assumptions, terms, settings.read_options)
+    if book.itemisation:
+        book.itemisation.require_anonymous_groups()
+    return book

@@ -1,15 +1,55 @@
 """How annuities are paid, and how a book of them is read and valued."""
 
+from datetime import date
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
-from mortality.settings.fields import Commas, PathAsText, StrictModel, check_role_pairs, dict_as_pairs
+from mortality.errors import InputError
+from mortality.settings.fields import Commas, Distinct, PathAsText, StrictModel, check_role_pairs, dict_as_pairs
 
-BOOK_ROLES = ("age", "birth_date", "birth_year", "sex", "amount", "start_age", "escalation", "spouse_share")
+BOOK_ROLES = (
+    *(
+        "age",
+        "birth_date",
+        "birth_year",
+        "sex",
+        "amount",
+        "lives",
+        "status",
+        "death_date",
+        "deceased",
+        "alive",
+        "exit_date",
+    ),
+    *("start_age", "start_date", "retirement_age", "retirement_date", "escalation", "revaluation"),
+    *("frequency", "timing", "table_percent", "guarantee", "guarantee_left", "guarantee_end", "overlap"),
+    *("spouse_share", "spouse_amount", "has_spouse", "deferment_share", "spouse_table_percent"),
+    *("spouse_age", "spouse_birth_date", "spouse_birth_year", "spouse_sex"),
+)
+STATUSES = ("pensioner", "deferred", "dependant", "active", "dead", "exited")
+AMOUNT_PERIODS = {"year": 1, "quarter": 4, "month": 12, "week": 52}
 LARGEST_ESCALATION = 0.2
-_RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, (*BOOK_ROLES, "female", "male")))
+_RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, (*BOOK_ROLES, "ignore", "female", "male", *STATUSES)))
 _FREQUENCIES = {"yearly": 1, "annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12}
+
+
+def _as_text(value: object) -> object:
+    """A date or a year, as TOML and Python give them, becomes the text that the flag takes."""
+    return f"{value:%Y-%m-%d}" if isinstance(value, date) else str(value) if isinstance(value, int) else value
+
+
+def _checked_date(text: str | None) -> str | None:
+    try:
+        if text is None or 1500 <= (day := date.fromisoformat(text)).year <= 2200:
+            return text and day.isoformat()
+    except ValueError:
+        pass
+    raise ValueError("write a day like 2026-03-31")
+
+
+_AsText = BeforeValidator(_as_text)
+IsoDate = Annotated[str | None, _AsText, AfterValidator(_checked_date)]
 
 
 class Payment(StrictModel):
@@ -41,15 +81,44 @@ class BookTerms(Payment):
     curve: Annotated[str | None, PathAsText] = Field(
         None, description="A table of terms and annual spot rates, which discounts the book in place of --interest."
     )
+    curve_name: Annotated[str | None, _AsText] = Field(
+        None,
+        description="Which of the file's curves to use: a country, column, sheet or date, like Euro or 2025-12-31.",
+    )
+    valuation_date: IsoDate = Field(
+        None,
+        description="The day on which the book is valued, like 2026-03-31. Default: 1 January of the valuation year.",
+    )
+    amounts_per: Literal["year", "quarter", "month", "week", "payment"] | None = Field(
+        None, description="The period of the book's amounts. Default: what the book says, else year."
+    )
+    spouse_share: float | None = Field(
+        None, ge=0, le=1, description="The spouse's share, like 0.5, for a book that has no column of shares."
+    )
     spouse_age_gap: int = Field(3, ge=-20, le=20, description="Years by which a husband is older than his wife.")
+    by: Annotated[list[str], Commas, Distinct] = Field(
+        [], description="Columns of the book to break its value down by."
+    )
+    member_values: Annotated[str | None, PathAsText] = Field(
+        None, description="A CSV file for each member's value, which is kept nowhere else."
+    )
     recalibrations: int = Field(
         1000, ge=0, le=100_000, description="Number of simulations for the one-year value at risk. 0 leaves it out."
     )
-    date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read birth dates like 01/02/1950.")
+    date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read dates like 01/02/1950.")
     book_columns: Annotated[list[str], Commas, BeforeValidator(dict_as_pairs), _RolePairs] = Field(
-        [], description="Your names for the book's columns or sexes, like amount=Rente,birth_date=Born,male=1,female=2."
+        [],
+        description="Your names for the book's columns, sexes or statuses, like "
+        "amount=Rente,male=1,deferred=D,ignore=Salary.",
     )
     book_sheet: str | None = Field(None, description="The sheet that holds the book, if several could.")
+
+    def day(self, valuation_year: int | None) -> date | None:
+        """The valuation date, if one is given. It must lie in any valuation year that is given too."""
+        day = date.fromisoformat(self.valuation_date) if self.valuation_date else None
+        if day and valuation_year not in (None, day.year):
+            raise InputError(f"--valuation-date {day} is not in --valuation-year {valuation_year}. Give one of them.")
+        return day
 
     @field_validator("recalibrations")
     @classmethod

@@ -4,26 +4,28 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from mortality.catalogue import RECOMMENDED
 from mortality.stages.findings import notes
-from mortality.stages.outcome import NoResult
+from mortality.stages.outcome import NoResult, attempt
 from mortality.support.arrays import Floats
 from mortality.tables.schema import Tables, for_population
 from mortality.valuation.book import Book
+from mortality.valuation.book_model import BookModel
 from mortality.valuation.one_year import values_a_year_on
-from mortality.valuation.result import one_year_figures
-from mortality.valuation.run_off import pairing_for
+from mortality.valuation.result import UNIT_VALUES, one_year_figures, with_one_year_view
 
 
 def block_a_year_on(book: Book, model: str, number: int) -> Floats:
     """The book's values under one block of simulated next years, for the one-year value at risk."""
-    return values_a_year_on(book, pairing_for(book, model), number)
+    return values_a_year_on(BookModel.of(book, model), number)
 
 
 def book_tables(
     book: Book, run_offs: Mapping[str, Tables | NoResult], years_on: Mapping[str, Sequence[Floats | NoResult]]
 ) -> Tables:
     """Joins each model's `run_off_tables` and, where it has them, its results from `block_a_year_on`."""
-    parts = [notes("remark", "book", book.notes)]
+    parts = [notes("warning", "book", book.warnings), notes("remark", "book", book.notes)]
+    parts += [{"reconciliation": book.reconciliation}, _itemised(book, run_offs)]
     for model, tables in run_offs.items():
         if isinstance(tables, NoResult):
             parts.append({"valuation": pd.DataFrame([{"model": model} | vars(tables)])})
@@ -33,5 +35,18 @@ def book_tables(
             figures = {"reason": f"The one-year view could not be computed. {no_result.reason}"}
         else:
             figures = one_year_figures([each for each in blocks if not isinstance(each, NoResult)])
-        parts.append(tables | {"valuation": tables["valuation"].assign(**figures)})
+        row = with_one_year_view({str(name): cells.iloc[0] for name, cells in tables["valuation"].items()}, figures)
+        parts.append({"valuation": pd.DataFrame([row]), "cash_flows": tables["cash_flows"]})
     return for_population(book.country, "total", parts)
+
+
+def _itemised(book: Book, run_offs: Mapping[str, Tables | NoResult]) -> Tables:
+    """Writes the members' file and gives the breakdown, under the recommended model or else the first with figures."""
+    valued = {model: tables for model, tables in run_offs.items() if not isinstance(tables, NoResult)}
+    if (itemisation := book.itemisation) is None or not valued:
+        return {}
+    model = RECOMMENDED if RECOMMENDED in valued else next(iter(valued))
+    breakdown = attempt(lambda: itemisation.deliver(book.payments, valued[model][UNIT_VALUES]["value"].to_numpy()))
+    if isinstance(breakdown, NoResult):
+        return notes("warning", "book", [f"The members' values are not given. {breakdown.reason}"])
+    return {} if breakdown is None else {"breakdown": breakdown.assign(model=model)}

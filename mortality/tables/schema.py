@@ -105,9 +105,17 @@ TABLES = {
         "model that values the book",
         "model:text status:text reason:text valuation_year:int members:int yearly_amount best_estimate median lo hi "
         "trend_sd level_sd chance_sd run_off_995 longevity_shock one_year_var one_year_var_with_chance "
-        "recalibrations:int sexes_correlation warning:text run_off_error run_off_paths:int one_year_var_error",
+        "recalibrations:int sexes_correlation warning:text run_off_error run_off_paths:int one_year_var_error "
+        "valuation_date:text",
     ),
     "cash_flows": Table("model and year of the book's payments", "model:text year:int expected present_value"),
+    "reconciliation": Table(
+        "status and sex in the book's file",
+        "status:text member_sex:text valued:flag rows:int lives yearly_amount mean_age",
+    ),
+    "breakdown": Table(
+        "group of the book's members", "model:text column:text group:text lives yearly_amount best_estimate"
+    ),
     "outlook": Table(
         "recommended model",
         "model:text first_age:int last_age:int pace_first_year:int base_year:int recent_pace assumed_pace "
@@ -123,7 +131,17 @@ TABLES = {
 REPORTED_TABLES = tuple(name for name in TABLES if name != "best_estimate")
 
 # These are written beside the report, and the others into its `details` folder.
-MAIN_TABLES = ("comparison", "parameters", "tests", "outliers", "backtest", "valuation", "cash_flows")
+MAIN_TABLES = (
+    "comparison",
+    "parameters",
+    "tests",
+    "outliers",
+    "backtest",
+    "valuation",
+    "cash_flows",
+    "reconciliation",
+    "breakdown",
+)
 
 
 def stack(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:

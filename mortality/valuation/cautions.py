@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mortality.actuarial.closure import OPEN_AGE
 from mortality.forecast.cautions.effects import CohortTables, Liability
 from mortality.forecast.simulation import CalibratedModel
+from mortality.support.arrays import Floats
 from mortality.support.spans import parse_span
 from mortality.valuation.book import Book
-from mortality.valuation.payments import payments_of
+from mortality.valuation.book_model import BookModel
 
 # How much higher the annuity value at 65 is above the median pension than below it, in the SOA's PubG-2010 tables.
 _GAP_BETWEEN_HALVES = {"female": 0.026, "male": 0.09, "total": 0.058}
@@ -17,21 +17,29 @@ _CONCENTRATED = 0.35  # of the amounts, in the largest fifth of the pensions
 _DISPERSION_OF_LIVES = (1, 10)  # beyond it, a fund's deaths are amounts whatever its columns are called
 
 
-def book_liability(book: Book, models: Mapping[str, CalibratedModel]) -> Liability:
-    def present_value(tables: CohortTables) -> float:
-        payments = (payments_of(book, each, lambda sex, age: tables(models[sex], age).q) for each in book.cohorts)
-        return sum(float(each.by_year().sum()) for each in payments)
+def book_liability(model: BookModel) -> Liability:
+    book, payments = model.book, model.book.payments
 
-    return Liability("the book's value", min(map(book.youngest, models), default=OPEN_AGE), present_value)
+    def present_value(tables: CohortTables) -> float:
+        def q(sex: str, age: int) -> Floats:
+            own = model.models[sex]
+            if (missing := own.ages[0] - age) <= 0:
+                return tables(own, age).q
+            # The cohort that is now at the model's first age is near enough to measure an effect.
+            return np.hstack([model.younger[sex].q(age)[:, :missing], tables(own, own.ages[0]).q])
+
+        return float(payments.values(payments.lives.on(q))[0])
+
+    return Liability("the book's value", min(map(book.youngest, model.models)), present_value)
 
 
 def by_lives_warnings(book: Book, models: Mapping[str, CalibratedModel]) -> list[str]:
     """Warns of concentrated pensions on a table by lives, since large ones are paid for longer than it says.
 
-    A lighter --table-percent is taken to allow for that.
+    A lighter percentage of the table is taken to allow for that.
     """
     by_lives = {sex: each for sex, each in book.concentration.items() if not _is_by_amounts(models[sex])}
-    if not by_lives or book.terms.table_percent < 100:
+    if not by_lives or book.mean_table_factor < 1:
         return []
     totals = [each.total for each in by_lives.values()]
     if (share := np.average([each.largest_fifth for each in by_lives.values()], weights=totals)) < _CONCENTRATED:

@@ -2,47 +2,41 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from mortality.actuarial.closure import OPEN_AGE
-from mortality.actuarial.life_table import LifeTable
-from mortality.actuarial.surface import LOWEST_OPEN_RATE
 from mortality.errors import MortalityError
 from mortality.forecast.calibration import calibrated
 from mortality.forecast.simulation import CalibratedModel
-from mortality.support.arrays import Floats, Ints, random_stream
-from mortality.valuation.book import Book
+from mortality.support.arrays import Floats, random_stream
+from mortality.valuation.book_model import BookModel
 from mortality.valuation.next_year import NextYears, assumptions_a_year_on, populations_a_year_on
 from mortality.valuation.pairing import SPOUSES, PairedBlock, Pairing
-from mortality.valuation.payments import payments_of
+from mortality.valuation.rate_grid import RateGrid
 
 
-def values_a_year_on(book: Book, pairing: Pairing, number: int) -> Floats:
+def values_a_year_on(model: BookModel, number: int) -> Floats:
     """Today's value of the book after recalibrating to each of a block of simulated next years: 2 x paths.
 
     The second row adds the idiosyncratic risk of that year's deaths. A path is NaN if the model cannot be refitted.
     """
-    both = Pairing(_with_both_sexes(pairing.models), pairing.age).with_paths(book.terms.recalibrations)
-    models, block, rng = both.models, both.block(number), random_stream(book.assumptions.seed, "next year", number)
-    years = {sex: NextYears.simulate(model, block, rng) for sex, model in models.items()}
-    revised = {sex: _RevisedRates.of(models[sex], block, book.youngest(sex)) for sex in book.populations}
-    assumptions = {sex: assumptions_a_year_on(models[sex]) for sex in revised}
+    book, both = model.book, Pairing(_with_both_sexes(model.models), model.pairing.age)
+    both, rng = both.with_paths(book.terms.recalibrations), random_stream(book.assumptions.seed, "next year", number)
+    models, block = both.models, both.block(number)
+    years = {sex: NextYears.simulate(each, block, rng) for sex, each in models.items()}
+    grids = {sex: _up_to_next_year(model, sex, block) for sex in model.models}
+    assumptions = {sex: assumptions_a_year_on(models[sex]) for sex in grids}
     is_lost = np.zeros(len(block), dtype=bool)
     for path in range(len(block)):
         populations = populations_a_year_on(years, path)
         try:
-            for sex, own in revised.items():
-                own.revise(path, calibrated(models[sex].name, populations[sex], assumptions[sex]))
+            for sex, grid in grids.items():
+                _revise(grid, path, calibrated(models[sex].name, populations[sex], assumptions[sex]))
         except MortalityError:
             is_lost[path] = True
-    values = np.zeros((2, len(block)))
-    for cohort in book.cohorts:
-        payments = payments_of(book, cohort, lambda sex, age: revised[sex].q(age))
-        values += payments.by_year().sum(axis=1)
-        values[1] += payments.first_year_deviation(rng)
-    return np.where(is_lost, np.nan, values)
+    survival = book.payments.lives.on(lambda sex, age: grids[sex].q(age, book.elapsed))
+    return np.where(is_lost, np.nan, book.drawn.first_year_values(survival, rng))
 
 
 def _with_both_sexes(models: Mapping[str, CalibratedModel]) -> dict[str, CalibratedModel]:
@@ -54,36 +48,16 @@ def _with_both_sexes(models: Mapping[str, CalibratedModel]) -> dict[str, Calibra
     return dict(sorted(both.items()))
 
 
-@dataclass(frozen=True, eq=False)
-class _RevisedRates:
-    """One sex's rates: paths x years from the valuation year x ages from `youngest`.
+def _up_to_next_year(model: BookModel, sex: str, block: PairedBlock) -> RateGrid:
+    """One sex's rates as they happened on each path up to the simulated year. `_revise` replaces the later ones."""
+    grid = RateGrid.best_estimate(model.models[sex], model.book.youngest(sex), model.younger.get(sex))
+    ratios = grid.gap(grid.ages[None, :], grid.steps[:, None]) if grid.gap else 1.0
+    rates = np.repeat(grid.rates * ratios, len(block), axis=0)
+    rates[:, grid.steps == 1] = block.sample(sex, lambda surface: surface.period_rates(grid.ages, np.array([1])))
+    return replace(grid, rates=rates, gap=None)
 
-    Up to the simulated year they are as they happened. `revise` fills in the later ones.
-    """
 
-    sex: str
-    youngest: int
-    steps: Ints
-    rates: Floats
-
-    @classmethod
-    def of(cls, model: CalibratedModel, block: PairedBlock, youngest: int) -> "_RevisedRates":
-        sex, ages = model.population.sex, np.arange(youngest, OPEN_AGE + 1)
-        steps = model.valuation.step + np.arange(len(ages))
-        rates = np.ones((len(block), len(steps), len(ages)))
-        if len(past := steps[steps < 1]):
-            ratios = model.relation.gap()(ages[None, :], past[:, None]) if model.relation else 1.0
-            rates[:, : len(past)] = model.valuation.observed[: len(past), youngest:] * ratios
-        rates[:, steps == 1] = block.sample(sex, lambda surface: surface.period_rates(ages, np.array([1])))
-        return cls(sex, youngest, steps, rates)
-
-    def revise(self, path: int, model: CalibratedModel) -> None:
-        """Fills in this path's later years with the best estimate of the `model` recalibrated on it."""
-        ages, ahead = np.arange(self.youngest, OPEN_AGE + 1), self.steps[self.steps > 1] - 1
-        if len(ahead):
-            self.rates[path, self.steps > 1] = model.central_surface(int(ahead[-1])).period_rates(ages, ahead)[0]
-
-    def q(self, age: int) -> Floats:
-        rates = np.diagonal(self.rates, age - self.youngest, 1, 2).copy()
-        rates[:, -1] = np.maximum(rates[:, -1], LOWEST_OPEN_RATE)
-        return LifeTable(rates, age, self.sex).q
+def _revise(grid: RateGrid, path: int, model: CalibratedModel) -> None:
+    """Fills in this path's later years with the best estimate of the `model` recalibrated on it."""
+    if len(ahead := grid.steps[grid.steps > 1] - 1):
+        grid.rates[path, grid.steps > 1] = model.central_surface(int(ahead[-1])).period_rates(grid.ages, ahead)[0]

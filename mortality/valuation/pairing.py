@@ -5,14 +5,13 @@ which suits any model and leaves each sex's own figures as they were.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.surface import Surface
 from mortality.data.experience import Experience
 from mortality.errors import InputError
@@ -25,10 +24,6 @@ from mortality.support.arrays import Floats, Ints, random_stream
 SPOUSES = {"female": "male", "male": "female", "total": "total"}
 _AGES = (60, 89)
 _FEWEST_CHANGES = 5
-
-
-def spouse_age(sex: str, age: int, gap: int) -> int:
-    return min(max(age + {"female": gap, "male": -gap, "total": 0}[sex], 0), OPEN_AGE)
 
 
 def spouses_of(experience: Experience, assumptions: Assumptions) -> Experience:
@@ -65,31 +60,12 @@ class PairedBlock:
 
     blocks: Mapping[str, Paths]
     orders: Mapping[str, Ints]
-    _q: dict[tuple[str, int], Floats] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(next(iter(self.orders.values())))
 
     def sample(self, sex: str, measure: Callable[[Surface], Floats]) -> Floats:
         return self.blocks[sex].sample(measure)[self.orders[sex]]
-
-    def q(self, sex: str, age: int) -> Floats:
-        """The death probabilities of those now of this age: paths x their remaining ages."""
-        if (sex, age) not in self._q:
-            self._q[sex, age] = self.sample(sex, lambda surface: surface.cohort(age).q)
-        return self._q[sex, age]
-
-    def with_known_level(self) -> "PairedBlock":
-        """The same paths without the error in a fund's level against its reference."""
-        return self._with(lambda sex, surface: _with_known_level(surface))
-
-    def tabulated(self, youngest: Callable[[str], int]) -> "PairedBlock":
-        """The same paths with their rates worked out once from each sex's youngest age, to value many cohorts."""
-        return self._with(lambda sex, surface: surface.tabulated(youngest(sex)))
-
-    def _with(self, changed: Callable[[str, Surface], Surface]) -> "PairedBlock":
-        blocks = {sex: replace(block, surface=changed(sex, block.surface)) for sex, block in self.blocks.items()}
-        return PairedBlock(blocks, self.orders)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +100,5 @@ class Pairing:
 
     def _longevity(self, surface: Surface) -> Floats:
         """The life expectancy that ranks the paths. It leaves out a fund's level error, which is each sex's own."""
-        return _with_known_level(surface).cohort(max(self.age, int(surface.ages[0]))).life_expectancy()
-
-
-def _with_known_level(surface: Surface) -> Surface:
-    return replace(surface, gap=surface.gap and surface.gap.with_known_level())
+        known = replace(surface, gap=surface.gap and surface.gap.with_known_level())
+        return known.cohort(max(self.age, int(surface.ages[0]))).life_expectancy()

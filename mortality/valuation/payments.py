@@ -1,98 +1,159 @@
-"""What one cohort's annuities pay on each path: as expected, and with each life's time of death drawn."""
+"""What a whole book is expected to pay on each path."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
 
-from mortality.actuarial.annuity import mortality_forces, yearly_present_values
-from mortality.settings.book_terms import Payment
+from mortality.actuarial.annuity import Curve
+from mortality.actuarial.closure import OPEN_AGE
+from mortality.errors import InputError
 from mortality.support.arrays import Floats, Ints
-from mortality.valuation.book import Book, Cohort
-from mortality.valuation.pairing import SPOUSES
+from mortality.valuation.benefits import LEG, Benefits
+from mortality.valuation.lives import Lives, Survival
+from mortality.valuation.pensions import Pensions
+from mortality.valuation.schedules import Schedules
 
-# By sex and age, that cohort's q: paths x its remaining ages.
-CohortTables = Callable[[str, int], Floats]
+_LAST_AGE = OPEN_AGE + 30
+_ROWS_AT_ONCE, _LEGS_AT_ONCE, _PAIRS_AT_ONCE = 100_000, 1000, 500
+_MOST_PAIRS = 50_000  # about 1 GB
 
 
-@dataclass(frozen=True, eq=False)
+def legs_in_batches(benefits: Benefits, pensions: Pensions, rows: Ints) -> Iterator[pd.DataFrame]:
+    """The legs of all the lives in these rows, a batch at a time so that memory stays bounded."""
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        batch = rows[first : first + _ROWS_AT_ONCE]
+        legs = benefits.legs(pensions[batch])
+        own = batch[legs["row"].to_numpy()]
+        yield legs.assign(row=own, amount=legs["amount"] * pensions.lives[own])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Payments:
-    """One cohort's annuities under forces of mortality (paths x years) and each year's force of `interest`."""
+    """A book's distinct legs: their `keys`, and for each its yearly amount, its schedule and its pair of lives.
 
-    cohort: Cohort
-    payment: Payment
-    own_forces: Floats
-    spouse_forces: Floats | None
-    interest: Floats
+    `pairs` has two rows of `lives` for each pair. They are in order of `horizons`, the years that each can last.
+    """
+
+    keys: pd.MultiIndex
+    amounts: Floats
+    leg_schedules: Ints
+    leg_pairs: Ints
+    schedules: Schedules
+    lives: Lives
+    pairs: Ints
+    horizons: Ints
+    curve: Curve
+
+    @classmethod
+    def of(cls, benefits: Benefits, pensions: Pensions, rows: Ints, curve: Curve) -> "Payments":
+        sums = [legs.groupby(LEG)["amount"].sum() for legs in legs_in_batches(benefits, pensions, rows)]
+        totals = pd.concat(sums).groupby(LEG[::-1]).sum().reorder_levels(LEG)
+        keys = totals.index.to_frame().to_numpy()
+        life_keys, leg_lives = np.unique(keys[:, :2], return_inverse=True)
+        schedule_keys, leg_schedules = np.unique(keys[:, 2], return_inverse=True)
+        pairs, leg_pairs = np.unique(leg_lives, axis=0, return_inverse=True)
+        if len(pairs) > _MOST_PAIRS:
+            raise InputError(
+                f"The book has {len(pairs):,} combinations of members' and spouses' ages and percentages of the table, "
+                f"and up to {_MOST_PAIRS:,} can be valued. Round the percentages to a few values, or split the book."
+            )
+        lives = benefits.lives(life_keys)
+        is_mortal = np.isinf(lives.until)
+        horizons = (_LAST_AGE - np.where(is_mortal, lives.ages, lives.ages[is_mortal].min()))[pairs].min(axis=1)
+        order = np.argsort(-horizons, kind="stable")
+        legs = (totals.to_numpy(), leg_schedules, order.argsort()[leg_pairs])
+        index = pd.MultiIndex.from_arrays(keys.T, names=LEG)
+        return cls(index, *legs, benefits.schedules(schedule_keys), lives, pairs[order], horizons[order], curve)
+
+    @property
+    def years(self) -> int:
+        return int(self.horizons[0])
+
+    def find(self, legs: pd.DataFrame) -> Ints:
+        """The position of each of these legs among the book's."""
+        return np.asarray(self.keys.get_indexer(pd.MultiIndex.from_frame(legs[LEG])))
 
     @cached_property
-    def _unit_values(self) -> tuple[Floats, Floats, Floats]:
-        """Each year's present value of 1 a year while the member lives, while the spouse does, and while both do."""
-        own = yearly_present_values(self.own_forces + self.interest, self.payment)
-        if self.spouse_forces is None:
-            return own, np.zeros_like(own), np.zeros_like(own)
-        spouse = self.spouse_forces + self.interest
-        return (
-            own,
-            yearly_present_values(spouse, self.payment),
-            yearly_present_values(spouse + self.own_forces, self.payment),
-        )
+    def weights(self) -> Floats:
+        return self.weights_of(self.amounts)
 
-    def by_year(self) -> Floats:
-        """The present value of each year's expected payments: paths x years."""
-        own, spouse, both = self._unit_values
-        return own * self.cohort.own + (spouse - both) * self.cohort.spouses
+    def weights_of(self, amounts: Floats) -> Floats:
+        """The present value of these amounts of the legs, if all lives survived: the ends of the steps x pairs."""
+        yearly = np.zeros((len(self.pairs), self._ends.size))
+        for legs, schedules, weights in self._batches():
+            pairs, rows = np.unique(self.leg_pairs[legs], return_inverse=True)
+            yearly[pairs] += csr_array((amounts[legs], (rows, schedules))) @ weights.reshape(len(weights), -1)
+        joined = np.zeros((self._ends.max() + 1, len(self.pairs)))
+        np.add.at(joined, self._ends.ravel(), (yearly * self._discounts.ravel()).T)
+        return joined
 
-    def lifetime_deviation(self, rng: np.random.Generator) -> Floats:
-        """On each path, the value when each life's death is drawn, less the expected value."""
-        lives, (own, spouse, both) = self.cohort.drawn, self._unit_values
-        paid = self._paid_until_death(self.own_forces, rng)
-        if self.spouse_forces is not None:
-            paid += lives.spouse_shares * np.maximum(self._paid_until_death(self.spouse_forces, rng) - paid, 0)
-        expected = own @ lives.amounts.T + (spouse - both) @ lives.amounts.T * lives.spouse_shares
-        return np.asarray((paid - expected) @ lives.scales)
+    def values(self, survival: Survival, weights: Floats | None = None) -> Floats:
+        """The present value on each path. `weights` may have a first axis, for several sets of amounts."""
+        weights = self.weights if weights is None else weights
+        values = np.zeros((*weights.shape[:-2], survival.paths))
+        for end, pairs, alive in self._survivors(survival):
+            values += weights[..., end, pairs] @ alive
+        return values
 
-    def first_year_deviation(self, rng: np.random.Generator) -> Floats:
-        """On each path, the value when only the first year's deaths are drawn, less the expected value.
+    def mean_survival(self, survival: Survival) -> Floats:
+        """The probability that each pair survives, over all paths: pairs x the ends of the steps."""
+        means, shares = np.zeros(self.weights.shape), np.full(survival.paths, 1 / survival.paths)
+        for end, pairs, alive in self._survivors(survival):
+            means[end, pairs] = alive @ shares
+        return means.T
 
-        A member's death ends the later payments, or starts the spouse's.
+    def by_year(self, mean_survival: Floats) -> Floats:
+        """Each year's expected payments, and their present value: 2 x years."""
+        paid = sum(np.tensordot(self.amounts[legs], each, 1) for legs, each in self._expected(mean_survival))
+        return np.stack([np.sum(paid, axis=1), np.sum(paid * self._discounts, axis=1)])
+
+    def unit_values(self, mean_survival: Floats, first_year: int = 0) -> Floats:
+        """Each leg's present value for an amount of 1, from that year on."""
+        discounts = self._discounts * (np.arange(self.years) >= first_year)[:, None]
+        return np.concatenate([np.tensordot(each, discounts) for _, each in self._expected(mean_survival)])
+
+    @cached_property
+    def _ends(self) -> Ints:
+        """The numbers of the ends of each year's steps: years x (steps + 1). A year's last is the next one's first."""
+        steps = self.schedules.steps
+        return steps * np.arange(self.years)[:, None] + np.arange(steps + 1)
+
+    @cached_property
+    def _discounts(self) -> Floats:
+        interest, left = self.curve.forces(self.years), np.linspace(1, 0, self.schedules.steps + 1)
+        return np.asarray(np.exp(np.outer(interest, left) - np.cumsum(interest)[:, None]))
+
+    def _batches(self) -> Iterator[tuple[slice, Ints, Floats]]:
+        """Yields some of the legs, their rows in the `Schedules.weights` that follow, and those weights."""
+        for first in range(0, len(self.amounts), _LEGS_AT_ONCE):
+            legs = slice(first, first + _LEGS_AT_ONCE)
+            schedules, rows = np.unique(self.leg_schedules[legs], return_inverse=True)
+            yield legs, rows, self.schedules[schedules].weights(self.years, self.schedules.steps)
+
+    def _expected(self, mean_survival: Floats) -> Iterator[tuple[slice, Floats]]:
+        for legs, rows, weights in self._batches():
+            yield legs, weights[rows] * mean_survival[self.leg_pairs[legs]][:, self._ends]
+
+    def _survivors(self, survival: Survival) -> Iterator[tuple[int, slice, Floats]]:
+        """Yields the end of a step, some of the pairs, and the probability that they survive to it: pairs x paths.
+
+        Going a year at a time keeps the arrays in the processor's cache.
         """
-        lives = self.cohort.drawn
-        own, spouse, both = (each[:, 1:] @ lives.amounts[:, 1:].T for each in self._unit_values)
-
-        def surprise(forces: Floats | None) -> Floats:
-            survival = np.exp(-forces[:, :1]) if forces is not None else np.ones(1)
-            return np.asarray((rng.random(own.shape) < survival) / survival - 1)
-
-        first, second = surprise(self.own_forces), surprise(self.spouse_forces)
-        widowed = spouse * second - both * (first + second + first * second)
-        return np.asarray((own * first + lives.spouse_shares * widowed) @ lives.scales)
-
-    def _paid_until_death(self, forces: Floats, rng: np.random.Generator) -> Floats:
-        """The present value of each annuity up to a drawn time of death: paths x lives."""
-        amounts, frequency = self.cohort.drawn.amounts, self.payment.frequency
-        year, part = _times_of_death(forces, len(amounts), rng)
-        dates = (np.arange(frequency) + self.payment.arrears) / frequency
-        discounts = np.exp(self.interest[:, None] * (1 - dates) - np.cumsum(self.interest)[:, None]) / frequency
-        so_far = np.cumsum(np.pad(discounts, ((0, 0), (1, 0))), axis=1)  # years x payments made in the year
-        whole_years = amounts * so_far[:, -1]
-        before, lives = np.cumsum(whole_years, axis=1) - whole_years, np.arange(len(amounts))
-        return np.asarray(before[lives, year] + amounts[lives, year] * so_far[year, np.searchsorted(dates, part)])
-
-
-def payments_of(book: Book, cohort: Cohort, tables: CohortTables, factor: float = 1.0) -> Payments:
-    """The cohort's payments on these tables, with every q multiplied by `factor`."""
-    years, percent = len(cohort.own), book.terms.table_percent * factor
-    own, spouse = mortality_forces(tables(cohort.sex, cohort.age), years, percent), None
-    if cohort.spouse_age is not None:
-        spouse = mortality_forces(tables(SPOUSES[cohort.sex], cohort.spouse_age), years, percent)
-    return Payments(cohort, book.terms, own, spouse, book.curve.forces(years))
-
-
-def _times_of_death(forces: Floats, lives: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    """Whole years lived, and the part of the last: paths x lives. The part is above 1 for one who outlives them all."""
-    hazard, allowed = np.cumsum(forces, axis=1), rng.exponential(size=(len(forces), lives))
-    year = np.minimum((hazard[:, None, :] < allowed[:, :, None]).sum(axis=2), forces.shape[1] - 1)
-    at_year_end, force = (np.take_along_axis(each, year, axis=1) for each in (hazard, forces))
-    return year, 1 - (at_year_end - allowed) / np.maximum(force, 1e-300)
+        steps = self.schedules.steps
+        for first in range(0, len(self.pairs), _PAIRS_AT_ONCE):
+            horizons = self.horizons[first : first + _PAIRS_AT_ONCE]
+            lives, pairs = np.unique(self.pairs[first : first + _PAIRS_AT_ONCE], return_inverse=True)
+            alive = np.ones((len(pairs), survival.paths))
+            yield 0, slice(first, first + len(pairs)), alive
+            for year, yearly in enumerate(survival.by_year(lives, horizons[0])):
+                count = np.count_nonzero(horizons > year)
+                stepwise = np.sqrt(np.sqrt(yearly, out=yearly), out=yearly) if steps == 4 else yearly
+                alive, both = alive[:count], stepwise[pairs[:count, 0]]
+                both *= stepwise[pairs[:count, 1]]
+                for step in range(1, steps + 1):
+                    alive *= both
+                    yield year * steps + step, slice(first, first + count), alive

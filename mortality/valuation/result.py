@@ -17,14 +17,16 @@ from mortality.forecast.cautions.unused_settings import unused_by
 from mortality.forecast.cautions.warnings import model_warnings
 from mortality.forecast.simulation import block_count
 from mortality.support.arrays import Floats
+from mortality.support.dates import in_words
 from mortality.support.phrases import counted
 from mortality.tables.schema import TABLES, Tables
 from mortality.valuation.book import Book
+from mortality.valuation.book_model import BookModel
 from mortality.valuation.cautions import book_liability, by_lives_warnings, fixed_trend_warnings
 from mortality.valuation.one_year import values_a_year_on
-from mortality.valuation.pairing import Pairing
-from mortality.valuation.run_off import RunOff, further_paths, pairing_for, run_off
+from mortality.valuation.run_off import RunOff, further_paths, run_off
 
+UNIT_VALUES = "unit values"
 _TAIL = 0.995
 _MOST_LOST = 0.02  # of the recalibrations; beyond it the lost ones may be the tail
 
@@ -34,11 +36,15 @@ class Valuation:
     """One model's value of a book, in the book's currency."""
 
     model: str
-    _book: Book
-    _pairing: Pairing
+    _model: BookModel
     _run_off: RunOff
+    _breakdown: pd.DataFrame | None = None
     _has_further_paths: bool = True
     _is_alone: bool = True  # a run warns of unused settings once, for all its models
+
+    @property
+    def _book(self) -> Book:
+        return self._model.book
 
     @property
     def best_estimate(self) -> float:
@@ -49,6 +55,24 @@ class Valuation:
     def cash_flows(self) -> pd.DataFrame:
         """Each `year`'s `expected` payments and their `present_value`."""
         return self._run_off.cash_flows
+
+    @property
+    def reconciliation(self) -> pd.DataFrame:
+        """The file's rows by status and sex, valued or not, with their lives, yearly amount and mean age.
+
+        >>> valuation.reconciliation.query("not valued")
+        """
+        return self._book.reconciliation.copy()
+
+    @property
+    def breakdown(self) -> pd.DataFrame:
+        """The lives, yearly amount and best estimate for each `group` of each `column` that `by` names.
+
+        >>> mortality.value("book.csv", data, by="section").breakdown
+        """
+        if self._breakdown is None:
+            raise NotApplicable('A breakdown needs the columns to group by, like value(..., by="status").')
+        return self._breakdown.copy()
 
     def distribution(self, *, chance: bool = True) -> Estimate:
         """The distribution of the present value of all payments.
@@ -86,8 +110,7 @@ class Valuation:
     @property
     def warnings(self) -> list[str]:
         """The warnings about the book and the model. One that holds for a single sex names it."""
-        models = self._pairing.models
-        liability = book_liability(self._book, models)
+        models, liability = self._model.models, book_liability(self._model)
         by_sex = {sex: model_warnings(model, liability) for sex, model in models.items()}
         texts = (
             text if all(text in each for each in by_sex.values()) else f"{sex.capitalize()}s: {text}"
@@ -96,39 +119,42 @@ class Valuation:
         )
         first = next(iter(models.values()))
         own = [*by_lives_warnings(self._book, models), *fixed_trend_warnings(self._book, first)]
-        return [*(unused_by(first) if self._is_alone else []), *own, *dict.fromkeys(texts)]
+        return [*(unused_by(first) if self._is_alone else []), *self._book.warnings, *own, *dict.fromkeys(texts)]
 
     @property
     def notes(self) -> list[str]:
         """What was passed over or assumed in reading the book and its mortality."""
-        later = (note for model in self._pairing.models.values() for note in later_years_notes(model))
-        return [*self._book.notes, *dict.fromkeys(later)]
+        later = (note for model in self._model.models.values() for note in later_years_notes(model))
+        return [*self._book.notes, *self._model.notes, *dict.fromkeys(later)]
 
     def to_frame(self) -> pd.DataFrame:
         """As in a run's `valuation` table."""
-        row = {"country": self._book.country, "sex": "total"} | self._row() | one_year_figures(self._years_on)
+        row = with_one_year_view(
+            {"country": self._book.country, "sex": "total"} | self._row(), one_year_figures(self._years_on)
+        )
         return TABLES["valuation"].conform(pd.DataFrame([row]))
 
     def _row(self) -> dict[str, Any]:
         paths, spread = self._run_off, self.distribution()
-        is_fund = any(model.relation for model in self._pairing.models.values())
         return {
             "model": self.model,
             "status": "ok",
+            "reason": " ".join(self._model.notes) or None,
             "valuation_year": self._book.valuation_year,
             "members": self._book.members,
             "yearly_amount": self._book.yearly_amount,
             "best_estimate": self.best_estimate,
             **{name: getattr(spread, name) for name in ("median", "lo", "hi")},
             "trend_sd": paths.trend.std(),
-            "level_sd": (paths.level - paths.trend).std() if is_fund else None,
+            "level_sd": (paths.level - paths.trend).std() if self._model.is_fund else None,
             "chance_sd": (paths.idiosyncratic - paths.level).std(),
             "run_off_995": spread.var995,
             "longevity_shock": self.longevity_shock,
-            "sexes_correlation": self._pairing.correlation,
+            "sexes_correlation": self._model.pairing.correlation,
             "warning": " ".join(self.warnings) or None,
             "run_off_error": self.run_off_error,
             "run_off_paths": len(self._tail_paths),
+            "valuation_date": self._book.valuation_date.isoformat(),
         }
 
     @cached_property
@@ -136,18 +162,18 @@ class Valuation:
         """Present values with all risks, centred on the best estimate to keep its error out of the margin."""
         values = np.stack([self._run_off.level, self._run_off.idiosyncratic])
         if self._has_further_paths:
-            values = np.hstack([values, further_paths(self._book, self._pairing)])
+            values = np.hstack([values, further_paths(self._model)])
         return np.asarray(values[1] + (self.best_estimate - values[0].mean()))
 
     @cached_property
     def _years_on(self) -> list[Floats]:
         blocks = range(block_count(self._book.terms.recalibrations))
-        return [values_a_year_on(self._book, self._pairing, number) for number in blocks]
+        return [values_a_year_on(self._model, number) for number in blocks]
 
     def __repr__(self) -> str:
-        members, year = counted(self._book.members, "member"), self._book.valuation_year
+        members, day = counted(self._book.members, "member"), in_words(self._book.valuation_date)
         head = (
-            f"Valuation({members} in {year}, {self.model}: best estimate {self.best_estimate:,.2f}, "
+            f"Valuation({members} on {day}, {self.model}: best estimate {self.best_estimate:,.2f}, "
             f"99.5% run-off value {self.run_off_995:,.2f})"
         )
         return "\n".join(
@@ -156,8 +182,12 @@ class Valuation:
 
 
 def valuation_of(book: Book, model: str) -> Valuation:
-    pairing = pairing_for(book, model)
-    return Valuation(model, book, pairing, run_off(book, pairing))
+    """The book's value under one model, with the breakdown and the members' file if its terms ask for them."""
+    paths = run_off(calibration := BookModel.of(book.without_members(), model))
+    if book.itemisation is None:
+        return Valuation(model, calibration, paths)
+    breakdown = book.itemisation.deliver(book.payments, book.payments.unit_values(paths.mean_survival))
+    return Valuation(model, calibration, paths, breakdown)
 
 
 def capital_models(book: Book) -> list[str]:
@@ -166,9 +196,18 @@ def capital_models(book: Book) -> list[str]:
 
 
 def run_off_tables(book: Book, model: str) -> Tables:
-    """The model's rows, still without the one-year view."""
-    valuation = replace(valuation_of(book, model), _has_further_paths=model in capital_models(book), _is_alone=False)
-    return {"valuation": pd.DataFrame([valuation._row()]), "cash_flows": valuation.cash_flows.assign(model=model)}
+    """The model's rows, still without the one-year view. `UNIT_VALUES` has what an itemisation needs."""
+    paths = run_off(calibration := BookModel.of(book, model))
+    valuation = Valuation(model, calibration, paths, _has_further_paths=model in capital_models(book), _is_alone=False)
+    tables = {"valuation": pd.DataFrame([valuation._row()]), "cash_flows": valuation.cash_flows.assign(model=model)}
+    if book.is_itemised:
+        tables[UNIT_VALUES] = pd.DataFrame({"value": book.payments.unit_values(paths.mean_survival)})
+    return tables
+
+
+def with_one_year_view(row: dict[str, Any], figures: dict[str, Any]) -> dict[str, Any]:
+    """Adds the figures to a row of the `valuation` table, and keeps the reasons of both."""
+    return row | figures | {"reason": " ".join(filter(None, [row["reason"], figures.get("reason")])) or None}
 
 
 def one_year_figures(blocks: Sequence[Floats]) -> dict[str, Any]:

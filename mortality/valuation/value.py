@@ -37,7 +37,8 @@ def value(
         reference: A larger population, given in the same way, from which a small one takes its trend.
         group: As for `project`.
         curve: Spot rates by term, in place of `interest`.
-        settings: Those of `mortality value --help`, such as `frequency`, `valuation_year` and `date_order`.
+        settings: Those of `mortality value --help`, such as `frequency`, `valuation_date`, `by` and
+            `member_values`.
 
     >>> mortality.value("book.csv", mortality.read("fund.csv"), reference=data.get("CAN", "male"), frequency=12)
     """

@@ -13,6 +13,7 @@ from tests.populations import write_table
 SECRETS = ("Beeblebrox", "1951-07-23", "987654")
 TERMS = {"frequency": 12, "valuation_year": 2022, "paths": 250, "recalibrations": 10}
 FLAGS = [f"--{name.replace('_', '-')}={each}" for name, each in TERMS.items()]
+ITEMS = ("--by=section", "--member-values=each.csv")
 
 
 @pytest.fixture
@@ -22,24 +23,34 @@ def folder(tmp_path):
     write_table(tmp_path / "fund.csv", *(fund_of(each, years=1) for each in data))
     book = book_of(20, name=SECRETS[0], born=SECRETS[1], spouse_share=0.5).drop(columns="age")
     book.loc[0, ["born", "amount"]] = "1975-01-01", float(SECRETS[2])  # too young for CBD
-    book.to_csv(tmp_path / "book.csv", index=False)
+    book.assign(status=["pensioner"] * 18 + ["dead"] * 2, section=["<b>[red]", "B"] * 10, GMP=100).to_csv(
+        tmp_path / "book.csv", index=False
+    )
     return tmp_path
 
 
 @pytest.mark.filterwarnings("ignore:::pymort")
 def test_a_fund_goes_from_its_two_files_to_a_report_and_keeps_its_members_to_itself(prefect, folder):
     sources = ("fund.csv", "nation.csv", "--reference", "NATION")
-    output = prefect.run(folder, "value", "book.csv", *sources, *QUICK, *FLAGS, "--runner=thread", "--out=book-out")
+    output = prefect.run(
+        folder, "value", "book.csv", *sources, *QUICK, *FLAGS, "--runner=thread", "--out=book-out", *ITEMS
+    )
     values = pd.read_csv(folder / "book-out/valuation.csv").set_index("model")
-    assert values["status"].to_dict() == {"lc-rwd": "ok", "cbd-rwd": "skipped"}
+    assert values["status"].to_dict() == {"lc-rwd": "ok", "cbd-rwd": "ok"}
+    assert "younger ages have ensemble's" in values.loc["cbd-rwd", "reason"]
 
     fund, reference = (mortality.read(folder / name) for name in sources[:2])
     own = mortality.value(folder / "book.csv", fund, "lc-rwd", reference=reference, **TERMS).to_frame().iloc[0]
     for name in ("best_estimate", "run_off_995", "longevity_shock", "one_year_var"):
         assert values.loc["lc-rwd", name] == pytest.approx(own[name], rel=1e-9)
+    for name in ("each.csv", "book-out/breakdown.csv"):
+        assert pd.read_csv(folder / name)["best_estimate"].sum() == pytest.approx(own["best_estimate"])
+    assert pd.read_csv(folder / "book-out/reconciliation.csv").groupby("valued")["rows"].sum().tolist() == [2, 18]
     report = (folder / "book-out/report.html").read_text()
     assert f"{own['best_estimate']:,.0f}" in output
     assert f"{own['best_estimate']:,.0f}" in report
+    assert ("&lt;b&gt;[red]" in report, "<b>[red]" in output) == (True, True)
+    assert output.count("'GMP'") == report.split('id="book"')[1].count("GMP&#39;. Say") - 2 == 1
 
     flow_run = prefect.flow_run_in("book-out")
     assert ("book, lc-rwd: value", "book, lc-rwd 1/1: recalibrate a year on") in prefect.edges_of(flow_run)
@@ -58,6 +69,7 @@ def test_a_fund_goes_from_its_two_files_to_a_report_and_keeps_its_members_to_its
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        (["nation.csv", "--by", "name"], "would show single members"),
         (["fund.csv", "nation.csv"], "Choose one with --countries"),
         (["nation.csv", "--valuation-year", "1972"], "book.csv, line 2, column 4: the birth date gives an age"),
         (["fund.csv", "nation.csv", "--reference", "NATION", "--funds", "FUN"], "Did you mean FUND?"),

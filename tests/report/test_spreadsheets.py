@@ -8,7 +8,8 @@ import pytest
 
 from mortality.errors import InputError
 from mortality.report import spreadsheets
-from mortality.report.spreadsheets import write_csv, write_workbook
+from mortality.report.spreadsheets import write_workbook
+from mortality.support.csv_files import write_csv
 
 FORMULAS = ["=1+1", "+cmd|'/c calc'!A0", "-2+3", "@SUM(A1)", " =1+1", "{=1+1}", "<r></r></is><f>1</f><is><r></r>"]
 MIXED = pd.DataFrame(

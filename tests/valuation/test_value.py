@@ -165,6 +165,80 @@ def test_what_the_mortality_cannot_value_is_refused_with_its_row(book, data, set
         value(book, data, **settings)
 
 
-def test_a_model_without_the_members_ages_does_not_apply():
-    with pytest.raises(NotApplicable, match="start at 50"):
-        value(one(age=40), DATA, **QUICK | {"model": "cbd-rwd"})
+def test_a_model_takes_the_ages_that_it_lacks_from_the_ensemble():
+    """An annuity from 50 for a life of 40 is the ensemble's survival to 50, times the model's annuity ten years on."""
+    settings = QUICK | {"model": "cbd-rwd", "recalibrations": 10}
+    valuation = value(one(age=40, **{"start age": 50}), DATA, **settings)
+    q = project(MALES, "ensemble", paths=10).best_estimate().set_index(["year", "age"])["q"]
+    survival = np.prod([1 - q[2020 + k, 40 + k] for k in range(10)])
+    later = project(MALES, "cbd-rwd", paths=250, bootstrap="none").annuity(50, valuation_year=2030).mean
+    assert valuation.best_estimate == pytest.approx(survival * later / 1.025**10, rel=2e-4)
+    assert valuation.notes == [row(valuation)["reason"]]
+    assert "start at 50, so younger ages have ensemble's" in valuation.notes[0]
+    assert 0 < valuation.one_year_var < 0.1 * valuation.best_estimate
+
+
+@pytest.mark.parametrize("form", [{}, {"frequency": 12, "spouse_share": 0.5, "spouse_age": 58.9}], ids=str)
+def test_an_annuity_between_birthdays_on_any_date_is_a_book_of_one(form):
+    life = one(age=65.3, **{name: each for name, each in form.items() if name != "frequency"})
+    valuation = value(life, DATA, **QUICK, valuation_date="2021-03-31", frequency=form.get("frequency", 1))
+    annuity = project(MALES, "lc-rwd", paths=250, bootstrap="none").annuity(65.3, valuation_date="2021-03-31", **form)
+    assert valuation.best_estimate == pytest.approx(annuity.mean, rel=1e-9)
+
+
+def test_the_last_day_of_a_year_is_almost_the_first_of_the_next():
+    eve, first = (value(one(), DATA, **QUICK, valuation_date=day) for day in ("2020-12-31", "2021-01-01"))
+    assert eve.best_estimate == pytest.approx(first.best_estimate, rel=2e-5)
+    assert eve.cash_flows["year"][0] == first.cash_flows["year"][0] == 2021
+    with pytest.raises(InputError, match="not in --valuation-year"):
+        value(one(), DATA, valuation_date="2021-03-31", valuation_year=2022)
+
+
+def test_a_row_of_many_lives_has_the_value_and_the_risk_of_that_many_rows():
+    grouped, apart = (
+        row(value(book, DATA, **QUICK | {"paths": 1000}))
+        for book in (one(lives=400), book_of(400, age=65, sex="male", amount=1))
+    )
+    assert grouped[["members", "yearly_amount", "best_estimate"]].tolist() == pytest.approx(
+        [400, 400, apart["best_estimate"]]
+    )
+    assert grouped["chance_sd"] == pytest.approx(apart["chance_sd"], rel=0.1)
+
+
+def test_groups_and_members_add_up_to_the_book(tmp_path):
+    book = book_of(
+        6, **{"member id": list("=bcdef"), "section": list("AABBB "), "spouse share": 0.5, "guarantee left": 5}
+    )
+    book = book.assign(age=book["age"] + 0.3, status=["dead", *["pensioner"] * 5])
+    valuation = value(
+        book.assign(**{"member id": list("b=cdef")}),
+        DATA,
+        **QUICK,
+        by="section,sex",
+        member_values=tmp_path / "each.csv",
+    )
+    each, groups = pd.read_csv(tmp_path / "each.csv"), valuation.breakdown.set_index(["column", "group"])
+    assert (each["row"].tolist(), each["member id"].tolist()) == ([2, 3, 4, 5, 6], ["'=", *"cdef"])
+    alone = [value(book[k : k + 1], DATA, **QUICK).best_estimate for k in range(1, 6)]
+    assert each["best_estimate"].tolist() == pytest.approx(alone, rel=1e-4)
+    assert groups.loc["section", "best_estimate"].to_dict() == pytest.approx(
+        {"(blank)": alone[4], "A": alone[0], "B": sum(alone[1:4])}, rel=1e-4
+    )
+    assert groups.loc["sex", "best_estimate"].sum() == pytest.approx(valuation.best_estimate, rel=1e-12)
+    assert b"cdef" not in pickle.dumps(valuation._book)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"by": "sction"}, "has no column 'sction'. Did you mean section"),
+        ({"member_values": "book.csv"}, "one of the inputs"),
+        ({"member_values": "values.xlsx"}, "not a .csv file"),
+        ({"curve_name": "Euro"}, "give that with --curve"),
+    ],
+)
+def test_an_output_that_cannot_be_given_is_refused_first(tmp_path, monkeypatch, settings, message):
+    monkeypatch.chdir(tmp_path)
+    one(section="A").to_csv("book.csv", index=False)
+    with pytest.raises(InputError, match=message):
+        value("book.csv", DATA, **settings)

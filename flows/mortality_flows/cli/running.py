@@ -18,11 +18,11 @@ from mortality.errors import MortalityError
 from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
 from mortality.report.book_section import book_section, book_table
-from mortality.report.spreadsheets import write_csv
 from mortality.report.terminal import comparison_table
 from mortality.run_inputs.gathering import gather_inputs
 from mortality.settings.run import Settings
 from mortality.support.atomic import replace_file
+from mortality.support.csv_files import write_csv
 from mortality.support.phrases import counted
 from mortality.tables.run_result import RunKind
 from mortality_flows.cli import DONE, SOME_FAILED

@@ -35,6 +35,7 @@ class Cells:
     typed: Bools | None = None
     lacks_final_newline: bool = False
     by_column: bool = False
+    is_turned: bool = False  # Its rows were the columns of the one line that `file` names.
 
     @classmethod
     def from_rows(cls, file: str, rows: Sequence[Sequence[str]], **details: Any) -> "Cells":
@@ -100,6 +101,8 @@ class Cells:
 
     def place(self, row: int, column: int | None = None) -> str:
         """Describe where a row or cell is, for a message."""
+        if self.is_turned:
+            return f"{self.file}, column {self.line(row)}"
         if self.sheet is not None and column is not None:
             return f"{self.name}, cell {_column_letters(column)}{self.line(row)}"
         place = f"{self.name}, {self.row_noun} {self.line(row)}"

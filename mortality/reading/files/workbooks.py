@@ -1,9 +1,12 @@
 """Read cells from the formats that store numbers as numbers: Excel, Parquet and pandas frames."""
 
+import html
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,6 +62,26 @@ def _xlsx_sheets(data: bytes, name: str) -> _Sheets:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # Some exporters state a size that would cut the table off.
         yield sheet.title, sheet.sheet_state == "visible", sheet.iter_rows(values_only=True)
+
+
+def xlsx_titles(path: Path) -> list[str]:
+    """Return the names of an .xlsx workbook's sheets without loading it, and none for any other file."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as book:
+            text = book.read(limits.MEGABYTE).decode(errors="replace")
+    except Exception:  # Reading the file itself says what is wrong with it.
+        return []
+    return [html.unescape(title) for title in re.findall(r"""<(?:\w+:)?sheet\b[^>]*?\bname="([^"]*)\"""", text)]
+
+
+def number_format(path: Path, sheet: str, row: int, column: int) -> str:
+    """Return the format, like `0.00%`, of a cell of an .xlsx workbook. Rows and columns count from 0."""
+    import openpyxl
+
+    with parsing(path.name, "an Excel workbook"), warnings.catch_warnings(), path.open("rb") as file:
+        warnings.simplefilter("ignore")
+        cell = openpyxl.load_workbook(file, read_only=True, keep_links=False)[sheet].cell(row + 1, column + 1)
+        return str(cell.number_format)
 
 
 def _xls_sheets(data: bytes) -> _Sheets:

@@ -1,41 +1,58 @@
-"""Read birth dates in any usual format. The order of day and month is decided once per book and never guessed."""
+"""Read dates in any usual format. The order of day and month is decided once for a table, and never guessed."""
 
 import re
+from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
 
 from mortality.reading.layouts.languages import ENGLISH_MONTHS
 from mortality.support.arrays import Floats
-from mortality.valuation.tables.columns import Columns
+from mortality.support.dates import decimal_year
+from mortality.valuation.tables.columns import Columns, is_blank
 
 _TIME = re.compile(r"[ t]+\d{1,2}:\d\d.*")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
+_NO_DATE = re.compile(r"[0\W]*")  # like 00/00/0000
 
 
-def birth_times(table: Columns, order: str | None) -> Floats:
-    """Return the birth dates as decimal years, so that 1 January 1950 is 1950.0."""
-    rows, texts = table.distinct("birth_date")
-    years, firsts, seconds, is_ambiguous = np.array([_parse_date(text) for text in texts], dtype=np.int64).T
-    problem = "is not a date with a four-digit year. Write it like 1950-12-31 or 31/12/1950."
-    table.require("birth_date", (years >= 1000)[rows], problem)
+def read_dates(table: Columns, roles: Iterable[str], order: str | None) -> dict[str, Floats]:
+    """Return those of these columns that the table has, as decimal years. A blank is NaN."""
+    columns = {}
+    for role in filter(table.__contains__, roles):
+        rows, texts = table.distinct(role)
+        is_given = np.array([not (is_blank(text) or _NO_DATE.fullmatch(text)) for text in texts])
+        parts = np.array([parse_date(text) for text in texts], dtype=np.int64).T
+        problem = "is not a date with a four-digit year. Write it like 1950-12-31 or 31/12/1950."
+        table.require(role, ((parts[0] >= 1000) | ~is_given)[rows], problem)
+        columns[role] = rows, is_given, parts
     if order is None:
-        day_first, month_first = (bool(np.any(is_ambiguous & (part > 12))) for part in (firsts, seconds))
-        if not (day_first or month_first):
+        unclear = np.hstack([np.empty((2, 0)), *(parts[1:3, parts[3] > 0] for _, _, parts in columns.values())])
+        day_first, month_first = (np.any(part > 12) for part in unclear)
+        for role, (rows, _, (_, firsts, seconds, is_ambiguous)) in () if day_first or month_first else columns.items():
             problem = "could be read two ways, day first or month first. Set --date-order dmy or mdy."
-            table.require("birth_date", ((is_ambiguous == 0) | (firsts == seconds))[rows], problem)
+            table.require(role, ((is_ambiguous == 0) | (firsts == seconds))[rows], problem)
         order = "mdy" if month_first and not day_first else "dmy"
-    days, months = np.where(is_ambiguous & (order == "mdy"), [seconds, firsts], [firsts, seconds])
-    times = np.array(list(map(_decimal_year, years.tolist(), months.tolist(), days.tolist())))
-    reading = f" when the {'day' if order == 'dmy' else 'month'} comes first" if is_ambiguous.any() else ""
-    table.require("birth_date", np.isfinite(times)[rows], f"does not exist{reading}. Write all dates in one way.")
-    return np.asarray(times[rows])
+
+    dates = {}
+    for role, (rows, is_given, (years, firsts, seconds, is_ambiguous)) in columns.items():
+        days, months = np.where(is_ambiguous & (order == "mdy"), [seconds, firsts], [firsts, seconds])
+        times = np.array(list(map(_time_of, years.tolist(), months.tolist(), days.tolist())))
+        reading = f" when the {'day' if order == 'dmy' else 'month'} comes first" if is_ambiguous.any() else ""
+        table.require(
+            role, (np.isfinite(times) | ~is_given)[rows], f"does not exist{reading}. Write all dates in one way."
+        )
+        dates[role] = times[rows]
+    return dates
 
 
-def _parse_date(text: str) -> tuple[int, int, int, bool]:
-    """Return a date's year, day and month, and whether the day and month could be the other way round."""
+def parse_date(text: str) -> tuple[int, int, int, bool]:
+    """Return a date's year, day and month, and whether the day and month could be the other way round.
+
+    The year is 0 if the text is no date.
+    """
     text = _TIME.sub("", text.lower())
-    if re.fullmatch(r"(18|19|20)\d{6}", text):
+    if re.fullmatch(r"(18|19|20|99)\d{6}", text):
         return int(text[:4]), int(text[6:]), int(text[4:6]), False
     found = _PARTS.findall(text)
     numbers = [number for number, _ in found if 0 < len(number) <= 4]
@@ -44,13 +61,13 @@ def _parse_date(text: str) -> tuple[int, int, int, bool]:
         day, year = sorted(map(int, numbers))
         return year, day, months[0], False
     if len(numbers) != 3 or len(found) != 3:
-        return 0, 0, 0, False  # The caller refuses year 0 as unreadable.
+        return 0, 0, 0, False
     first, second, third = map(int, numbers)
     return (first, third, second, False) if len(numbers[0]) == 4 else (third, first, second, True)
 
 
-def _decimal_year(year: int, month: int, day: int) -> float:
+def _time_of(year: int, month: int, day: int) -> float:
     try:
-        return year + (date(year, month, day) - date(year, 1, 1)).days / date(year, 12, 31).timetuple().tm_yday
+        return decimal_year(date(year, month, day))
     except ValueError:
         return np.nan

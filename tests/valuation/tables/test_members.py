@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from mortality import InputError
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import ReadOptions
+from mortality.valuation.pensions import FEMALE, MALE
 from mortality.valuation.tables.members import read_members
 
 
@@ -33,8 +34,8 @@ def read(tmp_path):
     ],
 )
 def test_a_book_reads_alike_however_it_was_saved(read, text, encoding):
-    members = read(text, encoding)
-    assert members.sexes.tolist() == ["female", "male"]
+    members = read(text, encoding).pensions
+    assert members.sexes.tolist() == [FEMALE, MALE]
     columns = (members.ages, members.amounts, members.start_ages, members.escalations, members.spouse_shares)
     assert np.array(columns).tolist() == [[60, 70], [1200.5, 30000], [65, 0], [0.025, 0], [0, 0.5]]
 
@@ -44,7 +45,7 @@ def test_workbooks_and_parquet_keep_their_dates(tmp_path, suffix):
     frame = pd.DataFrame({"Date of birth": pd.to_datetime(["1950-01-01", "1960-07-02"]), "Sex": "F", "Amount": 1.234})
     path = tmp_path / f"book.{suffix}"
     frame.to_excel(path, index=False) if suffix == "xlsx" else frame.to_parquet(path)
-    members = read_members(path, 2020, BookTerms(), ReadOptions())
+    members = read_members(path, 2020, BookTerms(), ReadOptions()).pensions
     assert (members.ages.tolist(), members.amounts.tolist()) == ([70, 59.5], [1.234, 1.234])
 
 
@@ -58,17 +59,16 @@ def test_dates_in_any_one_style_give_the_same_ages(days, style):
     days = [*days, date(1950, 12, 31)]
     frame = pd.DataFrame({"born": [day.strftime(style) for day in days], "sex": "M", "amount": 1})
     expected = [(date(2020, 1, 1) - day).days / 365.25 for day in days]
-    assert read_members(frame, 2020, BookTerms(), ReadOptions()).ages == pytest.approx(expected, abs=0.005)
+    assert read_members(frame, 2020, BookTerms(), ReadOptions()).pensions.ages == pytest.approx(expected, abs=0.005)
 
 
 def test_options_settle_what_the_file_leaves_open(read):
     text = "Geb,G,Betrag,Remark\n01/07/1950,1,5,x\n"
     columns = "birth_date=Geb,sex=G,amount=Betrag,male=1"
-    ages = [read(text, date_order=order, book_columns=columns).ages[0] for order in ("dmy", "mdy")]
+    ages = [read(text, date_order=order, book_columns=columns).pensions.ages[0] for order in ("dmy", "mdy")]
     assert ages == pytest.approx([69.5, 69.98], abs=0.01)
-    members = read("year of birth,pension,Widow's amount\n1950,5,2\n", options={"sex": "male"})
-    assert (members.ages[0], members.sexes[0]) == (69.5, "male")
-    assert 'not used: "Widow\'s amount"' in members.notes[0]
+    members = read("year of birth,pension,Widow's amount\n1950,5,2\n", options={"sex": "male"}).pensions
+    assert (members.ages[0], members.sexes[0], members.spouse_shares[0]) == (69.5, MALE, 0.4)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,22 @@ def test_options_settle_what_the_file_leaves_open(read):
         ("dob,sex,amount\n13/01/1950,M,1\n01/13/1950,M,1\n", "line 3, column 1: the birth date does not exist"),
         ("dob,sex,amount\n13/01/50,M,1\n", "line 2.*four-digit year"),
         ("dob,sex,amount\n2050-01-01,M,1\n", "line 2.*gives an age that is outside"),
-        ("age,sex,monthly pension\n60,M,1\n", "no column is recognised for the amount"),
+        ("age,sex,salary\n60,M,1\n", "no column is recognised for the amount"),
+        ("edad,sexo,pension\n60,M,1\n", "line 2, column 2: the sex .*could be either"),
+        ("age,sex,amount,status\n60,M,1,D\n", "line 2, column 4: the status is not clearly.*deferred=D"),
+        ("age,sex,amount,status\n9,M,1,Child's pension\n", "line 2, column 4: the status is not clearly"),
+        ("age,sex,amount,status\n60,F,1,Spouse of deceased\n", "line 2, column 4: the status is not clearly"),
+        ("age,sex,amount,status\n60,M,1,Deceased\n", "every member has died or left"),
+        ("age,sex,amount,status,NRA\n40,M,1,Preserved,\n", "line 2, column 4: the status .*no start age"),
+        ("age,sex,amount,status\n40,M,1,Active\n70,M,1,Retired\n", "line 2, column 4: the status .*no start age"),
+        ("age,sex,amount,Spouse\n60,M,1,0\n60,M,1,1\n", "line 3, column 4: .*--spouse-share"),
+        ("age,sex,amount,Married (Y/N)\n60,M,1,Y\n", "line 2, column 4: .*--spouse-share"),
+        ("age,sex,amount,Spouse DOB\n60,M,1,1960-01-31\n", "line 2, column 4: .*--spouse-share"),
+        ("age,sex,amount,guarantee\n60,M,1,120\n", "line 2, column 4: the guarantee .*months"),
+        ("age,sex,amount,Guaranteed\n60,M,1,1\n", "line 2, column 4: the guarantee may be a flag"),
+        ("age,sex,amount,frequency\n60,M,1,3\n", "line 2, column 4: the frequency is not a usual one"),
+        ("age,sex,amount,table %\n60,M,1,90\n60,M,1,0.9\n", "line 3, column 4: the table percent is outside"),
+        ("age,sex,amount,lives\n60,M,1,\n", "line 2, column 4: the number of lives is missing"),
         ("age,sex,pension,benefit\n60,M,1,2\n", "'pension' and 'benefit' could both be the amount"),
         ("age,sex,amount\n", "no rows"),
         ("", "no column is recognised"),

@@ -1,0 +1,140 @@
+"""What the heading of a book's column says: its role, and the period or unit of its figures."""
+
+import re
+from collections.abc import Mapping
+
+from mortality.reading.layouts.vocabulary import fold
+from mortality.settings.book_terms import BOOK_ROLES
+from mortality.valuation.tables.columns import words_of
+
+# A heading is matched against these names without spaces, punctuation and `_STOP_WORDS`.
+_NAMES = {
+    "age": "age attainedage ageattained exactage ageexact agevaluation agevaluationdate agelast agelastbirthday alb "
+    "agenearest agenearestbirthday anb agenext agenextbirthday alter leeftijd edad eta idade",
+    "birth_date": "birthdate datebirth dob born birth birthday geburtsdatum geboortedatum datenaissance "
+    "fechanacimiento datanascita datanascimento",
+    "birth_year": "birthyear yearbirth yob geburtsjahr geboortejaar anneenaissance anonacimiento",
+    "sex": "sex gender sexe sexo genero sesso geschlecht geslacht",
+    "amount": "amount pension annuity benefit income pensionamount annuityamount benefitamount pensionpayment "
+    "payment paymentamount amountpayment instalment installment rente pensioen uitkering bedrag betrag montant importe",
+    "lives": "lives count numberlives nolives livescount numbermembers nomembers members headcount numberpolicies "
+    "nopolicies policies policycount polsif polsifinit numberpensioners nopensioners nlives numlives anzahl aantal "
+    "effectif",
+    "status": "status statuscode membershipstatus policystatus pensionstatus paymentstatus benefitstatus recordstatus "
+    "statut estado situacion stato",
+    "death_date": "deathdate datedeath dod died datedied datedeceased deceaseddate sterbedatum todesdatum "
+    "overlijdensdatum datumoverlijden datedeces fechafallecimiento fechadefuncion",
+    "deceased": "deceased dead isdead isdeceased death deathflag deathindicator deceasedflag verstorben overleden "
+    "decede fallecido",
+    "alive": "alive isalive living inforce",
+    "exit_date": "transferdate datetransfer transferoutdate datetransferout transferreddate datetransferred "
+    "cessationdate dateceased surrenderdate commutationdate",
+    "start_age": "startage startingage agestart commencementage vestingage pensionstartage",
+    "start_date": "startdate commencementdate datecommencement pensionstartdate annuitystartdate paymentstartdate "
+    "firstpaymentdate datefirstpayment retirementdate dateretirement dateretired dor vestingdate rentenbeginn "
+    "ingangsdatum",
+    "retirement_age": "retirementage normalretirementage pensionage normalpensionage nra npa rentenalter "
+    "pensioenleeftijd ageretraite edadjubilacion",
+    "retirement_date": "normalretirementdate normalpensiondate nrd npd",
+    "escalation": "escalation escalationrate esc increase increases increaserate pensionincrease pensionincreases "
+    "indexation indexationrate cola escalationpayment increasepayment increasespayment",
+    "revaluation": "revaluation revaluationrate reval revalrate revaluationdeferment revaluationratedeferment "
+    "defermentrevaluation deferredrevaluation increasedeferment increasesdeferment",
+    "frequency": "frequency freq paymentfrequency payfrequency payfreq paymentfreq frequencypayment paymentsyear "
+    "pensionfrequency periodicity zahlweise periodicite frequence frequentie frecuencia periodicidad",
+    "timing": "timing paymenttiming advancearrears arrears",
+    "table_percent": "table tablepercent percenttable mortalitytable mortality mortalityfactor mortalitymultiplier "
+    "mortalitymultiple ratingmultiplier ratingfactor qxmultiplier qmultiplier qxfactor multiplier",
+    "guarantee": "guarantee guaranteed guaranteeperiod guaranteedperiod guaranteeterm guaranteedterm certainperiod "
+    "periodcertain certain gtee gteeperiod garantiezeit rentengarantiezeit",
+    "guarantee_end": "guaranteeend guaranteeenddate guaranteeexpiry guaranteeexpirydate guaranteeduntil endguarantee",
+    "overlap": "overlap",
+    "spouse_share": "reversion reversionrate reversionshare",
+    "has_spouse": "married ismarried maritalstatus marital proportionmarried verheiratet gehuwd estadocivil",
+}
+# These follow a word for the spouse.
+_SPOUSES_NAMES = {
+    "spouse_share": "share fraction proportion pension benefit rate pensionshare pensionfraction pensionrate reversion",
+    "spouse_amount": "amount pensionamount annuity income",
+    "has_spouse": "flag present indicator ind has exists yn",
+    "spouse_table_percent": f"rating {_NAMES['table_percent']}",
+    "deferment_share": "sharedeferment sharedeathdeferment pensiondeathdeferment deathdeferment defermentshare did",
+    **{f"spouse_{role}": _NAMES[role] for role in ("age", "birth_date", "birth_year", "sex")},
+}
+_NAMES["deferment_share"] = "defermentshare deathdeferment deathdefermentshare sharedeathdeferment"
+_ROLES, _SPOUSES_ROLES = (
+    {name: role for role, names in each.items() for name in names.split()} for each in (_NAMES, _SPOUSES_NAMES)
+)
+_SPOUSE = re.compile(
+    r"spouses?|depend[ae]nts?|partners?|widow(er)?s?|survivors?|reversionary|contingent|second|conjoint|conyuge|ehegatte"
+)
+_STOP_WORDS = re.compile(
+    "of|de|di|du|at|in|on|per|the|is|member|annuitant|current|annual|annualised|yearly|annum|years|yrs|pa|pct|"
+    "percent|percentage|gross|total|eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy"
+)
+_GUARANTEE_WORDS = re.compile("years?|yrs|months?|mths?|remaining|left|outstanding|unexpired")
+_FORMATS = re.compile(r"(?i)\bp\.a\b|\bm/f\b|\by/n\b|\(?[dmy]{2,4}[-/.][dmy]{2}[-/.][dmy]{2,4}\)?")
+# Payments a year. The more specific come first.
+_PERIODS = {
+    26: r"fortnight(ly)?|bi ?weekly|(2|two) weekly",
+    24: r"semi ?monthly",
+    13: r"(4|four) weekly|lunar",
+    2: r"half ?year(ly)?|semi ?annual(ly)?|six monthly|halbjahrlich|semestr\w+",
+    52: r"weekly|week|p ?w|wochentlich",
+    12: r"monthly|month|mthly|mth|p ?c? ?m|monatlich\w*|monats?|maandelijkse?|maand|mens[ui]\w+|mois",
+    4: r"quarterly|quarter|qtrly|qtr|vierteljahrlich|kwartaal|trimestr\w+",
+    1: r"annual(ly|ised)?|annum|yearly|year|p ?a|jahrlich\w*|jahres|jahr|jaarlijkse?|jaar|ann?u[ea]l\w*",
+}
+_COMPOUND = re.compile(r"\b(monats|jahres|maand|jaar)(?=rente|betrag|pensioen|bedrag|uitkering)")
+
+
+def role_of(chosen: Mapping[str, str], heading: str) -> str | None:
+    """Return the role of a column, from `--book-columns` or else from the standard names.
+
+    An amount for less than a year is a `periodic_amount`, since a yearly one beside it is preferred.
+    """
+    if (role := chosen.get(fold(heading))) in (*BOOK_ROLES, "ignore"):
+        return None if role == "ignore" else role
+    if (role := _standard_role(heading)) in chosen.values():
+        return None
+    return "periodic_amount" if role == "amount" and (period_in(heading) or 1) > 1 else role
+
+
+def period_in(text: str) -> int | None:
+    """Return the payments a year that a text names, as 12 for `Monthly pension`."""
+    return next((count for count, words in _PERIODS.items() if re.search(rf"\b({words})\b", _plain(text))), None)
+
+
+def says(heading: str, pattern: str) -> bool:
+    """Whether the heading has one of these words."""
+    return bool(re.search(rf"\b({pattern})\b", _plain(heading.replace("%", " percent "))))
+
+
+def _plain(text: str) -> str:
+    return _COMPOUND.sub(r"\1 ", " ".join(words_of(text)))
+
+
+def _standard_role(heading: str) -> str | None:
+    words = _plain(_FORMATS.sub(" ", heading)).split()
+    if (name := "_".join(words)) in BOOK_ROLES:
+        return name
+    own = [word for word in words if not _SPOUSE.fullmatch(word)]
+    roles = _ROLES if own == words else _SPOUSES_ROLES | {"": "spouse_share"}
+
+    def named(words: list[str]) -> str | None:
+        return roles.get("".join(words)) or roles.get(
+            "".join(each for each in words if not _STOP_WORDS.fullmatch(each))
+        )
+
+    if role := named(own):
+        return None if role == "table_percent" and not says(heading, "percent|pct|factor|multipl\\w+|rating") else role
+    if named([word for word in own if not _GUARANTEE_WORDS.fullmatch(word)]) == "guarantee":
+        return "guarantee_left" if says(heading, "remaining|left|outstanding|unexpired") else "guarantee"
+    role = named(re.sub(rf"\b({'|'.join(_PERIODS.values())})\b", " ", " ".join(own)).split())
+    return (
+        role
+        if role in ("amount", "escalation", "revaluation")
+        else "spouse_amount"
+        if role and own != words and period_in(heading)
+        else None
+    )

@@ -1,0 +1,78 @@
+"""Say which of a book's columns are not used, and warn of those that could change its value."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.messages import listing, quote
+from mortality.valuation.tables.codes import flag_of, frequency_of, status_of
+from mortality.valuation.tables.columns import Columns, is_blank, words_of
+from mortality.valuation.tables.headings import says
+
+# Terms that a book may have and that cannot be valued.
+_UNVALUED = {
+    r"vp|value protect\w*|capital protect\w*|refund|lump|death benefit": "a lump sum",
+    r"proportion(ate)?|apportion\w*": "a last part payment",
+    r"[rcl]pi\w*|inflation|(escalation|increase|indexation) (type|basis|index|cap|floor)": "index-linked increases",
+    r"term|temporary|bridg\w+|end (age|date)|expiry": "an end to the payments",
+    r"(age )?(rating|loading|adjustment|setback)|impair\w*|smoker": "a rating",
+}
+_COULD_MATTER = (
+    r"status|state|death|dead|died|deceased|exit\w*|leav\w+|left|transfer\w*|suspend\w*|pay\w*|paid|pension|amount|benefit|"
+    r"annuity|gmp|freq\w*|period|timing|escalat\w*|increase\w*|index\w*|reval\w*|guarantee\w*|retire\w*|start|defer\w*|"
+    r"spouses?|depend[ae]nts?|partner|widow\w*|joint|marital|mort\w*|basis|lives|count|weight|share|factor"
+)
+_IDENTIFIERS = (
+    r"id|ids|ref|reference|key|no|nr|num|number|nummer|numero|code|nino|ssn|index|row|line|policy|member|unnamed"
+)
+PERSONAL = (
+    r"\w*name|\w*naam|nom|prenom|nombre|initials?|title|address\w*|street|post ?code|zip|\w*phone|mobile|"
+    r"e ?mail|iban|account"
+)
+_LABELS = r"scheme|section|plan|employer|company|region|country|city|town|branch|product|fund|comments?|notes?|remarks?"
+_DISTINCT_SEEN = 200
+
+
+def report_unused(table: Columns, excused: Iterable[str]) -> None:
+    """`excused` are the headings that the user has said to ignore, or to group by."""
+    name, excused, doubtful, harmless = table.cells.name, set(map(fold, excused)), [], []
+    for position, heading in enumerate(table.header):
+        if position in table.positions.values():
+            continue
+        texts = [text for text in table.cells.distinct(table.rows, position)[1][:_DISTINCT_SEEN] if not is_blank(text)]
+        if fold(heading) not in excused and _could_change_the_value(heading, texts) and (heading or position):
+            term = next(
+                (f" ({term}, which cannot be valued)" for words, term in _UNVALUED.items() if says(heading, words)), ""
+            )
+            doubtful.append((quote(heading) if heading else f"column {position + 1}") + term)
+        elif heading:
+            harmless.append(quote(heading))
+    if harmless:
+        table.note(f"{name}: columns that are not used: {listing(harmless, len(harmless))}.")
+    if doubtful:
+        table.warn(
+            f"{name}: columns that could change the value are not used: {listing(doubtful, len(doubtful))}. Say what "
+            "each holds with --book-columns ROLE=NAME, or confirm that it does not matter with --book-columns "
+            "ignore=NAME."
+        )
+
+
+def is_identifier(heading: str) -> bool:
+    return bool(re.search(rf"\b({_IDENTIFIERS})$|^id\b", " ".join(words_of(heading))))
+
+
+def _could_change_the_value(heading: str, texts: list[str]) -> bool:
+    if all(re.fullmatch(r"[0.,%\s]+|false|no|n|none|level", fold(text)) for text in texts):
+        return False
+    if says(heading, "currency|ccy|wahrung|devise"):
+        return len(texts) > 1
+    if says(heading, PERSONAL):
+        return False
+    has_meaning = [status_of(text) or (len(text) > 2 and frequency_of(text)) for text in texts]
+    if np.mean(list(map(bool, has_meaning))) > 0.5 or says(heading, "|".join([_COULD_MATTER, *_UNVALUED])):
+        return not re.search(r"(\b|_)(id|ref|reference|no|number)\W*$", fold(heading))
+    return not (is_identifier(heading) or says(heading, _LABELS)) and all(
+        re.match(r"\W*\d", text) or flag_of(text) is not None for text in texts
+    )
