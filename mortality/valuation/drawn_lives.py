@@ -82,17 +82,24 @@ class DrawnLives:
         times, mortal = np.full(draws.shape, float(years)), np.unique(kinds[survival.lives.until[kinds] > 0])
         for first in range(0, len(mortal), _LIVES_AT_ONCE):
             lives = mortal[first : first + _LIVES_AT_ONCE]
-            alive = np.ones((len(lives), paths, years + 1))
-            np.cumprod(np.stack(list(survival.by_year(lives, years)), axis=-1), axis=-1, out=alive[..., 1:])
-            for life, curves in zip(lives, alive, strict=True):
-                own, offsets = np.flatnonzero(kinds == life), 2 * np.arange(paths)[:, None]
-                wanted = draws[own].T  # The offsets join the paths into one sorted array.
-                found = np.searchsorted((offsets - curves).ravel(), offsets - wanted, side="right")
-                year = np.minimum(found - offsets // 2 * (years + 1), years) - 1
-                before, after = (np.take_along_axis(curves, year + each, axis=1) for each in (0, 1))
-                force = np.maximum(np.log(before / after), 1e-300)
-                times[own] = (year + np.minimum(np.log(before / wanted), force) / force).T
+            alive, own = np.ones((years + 1, len(lives), paths)), np.flatnonzero(np.isin(kinds, lives))
+            for year, surviving in enumerate(survival.by_year(lives, years)):
+                np.multiply(alive[year], surviving, out=alive[year + 1])
+            columns = np.searchsorted(lives, kinds[own])[:, None] * paths + np.arange(paths)
+            times[own] = _when_fallen_to(alive.reshape(years + 1, -1), columns, draws[own])
         return times
+
+
+def _when_fallen_to(alive: Floats, columns: Ints, draws: Floats) -> Floats:
+    """The time at which each of these columns of yearly survival falls to its draw, by bisection."""
+    years, width = len(alive) - 1, alive.shape[1]
+    cells, last = columns.copy(), columns + (years - 1) * width
+    for power in reversed(range(years.bit_length())):
+        later = np.minimum(cells + 2**power * width, last)
+        np.copyto(cells, later, where=alive.take(later) >= draws)
+    before = alive.take(cells)
+    force = np.maximum(np.log(before / alive.take(cells + width)), 1e-300)
+    return np.asarray(cells // width + np.minimum(np.log(before / draws), force) / force)
 
 
 def _sample(variances: Floats, rng: np.random.Generator) -> Floats:

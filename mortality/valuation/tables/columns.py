@@ -28,6 +28,7 @@ _NOUNS = {
     "guarantee_left": "remaining guarantee",
     "deferment_share": "spouse's share in deferment",
     "periodic_amount": "amount",
+    "other_rate": "rate",
 }
 
 

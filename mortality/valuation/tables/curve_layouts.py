@@ -45,15 +45,25 @@ def find_curve(
         return _eiopa(source, file, options, name, day), False
     sheet = next((each for each in sheets if name and fold(each) == fold(name)), None)
     name = None if sheet else name
-    for head, split in candidate_tables(source, file, options, sheet):
-        if (top := next((at for at, row in enumerate(head) if _terms_across(row)), None)) is not None:
-            table, row, column = _row_of_rates(cells := split(), top, options, name, day, order)
-            return table, bool(sheets) and _is_formatted(source, cells, row, column)
-    needed = (("term",), ("rate", "other_rate"))
     advice = "Name one column term (in years) and one rate (annual spot rates), or choose the rates with --curve-name."
-    table = find_columns(
-        source, TableSpec("curve", partial(_role_of, name), needed, advice, _CHOOSING, "--curve-name"), options, sheet
+    spec = TableSpec(
+        "curve", partial(_role_of, name), (("term",), ("rate", "other_rate")), advice, _CHOOSING, "--curve-name"
     )
+    across = []
+    for head, split in candidate_tables(source, file, options, sheet):
+        top = next((at for at, row in enumerate(head) if _terms_across(row) or not spec.missing_columns(row)), None)
+        if top is not None and _terms_across(head[top]):
+            across.append((split(), top))
+        if top is not None and not sheets:
+            break
+    if len(across) > 1:
+        raise InputError(
+            f"{file}: the sheets {listing(quote(each.sheet or '') for each, _ in across)} each hold curves. {_CHOOSING}"
+        )
+    for cells, top in across:
+        table, row, column = _row_of_rates(cells, top, options, name, day, order)
+        return table, bool(sheets) and _is_formatted(source, cells, row, column)
+    table = find_columns(source, spec, options, sheet)
     table = table.with_role("other_rate", "rate")
     if name and fold(table.heading("rate")) == fold(name):
         name = None
@@ -149,12 +159,12 @@ def _check_date(table: Columns, dated: date, day: date | None) -> None:
 
 
 def _terms_across(row: list[str]) -> dict[int, float]:
-    """By column, the terms of a heading row that has nothing else after its first cells."""
-    per_year = next((count for count, words in TERM_UNITS.items() if row and says(row[0], words)), 1)
-    terms = {at: term for at, text in enumerate(row) if at and (term := years_in(text, per_year))}
-    is_rising = len(terms) > 2 and np.all(np.diff(list(terms.values())) > 0) and max(terms.values()) >= 5
-    is_heading = not (row and row[0][:1].isdigit())
-    return terms if is_rising and is_heading and sum(map(bool, row[1:])) <= len(terms) + 1 else {}
+    """By column, the terms of a heading row that has little else but a column for the date."""
+    others = [text for text in row if not years_in(text, 1)]
+    per_year = next((count for count, words in TERM_UNITS.items() if says(" ".join(others), words)), 1)
+    terms = {at: term for at, text in enumerate(row) if (term := years_in(text, per_year))}
+    is_heading = others and sum(map(bool, others)) <= 2 and not any(text[:1].isdigit() for text in others)
+    return terms if is_heading and 2 < len(terms) == len(set(terms.values())) and max(terms.values()) >= 5 else {}
 
 
 def _row_of_rates(
@@ -162,16 +172,20 @@ def _row_of_rates(
 ) -> tuple[Columns, int, int]:
     """One row of a table with the terms across, turned into columns; and the row and column of its last rate."""
     header, terms = cells.row(top), _terms_across(cells.row(top))
-    title = (cells.file, cells.sheet or "", header[0], *(" ".join(cells.row(row)) for row in range(top)))
+    others = [at for at in range(len(header)) if at not in terms]
+    column = next((at for at in others if says(header[at], "date|datum")), others[0])
+    title = (cells.file, cells.sheet or "", header[column], *(" ".join(cells.row(row)) for row in range(top)))
     if set(map(fold, header)) >= _TREASURYS_TERMS and max(terms.values()) <= 30:
         title += ("par",)  # The US Treasury's file says so only on its web page.
     if says(" ".join(title), PAR) and not says(" ".join(title), SPOT):
         refuse_par_yields(cells)
     rows = np.arange(top + 1, len(cells))
-    rows = rows[matches(cells.take(rows, [0]), r"\d") & np.any([cells.are_filled(rows, at) for at in terms], axis=0)]
+    rows = rows[
+        matches(cells.take(rows, [column]), r"\d") & np.any([cells.are_filled(rows, at) for at in terms], axis=0)
+    ]
     if not len(rows):
         raise InputError(f"{cells.place(top)}: has terms, but no row below it has a date and rates. Add them.")
-    dated = _on_the_day(Columns(cells, header, {"date": 0}, rows, None), name, day, order)
+    dated = _on_the_day(Columns(cells, header, {"date": column}, rows, None), name, day, order)
     dated.require("date", dated.rows == dated.rows[0], "is given twice. Keep one curve for each date.")
     texts = cells.row(row := int(dated.rows[0]))
     filled = [at for at in terms if at < len(texts) and not is_blank(texts[at])]

@@ -70,6 +70,8 @@ def test_a_fault_is_named_by_its_place(read, text, message):
         (f"t,Spot (continuous)\n1,{np.log(1.02)}\n2,{np.log(1.025)}\n6,{np.log(1.03)}\n", None),
         ("term,EUR,GBP\n1,0.01,0.02\n2,0.01,0.025\n6,0.01,0.03\n", "gbp"),
         ("Date,1Y,2Y,6Y\n02/01/2026,9,9,9\n31/12/2025,2,2.5,3\n30/12/2025,9,9,9\n", None),
+        ("6Y,Date,1Y,2Y\n3,2025-12-31,2,2.5\n", None),
+        ("ccy,term,spot %,forward %\nEUR,1,2,7\nEUR,2,2.5,7\nEUR,6,3,7\n", None),
         ("years:;1;2;4;6\n2025-06-30;0,02;0,025;;0,03\n2025-12-31;0,1;0,1;0,1;0,1\n", "2025-06-30"),
         ("date,term,spot\n2025-12-31,1,0.02\n2025-12-31,2,0.025\n2025-12-31,6,0.03\n2024-12-31,1,0.1\n", None),
     ],
