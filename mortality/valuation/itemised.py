@@ -68,8 +68,7 @@ class Itemisation:
             ):
                 raise InputError(
                     f"--by {quote(name)} would show single members in the report and the database. Choose a column "
-                    "with "
-                    "fewer values, or write each member's value to a file with --member-values."
+                    "with fewer values, or write each member's value to a file with --member-values."
                 )
 
     def deliver(self, payments: Payments, unit_values: Floats) -> pd.DataFrame | None:

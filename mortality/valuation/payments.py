@@ -58,8 +58,9 @@ class Payments:
         pairs, leg_pairs = np.unique(leg_lives, axis=0, return_inverse=True)
         if len(pairs) > _MOST_PAIRS:
             raise InputError(
-                f"The book has {len(pairs):,} combinations of members' and spouses' ages and percentages of the table, "
-                f"and up to {_MOST_PAIRS:,} can be valued. Round the percentages to a few values, or split the book."
+                f"The book has {len(pairs):,} combinations of members' and spouses' ages and percentages of the "
+                f"table, and up to {_MOST_PAIRS:,} can be valued. Round the percentages to a few values, or split the "
+                "book."
             )
         lives = benefits.lives(life_keys)
         is_mortal = np.isinf(lives.until)

@@ -66,8 +66,8 @@ class RateGrid:
         rates = self.rates[:, years, ages - self.first_age]
         if (unknown := np.isnan(rates[0])).any():
             raise NotApplicable(
-                f"No rate is observed at age {ages[unknown][0]} in {self.valuation.year + years[unknown][0]}. "
-                "Choose a later --valuation-year."
+                f"No rate is observed at age {ages[unknown][0]} in {self.valuation.year + years[unknown][0]}. Choose "
+                "a later --valuation-year."
             )
         if self.gap:
             rates *= self.gap(ages, self.valuation.step + years)

@@ -173,8 +173,8 @@ class Valuation:
     def __repr__(self) -> str:
         members, day = counted(self._book.members, "member"), in_words(self._book.valuation_date)
         head = (
-            f"Valuation({members} on {day}, {self.model}: best estimate {self.best_estimate:,.2f}, "
-            f"99.5% run-off value {self.run_off_995:,.2f})"
+            f"Valuation({members} on {day}, {self.model}: best estimate {self.best_estimate:,.2f}, 99.5% run-off "
+            f"value {self.run_off_995:,.2f})"
         )
         return "\n".join(
             [head, *(f"  note: {each}" for each in self.notes), *(f"  warning: {each}" for each in self.warnings)]

@@ -39,7 +39,7 @@ def test_csv_keeps_every_digit_and_leaves_blanks_empty():
 
 
 def test_csv_written_in_pieces_is_the_same_as_pandas_own(monkeypatch, tmp_path):
-    monkeypatch.setattr(spreadsheets, "_ROWS_AT_ONCE", 7)
+    monkeypatch.setattr("mortality.support.csv_files._ROWS_AT_ONCE", 7)
     frame = pd.DataFrame({"sex": "é", 2030: np.random.default_rng(1).normal(size=20), "age": range(20)})
     write_csv(frame, tmp_path / "q.csv")
     assert (tmp_path / "q.csv").read_bytes() == frame.to_csv(index=False, lineterminator="\n").encode()

@@ -36,8 +36,8 @@ def payments_stated(table: Columns, terms: BookTerms) -> tuple[Floats | int, boo
     if stated is None and (lines or ("frequency" in table and (read_frequencies(table) > 1).any())):
         hint = "a line above or below the table names a shorter period" if lines else "they are paid more often"
         table.warn(
-            f"{name}: the amounts in {quote(heading)} are taken as yearly, though {hint}. Settle it with --amounts-per "
-            "year, month or payment."
+            f"{name}: the amounts in {quote(heading)} are taken as yearly, though {hint}. Settle it with "
+            "--amounts-per year, month or payment."
         )
     if (stated or 1) > 1:
         table.note(f"{name}: the amounts are multiplied by {stated} to make them yearly, as {source} says.")

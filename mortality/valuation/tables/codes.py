@@ -95,11 +95,11 @@ def read_arrears(table: Columns) -> Floats:
     return decoded(table, "timing", is_late, "is not advance or arrears. Correct it.")
 
 
-def read_sexes(table: Columns, chosen: Mapping[str, str]) -> dict[str, SexCodes]:
+def read_sexes(table: Columns, given: Mapping[str, str]) -> dict[str, SexCodes]:
     """Return the members' and the spouses' positions in `SEXES`, with -1 for a blank and -2 for any other label."""
     columns = {role: table.distinct(role) for role in ("sex", "spouse_sex") if role in table}
-    usual, given = Vocabulary(ReadOptions()), {label: sex for label, sex in chosen.items() if sex in SEXES}
-    labels = _letters(table, {fold(text) for _, texts in columns.values() for text in texts}, given) | given
+    usual = Vocabulary(ReadOptions())
+    labels = _letters(table, {fold(text) for _, texts in columns.values() for text in texts}, given) | dict(given)
 
     def position(text: str) -> int:
         sex = labels[fold(text)] if fold(text) in labels else usual.sex(text)

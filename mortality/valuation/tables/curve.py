@@ -14,15 +14,8 @@ from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Floats
 from mortality.valuation.tables.columns import Columns, TableSource
-from mortality.valuation.tables.curve_layouts import (
-    FORWARD,
-    PAR,
-    SPOT,
-    TERM_UNITS,
-    find_curve,
-    refuse_par_yields,
-    years_in,
-)
+from mortality.valuation.tables.curve_layouts import find_curve
+from mortality.valuation.tables.curve_words import FORWARD, PAR, SPOT, TERM_UNITS, refuse_par_yields, years_in
 from mortality.valuation.tables.headings import says
 
 CurveSource = TableSource | pd.Series | Mapping[float, float]
@@ -76,8 +69,7 @@ def read_curve(
         "rate",
         (rates >= _LOWEST_RATE) & (rates <= _HIGHEST_RATE),
         f"is outside {_LOWEST_RATE} to {_HIGHEST_RATE}, so the curve seems to be in percent. Write 2.5% as 0.025, or "
-        "put "
-        "% in the column's heading.",
+        "put % in the column's heading.",
     )
     rows = np.argsort(terms, kind="stable")
     is_repeated = np.isin(np.arange(len(terms)), rows[1:][np.diff(terms[rows]) == 0])
@@ -114,8 +106,7 @@ def _as_fractions(table: Columns, rates: Floats, texts: list[str], is_formatted:
     if np.abs(rates).max() <= _HIGHEST_RATE:
         table.warn(
             f"{table.cells.name}: the rates are read in {unit}, as it says, which makes all of them almost zero. If "
-            "they "
-            "are fractions, take the unit out of the heading."
+            "they are fractions, take the unit out of the heading."
         )
     else:
         table.note(f"{table.cells.name}: the rates are read in {unit}.")

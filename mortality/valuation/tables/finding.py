@@ -94,8 +94,8 @@ def _table_below_header(cells: Cells, top: int, spec: TableSpec, decimal: str | 
     for row in table.rows[cells.widths[table.rows] > len(header)].tolist() if cells.separator else []:
         if any(cells.row(row)[width:]):
             raise InputError(
-                f"{cells.place(row)} has more cells than there are column names. Put quotation marks around any "
-                "text or number that holds the separator."
+                f"{cells.place(row)} has more cells than there are column names. Put quotation marks around any text "
+                "or number that holds the separator."
             )
     return table
 

@@ -1,10 +1,10 @@
 """What the heading of a book's column says: its role, and the period or unit of its figures."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from mortality.reading.layouts.vocabulary import fold
-from mortality.settings.book_terms import BOOK_ROLES
+from mortality.settings.book_terms import BOOK_ROLES, BookTerms
 from mortality.valuation.tables.columns import words_of
 
 # A heading is matched against these names without spaces, punctuation and `_STOP_WORDS`.
@@ -69,8 +69,7 @@ _SPOUSE = re.compile(
     r"spouses?|depend[ae]nts?|partners?|widow(er)?s?|survivors?|reversionary|contingent|second|conjoint|conyuge|ehegatte"
 )
 _STOP_WORDS = re.compile(
-    "of|de|di|du|at|in|on|per|the|is|member|annuitant|current|annual|annualised|yearly|annum|years|yrs|pa|pct|"
-    "percent|percentage|gross|total|eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy"
+    "of|de|di|du|at|in|on|per|the|is|member|annuitant|current|annual|annualised|yearly|annum|years|yrs|pa|pct|percent|percentage|gross|total|eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy"
 )
 _GUARANTEE_WORDS = re.compile("years?|yrs|months?|mths?|remaining|left|outstanding|unexpired")
 _FORMATS = re.compile(r"(?i)\bp\.a\b|\bm/f\b|\by/n\b|\(?[dmy]{2,4}[-/.][dmy]{2}[-/.][dmy]{2,4}\)?")
@@ -88,12 +87,18 @@ _PERIODS = {
 _COMPOUND = re.compile(r"\b(monats|jahres|maand|jaar)(?=rente|betrag|pensioen|bedrag|uitkering)")
 
 
+def chosen_names(terms: BookTerms, roles: Container[str]) -> dict[str, str]:
+    """The headings or labels that `--book-columns` gives to any of these roles, each with its role."""
+    pairs = (each.partition("=") for each in terms.book_columns)
+    return {fold(name): role.strip().lower() for role, _, name in pairs if role.strip().lower() in roles}
+
+
 def role_of(chosen: Mapping[str, str], heading: str) -> str | None:
     """Return the role of a column, from `--book-columns` or else from the standard names.
 
     An amount for less than a year is a `periodic_amount`, since a yearly one beside it is preferred.
     """
-    if (role := chosen.get(fold(heading))) in (*BOOK_ROLES, "ignore"):
+    if role := chosen.get(fold(heading)):
         return None if role == "ignore" else role
     if (role := _standard_role(heading)) in chosen.values():
         return None

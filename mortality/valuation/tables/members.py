@@ -3,27 +3,25 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortality.actuarial.closure import OPEN_AGE
 from mortality.errors import InputError
-from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.messages import listing, quote
-from mortality.settings.book_terms import BOOK_ROLES, LARGEST_ESCALATION, BookTerms
+from mortality.settings.book_terms import LARGEST_ESCALATION, STATUSES, BookTerms
 from mortality.settings.read_options import SEXES, ReadOptions
 from mortality.support.arrays import Bools, Floats
 from mortality.valuation.pensions import Pensions, SexCodes
 from mortality.valuation.tables import codes
-from mortality.valuation.tables.amounts import for_each_life, payments_stated, read_lives, totals_among, with_one_amount
-from mortality.valuation.tables.columns import Columns, TableSource, TableSpec, words_of
+from mortality.valuation.tables.ages import read_ages, read_members_ages, warn_of_children
+from mortality.valuation.tables.amounts import for_each_life, payments_stated, read_lives, totals_among
+from mortality.valuation.tables.columns import Columns, TableSource
 from mortality.valuation.tables.dates import read_dates
-from mortality.valuation.tables.finding import find_columns
-from mortality.valuation.tables.headings import role_of
-from mortality.valuation.tables.spouses import read_shares, read_spouses, with_spouse_roles
+from mortality.valuation.tables.headings import chosen_names
+from mortality.valuation.tables.roles import find_book
+from mortality.valuation.tables.spouses import read_shares, read_spouses
 from mortality.valuation.tables.statuses import reconcile, statuses_on
 from mortality.valuation.tables.terms import (
     ACTIVE,
@@ -31,7 +29,6 @@ from mortality.valuation.tables.terms import (
     DEFERRED,
     DEPENDANT,
     PENSIONER,
-    read_ages,
     read_fractions,
     read_guarantees,
     read_starts,
@@ -48,8 +45,6 @@ _DATES = (
     "retirement_date",
     "guarantee_end",
 )
-_YOUNGEST_ADULT = 18
-_AGE_TOLERANCE = 1.5  # years between an age and the birth date beside it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,15 +60,16 @@ class Members:
 
 def read_members(source: TableSource, now: float, terms: BookTerms, options: ReadOptions) -> Members:
     """Read the book as it stands at `now`, a decimal year."""
-    pairs = (each.partition("=") for each in terms.book_columns)
-    chosen = {fold(name): role.strip().lower() for role, _, name in pairs}
-    whole = _find_book(source, chosen, terms, options)
+    whole = find_book(source, terms, options)
     dates = read_dates(whole, _DATES, terms.date_order)
     is_total = totals_among(whole, np.isfinite(dates.get("birth_date", np.full(len(whole.rows), np.nan))))
     whole, dates = whole.passing_over(is_total), {role: each[~is_total] for role, each in dates.items()}
     if lines := listing(str(whole.cells.line(row)) for row in whole.passed_over):
         whole.note(f"{whole.cells.name}: totals or notes are ignored ({whole.cells.row_noun} {lines}).")
-    statuses, sexes = statuses_on(whole, chosen, dates, now), codes.read_sexes(whole, chosen)
+    statuses, sexes = (
+        statuses_on(whole, chosen_names(terms, STATUSES), dates, now),
+        codes.read_sexes(whole, chosen_names(terms, SEXES)),
+    )
     sexes.setdefault("sex", np.full(len(statuses), SEXES.index(options.sex or "total"), dtype=np.int8))
     if not (is_valued := ~(statuses >= DEAD)).any():
         raise InputError(f"{whole.cells.name}: every member has died or left, so there is nothing to value.")
@@ -90,36 +86,8 @@ def read_members(source: TableSource, now: float, terms: BookTerms, options: Rea
     if not is_valued.all():
         figures = _left_out(whole.only(~is_valued), only(~is_valued, dates), now, terms)
         rows.append((statuses[~is_valued], sexes["sex"][~is_valued], *figures))
-    report_unused(whole, [*terms.by, *(name for name, role in chosen.items() if role == "ignore")])
+    report_unused(whole, [*terms.by, *chosen_names(terms, ["ignore"])])
     return Members(table, pensions, own, age_roles, reconcile(rows, len(whole.passed_over)))
-
-
-def _find_book(source: TableSource, chosen: Mapping[str, str], terms: BookTerms, options: ReadOptions) -> Columns:
-    needed = (("age", "birth_date", "birth_year"), ("amount", "periodic_amount"), *([] if options.sex else [("sex",)]))
-    advice = "Rename the columns, or give your names: --book-columns amount=NAME,age=NAME,sex=NAME."
-    choosing = "Choose one with --book-columns {role}=NAME."
-    spec = TableSpec("book", partial(role_of, chosen), needed, advice, choosing, "--book-sheet")
-    table = find_columns(source, spec, options, terms.book_sheet)
-    for name, role in chosen.items():
-        if role in (*BOOK_ROLES, "ignore") and name not in map(fold, table.header):
-            raise InputError(f"{table.cells.name} has no column {quote(name)}. Correct --book-columns.")
-    table = with_spouse_roles(with_one_amount(table), chosen)
-    if "spouse_share" in table:
-        table = table.with_role("spouse_amount", None)
-    if "deceased" in table and any(len(text) > 5 and text[:1].isdigit() for text in table.distinct("deceased")[1]):
-        table = table.with_role("deceased", "death_date")
-    if "death_date" in table and all(
-        not text or codes.flag_of(text) is not None for text in table.distinct("death_date")[1]
-    ):
-        table = table.with_role("death_date", "deceased")
-    if read_as := [
-        f"{quote(table.heading(role))} as the {role.replace('_', ' ')}"
-        for role in table.positions
-        if "_".join(words_of(table.heading(role))) != role
-        and role not in ("age", "birth_date", "sex", "amount", "periodic_amount")
-    ]:
-        table.note(f"{table.cells.name}: read {listing(read_as, len(read_as))}.")
-    return table
 
 
 def _read_pensions(
@@ -130,7 +98,7 @@ def _read_pensions(
     now: float,
     terms: BookTerms,
 ) -> tuple[tuple[str, str | None], Pensions]:
-    age_role, ages = _checked_ages(table, dates, now)
+    age_role, ages = read_members_ages(table, dates, now)
     table.require(
         "sex",
         sexes["sex"] >= 0,
@@ -172,33 +140,8 @@ def _read_pensions(
     spouse_role, spouses = read_spouses(table, terms, read, sexes.get("spouse_sex"), dates, now)
     pensions = Pensions.of(len(ages), **read, **spouses)
     if spouse_role:
-        _warn_of_children(table, spouse_role, pensions.have_spouses & (pensions.spouse_ages < _YOUNGEST_ADULT))
+        warn_of_children(table, spouse_role, np.where(pensions.have_spouses, pensions.spouse_ages, np.nan))
     return (age_role, spouse_role), pensions
-
-
-def _checked_ages(table: Columns, dates: Mapping[str, Floats], now: float) -> tuple[str, Floats]:
-    role, ages = read_ages(table, "", dates, now)
-    assert role is not None  # The book was found by such a column.
-    table.require(role, np.isfinite(ages), "is missing. Fill it in, or remove the row.")
-    problem = f"is outside the table's 0 to {OPEN_AGE} in {int(now)}. Correct it, or set --valuation-date."
-    table.require(role, (ages >= 0) & (ages <= OPEN_AGE), problem if role == "age" else f"gives an age that {problem}")
-    _warn_of_children(table, role, ages < _YOUNGEST_ADULT)
-    if role != "age" and "age" in table:
-        with suppress(InputError):  # It is only a check.
-            differs = np.abs(table.figures("age") - ages) > _AGE_TOLERANCE
-            table.warn_of(
-                "age", differs, "is not the one that the birth date gives, which is used. Check --valuation-date."
-            )
-    return role, ages
-
-
-def _warn_of_children(table: Columns, role: str, are_children: Bools) -> None:
-    table.warn_of(
-        role,
-        are_children,
-        f"is that of a child under {_YOUNGEST_ADULT}, who is valued for life. A spreadsheet reads the year 25 as 2025, "
-        "not 1925. Correct the century, or value children's pensions apart.",
-    )
 
 
 def _frequencies(table: Columns, terms: BookTerms, is_spent: bool) -> Any:
@@ -208,8 +151,8 @@ def _frequencies(table: Columns, terms: BookTerms, is_spent: bool) -> Any:
     frequencies = np.nan_to_num(codes.read_frequencies(table), nan=terms.frequency).astype(np.int64)
     if is_spent and np.any(frequencies != terms.frequency):
         table.warn(
-            f"{table.cells.name}: {quote(table.heading('frequency'))} makes the amounts yearly, but they are valued as "
-            f"paid at --frequency {terms.frequency}. To pay each at its own frequency, add --amounts-per payment."
+            f"{table.cells.name}: {quote(table.heading('frequency'))} makes the amounts yearly, but they are valued "
+            f"as paid at --frequency {terms.frequency}. To pay each at its own frequency, add --amounts-per payment."
         )
     return terms.frequency if is_spent else frequencies
 

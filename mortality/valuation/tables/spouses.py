@@ -11,11 +11,12 @@ from mortality.reading.messages import quote
 from mortality.settings.book_terms import BookTerms
 from mortality.support.arrays import Bools, Floats
 from mortality.valuation.pensions import FEMALE, MALE, SexCodes
+from mortality.valuation.tables.ages import read_ages
 from mortality.valuation.tables.amounts import for_each_life
 from mortality.valuation.tables.codes import decoded, flag_of, read_flags
 from mortality.valuation.tables.columns import Columns, is_blank, words_of
 from mortality.valuation.tables.headings import period_in, says
-from mortality.valuation.tables.terms import read_ages, read_fractions, read_table_factors
+from mortality.valuation.tables.terms import read_fractions, read_table_factors
 
 _ABOUT_THE_SPOUSE = ("has_spouse", "spouse_birth_date", "spouse_age", "spouse_birth_year", "spouse_sex")
 

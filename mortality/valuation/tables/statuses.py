@@ -49,8 +49,7 @@ def statuses_on(table: Columns, chosen: Mapping[str, str], dates: Mapping[str, F
             "amount",
             (statuses == DEAD) & spouses[0],
             "is not valued, since the member is dead, but the row has a spouse. Give a surviving spouse's pension a "
-            "row "
-            "of its own, with the status dependant.",
+            "row of its own, with the status dependant.",
         )
     return statuses
 

@@ -17,19 +17,6 @@ _LONGEST_GUARANTEE = 35  # years
 _PERCENT = "percent|percentage|pct"
 
 
-def read_ages(table: Columns, prefix: str, dates: Mapping[str, Floats], now: float) -> tuple[str | None, Floats]:
-    """The members' exact ages, or with the prefix `spouse_` the spouses', and the column that they come from."""
-    role = next((prefix + each for each in ("birth_date", "age", "birth_year") if prefix + each in table), None)
-    if role is None:
-        return None, np.broadcast_to(np.nan, len(table.rows))
-    if role in dates:
-        return role, now - dates[role]
-    if role.endswith("year"):
-        return role, now - 0.5 - table.figures(role)
-    heading = table.heading(role)
-    return role, table.figures(role) + (0.5 if says(heading, "last|alb") else -0.5 if says(heading, "next") else 0)
-
-
 def read_fractions(table: Columns, role: str, lowest: float, highest: float, example: str) -> Floats:
     """Read fractions, with NaN for blanks. Under a heading that says percent, large figures are percents."""
     if role not in table:
@@ -99,8 +86,7 @@ def read_starts(
             role,
             ~(is_paid | is_waiting) & np.isnan(actual) & (normal > ages) & (ages >= _EARLIEST_RETIREMENT),
             "has not been reached, so the pension is deferred, but no status rules out an early retirement. Add a "
-            "column "
-            "of statuses, or confirm it with --book-columns "
+            "column of statuses, or confirm it with --book-columns "
             f"{role.replace('retirement', 'start')}={quote(table.heading(role))}.",
         )
     is_deferred = (starts > ages) & ~is_paid
@@ -131,8 +117,8 @@ def read_guarantees(
             table.warn_of(
                 role,
                 np.isnan(left) & np.isnan(elapsed) & (years > 0) & is_paid,
-                "is taken to have all its length left, since nothing says when the pension started. Add a start date, "
-                f"or confirm it with --book-columns guarantee_left={quote(heading)}.",
+                "is taken to have all its length left, since nothing says when the pension started. Add a start "
+                f"date, or confirm it with --book-columns guarantee_left={quote(heading)}.",
             )
             years = years - np.nan_to_num(elapsed)
         left = np.where(np.isnan(left), years, left)

@@ -37,6 +37,7 @@ def read(tmp_path):
         ("age,sex,amount,Deceased|70,M,1200,|80,F,5,2020-01-31", ONE, {}),
         ("age,sex,amount,In force|70,M,1200,TRUE|80,F,5,FALSE", ONE, {}),
         ("age,sex,amount,status|70,M,1200,P|80,F,5,D", ONE, {"book_columns": "pensioner=P,dead=D"}),
+        ("age,sex,amount,status|70,1,1200,1|80,2,5,2", ONE, {"book_columns": "male=1,female=2,pensioner=1,dead=2"}),
         ("age,sex,amount,Status,NPA|70,M,1200,Retired,65|60,F,600,Ill-health pensioner,65", TWO, {}),
         ("age,sex,amount,NRA,Date of retirement|70,M,1200,65,|60,F,600,65,2024-01-31", TWO, {}),
         ("age,sex,amount,status,NRD|45,M,9,Deferred pensioner,2046-01-01", "age,sex,amount,start age|45,M,9,65", {}),

@@ -1,0 +1,44 @@
+"""Find a book's table, and settle the role of each of its columns."""
+
+from functools import partial
+
+from mortality.errors import InputError
+from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.messages import listing, quote
+from mortality.settings.book_terms import BOOK_ROLES, BookTerms
+from mortality.settings.read_options import ReadOptions
+from mortality.valuation.tables import codes
+from mortality.valuation.tables.amounts import with_one_amount
+from mortality.valuation.tables.columns import Columns, TableSource, TableSpec, words_of
+from mortality.valuation.tables.finding import find_columns
+from mortality.valuation.tables.headings import chosen_names, role_of
+from mortality.valuation.tables.spouses import with_spouse_roles
+
+
+def find_book(source: TableSource, terms: BookTerms, options: ReadOptions) -> Columns:
+    chosen = chosen_names(terms, (*BOOK_ROLES, "ignore"))
+    needed = (("age", "birth_date", "birth_year"), ("amount", "periodic_amount"), *([] if options.sex else [("sex",)]))
+    advice = "Rename the columns, or give your names: --book-columns amount=NAME,age=NAME,sex=NAME."
+    choosing = "Choose one with --book-columns {role}=NAME."
+    spec = TableSpec("book", partial(role_of, chosen), needed, advice, choosing, "--book-sheet")
+    table = find_columns(source, spec, options, terms.book_sheet)
+    for name, role in chosen.items():
+        if name not in map(fold, table.header):
+            raise InputError(f"{table.cells.name} has no column {quote(name)}. Correct --book-columns.")
+    table = with_spouse_roles(with_one_amount(table), chosen)
+    if "spouse_share" in table:
+        table = table.with_role("spouse_amount", None)
+    if "deceased" in table and any(len(text) > 5 and text[:1].isdigit() for text in table.distinct("deceased")[1]):
+        table = table.with_role("deceased", "death_date")
+    if "death_date" in table and all(
+        not text or codes.flag_of(text) is not None for text in table.distinct("death_date")[1]
+    ):
+        table = table.with_role("death_date", "deceased")
+    if read_as := [
+        f"{quote(table.heading(role))} as the {role.replace('_', ' ')}"
+        for role in table.positions
+        if "_".join(words_of(table.heading(role))) != role
+        and role not in ("age", "birth_date", "sex", "amount", "periodic_amount")
+    ]:
+        table.note(f"{table.cells.name}: read {listing(read_as, len(read_as))}.")
+    return table
