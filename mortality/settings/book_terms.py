@@ -15,6 +15,7 @@ BOOK_ROLES = (
         "birth_year",
         "sex",
         "amount",
+        "total_amount",
         "lives",
         "status",
         "death_date",

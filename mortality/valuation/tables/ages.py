@@ -11,7 +11,7 @@ from mortality.support.arrays import Floats
 from mortality.valuation.tables.columns import Columns
 from mortality.valuation.tables.headings import says
 
-_YOUNGEST_ADULT = 18
+YOUNGEST_ADULT = 18
 _AGE_TOLERANCE = 1.5  # years between an age and the birth date beside it
 
 
@@ -47,7 +47,7 @@ def read_members_ages(table: Columns, dates: Mapping[str, Floats], now: float) -
 def warn_of_children(table: Columns, role: str, ages: Floats) -> None:
     table.warn_of(
         role,
-        ages < _YOUNGEST_ADULT,
-        f"is that of a child under {_YOUNGEST_ADULT}, who is valued for life. A spreadsheet reads the year 25 as "
+        ages < YOUNGEST_ADULT,
+        f"is that of a child under {YOUNGEST_ADULT}, who is valued for life. A spreadsheet reads the year 25 as "
         "2025, not 1925. Correct the century, or value children's pensions apart.",
     )

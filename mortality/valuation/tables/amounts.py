@@ -13,8 +13,8 @@ from mortality.valuation.tables.codes import read_frequencies
 from mortality.valuation.tables.columns import TOTAL_WORDS, Columns
 from mortality.valuation.tables.headings import period_in, says
 
-_ONE_PAYMENT = r"payment|instalment|installment"
-_AMOUNTS = r"(amounts?|pensions?|figures|benefits|annuities|betrage|renten|montants|importes|bedragen)"
+_ONE_PAYMENT = r"(?<!in )payment|install?ment"  # A pension in payment is a yearly amount.
+_AMOUNTS = r"amounts?|figures|(pensions?|benefits|annuities) (\w+ )*(are|per)|betrage|montants|importes|bedragen"
 _ROUNDING = 1e-3  # of a total, against the sum of its rounded rows
 _MOST_TOTALS = 1000
 
@@ -71,14 +71,21 @@ def read_lives(table: Columns) -> Floats:
 def for_each_life(table: Columns, role: str, lives: Floats) -> Floats:
     """A column of amounts, divided among a row's lives if its heading says that it is their total."""
     amounts, heading = table.figures(role), table.heading(role)
-    if np.all(lives == 1):
+    if "lives" not in table or np.all(lives == 1):
         return amounts
-    is_total = says(heading, "total|sum")
+    is_total = "total_amount" in table.chosen or ("amount" not in table.chosen and says(heading, "total|sum"))
     if role == "amount":
         reading = "is shared among" if is_total else "is paid to each of"
-        table.note(
+        message = (
             f"{table.cells.name}: a row's {quote(heading)} {reading} the lives in {quote(table.heading('lives'))}."
         )
+        if is_total or "amount" in table.chosen or says(heading, "average|each") or table.heading("lives") == "lives":
+            table.note(message)
+        else:
+            table.warn(
+                f"{message} Confirm it with --book-columns amount={quote(heading)} or, if it is their sum, write "
+                f"total_amount={quote(heading)}."
+            )
     return amounts / np.where(lives > 0, lives, np.inf) if is_total else amounts
 
 
@@ -87,10 +94,8 @@ def totals_among(table: Columns, is_dated: Bools) -> Bools:
     labelled, only_a_word = np.zeros((2, len(table.rows)), dtype=bool)
     for column in set(range(len(table.header))) - {table.positions.get("sex")}:
         texts = table.cells.take(table.rows, [column])
-        if (
-            0 < (found := matches(texts, rf"(?i)^\W*({TOTAL_WORDS})\b|\btotals?\b") & ~is_dated).sum() <= _MOST_TOTALS
-            and not found.all()
-        ):
+        found = matches(texts, rf"(?i)^\W*({TOTAL_WORDS})\b|\btotals?\b") & ~is_dated
+        if found.sum() <= _MOST_TOTALS and not found.all():
             labelled |= found
             only_a_word |= found & matches(texts, r"(?i)^\W*(grand |sub[ -]?)?(totals?|totaal|summe|gesamt)\W*$")
     try:

@@ -28,6 +28,7 @@ _NOUNS = {
     "guarantee_left": "remaining guarantee",
     "deferment_share": "spouse's share in deferment",
     "periodic_amount": "amount",
+    "total_amount": "amount",
     "other_rate": "rate",
 }
 
@@ -66,6 +67,7 @@ class Columns:
     passed_over: tuple[int, ...] = ()
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    chosen: frozenset[str] = frozenset()  # the roles whose columns the user named
 
     def __contains__(self, role: str) -> bool:
         return role in self.positions

@@ -50,6 +50,7 @@ _NAMES = {
     "guarantee_end": "guaranteeend guaranteeenddate guaranteeexpiry guaranteeexpirydate guaranteeduntil endguarantee",
     "overlap": "overlap",
     "spouse_share": "reversion reversionrate reversionshare",
+    "deferment_share": "deathdeferment deathdefermentshare sharedeathdeferment",
     "has_spouse": "married ismarried maritalstatus marital proportionmarried verheiratet gehuwd estadocivil",
 }
 # These follow a word for the spouse.
@@ -61,15 +62,16 @@ _SPOUSES_NAMES = {
     "deferment_share": "sharedeferment sharedeathdeferment pensiondeathdeferment deathdeferment defermentshare did",
     **{f"spouse_{role}": _NAMES[role] for role in ("age", "birth_date", "birth_year", "sex")},
 }
-_NAMES["deferment_share"] = "defermentshare deathdeferment deathdefermentshare sharedeathdeferment"
 _ROLES, _SPOUSES_ROLES = (
     {name: role for role, names in each.items() for name in names.split()} for each in (_NAMES, _SPOUSES_NAMES)
 )
 _SPOUSE = re.compile(
-    r"spouses?|depend[ae]nts?|partners?|widow(er)?s?|survivors?|reversionary|contingent|second|conjoint|conyuge|ehegatte"
+    r"spouses?|depend[ae]nts?|partners?|widow(er)?s?|survivors?|reversionary|contingent|second|"
+    r"conjoint|conyuge|ehegatte"
 )
 _STOP_WORDS = re.compile(
-    "of|de|di|du|at|in|on|per|the|is|member|annuitant|current|annual|annualised|yearly|annum|years|yrs|pa|pct|percent|percentage|gross|total|eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy"
+    "of|de|di|du|at|in|on|per|the|is|member|annuitant|current|annual|annualised|yearly|annum|years|yrs|pa|pct|"
+    "percent|percentage|gross|total|average|eur|gbp|usd|chf|cad|aud|sek|nok|dkk|jpy"
 )
 _GUARANTEE_WORDS = re.compile("years?|yrs|months?|mths?|remaining|left|outstanding|unexpired")
 _FORMATS = re.compile(r"(?i)\bp\.a\b|\bm/f\b|\by/n\b|\(?[dmy]{2,4}[-/.][dmy]{2}[-/.][dmy]{2,4}\)?")
@@ -84,6 +86,7 @@ _PERIODS = {
     4: r"quarterly|quarter|qtrly|qtr|vierteljahrlich|kwartaal|trimestr\w+",
     1: r"annual(ly|ised)?|annum|yearly|year|p ?a|jahrlich\w*|jahres|jahr|jaarlijkse?|jaar|ann?u[ea]l\w*",
 }
+_A_TIME = re.compile(r"(?i)(payment|pension|benefit|income)[ _]?(week|month|quarter|year)\b")  # and no amount
 _COMPOUND = re.compile(r"\b(monats|jahres|maand|jaar)(?=rente|betrag|pensioen|bedrag|uitkering)")
 
 
@@ -100,7 +103,7 @@ def role_of(chosen: Mapping[str, str], heading: str) -> str | None:
     """
     if role := chosen.get(fold(heading)):
         return None if role == "ignore" else role
-    if (role := _standard_role(heading)) in chosen.values():
+    if (role := _standard_role(heading)) in {each.removeprefix("total_") for each in chosen.values()}:
         return None
     return "periodic_amount" if role == "amount" and (period_in(heading) or 1) > 1 else role
 
@@ -121,7 +124,7 @@ def _plain(text: str) -> str:
 
 def _standard_role(heading: str) -> str | None:
     words = _plain(_FORMATS.sub(" ", heading)).split()
-    if (name := "_".join(words)) in BOOK_ROLES:
+    if (name := "_".join(words).removeprefix("total_")) in BOOK_ROLES:
         return name
     own = [word for word in words if not _SPOUSE.fullmatch(word)]
     roles = _ROLES if own == words else _SPOUSES_ROLES | {"": "spouse_share"}
@@ -135,11 +138,9 @@ def _standard_role(heading: str) -> str | None:
         return None if role == "table_percent" and not says(heading, "percent|pct|factor|multipl\\w+|rating") else role
     if named([word for word in own if not _GUARANTEE_WORDS.fullmatch(word)]) == "guarantee":
         return "guarantee_left" if says(heading, "remaining|left|outstanding|unexpired") else "guarantee"
-    role = named(re.sub(rf"\b({'|'.join(_PERIODS.values())})\b", " ", " ".join(own)).split())
-    return (
-        role
-        if role in ("amount", "escalation", "revaluation")
-        else "spouse_amount"
-        if role and own != words and period_in(heading)
-        else None
-    )
+    if not (period := period_in(heading)) or _A_TIME.search(heading):
+        return None
+    role = named(re.sub(rf"\b({_PERIODS[period]})\b", " ", " ".join(own)).split())
+    if role in ("spouse_share", "spouse_amount"):
+        return "spouse_amount"
+    return role if role == "amount" or (period == 1 and role in ("escalation", "revaluation")) else None

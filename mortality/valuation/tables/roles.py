@@ -1,5 +1,6 @@
 """Find a book's table, and settle the role of each of its columns."""
 
+from dataclasses import replace
 from functools import partial
 
 from mortality.errors import InputError
@@ -17,15 +18,20 @@ from mortality.valuation.tables.spouses import with_spouse_roles
 
 def find_book(source: TableSource, terms: BookTerms, options: ReadOptions) -> Columns:
     chosen = chosen_names(terms, (*BOOK_ROLES, "ignore"))
-    needed = (("age", "birth_date", "birth_year"), ("amount", "periodic_amount"), *([] if options.sex else [("sex",)]))
+    needed = (
+        ("age", "birth_date", "birth_year"),
+        ("amount", "periodic_amount", "total_amount"),
+        *([] if options.sex else [("sex",)]),
+    )
     advice = "Rename the columns, or give your names: --book-columns amount=NAME,age=NAME,sex=NAME."
     choosing = "Choose one with --book-columns {role}=NAME."
     spec = TableSpec("book", partial(role_of, chosen), needed, advice, choosing, "--book-sheet")
     table = find_columns(source, spec, options, terms.book_sheet)
-    for name, role in chosen.items():
+    for name in chosen:
         if name not in map(fold, table.header):
             raise InputError(f"{table.cells.name} has no column {quote(name)}. Correct --book-columns.")
-    table = with_spouse_roles(with_one_amount(table), chosen)
+    table = replace(table, chosen=frozenset(chosen.values())).with_role("total_amount", "amount")
+    table = with_spouse_roles(with_one_amount(table))
     if "spouse_share" in table:
         table = table.with_role("spouse_amount", None)
     if "deceased" in table and any(len(text) > 5 and text[:1].isdigit() for text in table.distinct("deceased")[1]):

@@ -21,9 +21,9 @@ from mortality.valuation.tables.terms import read_fractions, read_table_factors
 _ABOUT_THE_SPOUSE = ("has_spouse", "spouse_birth_date", "spouse_age", "spouse_birth_year", "spouse_sex")
 
 
-def with_spouse_roles(table: Columns, chosen: Mapping[str, str]) -> Columns:
+def with_spouse_roles(table: Columns) -> Columns:
     """Decide by its cells whether a column like `Spouse` or `Spouse's pension` holds shares, flags or amounts."""
-    if "spouse_share" not in table or "spouse_share" in chosen.values():
+    if "spouse_share" not in table or "spouse_share" in table.chosen:
         return table
     heading, texts = (
         table.heading("spouse_share"),

@@ -8,7 +8,8 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.reading.messages import quote
 from mortality.settings.book_terms import STATUSES
 from mortality.support.arrays import Bools, Floats
-from mortality.valuation.tables.columns import Columns
+from mortality.valuation.tables.ages import YOUNGEST_ADULT
+from mortality.valuation.tables.columns import Columns, words_of
 from mortality.valuation.tables.headings import says
 
 PENSIONER, DEFERRED, DEPENDANT, ACTIVE, DEAD, EXITED = range(len(STATUSES))
@@ -48,9 +49,10 @@ def read_starts(
 ) -> tuple[Floats, Floats]:
     """Each pension's start age, or 0 if it is in payment; and the years since it started, where that is known."""
     given = {role: ages + dates[role] - now for role in ("start_date", "retirement_date") if role in dates}
+    says_at_once = np.zeros(len(ages), dtype=bool)
     for role in filter(table.__contains__, ("start_age", "retirement_age")):
         figures = table.figures(role)
-        given[role] = np.where(figures == 0, np.nan, figures)
+        given[role], says_at_once = np.where(figures == 0, np.nan, figures), says_at_once | (figures == 0)
     for role, each in given.items():
         table.require(role, ~((each < 0) | (each > OPEN_AGE)), f"is not at an age from 0 to {OPEN_AGE}. Correct it.")
 
@@ -89,6 +91,14 @@ def read_starts(
             "column of statuses, or confirm it with --book-columns "
             f"{role.replace('retirement', 'start')}={quote(table.heading(role))}.",
         )
+    is_unstated = ~is_paid & np.isnan(starts) & ~says_at_once
+    table.warn_of(
+        "amount",
+        is_unstated & (ages < _EARLIEST_RETIREMENT) & (ages >= YOUNGEST_ADULT),
+        f"is paid at once to a member under {_EARLIEST_RETIREMENT}, since the row has no status and no start. Add a "
+        "start "
+        "age, which is 0 for a pension in payment, or name its column with --book-columns start_age=NAME.",
+    )
     is_deferred = (starts > ages) & ~is_paid
     return np.where(is_deferred, starts, 0), np.where(is_deferred | is_waiting, 0, np.maximum(ages - actual, 0))
 
@@ -101,12 +111,7 @@ def read_guarantees(
     for role in filter(table.__contains__, ("guarantee_left", "guarantee")):
         heading, figures = table.heading(role), table.figures(role)
         years = figures / (12 if says(heading, "months?|mths?") else 1)
-        if (
-            np.nanmax(figures, initial=0) == 1
-            and says(heading, "guaranteed?")
-            and len(heading.split()) == 1
-            and "_" not in heading
-        ):
+        if np.nanmax(figures, initial=0) == 1 and len(words_of(heading)) == 1 and role not in table.chosen:
             table.refuse(role, figures == 1, "may be a flag. Give its length, under a heading like `guarantee years`.")
         table.require(
             role,
