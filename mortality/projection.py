@@ -10,7 +10,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from mortality.actuarial.annuity import annuity_form
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
@@ -118,7 +117,7 @@ class Projection:
             raise InputError("Give interest or curve, but not both.")
         discount = discount_curve(curve, self._interest(interest), day, terms, ReadOptions())
         ages = (age, spouse_age)
-        return Estimate.of(annuity_paths(valued._model, valued._blocks(), ages, elapsed, annuity_form(form), discount))
+        return Estimate.of(annuity_paths(valued._model, valued._blocks(), ages, elapsed, form, discount))
 
     def insurance(self, age: int = 65, *, interest: float | None = None, valuation_year: int | None = None) -> Estimate:
         """Whole-life insurance of 1, paid at the end of the year of death."""

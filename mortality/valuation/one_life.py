@@ -1,16 +1,18 @@
 """One annuity on each path, with the spouse on the other sex's paths."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
+from math import ceil
+from typing import Any
 
 import numpy as np
 
-from mortality.actuarial.annuity import Curve, annuity_value
+from mortality.actuarial.annuity import Curve, annuity_form, annuity_value
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.calibration import calibrated
 from mortality.forecast.simulation import CalibratedModel, Paths
-from mortality.settings.book_terms import AnnuityForm, BookTerms
+from mortality.settings.book_terms import BookTerms
 from mortality.support.arrays import Floats
 from mortality.valuation.pairing import Pairing, spouses_of
 from mortality.valuation.rate_grid import RateGrid
@@ -21,14 +23,20 @@ def annuity_paths(
     blocks: Iterable[Paths],
     ages: tuple[float, float | None],
     elapsed: float,
-    form: AnnuityForm,
+    keywords: Mapping[str, Any],
     curve: Curve,
 ) -> Floats:
     """The annuity's present value on each path, once the fraction `elapsed` of the valuation year has passed.
 
-    `ages` are the annuitant's, and the spouse's if it is not the usual one.
+    `ages` are the annuitant's, and the spouse's if it is not the usual one. `keywords` give its form.
     """
     (age, other_age), sex, models = ages, model.population.sex, {model.population.sex: model}
+    start = age + deferred if isinstance(deferred := keywords.get("deferred"), float) and deferred % 1 else None
+    if start is not None and (start := round(start, 9)) % 1:
+        raise InputError(
+            f"A deferment of {deferred} years from age {age} ends at neither a whole age nor a whole year."
+        )
+    form = annuity_form({**keywords, "deferred": ceil(deferred)} if start and deferred else keywords)
     if not form.spouse_share and other_age is not None:
         raise InputError("spouse_age needs a spouse_share, like 0.5.")
     if not all(0 <= each <= OPEN_AGE for each in ages if each is not None):
@@ -55,7 +63,8 @@ def annuity_paths(
         values.append(np.zeros(len(block)))
         for weight, whole in _whole_ages([each for _, each in lives]):
             q = [grids[own].q(each, elapsed)[paired.orders[own]] for (own, _), each in zip(lives, whole, strict=True)]
-            values[-1] += weight * annuity_value(q[0], q[1] if form.spouse_share else None, form, curve)
+            own_form = form.model_copy(update={"deferred": int(start) - whole[0]}) if start else form
+            values[-1] += weight * annuity_value(q[0], q[1] if form.spouse_share else None, own_form, curve)
     return np.concatenate(values)
 
 

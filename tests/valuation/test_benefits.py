@@ -54,7 +54,7 @@ def by_hand(
     total = 0
     for number, month in enumerate(MONTHS[start + late * interval :: interval]):
         amount = (1 + revaluation) ** (start / 12) * (1 + escalation) ** (number // frequency) / frequency
-        is_guaranteed = number < guarantee_left * frequency
+        is_guaranteed = month - start < 12 * guarantee_left + late / 2
         widowed = (member[start] - member[month]) * (overlap or not is_guaranteed)
         widowed += (1 - member[start]) * (deferment_share is None)
         paid = member[start if is_guaranteed else month] + spouse_share * spouse[month] * widowed
@@ -92,6 +92,8 @@ WHOLE_AGES = [
     {"age": 70, "spouse_share": 0.6, "spouse_age": 74, "spouse_sex": "male", "spouse_table_percent": 85},
     {"age": 65, "guarantee_left": 10},
     {"age": 85, "guarantee_left": 2.5, "frequency": 4, "timing": "arrears", "escalation": 0.03},
+    {"age": 88, "guarantee_left": 2.5, "frequency": 1},
+    {"age": 88, "guarantee_left": 2.9, "frequency": 1, "timing": "arrears"},
     {"age": 65, "guarantee_left": 10, "spouse_share": 0.5},
     {"age": 65, "guarantee_left": 10, "spouse_share": 0.5, "overlap": True},
     {"age": 75, "table_percent": 135, "frequency": 1, "timing": "arrears"},

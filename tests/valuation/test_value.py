@@ -186,6 +186,14 @@ def test_an_annuity_between_birthdays_on_any_date_is_a_book_of_one(form):
     assert valuation.best_estimate == pytest.approx(annuity.mean, rel=1e-9)
 
 
+def test_an_annuity_between_birthdays_may_start_at_a_whole_age():
+    projection = project(MALES, "lc-rwd", paths=250, bootstrap="none")
+    valuation = value(one(age=50.5, **{"start age": 65}), DATA, **QUICK)
+    assert projection.annuity(50.5, deferred=14.5).mean == pytest.approx(valuation.best_estimate, rel=1e-9)
+    with pytest.raises(InputError, match="neither a whole age nor a whole year"):
+        projection.annuity(50.5, deferred=14.25)
+
+
 def test_the_last_day_of_a_year_is_almost_the_first_of_the_next():
     eve, first = (value(one(), DATA, **QUICK, valuation_date=day) for day in ("2020-12-31", "2021-01-01"))
     assert eve.best_estimate == pytest.approx(first.best_estimate, rel=2e-5)

@@ -8,10 +8,13 @@ import numpy as np
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.errors import InputError
 from mortality.support.arrays import Floats
+from mortality.support.dates import decimal_year, in_words
 from mortality.valuation.tables.columns import Columns
+from mortality.valuation.tables.dates import date_in
 from mortality.valuation.tables.headings import says
 
 YOUNGEST_ADULT = 18
+_STALE_YEARS = 0.1
 _AGE_TOLERANCE = 1.5  # years between an age and the birth date beside it
 
 
@@ -35,6 +38,11 @@ def read_members_ages(table: Columns, dates: Mapping[str, Floats], now: float) -
     problem = f"is outside the table's 0 to {OPEN_AGE} in {int(now)}. Correct it, or set --valuation-date."
     table.require(role, (ages >= 0) & (ages <= OPEN_AGE), problem if role == "age" else f"gives an age that {problem}")
     warn_of_children(table, role, ages)
+    if role == "age" and (day := date_in(table.title)) and abs(decimal_year(day) - now) > _STALE_YEARS:
+        table.warn(
+            f"{table.cells.name}: is dated {in_words(day)}, but its ages are taken as those on the valuation date. Set "
+            f"--valuation-date {day}, or give birth dates."
+        )
     if role != "age" and "age" in table:
         with suppress(InputError):  # It is only a check.
             differs = np.abs(table.figures("age") - ages) > _AGE_TOLERANCE
@@ -45,9 +53,6 @@ def read_members_ages(table: Columns, dates: Mapping[str, Floats], now: float) -
 
 
 def warn_of_children(table: Columns, role: str, ages: Floats) -> None:
-    table.warn_of(
-        role,
-        ages < YOUNGEST_ADULT,
-        f"is that of a child under {YOUNGEST_ADULT}, who is valued for life. A spreadsheet reads the year 25 as "
-        "2025, not 1925. Correct the century, or value children's pensions apart.",
-    )
+    century = " A spreadsheet reads the year 25 as 2025, not 1925." if "birth" in role else ""
+    problem = f"is that of a child under {YOUNGEST_ADULT}, who is valued for life.{century}"
+    table.warn_of(role, ages < YOUNGEST_ADULT, f"{problem} Correct it, or value children's pensions apart.")

@@ -1,22 +1,22 @@
 """Read a book's amounts as yearly amounts for one life, and find the rows that only add up others."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
 
 from mortality.errors import InputError
-from mortality.reading.files.sheet import matches
 from mortality.reading.messages import quote
 from mortality.settings.book_terms import AMOUNT_PERIODS, BookTerms
-from mortality.support.arrays import Bools, Floats
+from mortality.support.arrays import Floats
 from mortality.valuation.tables.codes import read_frequencies
-from mortality.valuation.tables.columns import TOTAL_WORDS, Columns
+from mortality.valuation.tables.columns import Columns
 from mortality.valuation.tables.headings import period_in, says
 
 _ONE_PAYMENT = r"(?<!in )payment|install?ment"  # A pension in payment is a yearly amount.
 _AMOUNTS = r"amounts?|figures|(pensions?|benefits|annuities) (\w+ )*(are|per)|betrage|montants|importes|bedragen"
-_ROUNDING = 1e-3  # of a total, against the sum of its rounded rows
-_MOST_TOTALS = 1000
+_UNITS = {1e3: r"000s?|(?<!401 )k|teur|thousands?|tausend|milliers|miles", 1e6: r"millions?|mn", 0.01: r"pence|cents"}
+_A_NUMBER = re.compile(r"\d[\d,. ]*000")
 
 
 def payments_stated(table: Columns, terms: BookTerms) -> tuple[Floats | int, bool]:
@@ -38,6 +38,13 @@ def payments_stated(table: Columns, terms: BookTerms) -> tuple[Floats | int, boo
         table.warn(
             f"{name}: the amounts in {quote(heading)} are taken as yearly, though {hint}. Settle it with "
             "--amounts-per year, month or payment."
+        )
+    is_odd = "frequency" in table and np.isin(read_frequencies(table), (13, 14)).any()
+    if stated == 12 and not option and (is_odd or says(" ".join(table.title), "1[34] (pagas|payments|mensilita)")):
+        table.warn(
+            f"{name}: a year has 13 or 14 payments, but {quote(heading)} is multiplied by 12. If each is of that "
+            "amount, "
+            "add --amounts-per payment, with a column of frequencies or --frequency 14."
         )
     if (stated or 1) > 1:
         table.note(f"{name}: the amounts are multiplied by {stated} to make them yearly, as {source} says.")
@@ -71,6 +78,11 @@ def read_lives(table: Columns) -> Floats:
 def for_each_life(table: Columns, role: str, lives: Floats) -> Floats:
     """A column of amounts, divided among a row's lives if its heading says that it is their total."""
     amounts, heading = table.figures(role), table.heading(role)
+    headings, title = (_A_NUMBER.sub("", " ".join(each)) for each in ([heading, table.heading("amount")], table.title))
+    units = (unit for unit, words in _UNITS.items() if says(headings, words) or says(title, f"(in|en) ({words})"))
+    if unit := next(units, 1e3 * says(title, "000s?")):
+        amounts = amounts * unit
+        table.note(f"{table.cells.name}: {quote(heading)} is multiplied by {unit:,.10g}, as a heading or title says.")
     if "lives" not in table or np.all(lives == 1):
         return amounts
     is_total = "total_amount" in table.chosen or ("amount" not in table.chosen and says(heading, "total|sum"))
@@ -87,29 +99,3 @@ def for_each_life(table: Columns, role: str, lives: Floats) -> Floats:
                 f"total_amount={quote(heading)}."
             )
     return amounts / np.where(lives > 0, lives, np.inf) if is_total else amounts
-
-
-def totals_among(table: Columns, is_dated: Bools) -> Bools:
-    """Flag the rows that look like members but are totals. One that `is_dated`, by a birth date, is a member."""
-    labelled, only_a_word = np.zeros((2, len(table.rows)), dtype=bool)
-    for column in set(range(len(table.header))) - {table.positions.get("sex")}:
-        texts = table.cells.take(table.rows, [column])
-        found = matches(texts, rf"(?i)^\W*({TOTAL_WORDS})\b|\btotals?\b") & ~is_dated
-        if found.sum() <= _MOST_TOTALS and not found.all():
-            labelled |= found
-            only_a_word |= found & matches(texts, r"(?i)^\W*(grand |sub[ -]?)?(totals?|totaal|summe|gesamt)\W*$")
-    try:
-        amounts = np.nan_to_num(table.figures("amount"))
-    except InputError:  # A row that is not valued may have any text. The others are refused later.
-        return only_a_word
-    before, is_total, since = np.r_[0, np.cumsum(amounts * ~labelled)], only_a_word.copy(), 0
-    for row in np.flatnonzero(labelled).tolist():
-        sums = (before[row], before[row] - before[since], before[-1], before[-1] / max(np.count_nonzero(~labelled), 1))
-        is_total[row] |= np.isclose(sums, amounts[row], rtol=_ROUNDING).any()
-        since = row
-    doubtful = labelled & ~is_total
-    doubtful[-1] |= (
-        len(amounts) > 3 and not (labelled[-1] or is_dated[-1]) and np.isclose(amounts[-1], before[-2], rtol=_ROUNDING)
-    )
-    table.warn_of("amount", doubtful, "may be a total of other rows, but is valued. If it is one, remove the row.")
-    return np.asarray(is_total)

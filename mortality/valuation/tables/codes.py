@@ -33,8 +33,8 @@ _YES = (
 )
 _NO = "0 n no f false nein nee non single s unmarried divorced d widowed w widow widower ledig soltero soltera"
 _FLAGS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
-_FREQUENCIES = {"a": 1, "y": 1, "h": 2, "s": 2, "q": 4, "m": 12, "w": 52} | {
-    str(n): n for n in (1, 2, 4, 12, 13, 24, 26, 52)
+_FREQUENCIES = {"a": 1, "y": 1, "h": 2, "s": 2, "q": 4, "t": 4, "m": 12, "w": 52} | {
+    str(n): n for n in (1, 2, 4, 12, 13, 14, 24, 26, 52)
 }
 _TIMINGS = {
     1.0: r"arrears?|arr|end|postnumerando|nachschussig|echu",
@@ -61,10 +61,14 @@ def read_flags(table: Columns, role: str) -> Floats:
 
 def status_of(text: str) -> str | None:
     words = " ".join(words_of(text))
-    found = next((status for status, names in _STATUS_WORDS.items() if re.search(rf"\b({names})\b", words)), None)
-    # The spouse of a deceased member is alive, and a deceased spouse is not.
-    is_unclear = found == "dead" and re.search(r"\b(of|benefit|service)\b", words)
-    return None if is_unclear or (found not in ("dead", "exited") and says(text, _UNCLEAR_STATUS)) else found
+    found = [status for status, names in _STATUS_WORDS.items() if re.search(rf"\b({names})\b", words)]
+    if found and found[0] in ("dead", "exited"):
+        # Any further word may say that it was someone else who died, or only a part that was paid out.
+        rest = re.sub(rf"\b({_STATUS_WORDS[found[0]]}|members?|full|fully)\b", "", words)
+        if found[0] == "dead" or "transfer" in words:
+            rest = re.sub(rf"\b({_STATUS_WORDS['pensioner']}|{_STATUS_WORDS['deferred']})\b", "", rest)
+        return None if rest.strip() else found[0]
+    return found[0] if found and not says(text, _UNCLEAR_STATUS) else None
 
 
 def read_statuses(table: Columns, chosen: Mapping[str, str]) -> Floats:

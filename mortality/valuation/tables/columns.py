@@ -43,6 +43,7 @@ class TableSpec:
     advice: str
     choosing: str  # how to choose between two columns for one {role}
     sheet_option: str
+    repeatable: tuple[str, ...] = ()  # roles whose first column is taken
 
     def missing_columns(self, header: list[str]) -> list[str]:
         roles = set(map(self.role_of, header))
@@ -67,6 +68,7 @@ class Columns:
     passed_over: tuple[int, ...] = ()
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    other_sheets: tuple[str, ...] = ()  # those that have some of the columns that were sought
     chosen: frozenset[str] = frozenset()  # the roles whose columns the user named
 
     def __contains__(self, role: str) -> bool:

@@ -22,6 +22,9 @@ CurveSource = TableSource | pd.Series | Mapping[float, float]
 _LOWEST_RATE, _HIGHEST_RATE, _LONGEST_TERM = -0.05, 0.25, 200
 _TERMS_QUOTED = np.array([1, 10, 20, 40])
 _UNITS = {"percent": (100, r"percent|per cent|percentage|pct|prozent"), "basis points": (10_000, r"bps?|basis points?")}
+# The Bank of England and the Federal Reserve say only elsewhere that they compound continuously.
+_CONTINUOUS = r"continuous(ly)?|cont|cc|stetig\w*|force|uk (nominal|implied real|ois) spot curve|sveny\d+"
+_SUSPICIOUSLY_HIGH = 0.1
 _A_FIGURE = re.compile(r"\d\s*(%|per ?cent|bps?\b)", re.IGNORECASE)  # as in `UFR 3.3%`, which is no unit
 
 
@@ -36,7 +39,7 @@ def discount_curve(
     discount = read_curve(curve, options, terms.curve_name, day, terms.date_order)
     spots = np.expm1(np.cumsum(discount.forces(_TERMS_QUOTED[-1]))[_TERMS_QUOTED - 1] / _TERMS_QUOTED)
     quoted = ", ".join(f"{rate:.2%} at {term}" for rate, term in zip(spots, _TERMS_QUOTED, strict=True))
-    summary = f"The curve runs to {discount.terms[-1]:g} years. Its spot rates by term are {quoted}."
+    summary = f"The curve runs to {discount.terms[-1]:g} years. Its annual spot rates by term are {quoted}."
     return replace(discount, notes=(*discount.notes, summary))
 
 
@@ -55,6 +58,11 @@ def read_curve(
     kind = heading if says(heading, f"{SPOT}|{FORWARD}|{PAR}|factors?|df") else f"{heading} {title}"
     if says(kind, PAR) and not says(kind, SPOT):
         refuse_par_yields(table.cells)
+    if says(f"{heading} {title}", "real|inflation") and not says(f"{heading} {title}", "nominal"):
+        table.warn(
+            f"{table.cells.name}: seems to hold real or inflation rates, but payments are discounted as nominal. Use "
+            "a nominal curve, unless the pensions are index-linked and have no escalation."
+        )
     terms, rates = _terms(table), table.figures("rate")
     table.require("rate", np.isfinite(rates), "is missing. Fill it in, or remove the row.")
     if says(heading, "factors?|df"):
@@ -101,7 +109,11 @@ def _terms(table: Columns) -> Floats:
 def _as_fractions(table: Columns, rates: Floats, texts: list[str], is_formatted: bool) -> Floats:
     """Apply the first unit that the `texts` name. A cell that `is_formatted` as a percent holds a fraction."""
     unit = next((name for text in texts for name, (_, words) in _UNITS.items() if says(text, words)), None)
-    if unit is None or is_formatted or not (is_plain := ~table.have_percent_signs("rate")).any():
+    if is_formatted or not (is_plain := ~table.have_percent_signs("rate")).any():
+        return rates
+    if unit is None:
+        if np.median(rates) > _SUSPICIOUSLY_HIGH:
+            table.warn(f"{table.cells.name}: most rates are above 10%. If they are in percent, put % in their heading.")
         return rates
     if np.abs(rates).max() <= _HIGHEST_RATE:
         table.warn(
@@ -114,10 +126,10 @@ def _as_fractions(table: Columns, rates: Floats, texts: list[str], is_formatted:
 
 
 def _compounded_yearly(table: Columns, rates: Floats, text: str) -> Floats:
-    if says(text, r"continuous(ly)?|cont|force"):
+    if says(text, _CONTINUOUS):
         table.note(f"{table.cells.name}: the rates are converted from continuous compounding.")
         return np.expm1(np.minimum(rates, 1))
-    if says(text, r"semi ?annual(ly)?|bond equivalent"):
+    if says(text, r"semi ?annual(ly)?|s a|bond equivalent|bey"):
         table.note(f"{table.cells.name}: the rates are converted from half-yearly compounding.")
         return (1 + rates / 2) ** 2 - 1
     return rates

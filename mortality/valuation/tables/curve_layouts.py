@@ -19,13 +19,14 @@ from mortality.support.phrases import did_you_mean
 from mortality.valuation.tables.columns import Columns, TableSource, TableSpec, words_of
 from mortality.valuation.tables.curve_words import FORWARD, PAR, SPOT, TERM_UNITS
 from mortality.valuation.tables.dated_curves import check_date, on_the_day, row_of_rates, terms_across
-from mortality.valuation.tables.dates import parse_date
+from mortality.valuation.tables.dates import date_in, parse_date
 from mortality.valuation.tables.finding import candidate_tables, find_columns, name_of
 from mortality.valuation.tables.headings import says
 
-_TERM = rf"terms?|maturity|maturities|tenor|duration|time|t|laufzeit|looptijd|{'|'.join(TERM_UNITS.values())}"
+_TERM = rf"terms?|maturity|maturities|tenor|duration|time|t|maturite|laufzeit|looptijd|{'|'.join(TERM_UNITS.values())}"
 _RATE = r"rates?|yields?|interest|zins|taux|rente"
-_NOT_A_RATE = r"inflation|rpi|cpi|spread|shock\w*"
+_ADJUSTMENTS = r"spread|premium|adjustment|margin|va|compounding"
+_NOT_A_RATE = r"inflation|rpi|cpi|shock\w*|spread|premium"
 _EIOPA_SHEETS, _WITH_VA = ("RFR_spot_no_VA", "RFR_spot_with_VA"), " with va"
 _CHOOSING = "Choose one with --curve-name."
 
@@ -41,7 +42,13 @@ def find_curve(
     name = None if sheet else name
     advice = "Name one column term (in years) and one rate (annual spot rates), or choose the rates with --curve-name."
     spec = TableSpec(
-        "curve", partial(_role_of, name), (("term",), ("rate", "other_rate")), advice, _CHOOSING, "--curve-name"
+        "curve",
+        partial(_role_of, name),
+        (("term",), ("rate", "other_rate")),
+        advice,
+        _CHOOSING,
+        "--curve-name",
+        ("other_rate",),
     )
     across = []
     for head, split in candidate_tables(source, file, options, sheet):
@@ -58,7 +65,19 @@ def find_curve(
         table, row, column = row_of_rates(cells, top, options, name, day, order)
         return table, bool(sheets) and _is_formatted(source, cells, row, column)
     table = find_columns(source, spec, options, sheet)
-    table = table.with_role("other_rate", "rate")
+    is_spot, table = "rate" in table, table.with_role("other_rate", "rate")
+    unused = [each for at, each in enumerate(table.header) if at not in table.positions.values()]
+    if doubtful := [
+        each
+        for each in unused
+        if (says(each, _ADJUSTMENTS) and not says(each, SPOT)) or (not is_spot and _role_of(None, each))
+    ]:
+        table.warn(
+            f"{table.cells.name}: the curve is {quote(table.heading('rate'))} alone, without "
+            f"{listing(map(quote, doubtful), 12)}. Put the rates to discount with in one column, or remove the others."
+        )
+    if "date" not in table and (dated := date_in(table.title)):
+        check_date(table, dated, day)
     if name and fold(table.heading("rate")) == fold(name):
         name = None
     if "date" in table and len(set(table.distinct("date")[1])) > 1:

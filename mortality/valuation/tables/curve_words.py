@@ -7,7 +7,7 @@ from mortality.errors import InputError
 from mortality.reading.files.sheet import Cells
 from mortality.reading.layouts.vocabulary import fold
 
-SPOT, FORWARD, PAR = "spot|zero", "forwards?|fwds?", "par|swaps?|constant maturity|cmt"
+SPOT, FORWARD, PAR = "spot|zero", r"forwards?|fwds?|a terme|termin\w*", r"par|swap\w*|ois|constant maturity|cmt"
 TERM_UNITS = {12: r"months?|mths?|mos?|m|monate|mois", 52: r"weeks?|wks?|w", 365: r"days?|d", 1: r"years?|yrs?|y|jahre"}
 _LABELLED_TERM = re.compile(r"(?:[a-z_ ]*?)(\d+(?:[.,]\d+)?) ?-?([a-z]*)")
 

@@ -43,7 +43,13 @@ def row_of_rates(
     header, terms = cells.row(top), terms_across(cells.row(top))
     others = [at for at in range(len(header)) if at not in terms]
     column = next((at for at in others if says(header[at], "date|datum")), others[0])
-    title = (cells.file, cells.sheet or "", header[column], *(" ".join(cells.row(row)) for row in range(top)))
+    title = (
+        cells.file,
+        cells.sheet or "",
+        header[column],
+        header[min(terms)],
+        *(" ".join(cells.row(row)) for row in range(top)),
+    )
     if set(map(fold, header)) >= _TREASURYS_TERMS and max(terms.values()) <= 30:
         title += ("par",)  # The US Treasury's file says so only on its web page.
     if says(" ".join(title), PAR) and not says(" ".join(title), SPOT):

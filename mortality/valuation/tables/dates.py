@@ -13,6 +13,7 @@ from mortality.valuation.tables.columns import Columns, is_blank
 
 _TIME = re.compile(r"[ t]+\d{1,2}:\d\d.*")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
+_DATE_IN_TEXT = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d\d?\w{0,2} [a-z]{3,9},? \d{4}|[a-z]{3,9} \d\d?, \d{4}")
 _NO_DATE = re.compile(r"[0\W]*")  # like 00/00/0000
 
 
@@ -44,6 +45,21 @@ def read_dates(table: Columns, roles: Iterable[str], order: str | None) -> dict[
         )
         dates[role] = times[rows]
     return dates
+
+
+def date_in(lines: Iterable[str]) -> date | None:
+    """Return the date that a title gives, as in `Members at 31 December 2025`, unless it could be read two ways."""
+    for text in _DATE_IN_TEXT.findall(" ".join(lines).lower()):
+        year, day, month, is_ambiguous = parse_date(text)
+        if is_ambiguous and month > 12:
+            day, month = month, day
+        if (
+            year >= 1000
+            and not (is_ambiguous and day != month and day <= 12)
+            and np.isfinite(_time_of(year, month, day))
+        ):
+            return date(year, month, day)
+    return None
 
 
 def parse_date(text: str) -> tuple[int, int, int, bool]:

@@ -31,12 +31,19 @@ def name_of(source: TableSource, what: str) -> str:
 def find_columns(source: TableSource, spec: TableSpec, options: ReadOptions, sheet: str | None = None) -> Columns:
     """Find the one table in a file or frame whose header has the columns that `spec` needs."""
     name, tables, fewest_missing = name_of(source, spec.what), [], spec.missing_columns([])
+    incomplete = []
     for head, split in candidate_tables(source, name, options, sheet):
         for number, row in enumerate(head):
             if not (missing_columns := spec.missing_columns(row)):
                 tables.append((split(), number))
                 break
             fewest_missing = min(fewest_missing, missing_columns, key=len)
+        else:
+            fewest = min(
+                (len(spec.missing_columns(row)) for row in head[:-1] if sum(map(bool, row)) > 1),
+                default=len(spec.needed),
+            )
+            incomplete += [split] * (fewest < len(spec.needed))
         if tables and tables[-1][0].sheet is None:
             break
     if not tables:
@@ -44,7 +51,8 @@ def find_columns(source: TableSource, spec: TableSpec, options: ReadOptions, she
     if len(tables) > 1:
         sheets = listing(quote(cells.sheet or "") for cells, _ in tables)
         raise InputError(f"{name}: the sheets {sheets} each hold a {spec.what}. Choose one with {spec.sheet_option}.")
-    return _table_below_header(*tables[0], spec, options.decimal)
+    others = tuple(split().sheet or "" for split in incomplete) if tables[0][0].sheet else ()
+    return replace(_table_below_header(*tables[0], spec, options.decimal), other_sheets=others)
 
 
 def candidate_tables(
@@ -76,13 +84,13 @@ def _table_below_header(cells: Cells, top: int, spec: TableSpec, decimal: str | 
     """Build the table whose header is row `top`, and refuse ambiguous names or rows with extra cells."""
     header, positions = cells.row(top), dict[str, int]()
     for position, role in enumerate(map(spec.role_of, header)):
-        if role in positions:
+        if role in positions and role not in spec.repeatable:
             raise InputError(
                 f"{cells.place(top)}: {quote(header[positions[role]])} and {quote(header[position])} could both be "
                 f"the {noun_of(role)}. {spec.choosing.format(role=role.removeprefix('periodic_'))}"
             )
         if role:
-            positions[role] = position
+            positions.setdefault(role, position)
     title = (*filter(None, [cells.sheet]), *(" ".join(cells.row(row)) for row in range(top)))
     table = Columns(cells, header, positions, np.arange(top + 1, len(cells)), decimal, title)
     if len(table.rows):

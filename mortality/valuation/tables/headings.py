@@ -11,12 +11,13 @@ from mortality.valuation.tables.columns import words_of
 _NAMES = {
     "age": "age attainedage ageattained exactage ageexact agevaluation agevaluationdate agelast agelastbirthday alb "
     "agenearest agenearestbirthday anb agenext agenextbirthday alter leeftijd edad eta idade",
-    "birth_date": "birthdate datebirth dob born birth birthday geburtsdatum geboortedatum datenaissance "
+    "birth_date": "birthdate birthdt datebirth dob born birth birthday geburtsdatum geboortedatum datenaissance "
     "fechanacimiento datanascita datanascimento",
     "birth_year": "birthyear yearbirth yob geburtsjahr geboortejaar anneenaissance anonacimiento",
     "sex": "sex gender sexe sexo genero sesso geschlecht geslacht",
     "amount": "amount pension annuity benefit income pensionamount annuityamount benefitamount pensionpayment "
-    "payment paymentamount amountpayment instalment installment rente pensioen uitkering bedrag betrag montant importe",
+    "payment paymentamount amountpayment instalment installment accruedpension accruedbenefit deferredpension rente "
+    "pensioen ouderdomspensioen uitkering bedrag betrag montant importe",
     "lives": "lives count numberlives nolives livescount numbermembers nomembers members headcount numberpolicies "
     "nopolicies policies policycount polsif polsifinit numberpensioners nopensioners nlives numlives anzahl aantal "
     "effectif",
@@ -81,13 +82,14 @@ _PERIODS = {
     24: r"semi ?monthly",
     13: r"(4|four) weekly|lunar",
     2: r"half ?year(ly)?|semi ?annual(ly)?|six monthly|halbjahrlich|semestr\w+",
-    52: r"weekly|week|p ?w|wochentlich",
-    12: r"monthly|month|mthly|mth|p ?c? ?m|monatlich\w*|monats?|maandelijkse?|maand|mens[ui]\w+|mois",
-    4: r"quarterly|quarter|qtrly|qtr|vierteljahrlich|kwartaal|trimestr\w+",
+    52: r"weekly|week|wkly|wk|p ?w|wochentlich",
+    12: r"monthly\w*|month|mn?thly|mnth|mth|mo|mtl|mes|"
+    r"p ?c? ?m|monatlich\w*|monats?|maandelijkse?|maand|mens[ui]\w+|mois",
+    4: r"quarterly|quarter|qtrly|qtr|quartals?|trim|vierteljahrlich|kwartaal|trimestr\w+",
     1: r"annual(ly|ised)?|annum|yearly|year|p ?a|jahrlich\w*|jahres|jahr|jaarlijkse?|jaar|ann?u[ea]l\w*",
 }
 _A_TIME = re.compile(r"(?i)(payment|pension|benefit|income)[ _]?(week|month|quarter|year)\b")  # and no amount
-_COMPOUND = re.compile(r"\b(monats|jahres|maand|jaar)(?=rente|betrag|pensioen|bedrag|uitkering)")
+_COMPOUND = re.compile(r"\b(monats|quartals|jahres|maand|jaar)(?=rente|betrag|pensioen|bedrag|uitkering)")
 
 
 def chosen_names(terms: BookTerms, roles: Container[str]) -> dict[str, str]:

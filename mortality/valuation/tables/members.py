@@ -16,7 +16,7 @@ from mortality.support.arrays import Bools, Floats
 from mortality.valuation.pensions import Pensions, SexCodes
 from mortality.valuation.tables import codes
 from mortality.valuation.tables.ages import read_ages, read_members_ages, warn_of_children
-from mortality.valuation.tables.amounts import for_each_life, payments_stated, read_lives, totals_among
+from mortality.valuation.tables.amounts import for_each_life, payments_stated, read_lives
 from mortality.valuation.tables.columns import Columns, TableSource
 from mortality.valuation.tables.dates import read_dates
 from mortality.valuation.tables.headings import chosen_names
@@ -29,11 +29,13 @@ from mortality.valuation.tables.terms import (
     DEFERRED,
     DEPENDANT,
     PENSIONER,
+    in_whole_payments,
     read_fractions,
     read_guarantees,
     read_starts,
     read_table_factors,
 )
+from mortality.valuation.tables.totals import check_control_total, totals_among, warn_of_repeats
 from mortality.valuation.tables.unused import report_unused
 
 _DATES = (
@@ -66,6 +68,7 @@ def read_members(source: TableSource, now: float, terms: BookTerms, options: Rea
     whole, dates = whole.passing_over(is_total), {role: each[~is_total] for role, each in dates.items()}
     if lines := listing(str(whole.cells.line(row)) for row in whole.passed_over):
         whole.note(f"{whole.cells.name}: totals or notes are ignored ({whole.cells.row_noun} {lines}).")
+    check_control_total(whole)
     statuses, sexes = (
         statuses_on(whole, chosen_names(terms, STATUSES), dates, now),
         codes.read_sexes(whole, chosen_names(terms, SEXES)),
@@ -86,6 +89,7 @@ def read_members(source: TableSource, now: float, terms: BookTerms, options: Rea
     if not is_valued.all():
         figures = _left_out(whole.only(~is_valued), only(~is_valued, dates), now, terms)
         rows.append((statuses[~is_valued], sexes["sex"][~is_valued], *figures))
+    warn_of_repeats(table, pensions)
     report_unused(whole, [*terms.by, *chosen_names(terms, ["ignore"])])
     return Members(table, pensions, own, age_roles, reconcile(rows, len(whole.passed_over)))
 
@@ -112,6 +116,9 @@ def _read_pensions(
     table.require("amount", np.full(len(amounts), (amounts * lives).any()), "is 0 in every row. Check the column.")
     starts, elapsed = read_starts(table, statuses, ages, dates, now)
     ends = dates["guarantee_end"] - now if "guarantee_end" in dates else None
+    guarantees = read_guarantees(table, np.maximum(starts - ages, 0), elapsed, ends, starts == 0)
+    frequencies = _frequencies(table, terms, is_frequency_spent)
+    arrears = np.nan_to_num(codes.read_arrears(table), nan=terms.arrears) > 0 if "timing" in table else terms.arrears
     shares = read_shares(table, terms, amounts, lives, payments)
     if (is_widowed := (statuses == DEPENDANT) & (shares > 0)).any():
         table.note(f"{table.cells.name}: dependants leave no spouse's pension, so their shares are not used.")
@@ -129,12 +136,10 @@ def _read_pensions(
         "start_ages": starts,
         "escalations": rises("escalation"),
         "revaluations": rises("revaluation"),
-        "frequencies": _frequencies(table, terms, is_frequency_spent),
-        "arrears": np.nan_to_num(codes.read_arrears(table), nan=terms.arrears) > 0
-        if "timing" in table
-        else terms.arrears,
+        "frequencies": frequencies,
+        "arrears": arrears,
         "table_factors": read_table_factors(table, "table_percent") * (terms.table_percent / 100),
-        "guarantees": read_guarantees(table, np.maximum(starts - ages, 0), elapsed, ends, starts == 0),
+        "guarantees": in_whole_payments(guarantees, frequencies, arrears),
         "spouse_shares": shares,
     }
     spouse_role, spouses = read_spouses(table, terms, read, sexes.get("spouse_sex"), dates, now)

@@ -12,8 +12,25 @@ from mortality.valuation.tables import codes
 from mortality.valuation.tables.amounts import with_one_amount
 from mortality.valuation.tables.columns import Columns, TableSource, TableSpec, words_of
 from mortality.valuation.tables.finding import find_columns
-from mortality.valuation.tables.headings import chosen_names, role_of
+from mortality.valuation.tables.headings import chosen_names, role_of, says
 from mortality.valuation.tables.spouses import with_spouse_roles
+
+_OF_A_SPOUSE = r"spouses?|partners?|depend[ae]nts?|widow\w*"
+# Words in a heading that suggest another meaning than its role has, and that meaning.
+_MISLEADING = {
+    "table_percent": (
+        "loading|extra|addition\\w*",
+        "the whole percentage of the table, so that 150 is a loading of 50%",
+    ),
+    "has_spouse": ("single|no spouse", "yes where there is a spouse"),
+    "death_date": (_OF_A_SPOUSE, "the member's own date of death"),
+    "deceased": (_OF_A_SPOUSE, "the member's own death"),
+    "frequency": ("months?|interval", "payments a year"),
+    "amount": (
+        "initial|original|at (start|retirement|leaving|dol|outset)",
+        "today's amount, or a deferred member's first",
+    ),
+}
 
 
 def find_book(source: TableSource, terms: BookTerms, options: ReadOptions) -> Columns:
@@ -40,6 +57,14 @@ def find_book(source: TableSource, terms: BookTerms, options: ReadOptions) -> Co
         not text or codes.flag_of(text) is not None for text in table.distinct("death_date")[1]
     ):
         table = table.with_role("death_date", "deceased")
+    for role, (words, reading) in _MISLEADING.items():
+        if role in table and says(heading := table.heading(role), words):
+            table.warn(f"{table.cells.name}: {quote(heading)} is read as {reading}. If it is not, convert the column.")
+    if table.other_sheets:
+        table.warn(
+            f"{table.cells.name}: is valued alone, but {listing(map(quote, table.other_sheets), 12)} may hold members "
+            "too. Join the sheets, or value each with --book-sheet."
+        )
     if read_as := [
         f"{quote(table.heading(role))} as the {role.replace('_', ' ')}"
         for role in table.positions

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality.reading.messages import quote
 from mortality.settings.book_terms import STATUSES
 from mortality.settings.read_options import SEXES
 from mortality.support.arrays import Floats
 from mortality.valuation.tables.codes import read_flags, read_statuses
 from mortality.valuation.tables.columns import Columns
-from mortality.valuation.tables.terms import DEAD, DEPENDANT, EXITED
+from mortality.valuation.tables.headings import says
+from mortality.valuation.tables.terms import ACTIVE, DEAD, DEPENDANT, EXITED
 
+_OUT_OF_THE_FUND = r"transfer\w*|surrender\w*|commut\w+|ceas\w+|cessation"
 _PLACEHOLDERS_END = 1901  # Databases write 1 January 1900, or an earlier day, for no date.
 
 
@@ -30,6 +33,14 @@ def statuses_on(table: Columns, chosen: Mapping[str, str], dates: Mapping[str, F
         if role not in dates:
             continue
         has_passed = (dates[role] <= now) & ((dates[role] > _PLACEHOLDERS_END) | (now < _PLACEHOLDERS_END + 30))
+        if status == EXITED and not says(table.heading(role), _OUT_OF_THE_FUND):
+            has_passed &= ~(statuses < ACTIVE)  # Every deferred member has left their employer's service.
+            table.warn_of(
+                role,
+                has_passed & ~(statuses >= DEAD),
+                "leaves the row out. If it is the date of leaving service, and the member keeps a pension, add "
+                f"--book-columns ignore={quote(table.heading(role))}. Otherwise give the row the status exited.",
+            )
         table.warn_of(
             role,
             has_passed & (statuses == DEPENDANT),

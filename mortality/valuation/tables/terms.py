@@ -7,13 +7,14 @@ import numpy as np
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.reading.messages import quote
 from mortality.settings.book_terms import STATUSES
-from mortality.support.arrays import Bools, Floats
+from mortality.support.arrays import Bools, Floats, Ints
 from mortality.valuation.tables.ages import YOUNGEST_ADULT
 from mortality.valuation.tables.columns import Columns, words_of
 from mortality.valuation.tables.headings import says
 
 PENSIONER, DEFERRED, DEPENDANT, ACTIVE, DEAD, EXITED = range(len(STATUSES))
-_EARLIEST_RETIREMENT = 50
+_EARLIEST_RETIREMENT, _LATEST_RETIREMENT = 50, 70
+_NOT_YET_PAID = r"deferreds?|preserved|vested|accrued|actives?|slapers|anwarter"
 _LONGEST_GUARANTEE = 35  # years
 _PERCENT = "percent|percentage|pct"
 
@@ -92,10 +93,12 @@ def read_starts(
             f"{role.replace('retirement', 'start')}={quote(table.heading(role))}.",
         )
     is_unstated = ~is_paid & np.isnan(starts) & ~says_at_once
+    seems_deferred = says(" ".join([*table.title, table.heading("amount")]), _NOT_YET_PAID)
+    limit = _LATEST_RETIREMENT if seems_deferred else _EARLIEST_RETIREMENT
     table.warn_of(
         "amount",
-        is_unstated & (ages < _EARLIEST_RETIREMENT) & (ages >= YOUNGEST_ADULT),
-        f"is paid at once to a member under {_EARLIEST_RETIREMENT}, since the row has no status and no start. Add a "
+        is_unstated & (ages < limit) & (ages >= YOUNGEST_ADULT),
+        f"is paid at once to a member under {limit}, since no status or start says otherwise. Add a "
         "start "
         "age, which is 0 for a pension in payment, or name its column with --book-columns start_age=NAME.",
     )
@@ -132,3 +135,11 @@ def read_guarantees(
             "guarantee_end", ~(left > _LONGEST_GUARANTEE), f"is over {_LONGEST_GUARANTEE} years away. Correct it."
         )
     return np.maximum(np.nan_to_num(left), 0) if left.strides[0] else 0.0
+
+
+def in_whole_payments(years: Floats | float, frequencies: Ints | int, arrears: Bools | bool) -> Floats | float:
+    """Lengthen or shorten guarantees to cover just the payments that fall within them."""
+    if not np.any(years):
+        return 0.0
+    periods = np.round(np.multiply(years, frequencies), 6)
+    return np.asarray(np.where(arrears, np.floor(periods), np.ceil(periods)) / frequencies)

@@ -7,9 +7,9 @@ import numpy as np
 
 from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.messages import listing, quote
-from mortality.valuation.tables.codes import flag_of, frequency_of, status_of
+from mortality.valuation.tables.codes import flag_of, status_of
 from mortality.valuation.tables.columns import Columns, is_blank, words_of
-from mortality.valuation.tables.headings import says
+from mortality.valuation.tables.headings import period_in, says
 
 # Terms that a book may have and that cannot be valued.
 _UNVALUED = {
@@ -25,13 +25,18 @@ _COULD_MATTER = (
     r"spouses?|depend[ae]nts?|partner|widow\w*|joint|marital|mort\w*|basis|lives|count|weight|share|factor"
 )
 _IDENTIFIERS = (
-    r"id|ids|ref|reference|key|no|nr|num|number|nummer|numero|code|nino|ssn|index|row|line|policy|member|unnamed"
+    r"id|ids|ref|reference|key|no|\w*nr|num|number|\w*nummer|matricule|numero|code|nino|ssn|index|row|"
+    r"line|policy|member|unnamed"
 )
 PERSONAL = (
     r"\w*name|\w*naam|nom|prenom|nombre|initials?|title|address\w*|street|post ?code|zip|\w*phone|mobile|"
     r"e ?mail|iban|account"
 )
-_LABELS = r"scheme|section|plan|employer|company|region|country|city|town|branch|product|fund|comments?|notes?|remarks?"
+_LABELS = (
+    r"scheme|section|plan|employer|company|region|country|city|town|branch|product|fund|comments?|notes?|"
+    r"remarks?|tax|join\w+|hire\w*|(scheme|employer|post|zip) code"
+)
+_BENEFITS = r"joint|j ?s ?\d*|single life|life only|certain|level|[rcl]pi\w*|escalating|indexed|guaranteed?"
 _DISTINCT_SEEN = 200
 
 
@@ -41,7 +46,11 @@ def report_unused(table: Columns, excused: Iterable[str]) -> None:
     for position, heading in enumerate(table.header):
         if position in table.positions.values():
             continue
-        texts = [text for text in table.cells.distinct(table.rows, position)[1][:_DISTINCT_SEEN] if not is_blank(text)]
+        texts = [
+            text
+            for text in table.cells.take(table.rows, [position]).unique()[:_DISTINCT_SEEN].to_pylist()
+            if not is_blank(text)
+        ]
         if fold(heading) not in excused and _could_change_the_value(heading, texts) and (heading or position):
             term = next(
                 (f" ({term}, which cannot be valued)" for words, term in _UNVALUED.items() if says(heading, words)), ""
@@ -68,11 +77,11 @@ def _could_change_the_value(heading: str, texts: list[str]) -> bool:
         return False
     if says(heading, "currency|ccy|wahrung|devise"):
         return len(texts) > 1
-    if says(heading, PERSONAL):
+    if (is_identifier(heading) and not says(heading, "code")) or says(heading, PERSONAL):
         return False
-    has_meaning = [status_of(text) or (len(text) > 2 and frequency_of(text)) for text in texts]
-    if np.mean(list(map(bool, has_meaning))) > 0.5 or says(heading, "|".join([_COULD_MATTER, *_UNVALUED])):
-        return not re.search(r"(\b|_)(id|ref|reference|no|number)\W*$", fold(heading))
-    return not (is_identifier(heading) or says(heading, _LABELS)) and all(
-        re.match(r"\W*\d", text) or flag_of(text) is not None for text in texts
-    )
+    if says(heading, "|".join([_COULD_MATTER, *_UNVALUED])):
+        return True
+    if np.mean([bool(status_of(text) or period_in(text) or says(text, _BENEFITS)) for text in texts]) >= 0.5:
+        return True
+    is_figure = all(re.match(r"\W*\d", text) or flag_of(text) is not None for text in texts)
+    return not says(heading, _LABELS) and (is_figure or len(texts) > 1)

@@ -70,6 +70,7 @@ def test_a_fault_is_named_by_its_place(read, text, message):
         (f"t,Spot (continuous)\n1,{np.log(1.02)}\n2,{np.log(1.025)}\n6,{np.log(1.03)}\n", None),
         ("term,EUR,GBP\n1,0.01,0.02\n2,0.01,0.025\n6,0.01,0.03\n", "gbp"),
         ("Date,1Y,2Y,6Y\n02/01/2026,9,9,9\n31/12/2025,2,2.5,3\n30/12/2025,9,9,9\n", None),
+        ("Term,Spot %,Forward %,Discount factor\n1,2,9,9\n2,2.5,9,9\n6,3,9,9\n", None),
         ("6Y,Date,1Y,2Y\n3,2025-12-31,2,2.5\n", None),
         ("ccy,term,spot %,forward %\nEUR,1,2,7\nEUR,2,2.5,7\nEUR,6,3,7\n", None),
         ("years:;1;2;4;6\n2025-06-30;0,02;0,025;;0,03\n2025-12-31;0,1;0,1;0,1;0,1\n", "2025-06-30"),
@@ -106,3 +107,18 @@ def test_eiopas_workbook_needs_a_country(read, real_data):
     plain, adjusted = read(path, "euro"), read(path, "Euro with VA")
     assert (plain.rates[0], adjusted.rates[0], plain.terms[-1]) == (0.02592, 0.02732, 150)
     assert "curve is of 30 June 2026, and the book is valued on 1 January 2026" in plain.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Term,Rate,Spread\n60,0.03,0.005\n", "without 'Spread'"),
+        ("UK implied real spot curve\nTerm,Rate\n60,0.01\n", "real or inflation rates"),
+        ("Term,Rate\n1,0.11\n60,0.2\n", "above 10%"),
+        ("Spot curve at 31 December 2019\nTerm,Rate\n60,0.03\n", "curve is of 31 December 2019"),
+        ("Term,Fwd EUR,Fwd GBP\n1,0.03,0.04\n", "'Fwd EUR' alone, without 'Fwd GBP'"),
+    ],
+)
+def test_a_curve_that_may_not_be_the_one_meant_is_warned_of(read, text, warning):
+    (given,) = read(text).warnings
+    assert warning in given

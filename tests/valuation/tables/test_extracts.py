@@ -84,6 +84,15 @@ def read(tmp_path):
             {"book_columns": "total_amount=Pension"},
         ),
         ("age,sex,amount,start age|40,M,1,0", "age,sex,amount,status|40,M,1,pensioner", {}),
+        ("age,sex,Pension (£000s)|70,M,1.2", ONE, {"book_columns": "amount=Pension (£000s)"}),
+        ("Amounts in thousands|Over 1,000 members|age,sex,amount|70,M,1.2", ONE, {}),
+        (
+            "Section K: pensions over 10,000 in a fund of 5 million|age,sex,MO_BEN|70,M,100",
+            ONE,
+            {"book_columns": "amount=MO_BEN"},
+        ),
+        ("age,sex,amount,Status,Exit date|70,M,1200,Pensioner,2001-05-30|70,M,9,Exited,2001-05-30", ONE, {}),
+        ("Personalnr,age,sex,amount,Date joined|1,70,M,1200,2001-05-30|2,60,F,600,2002-05-30", TWO, {}),
         ("age,sex,amount,Salary|70,M,1200,9", ONE, {"book_columns": "ignore=salary"}),
     ],
     ids=lambda each: each[:60] if isinstance(each, str) else "",
@@ -108,6 +117,13 @@ def test_an_extract_reads_like_its_clean_twin(read, text, twin, terms):
         ("age,sex,Pension,Count|70,M,1,3", "paid to each of the lives in 'Count'.*total_amount='Pension'"),
         ("age,sex,amount,NRA|70,M,1,65|40,M,1,", "line 3, column 3: .*paid at once to a member under 50"),
         ("age,sex,amount,Payment month|70,M,1,4", "not used: 'Payment month'"),
+        ("Deferred members|age,sex,amount|58,M,1", "paid at once to a member under 70"),
+        ("age,sex,amount,Exit date|70,M,1,|70,M,1,2001-05-30", "line 3, column 4: .*leaving service"),
+        ("id,age,sex,amount|1,70,M,1|2,70,M,1|1,70,M,1", "line 4, column 4: .*repeats an earlier row"),
+        ("id,age,sex,amount|1,70,M,10|Total,,,500", "line 3, column 4: .*no row is missing"),
+        ("As at 31 December 2022|age,sex,amount|70,M,1", "--valuation-date 2022-12-31"),
+        ("En 14 pagas|edad,sexo,Pensión mensual|70,H,1", "13 or 14 payments"),
+        ("age,sex,amount,Plan,Category|70,M,1,Joint 50%,P|70,M,2,Single,D", "not used: 'Plan' and 'Category'"),
         ("Monthly payroll|age,sex,amount|70,M,1", "taken as yearly.*--amounts-per"),
         ("age,sex,Payment,Frequency|70,M,1,Monthly", "--frequency 1.*--amounts-per payment"),
         ("age,sex,amount|70,M,1|60,V,1", "as in Dutch"),
@@ -123,6 +139,27 @@ def test_an_extract_reads_like_its_clean_twin(read, text, twin, terms):
 def test_what_could_change_the_value_and_is_not_settled_gets_one_warning(read, text, warning):
     (given,) = read(text).table.warnings
     assert re.search(warning, given), given
+
+
+@pytest.mark.parametrize(
+    "label", ["Widow (member died)", "Pensioner - spouse deceased", "Not deceased", "Pensioner - commuted part"]
+)
+def test_a_word_for_an_exit_among_others_drops_no_one(read, label):
+    with pytest.raises(InputError, match=r"line 3, column 4: the status is not clearly"):
+        read(f"age,sex,amount,status|70,M,1,Pensioner|70,F,1,{label}")
+
+
+def test_a_heading_that_belies_its_role_is_warned_of(read):
+    (warning,) = read("age,sex,amount,Loading %|70,M,1,50", book_columns="table_percent=Loading %").table.warnings
+    assert "so that 150 is a loading of 50%" in warning
+
+
+def test_another_sheet_of_members_is_warned_of(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for sheet, columns in (("Men", "age sex amount"), ("Widows", "age amount note"), ("About", "a b c")):
+            pd.DataFrame([[70, "M", 1]], columns=columns.split()).to_excel(book, sheet_name=sheet, index=False)
+    (warning,) = read_members(tmp_path / "book.xlsx", 2026, BookTerms(), ReadOptions()).table.warnings
+    assert "but 'Widows' may hold members" in warning
 
 
 def test_the_reconciliation_accounts_for_every_row(read):
