@@ -47,7 +47,9 @@ def payments_stated(table: Columns, terms: BookTerms) -> tuple[Floats | int, boo
             "add --amounts-per payment, with a column of frequencies or --frequency 14."
         )
     if (stated or 1) > 1:
-        table.note(f"{name}: the amounts are multiplied by {stated} to make them yearly, as {source} says.")
+        is_paid_so = "frequency" in table or terms.frequency == stated
+        dates = "" if is_paid_so else f" They are still valued as paid at --frequency {terms.frequency}."
+        table.note(f"{name}: the amounts are multiplied by {stated} to make them yearly, as {source} says.{dates}")
     return stated or 1, False
 
 
@@ -91,7 +93,12 @@ def for_each_life(table: Columns, role: str, lives: Floats) -> Floats:
         message = (
             f"{table.cells.name}: a row's {quote(heading)} {reading} the lives in {quote(table.heading('lives'))}."
         )
-        if is_total or "amount" in table.chosen or says(heading, "average|each") or table.heading("lives") == "lives":
+        if (
+            is_total
+            or "amount" in table.chosen
+            or says(heading, "average|each")
+            or table.heading("lives").lower() == "lives"
+        ):
             table.note(message)
         else:
             table.warn(

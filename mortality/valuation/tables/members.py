@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.errors import InputError
+from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.messages import listing, quote
 from mortality.settings.book_terms import LARGEST_ESCALATION, STATUSES, BookTerms
 from mortality.settings.read_options import SEXES, ReadOptions
@@ -90,7 +91,7 @@ def read_members(source: TableSource, now: float, terms: BookTerms, options: Rea
         figures = _left_out(whole.only(~is_valued), only(~is_valued, dates), now, terms)
         rows.append((statuses[~is_valued], sexes["sex"][~is_valued], *figures))
     warn_of_repeats(table, pensions)
-    report_unused(whole, [*terms.by, *chosen_names(terms, ["ignore"])])
+    report_unused(whole, chosen_names(terms, ["ignore"]), set(map(fold, terms.by)))
     return Members(table, pensions, own, age_roles, reconcile(rows, len(whole.passed_over)))
 
 

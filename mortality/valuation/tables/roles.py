@@ -60,6 +60,12 @@ def find_book(source: TableSource, terms: BookTerms, options: ReadOptions) -> Co
     for role, (words, reading) in _MISLEADING.items():
         if role in table and says(heading := table.heading(role), words):
             table.warn(f"{table.cells.name}: {quote(heading)} is read as {reading}. If it is not, convert the column.")
+    if empty := [
+        quote(table.heading(role))
+        for role, at in table.positions.items()
+        if not table.cells.are_filled(table.rows, at).any()
+    ]:
+        table.note(f"{table.cells.name}: columns that are empty: {listing(empty, 12)}.")
     if table.other_sheets:
         table.warn(
             f"{table.cells.name}: is valued alone, but {listing(map(quote, table.other_sheets), 12)} may hold members "

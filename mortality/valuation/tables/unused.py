@@ -1,7 +1,7 @@
 """Say which of a book's columns are not used, and warn of those that could change its value."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container
 
 import numpy as np
 
@@ -40,9 +40,9 @@ _BENEFITS = r"joint|j ?s ?\d*|single life|life only|certain|level|[rcl]pi\w*|esc
 _DISTINCT_SEEN = 200
 
 
-def report_unused(table: Columns, excused: Iterable[str]) -> None:
-    """`excused` are the headings that the user has said to ignore, or to group by."""
-    name, excused, doubtful, harmless = table.cells.name, set(map(fold, excused)), [], []
+def report_unused(table: Columns, ignored: Container[str], groups: Container[str]) -> None:
+    """`ignored` and `groups` have the folded headings that the user has said to ignore, and to group by."""
+    name, doubtful, harmless = table.cells.name, [], []
     for position, heading in enumerate(table.header):
         if position in table.positions.values():
             continue
@@ -51,7 +51,8 @@ def report_unused(table: Columns, excused: Iterable[str]) -> None:
             for text in table.cells.take(table.rows, [position]).unique()[:_DISTINCT_SEEN].to_pylist()
             if not is_blank(text)
         ]
-        if fold(heading) not in excused and _could_change_the_value(heading, texts) and (heading or position):
+        is_excused = fold(heading) in ignored or not (heading or position)  # A frame's index has no heading.
+        if not is_excused and _could_change_the_value(heading, texts, fold(heading) in groups):
             term = next(
                 (f" ({term}, which cannot be valued)" for words, term in _UNVALUED.items() if says(heading, words)), ""
             )
@@ -72,7 +73,7 @@ def is_identifier(heading: str) -> bool:
     return bool(re.search(rf"\b({_IDENTIFIERS})$|^id\b", " ".join(words_of(heading))))
 
 
-def _could_change_the_value(heading: str, texts: list[str]) -> bool:
+def _could_change_the_value(heading: str, texts: list[str], is_group: bool) -> bool:
     if all(re.fullmatch(r"[0.,%\s]+|false|no|n|none|level", fold(text)) for text in texts):
         return False
     if says(heading, "currency|ccy|wahrung|devise"):
@@ -84,4 +85,4 @@ def _could_change_the_value(heading: str, texts: list[str]) -> bool:
     if np.mean([bool(status_of(text) or period_in(text) or says(text, _BENEFITS)) for text in texts]) >= 0.5:
         return True
     is_figure = all(re.match(r"\W*\d", text) or flag_of(text) is not None for text in texts)
-    return not says(heading, _LABELS) and (is_figure or len(texts) > 1)
+    return not (is_group or says(heading, _LABELS)) and (is_figure or len(texts) > 1)
