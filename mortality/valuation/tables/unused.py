@@ -20,16 +20,14 @@ _UNVALUED = {
     r"(age )?(rating|loading|adjustment|setback)|impair\w*|smoker": "a rating",
 }
 _COULD_MATTER = (
-    r"status|state|death|dead|died|deceased|exit\w*|leav\w+|left|transfer\w*|suspend\w*|pay\w*|paid|pension|amount|benefit|"
-    r"annuity|gmp|freq\w*|period|timing|escalat\w*|increase\w*|index\w*|reval\w*|guarantee\w*|retire\w*|start|defer\w*|"
-    r"spouses?|depend[ae]nts?|partner|widow\w*|joint|marital|mort\w*|basis|lives|count|weight|share|factor"
+    r"status|state|death|dead|died|deceased|exit\w*|leav\w+|left|transfer\w*|suspend\w*|pay\w*|paid|pension|"
+    r"amount|benefit|annuity|gmp|freq\w*|period|timing|escalat\w*|increase\w*|index\w*|reval\w*|guarantee\w*|"
+    r"retire\w*|start|defer\w*|spouses?|depend[ae]nts?|partner|widow\w*|joint|marital|mort\w*|basis|"
+    r"lives|count|weight|share|factor"
 )
-_IDENTIFIERS = (
-    r"id|ids|ref|reference|key|no|\w*nr|num|number|\w*nummer|matricule|numero|code|nino|ssn|index|row|"
-    r"line|policy|member|unnamed"
-)
+_IDENTIFIERS = r"id|ids|ref|reference|key|no|\w*nr|num|number|\w*nummer|matricule|numero|code|nino|ssn"
 PERSONAL = (
-    r"\w*name|\w*naam|nom|prenom|nombre|initials?|title|address\w*|street|post ?code|zip|\w*phone|mobile|"
+    r"\w*name|\w*naam|nom|prenom|nombre|initials|initial$|title|address\w*|street|post ?code|zip|\w*phone|mobile|"
     r"e ?mail|iban|account"
 )
 _LABELS = (
@@ -70,7 +68,8 @@ def report_unused(table: Columns, ignored: Container[str], groups: Container[str
 
 
 def is_identifier(heading: str) -> bool:
-    return bool(re.search(rf"\b({_IDENTIFIERS})$|^id\b", " ".join(words_of(heading))))
+    words = " ".join(words_of(heading))
+    return bool(re.search(rf"\b({_IDENTIFIERS})$|^(id|unnamed)\b|^(member|policy|row|line)$", words))
 
 
 def _could_change_the_value(heading: str, texts: list[str], is_group: bool) -> bool:
@@ -78,11 +77,11 @@ def _could_change_the_value(heading: str, texts: list[str], is_group: bool) -> b
         return False
     if says(heading, "currency|ccy|wahrung|devise"):
         return len(texts) > 1
+    if np.mean([bool(status_of(text) or period_in(text) or says(text, _BENEFITS)) for text in texts]) >= 0.5:
+        return True
     if (is_identifier(heading) and not says(heading, "code")) or says(heading, PERSONAL):
         return False
     if says(heading, "|".join([_COULD_MATTER, *_UNVALUED])):
-        return True
-    if np.mean([bool(status_of(text) or period_in(text) or says(text, _BENEFITS)) for text in texts]) >= 0.5:
         return True
     is_figure = all(re.match(r"\W*\d", text) or flag_of(text) is not None for text in texts)
     return not (is_group or says(heading, _LABELS)) and (is_figure or len(texts) > 1)

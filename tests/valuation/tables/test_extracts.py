@@ -76,7 +76,7 @@ def read(tmp_path):
         ("age,sex,amount,Guarantee end date|70,M,1200,2030-01-01", GUARANTEED, {}),
         ("age,sex,amount,Remaining guarantee years|70,M,1200,4", GUARANTEED, {}),
         ("age,sex,amount,% of table|70,M,1200,135", "age,sex,amount,mortality factor|70,M,1200,1.35", {}),
-        ("Policy no,Surname,Postcode,age,sex,amount,Currency,Lump sum|7,Dead,1234,70,M,1200,EUR,0", ONE, {}),
+        ("Policy no,Surname,Postcode,age,sex,amount,Currency,Lump sum|7,Smith,1234,70,M,1200,EUR,0", ONE, {}),
         ("age,sex,Pension in payment,Frequency|70,M,1200,Annual|60,F,600,A", TWO, {}),
         (
             "age,sex,Pension,Count|70,M,3600,3",
@@ -124,6 +124,10 @@ def test_an_extract_reads_like_its_clean_twin(read, text, twin, terms):
         ("As at 31 December 2022|age,sex,amount|70,M,1", "--valuation-date 2022-12-31"),
         ("En 14 pagas|edad,sexo,Pensión mensual|70,H,1", "13 or 14 payments"),
         ("age,sex,amount,Plan,Category|70,M,1,Joint 50%,P|70,M,2,Single,D", "not used: 'Plan' and 'Category'"),
+        (
+            "age,sex,amount,Status name,Deceased member x,Initial pension|70,M,1,Dead,Y,2",
+            "'Status name', .* and 'Initial",
+        ),
         ("Monthly payroll|age,sex,amount|70,M,1", "taken as yearly.*--amounts-per"),
         ("age,sex,Payment,Frequency|70,M,1,Monthly", "--frequency 1.*--amounts-per payment"),
         ("age,sex,amount|70,M,1|60,V,1", "as in Dutch"),
