@@ -10,10 +10,14 @@ class Deployment:
     name: str
     flow: str
     description: str
+    concurrency_limit: int | None = None
 
 
 # 06:00 UTC on 1 November: most national series have gained their new year, and year-end valuation lies ahead.
 ANNUAL_CRON = "0 6 1 11 *"
 
-ANNUAL = Deployment("annual", "recalibrate", "Load the latest data, recalibrate, and explain what changed.")
+# Two recalibrations at once would both compare with the last one. The later waits its turn.
+ANNUAL = Deployment(
+    "annual", "recalibrate", "Load the latest data, recalibrate, and explain what changed.", concurrency_limit=1
+)
 AD_HOC = Deployment("ad-hoc", "run", "Project a new population, or try other settings.")

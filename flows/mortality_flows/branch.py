@@ -85,12 +85,12 @@ class Branch:
         return Packed.of(for_population(self.population.country, self.population.sex, parts))
 
 
-def prefetch(items: Iterable[_T], count: int) -> Iterator[_T]:
-    """Yields the items in order, and keeps `count` more created ahead: enough to occupy the workers, and no more."""
+def prefetch(items: Iterable[_T], count: Callable[[], int]) -> Iterator[_T]:
+    """Yields the items in order, and keeps `count()` more created ahead: enough to occupy the workers just now."""
     queue: deque[_T] = deque()
     for item in items:
         queue.append(item)
-        if len(queue) > count:
+        if len(queue) > count():
             yield queue.popleft()
     while queue:
         yield queue.popleft()

@@ -37,15 +37,28 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
             if port:  # The runs that `serve` starts read the environment first.
                 os.environ["PREFECT_API_URL"] = server.address
             server.open(settings.home)
-        address = str(get_current_settings().api.url)
-        _check_server(address)
+            if port:
+                server.exit_if_it_dies()
+        check_server()
         end_abandoned_runs()
         if server is None:
             stack.enter_context(watchdog())
         elif port is None:
             stack.callback(_wait_for_history)
         stack.callback(flush)
-        yield address
+        yield str(get_current_settings().api.url)
+
+
+def require_configured_server() -> None:
+    """Refuses to go on with a temporary server, on which nothing would outlast the command."""
+    quiet_defaults()
+    from prefect.settings import get_current_settings
+
+    if not get_current_settings().api.url:
+        raise InputError(
+            "No Prefect server is named. Set PREFECT_API_URL to your team's, or to http://127.0.0.1:4200/api for "
+            "that of `mortality serve`."
+        )
 
 
 @contextmanager
@@ -59,10 +72,12 @@ def cancellable() -> Iterator[None]:
         raise KeyboardInterrupt("cancelled in Prefect") from abort
 
 
-def _check_server(address: str) -> None:
+def check_server() -> None:
     """Raises InputError unless the server answers and accepts the login, which its health check does not test."""
     from prefect import get_client
+    from prefect.settings import get_current_settings
 
+    address = get_current_settings().api.url
     with get_client(sync_client=True) as client:
         error = client.api_healthcheck()
         try:

@@ -22,6 +22,7 @@ from mortality.support.digest import digest
 from mortality.tables.packed import Packed
 from mortality.tables.run_result import RunInfo
 from mortality_flows.branch import Branch
+from mortality_flows.workers.pools import Pool
 from mortality_tasks import work
 from mortality_tasks.stage import Node, Sealed, Stage
 
@@ -40,7 +41,7 @@ class Graph:
     populations: list[Experience]
     previous: dict[tuple[str, str], Snapshot]
     checkpoints: Checkpoints
-    workers: int
+    pool: Pool
     reused: int = field(default=0, init=False)
     _untagged: Context = field(default_factory=copy_context, init=False)
 
@@ -96,7 +97,7 @@ class Graph:
     def _shards(self, label: str, key: str, calibrated: Node[Any]) -> dict[str, Node[Shard]]:
         """Submits the simulation in shards, and returns them by their checkpoint keys."""
         blocks = block_count(self.info.settings.paths)
-        size = min(max(-(-blocks // (4 * self.workers)), _SMALLEST_SHARD), _LARGEST_SHARD)
+        size = min(max(-(-blocks // (4 * self.pool.size)), _SMALLEST_SHARD), _LARGEST_SHARD)
         ranges = [range(first, min(first + size, blocks)) for first in range(0, blocks, size)]
         shards = {}
         for number, block_range in enumerate(ranges, 1):

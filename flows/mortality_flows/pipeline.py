@@ -1,30 +1,32 @@
 """Runs the graph that the flows share: the ingest, a branch for each population, the comparison and the report."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from uuid import UUID
 
 from prefect import get_run_logger
+from prefect.runtime import flow_run
 
 from mortality.errors import InputError
 from mortality.report.outputs import REPORT, copy_outputs, write_outputs
-from mortality.run_inputs.gathering import gather_inputs
+from mortality.run_inputs.gathering import Inputs
 from mortality.run_inputs.loading import load_populations
 from mortality.run_inputs.snapshots import previous_snapshots
-from mortality.settings.run import Settings
 from mortality.store.checkpoints import Checkpoints
 from mortality.store.database import Database
-from mortality.store.runs import save_run
+from mortality.store.runs import load_whole_run, save_run
 from mortality.tables.packed import Spool
-from mortality.tables.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
+from mortality.tables.run_result import RunInfo, RunKind, RunResult
 from mortality.tables.schema import REPORTED_TABLES
+from mortality_flows.alerts import alert
 from mortality_flows.book import value_book
 from mortality_flows.branch import prefetch
+from mortality_flows.fetching import Fetched
 from mortality_flows.graph import Graph, branch_width
-from mortality_flows.publishing import Progress, name_run, publish, warn
+from mortality_flows.publishing import Progress, name_run, publish
 from mortality_flows.server.endings import CancellationWatch
-from mortality_flows.session import Session, current_session
+from mortality_flows.session import Session
+from mortality_flows.workers.pools import Pool
 from mortality_flows.workers.runner import workers
 from mortality_tasks import work
 from mortality_tasks.stage import Node, Sealed, stage
@@ -33,25 +35,23 @@ _MAX_PARTS_PREFETCHED = 4  # Each part of the report takes tens of megabytes.
 
 
 def execute(
-    settings: Settings, kind: RunKind, watch: CancellationWatch, notes: list[str], after: list[UUID]
+    inputs: Inputs, kind: RunKind, fetched: Fetched, database: Database, watch: CancellationWatch, session: Session
 ) -> RunResult:
-    """Runs the whole graph. `notes` go into the report, and `after` are the task runs that fetched the data."""
-    session = current_session.get() or Session()
-    database = Database(Path(settings.db), settings.lock_wait, partial(warn, session))
-    inputs = session.inputs or gather_inputs(settings, database, kind)
-    settings = inputs.settings
+    """Runs the whole graph."""
+    settings, inputs = inputs.settings, replace(inputs, notes=(*fetched.notes, *inputs.notes))
     max_workers = None if inputs.book else len(inputs.chosen) * branch_width(settings)
 
     with workers(settings, max_workers) as runner:
-        data = ingest.run("data", replace(inputs, notes=(*notes, *inputs.notes)), database, kind, after=after)
+        data = ingest.run("data", inputs, database, kind, after=fetched.task_runs)
         info, populations, log_line = data.result()
+        info = info.model_copy(update={"flow_run": flow_run.id, "not_downloaded": list(fetched.missing)})
         get_run_logger().info(log_line)
-        name_run(info.series, countries := [each.country for each in populations])
+        name_run(info.series, [each.country for each in populations])
 
-        checkpoints, pool_size = Checkpoints.beside(database.path, settings.reuse), runner.pool.size
-        graph = Graph(info, data, populations, previous_snapshots(database, info), checkpoints, pool_size)
+        checkpoints, pool = Checkpoints.beside(database.path, settings.reuse), runner.pool
+        graph = Graph(info, data, populations, previous_snapshots(database, info), checkpoints, pool)
         spool, ends, progress = Spool(database.path.parent), set[UUID](), Progress(len(populations), session)
-        for branch in prefetch(map(graph.branch, populations), 2 * pool_size):
+        for branch in prefetch(map(graph.branch, populations), lambda: 2 * pool.size):
             watch.wait(branch.nodes)
             spool.add(tables := branch.tables(settings.assumptions))
             ends |= branch.last_tasks
@@ -64,12 +64,23 @@ def execute(
         get_run_logger().info("Computed %d tasks and reused %d.", runner.submitted, graph.reused)
 
         watch.check()
-        comparison = _save_comparison(RunResult(info, spool.tables()), database, ends)
-        session.result = result = comparison.result()
-        name_run(info.series, countries, result.info.run)
-        report = write.run("report", comparison, comparison.task_run_id, pool_size).result()
-        session.report = report
-        publish(result, report)
+        return _announce(_save_comparison(RunResult(info, spool.tables()), database, ends), pool, session)
+
+
+def resume(info: RunInfo, database: Database, session: Session) -> RunResult:
+    """Finishes a run that an earlier attempt of this flow run saved. Nothing is computed or saved again."""
+    get_run_logger().info("An earlier attempt saved run %d. Its outputs are written again.", info.run)
+    with workers(info.settings) as runner:
+        return _announce(load.run("comparison", database, info), runner.pool, session)
+
+
+def _announce(comparison: Node[RunResult], pool: Pool, session: Session) -> RunResult:
+    """Alerts, writes and publishes a saved run. The alert comes first, since writing is what fails most often."""
+    session.result = result = comparison.result()
+    alert(result)
+    name_run(result.info.series, [each.country for each in result.info.data], result.info.run)
+    session.report = report = write.run("report", comparison, comparison.task_run_id, pool.size).result()
+    publish(result, report)
     return result
 
 
@@ -80,7 +91,7 @@ def _save_comparison(result: RunResult, database: Database, ends: set[UUID]) -> 
     except InputError as error:
         unsaved = f"{error} The results are not in the database"
     try:
-        report = write_outputs(result, _output_folder(result.info))
+        report = write_outputs(result, result.info.folder)
     except InputError:
         raise InputError(f"{unsaved}, and the report cannot be written either.") from None
     raise InputError(
@@ -91,26 +102,19 @@ def _save_comparison(result: RunResult, database: Database, ends: set[UUID]) -> 
 
 def _write(result: RunResult, comparison: UUID, pool_size: int) -> Path:
     """Writes the run's outputs, and returns the report's path. The workers render a large run, batch by batch."""
-    folder, rendered = _output_folder(result.info), None
+    folder, rendered = result.info.folder, None
     if isinstance(result.tables, Spool):
         after = [Node.finished(comparison, Sealed(None))]
         batches = enumerate(result.tables.batches(REPORTED_TABLES), 1)
         nodes = (work.render.submit(f"report, part {number}", batch, after=after) for number, batch in batches)
-        rendered = (node.result() for node in prefetch(nodes, min(pool_size, _MAX_PARTS_PREFETCHED)))
+        rendered = (node.result() for node in prefetch(nodes, lambda: min(pool_size, _MAX_PARTS_PREFETCHED)))
     write_outputs(result, folder, rendered)
     if result.info.kind != "recalibration" and folder != Path(result.info.settings.out):
         copy_outputs(result, folder, Path(result.info.settings.out))
     return folder / REPORT
 
 
-def _output_folder(info: RunInfo) -> Path:
-    """Returns `--out` for the main series, and a dated folder in it for any other, which keeps every report."""
-    if info.series == MAIN_SERIES:
-        return Path(info.settings.out)
-    ending = f"run-{info.run}" if info.run else f"{info.started:%H%M%S}-unsaved"
-    return Path(info.settings.out, f"{info.started:%Y-%m-%d}-{ending}")
-
-
 ingest = stage("ingest", load_populations)
 save = stage("save", save_run)
+load = stage("load", load_whole_run)
 write = stage("write", _write)

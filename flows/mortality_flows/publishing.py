@@ -1,6 +1,5 @@
-"""Shows a run in the Prefect UI: progress, artifacts, and events for automations."""
+"""Shows a run in the Prefect UI: its name, its progress and its artifacts."""
 
-import json
 import re
 import time
 from collections.abc import Iterable
@@ -17,7 +16,6 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 from prefect.context import FlowRunContext
-from prefect.events import emit_event
 from prefect.runtime import flow_run
 
 from mortality.report import artifacts
@@ -27,7 +25,6 @@ from mortality.tables.run_result import RunResult
 from mortality_flows.server.reports import register_report
 from mortality_flows.session import Session
 
-_MOVED_EVENT = "mortality.annuity-moved"
 _MAX_CHARTS = 6
 _MAX_COUNTRIES_NAMED = 4
 _PROGRESS_SECONDS = 5
@@ -72,7 +69,7 @@ def name_run(series: str, countries: Iterable[str], run: int | None = None) -> N
 
 
 def publish(result: RunResult, report: Path) -> None:
-    """Creates the run's artifacts, and emits an event for each large move in an annuity value."""
+    """Creates the run's artifacts."""
     address = register_report(UUID(flow_run.id), report)
     link = f"[Open the report]({address})\n\n" if address else ""
     path = markdown(str(report.absolute()))
@@ -83,17 +80,4 @@ def publish(result: RunResult, report: Path) -> None:
     create_markdown_artifact(artifacts.warnings_markdown(result), key="mortality-warnings", description="Warnings")
     for number, (title, image) in enumerate(artifacts.charts(result, _MAX_CHARTS), 1):
         create_image_artifact(image, key=f"mortality-chart-{number}", description=title)
-    for move in _large_moves(result):
-        get_run_logger().warning("%(country)s %(sex)s: the annuity value moved by %(percent)+.2f%%.", move)
-        resource = {"prefect.resource.id": f"mortality.population.{move['country']}.{move['sex']}"}
-        emit_event(_MOVED_EVENT, resource=resource, payload=move)
     get_run_logger().info("The report is %s", address or report)
-
-
-def _large_moves(result: RunResult) -> list[dict[str, object]]:
-    """Returns the rows of `changes` in which the recommended annuity value moved by more than --alert-percent."""
-    recommended = result.tables["populations"].rename(columns={"recommended": "model"})[["country", "sex", "model"]]
-    changes = result.tables["changes"].merge(recommended).query("measure == 'annuity65'")
-    moves = changes.assign(percent=100 * changes["change"] / changes["previous"], run=result.info.run)
-    moves = moves[moves["percent"].abs() > result.info.settings.alert_percent]
-    return list(json.loads(moves.to_json(orient="records")))

@@ -10,6 +10,8 @@ from typing import Any
 from mortality.errors import InputError
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_PLACE = r"""(?:, sheet (?:'[^']*'|"[^"]*"))?(?:, (?:line|row|column|cell) [A-Z]*\d+)*"""
+_QUOTED = re.compile(r"""(?<!\w)['"]""")
 COHORT_TABLE = "a cohort table, by year of birth"
 Fix = dict[str, Any]  # A fix holds read options, by name, that may resolve an error.
 
@@ -28,6 +30,32 @@ class NotATable(ReadError):
 
 class WrongKind(ReadError):
     """The file is of a kind that is recognised but cannot be used, such as HMD's cohort tables."""
+
+
+class UnusableSources(InputError):
+    """A load failed. `discreet` says so without quoting any file that could hold members' data."""
+
+    def __init__(self, message: str, discreet: str = "") -> None:
+        super().__init__(message)
+        self.discreet = discreet
+
+
+@contextmanager
+def withholding_cells() -> Iterator[None]:
+    """Reword a failed load for a log or a server, which keep what they are told and show it to others."""
+    try:
+        yield
+    except UnusableSources as error:
+        raise InputError(error.discreet) from None
+
+
+def without_cells(error: InputError, name: str) -> str:
+    """Reword an error of the file `name` to be stored. Its cause stays only if it is a refusal that quotes nothing."""
+    text = re.sub(r" \(it starts .*\)(?=\.)", "", printable(str(error)))
+    place = re.match(rf"{re.escape(printable(name))}{_PLACE}", text)
+    if place and isinstance(error, NotATable | WrongKind) and not _QUOTED.search(text, place.end()):
+        return text
+    return f"{place[0] if place else name}: cannot be read as mortality data. `mortality inspect` says why."
 
 
 def wrong_kind(name: str, kind: str) -> WrongKind:

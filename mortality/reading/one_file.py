@@ -15,7 +15,16 @@ from mortality.reading.layouts.header import Layout, find_layout
 from mortality.reading.layouts.labels import axis_code
 from mortality.reading.layouts.metadata import Metadata
 from mortality.reading.layouts.vocabulary import Vocabulary, parse_meaning
-from mortality.reading.messages import NotATable, ReadError, WrongKind, listing, parsing, printable, quote
+from mortality.reading.messages import (
+    NotATable,
+    ReadError,
+    WrongKind,
+    listing,
+    parsing,
+    printable,
+    quote,
+    without_cells,
+)
 from mortality.reading.publishers import eurostat, r_packages, xtbml
 from mortality.reading.publishers.known import publisher_metadata
 from mortality.reading.series.context import Context, name_in_sheet
@@ -92,7 +101,7 @@ def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[
     if series is None:
         empty = NotATable(f"{file.name} is empty. Export it again.")
         raise max(failures, key=lambda failure: len(failure[0].cells))[1] if failures else empty
-    skipped = [f"Not used: {refusal}" for refusal in wrong[:_SHEETS_EXPLAINED]]
+    skipped = [f"Not used: {without_cells(refusal, file.name)}" for refusal in wrong[:_SHEETS_EXPLAINED]]
     unexplained = [table for table, failure in failures if failure not in wrong[:_SHEETS_EXPLAINED]]
     if names := [quote(table.sheet or "") for table in (*unexplained, *(found[0] for found in others))]:
         skipped.append(f"{file.name}: ignored sheets without a usable table of ages and years ({listing(names)}).")

@@ -1,12 +1,13 @@
 """Read files, folders, archives and frames into a dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from pydantic import ValidationError
 
 from mortality.data.dataset import Dataset
 from mortality.errors import InputError
+from mortality.reading.messages import UnusableSources
 from mortality.reading.remedies import suggest_command
 from mortality.reading.survey import SourceLike, survey
 from mortality.settings.read_options import ReadOptions
@@ -14,14 +15,16 @@ from mortality.settings.read_options import ReadOptions
 _ERRORS_SHOWN = 5
 
 
-def read_sources(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = ()) -> Dataset:
+def read_sources(
+    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = (), book_files: Collection[str] = ()
+) -> Dataset:
     """Read every population in the sources, or only those of `countries`. Any problem raises `InputError`."""
-    found = survey(sources, options, countries)
+    found = survey(sources, options, countries, book_files)
     if found.errors:
-        lines = list(found.errors[:_ERRORS_SHOWN])
-        if len(found.errors) > _ERRORS_SHOWN:
-            lines.append(f"`mortality inspect` lists all {len(found.errors):,} errors.")
-        raise InputError("\n".join(filter(None, [*lines, suggest_command(found, sources, options, countries)])))
+        more = [f"`mortality inspect` lists all {len(found.errors):,} errors."] * (len(found.errors) > _ERRORS_SHOWN)
+        lines = [*found.errors[:_ERRORS_SHOWN], *more, suggest_command(found, sources, options, countries)]
+        discreet = [*found.discreet_errors[:_ERRORS_SHOWN], *more]
+        raise UnusableSources("\n".join(filter(None, lines)), "\n".join(discreet))
     return found.dataset
 
 

@@ -3,7 +3,8 @@
 import hashlib
 import io
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,12 +18,23 @@ from mortality.reading import limits
 from mortality.reading.assembly.amounts import with_amounts
 from mortality.reading.assembly.experiences import Incomplete, assemble
 from mortality.reading.files.finding import OBJECT_SUFFIXES, InputFile, distinct_names, find_files
-from mortality.reading.files.workbooks import frame_cells
+from mortality.reading.files.workbooks import XLS_MAGIC, XLSX_MAGIC, frame_cells
 from mortality.reading.halves import explain_unpaired
 from mortality.reading.layouts.titles import split_stem
 from mortality.reading.layouts.vocabulary import parse_meaning
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import Fix, NotATable, ReadError, WrongKind, distinct_lines, listing, parsing, quote
+from mortality.reading.messages import (
+    Fix,
+    NotATable,
+    ReadError,
+    WrongKind,
+    distinct_lines,
+    listing,
+    parsing,
+    printable,
+    quote,
+    without_cells,
+)
 from mortality.reading.one_file import read_file, read_sheets
 from mortality.reading.publishers.hmd_archive import STACKED, Plan, make_plan
 from mortality.reading.series.request import Request, population_key
@@ -31,13 +43,15 @@ from mortality.settings.read_options import ReadOptions
 from mortality.support.phrases import counted
 
 SourceLike = str | Path | pd.DataFrame
+_HMD_NAME = re.compile(r".*_\d+x\d+\.txt")
 
 
 @dataclass(frozen=True)
 class Survey:
     """A survey is the outcome of a load. `errors` make it unusable, and `unused` explains the files left out.
 
-    `fixes` may resolve the first error that has any, and `size` is the number of bytes read.
+    `fixes` may resolve the first error that has any, and `size` is the number of bytes read. `discreet_errors`
+    gives only the place of an error in a file that is not known to be mortality data.
     """
 
     dataset: Dataset
@@ -46,21 +60,27 @@ class Survey:
     unused: tuple[str, ...]
     fixes: tuple[Fix, ...]
     size: int
+    discreet_errors: tuple[str, ...]
 
 
-def survey(sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str]) -> Survey:
-    """Load the sources. If that fails while `--measure` was withheld from some table, retry with it applied to all."""
+def survey(
+    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str], book_files: Collection[str] = ()
+) -> Survey:
+    """Load the sources. If that fails while `--measure` was withheld from some table, retry with it applied to all.
+
+    `book_files` are the SHA-256 digests of a book's files, which may lie among the sources without being data.
+    """
     request = Request(options, countries)
-    found = _survey(sources, request)
+    found = _survey(sources, request, book_files)
     if found.errors and request.measure_withheld:
-        forced = _survey(sources, Request(options, countries, force_measure=True))
+        forced = _survey(sources, Request(options, countries, force_measure=True), book_files)
         if not forced.errors or "measure" not in request.applied:
             return forced
     return found
 
 
-def _survey(sources: Sequence[SourceLike], request: Request) -> Survey:
-    load = _Load(request)
+def _survey(sources: Sequence[SourceLike], request: Request, book_files: Collection[str]) -> Survey:
+    load = _Load(request, book_files)
     with ExitStack() as stack:
         load.plan = make_plan(load.find(sources, stack), load.request)
         for file in load.plan.to_read:
@@ -76,11 +96,14 @@ class _Load:
     """A load accumulates series and errors as the files are read, and `finish` assembles them."""
 
     request: Request
+    book_files: Collection[str]
     plan: Plan = field(default_factory=Plan)
     series: list[Series] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
     errors: list[InputError] = field(default_factory=list)
     unrecognised: list[InputError] = field(default_factory=list)
+    file_of: dict[InputError, str] = field(default_factory=dict)
+    doubtful: set[str] = field(default_factory=set)  # Nothing says that these files are data, so any could be a book.
     grid_cells: int = 0
     size: int = 0
 
@@ -108,10 +131,18 @@ class _Load:
         try:
             data = file.read()
             self.size += len(data)
-            self._add_series(file, read_file(file, data, self.request), data)
+            is_book = bool(self.book_files) and hashlib.sha256(data).hexdigest() in self.book_files
+            if is_book or not (file.given_directly or _HMD_NAME.fullmatch(file.path.name)):
+                self.doubtful.add(file.name)
+            # A workbook may hold a fund's experience beside its book.
+            if is_book and not data.startswith((XLSX_MAGIC, XLS_MAGIC)):
+                self.plan.ignored.setdefault("given for the valuation", []).append(file)
+            else:
+                self._add_series(file, read_file(file, data, self.request), data)
         except WrongKind as refusal:
             self.plan.refused.append((file, STACKED, refusal))
         except InputError as error:
+            self.file_of[error] = file.name
             # A file called `deaths` is meant as data; a readme or a saved model beside it is not.
             may_be_unrelated = isinstance(error, NotATable) or file.suffix in OBJECT_SUFFIXES
             is_meant_as_data = file.given_directly or parse_meaning(split_stem(file)).measure
@@ -139,6 +170,7 @@ class _Load:
         loaded = {population_key(population.country) for population in populations}
         refusals = list(self.unrecognised)
         for file, country, refusal in self.plan.refused:
+            self.file_of[refusal] = file.name
             # A file named on its own, or all that there is of a country, must not vanish quietly.
             is_required = population_key(country) not in loaded and (
                 file.given_directly or self.request.is_requested(country)
@@ -154,7 +186,7 @@ class _Load:
         if not populations and not self.errors:
             nothing = "No mortality data was found. Give HMD files, or tables in CSV, Excel or Parquet."
             self.errors, refusals = refusals or [InputError(" ".join([nothing, *ignored]))], []
-        notes = ignored + [f"Not used: {refusal}" for refusal in refusals[:5]]
+        notes = ignored + [f"Not used: {without_cells(refusal, self.file_of[refusal])}" for refusal in refusals[:5]]
         if len(refusals) > 5:
             notes.append(f"Not used: {len(refusals) - 5:,} more files; `mortality inspect` lists them.")
         used = {file for population in populations for file in population.source.files}
@@ -166,7 +198,14 @@ class _Load:
             distinct_lines([*refusals, *ignored]),
             next((error.fixes for error in self.errors if isinstance(error, ReadError) and error.fixes), ()),
             self.size,
+            distinct_lines(map(self._discreet, self.errors)),
         )
+
+    def _discreet(self, error: InputError) -> str:
+        """Return the error, or only its place if it is about a doubtful file."""
+        text = printable(str(error))
+        about = [self.file_of[error]] if error in self.file_of else sorted(n for n in self.doubtful if n in text)
+        return next((without_cells(error, name) for name in about if name in self.doubtful), text)
 
     def _assemble(self) -> list[Experience]:
         by_country: dict[str, list[Series]] = {}
@@ -186,6 +225,8 @@ class _Load:
                 unpaired[key] = (own[0], error)
             except InputError as error:
                 self.errors.append(error)
+                for name in self.doubtful.intersection(name for series in own for name in series.files):
+                    self.file_of[error] = name
         if unpaired and all_were_read:
             self.errors[:0] = explain_unpaired(unpaired, self.series, populations, self.plan, self.request)
         return populations

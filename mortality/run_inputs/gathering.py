@@ -1,6 +1,7 @@
 """Decides which populations a run covers, and refuses unusable input before any work starts."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from importlib.util import find_spec
@@ -20,6 +21,7 @@ from mortality.forecast.reference import check_funds, fitted_population
 from mortality.models import LONG
 from mortality.reading.read import read_sources
 from mortality.run_inputs.book import book_of
+from mortality.run_inputs.fingerprints import book_file_digests, run_fingerprint
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.run import Backtesting, Settings
@@ -52,6 +54,7 @@ class Inputs:
     stored_companions: tuple[Stored, ...] = ()
     book: Book | None = None
     applied_to: dict[str, list[str]] = field(default_factory=dict)
+    fingerprint: str | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -63,6 +66,7 @@ def gather_inputs(
 ) -> Inputs:
     """Reads and checks everything that a run needs, without writing anything."""
     _check_settings(settings)
+    book_files = book_file_digests(settings)  # Before they are read, so that a later edit counts as new.
     data: Dataset | list[Stored]
     stored_companions: list[Stored] = []
     series_countries: list[str] = []
@@ -70,7 +74,7 @@ def gather_inputs(
         settings, data = _repeated(settings, database, kind)
     elif dataset is not None or settings.sources:
         database.check()
-        data, stored_companions = _read_with_companions(settings, database, dataset)
+        data, stored_companions = _read_with_companions(settings, database, dataset, book_files.values())
     elif settings.year is not None:
         raise InputError("--year dates a SOURCE that gives no year. To choose the years to fit, use --years.")
     else:
@@ -100,16 +104,20 @@ def gather_inputs(
     chosen = frozenset((each.country, each.sex) for each in populations)
     book = book_of(settings, populations, kind)
     applied_to = models_by_setting(find_models(settings.models), settings, fitted)
-    return Inputs(settings, data, chosen, tuple(notes), tuple(unusable), tuple(stored_companions), book, applied_to)
+    fingerprint = run_fingerprint(settings, populations, book_files)
+    return Inputs(
+        settings, data, chosen, tuple(notes), tuple(unusable), tuple(stored_companions), book, applied_to, fingerprint
+    )
 
 
 def _read_with_companions(
-    settings: Settings, database: Database, dataset: Dataset | None
+    settings: Settings, database: Database, dataset: Dataset | None, book_files: Collection[str]
 ) -> tuple[Dataset, list[Stored]]:
     """Reads the sources, and loads from the database any reference or group members that they lack."""
     named = [*filter(None, [settings.reference]), *settings.group]
     # Every country is read if there are companions, because --countries could leave them out.
-    dataset = dataset or read_sources(settings.sources, settings.read_options, [] if named else settings.countries)
+    wanted = [] if named else settings.countries
+    dataset = dataset or read_sources(settings.sources, settings.read_options, wanted, book_files)
     pa.default_memory_pool().release_unused()  # Arrow would keep several times the size of a large file.
     absent = [name for name in named if country_named(name, dataset.countries) is None]
     stored = current_populations(database, settings.series) if absent and database.path.exists() else []

@@ -42,6 +42,7 @@ def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple
         notes=[*inputs.notes, *_tuning_notes(inputs)],
         warnings=inputs.warnings,
         applied_to=inputs.applied_to,
+        fingerprint=inputs.fingerprint,
     )
     return info, populations, f"Stored release {release}." if release else "The data is unchanged."
 

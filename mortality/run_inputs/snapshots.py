@@ -1,5 +1,6 @@
 """Loads a stored run's populations, to compare them with another run's."""
 
+from mortality.run_inputs.attempts import unfinished_attempts
 from mortality.stages.changes import SNAPSHOT_TABLES, Snapshot
 from mortality.store.database import Database
 from mortality.store.releases import run_populations
@@ -20,7 +21,8 @@ def load_snapshots(
 def previous_snapshots(database: Database, info: RunInfo) -> dict[tuple[str, str], Snapshot]:
     """Returns a snapshot of each of a new run's populations, from the previous run that projected it."""
     wanted = set() if info.kind == "backtest" else {(each.country, each.sex) for each in info.data}
-    runs = {key: run for key, run in previous_runs(database, info.kind, info.series).items() if key in wanted}
+    previous = previous_runs(database, info.kind, info.series, info.flow_run, unfinished_attempts(database, info))
+    runs = {key: run for key, run in previous.items() if key in wanted}
     snapshots: dict[tuple[str, str], Snapshot] = {}
     for run in set(runs.values()):
         snapshots |= load_snapshots(database, run, {key for key in runs if runs[key] == run})

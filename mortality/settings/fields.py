@@ -53,6 +53,11 @@ def described(field: FieldInfo) -> str:
     return f"{field.description}{'' if shown in (None, '') else f' Default: {shown}.'}"
 
 
+def path_settings(model: type[StrictModel]) -> list[str]:
+    """List the settings that each name one file or folder."""
+    return [name for name, field in model.model_fields.items() if PathAsText in field.metadata]
+
+
 def _split_commas(value: Any) -> Any:
     """Split text, and a list's items, at commas. `CAN,USA` is two items, but `Bristol, City of` in a list is one."""
     if isinstance(value, list):

@@ -9,12 +9,11 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
-from mortality.settings.fields import Commas, Distinct, PathAsText, StrictModel, validate
+from mortality.settings.fields import Commas, Distinct, PathAsText, StrictModel, path_settings, validate
 from mortality.settings.read_options import ReadOptions, Sex
 
 _OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str | Path) else value)
 _LowerCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-_PATH_SETTINGS = ("db", "out", "sources", "book", "curve")
 
 
 class Scope(StrictModel):
@@ -47,6 +46,9 @@ class Execution(StrictModel):
     lock_wait: float = Field(600, ge=0, description="Seconds to wait while another program has the database open.")
     alert_percent: float = Field(
         1.0, ge=0, description="A move in the annuity value of this many percent since the last run emits an event."
+    )
+    time_limit: float | None = Field(
+        None, gt=0, le=8760, description="Hours after which a run fails. Default: none, or 24 in a deployment."
     )
 
     @model_validator(mode="after")
@@ -87,6 +89,17 @@ class Settings(Execution, ReadOptions, BookTerms, Backtesting, Assumptions, Scop
         return self.model_copy(update=_resolve_paths(self.part(Scope) | self.part(BookTerms), Path.cwd()))
 
 
+_PATH_SETTINGS = ("sources", *path_settings(Settings))
+# These are true of one set of sources, and would silently give wrong figures for another.
+DATA_SETTINGS = (
+    "sources",
+    "countries",
+    "reference",
+    "funds",
+    "group",
+    *BookTerms.model_fields,
+    *ReadOptions.model_fields,
+)
 # The sections of `--help` and of the Prefect form.
 GROUPS: dict[str, type[StrictModel]] = {
     "what to run": Scope,

@@ -59,12 +59,26 @@ class Database:
             with self._connection(read_only=True) as connection:
                 self._version(connection)
 
+    def verify(self) -> None:
+        """Moves the journal into the file and reads every table, in whatever format the file has."""
+        with self._connection(read_only=False) as connection:
+            connection.execute("CHECKPOINT store")
+            for schema, table in connection.execute("SELECT schema_name, table_name FROM duckdb_tables()").fetchall():
+                name = ".".join('"{}"'.format(part.replace('"', '""')) for part in (schema, table))
+                connection.execute(f"SELECT bit_xor(hash(COLUMNS(*))) FROM {name}").fetchall()
+
     @contextmanager
-    def reading(self) -> Iterator[Connection]:
-        """Yields a read-only connection, or a writable one if the file must first be migrated."""
+    def unchanging(self) -> Iterator[Connection]:
+        """Yields a read-only connection, which keeps every writer waiting. It migrates nothing."""
         if not self.path.exists():
             raise InputError(f"{self.path}: there is no such database. Give a SOURCE to load, or check --db.")
         with self._connection(read_only=True) as connection:
+            yield connection
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """Yields a read-only connection, or a writable one if the file must first be migrated."""
+        with self.unchanging() as connection:
             if self._version(connection) == len(migrations()):
                 yield connection
                 return

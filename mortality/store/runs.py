@@ -1,6 +1,6 @@
 """Saves and loads runs. Each is saved in one transaction, and never changes afterwards."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from tempfile import gettempdir
 
@@ -14,6 +14,8 @@ from mortality.support.phrases import did_you_mean
 from mortality.tables.packed import BATCH_POPULATIONS, FEW_POPULATIONS, Packed, Spool, in_batches
 from mortality.tables.run_result import MAIN_SERIES, RunInfo, RunKind, RunResult
 from mortality.tables.schema import TABLES
+
+_FLOW_RUN = "json_extract_string(info, '$.flow_run')"
 
 
 def save_run(database: Database, result: RunResult) -> RunResult:
@@ -42,7 +44,7 @@ def find_run(database: Database, run: int | None = None, series: str | None = No
     """
     with database.reading() as connection:
         for info, found in connection.execute(query, [run, series]).fetchall():
-            return RunInfo.model_validate_json(info).model_copy(update={"series": found})
+            return _info(info, found)
         names = [name for (name,) in connection.execute("SELECT DISTINCT series FROM runs").fetchall()]
     wanted = "no projections yet" if run is None else f"no run {run}"
     place = "." if series is None else f" in the series {series!r}.{'' if run else did_you_mean(series, names)}"
@@ -97,19 +99,52 @@ def list_runs(database: Database) -> pd.DataFrame:
         return connection.execute(query).df()
 
 
-def previous_runs(database: Database, kind: RunKind, series: str | None = None) -> dict[tuple[str, str], int]:
+def runs_of_flow_run(database: Database, flow_run: str) -> list[RunInfo]:
+    """Lists the runs that the attempts of one Prefect flow run have saved, the latest first."""
+    return _runs_where(database, f"{_FLOW_RUN} = ?", flow_run)
+
+
+def recalibrations(database: Database, series: str) -> list[RunInfo]:
+    """Lists the series' recalibrations, the latest first."""
+    return _runs_where(database, "kind = 'recalibration' AND series = ?", series)
+
+
+def _runs_where(database: Database, condition: str, value: str) -> list[RunInfo]:
+    if not database.path.exists():
+        return []
+    with database.reading() as connection:
+        rows = connection.execute(f"SELECT info, series FROM runs WHERE {condition} ORDER BY run DESC", [value])
+        return [_info(*row) for row in rows.fetchall()]
+
+
+def _info(stored: str, series: str) -> RunInfo:
+    """Parses a run's record. One that predates series has its series only in the column."""
+    return RunInfo.model_validate_json(stored).model_copy(update={"series": series})
+
+
+def previous_runs(
+    database: Database,
+    kind: RunKind,
+    series: str | None = None,
+    flow_run: str | None = None,
+    unfinished: Sequence[int] = (),
+) -> dict[tuple[str, str], int]:
     """Returns the number of each population's last run with figures, in its own series or else in a standard one.
 
-    A recalibration prefers the last recalibration to any later run of another kind.
+    A recalibration prefers the last recalibration to any later run of another kind. The runs of `flow_run` never
+    count, and those that are `unfinished` only where there is no other.
     """
     query = f"""
         SELECT country, sex, first(
-            run ORDER BY coalesce(series = $own, false) DESC, (kind = $kind AND kind = 'recalibration') DESC, run DESC
+            run ORDER BY list_contains(CAST($unfinished AS INTEGER[]), run),
+            coalesce(series = $own, false) DESC, (kind = $kind AND kind = 'recalibration') DESC, run DESC
         )
         FROM all_runs.comparison JOIN runs USING (run)
-        WHERE status = 'ok' AND (series = $own OR {IS_STANDARD}) GROUP BY country, sex
+        WHERE status = 'ok' AND (series = $own OR {IS_STANDARD}) AND coalesce({_FLOW_RUN} <> $flow_run, true)
+        GROUP BY country, sex
     """
     own = None if data_series(series) == MAIN_SERIES else series
     with database.reading() as connection:
-        rows = connection.execute(query, {"own": own, "kind": kind}).fetchall()
+        values = {"own": own, "kind": kind, "flow_run": flow_run, "unfinished": list(unfinished)}
+        rows = connection.execute(query, values).fetchall()
     return {(country, sex): run for country, sex, run in rows}

@@ -48,6 +48,17 @@ class RunInfo(BaseModel):
     notes: list[str] = []
     warnings: list[str] = []
     applied_to: dict[str, list[str]] = {}  # This lists the models that used each assumption.
+    flow_run: str | None = None  # This is the id of Prefect's flow run, which a retry shares.
+    fingerprint: str | None = None  # This is a hash of everything that can change a figure.
+    not_downloaded: list[str] = []
+
+    @property
+    def folder(self) -> Path:
+        """Returns `--out` for the main series, and a dated folder in it for any other, which keeps every report."""
+        if self.series == MAIN_SERIES:
+            return Path(self.settings.out)
+        ending = f"run-{self.run}" if self.run else f"{self.started:%H%M%S}-unsaved"
+        return Path(self.settings.out, f"{self.started:%Y-%m-%d}-{ending}")
 
 
 @dataclass(frozen=True, repr=False)

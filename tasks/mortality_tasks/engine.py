@@ -2,6 +2,8 @@
 
 For each set of tags that a task starts with, Prefect asks the server for a concurrency slot, on a new client that it
 never frees. That costs 1.5 MB a population, and seconds when SQLite is busy, so only tags with a limit ask for one.
+Prefect has no hook between taking the slots and showing as Running, so `run_task` repeats the loop of `run_task_sync`.
+A test fails when that loop changes, and pyproject.toml allows only the versions that it was compared with.
 """
 
 from collections import deque
@@ -12,6 +14,7 @@ from typing import Any
 from uuid import UUID
 
 from prefect import Task, get_client
+from prefect._flow_run_suspension import raise_if_flow_run_suspension_requested
 from prefect.client.schemas.objects import RunInput, TaskRunResult
 from prefect.context import TagsContext
 from prefect.runtime import flow_run
@@ -42,8 +45,9 @@ def run_task(task: Task[..., Any], run: UUID, inputs: list[Any], upstream: Itera
     with TagsContext(current_tags=tags and tags & _limited_tags(flow_run.id)), engine.start(run, edges):
         while engine.is_running():
             engine.wait_until_ready()
-            with engine.run_context(), engine.transaction_context() as transaction:
-                engine.call_task_fn(transaction)
+            with engine.asset_context(), engine.run_context(), engine.transaction_context() as txn:
+                engine.call_task_fn(txn)
+            raise_if_flow_run_suspension_requested()
     result = engine.result()
     last_completed.append(run)
     return result

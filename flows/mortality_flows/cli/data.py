@@ -4,6 +4,7 @@ from mortality.reading.download import Credentials, configured_site, download_co
 from mortality.reading.inspection import inspect_sources
 from mortality.reading.read import read_sources
 from mortality.store import releases
+from mortality.store.backup import back_up
 from mortality_flows.cli import DONE, UNUSABLE
 from mortality_flows.cli.common import Options, database_of, print_message, print_output, settings_from
 
@@ -25,6 +26,13 @@ def ingest(options: Options) -> int:
         print_output(f"{settings.db} already holds this data, and is unchanged.")
     else:
         print_output(f"Release {release} is stored in {settings.db}: {', '.join(dataset.countries)}.")
+    return DONE
+
+
+def backup(options: Options) -> int:
+    settings = settings_from(options)
+    back_up(database_of(settings), options["file"])
+    print_output(f"{options['file']} is a checked copy of {settings.db}.")
     return DONE
 
 

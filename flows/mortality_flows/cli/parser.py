@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from mortality.settings.book_terms import BookTerms
-from mortality.settings.fields import described
+from mortality.settings.fields import described, path_settings
 from mortality.settings.read_options import ReadOptions
 from mortality.settings.run import GROUPS, Scope, Settings
 from mortality_deployments import ANNUAL_CRON
 
-_METAVARS = {"db": "FILE", "book": "FILE", "curve": "FILE", "out": "DIR", "za_lags": "N|auto"}
+_METAVARS = dict.fromkeys(path_settings(Settings), "FILE") | {"time_limit": "HOURS", "out": "DIR", "za_lags": "N|auto"}
 _EXIT_HELP = "Exit status: 0 all done, 1 some populations failed (the rest is reported), 2 unusable input or settings."
 
 
@@ -56,6 +56,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--countries", required=True, metavar="CAN,USA", help="Log in with HMD_USERNAME and HMD_PASSWORD."
     )
 
+    backup = command("backup", "data.backup", "Copy the database safely, even while runs use it.", database)
+    backup.add_argument("file", type=Path, metavar="FILE", help="A new file.")
+
     command("runs", "history.runs", "List the runs in the database.", database)
     diff = command("diff", "history.diff", "Explain the change from one run to another.", ("models", *database))
     diff.add_argument("before", type=_run_number, metavar="A")
@@ -66,11 +69,19 @@ def build_parser() -> argparse.ArgumentParser:
     _add_export(command("export", "history.export", "Write projected q for a valuation system.", selection))
 
     serve = command(
-        "serve", "running.serve", "Start the Prefect UI with the annual and ad hoc deployments.", everything
+        "serve", "service.serve", "Start the Prefect UI with the annual and ad hoc deployments.", everything
     )
-    serve.add_argument("--port", type=int, default=4200, help="Port on 127.0.0.1. Default: %(default)s.")
+    where = serve.add_mutually_exclusive_group()
+    where.add_argument("--port", type=int, default=4200, help="Port on 127.0.0.1. Default: %(default)s.")
+    where.add_argument(
+        "--existing-server", action="store_true", default=False, help="Start no server: use that of PREFECT_API_URL."
+    )
     serve.add_argument("--cron", default=ANNUAL_CRON, help="When to recalibrate, in UTC. Default: %(default)s.")
     serve.add_argument("--download", action="store_true", default=False, help="Fetch --countries from HMD each time.")
+    serve.add_argument(
+        "--only-if-new", action="store_true", default=False, help="End a recalibration at once if nothing has changed."
+    )
+    command("notify", "service.notify", "Set up notifications to MORTALITY_NOTIFY, and send a test message.")
     reproduce = command("reproduce", "running.reproduce", "Recompute the papers' tables from HMD files.")
     reproduce.add_argument("data", metavar="DATA", help="A folder or archive of HMD files.")
     reproduce.add_argument("--out", default="mortality-reproduction", metavar="DIR", help="Default: %(default)s.")

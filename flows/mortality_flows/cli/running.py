@@ -11,11 +11,9 @@ from pathlib import Path
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from mortality.catalogue import find_models
 from mortality.data.dataset import Dataset
 from mortality.demo.populations import FUND, FUND_REFERENCE, demo_dataset, demo_files, demo_fund
 from mortality.errors import MortalityError
-from mortality.reading.download import hmd_codes
 from mortality.reading.read import read
 from mortality.report.book_section import book_section, book_table
 from mortality.report.spreadsheets import write_csv
@@ -74,24 +72,6 @@ def reproduce(options: Options) -> int:
 
         figures = flows.reproduce(options["data"], options["out"])
     print_output(to_markdown(figures))
-    return DONE
-
-
-def serve(options: Options) -> int:
-    settings = settings_from(options)
-    find_models(settings.models)
-    if options["download"]:
-        hmd_codes(settings.countries)
-    elif settings.sources:
-        gather_inputs(settings, database_of(settings))
-    print_message("Starting Prefect ...")
-    with prefect_server(options["port"]) as address:
-        from mortality_flows.server.serving import check_cron, serve_deployments
-
-        check_cron(options["cron"])
-        print_output(f"The Prefect UI is at {address.removesuffix('/api')}. Ctrl-C stops it.")
-        print_output(f"The annual recalibration runs at `{options['cron']}` (UTC) while this is running.")
-        serve_deployments(settings, cron=options["cron"], download=options["download"], notify=print_output)
     return DONE
 
 

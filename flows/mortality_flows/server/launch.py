@@ -9,6 +9,7 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -25,6 +26,8 @@ _RECORD_IN_BATCHES = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
 }
+# Leases in memory would be forgotten in a restart, and the slot of an annual run that was starting never freed.
+_KEEP_LEASES = {"PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem"}
 _early_servers: list["Server"] = []
 
 
@@ -63,7 +66,7 @@ class Server:
             stdout=self._log,
             stderr=self._log,
             bufsize=0,
-            env=_RECORD_IN_BATCHES | os.environ | own,
+            env=_RECORD_IN_BATCHES | _KEEP_LEASES | os.environ | own,
             **out_of_reach_of_ctrl_c(),
         )
 
@@ -86,13 +89,28 @@ class Server:
             "PREFECT_API_URL to a running server."
         )
 
-    def stop(self) -> None:
-        try:
+    def exit_if_it_dies(self) -> None:
+        """Ends this process as soon as the server dies, so that a service manager starts both again."""
+
+        def watch() -> None:
+            while self._process.poll() is None:
+                time.sleep(0.2)
             if self._is_open:
+                cause = f"exit code {self._process.returncode}"
+                print(
+                    f"mortality: Prefect's server has died ({cause}). Start `serve` again.", file=sys.stderr, flush=True
+                )
+                os._exit(1)  # An orderly end would spend minutes on requests to that server.
+
+        threading.Thread(target=watch, daemon=True).start()
+
+    def stop(self) -> None:
+        was_open, self._is_open = self._is_open, False
+        try:
+            if was_open:
                 with suppress(subprocess.TimeoutExpired):
                     self._process.communicate(timeout=20)  # Closing its input tells it to stop.
         finally:
-            self._is_open = False
             with self._log, self._process:
                 self._process.kill()
 

@@ -1,5 +1,7 @@
 """Lets a run's report be opened from its page in the UI. Only reports that a flow has registered are served."""
 
+import base64
+import hmac
 import json
 import re
 from contextlib import suppress
@@ -8,6 +10,7 @@ from uuid import UUID
 
 import httpx
 from prefect.settings import get_current_settings
+from pydantic import SecretStr
 from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 from starlette.routing import Route
@@ -26,7 +29,9 @@ def register_report(run: UUID, report: Path) -> str | None:
         server = httpx.URL(str(settings.api.url))
         address = server.copy_with(path=f"/reports/{run}/{report.name}")
         if (server.scheme, server.host) == ("http", HOST):
-            answer = httpx.head(address, trust_env=False, verify=False)  # Plain HTTP needs no certificates.
+            login = {"Authorization": _basic(settings.api.auth_string)} if settings.api.auth_string else {}
+            # Plain HTTP needs no certificates.
+            answer = httpx.head(address, headers=login, trust_env=False, verify=False)
             return str(address) if "x-mortality-report" in answer.headers else None
     return None
 
@@ -40,11 +45,21 @@ def _serve_report(request: Request) -> Response:
     # Any other host name means DNS rebinding: a web page has pointed its own name at this machine.
     if request.url.hostname not in (HOST, "localhost") or not _REPORT_FILE.fullmatch(name):
         return PlainTextResponse("Only reports are served here.", 404)
+    # Prefect asks for its password only under /api.
+    if (password := get_current_settings().server.api.auth_string) is not None:
+        given = request.headers.get("Authorization", "")
+        if not hmac.compare_digest(given.encode(), _basic(password).encode()):
+            challenge = {"WWW-Authenticate": 'Basic realm="Prefect", charset="UTF-8"'}
+            return PlainTextResponse("Log in as you do to the Prefect UI.", 401, challenge)
     with suppress(OSError, ValueError, KeyError):
         folder, started = json.loads(_registration(run).read_text())
         if _start_time(Path(folder)) == started and (path := Path(folder, name)).is_file():
             return FileResponse(path, headers={"x-mortality-report": str(run)})
     return PlainTextResponse("This report has been moved or replaced. `mortality report RUN` writes it again.", 404)
+
+
+def _basic(login: SecretStr) -> str:
+    return f"Basic {base64.b64encode(login.get_secret_value().encode()).decode()}"
 
 
 def _registration(run: UUID) -> Path:

@@ -21,10 +21,12 @@ from mortality.errors import InputError
 from mortality.settings.run import Settings
 from mortality_deployments import AD_HOC, ANNUAL, Deployment
 from mortality_flows import flows
+from mortality_flows.connection import check_server
+from mortality_flows.parameters import without_data_settings
 from mortality_flows.server.endings import end_abandoned_runs
 
 _POLL_SECONDS = 2
-_PREFIX = re.compile(r"^Flow run encountered an exception: (InputError: )?")
+_PREFIX = re.compile(r"^Flow run encountered an exception: ((Input|Mortality)Error: )?")
 _NEWEST = FlowRunSort.EXPECTED_START_TIME_DESC
 
 
@@ -35,23 +37,27 @@ def check_cron(cron: str) -> None:
         raise InputError(f"--cron {cron!r} is no schedule. Write minute hour day month weekday: 0 6 1 11 *.") from None
 
 
-def serve_deployments(settings: Settings, *, cron: str, download: bool, notify: Callable[[str], None]) -> None:
+def serve_deployments(
+    settings: Settings, *, cron: str, download: bool, only_if_new: bool, notify: Callable[[str], None]
+) -> None:
     """Serves both deployments until Ctrl-C. The schedule stays in Prefect's database, so it survives a restart."""
     settings = settings.with_absolute_paths()
     annual = settings.model_dump(mode="json", exclude_defaults=True)
     # An ad hoc run brings its own data, and must not displace the annual runs or their reports.
-    ad_hoc = {name: value for name, value in annual.items() if name not in ("sources", "countries")}
-    ad_hoc |= {"out": str(Path(settings.out) / AD_HOC.name), "series": AD_HOC.name}
+    ad_hoc = without_data_settings(annual) | {"out": str(Path(settings.out) / AD_HOC.name), "series": AD_HOC.name}
     stopping = threading.Event()
     threading.Thread(target=copy_context().run, args=(_report_finished_runs, notify, stopping), daemon=True).start()
     try:
         serve(
-            _deployment(ANNUAL, {"settings": annual, "download": download}, cron=cron),
+            _deployment(ANNUAL, {"settings": annual, "download": download, "only_if_new": only_if_new}, cron=cron),
             _deployment(AD_HOC, {"settings": ad_hoc}),
             pause_on_shutdown=False,
             print_starting_message=False,
             query_seconds=_POLL_SECONDS,
         )
+    except Exception:
+        check_server()  # This explains the usual cause, a team's server that has stopped.
+        raise
     finally:
         stopping.set()
 
@@ -71,8 +77,9 @@ def _report_finished_runs(notify: Callable[[str], None], stopping: threading.Eve
                     for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=wanted, sort=_NEWEST, limit=20):
                         if run.id not in notified and run.state:
                             notified.add(run.id)
-                            cause = "" if run.state.is_completed() else f" {_PREFIX.sub('', run.state.message or '')}"
-                            notify(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {run.name}: {run.state.name}.{cause}")
+                            cause = _PREFIX.sub("", run.state.message or "")
+                            line = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {run.name}: {run.state.name}. {cause}"
+                            notify(line.rstrip())
 
 
 def _deployment(deployment: Deployment, parameters: dict[str, Any], cron: str | None = None) -> Any:
@@ -81,5 +88,6 @@ def _deployment(deployment: Deployment, parameters: dict[str, Any], cron: str | 
         description=deployment.description,
         parameters=parameters,
         cron=cron,
+        concurrency_limit=deployment.concurrency_limit,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )

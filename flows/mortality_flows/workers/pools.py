@@ -2,17 +2,15 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import ExitStack, suppress
 from typing import Any, Protocol
 
-from mortality.errors import InputError
 from mortality.settings.run import Execution
-from mortality_flows.workers.processes import Processes, WorkerLost, children_ignore_ctrl_c
+from mortality_flows.workers.cluster import Cluster
+from mortality_flows.workers.processes import Processes
 
 
 class Pool(Protocol):
-    """A set of workers. `size` is the number of calls to keep in progress at once."""
+    """A set of workers. `size` is the number of calls to keep in progress at once, and may grow."""
 
     size: int
 
@@ -46,45 +44,3 @@ class Threads:
 
     def close(self) -> None:
         """Does nothing, since a thread cannot be stopped before its task ends."""
-
-
-class Cluster:
-    """A Dask cluster, either at an address or started on this machine."""
-
-    def __init__(self, address: str | None, workers: int) -> None:
-        from dask import config  # Dask is an optional dependency.
-        from prefect_dask.task_runners import DaskTaskRunner
-
-        local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
-        if address:
-            runner = DaskTaskRunner(address=address, client_kwargs={"timeout": 15})
-        else:
-            runner = DaskTaskRunner(cluster_kwargs=local | {"dashboard_address": None, "silence_logs": 50})
-        with ExitStack() as stack:
-            # Otherwise Dask keeps its last thousand messages, of up to a megabyte each.
-            stack.enter_context(config.set({"distributed.admin.low-level-log-length": 0}))
-            try:
-                with children_ignore_ctrl_c():
-                    self._client = stack.enter_context(runner).client
-                self._client.wait_for_workers(1, timeout=300)
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"No Dask scheduler with workers answers at {address or 'this machine'} ({error}). "
-                    "Check --dask-address."
-                ) from None
-            self._stack = stack.pop_all()
-        # With two calls in progress for each thread, no worker waits for the network.
-        self.size = 2 * int(self._client.scheduler_info()["total_threads"])
-
-    def call(self, function: Callable[..., Any], *arguments: object) -> Any:
-        try:
-            return self._client.submit(function, *arguments, pure=False).result()
-        except (Exception, CancelledError) as loss:  # Dask has already tried other workers.
-            raise WorkerLost(f"{type(loss).__name__}: {loss}") from None
-
-    def call_on_each(self, function: Callable[[], None]) -> None:
-        with suppress(OSError):
-            self._client.run(function, on_error="ignore")
-
-    def close(self) -> None:
-        self._stack.close()

@@ -22,8 +22,10 @@ from prefect.states import Crashed
 from prefect.task_runners import TaskRunner
 from threadpoolctl import threadpool_limits
 
+from mortality.errors import MortalityError
 from mortality.settings.run import Execution
 from mortality_flows.server.endings import end_tasks
+from mortality_flows.workers.cluster import SchedulerLost
 from mortality_flows.workers.pools import Pool, open_pool
 from mortality_flows.workers.processes import WorkerLost
 from mortality_flows.workers.remote import TaskRequest, flow_context, flush, run_request
@@ -54,9 +56,8 @@ class Runner(TaskRunner[Node[Any]]):
         self.pool, self.submitted = pool, 0
         self._context, self._numbers, self._lock = flow_context(), count(), threading.Lock()
         self._ready: PriorityQueue[_Job] = PriorityQueue()
-        self._threads = [
-            threading.Thread(target=copy_context().run, args=(self._dispatch,), daemon=True) for _ in range(pool.size)
-        ]
+        self._threads: list[threading.Thread] = []
+        self._threads_context = copy_context()
         self._is_stopped = False
 
     def duplicate(self) -> Self:
@@ -83,12 +84,12 @@ class Runner(TaskRunner[Node[Any]]):
         return Node(request.run, job.outcome)
 
     def __enter__(self) -> Self:
-        for thread in self._threads:
-            thread.start()
+        self._add_threads()
         return super().__enter__()
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
-        self._is_stopped = True
+        with self._lock:
+            self._is_stopped = True
         for _ in self._threads:
             self._ready.put(_Job(-1, None))
         if error is None:
@@ -97,9 +98,18 @@ class Runner(TaskRunner[Node[Any]]):
             self.pool.call_on_each(flush)
         super().__exit__(kind, error, traceback)
 
+    def _add_threads(self) -> None:
+        """Keeps a thread for each call that the pool can take, since a cluster may grow during the run."""
+        with self._lock:
+            while len(self._threads) < self.pool.size and not self._is_stopped:
+                thread = threading.Thread(target=self._threads_context.copy().run, args=(self._dispatch,), daemon=True)
+                self._threads.append(thread)
+                thread.start()
+
     def _dispatch(self) -> None:
         """Takes ready jobs from the queue and runs them on the pool, until it is told to stop."""
         while (job := self._ready.get()).request:
+            self._add_threads()
             try:
                 result = self._run_with_retries(job.request, job.inputs)
             except BaseException as error:  # The flow would wait for ever on a future left unresolved.
@@ -144,5 +154,7 @@ def workers(execution: Execution, max_workers: int | None = None) -> Iterator[Ru
         try:
             with Runner(pool) as runner, context.model_copy(update={"task_runner": runner}):
                 yield runner
+        except SchedulerLost as loss:
+            raise MortalityError(str(loss)) from None
         finally:
             pool.close()

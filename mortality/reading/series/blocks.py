@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from mortality.reading.layouts.columns import holds_numbers
+from mortality.reading.layouts.columns import cell, holds_numbers
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.headings import is_label
 from mortality.reading.layouts.labels import PARTIAL, TOTAL, axis_code, is_period, why_unreadable
@@ -56,7 +56,11 @@ def check_header(context: Context) -> None:
             code = axis_code(axis, label, words)
             if code < 0 and code not in (TOTAL, PARTIAL) and label[:1].isdigit():
                 error = WrongKind if all(is_period(labels[c]) for c in layout.figures) else ReadError
-                raise error(f"{cells.place(layout.row, column)}: {quote(label)} {why_unreadable(axis, label)}")
+                # A header may have several rows, and the label need not be in its last.
+                rows = (row for row in range(layout.row, -1, -1) if label in cell(cells.row(row), column))
+                raise error(
+                    f"{cells.place(next(rows, layout.row), column)}: {quote(label)} {why_unreadable(axis, label)}"
+                )
         nameless = [c for c in layout.unused if min(layout.figures) < c < max(layout.figures) and c not in labels]
         if nameless:
             raise ReadError(

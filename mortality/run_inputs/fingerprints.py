@@ -1,0 +1,39 @@
+"""Hashes everything that can change a run's figures, so that a recalibration can tell that nothing is new."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from mortality.catalogue import find_models
+from mortality.data.experience import Experience
+from mortality.settings.book_terms import BookTerms
+from mortality.settings.fields import path_settings
+from mortality.settings.run import Execution, Scope, Settings
+from mortality.store.checkpoints import fingerprint
+from mortality.support.digest import digest
+
+
+def book_file_digests(settings: Settings) -> dict[str, str]:
+    """Returns the SHA-256 of each file that the book's terms name, by setting."""
+    digests = {}
+    for name in path_settings(BookTerms):
+        if (given := getattr(settings, name)) is not None:
+            with suppress(OSError, ValueError, RuntimeError):  # The book's own reader explains a bad path.
+                if (path := Path(given).expanduser()).is_file():
+                    digests[name] = hashlib.sha256(path.read_bytes()).hexdigest()
+    return digests
+
+
+def run_fingerprint(settings: Settings, populations: Iterable[Experience], book_files: Mapping[str, str]) -> str:
+    """Hashes the figures of the populations and their companions, the book's files, the settings and the code.
+
+    The sources' names and dates are left out, since each download has new ones. The scope shows in the populations.
+    """
+    data = sorted([_figures(population), *sorted(map(_figures, population.companions))] for population in populations)
+    assumed = settings.model_dump_json(exclude={*Scope.model_fields, *Execution.model_fields})
+    return fingerprint(data, assumed, sorted(book_files.items()), digest(find_models(settings.models)))
+
+
+def _figures(data: Experience) -> str:
+    return repr((data.country, data.sex, data.checksum, data.amounts and data.amounts.checksum, data.source.in_amounts))
