@@ -15,8 +15,9 @@ settings.load_profile("seeded")
 
 
 # Flow tests go last, so that no server runs beside the others. The longest files that must stay whole come first, and
-# the files that can be dealt out test by test fill the gaps, so that the workers finish together.
-WHOLE_FLOW_FILES = ("test_deployments", "test_promises")
+# the files that can be dealt out test by test fill the gaps, so that the workers finish together. test_deployments
+# deletes the served deployments, so test_annual_run comes before it.
+WHOLE_FLOW_FILES = ("test_annual_run", "test_deployments", "test_promises")
 
 
 def place(item):

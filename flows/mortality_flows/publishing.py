@@ -64,8 +64,10 @@ def name_run(series: str, countries: Iterable[str], run: int | None = None) -> N
     names = list(dict.fromkeys(countries))
     covered = ", ".join(names) if len(names) <= _MAX_COUNTRIES_NAMED else f"{names[0]} and {len(names) - 1} more"
     name = one_line(f"{series}: {covered or 'the stored data'}{f' (run {run})' if run else ''}")
-    if (context := FlowRunContext.get()) and context.flow_run and _RANDOM_NAME.fullmatch(context.flow_run.name):
-        context.client.set_flow_run_name(context.flow_run.id, name)
+    if (context := FlowRunContext.get()) and (own := context.flow_run):
+        is_from_earlier_attempt = own.run_count > 1 and own.name.startswith(f"{series}: ")
+        if is_from_earlier_attempt or _RANDOM_NAME.fullmatch(own.name):
+            context.client.set_flow_run_name(own.id, name)
 
 
 def publish(result: RunResult, report: Path) -> None:

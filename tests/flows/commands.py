@@ -18,6 +18,8 @@ import psutil
 from tests.flows.forking import Child, Parent
 
 QUICK = ["--models", "lc-rwd,cbd-rwd", "--no-backtest", "--paths", "50"]
+SERVE = ["serve", "data.csv", *QUICK, "--runner", "thread", "--keep", "country=AAA"]
+LOGIN = ("actuary", "a password")  # Every client sends it, and a server that has none ignores it.
 _READ_AT_START = ("PYTHON", "PREFECT_")
 _logs = count()
 
@@ -31,7 +33,7 @@ def free_port():
 @cache
 def _client():
     """A new one loads every certificate, which costs more than a request. A restarted server ends old connections."""
-    return httpx.Client(timeout=60, trust_env=False, limits=httpx.Limits(max_keepalive_connections=0))
+    return httpx.Client(auth=LOGIN, timeout=60, trust_env=False, limits=httpx.Limits(max_keepalive_connections=0))
 
 
 def wait_for(condition, what, seconds=180, passing=(httpx.TransportError,), longest_pause=0.3):
@@ -43,6 +45,10 @@ def wait_for(condition, what, seconds=180, passing=(httpx.TransportError,), long
                 return result
         time.sleep(pause := min(1.5 * pause, longest_pause))
     raise TimeoutError(f"gave up waiting for {what}")
+
+
+def wait_until_under_way(folder):
+    wait_for(lambda: list(folder.glob("*.checkpoints/[!.]*")), "the first checkpoint", longest_pause=0.05)
 
 
 def is_gone(process):
@@ -82,7 +88,9 @@ class Prefect:
     @property
     def environment(self):
         inherited = {
-            name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "HMD_", "DASK_"))
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(("PREFECT_", "HMD_", "DASK_", "MORTALITY_NOTIFY"))
         }
         server = {"PREFECT_API_URL": self.address} if self.address else {}
         quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
@@ -90,6 +98,7 @@ class Prefect:
             inherited
             | server
             | quiet
+            | {"PREFECT_API_AUTH_STRING": ":".join(LOGIN)}
             | {"PREFECT_HOME": str(self.home), "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2"}
         )
 

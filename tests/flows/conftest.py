@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.flows.commands import QUICK, Prefect, Started, free_port, is_gone, wait_for
+from tests.flows.commands import SERVE, Prefect, Started, free_port, is_gone, wait_for
 from tests.flows.forking import forking
+from tests.flows.receiver import Receiver, receiver
 from tests.populations import population, write_table
 from tests.reading.hmd_server import HmdServer, hmd_server
 
@@ -21,6 +22,7 @@ class Served:
     port: int
     folder: Path
     hmd: HmdServer
+    receiver: Receiver
     running: ExitStack
     started: Started | None = None
 
@@ -28,9 +30,9 @@ class Served:
     def output(self):
         return self.started.output
 
-    def start(self):
-        arguments = ("serve", "data.csv", *QUICK, "--runner", "thread", "--port", self.port)
-        command = Prefect(self.prefect.home).start(self.folder, *arguments, env={"HMD_URL": self.hmd.url})
+    def start(self, **env):
+        env |= {"HMD_URL": self.hmd.url, "MORTALITY_NOTIFY": self.receiver.address}
+        command = Prefect(self.prefect.home).start(self.folder, *SERVE, "--port", self.port, env=env)
         self.started = self.running.enter_context(command)
         since = datetime.now(UTC)
 
@@ -55,8 +57,13 @@ def served(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("served"), free_port()
     write_table(folder / "data.csv", population(years=(1960, 2015)))
     prefect = Prefect(folder / "home", f"http://127.0.0.1:{port}/api")
-    with hmd_server() as hmd, forking(folder, prefect.environment) as parent, ExitStack() as running:
-        served = Served(replace(prefect, parent=parent), port, folder, hmd, running)
+    with (
+        hmd_server() as hmd,
+        receiver() as webhook,
+        forking(folder, prefect.environment) as parent,
+        ExitStack() as running,
+    ):
+        served = Served(replace(prefect, parent=parent), port, folder, hmd, webhook, running)
         served.start()
         yield served
         served.stop()

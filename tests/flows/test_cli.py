@@ -1,5 +1,7 @@
 """The command line up to the point where Prefect would start, and the commands that never start it."""
 
+import re
+import shlex
 import subprocess
 import sys
 
@@ -9,6 +11,7 @@ import pytest
 from mortality.settings.run import Settings
 from mortality_flows.cli import main, running
 from mortality_flows.cli.parser import build_parser
+from tests.manual import ROOT
 from tests.populations import population, stored_run, write_table
 from tests.reading.hmd_server import hmd_server
 
@@ -34,6 +37,13 @@ def test_every_setting_is_a_flag(capsys):
     assert [
         name for name in Settings.model_fields if not any(f"--{name.replace('_', '-')}" in each for each in flags)
     ] == ["sources"]
+
+
+def test_the_systemd_units_command_is_valid():
+    (command,) = re.findall(
+        r"^ExecStart=\S+ mortality (.*)", (ROOT / "deployments/mortality.service").read_text(), re.M
+    )
+    assert build_parser().parse_args(shlex.split(command)).only_if_new
 
 
 @pytest.mark.parametrize(

@@ -22,12 +22,12 @@ def quicker(arguments):
 
 
 def test_the_manuals_commands_run_in_order(prefect, tmp_path):
-    """`serve`, `demo` and Dask have tests of their own, and the demo runs and backtests every default model."""
+    """`serve`, `notify`, `demo` and Dask have their own tests, and the demo runs and backtests every default model."""
     documented = [
         [*arguments, *quicker(arguments)]
         for page in ("docs/operations.md", "docs/models.md", "README.md")
         for arguments in commands(ROOT / page)
-        if arguments[0] not in ("serve", "demo") and "dask" not in arguments
+        if arguments[0] not in ("serve", "notify", "demo") and "dask" not in arguments
     ]
     assert len(documented) >= 10
     (lay_out_examples(tmp_path) / "run_all.py").write_text(RUN_ALL)

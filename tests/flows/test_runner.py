@@ -1,5 +1,6 @@
 """Worker processes, and the task runner's own logic on a pool that can lose its worker on cue."""
 
+import ast
 import gc
 import inspect
 import logging
@@ -8,18 +9,24 @@ import signal
 import struct
 import subprocess
 import sys
+import threading
 import weakref
 from types import SimpleNamespace
 
 import pytest
+from prefect.task_engine import run_task_sync
 
 from mortality.errors import MortalityError
+from mortality.settings.run import Execution
 from mortality_flows.server import launch
 from mortality_flows.workers import runner as module
+from mortality_flows.workers.pools import open_pool
 from mortality_flows.workers.processes import Processes, WorkerLost
 from mortality_flows.workers.runner import Runner
 from mortality_tasks import work
+from mortality_tasks.engine import run_task
 from mortality_tasks.stage import Heading, Sealed, TaskFailed
+from tests.flows.commands import wait_for
 
 
 def die_in_mid_message():
@@ -86,6 +93,37 @@ def test_a_population_is_finished_before_the_next_and_its_steps_are_freed(runner
         assert (runner.pool.calls, step()) == (list("abcd"), None)
     finally:
         gc.enable()
+
+
+def test_a_cluster_that_grows_is_kept_busy(runner):
+    from distributed import LocalCluster
+
+    local = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "protocol": "tcp", "processes": False}
+    with LocalCluster(**local, dashboard_address=None) as cluster:
+        pool = open_pool(Execution(runner="dask", dask_address=cluster.scheduler_address))
+        try:
+            cluster.scale(3)
+            wait_for(lambda: pool.size == 6, "the pool to grow", 20)
+        finally:
+            pool.close()
+
+    together = threading.Barrier(3, timeout=20)
+    runner.pool.call = lambda *_: Sealed(together.wait())
+    with runner:
+        runner.pool.size = 3
+        assert {each.result(30) for each in [submit(runner, label) for label in "abc"]} == {0, 1, 2}
+
+
+def test_our_task_loop_is_still_prefects():
+    """If this fails after an upgrade, bring `run_task` into line, and only then raise the cap in pyproject.toml."""
+
+    def block(function):
+        (found,) = (each for each in ast.parse(inspect.getsource(function)).body[0].body if isinstance(each, ast.With))
+        return ast.unparse(found.items[-1].context_expr.func), ast.unparse(found.body)
+
+    assert block(run_task) == block(run_task_sync)
+    steps = [type(each).__name__ for each in ast.parse(inspect.getsource(run_task_sync)).body[0].body]
+    assert steps == ["Assign", "With", "Return"]
 
 
 def test_a_worker_with_other_code_refuses_the_work():

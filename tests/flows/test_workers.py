@@ -15,7 +15,7 @@ from mortality.store.database import Database
 from mortality.store.releases import current_populations, ingest
 from mortality.store.runs import list_runs
 from mortality.tables.schema import complete
-from tests.flows.commands import QUICK, Prefect, comparison, free_port, is_gone, wait_for
+from tests.flows.commands import QUICK, Prefect, comparison, free_port, is_gone, wait_for, wait_until_under_way
 from tests.populations import population, write_table
 
 POPULATIONS = (population(), population("BBB", seed=2))
@@ -34,6 +34,15 @@ Experience.to_frame = lambda self: os.kill(os.getpid(), signal.SIGKILL) if self.
 if __name__ == "__main__":
     main(sys.argv[1:])
 """
+RECONNECTS_BRIEFLY = """
+import sys
+from mortality_flows.cli import main
+from mortality_flows.workers import cluster
+
+cluster._CONNECT_SECONDS = 3
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -47,10 +56,6 @@ def expected():
 def folder(tmp_path):
     write_table(tmp_path / "data.csv", *POPULATIONS)
     return tmp_path
-
-
-def wait_until_under_way(folder):
-    wait_for(lambda: list(folder.glob("*.checkpoints/[!.]*")), "the first checkpoint", longest_pause=0.05)
 
 
 def logs_of(prefect, out):
@@ -67,7 +72,8 @@ def test_a_killed_process_worker_changes_nothing(prefect, folder, expected):
     assert "A worker was lost" in logs_of(prefect, "lost-worker")
 
 
-def test_dask_workers_with_no_shared_folder_give_the_same_though_one_is_killed(prefect, folder, expected):
+def test_dask_gives_the_same_though_a_worker_is_killed_and_fails_if_its_scheduler_is(prefect, folder, expected):
+    """The workers share no folder with the flow."""
     address = f"tcp://127.0.0.1:{free_port()}"
     with ExitStack() as cluster:
 
@@ -94,7 +100,20 @@ def test_dask_workers_with_no_shared_folder_give_the_same_though_one_is_killed(p
             workers[0].process.kill()
             assert run.process.poll() is None
             run.finish()
-    assert np.array_equal(comparison(folder / "dask")[FIGURES], expected)
+        assert np.array_equal(comparison(folder / "dask")[FIGURES], expected)
+
+        (folder / "impatient.py").write_text(RECONNECTS_BRIEFLY)
+        on_dask = ("--runner", "dask", "--dask-address", address, "--db", "lost/d.duckdb", "--out", "no-scheduler")
+        with prefect.start(folder, *LONG_RUN, *on_dask, module="impatient") as run:
+            wait_until_under_way(folder / "lost")
+            scheduler.process.kill()
+            output = run.finish(status=2)
+    assert (f"The Dask scheduler at {address} has stopped" in output, "memory" in output) == (True, False)
+    assert list(folder.glob("lost/*.checkpoints/*"))
+    assert list_runs(Database(folder / "lost/d.duckdb")).empty
+    flow_run = prefect.flow_run_in("no-scheduler")
+    assert (flow_run["state_type"], address in flow_run["state"]["message"]) == ("FAILED", True)
+    assert "RUNNING" not in {each["state_type"] for each in prefect.of_flow_run("task_runs", flow_run)}
 
 
 def test_a_killed_flow_leaves_no_worker_and_goes_on_where_it_stopped(prefect, folder, expected):

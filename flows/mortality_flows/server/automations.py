@@ -20,10 +20,12 @@ from mortality_flows.alerts import MOVED_EVENT
 
 TEST_EVENT, TEST_AUTOMATION = "mortality.test", "mortality: test message"
 _ANY_RUN_EVENT = "prefect.flow-run.*"
-_MISSED_HEARTBEATS, _USUAL_HEARTBEAT_SECONDS = 3, 180
+_USUAL_HEARTBEAT_SECONDS = 180
+# A restarted server holds back the event of a run's end for this long. A shorter wait would crash finished runs.
+_HELD_SECONDS = 900
 _REASON = (
     "{{ flow_run.state.message | default('', true) | replace('Flow run encountered an exception: ', '') "
-    "| truncate(1500) }}"
+    "| replace('InputError: ', '') | replace('MortalityError: ', '') | truncate(1500) }}"
 )
 _MOVE = (
     "{{ event.payload.country }} {{ event.payload.sex }}: the annuity value moved by "
@@ -38,7 +40,7 @@ _FIGURES = (
 
 def heartbeat_automation() -> AutomationCore:
     """Returns the automation that ends a run whose machine has died, which also frees its slot and notifies."""
-    seconds = _MISSED_HEARTBEATS * (get_current_settings().flows.heartbeat_frequency or _USUAL_HEARTBEAT_SECONDS)
+    seconds = _HELD_SECONDS + 2 * (get_current_settings().flows.heartbeat_frequency or _USUAL_HEARTBEAT_SECONDS)
     reason = f"It has sent no heartbeat for {seconds / 60:g} minutes, so its worker or its machine has stopped."
     return AutomationCore(
         name="mortality: missing heartbeats",

@@ -48,7 +48,7 @@ def send_test_message() -> None:
     wanted = {"event": {"name": endings}, "related": {"id": [f"prefect.event.{event and event.id}"]}}
     deadline = time.monotonic() + _TEST_SECONDS
     with get_client(sync_client=True) as client:
-        while not (outcomes := client.read_events(EventFilter.model_validate(wanted)).events):
+        while not (outcomes := client.read_events(EventFilter.model_validate(wanted), limit=1).events):
             if time.monotonic() > deadline:
                 raise InputError(
                     f"The server has not acted on the test within {_TEST_SECONDS} s. Check in the UI that the "
