@@ -43,7 +43,7 @@ runpy.run_module("prefect.engine", run_name="__main__")
 @pytest.fixture
 def settings(tmp_path, database):
     source = write_table(tmp_path / "data.csv", population())
-    return {"sources": [str(source)], "db": str(database.path), "out": str(tmp_path / "out"), "models": "lc-rwd"}
+    return {"sources": [str(source)], "db": str(database.path), "out": str(tmp_path / "out"), "models": ["lc-rwd"]}
 
 
 def test_retries_keep_the_years_change_and_alert_once(served, tmp_path, database, settings):
