@@ -72,7 +72,7 @@ def watch_flow_run() -> Iterator[CancellationWatch]:
             end_abandoned_runs()
         try:
             yield CancellationWatch(client, run)
-        except InputError:  # These arise in the flow's own process, while no worker has a task.
+        except InputError:  # Its own task has already failed, and must not be taken for an unfinished one.
             raise
         except BaseException as error:
             try:
