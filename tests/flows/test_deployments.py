@@ -7,6 +7,7 @@ import signal
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import get_args
 
 import httpx
 import pandas as pd
@@ -73,9 +74,11 @@ def test_the_form_starts_with_a_new_population_and_fills_in_nothing(served):
 
 
 def test_a_deployment_accepts_every_setting_as_a_flag_or_a_toml_file_gives_it(prefect):
-    defaults = {name: field.default for name, field in Settings.model_fields.items()}
-    examples = {name: "1" if value in (None, []) else value for name, value in defaults.items()}
-    examples |= {"fit": "svd", "jump_off": "recent", "final_outlier": "AO"} | SETTINGS | LATER_SETTINGS
+    def example(field):
+        choices = [each for kind in get_args(field.annotation) for each in get_args(kind) if isinstance(each, str)]
+        return next(iter(choices), "1") if field.default in (None, []) else field.default
+
+    examples = {name: example(field) for name, field in Settings.model_fields.items()} | SETTINGS | LATER_SETTINGS
     flags = [as_flag(name, value) for name, value in examples.items() if name != "sources"]
     typed = vars(build_parser().parse_args(["serve", "data.csv", *flags, "--frequency=monthly", "--countries=CAN,USA"]))
     in_toml = {
