@@ -1,3 +1,4 @@
+import os
 import signal
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -31,8 +32,12 @@ class Served:
         return self.started.output
 
     def start(self, **env):
+        """With Prefect's settings in `env`, it is a new interpreter that has been told of no server."""
+        fresh = bool(env)
         env |= {"HMD_URL": self.hmd.url, "MORTALITY_NOTIFY": self.receiver.address}
-        command = Prefect(self.prefect.home).start(self.folder, *SERVE, "--port", self.port, env=env)
+        command = (Prefect(self.prefect.home) if fresh else self.prefect).start(
+            self.folder, *SERVE, "--port", self.port, env=env
+        )
         self.started = self.running.enter_context(command)
         since = datetime.now(UTC)
 
@@ -46,7 +51,7 @@ class Served:
     def stop(self):
         with self.running:
             descendants = self.started.descendants
-            self.started.process.send_signal(signal.SIGINT)
+            os.kill(self.started.process.pid, signal.SIGINT)
             self.started.process.wait(60)
             wait_for(lambda: all(map(is_gone, descendants)), "serve's processes to end", 30)
 

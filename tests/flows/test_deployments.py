@@ -97,7 +97,7 @@ def test_ad_hoc_runs_take_the_served_settings_and_leave_the_annual_series_alone(
     prefect, out = served.prefect, served.folder / "mortality-report/ad-hoc"
     source = write_table(tmp_path / "new.csv", population("NEW", "male", seed=5), population("TOO", "male", seed=6))
     typed = {"sources": [str(source)], "countries": "NEW,TOO", "assumptions": {"paths": 20}}
-    first = ended(prefect, create_run(prefect, "ad-hoc", settings=typed))
+    first = execute(prefect, tmp_path, "ad-hoc", settings=typed)
     whole = Settings(countries=["NEW"], models=["lc-rwd"], runner="thread", paths=20).model_dump(mode="json")
     assert (first["state_type"], execute(prefect, tmp_path, "ad-hoc", settings=whole)["state_type"]) == (
         "COMPLETED",
