@@ -38,6 +38,7 @@ def unfinished_attempts(database: Database, info: RunInfo) -> list[int]:
         return {(each.country, each.sex, each.checksum) for each in used} <= now and not _is_finished(database, earlier)
 
     latest = recalibrations(database, info.series) if info.kind == "recalibration" else []
+    latest = list(takewhile(lambda each: each.fingerprint, latest))  # Earlier versions wrote other files.
     return [each.run for each in takewhile(is_attempt, latest) if each.run]
 
 

@@ -32,7 +32,8 @@ def run_fingerprint(settings: Settings, populations: Iterable[Experience], book_
     """
     data = sorted([_figures(population), *sorted(map(_figures, population.companions))] for population in populations)
     assumed = settings.model_dump_json(exclude={*Scope.model_fields, *Execution.model_fields})
-    return fingerprint(data, assumed, sorted(book_files.items()), digest(find_models(settings.models)))
+    read = sorted(each for each in book_files.items() if each[0] != "member_values")  # The run writes that one.
+    return fingerprint(data, assumed, read, digest(find_models(settings.models)))
 
 
 def _figures(data: Experience) -> str:

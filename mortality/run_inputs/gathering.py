@@ -193,7 +193,8 @@ def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Se
         command = "backtest" if info.kind == "backtest" else "run"
         raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
     if settings.book and info.settings.book:  # The book itself is not stored, but the terms of its valuation are.
-        inherited += filter(is_default, (*BookTerms.model_fields, "sex", "decimal", "encoding"))
+        terms = set(BookTerms.model_fields) - {"member_values"}  # That run's file must not be replaced unasked.
+        inherited += filter(is_default, (*terms, "sex", "decimal", "encoding"))
     update = {name: getattr(info.settings, name) for name in inherited}
     if not info.settings.models and info.versions["code"] != versions()["code"]:  # The default models may have changed.
         table = "backtest" if kind == "backtest" else "comparison"

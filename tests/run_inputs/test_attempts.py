@@ -93,3 +93,15 @@ def test_all_that_can_change_a_figure_is_new_and_nothing_else(annual, tmp_path, 
     monkeypatch.setattr(checkpoints, "versions", lambda: {"code": "another"})
     seen.append(fingerprint())
     assert len(set(seen)) == len(seen)
+
+
+def test_the_members_values_are_no_input_and_a_repeat_does_not_replace_them(annual, database, tmp_path):
+    book_of(3).assign(sex="female").to_csv(book := tmp_path / "book.csv", index=False)
+    terms = {"book": book, "member_values": tmp_path / "each.csv", "valuation_date": "2016-03-31"}
+    inputs = annual.inputs(NEW, **terms)
+    (tmp_path / "each.csv").write_text("line,best_estimate\n2,100\n")
+    assert annual.inputs(NEW, **terms).fingerprint == inputs.fingerprint
+
+    save_run(database, RunResult(load_populations(inputs, database, "run")[0], complete([])))
+    repeated = gather_inputs(Settings(repeat=1, book=book, db=database.path), database).book
+    assert (str(repeated.valuation_date), repeated.itemisation) == ("2016-03-31", None)
