@@ -21,6 +21,7 @@ from benchmarks.numerics import gnm_refit_seconds
 from benchmarks.timing import Ratio
 from mortality.actuarial.credibility import relate
 from mortality.forecast.calibration import calibrated
+from mortality.reading.limits import MAX_ROWS
 from mortality.settings.assumptions import Assumptions
 
 _DRAWS, _LIVES, _LEVEL = 1000, 5000, 0.8
@@ -77,22 +78,30 @@ def _book(members: int) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _valued(data: Path, members: int) -> tuple[float, float]:
+def _write_book(path: str, members: int) -> None:
+    _book(members).to_csv(path, index=False)
+
+
+def _valued(data: Path, book: str) -> tuple[float, float]:
     """Processor seconds from the file to the best estimate, and the process's peak memory in GB."""
     mortality_data = nation(data)
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        _book(members).to_csv(f"{folder}/book.csv", index=False)
+    with threadpool_limits(1):
         mortality.value(_book(1), mortality_data, "lc-rwd", paths=10)  # imports
         start = time.process_time()
-        mortality.value(f"{folder}/book.csv", mortality_data, "lc-rwd", frequency=12, paths=1000)
+        mortality.value(book, mortality_data, "lc-rwd", frequency=12, paths=1000)
         return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def books(data: Path) -> Iterator[Ratio]:
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        (small, _), (large, memory) = (pool.apply(_valued, (data, members)) for members in (1000, 100_000))
+    measured = []
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool, tempfile.TemporaryDirectory() as own:
+        for members in (1000, 100_000, MAX_ROWS - 1000):
+            pool.apply(_write_book, (f"{own}/book.csv", members))
+            measured.append(pool.apply(_valued, (data, f"{own}/book.csv")))
+    (small, _), (large, memory), (_, at_the_limit) = measured
     yield Ratio("A book's best estimate on 1,000 paths: 100,000 members / 1,000", large, small, 3)
     yield Ratio("Its peak memory / 1 GB", memory, 1, 1, unit="GB")
+    yield Ratio("The peak memory of 9,999,000 members / 4 GB", at_the_limit, 4, 1, unit="GB")
 
     mixed, refit = _book(1000), gnm_refit_seconds(data)
     for name, book in (("men", mixed.query("sex == 'M'").drop(columns="spouse share")), ("both sexes", mixed)):

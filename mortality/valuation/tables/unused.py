@@ -3,8 +3,6 @@
 import re
 from collections.abc import Container
 
-import numpy as np
-
 from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.messages import listing, quote
 from mortality.valuation.tables.codes import flag_of, status_of
@@ -77,7 +75,8 @@ def _could_change_the_value(heading: str, texts: list[str], is_group: bool) -> b
         return False
     if says(heading, "currency|ccy|wahrung|devise"):
         return len(texts) > 1
-    if np.mean([bool(status_of(text) or period_in(text) or says(text, _BENEFITS)) for text in texts]) >= 0.5:
+    words = [text for text in texts if not re.search(r"\d{4}", text)]  # PA-000001 is not per annum.
+    if sum(bool(status_of(text) or period_in(text) or says(text, _BENEFITS)) for text in words) >= len(texts) / 2:
         return True
     if (is_identifier(heading) and not says(heading, "code")) or says(heading, PERSONAL):
         return False

@@ -218,3 +218,4 @@ def test_lifelibs_model_points_need_no_option_and_their_other_terms_are_named(re
     ]
     for term in ("proportion", "escalation_type", "vp_pct", "vp_basis", "mort_basis", "death_mth_1", "start_year"):
         assert f"'{term}'" in members.table.warnings[-1]
+    assert "policy_id" not in members.table.warnings[-1]
