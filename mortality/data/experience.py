@@ -81,7 +81,7 @@ class Experience:
 
     def __post_init__(self) -> None:
         for name, axis in (("ages", self.ages), ("years", self.years)):
-            if len(axis) == 0 or np.any(np.diff(axis) != 1):
+            if len(axis) == 0 or np.count_nonzero(np.subtract(axis[1:], axis[:-1]) != 1):
                 raise InputError(f"{self.label}: {name} must be consecutive; mark missing cells with NaN.")
         if (self.deaths is None) != (self.exposures is None):
             raise InputError(f"{self.label}: give deaths and exposures together, or rates alone.")
@@ -89,7 +89,7 @@ class Experience:
         for grid in self._grids().values():
             if grid.shape != shape:
                 raise InputError(f"{self.label}: expected {shape} ages by years, got {grid.shape}.")
-            if np.any(grid < 0) or np.any(np.isinf(grid)):
+            if np.fmin.reduce(grid, axis=None) < 0 or np.fmax.reduce(grid, axis=None) == np.inf:
                 raise InputError(f"{self.label}: a figure is negative or infinite; correct it or use NaN.")
 
     @classmethod

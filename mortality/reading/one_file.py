@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from mortality.data.countries import code_for
 from mortality.errors import InputError
-from mortality.reading.files import delimited, r_and_stata, workbooks
-from mortality.reading.files.decoding import decode
+from mortality.reading.files import delimited, large_csv, r_and_stata, workbooks
+from mortality.reading.files.decoding import as_utf8, decode_head
 from mortality.reading.files.finding import InputFile
 from mortality.reading.files.sheet import Cells
 from mortality.reading.files.table import Table
@@ -53,8 +54,8 @@ def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
     elif xtbml.is_xtbml(data):
         return read_sheets(file, xtbml.tables(data, name), request, notes)
     else:
-        text, notes = decode(data, name, request.options.encoding)
-        return _read_text(file, eurostat.expand_bulk_tsv(text), request, notes)
+        data, notes = as_utf8(data, name, request.options.encoding)
+        return _read_text(file, eurostat.expand_bulk_tsv(data), request, notes)
     return read_sheets(file, [(cells, None) for cells in sheets], request, notes)
 
 
@@ -68,17 +69,21 @@ def _r_tables(data: bytes, name: str) -> list[Cells]:
     return sheets
 
 
-def _read_text(file: InputFile, text: str, request: Request, notes: list[str]) -> list[Series]:
-    if not text or text.isspace():
+def _read_text(file: InputFile, data: bytes, request: Request, notes: list[str]) -> list[Series]:
+    start = decode_head(data[: delimited.HEAD_LENGTH])
+    if not start or start.isspace():
         raise NotATable(f"{file.name} is empty. Export or download it again.")
-    if text[:200].lstrip().lower().startswith(("<!doctype html", "<html")):
+    if start[:200].lstrip().lower().startswith(("<!doctype html", "<html")):
         raise NotATable(f"{file.name} is a web page, perhaps a login page. Log in and download it again.")
-    separators = delimited.likely_separators(delimited.head_of(text))
-    tables = [Table.of_text(file, text, separator) for separator in separators]
-    for table in tables:
+    lines = delimited.head_of(start)
+    tables = {mark: Table.of_text(file, data, lines, mark) for mark in delimited.likely_separators(lines)}
+    for separator, table in tables.items():
         if found := _parse_layout(table, None, request):
+            if found[0] is table and (layout := found[1]).figures:
+                plain = (layout.row + 1, layout.figures, layout.label_columns)
+                table.load_first(partial(large_csv.split_large, data, file.name, separator, *plain))
             return read_table(Context(*found, request, notes=notes))
-    raise _no_header_error(file.name, tables[0], request.words)
+    raise _no_header_error(file.name, next(iter(tables.values())), request.words)
 
 
 def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[str]) -> list[Series]:

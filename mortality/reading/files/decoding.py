@@ -4,6 +4,8 @@ import codecs
 import io
 import re
 
+import pyarrow as pa
+
 from mortality.errors import InputError
 from mortality.reading.messages import NotATable, parsing
 
@@ -42,6 +44,25 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]
                 text = _decode_with_cp1252_fallback(data, name)
                 notes.append(f"{name} is not UTF-8 and was read as cp1252; if names look wrong, set --encoding.")
     return _normalise_line_ends(text), notes
+
+
+def as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
+    """Return a file's text in UTF-8, and the notes of `decode`. A plain file is not copied, since it may be large."""
+    is_plain = not _CONTROL_BYTE.search(data[:2000]) and not _utf16_or_utf32(data) and not data.endswith(b"\x1a")
+    if is_plain and (data.isascii() or _is_utf8(data)) and (b"\r" not in data or not re.search(rb"\r(?!\n)", data)):
+        return data, []
+    text, notes = decode(data, name, encoding)
+    return text.encode(), notes
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Return whether the bytes are UTF-8 with no byte order mark after the start."""
+    offsets = pa.array([0, len(data)], pa.int64()).buffers()[1]
+    try:
+        pa.LargeStringArray.from_buffers(1, offsets, pa.py_buffer(data)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return data.find(codecs.BOM_UTF8, 1) < 0
 
 
 def decode_head(data: bytes) -> str:

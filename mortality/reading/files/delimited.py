@@ -16,14 +16,14 @@ from mortality.reading.files.sheet import HEAD_ROWS, Cells
 from mortality.reading.limits import check_limit
 
 SPACES = " "
-_HEAD_LENGTH = 200_000
+HEAD_LENGTH = 200_000
 _CHUNK = 2**16
 # A no-break space pads columns unless it stands between thousands.
 _WIDE_PADDING = re.compile(r"(?<!\d)[\u00a0\u202f\u3000]|[\u00a0\u202f\u3000](?!\d{3}(?!\d))")
 
 
 def head_of(text: str) -> list[str]:
-    return text[:_HEAD_LENGTH].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    return text[:HEAD_LENGTH].split("\n", HEAD_ROWS)[:HEAD_ROWS]
 
 
 def likely_separators(lines: list[str]) -> list[str]:
@@ -89,8 +89,8 @@ def _split_at_spaces(text: str, name: str, details: dict[str, Any]) -> Cells:
 def _split_rectangle(text: str, name: str, details: dict[str, Any]) -> Cells | None:
     """Split with pyarrow's fast CSV reader, or return None unless every line has as many cells as the first."""
     separator = details["separator"]
-    first = split_lines(text[:_HEAD_LENGTH].split("\n", 1)[:1], separator) if separator != SPACES else []
-    if not first or not 1 < len(first[0]) <= limits.MAX_COLUMNS or ' "' in text[:_HEAD_LENGTH]:
+    first = split_lines(text[:HEAD_LENGTH].split("\n", 1)[:1], separator) if separator != SPACES else []
+    if not first or not 1 < len(first[0]) <= limits.MAX_COLUMNS or ' "' in text[:HEAD_LENGTH]:
         return None
     names = [str(column) for column in range(len(first[0]))]
     try:

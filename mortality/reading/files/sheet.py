@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortality.reading.messages import quote
-from mortality.support.arrays import Bools, Ints
+from mortality.support.arrays import Bools, Floats, Ints
 
 HEAD_ROWS = 60
 Texts = Any  # A pyarrow string array; pyarrow ships no types.
@@ -55,7 +55,7 @@ class Cells:
         return self.file if self.sheet is None else f"{self.file}, sheet {quote(self.sheet)}"
 
     def __len__(self) -> int:
-        return len(self.starts)
+        return len(self.widths)
 
     def row(self, row: int) -> list[str]:
         start = int(self.starts[row])
@@ -71,6 +71,10 @@ class Cells:
         if absent.any():
             return pc.fill_null(self.texts.take(pa.array(positions, mask=absent)), "")
         return self.texts.take(positions)
+
+    def numbers(self, rows: Ints, columns: Sequence[int]) -> Floats | None:
+        """Return these cells as columns by rows of figures, if they were parsed as plain numbers already."""
+        return None
 
     def are_stored_as_numbers(self, rows: Ints, columns: Sequence[int]) -> Bools | None:
         if self.typed is None:

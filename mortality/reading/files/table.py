@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mortality.reading.files import delimited
+from mortality.reading.files.decoding import decode_head
 from mortality.reading.files.finding import InputFile
 from mortality.reading.files.sheet import Cells
 
 Rows = list[list[str]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Table:
     """A table's `lines` are its `head` rows as running text, for titles. `start` is the raw start of a text file."""
 
@@ -28,12 +29,21 @@ class Table:
         return cls(file, head, [", ".join(filter(None, row)) for row in head], lambda: cells, cells.sheet)
 
     @classmethod
-    def of_text(cls, file: InputFile, text: str, separator: str) -> "Table":
-        lines = delimited.head_of(text)
-        head = delimited.split_lines(lines, separator)
-        if separator != delimited.SPACES or '"' in text:
+    def of_text(cls, file: InputFile, data: bytes, lines: list[str], separator: str) -> "Table":
+        """Make a table from UTF-8 text and its first `lines`."""
+
+        def load() -> Cells:
+            return delimited.split_text(decode_head(data), file.name, separator)
+
+        head, start = delimited.split_lines(lines, separator), "\n".join(lines)[:1000]
+        if separator != delimited.SPACES or b'"' in data:
             lines = [" ".join(row) for row in head]
-        return cls(file, head, lines, lambda: delimited.split_text(text, file.name, separator), start=text[:1000])
+        return cls(file, head, lines, load, start=start)
+
+    def load_first(self, quickly: Callable[[], Cells | None]) -> None:
+        """Try this way of loading before the usual one."""
+        usual = self.load
+        self.load = lambda: quickly() or usual()
 
     @cached_property
     def cells(self) -> Cells:

@@ -1,6 +1,7 @@
 """Convert cells to numbers. The decimal mark is decided once for a whole table and never guessed."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -35,9 +36,11 @@ def read_figures(
 ) -> Floats:
     """Return a grid of columns by rows, with NaN where missing. Flags like `255 p` are accepted only with `notes`."""
     block = _CellBlock(cells, rows, columns, notes)
-    figures = block.cast_directly() if decimal != "comma" else None
-    if figures is None or not (decimal or block.has_clear_decimal_point()):
-        figures = block.parse_formatted(decimal)
+    figures = cells.numbers(rows, columns) if decimal != "comma" else None
+    if figures is None:
+        figures = block.cast_directly() if decimal != "comma" else None
+        if figures is None or not (decimal or block.has_clear_decimal_point()):
+            figures = block.parse_formatted(decimal)
     if np.any(figures < 0):
         block.refuse(figures < 0, "is negative, which no count or rate can be. Correct it or leave it empty.", "")
     if np.any(figures > _LARGEST):
@@ -52,8 +55,11 @@ def looks_numeric(text: str) -> bool:
 class _CellBlock:
     def __init__(self, cells: Cells, rows: Ints, columns: Sequence[int], notes: list[str] | None) -> None:
         self.cells, self.rows, self.columns, self.notes = cells, rows, columns, notes
-        self.texts = cells.take(rows, columns)
         self.typed = cells.are_stored_as_numbers(rows, columns)
+
+    @cached_property
+    def texts(self) -> Texts:
+        return self.cells.take(self.rows, self.columns)
 
     def cast_directly(self) -> Floats | None:
         """Cast the cells to floats in one fast call, or return None if any is not a plain number."""

@@ -64,6 +64,12 @@ class Layout:
         others = (column for column in range(width) if column not in used)
         return [c for c in others if cell(self.header, c) or (c and holds_numbers(self.below, c))]
 
+    @property
+    def label_columns(self) -> set[int]:
+        """Return the key columns, and the others whose words repeat, such as a unit's or a region's."""
+        worded = (column for column in self.unused if holds_names(self.below, column))
+        return {*self.keys.values(), *(c for c in worded if len(set(sample(self.below, c))) * 2 < len(self.below))}
+
     @cached_property
     def has_hmd_columns(self) -> bool:
         names = [fold(self.header[column]) for column in self.figures]

@@ -1,6 +1,7 @@
 """Separate a table's data rows from its totals, footnotes and damaged rows, and read their labels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,24 +54,23 @@ class DataRows:
 
 def find_data_rows(cells: Cells, layout: Layout, words: Vocabulary, notes: list[str]) -> DataRows:
     """Return the rows below the header that hold data, and add a note on each kind of row that is ignored."""
-    body = np.arange(layout.row + 1, len(cells))
+    body: Any = np.arange(layout.row + 1, len(cells), dtype=np.int32)  # Small integers keep a large table small.
     axes = {axis: _axis_codes(cells, body, layout.keys[axis], axis, words) for axis in layout.axes}
     _fill_block_labels(cells, layout, body, axes, notes)
     if words.metadata.totals_column in layout.header:
         is_sum = _axis_codes(cells, body, layout.header.index(words.metadata.totals_column), "age", words) == TOTAL
         axes = {axis: np.where(is_sum, TOTAL, codes) for axis, codes in axes.items()}
     codes = np.array(list(axes.values()))
-    is_data = (codes >= 0).all(axis=0)
-    sections, heads = find_sections(cells, layout, body[~is_data], body[is_data], words)
+    is_data = np.asarray((codes >= 0).all(axis=0))
+    data, others = DataRows(body, axes, {}).where(is_data), np.flatnonzero(~is_data)
+    sections, heads = find_sections(cells, layout, body[others], data.positions, words)
     kept = kept_rows(cells, layout, body, words, notes)
-    left = kept & ~is_data
-    left[heads - layout.row - 1] = False
+    left = others[kept[others] & ~np.isin(body[others], heads)]
     ignored = {}
     for code, what in _IGNORED_ROWS.items():
-        marked = left & (codes == code).any(axis=0)
-        ignored[what], left = body[marked], left & ~marked
-    rows = DataRows(body[is_data], {axis: values[is_data] for axis, values in axes.items()}, sections)
-    rows = rows.where(kept[is_data])
+        is_marked = (codes[:, left] == code).any(axis=0)
+        ignored[what], left = body[left[is_marked]], left[~is_marked]
+    rows = DataRows(data.positions, data.axes, sections).where(kept[is_data])
     comments = _comment_rows(cells, layout, body[left], codes[:, left], rows.positions)
     if len(rows.positions) == 0:
         raise InputError(f"{cells.name} has column names but no rows of data. Export or download it again.")
@@ -95,14 +95,15 @@ def note_ignored_rows(cells: Cells, rows: Ints, what: str, notes: list[str]) -> 
 
 def _axis_codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
     which, labels = cells.distinct(rows, column)
-    return np.array([axis_code(axis, label, words) for label in labels], dtype=np.int64)[which]
+    codes: Any = np.array([axis_code(axis, label, words) for label in labels], dtype=np.int16)
+    return np.asarray(codes.take(which))
 
 
 def _fill_block_labels(cells: Cells, layout: Layout, body: Ints, axes: dict[str, Ints], notes: list[str]) -> None:
     """Fill years or ages down, since pivot tables and merged cells give one only on the first row of its block."""
     for axis, codes in axes.items():
         gaps = codes == BLANK
-        if gaps.sum() < max(np.sum(codes >= 0), 1):
+        if not gaps.any() or gaps.sum() < np.sum(codes >= 0):
             continue
         beside = [other >= 0 for other in axes.values()]
         has_figure = cells.are_filled(body, min(layout.figures))
@@ -172,7 +173,7 @@ def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
     if cells.separator is None:
         return
     named = max(column for column, name in enumerate(layout.header) if name) + 1
-    widths = cells.widths[rows]
+    widths = cells.widths.take(rows)
     # A cell too few or too many shifts all that follow, even if the row ends in empty ones.
     invalid = (widths < named) | (widths > max(len(layout.header), widths.min()))
     for column in range(len(layout.header), int(widths.max())):

@@ -51,12 +51,12 @@ def categories(cells: Cells, layout: Layout) -> dict[int, list[str]]:
     below = [row for row in layout.below if cell(row, first)]
     columns = [column for column in range(len(layout.header)) if column not in used and holds_names(below, column)]
     body = np.arange(layout.row + 1, len(cells))
-    found = {column: cells.take(body, [column]).unique() for column in columns}
+    found = {column: cells.distinct(body, column)[1] for column in columns}
     if any(len(texts) > 1 for texts in found.values()):  # A footnote must not count as a label.
         rows = body[cells.are_filled(body, first)]
-        found = {column: cells.take(rows, [column]).unique() for column in columns}
+        found = {column: cells.distinct(rows, column)[1] for column in columns}
     return {
-        column: [label for text in texts.to_pylist() if (label := text.strip()) not in ("", layout.header[column])]
+        column: [label for text in texts if (label := text.strip()) not in ("", layout.header[column])]
         for column, texts in found.items()
         if len(texts) <= _MAX_CATEGORIES
     }

@@ -12,7 +12,7 @@ from mortality.reading.publishers import sdmx
 
 _CODE = re.compile(r"(?<![a-z])(demo|proj)_[a-z\d_]+")
 _MEASURES = {"magec|mager": "deaths", "pjan|d2jan": "january", "mlexpec|mlifexp": "expectancy"}
-_PACKED = re.compile(r"\w+(,\w+)+(\\\w+) ?\t")
+_PACKED = re.compile(rb"(?:\xef\xbb\xbf)?\w+(?:,\w+)+(\\\w+) ?\t")
 _COLUMNS = {
     **dict.fromkeys(("geo", "GEO", "GEO (Labels)", "Geopolitical entity (reporting)"), "country"),
     **dict.fromkeys(("indic_de", "INDIC_DE", "Demographic indicator"), "measure"),
@@ -32,10 +32,10 @@ _COUNTRIES = dict(
 )
 
 
-def expand_bulk_tsv(text: str) -> str:
+def expand_bulk_tsv(data: bytes) -> bytes:
     """Split a bulk file's first column, named like `freq,unit,sex,age,geo\\TIME_PERIOD`, into one for each label."""
-    packed = _PACKED.match(text)
-    return text.replace(packed[2], "", 1).replace(",", "\t") if packed else text
+    packed = _PACKED.match(data)
+    return data.replace(packed[1], b"", 1).replace(b",", b"\t") if packed else data
 
 
 def recognise(table: Table) -> Metadata | None:

@@ -37,9 +37,10 @@ def recognise(table: Table) -> Metadata | None:
 
     @cache
     def codes() -> dict[str, str]:
-        rows = np.unique(table.cells.distinct(np.arange(len(table.cells)), places[0])[0], return_index=True)[1]
-        texts = [text.strip() for text in table.cells.take(np.sort(rows), [places[0], places[-1]]).to_pylist()]
-        return dict(zip(texts[: len(rows)], texts[len(rows) :], strict=True))
+        body = np.arange(table.head.index(header) + 1, len(table.cells))
+        (which, labels), (code, texts) = (table.cells.distinct(body, places[at]) for at in (0, -1))
+        firsts = np.unique(which, return_index=True)[1]
+        return {label.strip(): texts[code[row]].strip() for label, row in zip(labels, firsts, strict=True)}
 
     def clean_label(key: str, label: str) -> str:
         return code_for(label) or codes().get(label) or label if key == "country" and places else label

@@ -87,9 +87,12 @@ def _read_series(context: Context, columns: dict[int, Meaning]) -> list[Series]:
     in_amounts = amounts_columns(context.layout, context.words).keys()
     figures = _read_blocks(context, rows, blocks)
     found: list[Series] = []
-    size = 0
+    size, placed = 0, b""
+    placements: dict[tuple[int, ...], Placement] = {}
     for labels, members in row_groups.row_groups(cells.name, rows):
-        placements: dict[tuple[int, ...], Placement] = {}
+        # A table's populations mostly have the same ages and years in the same order.
+        if (codes := b"".join(values[members].tobytes() for values in rows.axes.values())) != placed:
+            placements, placed = {}, codes
         for block, part in figures:
             if (across := tuple(block.across)) not in placements:
                 placements[across] = _place_block(context, rows, members, block)
@@ -208,7 +211,7 @@ def _place_block(context: Context, rows: DataRows, members: Ints | slice, block:
     """Work out where on the grid of ages and years a block's figures belong, for the rows in `members`."""
     cells, across, width = context.table.cells, context.layout.across, len(block.columns)
     positions = rows.positions[members]
-    codes = {axis: values[members] for axis, values in rows.axes.items()}
+    codes = {axis: values[members].astype(np.int64) for axis, values in rows.axes.items()}
     if across:
         codes = {axis: np.repeat(values, width) for axis, values in codes.items()}
         codes[across] = np.tile(block.across, len(positions))

@@ -1,6 +1,8 @@
 """Group a table's rows by population, sex and measure."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from math import prod
 
 import numpy as np
 
@@ -37,7 +39,7 @@ def with_countries(context: Context, rows: DataRows) -> DataRows:
         context.note_option_ignored("name")
     admitted = np.array([context.request.accepts(name) for name in names])
     # A mistyped name would take its row out of the real population and start a new one.
-    sizes = np.bincount(which)
+    sizes = _uses(which)
     if (likely_typos := admitted & (sizes <= 2) & (sizes * 10 < sizes.max())).any():
         row = int(np.argmax(likely_typos[which]))
         raise ReadError(
@@ -45,14 +47,14 @@ def with_countries(context: Context, rows: DataRows) -> DataRows:
             f"only {counted(int(sizes[which[row]]), 'row')}. Correct its spelling, or leave it out with --countries.",
             *([{"relabel": [f"{names[which[row]]}={names[np.argmax(sizes)]}"]}] if len(names) == 2 else []),
         )
-    return rows.where(admitted[which])
+    return rows if admitted.all() else rows.where(admitted[which])
 
 
 def with_sexes(context: Context, rows: DataRows) -> DataRows:
     """Normalise the rows' sex labels, and drop the rows of unknown sex."""
     which, labels = rows.labels["sex"]
-    unknown = np.array([special_code(label) == NOT_STATED and not context.words.sex(label) for label in labels])[which]
-    if unknown.any() and not unknown.all():
+    unknown = np.array([special_code(label) == NOT_STATED and not context.words.sex(label) for label in labels])
+    if unknown.any() and (unknown := unknown[which]).any() and not unknown.all():
         note_ignored_rows(context.table.cells, rows.positions[unknown], "figures of unknown sex", context.notes)
         rows = rows.where(~unknown)
 
@@ -142,17 +144,29 @@ def without_breakdowns(context: Context, rows: DataRows, others: dict[int, list[
 
 def row_groups(name: str, rows: DataRows) -> Iterator[tuple[dict[str, str], Ints | slice]]:
     """Yield each combination of population, sex and measure, with its rows in file order."""
-    combined = np.zeros(len(rows.positions), dtype=np.int64)
+    combinations = prod(len(texts) for _, texts in rows.labels.values())
+    combined = np.zeros(len(rows.positions), dtype=np.min_scalar_type(-combinations - 1))
     for which, texts in rows.labels.values():
-        combined = combined * len(texts) + which
-    if not combined.any():
-        yield {key: texts[0] for key, (_, texts) in rows.labels.items()}, slice(None)
-        return
-    order = np.argsort(combined, kind="stable")
-    starts = np.flatnonzero(np.diff(combined[order])) + 1
-    check_limit(name, len(starts) + 1, limits.MAX_POPULATIONS, "populations")
-    for members in np.split(order, starts):
-        yield {key: texts[which[members[0]]] for key, (which, texts) in rows.labels.items()}, members
+        combined = combined * len(texts) + which.astype(combined.dtype)
+    starts = _run_starts(combined)
+    if len(np.unique(combined[starts])) == len(starts):  # Each group's rows stand together, and need no copy.
+        groups: list[Ints | slice] = [slice(*ends) for ends in pairwise([*starts, len(combined)])]
+    else:
+        order = np.argsort(combined, kind="stable")
+        groups = list(np.split(order, _run_starts(combined[order])[1:]))
+    check_limit(name, len(groups), limits.MAX_POPULATIONS, "populations")
+    for members in sorted(groups, key=lambda members: combined[members][0]):
+        yield {key: texts[which[members][0]] for key, (which, texts) in rows.labels.items()}, members
+
+
+def _run_starts(values: Ints) -> Ints:
+    return np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+
+
+def _uses(which: Ints) -> Ints:
+    """Count each label's rows. Labels mostly come in long runs, which are quicker to count than rows."""
+    starts = _run_starts(which)
+    return np.bincount(which[starts], np.diff(starts, append=len(which))).astype(np.int64)
 
 
 def _normalise_labels(
@@ -166,9 +180,9 @@ def _normalise_labels(
     """Replace the labels under `key` with their meanings, and refuse the first label that has none."""
     which, labels = rows.labels[key]
     meanings: dict[str, int] = {}
-    lookup = np.zeros(len(labels), dtype=np.int64)
+    lookup = np.zeros(len(labels), dtype=which.dtype)
     # The commonest label goes first, so that a name keeps its usual spelling.
-    uses = np.bincount(which)
+    uses = _uses(which)
     for number in np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)]:
         label = printable(labels[number])
         new = context.words.relabelled(label)
@@ -177,4 +191,4 @@ def _normalise_labels(
             place = context.table.cells.place(row, context.layout.keys.get(key))
             raise ReadError(f"{place}: {quote(labels[number])} {problem}", *fixes)
         lookup[number] = meanings.setdefault(meaning, len(meanings))
-    return DataRows(rows.positions, rows.axes, rows.labels | {key: (lookup[which], list(meanings))})
+    return DataRows(rows.positions, rows.axes, rows.labels | {key: (lookup.take(which), list(meanings))})
