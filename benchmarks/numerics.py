@@ -1,19 +1,23 @@
 """The numerical kernels against their rivals, on one core."""
 
+import multiprocessing
 import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from time import process_time
 from timeit import repeat
 
 import numpy as np
 import pandas as pd
+import psutil
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.stattools import zivot_andrews
 
 import mortality
+from benchmarks.districts import write_districts
 from benchmarks.timing import Ratio, in_turns, seconds
 from mortality.data.countries import HMD_CODES, name_for
 from mortality.diagnostics.arima import fit_arima
@@ -154,5 +158,22 @@ def loading(data: Path) -> Iterator[Ratio]:
         yield Ratio("Loading 50 / loading 5", ours, tenth, 12)
         table = Path(scratch, "long.csv")
         mortality.read(many).to_frame().query("sex == 'male'").drop(columns="rate").to_csv(table, index=False)
-        ours, theirs = in_turns(lambda: mortality.read(table), lambda: pd.read_csv(table), rounds=10)
-        yield Ratio("Loading 50 populations from one CSV / pandas", ours, theirs, 2)
+        write_districts(data, districts := Path(scratch, "districts.csv"), 500)
+        for name, path in (("50 populations", table), ("1,000 short series", districts)):
+            ours, theirs = in_turns(partial(mortality.read, path), partial(pd.read_csv, path), rounds=10)
+            yield Ratio(f"Loading {name} from one CSV / pandas", ours, theirs, 2.5)
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                used = pool.apply(_memory_to_read, (path, few))
+            yield Ratio(
+                "The memory that it takes / the file's size", used / 1e6, path.stat().st_size / 1e6, 4, unit="MB"
+            )
+
+
+def _memory_to_read(path: Path, small: Path) -> int:
+    """The rise in this process's peak memory, in bytes, once a small load has done the imports."""
+    mortality.read(next(small.iterdir()))
+    before = psutil.Process().memory_info().rss
+    mortality.read(path)
+    # getrusage would include the peak of the process that started this one.
+    peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    return int(1024 * int(peak.split()[1]) - before)

@@ -1,14 +1,42 @@
 """Explain why deaths have no exposures, or exposures no deaths. The missing file may be misnamed or refused."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import PurePosixPath
 
 from mortality.data.experience import Experience
+from mortality.reading.layouts.languages import QUALIFIERS
+from mortality.reading.layouts.titles import without_descriptions
+from mortality.reading.layouts.vocabulary import fold, split_camel_case
 from mortality.reading.messages import Fix, ReadError, flag
 from mortality.reading.publishers.hmd_archive import Plan
+from mortality.reading.series.context import UNNAMED
 from mortality.reading.series.request import Request, population_key
 from mortality.reading.series.series import Series
 
 _MAX_COUNTRIES = 60
+
+
+def with_shared_name(series: Sequence[Series], request: Request) -> Sequence[Series]:
+    """Join a folder's deaths and exposures if one file names their population and the other names none at all."""
+    joined = list(series)
+    folders: dict[str, list[int]] = {}
+    for at, each in enumerate(series):
+        folders.setdefault(_folder(each.files[0]), []).append(at)
+    for own in folders.values():
+        halves = {(series[at].country, series[at].is_named, series[at].measure == "deaths") for at in own}
+        named, unnamed = ([series[at] for at in own if series[at].is_named == side] for side in (True, False))
+        is_pair = len(halves) == len({is_deaths for _, _, is_deaths in halves}) == 2 and named and unnamed
+        if is_pair and not request.name and not any(map(_has_own_name, unnamed)):
+            country = named[0].country
+            for at in (at for at in own if not series[at].is_named):
+                note = (
+                    f"{series[at].place} names no population, and is taken to be of {country}, like {named[0].place}."
+                )
+                notes = (text for text in series[at].notes if not text.startswith(UNNAMED))
+                joined[at] = replace(series[at], country=country, notes=(note, *notes))
+    return joined
 
 
 def explain_unpaired(
@@ -32,6 +60,14 @@ def explain_unpaired(
         if population_key(country) in unpaired or _folder(file.name) in folders
     ]
     return [*errors, *related[:3]]
+
+
+def _has_own_name(series: Series) -> bool:
+    """Return whether a file's name has a word that may name a population. A download's serial number does not."""
+    words = re.split(r"[\W_]+", without_descriptions(split_camel_case(PurePosixPath(series.files[0]).stem)))
+    return not re.search(r"\d{4}", "".join(words)) and any(
+        w and fold(w) not in QUALIFIERS | {"sex", "and"} for w in words
+    )
 
 
 def _folder(name: str) -> str:

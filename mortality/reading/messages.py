@@ -12,6 +12,7 @@ from mortality.errors import InputError
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _PLACE = r"""(?:, sheet (?:'[^']*'|"[^"]*"))?(?:, (?:line|row|column|cell) [A-Z]*\d+)*"""
 _QUOTED = re.compile(r"""(?<!\w)['"]""")
+_CHECK_THE_FILE = "Check that it is complete and readable, or save or download it again."
 COHORT_TABLE = "a cohort table, by year of birth"
 Fix = dict[str, Any]  # A fix holds read options, by name, that may resolve an error.
 
@@ -95,7 +96,7 @@ def listing(items: Iterable[str], most: int = 4) -> str:
 
 
 @contextmanager
-def parsing(name: str, kind: str) -> Iterator[None]:
+def parsing(name: str, kind: str, advice: str = _CHECK_THE_FILE) -> Iterator[None]:
     """Turn any exception from another library's parser into an `InputError` that names the file."""
     try:
         yield
@@ -103,7 +104,4 @@ def parsing(name: str, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise InputError(
-            f"{name} cannot be read as {kind} ({printable(cause)[:120]}). "
-            "Check that it is complete and readable, or save or download it again."
-        ) from error
+        raise InputError(f"{name} cannot be read as {kind} ({printable(cause)[:120]}). {advice}") from error

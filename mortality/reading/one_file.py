@@ -7,11 +7,12 @@ from functools import partial
 
 from mortality.data.countries import code_for
 from mortality.errors import InputError
-from mortality.reading.files import delimited, large_csv, r_and_stata, workbooks
+from mortality.reading.files import cubes, delimited, large_csv, r_and_stata, workbooks
 from mortality.reading.files.decoding import as_utf8, decode_head
 from mortality.reading.files.finding import InputFile
 from mortality.reading.files.sheet import Cells
 from mortality.reading.files.table import Table
+from mortality.reading.layouts.candidates import may_be_mortality
 from mortality.reading.layouts.header import Layout, find_layout
 from mortality.reading.layouts.labels import axis_code
 from mortality.reading.layouts.metadata import Metadata
@@ -21,12 +22,11 @@ from mortality.reading.messages import (
     ReadError,
     WrongKind,
     listing,
-    parsing,
     printable,
     quote,
     without_cells,
 )
-from mortality.reading.publishers import eurostat, r_packages, xtbml
+from mortality.reading.publishers import eurostat, px_web, r_packages, xtbml
 from mortality.reading.publishers.known import publisher_metadata
 from mortality.reading.series.context import Context, name_in_sheet
 from mortality.reading.series.from_table import read_table
@@ -53,6 +53,11 @@ def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
         sheets = [workbooks.frame_cells(r_and_stata.stata_frame(data, name), name)]
     elif xtbml.is_xtbml(data):
         return read_sheets(file, xtbml.tables(data, name), request, notes)
+    elif cubes.is_px(data) or cubes.is_json(data):
+        is_px = cubes.is_px(data)
+        found = [cubes.px_cube(data, name, request.options.encoding)] if is_px else cubes.json_stat_cubes(data, name)
+        tables = [px_web.cube_table(each, name, printable(each.title) if len(found) > 1 else None) for each in found]
+        return read_sheets(file, tables, request, notes)
     else:
         data, notes = as_utf8(data, name, request.options.encoding)
         return _read_text(file, eurostat.expand_bulk_tsv(data), request, notes)
@@ -61,7 +66,7 @@ def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
 
 def _r_tables(data: bytes, name: str) -> list[Cells]:
     objects = r_and_stata.r_objects(data, name)
-    with parsing(name, "a file of R"):
+    with r_and_stata.converting(name):
         frames = [found for key, value in objects.items() for found in r_packages.frames(key, value)]
         sheets = [replace(workbooks.frame_cells(frame, name), sheet=printable(key) or None) for key, frame in frames]
     if not sheets:
@@ -75,6 +80,8 @@ def _read_text(file: InputFile, data: bytes, request: Request, notes: list[str])
         raise NotATable(f"{file.name} is empty. Export or download it again.")
     if start[:200].lstrip().lower().startswith(("<!doctype html", "<html")):
         raise NotATable(f"{file.name} is a web page, perhaps a login page. Log in and download it again.")
+    if start.startswith("version https://git-lfs"):
+        raise NotATable(f"{file.name} is only Git's pointer to a large file. Fetch the file with `git lfs pull`.")
     lines = delimited.head_of(start)
     tables = {mark: Table.of_text(file, data, lines, mark) for mark in delimited.likely_separators(lines)}
     for separator, table in tables.items():
@@ -125,7 +132,7 @@ def _parse_layouts(file: InputFile, sheets: _Sheets, request: Request) -> tuple[
                 failures.append((table, _no_header_error(cells.name, table, request.words)))
                 if cells.sheet and (request.options.sheets or parse_meaning(cells.sheet).exact):
                     raise InputError(f"{failures[-1][1]} Or choose other sheets with --sheets.")
-        except WrongKind as refusal:
+        except (WrongKind, NotATable) as refusal:
             failures.append((table, refusal))
     return tables, failures
 
@@ -151,6 +158,8 @@ def _merge_relabel_fixes(refusals: list[WrongKind]) -> WrongKind:
 
 def _parse_layout(table: Table, metadata: Metadata | None, request: Request) -> _Parsed | None:
     """Apply the publisher's metadata and `--relabel` to a table, and find its layout if it has one."""
+    if [row[0].lower().rstrip(":") for row in table.head[:2] if row] == ["variable", "label"]:
+        raise NotATable(f"{table.file.name} is a code book, which describes other files. Give those files.")
     words = request.words.with_metadata(metadata or publisher_metadata(table))
     # A number may be a figure as well as a label, so it is changed only where it is read as a label.
     if changes := {old: new for old, new in words.relabel.items() if not re.fullmatch(r"[\d.,]+", old)}:
@@ -171,7 +180,11 @@ def _no_header_error(name: str, table: Table, words: Vocabulary) -> InputError:
         if len(keys) == 1 and measures and all(any(c.isdigit() for c in "".join(r)) for r in below):
             lacking = "year" if "age" in keys else "age"
             first_labels = zip(row, below[0] if below else [], strict=False)
-            fitting = [column for column, label in first_labels if axis_code(lacking, label, words) >= 0]
+            fitting = [
+                column
+                for column, label in first_labels
+                if axis_code(lacking, label, words) >= 0 and may_be_mortality(column)
+            ]
             return ReadError(
                 f"{name}, row {number}: no {lacking} column is recognised among "
                 f"{listing(map(quote, filter(None, row)), 8)}. Add one, or name it: --columns {lacking}=NAME.",

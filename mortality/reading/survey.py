@@ -19,7 +19,7 @@ from mortality.reading.assembly.amounts import with_amounts
 from mortality.reading.assembly.experiences import Incomplete, assemble
 from mortality.reading.files.finding import OBJECT_SUFFIXES, InputFile, distinct_names, find_files
 from mortality.reading.files.workbooks import XLS_MAGIC, XLSX_MAGIC, frame_cells
-from mortality.reading.halves import explain_unpaired
+from mortality.reading.halves import explain_unpaired, with_shared_name
 from mortality.reading.layouts.titles import split_stem
 from mortality.reading.layouts.vocabulary import parse_meaning
 from mortality.reading.limits import check_limit
@@ -50,8 +50,9 @@ _HMD_NAME = re.compile(r".*_\d+x\d+\.txt")
 class Survey:
     """A survey is the outcome of a load. `errors` make it unusable, and `unused` explains the files left out.
 
-    `fixes` may resolve the first error that has any, and `size` is the number of bytes read. `discreet_errors`
-    gives only the place of an error in a file that is not known to be mortality data.
+    `fixes` may resolve the first error that has any. Without errors, they are the choices that the load made blindly.
+    `size` is the number of bytes read. `discreet_errors` gives only the place of an error in a file that is not known
+    to be mortality data.
     """
 
     dataset: Dataset
@@ -191,12 +192,13 @@ class _Load:
             notes.append(f"Not used: {len(refusals) - 5:,} more files; `mortality inspect` lists them.")
         used = {file for population in populations for file in population.source.files}
         checksums = {name: checksum for name, checksum in self.checksums.items() if name in used}
+        fixes = (error.fixes for error in self.errors if isinstance(error, ReadError) and error.fixes)
         return Survey(
             Dataset(tuple(populations), checksums, distinct_lines(notes)),
             tuple(self.series),
             distinct_lines(self.errors),
             distinct_lines([*refusals, *ignored]),
-            next((error.fixes for error in self.errors if isinstance(error, ReadError) and error.fixes), ()),
+            next(fixes, ()) if self.errors else tuple(self.request.open_choices),
             self.size,
             distinct_lines(map(self._discreet, self.errors)),
         )
@@ -209,7 +211,7 @@ class _Load:
 
     def _assemble(self) -> list[Experience]:
         by_country: dict[str, list[Series]] = {}
-        for series in self.series:
+        for series in with_shared_name(self.series, self.request):
             by_country.setdefault(population_key(series.country), []).append(series)
         # If a file has failed, it would be redundant to report that its partner is unpaired.
         all_were_read = not self.errors

@@ -18,5 +18,10 @@ def follow_advice(source, cause, **options):
     program, *arguments = shlex.split(str(refusal.value).splitlines()[-1])
     assert program == "mortality", refusal.value
     assert main(arguments) == 0
-    settings = settings_from(vars(build_parser().parse_args(arguments)))
-    return arguments[2:], read_sources(settings.sources, settings.read_options, settings.countries)
+    return arguments[2:], read_with(arguments[1:])
+
+
+def read_with(arguments):
+    """The data that `mortality inspect` finds with these sources and flags."""
+    settings = settings_from(vars(build_parser().parse_args(["inspect", *arguments])))
+    return read_sources(settings.sources, settings.read_options, settings.countries)

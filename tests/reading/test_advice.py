@@ -7,7 +7,7 @@ import pytest
 import mortality
 from mortality.errors import InputError
 from mortality.reading.read import read
-from tests.reading.commands import follow_advice
+from tests.reading.commands import follow_advice, read_with
 from tests.reading.samples import (
     assert_both_sexes,
     assert_counts,
@@ -56,9 +56,6 @@ CASES = {
     "--relabel Atlantsi=Atlantis": (csv(LONG.assign(name=["Atlantsi"] + ["Atlantis"] * 443)), "only 1 row"),
     "--per 1000": (rates("mx", RATES * 1000), "set --per"),
     "--per 100000": (rates("mx", RATES * 1e5), "set --per"),
-    "--measure m": (rates("mortality rate"), "Set --measure m or"),
-    "--measure m --per 1000": (rates("value", RATES * 1000), "does not say whether"),
-    "--keep heading=Urban --measure m": (two_tiers(Urban=RATES, Rural=RATES * 2), "does not say"),
 }  # fmt: skip
 
 
@@ -68,6 +65,53 @@ def test_one_file(tmp_path, flags):
     suggested, data = follow_advice(write(tmp_path / "a b", {"a.csv": text}), cause)
     assert sorted(" ".join(suggested).split()) == sorted(flags.split())
     np.testing.assert_allclose(only(data).rates, RATES)
+
+
+@pytest.mark.parametrize(
+    ("text", "others"),
+    [
+        (rates("mortality rate"), ""),
+        (rates("value", RATES * 1000), " --per 1000"),
+        (rates("death rate", RATES * 1000), " --per 1000"),
+        (two_tiers(Urban=RATES, Rural=RATES * 2), " --keep heading=Urban"),
+    ],
+    ids=range(4),
+)
+def test_where_m_and_q_are_both_possible_it_asks(tmp_path, text, others):
+    with pytest.raises(InputError, match="does not say how it is to be read") as refusal:
+        read(write(tmp_path, {"a.csv": text}))
+    assert "mortality inspect" not in str(refusal.value)
+    as_m, as_q = (line.split() for line in str(refusal.value).splitlines()[-2:])
+    assert (sorted(as_m), sorted(as_q)) == tuple(sorted(f"--measure {each}{others}".split()) for each in "mq")
+    np.testing.assert_allclose(only(read_with([str(tmp_path), *as_m])).rates, RATES)
+
+
+@pytest.mark.parametrize("labels", [("2", "1"), ("1", "2"), ("1", "0")])
+def test_codes_are_taken_for_the_sexes_only_as_their_mortality_allows(tmp_path, labels):
+    write(tmp_path, {"a.csv": csv(BOTH.replace(dict(zip(("female", "male"), labels, strict=True))))})
+    assert_both_sexes(follow_advice(tmp_path, "not a known sex")[1], "a")
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"location_id": 100_000 + LONG.age},
+        {"A": 1e5 * np.exp(-np.cumsum(RATES, axis=0) + RATES[0]).T.ravel()},
+        {"A": 1 + np.arange(len(LONG))},
+        {"expected": LONG.exposure},
+    ],
+    ids=["identifier", "survivors", "row number", "by its name"],
+)
+def test_other_figures_are_not_offered_as_exposures(tmp_path, other):
+    table = LONG.drop(columns="exposure").assign(**other).query("60 <= age < 80")
+    with pytest.raises(InputError, match="no exposures") as refusal:
+        read(write(tmp_path, {"a.csv": csv(table)}))
+    assert len(str(refusal.value).splitlines()) == 1
+
+
+def test_one_cause_of_death_is_not_offered_for_all(tmp_path):
+    with pytest.raises(InputError, match=r"download those of all causes\.$"):
+        read(write(tmp_path, {"a.csv": csv(pd.concat([HALVED.assign(cause=c) for c in ("Cancer", "Other")]))}))
 
 
 @pytest.mark.parametrize(("cell", "flag", "read_as"), [("-", "--relabel=-=0", 0), ("-1", "--relabel=-1=", np.nan)])

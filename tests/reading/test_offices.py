@@ -68,3 +68,35 @@ def test_a_sheet_a_year_gives_back_the_hmd_rates_in_it(offices):
     for found in read(offices / "rebuilt" / "sheet-a-year"):
         same = true.get(found.country, found.sex).select(years=(2005, 2019), ages=(0, 99))
         np.testing.assert_allclose(found.rates[:100], same.rates, atol=5.1e-7)
+
+
+@pytest.mark.parametrize(
+    ("case", "sex", "age", "m", "tolerance"),
+    [
+        ("09", "male", 60, -np.log(1 - 0.013), 1e-9),
+        ("11", "male", 65, 0.012, 1e-9),
+        ("13a", "male", 88, -np.log(1 - 0.12), 1e-9),
+        ("13b", "male", 88, -np.log(1 - 0.12), 1e-9),
+        ("14", "male", 67, 0.015, 0.01),
+        ("15", "male", 65, -np.log(1 - 0.011), 1e-9),
+        ("16", "total", 65, -np.log(1 - 0.011), 1e-9),
+        ("17", "male", 60, 0.008, 1e-9),
+        ("18", "male", 60, 0.008, 1e-9),
+        ("19", "male", 60, -np.log(1 - 0.008), 1e-9),
+        ("19", "female", 60, -np.log(1 - 0.0048), 1e-9),
+        ("21", "male", 0, 0.003, 1e-9),
+        ("22", "male", 62, 0.00968, 0.001),
+    ],
+)
+def test_small_cases_load_with_no_option(offices, case, sex, age, m, tolerance):
+    data = read(*(offices / "more").glob(f"{case}-*"))
+    (country,) = data.countries
+    found = data.get(country, sex)
+    assert found.rates[age - found.ages[0], 0] == pytest.approx(m, rel=tolerance)
+
+
+@pytest.mark.parametrize(("case", "ending"), [("10", "exposure=NAME."), ("20", "--measure m\n  --measure q")])
+def test_small_cases_that_get_no_command(offices, case, ending):
+    with pytest.raises(InputError) as refusal:
+        read(*(offices / "more").glob(f"{case}-*"))
+    assert str(refusal.value).endswith(ending)

@@ -106,8 +106,8 @@ def _central_rates(series: Series, notes: list[str]) -> Floats:
     if series.measure != "q":
         return series.values
     q = series.values
-    scales = ({"per": per} for per in (100, 1000, 100_000))
-    _refuse(series, q > 1, "a probability of dying is above 1", "Set --per (100, 1000 ...), or --measure m.", *scales)
+    advice = "Set --per (100, 1000 ...) or --measure m. A life table's survivors or deaths alone cannot be read."
+    _refuse(series, q > 1, "a probability of dying is above 1", advice, *scale_fixes(series))
     notes.append(
         "Probabilities of dying became central rates by m = -ln(1 - q), or by the infant rule at age 0; "
         "q = 1 gives no rate."
@@ -116,6 +116,13 @@ def _central_rates(series: Series, notes: list[str]) -> Floats:
     if series.groups[0] == 0 and len(rates) > 1:
         rates[0] = _infant_rates(q[0], rates[0], series.sex)
     return np.asarray(rates + 0.0)
+
+
+def scale_fixes(series: Series) -> list[Fix]:
+    """Return the usual scales, except for whole numbers that are called rates, which are more likely counts."""
+    if series.measure == "deaths":
+        return [{"scale": [f"{count}=1000"]} for count in ("exposure", "deaths")]
+    return [{"per": per} for per in (1000, 100_000, 100, 10_000)] if np.any(series.values % 1 > 0) else []
 
 
 def _infant_rates(q: Floats, start: Floats, sex: str) -> Floats:

@@ -16,6 +16,7 @@ from mortality.reading.layouts.vocabulary import timing_in
 from mortality.reading.messages import ReadError, distinct_lines, listing
 from mortality.reading.series.measures import best_combination
 from mortality.reading.series.series import Series
+from mortality.reading.series.units import EITHER_RATE
 from mortality.settings.read_options import SEXES, ReadOptions
 from mortality.support.arrays import Floats
 
@@ -111,10 +112,15 @@ def _incomplete_error(candidates: list[Series], all_series: Sequence[Series]) ->
         return ReadError(
             f"{ambiguous.place}: a mortality rate may be a central death rate or a probability of dying. "
             "Set --measure m or --measure q.",
-            {"measure": "m"},
-            {"measure": "q"},
+            *EITHER_RATE,
         )
     have = candidates[0]
+    if np.nanmax(have.values) <= 1 and np.any(have.values % 1 > 0) and not have.chosen:
+        return ReadError(
+            f"{have.place} is named as {have.content}, but none of its figures is above 1, so they seem to be rates. "
+            "Set --measure m for central death rates, or --measure q for probabilities of dying.",
+            *EITHER_RATE,
+        )
     lacks_deaths = have.measure != "deaths"
     lacking = "deaths" if lacks_deaths else "exposures"
     file = f"{lacking.capitalize()}_{'5x1' if have.abridged else '1x1'}.txt"
@@ -129,7 +135,7 @@ def _incomplete_error(candidates: list[Series], all_series: Sequence[Series]) ->
     return Incomplete(
         f"{have.place} has {have.content} for {have.country} {have.sex} ({have.extent}), but there are no "
         f"{lacking} to go with them. {advice}.",
-        *({"columns": [f"{'population' if role != 'deaths' and timing_in(n) else role}={n}"]} for n in have.unused[:4]),
+        *({"columns": [f"{'population' if role != 'deaths' and timing_in(n) else role}={n}"]} for n in have.unused[:8]),
     )
 
 

@@ -6,27 +6,27 @@ import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.errors import InputError
-from mortality.reading.assembly.conversions import Converted
-from mortality.reading.messages import Fix, ReadError, listing
+from mortality.reading.assembly.conversions import Converted, scale_fixes
+from mortality.reading.messages import ReadError, listing
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.phrases import counted
 from mortality.support.spans import format_spans
 
 # These are multiples of the benchmark. National populations since 1751 stay well inside; a factor of 100 does not.
 _LOWEST, _HIGHEST = 1 / 30, 15.0
-_USUAL_LOWEST, _USUAL_HIGHEST = 0.1, 6.0
+USUAL_LEVELS = (0.1, 6.0)
 _YEAR_JUMP = 8.0
 _CELL_JUMP = 8.0
 _MIN_DEATHS = 100
 _OLD_AGE = 90
 _ADULT_AGE = 30
-_AGES_FOR_A_SLOPE = 8
+_AGES_FOR_A_SLOPE, _LEAST_SLOPE = 8, 0.02
 _PARTIAL_YEAR = 0.7
 _MAX_AMOUNTS_RATIO = 8.0
 _MAX_AMOUNTS_MISSING = 0.02
 
 
-def _benchmark_rates(ages: Floats) -> Floats:
+def benchmark_rates(ages: Floats) -> Floats:
     """Return rough death rates of a twentieth-century national population, such as 0.03 at age 70."""
     return np.asarray(np.minimum(0.001 + np.exp(-9.6 + 0.087 * ages), 0.7) + 0.03 * (ages < 1))
 
@@ -45,7 +45,7 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
     weights = known if converted.exposures is None else np.where(known, converted.exposures[rows], 0)
     deaths = np.where(known, rates * weights, 0)
     actual = deaths.sum(axis=0)
-    expected = _benchmark_rates(middles[rows]) @ weights
+    expected = benchmark_rates(middles[rows]) @ weights
     usable = (actual > 1e-12) & (expected > 1e-12)
     if not usable.any():
         raise InputError(f"{label} has no deaths: every figure is zero. Check the columns.")
@@ -53,7 +53,7 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
     level = float(np.median(levels)) if not has_counts else float(actual.sum() / expected.sum())
     counted_directly = series.measure == "deaths"
     impossible = bool(np.mean(rates[known] > 1) > 0.5 and (middles[rows] < _OLD_AGE).any())
-    fixes = _scale_fixes(level, counted_directly)
+    fixes = scale_fixes(series)
     if impossible and counted_directly and np.mean(rates[known] > 2) > 0.9:
         raise ReadError(
             f"{label}: deaths exceed exposures at most ages, so the two seem swapped, or the exposures "
@@ -62,7 +62,9 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
             *fixes,
         )
     notes = []
-    if _rates_fall_with_age(middles[rows], deaths.sum(axis=1), weights.sum(axis=1)):
+    by_age = middles[rows], deaths.sum(axis=1), weights.sum(axis=1)
+    slope, error = log_slope(*by_age, has_counts=has_counts)
+    if not slope > _LEAST_SLOPE and _rates_fall_with_age(*by_age):
         if impossible or not confirmed:
             raise ReadError(
                 f"{label}: the figures fall steadily with adult age, as life expectancies and survivors do and "
@@ -70,7 +72,11 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
                 + ("" if impossible else " If they are death rates after all, confirm them with --per 1.")
             )
         notes.append("The death rates fall steadily with adult age.")
-    if impossible or not _USUAL_LOWEST <= level <= _USUAL_HIGHEST:
+    elif np.count_nonzero(adult) >= _AGES_FOR_A_SLOPE and slope + 3 * error < _LEAST_SLOPE:
+        notes.append("The death rates hardly rise with adult age; check that the right columns were read.")
+    if counted_directly and len(middles) >= _AGES_FOR_A_SLOPE and np.all(series.values == series.values[0]):
+        notes.append("The deaths are the same at every age; check that they are not an identifier.")
+    if impossible or not USUAL_LEVELS[0] <= level <= USUAL_LEVELS[1]:
         finding = f"death rates are about {_format_ratio(level)} times those of a national population"
         if impossible or not (confirmed or _LOWEST <= level <= _HIGHEST):
             advice = (
@@ -87,13 +93,15 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
     return notes + _year_jumps(label, series.years[usable][reliable], levels[reliable], confirmed)
 
 
-def _scale_fixes(level: float, counted_directly: bool) -> list[Fix]:
-    """Suggest the usual scale that would bring the level nearest to a national population's."""
-    if counted_directly:
-        count = "exposure" if level > 1 else "deaths"
-        return [{"scale": [f"{count}=1000"]}] if 200 < max(level, 1 / level) < 5000 else []
-    per = min((100, 1000, 10_000, 100_000), key=lambda per: abs(np.log(level / (0.7 * per))))
-    return [{"per": per}] if level > 1 else []
+def log_slope(ages: Floats, deaths: Floats, exposures: Floats, *, has_counts: bool) -> tuple[float, float]:
+    """Return the rise of log mortality per year of age, and its Poisson standard error. Too few ages give NaN."""
+    if np.count_nonzero(rows := deaths > 0) < 2:
+        return np.nan, np.nan
+    weights = deaths[rows] if has_counts else np.ones(np.count_nonzero(rows))
+    centred = ages[rows] - weights @ ages[rows] / weights.sum()
+    spread = weights @ centred**2
+    slope = (weights * centred) @ (np.log(deaths[rows]) - np.log(exposures[rows])) / spread
+    return float(slope), float(spread**-0.5 * has_counts)
 
 
 def _rates_fall_with_age(ages: Floats, deaths: Floats, exposures: Floats) -> bool:
@@ -136,6 +144,8 @@ def data_quality_notes(experience: Converted) -> list[str]:
     young = experience.ages[:, None] < 80
     if (above_one := young & (rates > 1)).any():
         notes.append(f"The death rate is above 1 before age 80 in {_cell_list(experience, above_one)}.")
+    if experience.series.measure == "m" and len(rates) > 1 and np.all(rates[-1] == 1):
+        notes.append("The last age's rate is exactly 1, as a probability of dying is; check that these are not q.")
     if experience.deaths is None or experience.exposures is None:
         return notes
     lower, upper = np.minimum(rates[:, :-2], rates[:, 2:]), np.maximum(rates[:, :-2], rates[:, 2:])

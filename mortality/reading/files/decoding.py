@@ -25,7 +25,7 @@ _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in 
 def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
     """Return a file's text, and a note if its code page had to be assumed."""
     notes = []
-    not_text = f"{name} is not text, a workbook, Parquet, or a file of R or Stata. Save it as CSV or .xlsx."
+    not_text = f"{name} is not text, and not a kind of binary file that can be read. Save it as CSV or .xlsx."
     if wide := _utf16_or_utf32(data):
         with parsing(name, f"{wide.upper()} text"):
             text = data.decode(wide)

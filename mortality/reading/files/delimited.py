@@ -18,6 +18,7 @@ from mortality.reading.limits import check_limit
 SPACES = " "
 HEAD_LENGTH = 200_000
 _CHUNK = 2**16
+_DECLARED = re.compile(r'"?sep ?= ?([^\w "])"?[ ,;]*', re.I)  # Excel takes its separator from a first line like this.
 # A no-break space pads columns unless it stands between thousands.
 _WIDE_PADDING = re.compile(r"(?<!\d)[\u00a0\u202f\u3000]|[\u00a0\u202f\u3000](?!\d{3}(?!\d))")
 
@@ -28,6 +29,8 @@ def head_of(text: str) -> list[str]:
 
 def likely_separators(lines: list[str]) -> list[str]:
     """Return the separators to try, in order. Commas come late because they are also decimal marks."""
+    if declared := _DECLARED.fullmatch(lines[0]):
+        return [declared[1]]
     enough = max(1, min(3, sum(bool(line.strip()) for line in lines) // 2))
     text = "".join(lines)
     return [mark for mark in "\t;|," if mark in text and sum(mark in line for line in lines) >= enough] + [SPACES]

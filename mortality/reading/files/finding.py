@@ -19,8 +19,8 @@ from mortality.reading.messages import parsing, printable
 
 TEXT_SUFFIXES = {"", ".txt", ".csv", ".tsv", ".tab", ".dat", ".prn"}
 # Files of these kinds hold all sorts of things, so in a folder one without a table is not an error.
-OBJECT_SUFFIXES = {".rds", ".rda", ".rdata", ".dta", ".xml", ".xtbml"}
-TABLE_SUFFIXES = TEXT_SUFFIXES | OBJECT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+OBJECT_SUFFIXES = {".rds", ".rda", ".rdata", ".dta", ".xml", ".xtbml", ".json", ".jsonstat", ".json-stat"}
+TABLE_SUFFIXES = TEXT_SUFFIXES | OBJECT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".ods", ".px", ".parquet", ".pq"}
 _ARCHIVE_SUFFIXES = {".zip", ".tar", ".tgz", ".gz"}
 _MAX_NESTING = 2
 _Opener = Callable[[], IO[bytes]]

@@ -4,38 +4,54 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import warnings
+from contextlib import AbstractContextManager
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from mortality.reading import limits
 from mortality.reading.limits import check_limit
 from mortality.reading.messages import parsing
 
-_COMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_WORKSPACE_MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
-_OBJECT_MAGIC = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+}
+_WORKSPACE_MAGIC = re.compile(rb"RD[ABX][123]\r?\n")
+_OBJECT_MAGIC = re.compile(rb"X\n\0\0\0|A\r?\n[23]\r?\n|B\n[\2\3]\0\0\0")
 
 
 def decompress(data: bytes, name: str) -> bytes:
-    """Decompress gzip, bzip2 or xz data, since R compresses its files without saying so in their names."""
-    for mark, compressor in _COMPRESSORS.items():
+    """Decompress gzip, bzip2, xz or zstd data, since R compresses its files without saying so in their names."""
+    for mark, decompressing in _DECOMPRESSORS.items():
         if data.startswith(mark):
-            with parsing(name, "a compressed file"), compressor.open(io.BytesIO(data)) as stream:
+            with parsing(name, "a compressed file"), decompressing(io.BytesIO(data)) as stream:
                 data = stream.read(limits.MAX_FILE_BYTES + 1)
             check_limit(name, len(data), limits.MAX_FILE_BYTES, "bytes unpacked")
     return data
 
 
 def is_r(data: bytes) -> bool:
-    return data.startswith(_WORKSPACE_MAGIC + _OBJECT_MAGIC)
+    return bool(_WORKSPACE_MAGIC.match(data) or _OBJECT_MAGIC.match(data))
 
 
 def is_stata(data: bytes) -> bool:
     """Recognise a Stata file. Before Stata 13, one began with its version, its byte order and a 1."""
     is_old = len(data) > 100 and 104 <= data[0] <= 115 and data[1:3] in (b"\1\1", b"\2\1")
     return is_old or data.startswith(b"<stata_dta>")
+
+
+def converting(name: str) -> AbstractContextManager[None]:
+    advice = (
+        "Unless it is cut short, it holds an object that only R can read, such as a function or a fitted model. "
+        "In R, save the table alone with write.csv or saveRDS."
+    )
+    return parsing(name, "a table, though it is a file of R", advice)
 
 
 def r_objects(data: bytes, name: str) -> dict[str, Any]:
@@ -47,11 +63,11 @@ def r_objects(data: bytes, name: str) -> dict[str, Any]:
         frame.attrs["vital"] = True
         return frame
 
-    is_workspace = data.startswith(_WORKSPACE_MAGIC)
-    with parsing(name, "a file of R"), warnings.catch_warnings():
+    is_workspace = _WORKSPACE_MAGIC.match(data)
+    with converting(name), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # rdata warns about each class that it returns as a plain list.
         parsed = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
-        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "vital": vital}
+        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "vital": vital, "ts": lambda values, _: values}
         objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
     return {str(key): value for key, value in objects.items()} if is_workspace else {"": objects}
 

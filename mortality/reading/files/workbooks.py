@@ -1,4 +1,4 @@
-"""Read cells from the formats that store numbers as numbers: Excel, Parquet and pandas frames."""
+"""Read cells from the formats that store numbers as numbers: Excel, OpenDocument, Parquet and pandas frames."""
 
 import html
 import io
@@ -28,9 +28,9 @@ def workbook_cells(data: bytes, name: str, chosen: Sequence[str]) -> tuple[list[
     """Return the chosen sheets, or else all visible ones, and a note on any hidden ones."""
     wanted = {sheet.strip().casefold() for sheet in chosen}
     sheets, titles, hidden = [], [], []
-    with parsing(name, "an Excel workbook"), warnings.catch_warnings():
+    with parsing(name, "a workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which hold no figures.
-        for title, visible, rows in _xls_sheets(data) if data.startswith(XLS_MAGIC) else _xlsx_sheets(data, name):
+        for title, visible, rows in _xls_sheets(data) if data.startswith(XLS_MAGIC) else _zipped_sheets(data, name):
             titles.append(title)
             if title.strip().casefold() in wanted or (visible and not wanted):
                 sheets.append(_sheet_cells(name, printable(title), rows))
@@ -49,14 +49,48 @@ def check_sheets(name: str, chosen: Sequence[str], titles: Sequence[str]) -> Non
         )
 
 
-def _xlsx_sheets(data: bytes, name: str) -> _Sheets:
-    import openpyxl  # Slow to import, and most loads never need it.
-
+def _zipped_sheets(data: bytes, name: str) -> _Sheets:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
         check_limit(name, unpacked, limits.MAX_FILE_BYTES, "bytes unpacked")
-        if not any(member.startswith("xl/") and member.endswith("book.xml") for member in archive.namelist()):
-            raise NotATable(f"{name} is not an .xlsx workbook. Save it as .xlsx or CSV.")
+        if any(member.startswith("xl/") and member.endswith("book.xml") for member in archive.namelist()):
+            return _xlsx_sheets(data)
+        if "mimetype" in archive.namelist() and b"spreadsheet" in archive.read("mimetype"):
+            return _ods_sheets(archive.read("content.xml"), name)
+    raise NotATable(f"{name} is not an .xlsx or .ods workbook. Save it as one, or as CSV.")
+
+
+def _ods_sheets(content: bytes, name: str) -> _Sheets:
+    """Read with calamine. It is not used for Excel's files, since it reads an error like `#REF!` as an empty cell."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    # calamine fills the rectangle up to a sheet's last figure, and ends the process if that exceeds the memory.
+    for table in content.split(b"<table:table ")[1:]:
+        rows = re.findall(rb"<table:table-row\b.*?(?=<table:table-row\b|$)", table[: table.rfind(b"value-type=")], re.S)
+        widths = (_ods_length(row[: row.rfind(b"value-type=") + 1], b"cell", b"columns") for row in rows)
+        size = _ods_length(b"".join(rows), b"row", b"rows") * max(widths, default=0)
+        check_limit(name, size, limits.MAX_SHEET_CELLS, "cells in a sheet")
+    # A cell with an error becomes one with the error's text.
+    content = re.sub(rb'(office:string-value="" )?calcext:value-type="error"', b"", content)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", content)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(packed.getvalue()))
+    for sheet in book.sheets_metadata:
+        cells = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+        yield sheet.name, sheet.visible == SheetVisibleEnum.Visible, cells
+
+
+def _ods_length(xml: bytes, element: bytes, repeated: bytes) -> int:
+    """Count the rows or cells in some XML, with their repeats."""
+    repeats = re.findall(rb'number-%b-repeated="(\d+)"' % repeated, xml)
+    return xml.count(b"<table:table-" + element) + sum(int(each) - 1 for each in repeats)
+
+
+def _xlsx_sheets(data: bytes) -> _Sheets:
+    import openpyxl  # Slow to import, and most loads never need it.
+
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     sheet: Any
     for sheet in book.worksheets:

@@ -11,7 +11,8 @@ from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, pars
 _LIFE_TABLE_COLUMNS = {"lx", "nlx", "l(x)", "tx"}
 _SURVIVORS = re.compile(r"\(lx\)|number .*surviv|uberlebende|superviv|sopravviv")
 _LIFE_TABLE_OUTPUTS = {"dx", "ndx", "d(x)", "ex", "e(x)", "d", "e"}
-_RATE_SYMBOL = re.compile(r"(?<![a-zA-Z])n?([qm])(?:x|\(x(?:, ?n)?\))(?![a-zA-Z])")
+_RATE_SYMBOL = re.compile(r"(?<![a-zA-Z])n?([qQm])(?:x| ?\( ?[xX](?:, ?[nN])? ?\))(?![a-zA-Z])")
+_ESTIMATES = ("mean", "estimate")
 _AMOUNTS = re.compile(r"amounts?|weighted|pensions?", re.I)
 
 
@@ -39,6 +40,8 @@ def usable_figures(names: Mapping[int, str], below: Rows, words: Vocabulary) -> 
     figures = {column: meaning for column, name in names.items() if (meaning := words.column(name))}
     if not any(meaning.measure for meaning in figures.values()):
         figures |= {column: meaning for column, name in names.items() if (meaning := _loose_meaning(name, words))}
+    # Modelled figures are often called `mean`, beside their bounds.
+    figures = figures or {column: Meaning(exact=True) for column, name in names.items() if fold(name) in _ESTIMATES}
     folded = {column: fold(name) for column, name in names.items()}
     chosen = {column: meaning for column in figures if (meaning := words.chosen(names[column]))}
     taken = {(meaning.measure, meaning.sex) for meaning in chosen.values()}
@@ -71,7 +74,11 @@ def _loose_meaning(name: str, words: Vocabulary) -> Meaning | None:
     """Interpret a long name by its symbol, like `Probability of dying (qx)`, or a name for amounts as if for lives."""
     if symbol := _RATE_SYMBOL.search(name):
         parsed = parse_meaning(name)
-        return None if re.search("error|interval|lower|upper|log", name, re.I) else replace(parsed, measure=symbol[1])
+        return (
+            None
+            if re.search("error|interval|lower|upper|log", name, re.I)
+            else replace(parsed, measure=symbol[1].lower())
+        )
     return words.column(_AMOUNTS.sub("", name)) if _AMOUNTS.search(name) else None
 
 

@@ -6,7 +6,7 @@ column.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from mortality.reading.files.table import Rows
@@ -23,7 +23,7 @@ from mortality.reading.layouts.headings import (
     matrix_figures,
     stack_headings,
 )
-from mortality.reading.layouts.labels import AXIS_CODES, TOTAL, axis_code
+from mortality.reading.layouts.labels import AXIS_CODES, NOT_STATED, PART_OF_INFANCY, TOTAL, axis_code
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold
 
 _OTHER_AXIS = {"year": "age", "age": "year"}
@@ -46,6 +46,7 @@ class Layout:
     below: Rows
     across: str | None = None
     guessed: tuple[str, ...] = ()  # These keys were guessed from their labels, not from a column's name.
+    divisors: dict[int, int] = field(default_factory=dict)  # A life table's deaths are divided by its survivors.
 
     @property
     def axes(self) -> list[str]:
@@ -85,8 +86,12 @@ def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
     unconfirmed = None
     for layout in _candidates(rows, words):
         below = layout.below[:_ROWS_TO_CONFIRM]
-        if any(all(axis_code(a, cell(row, layout.keys[a]), words) >= 0 for a in layout.axes) for row in below):
-            return layout
+        # A table may start with the totals of all its years, which confirm columns that are named for both axes.
+        is_named = len(layout.axes) == 2 and not layout.guessed
+        for row in layout.below if is_named else below:
+            codes = [axis_code(axis, cell(row, layout.keys[axis]), words) for axis in layout.axes]
+            if min(codes) >= 0 or (is_named and max(codes) >= 0 and min(codes) in (TOTAL, NOT_STATED, PART_OF_INFANCY)):
+                return layout
         has_numbers = not below or any(sum(map(looks_numeric, row)) * 2 >= len(row) for row in below)
         if unconfirmed is None and has_numbers and layout.figures and layout.has_years and not layout.guessed:
             unconfirmed = layout
@@ -95,7 +100,7 @@ def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
 
 def _candidates(rows: Rows, words: Vocabulary) -> Iterator[Layout]:
     """Yield the possible layouts, most reliable first."""
-    for find in (_layouts_with_named_axes, _layouts_with_bare_corner, _layouts_with_guessed_axes):
+    for find in (_layouts_with_named_axes, _layouts_with_bare_corner, _layouts_with_guessed_axes, _unnamed_layouts):
         for number, row in enumerate(rows):
             if any(row):
                 yield from (_extend_header_down(layout, rows, words) for layout in find(rows, number, words))
@@ -108,10 +113,8 @@ def _extend_header_down(layout: Layout, rows: Rows, words: Vocabulary) -> Layout
         return len(each.figures), sum(bool(m.sex) + bool(m.measure) for m in each.figures.values())
 
     best = layout
-    for number in range(layout.row + 1, min(layout.row + MAX_HEADER_ROWS, len(rows))):
+    for number in [number for number in range(layout.row + 1, len(rows)) if any(rows[number])][: MAX_HEADER_ROWS - 1]:
         labels = [cell(rows[number], layout.keys[axis]) for axis in layout.axes]
-        if not any(rows[number]):
-            continue
         # Under a name that was guessed, any other words may be the true name.
         is_name = words.key if not layout.guessed else lambda label: not any(map(str.isdigit, label))
         if not all(is_name(label) for label in labels if label):
@@ -155,13 +158,19 @@ def _build_layout(rows: Rows, number: int, keys: dict[str, int], across: str | N
     return Layout(number, header, headings, keys, figures, below)
 
 
-def _key_columns(header: list[str], words: Vocabulary) -> dict[str, int]:
-    ranked = [(found, column) for column, name in enumerate(header) if name and (found := words.key(name))]
+def _key_columns(rows: Rows, number: int, words: Vocabulary) -> dict[str, int]:
+    def are_years_left(name: str, column: int) -> bool:
+        """Tell a life table's `T` from the `t` that stands for the year."""
+        labels = sample(rows[number + 1 :], column) if name == "T" else []
+        return sum(axis_code("year", label, words) < 0 for label in labels) * 2 > len(labels)
+
+    names = enumerate(_column_names(rows, number))
+    ranked = [(found, c) for c, name in names if name and (found := words.key(name)) and not are_years_left(name, c)]
     return {key: column for (key, _), column in sorted(ranked, reverse=True)}
 
 
 def _layouts_with_named_axes(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
-    yield from _layouts_for_keys(rows, number, _key_columns(_column_names(rows, number), words), words)
+    yield from _layouts_for_keys(rows, number, _key_columns(rows, number, words), words)
 
 
 def _layouts_for_keys(rows: Rows, number: int, keys: dict[str, int], words: Vocabulary) -> Iterator[Layout]:
@@ -192,7 +201,9 @@ def _layouts_with_bare_corner(rows: Rows, number: int, words: Vocabulary) -> Ite
             labels = sample(rows[number + 1 :], column)[:_ROWS_TO_CONFIRM]
             if not any(axis_code(down, label, words) >= 0 for label in labels):
                 continue
-            keys = {key: c for key, c in _key_columns(row, words).items() if key not in AXIS_CODES and c < columns[0]}
+            keys = {
+                key: c for key, c in _key_columns([row], 0, words).items() if key not in AXIS_CODES and c < columns[0]
+            }
             keys = {key: c for key, c in keys.items() if c != column} | {down: column}
             layout = _build_layout(rows, number, keys, across, words)
             if len({layout.headings[c] for c in layout.figures}) == len(layout.figures) > 0:
@@ -204,7 +215,7 @@ def _layouts_with_guessed_axes(rows: Rows, number: int, words: Vocabulary) -> It
     header, below = _column_names(rows, number), rows[number + 1 :]
     if any(map(looks_numeric, rows[number])) or not usable_figures(dict(enumerate(header)), below, words):
         return
-    keys = _key_columns(header, words)
+    keys = _key_columns(rows, number, words)
     guessed = []
     for column, name in enumerate(header):
         labels = sample(below, column)[:_ROWS_TO_CONFIRM]
@@ -218,3 +229,12 @@ def _layouts_with_guessed_axes(rows: Rows, number: int, words: Vocabulary) -> It
     if "age" in keys and "year" not in keys:
         layouts.append(_build_layout(rows, number, keys, None, words))
     yield from (replace(layout, guessed=tuple(guessed)) for layout in layouts if layout.figures)
+
+
+def _unnamed_layouts(rows: Rows, number: int, words: Vocabulary) -> Iterator[Layout]:
+    """Yield a table of one year in which only the ages are recognised. It may prove to be a life table."""
+    keys = _key_columns(rows, number, words)
+    if "age" in keys and "year" not in keys and not any(map(looks_numeric, rows[number])):
+        layout = _build_layout(rows, number, keys, None, words)
+        if sum(holds_numbers(layout.below, column) for column in layout.unused) > 1:
+            yield layout

@@ -34,14 +34,14 @@ def header_rows_above(rows: Rows, number: int) -> Rows:
     first = min((_first_filled(row) for row in rows[number:][:3] if any(row)), default=0)
     tiers = []
     after_empty_row = False
-    for row in rows[max(number - MAX_HEADER_ROWS, 0) : number][::-1]:
+    for row in rows[:number][::-1]:
         if not any(row):
             after_empty_row = True
         elif not any(row[first + 1 :]) or (after_empty_row and not _spans_columns(row, rows[number], first)):
             break
         else:
             tiers.append(row)
-    return tiers
+    return tiers[:MAX_HEADER_ROWS]
 
 
 def _spans_columns(row: list[str], below: list[str], first: int) -> bool:

@@ -8,7 +8,7 @@ from mortality.reading.layouts.vocabulary import Vocabulary, fold
 from mortality.reading.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE
 
 # These codes are for labels that are not an age or year. PARTIAL is a year whose figures stop before its end.
-BLANK, TOTAL, NOT_STATED, UNREADABLE, PARTIAL = -1, -2, -3, -4, -5
+BLANK, TOTAL, NOT_STATED, UNREADABLE, PARTIAL, PART_OF_INFANCY = -1, -2, -3, -4, -5, -6
 
 # An age is first * AGE_BASE + last, where last is OPEN for a group such as 85+.
 OPEN = MAX_AGE + 1
@@ -19,14 +19,21 @@ YEAR_BASE = 3
 BEFORE_CHANGE, AFTER_CHANGE = 1, 2
 
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
-_TOTAL = re.compile(rf"(grand |sub|\D*, |alder |alter )?({TOTALS})\b\D*|(median|mean|average) age\D*")
-_NOT_STATED = re.compile(rf"(\D*[ _])?({UNKNOWN})( age| alder)?")
+_TOTAL = re.compile(
+    rf"(grand |sub|\D*(,| -) |alder |alter )?({TOTALS})\b\D*|(median|mean|average) age\D*|age.(standardi.ed|adjusted)"
+)
+_NOT_STATED = re.compile(rf"(\D*[ _])?({UNKNOWN})( ages?| alder|e[ns] alters?)?")
+_FOOTNOTE = re.compile(r"(?<=[a-z])( \d\d?| ?\(\d\d?\)| ?\[(note )?\d\d?\])+$")
 _AGE_WORDS = re.compile(
     rf"^age\b[^\d,:]*[,:]|-? ?(jahrige[rn]?|years?-olds?)|\b({AGE_FILLERS})\b(?!$)|\b(age|old)$"
     rf"|(?<![a-z])({AGE_UNITS})(?![a-z])|^(x|age)(?=\d)|\*+$|(?<=\d) ?v\.?$"
 )
 _INFANT = re.compile(
-    r"infants?|in (1st|first) year|(under|less than) one( year)?( of age)?|moins d.un an|menores de un ano"
+    rf"infants?|((in|during|im) )?(the )?(1st|first|1\.|ersten) (year( of life)?|lebensjahr)|0-11 months"
+    rf"|({UNDER})( than| de| di| d.)? ?(one|un|um|einem|ett|et) ?({AGE_UNITS})?( of age| old)?"
+)
+_PART_OF_INFANCY = re.compile(
+    r"(early|late|post).?neonatal|(under |<|\d\d?(-| to ))?\d{1,3} (days?|weeks?)|\d-(\d|1[01]) months"
 )
 _REMAINING = re.compile(r"y_open|open([ -]ended)?( age)?( class| group| interval)?|classe d'ages? ouverte|offene \w+")
 _WHOLE = r"(\d{1,3})(?:[.,]0+)?"
@@ -61,7 +68,15 @@ def special_code(label: str) -> int:
 @lru_cache(maxsize=4096)
 def age_code(label: str) -> int:
     """Encode a label like `65`, `0-4`, `under 1` or `85+`, or return a special code if it is not an age."""
-    text = _normalise(label)
+    code = _age_code(text := _normalise(label))
+    return _age_code(_FOOTNOTE.sub("", text)) if code == UNREADABLE else code
+
+
+def _age_code(text: str) -> int:
+    if _INFANT.fullmatch(text) or text == "12-23 months":
+        return (AGE_BASE + 1) * text.startswith("12")
+    if _PART_OF_INFANCY.fullmatch(text):
+        return PART_OF_INFANCY
     bare = _AGE_WORDS.sub("", text.replace("_", " ") if text[:1].isalpha() else text)
     if re.search(r"\d +\d", bare):
         return UNREADABLE
@@ -74,7 +89,7 @@ def age_code(label: str) -> int:
         first = int(match[1] or match[2])
         return first * AGE_BASE + OPEN if first <= MAX_AGE else UNREADABLE
     else:
-        return 0 if _INFANT.fullmatch(text) else REMAINING_AGES if _REMAINING.fullmatch(text) else special_code(text)
+        return REMAINING_AGES if _REMAINING.fullmatch(text) else special_code(text)
     return first * AGE_BASE + last if first <= last <= MAX_AGE else UNREADABLE
 
 

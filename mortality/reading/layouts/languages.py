@@ -17,8 +17,8 @@ KEY_NAMES = {
     "age": "age ages attainedage ageyears ageinyears agex agelastbirthday agelast ageatdeath singleyearofage "
     "agegroup agegroups agegrp ageband ageclass agerange ageinterval alter altersgruppe edad eta leeftijd "
     "alder idade x altersjahre altersjahr altersgruppen altersklasse vollendetesalter agerevolu groupedage "
-    "classedage edadsimple edades grupodeedad classedieta grupoetario ika wiek vek eletkor aldur agename exactage",
-    "sex": "sex gender sexe sexo sesso geschlecht geslacht kon kjonn koen sukupuoli plec pohlavi kyn sexname",
+    "classedage edadsimple edades grupodeedad classedieta grupoetario ika wiek vek eletkor aldur exactage anb",
+    "sex": "sex gender sexe sexo sesso geschlecht geslacht kon kjonn koen sukupuoli plec pohlavi kyn",
     "country": "popname countrycode hmdcode country countryname countryorarea cntry populationname entity location geo "
     "land pays pais portfolio region area code name locationname refarea territorio paese kraj",
     "measure": "measure variable statistic indicator metric series measurename",
@@ -26,11 +26,13 @@ KEY_NAMES = {
 
 SEX_WORDS = {
     "female": _words(
-        "female females women woman femme femmes feminin frauen weiblich mujer mujeres femenino feminino mulheres "
+        "female females women woman femme femmes feminin frauen weiblich weibliche weibliches mujer mujeres "
+        "femenino feminino mulheres "
         "femmine vrouw vrouwen kvinnor kvinner kvinder naiset kobiety zeny konur fltper"
     ),
     "male": _words(
-        "male males men homme hommes masculin manner maenner mannlich maennlich hombre hombres varones masculino "
+        "male males men homme hommes masculin manner maenner mannlich maennlich mannliche mannliches hombre hombres "
+        "varones masculino "
         "homens maschi uomini mannen menn maend miehet mezczyzni muzi karlar mltper"
     ),
     "total": _words(
@@ -49,7 +51,8 @@ SEX_LABELS = {
 MEASURE_WORDS = {
     "q": _words(
         "qx nqx qxt probability probabilities prob sterbewahrscheinlichkeit sterbewahrscheinlichkeiten quotient "
-        "quotients probabilite probabilidad probabilita probabilidade sterftekans sterftekansen dodsrisker"
+        "quotients probabilite probabilites probabilidad probabilidades probabilita probabilidade sterftekans "
+        "sterftekansen dodsrisker"
     ),
     "m": _words("mx nmx mxt mux hazard asdr asmr"),
     "table": _words("fltper mltper bltper"),
@@ -77,7 +80,8 @@ PLAIN_FIGURES = _words(
 )
 QUALIFIERS = MORTALITY_WORDS | _words(
     "of to the at on in by risk actual observed registered central initial crude age specific "
-    "dying mid midyear year years january jan 1 1st size sexes lives people x t de di der sexos kjonn konen"
+    "dying mid midyear year years january jan 1 1st size sexes lives people x t de di der morte muerte morir sexos "
+    "kjonn konen"
 )
 POPULATION_QUALIFIERS = _words(
     "mean average resident estimated estimate estimates as end start beginning 30 31 1er 12 01 december dec june july "
@@ -106,7 +110,8 @@ TOTALS = _any_of(
     "samtliga i_alt ialt alls yhteensa ogolem razem celkem"
 )
 UNKNOWN = _any_of(
-    "unk unknown not_stated ns unspecified not_specified not_reported unbekannt ohne_angabe inconnu non_declare "
+    "unk unknown not_known not_stated ns unspecified not_specified not_reported not_given no_indication missing "
+    "unbekannt ohne_angabe keine_angabe inconnu non_declare non_precise indetermine sin_especificar no_especificado "
     "no_consta desconocida desconocido ignoto non_indicato ignorada ignorado onbekend okand uoppgitt uoplyst "
     "tuntematon nieznany"
 )

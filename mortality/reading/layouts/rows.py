@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mortality.errors import InputError
+from mortality.reading.files.delimited import SPACES
 from mortality.reading.files.sheet import Cells
 from mortality.reading.layouts.columns import cell
 from mortality.reading.layouts.figures import looks_numeric
@@ -16,6 +17,7 @@ from mortality.reading.layouts.labels import (
     BLANK,
     NOT_STATED,
     OPEN,
+    PART_OF_INFANCY,
     PARTIAL,
     TOTAL,
     axis_code,
@@ -33,6 +35,7 @@ _MAX_NON_DATA_ROWS = 100_000
 _IGNORED_ROWS = {
     TOTAL: "totals",
     NOT_STATED: "figures of unknown age or year",
+    PART_OF_INFANCY: "parts of the first year of life",
     PARTIAL: "a year that is marked as incomplete",
 }
 
@@ -55,10 +58,10 @@ class DataRows:
 def find_data_rows(cells: Cells, layout: Layout, words: Vocabulary, notes: list[str]) -> DataRows:
     """Return the rows below the header that hold data, and add a note on each kind of row that is ignored."""
     body: Any = np.arange(layout.row + 1, len(cells), dtype=np.int32)  # Small integers keep a large table small.
-    axes = {axis: _axis_codes(cells, body, layout.keys[axis], axis, words) for axis in layout.axes}
+    axes = {axis: axis_codes(cells, body, layout.keys[axis], axis, words) for axis in layout.axes}
     _fill_block_labels(cells, layout, body, axes, notes)
     if words.metadata.totals_column in layout.header:
-        is_sum = _axis_codes(cells, body, layout.header.index(words.metadata.totals_column), "age", words) == TOTAL
+        is_sum = axis_codes(cells, body, layout.header.index(words.metadata.totals_column), "age", words) == TOTAL
         axes = {axis: np.where(is_sum, TOTAL, codes) for axis, codes in axes.items()}
     codes = np.array(list(axes.values()))
     is_data = np.asarray((codes >= 0).all(axis=0))
@@ -93,7 +96,7 @@ def note_ignored_rows(cells: Cells, rows: Ints, what: str, notes: list[str]) -> 
         notes.append(f"{cells.name}: ignored {what} ({cells.row_noun} {lines}).")
 
 
-def _axis_codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
+def axis_codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
     which, labels = cells.distinct(rows, column)
     codes: Any = np.array([axis_code(axis, label, words) for label in labels], dtype=np.int16)
     return np.asarray(codes.take(which))
@@ -120,7 +123,7 @@ def _check_repeated_axes(cells: Cells, layout: Layout, rows: DataRows, words: Vo
         first = layout.keys[axis]
         for column in range(first + 1, max(layout.figures)):
             if layout.header[column] and layout.header[column] == layout.header[first]:
-                codes = _axis_codes(cells, rows.positions, column, axis, words)
+                codes = axis_codes(cells, rows.positions, column, axis, words)
                 if (differs := (codes != rows.axes[axis]) & (codes != BLANK)).any():
                     raise InputError(
                         f"{cells.place(int(rows.positions[np.argmax(differs)]), column)}: the {axis} is not that in "
@@ -172,8 +175,11 @@ def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
     """Refuse a line of text with too few or too many cells, since its figures would be under the wrong names."""
     if cells.separator is None:
         return
-    named = max(column for column, name in enumerate(layout.header) if name) + 1
-    widths = cells.widths.take(rows)
+    named = in_header = max(column for column, name in enumerate(layout.header) if name) + 1
+    widths, used = cells.widths.take(rows), max([*layout.figures, *layout.keys.values()]) + 1
+    # Some exports leave out the last cells when they are empty, such as a remark that few rows have.
+    if cells.separator != SPACES and np.count_nonzero(widths == (shortest := widths.min())) * 2 > len(rows) > 1:
+        named = min(named, max(used, shortest))
     # A cell too few or too many shifts all that follow, even if the row ends in empty ones.
     invalid = (widths < named) | (widths > max(len(layout.header), widths.min()))
     for column in range(len(layout.header), int(widths.max())):
@@ -182,9 +188,9 @@ def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
         invalid[extra] |= np.array([bool(label.strip()) for label in labels])[which]
     if invalid.any():
         row = int(rows[np.argmax(invalid)])
-        advice = (
-            "The file may be cut short: export or download it again."
-            if cells.widths[row] < named
-            else "Remove the extra cells, or quote numbers that contain the separator."
-        )
-        raise InputError(f"{cells.place(row)} has {cells.widths[row]} cells where the header has {named}. {advice}")
+        advice = "Remove the extra cells, or quote numbers that contain the separator."
+        if cells.widths[row] < named:
+            advice = "Add a separator for each cell that is missing, even at the end of the line."
+            if invalid.sum() == 1 and not any(any(cells.row(each)) for each in range(row + 1, len(cells))):
+                advice = "The file may be cut short: export or download it again."
+        raise InputError(f"{cells.place(row)} has {cells.widths[row]} cells where the header has {in_header}. {advice}")

@@ -16,12 +16,17 @@ from mortality.settings.read_options import SEXES, ReadOptions
 _KEYS = {name: (key, rank) for key, names in KEY_NAMES.items() for rank, name in enumerate(names.split())}
 _KNOWN = PLAIN_FIGURES.union(languages.QUALIFIERS, *SEX_WORDS.values(), *MEASURE_WORDS.values())
 _LETTERS = str.maketrans({"\u00f8": "o", "\u00e6": "ae", "\u0142": "l", "\u00b0": "o"})
-_SCALES = {"cent": 100, "%": 100, "mille": 1000, "\u2030": 1000, "thousand": 1000, "100k": 100_000}
-_PER = re.compile(r"(?:per|pour|por|pro|je|/)[\s_]*(100k|10(?:[,.' _]?0){1,5}(?!\d)|thousand|mille|cent\b)|([%\u2030])")
+_SCALES = {"cent": 100, "%": 100, "mille": 1000, "mil": 1000, "\u2030": 1000, "thousand": 1000, "100k": 100_000}
+_PER = re.compile(
+    r"(?:per|pour|por|pro|je|/)[\s_]*(100k|1(?:[,.' _]?0){2,6}(?!\d)|thousand|mille|mil\b|cent\b)|([%\u2030])"
+)
 _PERCENTAGE = re.compile(r"\d ?(%|per ?cent\b)")  # A rate of interest or a confidence level is not a scale.
 _THOUSANDS = re.compile(
     rf"\b(en |in )?({languages.THOUSANDS})\b|(\b(x|in) ?1[ .,]?|\(1[ .,]?|['\u2019(])000s?\b(?![ .,]?0)"
 )
+_BY_AGE_AND_SEX = re.compile(r",? by([\s,-]|\b(\d|single|year|ages?|groups?|and|sex|gender|complete|abridged)\b)+$")
+_BLEND = re.compile(r"blend|\b[1-9]\d? ?(%|per ?cent) ?(fe)?males?\b")
+_AGE_BASIS = re.compile(r"(attained)?age(at|atdeath|years)?(nearest|next|last|nb)(birthday)?(atdeath)?|nearestage")
 _TIMINGS = {timing: re.compile(pattern) for timing, pattern in languages.TIMINGS.items()}
 
 
@@ -82,7 +87,7 @@ def timing_in(text: str) -> str | None:
 @lru_cache(maxsize=4096)
 def parse_meaning(text: str) -> Meaning:
     """Return the measure, sex and scale that a text names in standard words."""
-    folded = re.sub(r"(?:person|life)[\W_]*years?(?: lived)?", "personyears", fold(text))
+    folded = re.sub(r"(?:person|life)[\W_]*years?(?: lived)?", "personyears", _BY_AGE_AND_SEX.sub("", fold(text)))
     folded = _PERCENTAGE.sub(" percentage ", re.sub(r"\b(period|cohort)[ _]ex\b", "expectancy", folded))
     per = None
     if scale := _PER.search(folded):
@@ -101,7 +106,7 @@ def parse_meaning(text: str) -> Meaning:
     if letters := unknown & {"f", "m"} if measure or unknown == {"f"} else set():
         sexes |= {SEX_LABELS[letter] for letter in letters}
         unknown -= letters
-    sexes = sexes - {"total"} or sexes
+    sexes = {"total"} if _BLEND.search(fold(text)) else sexes - {"total"} or sexes
     sex = sexes.pop() if len(sexes) == 1 else None
     is_exact = not unknown and bool(measure or sex or words & PLAIN_FIGURES)
     if in_thousands and measure in ("m", "q"):
@@ -125,8 +130,11 @@ def _measure_of(words: set[str], per: int | None) -> str | None:
 @lru_cache(maxsize=4096)
 def _standard_key(header: str) -> tuple[str, int] | None:
     """Return the key and rank of a standard header. A remark in brackets may follow, unless it changes the meaning."""
-    if found := _KEYS.get(alphanumeric(header)):
+    if found := _KEYS.get(plain := alphanumeric(header)):
         return found
+    if _AGE_BASIS.fullmatch(plain):
+        return "age", 1000
+    found = _KEYS.get(re.sub("(name|label)$", "", plain))
     name, bracket, remark = fold(header).partition("(")
     if bracket and len(name) > 2 and not re.search("birth|geb|naiss|month|week|day|entry|issue", remark):
         found = _KEYS.get(alphanumeric(name))

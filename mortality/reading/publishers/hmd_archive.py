@@ -19,6 +19,7 @@ from mortality.support.phrases import counted
 
 STACKED = ""
 _HMD_NAME = re.compile(r"(deaths|exposures|mx|[fmb]ltper)_\dx\d|population5?\.txt", re.I)
+_CODE_BOOK = re.compile(r"code[ _-]?(book|list)|dictionary|(^|\d_)meta[ _-]?data", re.I)
 _HMD_HEADER = re.compile(r"^\s*(PopName\s+)?Year\s+Age\s+(Cohort\s+)?(Female\s+Male\s+Total|mx\s+qx)", re.M)
 
 
@@ -46,8 +47,10 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
     plan = Plan()
     by_country: dict[str, list[_HmdFile]] = {}
     for file in files:
-        if not (file.given_directly or file.suffix in TABLE_SUFFIXES):
+        if not (file.given_directly or _may_hold_table(file)):
             plan.ignored["not a kind of file that holds tables"].append(file)
+        elif _CODE_BOOK.search(file.path.stem) and not file.given_directly:
+            plan.ignored["a description of other files"].append(file)
         elif file.suffix in TEXT_SUFFIXES:
             _plan_text_file(file, request, plan, by_country)
         else:
@@ -64,6 +67,12 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
     order = {file: position for position, file in enumerate(files)}
     plan.to_read.sort(key=order.__getitem__)
     return plan
+
+
+def _may_hold_table(file: InputFile) -> bool:
+    if file.suffix == ".json":
+        return bool(re.search(rb'"(dimension|dataset|value)"\s*[:,}]', file.head()))
+    return file.suffix in TABLE_SUFFIXES
 
 
 def _plan_text_file(file: InputFile, request: Request, plan: Plan, by_country: dict[str, list[_HmdFile]]) -> None:

@@ -18,6 +18,10 @@ def frames(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, pd.Data
         yield name, value.rename(columns={"Mortality": "mx"}) if value.attrs.get("vital") else value
     elif len(getattr(value, "coords", ())) == 2:
         yield name, value.to_pandas().rename_axis(index=None, columns=None)
+    elif len(getattr(value, "coords", ())) == 3:  # Such an array mostly has ages, years and sexes, in any order.
+        split = max(value.dims, key=lambda axis: sum(not str(label)[:1].isdigit() for label in value[axis].values[:2]))
+        for label in value[split].values:
+            yield from frames(f"{name} {label}".strip(), value.sel({split: label}, drop=True), depth)
     elif isinstance(value, Mapping) and {"Dxt", "Ext", "ages", "years"} <= value.keys():
         exposure = "initial exposure" if _text(value, "type") == "initial" else "exposure"
         grids = {"deaths": value["Dxt"], exposure: value["Ext"]}
@@ -25,8 +29,8 @@ def frames(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, pd.Data
     elif isinstance(value, Mapping) and {"rate", "age", "year"} <= value.keys():
         if _text(value, "type") == "mortality":
             yield name, pd.concat(_demogdata(value), ignore_index=True)
-    elif isinstance(value, Mapping) and depth < _MAX_DEPTH:
-        for key, inner in value.items():
+    elif isinstance(value, Mapping | list) and depth < _MAX_DEPTH:
+        for key, inner in value.items() if isinstance(value, Mapping) else enumerate(value, start=1):
             yield from frames(f"{name} {key}".strip(), inner, depth + 1)
 
 

@@ -31,19 +31,21 @@ def tables(data: bytes, name: str) -> list[tuple[Cells, Metadata]]:
     if _BY_BIRTH.search(title):
         raise wrong_kind(name, COHORT_TABLE)
     every = root.findall("{*}Table")
-    usable = {number: axes for number, table in enumerate(every, 1) if set(axes := _axes(table)) - {"year"} == {"age"}}
+    numbered = ((number, _axes(table, table is every[-1])) for number, table in enumerate(every, 1))
+    usable = {number: axes for number, axes in numbered if set(axes) - {"year"} == {"age"}}
     if not usable:
-        raise WrongKind(f"{name} has rates by duration only. Choose a table by attained age.")
+        raise WrongKind(f"{name} has only select rates, which go by duration. Choose a table by attained age.")
     notes = (f"{name}: ignored the select rates, which go by duration.",) if len(usable) < len(every) else ()
     found = []
     for number, axes in usable.items():
         table = every[number - 1]
         about = printable(table.findtext(".//{*}TableDescription") or title)
         rows = [[*axes, "qx"], *(row for values in table.findall("{*}Values") for row in _rows(values, []))]
+        sex = parse_meaning(title).sex or parse_meaning(about).sex
         metadata = Metadata(
             credit=printable(root.findtext(".//{*}ProviderName") or ""),
-            country=re.sub(r"\W*\b(fe)?males?\b", "", title, flags=re.I).strip()[:100],
-            sex=parse_meaning(title).sex or parse_meaning(about).sex,
+            country=(title if sex == "total" else re.sub(r"\W*\b(fe)?males?\b", "", title, flags=re.I)).strip()[:100],
+            sex=sex,
             title=title,
             notes=notes,
         )
@@ -51,8 +53,11 @@ def tables(data: bytes, name: str) -> list[tuple[Cells, Metadata]]:
     return found
 
 
-def _axes(table: ElementTree.Element) -> list[str]:
-    return [(axis.findtext("{*}AxisName") or "").strip().lower() for axis in table.findall(".//{*}AxisDef")]
+def _axes(table: ElementTree.Element, is_last: bool) -> list[str]:
+    """Return a table's axes. An ultimate table, which follows its select rates, may declare its one duration too."""
+    names = [(axis.findtext("{*}AxisName") or "").strip().lower() for axis in table.findall(".//{*}AxisDef")]
+    first = next((row for values in table.findall("{*}Values") for row in _rows(values, [])), [])
+    return ["age"] if is_last and len(first) == 2 and "age" in names else names
 
 
 def _rows(element: ElementTree.Element, labels: list[str]) -> Iterator[list[str]]:

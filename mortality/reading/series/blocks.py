@@ -4,13 +4,14 @@ import re
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from mortality.reading.layouts.columns import cell, holds_numbers
+from mortality.reading.layouts.candidates import roles_to_try
+from mortality.reading.layouts.columns import cell, holds_numbers, sample
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.headings import is_label
 from mortality.reading.layouts.labels import PARTIAL, TOTAL, axis_code, is_period, why_unreadable
 from mortality.reading.layouts.selection import HEADING
 from mortality.reading.layouts.vocabulary import Meaning, fold, parse_meaning, timing_in
-from mortality.reading.messages import Fix, ReadError, WrongKind, listing, quote
+from mortality.reading.messages import Fix, NotATable, ReadError, WrongKind, listing, quote
 from mortality.reading.series.context import Context
 from mortality.reading.series.measures import POPULATIONS, needed
 from mortality.reading.series.units import life_expectancy_error, resolve_measure
@@ -43,12 +44,12 @@ def check_header(context: Context) -> None:
         names = [layout.name(column) for column in layout.unused]
         if any(parse_meaning(name).measure == "expectancy" or name in ("ex", "e(x)") for name in names):
             raise life_expectancy_error(cells.name)
-        numeric = [layout.header[c] for c in layout.unused if c < len(layout.header) and holds_numbers(layout.below, c)]
-        raise ReadError(
+        numeric = [c for c in layout.unused if cell(layout.header, c) and holds_numbers(layout.below, c)]
+        raise (ReadError if layout.has_years else NotATable)(
             f"{cells.place(layout.row)}: no column is recognised as deaths, exposures or rates"
             f"{' among ' + listing(map(quote, names), 8) if names else ''}. "
-            "Name them, as in --columns deaths=NAME,exposure=NAME.",
-            *({"columns": [f"{role}={name}"]} for role in ("deaths", "m") for name in numeric[:3]),
+            "Name them, as in --columns deaths=NAME,exposure=NAME or q=NAME.",
+            *(fix for c in numeric for fix in roles_to_try(layout.header[c], sample(layout.below, c))),
         )
     if axis := layout.across:
         labels = {c: heading.label or heading.texts[-1] for c, heading in layout.headings.items()}
@@ -127,13 +128,13 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
 
 
 def column_fixes(context: Context, block: Block) -> list[Fix]:
-    """Return a fix that chooses between the columns of a block that have the same meaning."""
+    """Return the fixes that choose between the columns of a block that have the same meaning."""
     headings = [context.layout.headings[column].texts for column in block.columns]
     names = [text for texts in headings for text in texts if not all(text in each for each in headings)]
     role = "population" if block.measure in POPULATIONS else block.measure
     if context.layout.across or role not in ROLES or any(texts[0] not in names for texts in headings):
         return [{"keep": [f"{HEADING}={name}"]} for name in names[:1]]
-    return [{"columns": [f"{role}={name}"]} for name in names[:1]]
+    return [{"columns": [f"{role}={texts[0]}"]} for texts in headings]
 
 
 def note_unused_cells(context: Context, blocks: list[Block]) -> None:

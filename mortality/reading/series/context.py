@@ -9,15 +9,19 @@ from functools import cached_property
 
 from mortality.data.countries import code_for
 from mortality.reading.files.table import Table
-from mortality.reading.layouts.columns import cell, holds_numbers
+from mortality.reading.layouts.candidates import may_be_counts, may_be_mortality
+from mortality.reading.layouts.columns import cell, holds_numbers, sample
 from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.labels import YEAR_BASE, axis_code, is_period
 from mortality.reading.layouts.metadata import Metadata
 from mortality.reading.layouts.titles import name_from_path, split_stem, without_descriptions, without_years, years_in
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, parse_meaning
 from mortality.reading.messages import WrongKind, quote
+from mortality.reading.series.age_basis import age_basis
 from mortality.reading.series.measures import DENOMINATORS
 from mortality.reading.series.request import Request, population_key
+
+UNNAMED = "The data names no population"
 
 
 @dataclass
@@ -99,7 +103,7 @@ class Context:
         country = name_from_path(file, self.stem if self.layout.has_years else without_years(self.stem))
         if self.sheet_names_population and (name := name_in_sheet(self.table, self.layout)):
             country = code_for(name) or name
-        self.notes.append(f"The data names no population, so it is called {country}; --name sets another.")
+        self.notes.append(f"{UNNAMED}, so it is called {country}; --name sets another.")
         return country
 
     @property
@@ -130,8 +134,21 @@ class Context:
     def unused_numeric_names(self) -> tuple[str, ...]:
         """Return the names of the unused columns and rows of figures, one of which may be a missing measure."""
         layout = self.layout
-        names = (cell(layout.header, column) for column in layout.unused if holds_numbers(layout.below, column))
-        return (*self.other_measures, *(() if layout.across else filter(None, names)))
+        numeric = (column for column in layout.unused if holds_numbers(layout.below, column) and not layout.across)
+        names = (name for c in numeric if may_be_counts(name := cell(layout.header, c), sample(layout.below, c)))
+        return (*filter(may_be_mortality, self.other_measures), *filter(None, names))
+
+    @cached_property
+    def age_basis(self) -> str:
+        """Return whether ages are those last, nearest or next birthday, by their column's name or else the titles."""
+        column = self.layout.keys.get("age")
+        return age_basis([*([] if column is None else [self.layout.name(column)]), *self.texts])
+
+    @property
+    def unit_is_rate(self) -> bool:
+        """Return whether a column of units says `Rate` or `per 100,000` in every row."""
+        units = (meaning for meaning in map(parse_meaning, self.constants) if meaning.measure in (None, "rate"))
+        return any((unit.measure and unit.exact) or (unit.per or 0) >= 1000 for unit in units)
 
     def year(self) -> int | None:
         """Return the year code of a table that has no year axis, from `--year` or its name or title."""

@@ -1,8 +1,11 @@
 """Explain why two figures of a table are for the same age and year, and how to choose between them."""
 
+import re
+
 import numpy as np
 
 from mortality.reading.layouts.columns import cell
+from mortality.reading.layouts.labels import year_code
 from mortality.reading.layouts.selection import filled_down
 from mortality.reading.layouts.vocabulary import alphanumeric, fold
 from mortality.reading.messages import Fix, flag, quote
@@ -10,6 +13,8 @@ from mortality.reading.series.blocks import Block, column_fixes
 from mortality.reading.series.context import Context
 from mortality.support.arrays import Ints
 
+CAUSE = re.compile(r"caus[ae]|\bicd|ursache|[ao]rsak|oorzaak")
+_LABELS_TO_TRY = 5
 _PARTS_OF_A_YEAR = {"week", "isoweek", "month", "quarter", "woche", "monat", "semaine", "mois", "semana", "mes"}
 
 
@@ -35,12 +40,15 @@ def explain_duplicate(context: Context, block: Block, rows: Ints) -> tuple[str, 
     if column is None or counts[column] * 2 > len(body) + 1:
         return "Remove one.", []
     name = cell(layout.header, column) or str(column + 1)
-    (which, labels), _ = filled_down(cells, layout, rows, column)
-    keep = [f"{name}={labels[which[0]].strip()}"]
-    advice = f"If {quote(name)} tells them apart, choose with {flag('keep', keep)}"
+    if CAUSE.search(fold(name)):
+        return "The figures are by cause of death: download those of all causes.", []
+    (_, labels), _ = filled_down(cells, layout, body, column)
+    keeps = [[f"{name}={label.strip()}"] for label in labels[:_LABELS_TO_TRY]]
+    advice = f"If {quote(name)} tells them apart, choose with {flag('keep', keeps[0])}"
+    fixes: list[Fix] = [{"keep": keep} for keep in keeps]
     if not cell(layout.header, column):
-        return f"{advice}.", [{"keep": keep}]
-    if not layout.has_years:
+        return f"{advice}.", fixes
+    if not layout.has_years and year_code(labels[0]) >= 0:
         years = [f"year={name}"]
         return f"If {quote(name)} holds the years, set {flag('columns', years)}.", [{"columns": years}]
-    return f"{advice}, or read each as a population with {flag('columns', f'country={name}')}.", [{"keep": keep}]
+    return f"{advice}, or read each as a population with {flag('columns', f'country={name}')}.", fixes

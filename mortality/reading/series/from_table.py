@@ -10,8 +10,10 @@ import numpy as np
 from mortality.errors import InputError
 from mortality.reading import limits
 from mortality.reading.layouts.amounts import beside_lives, refers_to_amounts
+from mortality.reading.layouts.columns import sample
 from mortality.reading.layouts.figures import read_figures
-from mortality.reading.layouts.labels import AFTER_CHANGE, axis_code
+from mortality.reading.layouts.labels import AFTER_CHANGE, TOTAL, axis_code, special_code
+from mortality.reading.layouts.life_tables import with_life_tables
 from mortality.reading.layouts.rows import DataRows, find_data_rows
 from mortality.reading.layouts.selection import (
     amounts_columns,
@@ -34,10 +36,11 @@ from mortality.reading.messages import (
     wrong_kind,
 )
 from mortality.reading.series import row_groups
+from mortality.reading.series.age_basis import by_last_birthday
 from mortality.reading.series.age_groups import resolve_open_group
 from mortality.reading.series.blocks import Block, check_header, find_blocks, note_unused_cells
 from mortality.reading.series.context import Context
-from mortality.reading.series.duplicates import explain_duplicate
+from mortality.reading.series.duplicates import CAUSE, explain_duplicate
 from mortality.reading.series.grids import Placement, looks_like_cohorts, place
 from mortality.reading.series.series import DeferredAmounts, Series
 from mortality.reading.series.units import resolve_measure, resolve_units
@@ -50,6 +53,8 @@ _BIRTH_YEAR_NAMES = {"cohort", "birth year", "year of birth", "birth cohort", "y
 def read_table(context: Context) -> list[Series]:
     if "country" not in context.layout.keys and not context.request.accepts(context.country):
         return []
+    decimal = context.request.options.decimal
+    context.layout = with_life_tables(context.table.cells, context.layout, context.words, decimal, context.notes)
     check_header(context)
     layout = with_kept_headings(context.layout, context.words)
     amounts = amounts_columns(layout, context.words)
@@ -66,7 +71,7 @@ def _deferred_amounts(context: Context) -> DeferredAmounts | None:
     @cache  # Each of a table's many populations asks for the same reading.
     def read(scale: tuple[str, ...]) -> list[Series]:
         again = copy.copy(context)
-        again.notes, again.for_amounts, again.request = [], True, copy.copy(context.request)
+        again.notes, again.constants, again.for_amounts, again.request = [], [], True, copy.copy(context.request)
         again.request.options = context.request.options.model_copy(update={"scale": list(scale)})
         again.request.applied = set()
         return _read_series(again, context.amounts_columns or context.layout.figures)
@@ -98,7 +103,8 @@ def _read_series(context: Context, columns: dict[int, Meaning]) -> list[Series]:
                 placements[across] = _place_block(context, rows, members, block)
             if not block.measure:
                 meaning = meanings[labels["measure"]]
-                measure = resolve_measure(context, meaning.measure)
+                is_rate = len(meanings) == 1 and meaning.measure == "deaths" and context.unit_is_rate
+                measure = resolve_measure(context, "m" if is_rate else meaning.measure)
                 sex = block.sex or meaning.sex
                 block = replace(block, measure=measure, sex=sex, meaning=meaning, chosen=meaning.chosen)
             series = _to_series(context, labels, block, placements[across], part[:, members].T)
@@ -124,7 +130,13 @@ def _select_rows(context: Context, columns: dict[int, Meaning]) -> tuple[DataRow
     layout = with_label_columns(replace(context.layout, figures=columns), others, words, context.request.options.sex)
     context.layout = layout
     others = {column: labels for column, labels in others.items() if column not in layout.keys.values()}
-    context.constants = [labels[0] for labels in others.values() if len(labels) == 1]
+    for column, labels in others.items():
+        if len(kept := words.keep.get(fold(layout.header[column]), labels)) == 1:
+            context.constants.append(kept[0])
+            if CAUSE.search(fold(layout.header[column])) and special_code(kept[0]) != TOTAL:
+                context.notes.append(
+                    f"{context.place} is for the cause {quote(kept[0])}; check that this is all deaths."
+                )
     try:
         rows = find_data_rows(cells, layout, words, context.notes)
     except InputError:
@@ -168,8 +180,12 @@ def _no_years_error(context: Context) -> InputError:
         f"{context.place}, row {layout.row + 1}: no year column is recognised among "
         f"{listing(map(quote, filter(None, layout.header)), 8)}. Name it with --columns year=NAME, or give the "
         "table's one year, as in --year 2020.",
-        *({"columns": [f"year={layout.name(column)}"]} for column in layout.unused[:3]),
+        *({"columns": [f"year={layout.name(column)}"]} for column in layout.unused if _holds_years(context, column)),
     )
+
+
+def _holds_years(context: Context, column: int) -> bool:
+    return any(axis_code("year", label, context.words) >= 0 for label in sample(context.layout.below, column))
 
 
 def _read_blocks(context: Context, rows: DataRows, blocks: list[Block]) -> list[tuple[Block, Floats]]:
@@ -180,6 +196,11 @@ def _read_blocks(context: Context, rows: DataRows, blocks: list[Block]) -> list[
     used = [block for block in blocks if not block.check_only]
     columns = [column for block in used for column in block.columns]
     figures = read_figures(cells, rows.positions, columns, decimal, context.notes)
+    for at, column in enumerate(columns):
+        if (divisor := context.layout.divisors.get(column)) is not None:
+            survivors = read_figures(cells, rows.positions, [divisor], decimal, context.notes)[0]
+            figures = figures.copy()
+            figures[at] /= np.where(survivors > 0, survivors, np.nan)
     parts = list(zip(used, np.split(figures, np.cumsum([len(block.columns) for block in used])[:-1]), strict=False))
     for block in blocks:
         if block.check_only and (context.layout.across or len(block.columns) == 1):
@@ -258,7 +279,7 @@ def _to_series(context: Context, labels: dict[str, str], block: Block, placement
         is_named="country" in labels or not context.is_country_guessed,
         unused=context.unused_numeric_names,
     )
-    return resolve_open_group(series) if placement.has_remaining_ages else series
+    return by_last_birthday(resolve_open_group(series) if placement.has_remaining_ages else series, context.age_basis)
 
 
 def _in_wanted_years(context: Context, found: list[Series]) -> list[Series]:

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 from mortality.data.countries import HMD_CODES, code_for, name_for
 from mortality.reading.layouts.vocabulary import Vocabulary
-from mortality.reading.messages import flag, listing, printable, quote
+from mortality.reading.messages import Fix, flag, listing, printable, quote
 from mortality.settings.read_options import ReadOptions
 
 _WHY_UNUSED = {
@@ -36,6 +36,7 @@ class Request:
         self.words = Vocabulary(options)
         self.force_measure, self.measure_withheld = force_measure, False
         self.applied = {"per"} if options.per == 1 else set()
+        self.open_choices: Sequence[Fix] = ()  # The load made one of these choices without any evidence.
         self._wanted = {population_key(country): country for country in countries}
         self._seen: dict[str, str] = {}
 

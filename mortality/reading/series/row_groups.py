@@ -1,7 +1,7 @@
 """Group a table's rows by population, sex and measure."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, permutations
 from math import prod
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from mortality.data.countries import code_for
 from mortality.reading import limits
 from mortality.reading.layouts.amounts import amounts_meaning, beside_lives
+from mortality.reading.layouts.candidates import roles_to_try
 from mortality.reading.layouts.columns import usable_figures
 from mortality.reading.layouts.labels import NOT_STATED, TOTAL, YEAR_BASE, axis_code, special_code
 from mortality.reading.layouts.rows import DataRows, note_ignored_rows
@@ -19,7 +20,7 @@ from mortality.reading.messages import Fix, ReadError, flag, listing, printable,
 from mortality.reading.series.context import Context
 from mortality.reading.series.request import population_key
 from mortality.reading.series.units import life_expectancy_error
-from mortality.support.arrays import Ints
+from mortality.support.arrays import Bools, Ints
 from mortality.support.phrases import counted
 
 
@@ -61,10 +62,13 @@ def with_sexes(context: Context, rows: DataRows) -> DataRows:
     def sex(label: str) -> str | None:
         if not label and "sex" not in context.layout.keys:
             return context.sex  # The first block's heading stands above the column names.
-        return context.words.sex(label) or context.words.sex(context.metadata.clean_label("sex", label))
+        known = context.words.sex(label) or context.words.sex(context.metadata.clean_label("sex", label))
+        return known or ("total" if label.lower().endswith(" - total") else None)
 
+    codes = sorted({label for label in map(printable, labels) if label and not context.words.sex(label)})
+    fixes = [{"columns": [f"male={one}", f"female={other}"]} for one, other in permutations(codes[:3], 2)]
     problem = "is not a known sex. Write female, male or total, or map it: --columns male=1,female=2."
-    rows = _normalise_labels(context, rows, "sex", sex, problem, [{"columns": ["male=1", "female=2"]}])
+    rows = _normalise_labels(context, rows, "sex", sex, problem, fixes)
     if (option := context.request.options.sex) and rows.labels["sex"][1] != [option]:
         context.note_option_ignored("sex")
     return rows
@@ -91,7 +95,11 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
         raise ReadError(
             f"{context.table.cells.place(int(rows.positions[0]), context.layout.keys['measure'])}: {quote(others[0])} "
             "is not a known measure. Say which label is which, as in --columns deaths=NAME,exposure=NAME.",
-            *({"columns": [f"{role}={label}"]} for role in ("deaths", "m") for label in others[:3]),
+            *(
+                fix
+                for at in list(present)[:8]
+                for fix in roles_to_try(present[at], _figures(context, rows, which == at))
+            ),
         )
     context.other_measures = others
     if not context.for_amounts and (unused := [label for label in others if label not in context.amounts_labels]):
@@ -102,6 +110,11 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
     label_of = {present[at]: spelling[meaning] or "?" for at, meaning in usable.items()}
     rows = _normalise_labels(context, rows, "measure", label_of.get, "")
     return rows, {label or "?": meaning for meaning, label in spelling.items()}
+
+
+def _figures(context: Context, rows: DataRows, chosen: Bools) -> list[str]:
+    """Return the first few figures in the chosen rows, as they are written."""
+    return list(context.table.cells.take(rows.positions[chosen][:50], [min(context.layout.figures)]).to_pylist())
 
 
 def with_one_date(context: Context, rows: DataRows) -> tuple[DataRows, list[str]]:

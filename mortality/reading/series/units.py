@@ -2,6 +2,7 @@
 
 import re
 
+from mortality.reading.layouts.candidates import may_be_rates
 from mortality.reading.layouts.columns import sample
 from mortality.reading.layouts.titles import years_in
 from mortality.reading.layouts.vocabulary import Meaning, parse_meaning, timing_in
@@ -10,6 +11,7 @@ from mortality.reading.series.context import Context
 from mortality.reading.series.measures import DENOMINATORS, MEASURE_NAMES, POPULATIONS, RATES
 
 _AMBIGUOUS_RATES = ("rate", "mortality")
+EITHER_RATE: tuple[Fix, ...] = ({"measure": "m"}, {"measure": "q"})
 _EXPOSURE_TYPES = {"exposure": "central", "midyear": "central", "population": "central"}
 
 
@@ -62,6 +64,8 @@ def _unstated_measure(context: Context) -> str:
     hinted = mentioned[0] if mentioned else None
     if hinted == "deaths" and not metadata.measure and any(parse_meaning(text).per for text in context.texts):
         hinted = "rate"
+    elif hinted == "deaths" and context.unit_is_rate:
+        hinted = "m"
     option = request.options.measure
     if option in ("m", "q") and hinted in DENOMINATORS and not request.force_measure:
         option, request.measure_withheld = None, True
@@ -81,16 +85,12 @@ def _unstated_measure(context: Context) -> str:
 
 
 def _measures_to_try(context: Context, name: str) -> list[Fix]:
-    """Suggest fixes for unnamed figures, as rates or as counts according to how many are below 1."""
-    figures = sample(context.layout.below, min(context.layout.figures))
-    below_one = sum(figure.startswith(("0.", "0,")) for figure in figures) / max(len(figures), 1)
-    if below_one > 0.5:
-        return [{"measure": "m"}, {"measure": "q"}]
+    """Suggest fixes for a table of unnamed figures: as either count, and as either rate."""
     # `population` is safer than `exposure`, as it respects dates in the table, but HMD's columns imply 1 January.
     lives = "exposure" if context.layout.has_hmd_columns else "population"
-    counts: list[Fix] = [{"columns": [f"{role}={name}"]} for role in ("deaths", lives)]
-    # Deaths alone would pass for rates per 100,000, so rates are tried only where some figures are below 1.
-    return [*counts, {"measure": "m"}] if below_one > 0.1 and not context.request.options.columns else counts
+    fixes: list[Fix] = [{"columns": [f"{role}={name}"]} for role in ("deaths", lives)]
+    figures = sample(context.layout.below, min(context.layout.figures))
+    return [*fixes, *EITHER_RATE] if may_be_rates(figures) and not context.request.options.columns else fixes
 
 
 def life_expectancy_error(place: str) -> WrongKind:
@@ -107,7 +107,7 @@ def resolve_units(context: Context, measure: str, meaning: Meaning, notes: list[
         notes.append(
             f"The rates in {place} are taken as central death rates; for probabilities of dying set --measure q."
         )
-        measure = "m"
+        measure, context.request.open_choices = "m", EITHER_RATE
     if measure == "exposure" and not (context.layout.has_hmd_columns or options.exposure_type):
         notes.append("Exposures are taken as central (person-years); --exposure-type sets another.")
     if measure in (*RATES, "mortality"):

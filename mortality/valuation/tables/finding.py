@@ -74,7 +74,9 @@ def candidate_tables(
         else:
             text, _ = decode(data, name, options.encoding)
             head, sheets = delimited.head_of(text), []
-            for mark in dict.fromkeys([*delimited.likely_separators(head)[:-1], *"\t;|,", delimited.SPACES]):
+            for mark in sorted(
+                dict.fromkeys([*delimited.likely_separators(head), *"\t;|, "]), key=delimited.SPACES.__eq__
+            ):
                 yield delimited.split_lines(head, mark), partial(delimited.split_text, text, name, mark)
     for cells in sheets:
         yield cells.head(), partial(replace, cells)
