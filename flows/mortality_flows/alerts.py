@@ -4,6 +4,7 @@ import json
 from typing import Any
 from uuid import UUID, uuid5
 
+import pandas as pd
 from prefect import get_client, get_run_logger
 from prefect.artifacts import create_table_artifact
 from prefect.client.schemas.filters import ArtifactFilter
@@ -11,6 +12,7 @@ from prefect.events import emit_event
 from prefect.events.worker import EventsWorker
 from prefect.runtime import flow_run
 
+from mortality.stages.changes import ITS_ANNUITY, OTHER_MODEL
 from mortality.tables.run_result import RunResult
 
 MOVED_EVENT = "mortality.annuity-moved"
@@ -43,9 +45,22 @@ def _sent_moves() -> list[dict[str, Any]]:
 
 
 def _large_moves(result: RunResult) -> list[dict[str, Any]]:
-    """Returns the rows of `changes` in which the recommended annuity value moved by more than --alert-percent."""
+    """Returns a row like those of `changes` for each recommended annuity value that moved by over --alert-percent."""
     recommended = result.tables["populations"].rename(columns={"recommended": "model"})[["country", "sex", "model"]]
     changes = result.tables["changes"].merge(recommended).query("measure == 'annuity65'")
+    changes = pd.concat([_between_models(result.tables["changed_findings"]), changes]).drop_duplicates(
+        ["country", "sex"]
+    )
     moves = changes.assign(percent=100 * changes["change"] / changes["previous"], run=result.info.run)
     moves = moves[moves["percent"].abs() > result.info.settings.alert_percent]
     return list(json.loads(moves.to_json(orient="records")))
+
+
+def _between_models(findings: pd.DataFrame) -> pd.DataFrame:
+    """Returns the move of each population whose recommended model is not that of its previous run."""
+    models, values = (
+        findings[findings["finding"] == each].drop(columns="finding") for each in (OTHER_MODEL, ITS_ANNUITY)
+    )
+    moves = models.rename(columns={"previous": "previous_model", "current": "model"})
+    moves = moves.merge(values.astype({"previous": float, "current": float}))
+    return moves.assign(measure="annuity65", change=moves["current"] - moves["previous"])

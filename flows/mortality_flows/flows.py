@@ -3,6 +3,8 @@
 `pipeline.execute` builds their graph. They validate their own settings, because a deployment may supply some of them.
 """
 
+import math
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -40,10 +42,6 @@ __all__ = ["backtest", "recalibrate", "reproduce", "run", "value"]
 
 _MAX_FAILURES_NAMED = 5
 _DEPLOYED_HOURS = 24  # Nobody is watching a deployment's run, so it always has a time limit.
-
-
-class _OutOfTime(TimeoutError):
-    """The run has reached its time limit."""
 
 
 @flow(name="mortality-run", persist_result=False, validate_parameters=False)
@@ -122,10 +120,13 @@ def _run_pipeline(
         settings = validate(Settings, dict(settings) | {"book": book})
     name_run(series_of(settings, kind), settings.countries or [Path(each).name for each in settings.sources])
     hours = settings.time_limit or (_DEPLOYED_HOURS if deployment.id else None)
+    deadline = time.monotonic() + 3600 * (hours or math.inf)
     try:
-        with watch_flow_run() as watch, timeout(hours and 3600 * hours, _OutOfTime), withholding_cells():
+        with watch_flow_run() as watch, timeout(hours and 3600 * hours), withholding_cells():
             return _attempt(settings, kind, download, only_if_new, watch)
-    except _OutOfTime:
+    except (TimeoutError, RuntimeError):  # DuckDB turns the interruption of a query into a RuntimeError.
+        if time.monotonic() < deadline:
+            raise
         message = (
             f"The run was stopped at its time limit of {hours:g} hours. Finished work is kept: retry it, or raise "
             "--time-limit."

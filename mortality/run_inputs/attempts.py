@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from itertools import takewhile
+from pathlib import Path
 
 from mortality.report.outputs import REPORT, csv_path
 from mortality.run_inputs.gathering import Inputs
@@ -19,7 +20,8 @@ def saved_by(database: Database, flow_run: str) -> RunInfo | None:
 def same_recalibration(database: Database, inputs: Inputs) -> RunInfo | None:
     """Returns the series' latest recalibration if it was made from these inputs and nothing is left to do for it."""
     for info in recalibrations(database, series_of(inputs.settings, "recalibration"))[:1]:
-        if info.fingerprint == inputs.fingerprint and _is_finished(database, info):
+        is_written = not (wanted := inputs.settings.member_values) or Path(wanted).expanduser().is_file()
+        if info.fingerprint == inputs.fingerprint and _is_finished(database, info) and is_written:
             return info
     return None
 

@@ -25,16 +25,20 @@ def book_file_digests(settings: Settings) -> dict[str, str]:
     return digests
 
 
-def run_fingerprint(settings: Settings, populations: Iterable[Experience], book_files: Mapping[str, str]) -> str:
+def run_fingerprint(
+    settings: Settings, populations: Iterable[Experience], book_files: Mapping[str, str], notes: Iterable[str]
+) -> str:
     """Hashes the figures of the populations and their companions, the book's files, the settings and the code.
 
     The sources' names and dates are left out, since each download has new ones. The scope shows in the populations.
+    The notes on reading count, since a new file that could not be used changes nothing else.
     """
     data = sorted([_figures(population), *sorted(map(_figures, population.companions))] for population in populations)
-    assumed = settings.model_dump_json(exclude={*Scope.model_fields, *Execution.model_fields})
+    assumed = settings.model_dump_json(exclude={*Scope.model_fields, *Execution.model_fields, "member_values"})
     read = sorted(each for each in book_files.items() if each[0] != "member_values")  # The run writes that one.
-    return fingerprint(data, assumed, read, digest(find_models(settings.models)))
+    return fingerprint(data, assumed, read, sorted(notes), digest(find_models(settings.models)))
 
 
 def _figures(data: Experience) -> str:
-    return repr((data.country, data.sex, data.checksum, data.amounts and data.amounts.checksum, data.source.in_amounts))
+    amounts = data.amounts and data.amounts.checksum
+    return repr((data.country, data.sex, data.checksum, amounts, data.source.in_amounts, data.notes))

@@ -101,10 +101,12 @@ def gather_inputs(
         more = f" So it is for all {len(unusable)} populations." if len(unusable) > 1 else ""
         raise InputError(f"{files or database.path}: {unusable[0]}{more}")
     notes += data.notes if isinstance(data, Dataset) else ()
+    if settings.repeat is not None and not settings.book and find_run(database, settings.repeat).settings.book:
+        notes.append(f"Run {settings.repeat} also valued a book. To repeat that, use `mortality value BOOK --repeat`.")
     chosen = frozenset((each.country, each.sex) for each in populations)
     book = book_of(settings, populations, kind)
     applied_to = models_by_setting(find_models(settings.models), settings, fitted)
-    fingerprint = run_fingerprint(settings, populations, book_files)
+    fingerprint = run_fingerprint(settings, populations, book_files, notes)
     return Inputs(
         settings, data, chosen, tuple(notes), tuple(unusable), tuple(stored_companions), book, applied_to, fingerprint
     )

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.actuarial.surface import Surface
-from mortality.catalogue import CATALOGUE
+from mortality.catalogue import CATALOGUE, RECOMMENDED
 from mortality.data.experience import Experience
 from mortality.forecast.bootstrap import Refits
 from mortality.forecast.calibration import calibrate
@@ -28,6 +28,7 @@ from mortality.tables.run_result import RunInfo, versions
 from mortality.tables.schema import Tables, for_population, rows_for
 
 MEASURES = ["e65", "annuity65"]
+OTHER_MODEL, ITS_ANNUITY = "recommended model", "recommended annuity65"
 SNAPSHOT_TABLES = ("comparison", "tests", "outliers")
 
 
@@ -55,6 +56,10 @@ class Snapshot:
     @cached_property
     def figures(self) -> pd.DataFrame:
         return self.tables["comparison"].set_index("model")[MEASURES].dropna()
+
+    @property
+    def recommended(self) -> str | None:
+        return RECOMMENDED if RECOMMENDED in self.figures.index else next(iter(self.figures.index), None)
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
@@ -144,10 +149,13 @@ def _medians(parts: list[Floats | NoResult]) -> Floats:
 
 
 def _changed_findings(before: Snapshot, after: Snapshot, models: list[str]) -> pd.DataFrame:
-    if before.is_like(after):
-        return pd.DataFrame()
-    old, new = _findings(before, models), _findings(after, models)
-    rows = [(name, old[name], new[name]) for name in new if name in old and old[name] != new[name]]
+    rows = []
+    # Each model's own figures may stand still while the figure to quote moves.
+    if before.recommended and after.recommended and before.recommended != after.recommended:
+        was, now = (f"{each.figures['annuity65'].loc[str(each.recommended)]:.4f}" for each in (before, after))
+        rows += [(OTHER_MODEL, before.recommended, after.recommended), (ITS_ANNUITY, was, now)]
+    old, new = ({} if before.is_like(after) else _findings(each, models) for each in (before, after))
+    rows += [(name, old[name], new[name]) for name in new if name in old and old[name] != new[name]]
     for name in Assumptions.model_fields:
         if (was := getattr(before.assumptions, name)) != (now := getattr(after.assumptions, name)):
             rows.append((f"setting {name}", str(was), str(now)))

@@ -56,15 +56,18 @@ class Ingested:
     populations: list[Stored]
 
 
-def ingest(database: Database, dataset: Dataset, series: str | None = None) -> Ingested:
-    """Stores the dataset as a new release, unless all of its populations are already in the database."""
+def ingest(database: Database, dataset: Dataset, series: str | None = None, *, restore: bool = False) -> Ingested:
+    """Stores the dataset as a new release, unless all of its populations are already in the database.
+
+    With `restore`, figures that a later load has displaced are stored again, which puts them back in force.
+    """
     with database.writing() as connection:
         rows = connection.execute(f"SELECT {_IDENTITY}, release FROM release_populations ORDER BY release")
         known = {row[:-1]: row[-1] for row in rows.fetchall()}
         identities = [_identity(each) for each in dataset]
         # Formats 1 and 2 did not record `in_amounts`, so their figures match either way.
         releases = [known.get(key) or known.get((*key[:-1], None), 0) for key in identities]
-        if all(releases):
+        if all(releases) and not (restore and _is_displaced(connection, dataset, releases, series)):
             stored = [Stored(release, each) for release, each in zip(releases, dataset, strict=True)]
             _record_in_amounts(connection, stored)
             return Ingested(None, _record_load(connection, stored, series))
@@ -85,6 +88,17 @@ def ingest(database: Database, dataset: Dataset, series: str | None = None) -> I
             grids = (each.to_frame().assign(checksum=each.checksum) for each in new[start : start + _GRIDS_AT_ONCE])
             insert(connection, "cells", pd.concat(grids), "* EXCLUDE (country, sex)")
         return Ingested(release, _record_load(connection, [Stored(release, each) for each in dataset], series))
+
+
+def _is_displaced(connection: Connection, dataset: Dataset, releases: list[int], series: str | None) -> bool:
+    """Tells whether other figures of some population came later, and would give way if these were stored again."""
+    in_force = {row[1:3]: row for row in _current_rows(connection, series)}
+    for each, release in zip(dataset, releases, strict=True):
+        if (row := in_force.get((each.country, each.sex))) and row[0] > release:
+            own, theirs = each.source.released, row[5]
+            if own is None or (theirs is not None and own >= theirs):
+                return True
+    return False
 
 
 def _identity(data: Experience) -> tuple[object, ...]:
@@ -114,6 +128,19 @@ def _record_load(connection: Connection, stored: list[Stored], series: str | Non
 
 def current_populations(database: Database, series: str | None = None) -> list[Stored]:
     """Returns each population's newest figures, from the series if it has loaded the country, or else from `main`."""
+    with database.reading() as connection:
+        return _load_cells(database, connection, _current_rows(connection, series))
+
+
+def outranked(database: Database, stored: Sequence[Stored]) -> list[str]:
+    """Lists the countries among these whose figures are not those in force, which have a later date."""
+    with database.reading() as connection:
+        in_force = {row[1:4] for row in _current_rows(connection, None)}
+    own = (each.experience for each in stored)
+    return list(dict.fromkeys(each.country for each in own if (each.country, each.sex, each.checksum) not in in_force))
+
+
+def _current_rows(connection: Connection, series: str | None) -> list[tuple[Any, ...]]:
     query = f"""
         WITH nearest AS (
             SELECT release, country, sex FROM loads
@@ -126,8 +153,7 @@ def current_populations(database: Database, series: str | None = None) -> list[S
         ) = 1
         ORDER BY country, sex
     """
-    with database.reading() as connection:
-        return _load_cells(database, connection, connection.execute(query, [data_series(series)]).fetchall())
+    return connection.execute(query, [data_series(series)]).fetchall()
 
 
 def countries_of(database: Database, series: str | None) -> list[str]:

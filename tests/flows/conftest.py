@@ -31,12 +31,16 @@ class Served:
     def output(self):
         return self.started.output
 
+    @property
+    def config(self):
+        return self.folder / "settings.toml"
+
     def start(self, **env):
         """With Prefect's settings in `env`, it is a new interpreter that has been told of no server."""
         fresh = bool(env)
         env |= {"HMD_URL": self.hmd.url, "MORTALITY_NOTIFY": self.receiver.address}
         command = (Prefect(self.prefect.home) if fresh else self.prefect).start(
-            self.folder, *SERVE, "--port", self.port, env=env
+            self.folder, *SERVE, "--config", self.config, "--port", self.port, env=env
         )
         self.started = self.running.enter_context(command)
         since = datetime.now(UTC)
@@ -69,6 +73,7 @@ def served(tmp_path_factory):
         ExitStack() as running,
     ):
         served = Served(replace(prefect, parent=parent), port, folder, hmd, webhook, running)
+        served.config.touch()
         served.start()
         yield served
         served.stop()

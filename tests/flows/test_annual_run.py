@@ -73,6 +73,32 @@ def test_retries_keep_the_years_change_and_alert_once(served, tmp_path, database
     assert served.receiver.about(run, "the annuity value moved") == [moved]
 
 
+def test_a_change_of_the_recommended_model_alerts(served, tmp_path, database, settings):
+    before = stored_run(database, population(), kind="recalibration", models="cbd-rwd", paths=50)
+    run = execute(served.prefect, tmp_path, "annual", settings=settings | {"alert_percent": 0.01})
+    was, now = (
+        table["annuity65"].item() for table in (before.tables["comparison"], comparison(*tmp_path.glob("out/*")))
+    )
+    (moved,) = served.receiver.about(run, f"the annuity value moved by {100 * (now / was - 1):+.2f}%")
+    assert f"under cbd-rwd it was {was:.3f} in run 1, and under lc-rwd it is {now:.3f} in run 2" in moved
+    assert "recommended annuity65" in next(tmp_path.glob("out/*/report.html")).read_text()
+
+
+def test_the_deployments_follow_their_settings_file(served):
+    def interest():
+        return deployment(served.prefect, "annual")["parameters"]["settings"].get("interest")
+
+    try:
+        served.config.write_text("interest = 0.01")
+        wait_for(lambda: interest() == 0.01, "the new setting", 30)
+        served.config.write_text("interest = 'high'")
+        wait_for(lambda: "Runs go on with the earlier settings" in served.output, "the refusal", 30)
+        assert interest() == 0.01
+    finally:
+        served.config.write_text("")
+    wait_for(lambda: interest() is None, "the first settings", 30)
+
+
 def test_other_sources_inherit_nothing_that_describes_the_deployments(prefect, tmp_path, settings):
     """The deployment is as a team would write it for a work pool."""
     book_of(3).to_csv(tmp_path / "book.csv", index=False)
@@ -165,6 +191,7 @@ def test_a_test_message_goes_the_whole_way_and_its_address_stays_secret(served, 
         outputs.append(notify(receiver.address, 2))
     finally:
         receiver.status = 200
+    wait_for(lambda: "'mortality: test message' was not delivered" in served.output, "serve's line", 30)
     expected = ("was delivered", "is not an address", "could not deliver")
     assert [text in output for text, output in zip(expected, outputs, strict=True)] == [True] * 3
     actions = {"filter": {"event": {"prefix": ["prefect.automation", "prefect.block"]}}}

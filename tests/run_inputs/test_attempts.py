@@ -95,6 +95,16 @@ def test_all_that_can_change_a_figure_is_new_and_nothing_else(annual, tmp_path, 
     assert len(set(seen)) == len(seen)
 
 
+@pytest.mark.parametrize("text", ["", "when,how\n1,2\n"])
+def test_a_new_file_that_cannot_be_used_is_new(database, tmp_path, text):
+    (folder := tmp_path / "in").mkdir()
+    write_table(folder / "data.csv", NEW)
+    settings = Settings(sources=[folder], db=database.path, countries="AAA")
+    before = gather_inputs(settings, database).fingerprint
+    (folder / "later.csv").write_text(text)
+    assert gather_inputs(settings, database).fingerprint != before
+
+
 def test_the_members_values_are_no_input_and_a_repeat_does_not_replace_them(annual, database, tmp_path):
     book_of(3).assign(sex="female").to_csv(book := tmp_path / "book.csv", index=False)
     terms = {"book": book, "member_values": tmp_path / "each.csv", "valuation_date": "2016-03-31"}

@@ -8,7 +8,7 @@ import pytest
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Source
 from mortality.errors import InputError
-from mortality.store.releases import current_populations, ingest, used_populations
+from mortality.store.releases import current_populations, ingest, outranked, used_populations
 from mortality.store.runs import list_runs, load_run, previous_runs
 from tests.populations import population, stored_run
 
@@ -33,6 +33,21 @@ def test_loading_again_changes_nothing(database):
         ingested = ingest(database, again)
         assert (ingested.release, {each.release for each in ingested.populations}) == (None, {1})
     assert database.path.read_bytes() == before
+
+
+def test_figures_that_were_displaced_can_be_restored_unless_their_date_is_earlier(database):
+    right, wrong = (Dataset((population(seed=seed),)) for seed in (1, 2))
+    releases = [ingest(database, each, restore=True).release for each in (right, wrong, right, right)]
+    assert releases == [1, 2, 3, None]
+    assert [each.experience.checksum for each in current_populations(database)] == [right.populations[0].checksum]
+
+    old, new = (Dataset((population("BBB", seed=year, released=date(year, 1, 1)),)) for year in (2012, 2025))
+    loads = [ingest(database, each, restore=True) for each in (old, new, old)]
+    assert [(each.release, outranked(database, each.populations)) for each in loads] == [
+        (4, ["BBB"]),
+        (5, []),
+        (None, ["BBB"]),
+    ]
 
 
 def test_releases_stand_side_by_side_and_the_newest_is_current(database):

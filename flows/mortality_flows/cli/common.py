@@ -47,4 +47,6 @@ def chosen_run(options: Options) -> RunInfo:
     settings = settings_from(options)
     info = find_run(database_of(settings), options.get("run"), settings.series)
     print_output(f"Using run {info.run} of the series {info.series}, started {info.started:%Y-%m-%d %H:%M} UTC.")
+    if info.not_downloaded:
+        print_message(f"warning: That run lacks {', '.join(info.not_downloaded)}, which could not be downloaded.")
     return info

@@ -19,13 +19,16 @@ def inspect(options: Options) -> int:
 def ingest(options: Options) -> int:
     settings = settings_from(options)
     dataset = read_sources(settings.sources, settings.read_options, settings.countries)
-    release = releases.ingest(database_of(settings), dataset).release
+    ingested = releases.ingest(database := database_of(settings), dataset, restore=True)
     for note in dataset.notes:
         print_message(note)
-    if release is None:
+    if outranked := releases.outranked(database, ingested.populations):
+        names = ", ".join(outranked)
+        print_message(f"For {names}, figures of a later date stay in force. To run on these, give them as a SOURCE.")
+    if ingested.release is None:
         print_output(f"{settings.db} already holds this data, and is unchanged.")
     else:
-        print_output(f"Release {release} is stored in {settings.db}: {', '.join(dataset.countries)}.")
+        print_output(f"Release {ingested.release} is stored in {settings.db}: {', '.join(dataset.countries)}.")
     return DONE
 
 

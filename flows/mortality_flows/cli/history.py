@@ -63,7 +63,10 @@ def diff(options: Options) -> int:
     for country, sex in common:
         print_output(f"\n{country} {sex}: run {options['before']} to run {options['after']}")
         changes = rows_for(tables["changes"], country, sex)
-        _print_table(changes[changes["model"].isin(models)].loc[:, "model":].rename(columns=short))
+        if len(changes := changes[changes["model"].isin(models)]):
+            _print_table(changes.loc[:, "model":].rename(columns=short))
+        else:
+            print_output("The runs have none of these models in common.")
         for row in rows_for(tables["changed_findings"], country, sex).to_dict("records"):
             print_output(f"  {row['finding']}: {row['previous']} -> {row['current']}")
     return DONE

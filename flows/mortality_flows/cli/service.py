@@ -34,7 +34,7 @@ def serve(options: Options) -> int:
         print_output(f"The Prefect UI is at {get_current_settings().ui_url}. Ctrl-C stops serving.")
         print_output(f"The annual recalibration runs at `{options['cron']}` (UTC) while this is running.")
         schedule = {name: options[name] for name in ("cron", "download", "only_if_new")}
-        serve_deployments(settings, **schedule, notify=print_output)
+        serve_deployments(lambda: settings_from(options), **schedule, notify=print_output)
     return DONE
 
 

@@ -32,9 +32,10 @@ _MOVE = (
     "{{ '%+.2f' | format(event.payload.percent) }}%"
 )
 _FIGURES = (
-    "At 65 under {{ event.payload.model }} it was {{ '%.3f' | format(event.payload.previous) }} in run "
-    "{{ event.payload.previous_run }}, and is {{ '%.3f' | format(event.payload.current) }} in run "
-    "{{ event.payload.run }} ({{ flow_run.name }})."
+    "At 65 under {{ event.payload.previous_model or event.payload.model }} it was "
+    "{{ '%.3f' | format(event.payload.previous) }} in run {{ event.payload.previous_run }}, and "
+    "{% if event.payload.previous_model %}under {{ event.payload.model }} it {% endif %}"
+    "is {{ '%.3f' | format(event.payload.current) }} in run {{ event.payload.run }} ({{ flow_run.name }})."
 )
 
 

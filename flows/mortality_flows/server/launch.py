@@ -4,6 +4,7 @@ This module imports nothing slow, so that the server can be launched before the 
 """
 
 import os
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -100,6 +101,7 @@ class Server:
                 print(
                     f"mortality: Prefect's server has died ({cause}). Start `serve` again.", file=sys.stderr, flush=True
                 )
+                _kill_children()
                 os._exit(1)  # An orderly end would spend minutes on requests to that server.
 
         threading.Thread(target=watch, daemon=True).start()
@@ -113,6 +115,15 @@ class Server:
         finally:
             with self._log, self._process:
                 self._process.kill()
+
+
+def _kill_children() -> None:
+    """Ends the runs that this process started, which would otherwise go on to save with nobody watching."""
+    for listed in Path("/proc/self/task").glob("*/children"):  # Only Linux has these.
+        with suppress(OSError):
+            for child in listed.read_text().split():
+                with suppress(OSError):
+                    os.kill(int(child), signal.SIGKILL)
 
 
 def launch(port: int | None) -> Server:

@@ -1,20 +1,18 @@
-"""Serves the annual and the ad hoc deployment from this process, and reports how their runs end."""
+"""Serves the annual and the ad hoc deployment from this process, and keeps them in step with their settings."""
 
-import re
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from contextvars import copy_context
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
-from uuid import UUID
 
 import httpx
 from prefect import get_client, serve
-from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
+from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.client.schemas.schedules import CronSchedule
-from prefect.client.schemas.sorting import FlowRunSort
+from prefect.exceptions import PrefectException
 from prefect.types.entrypoint import EntrypointType
 
 from mortality.errors import InputError
@@ -23,11 +21,7 @@ from mortality_deployments import AD_HOC, ANNUAL, Deployment
 from mortality_flows import flows
 from mortality_flows.connection import check_server
 from mortality_flows.parameters import without_data_settings
-from mortality_flows.server.endings import end_abandoned_runs
-
-_POLL_SECONDS = 2
-_PREFIX = re.compile(r"^Flow run encountered an exception: ((Input|Mortality)Error: )?")
-_NEWEST = FlowRunSort.EXPECTED_START_TIME_DESC
+from mortality_flows.server.journal import POLL_SECONDS, report_finished_runs, report_lost_messages
 
 
 def check_cron(cron: str) -> None:
@@ -38,22 +32,36 @@ def check_cron(cron: str) -> None:
 
 
 def serve_deployments(
-    settings: Settings, *, cron: str, download: bool, only_if_new: bool, notify: Callable[[str], None]
+    load: Callable[[], Settings], *, cron: str, download: bool, only_if_new: bool, notify: Callable[[str], None]
 ) -> None:
-    """Serves both deployments until Ctrl-C. The schedule stays in Prefect's database, so it survives a restart."""
-    settings = settings.with_absolute_paths()
-    annual = settings.model_dump(mode="json", exclude_defaults=True)
-    # An ad hoc run brings its own data, and must not displace the annual runs or their reports.
-    ad_hoc = without_data_settings(annual) | {"out": str(Path(settings.out) / AD_HOC.name), "series": AD_HOC.name}
-    stopping = threading.Event()
-    threading.Thread(target=copy_context().run, args=(_report_finished_runs, notify, stopping), daemon=True).start()
+    """Serves both deployments until Ctrl-C. The schedule stays in Prefect's database, so it survives a restart.
+
+    `load` returns the settings as their file now has them, and the deployments follow it.
+    """
+
+    def parameters() -> dict[Deployment, dict[str, Any]]:
+        settings = load().with_absolute_paths()
+        annual = settings.model_dump(mode="json", exclude_defaults=True)
+        # An ad hoc run brings its own data, and must not displace the annual runs or their reports.
+        ad_hoc = without_data_settings(annual) | {"out": str(Path(settings.out) / AD_HOC.name), "series": AD_HOC.name}
+        return {
+            ANNUAL: {"settings": annual, "download": download, "only_if_new": only_if_new},
+            AD_HOC: {"settings": ad_hoc},
+        }
+
+    def log(line: str) -> None:
+        notify(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {line}".rstrip())
+
+    stopping, first = threading.Event(), parameters()
+    for watch in (report_finished_runs, report_lost_messages, partial(_follow_settings, parameters, first)):
+        threading.Thread(target=copy_context().run, args=(watch, log, stopping), daemon=True).start()
     try:
         serve(
-            _deployment(ANNUAL, {"settings": annual, "download": download, "only_if_new": only_if_new}, cron=cron),
-            _deployment(AD_HOC, {"settings": ad_hoc}),
+            _deployment(ANNUAL, first[ANNUAL], cron=cron),
+            _deployment(AD_HOC, first[AD_HOC]),
             pause_on_shutdown=False,
             print_starting_message=False,
-            query_seconds=_POLL_SECONDS,
+            query_seconds=POLL_SECONDS,
         )
     except Exception:
         check_server()  # This explains the usual cause, a team's server that has stopped.
@@ -62,24 +70,27 @@ def serve_deployments(
         stopping.set()
 
 
-def _report_finished_runs(notify: Callable[[str], None], stopping: threading.Event) -> None:
-    """Calls `notify` with a line for each run that ends, since no one may be watching the UI."""
-    ours = FlowFilter.model_validate({"name": {"like_": "mortality-"}})
-    since, notified = datetime.now(UTC), set[UUID]()
+def _follow_settings(
+    parameters: Callable[[], dict[Deployment, dict[str, Any]]],
+    deployed: dict[Deployment, dict[str, Any]],
+    notify: Callable[[str], None],
+    stopping: threading.Event,
+) -> None:
+    """Updates the deployments when their settings are edited, or says once why it cannot."""
+    refusal = ""
     with get_client(sync_client=True) as client:
-        while not stopping.wait(_POLL_SECONDS):
-            end_abandoned_runs()
-            # Runs are also sought by their due time, because one that crashes before it starts has no end time.
-            ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}}
-            with suppress(httpx.HTTPError):
-                for time in ("end_time", "expected_start_time"):
-                    wanted = FlowRunFilter.model_validate(ended | {time: {"after_": since}})
-                    for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=wanted, sort=_NEWEST, limit=20):
-                        if run.id not in notified and run.state:
-                            notified.add(run.id)
-                            cause = _PREFIX.sub("", run.state.message or "")
-                            line = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {run.name}: {run.state.name}. {cause}"
-                            notify(line.rstrip())
+        while not stopping.wait(POLL_SECONDS):
+            try:
+                if (wanted := parameters()) != deployed:
+                    for each, own in wanted.items():
+                        served = client.read_deployment_by_name(f"{getattr(flows, each.flow).name}/{each.name}")
+                        client.update_deployment(served.id, DeploymentUpdate(parameters=own))
+                    notify("The settings have changed. Runs from now on use the new ones.")
+                deployed, refusal = wanted, ""
+            except (InputError, httpx.HTTPError, PrefectException) as error:
+                if str(error) != refusal:
+                    notify(f"Runs go on with the earlier settings. {error}")
+                refusal = str(error)
 
 
 def _deployment(deployment: Deployment, parameters: dict[str, Any], cron: str | None = None) -> Any:

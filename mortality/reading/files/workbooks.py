@@ -66,7 +66,10 @@ def _ods_sheets(content: bytes, name: str) -> _Sheets:
 
     # calamine fills the rectangle up to a sheet's last figure, and ends the process if that exceeds the memory.
     for table in content.split(b"<table:table ")[1:]:
-        rows = re.findall(rb"<table:table-row\b.*?(?=<table:table-row\b|$)", table[: table.rfind(b"value-type=")], re.S)
+        rows = [
+            b"<table:table-row" + row
+            for row in table[: table.rfind(b"value-type=") + 11].split(b"<table:table-row")[1:]
+        ]
         widths = (_ods_length(row[: row.rfind(b"value-type=") + 1], b"cell", b"columns") for row in rows)
         size = _ods_length(b"".join(rows), b"row", b"rows") * max(widths, default=0)
         check_limit(name, size, limits.MAX_SHEET_CELLS, "cells in a sheet")
