@@ -64,10 +64,9 @@ def explain_unpaired(
 
 def _has_own_name(series: Series) -> bool:
     """Return whether a file's name has a word that may name a population. A download's serial number does not."""
-    words = re.split(r"[\W_]+", without_descriptions(split_camel_case(PurePosixPath(series.files[0]).stem)))
-    return not re.search(r"\d{4}", "".join(words)) and any(
-        w and fold(w) not in QUALIFIERS | {"sex", "and"} for w in words
-    )
+    parts = [part for part in re.split(r"[\W_]+", PurePosixPath(series.files[0]).stem) if part.isalpha()]
+    words = re.split(r"[ _]", without_descriptions(split_camel_case(" ".join(parts))))
+    return any(fold(word) not in QUALIFIERS | {"", "sex", "and"} for word in words)
 
 
 def _folder(name: str) -> str:

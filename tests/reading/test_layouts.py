@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from mortality.errors import InputError
 from mortality.reading.layouts.labels import NOT_STATED, PARTIAL, TOTAL, YEAR_BASE, age_code, format_age, year_code
 from mortality.reading.read import read
+from tests.reading.commands import follow_advice
 from tests.reading.samples import (
     AGES,
     YEARS,
@@ -299,3 +300,35 @@ def test_a_partial_year_is_left_out_unless_it_is_relabelled():
 def test_names_of_files(tmp_path, names, country):
     write(tmp_path, {name: matrix(grid).to_csv() for name, grid in zip(names, counts(), strict=True)})
     assert_counts(read(tmp_path).get(country, "total"))
+
+
+@pytest.mark.parametrize(
+    ("stem", "is_joined"), [("population", True), ("pop_by_age_07459", True), ("Oslo_pop_2020", False)]
+)
+def test_a_name_that_only_one_of_two_files_gives(tmp_path, stem, is_joined):
+    table = long_frame()
+    table.drop(columns="exposure").assign(region="Whole country").to_csv(tmp_path / "deaths.csv", index=False)
+    table.drop(columns="deaths").to_csv(tmp_path / f"{stem}.csv", index=False)
+    if is_joined:
+        assert_counts(found := read(tmp_path).get("Whole country", "total"))
+        assert "is taken to be of Whole country" in notes(found)
+    else:
+        with pytest.raises(InputError, match="different populations"):
+            read(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["DATA_CODEBOOK_Y2016.csv", "about.csv"])
+def test_a_code_book_is_passed_over(tmp_path, name):
+    book = "Variable:,year,age,deaths\nLabel:,Year,Age,Deaths\nValue Coding:,1990,Early,\n,1991,Late,\n"
+    data = read(write(tmp_path, {name: book, "a.csv": long_frame().to_csv(index=False)}))
+    assert_counts(only(data))
+    assert name in " ".join(data.notes)
+
+
+def test_deaths_whose_unit_is_a_rate_beside_their_number(tmp_path):
+    table = long_frame().query("60 <= age < 90").assign(metric="Deaths")
+    rates = table.assign(unit="Rate per 100,000", mean=1e5 * table.deaths / table.exposure)
+    both = pd.concat([table.assign(unit="Number", mean=table.deaths), rates]).drop(columns=["deaths", "exposure"])
+    flags, data = follow_advice(write(tmp_path, {"a.csv": both.to_csv(index=False)}), "tells them apart")
+    assert flags == ["--keep", "unit=Rate per 100,000"]
+    np.testing.assert_allclose(only(data).rates, np.divide(*counts())[60:90])

@@ -54,6 +54,8 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d{1,2}[-. ][a-z]{3}|[a-z]{3}[-. ]\d\d|\d
 
 
 def _normalise(text: str) -> str:
+    if re.fullmatch(r"\d\.\d+[eE]\+0\d", text):  # numpy writes 65 as 6.5e+01.
+        return f"{float(text):g}"
     return " ".join(fold(text).translate(_DASHES).split())
 
 

@@ -158,7 +158,7 @@ def _following(
     ]
     is_chosen = any(meaning.chosen for meaning in layout.figures.values())
     if findings:
-        outcome = "--columns was followed all the same" if is_chosen else "Only its death rates were read"
+        outcome = "--columns was followed all the same" if is_chosen else "That was followed instead of the headings"
         notes.append(f"The columns of {place} relate as a life table's do: {listing(findings, 8)}. {outcome}.")
     return layout if is_chosen else replace(layout, figures=dict(sorted(figures.items())), divisors=divisors)
 
