@@ -18,7 +18,7 @@ from mortality.reading.series.series import Series
 _MAX_COUNTRIES = 60
 
 
-def with_shared_name(series: Sequence[Series], request: Request) -> Sequence[Series]:
+def with_shared_name(series: Sequence[Series], request: Request) -> list[Series]:
     """Join a folder's deaths and exposures if one file names their population and the other names none at all."""
     joined = list(series)
     folders: dict[str, list[int]] = {}
@@ -66,7 +66,7 @@ def _has_own_name(series: Series) -> bool:
     """Return whether a file's name has a word that may name a population. A download's serial number does not."""
     parts = [part for part in re.split(r"[\W_]+", PurePosixPath(series.files[0]).stem) if part.isalpha()]
     words = re.split(r"[ _]", without_descriptions(split_camel_case(" ".join(parts))))
-    return any(fold(word) not in QUALIFIERS | {"", "sex", "and"} for word in words)
+    return any(len(word) > 1 and fold(word) not in QUALIFIERS | {"sex", "and"} for word in words)
 
 
 def _folder(name: str) -> str:
@@ -90,6 +90,9 @@ def _wrong_partner(unpaired: list[Series], series: Sequence[Series], plan: Plan,
             name = named[0] if named else _folder(file).rpartition("/")[2] or "population"
             if name != request.name:
                 advice, fixes = f"If they are one, set {flag('name', name)}.", [{"name": name}]
+                # A word in a file's name may be that of a region, whose people are not those of the other file.
+                if any(_has_own_name(each) for each in (lone, partner) if not each.is_named):
+                    fixes = []
         message = f"{lone.place} is for {lone.country} and {file} for {countries[file]}: different populations."
         return ReadError(f"{message} {advice}", *fixes)
     return None

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
-from mortality.reading.assembly.belief import is_believable
+from mortality.reading.assembly.belief import is_believable, pairs_part_with_whole
 from mortality.reading.messages import Fix, flag, printable
 from mortality.reading.survey import SourceLike, Survey, survey
 from mortality.settings.read_options import ReadOptions
@@ -51,13 +51,18 @@ def _believable_readings(found: Survey, sources: Sequence[SourceLike], given: Fi
         result, added = _load(sources, attempt), _added(attempt, given)
         if result and (result.errors or result.fixes):
             pending[:0] = [_apply_fix(attempt, fix) for fix in result.fixes if _can_follow(fix, added)]
-        elif result and is_believable(result.dataset, is_guess=not _GUESSES.isdisjoint(added)):
+        elif result and _is_believable(result, added):
             own = {population.label: population.checksum for population in result.dataset}
             if all(any(own.get(label, each) != each for label, each in other.items()) for other in checksums):
                 readings.append(attempt)
                 checksums.append(own)
         pending = [each for each in pending if each not in tried and all(_is_same_part(each, r) for r in readings[:1])]
     return readings, not pending
+
+
+def _is_believable(result: Survey, added: Fix) -> bool:
+    is_unmatched = "keep" in added and pairs_part_with_whole(result.series)
+    return not is_unmatched and is_believable(result.dataset, is_guess=not _GUESSES.isdisjoint(added))
 
 
 def _load(sources: Sequence[SourceLike], options: Fix) -> Survey | None:

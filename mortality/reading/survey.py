@@ -211,7 +211,8 @@ class _Load:
 
     def _assemble(self) -> list[Experience]:
         by_country: dict[str, list[Series]] = {}
-        for series in with_shared_name(self.series, self.request):
+        self.series = with_shared_name(self.series, self.request)
+        for series in self.series:
             by_country.setdefault(population_key(series.country), []).append(series)
         # If a file has failed, it would be redundant to report that its partner is unpaired.
         all_were_read = not self.errors

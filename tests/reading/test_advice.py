@@ -109,6 +109,18 @@ def test_other_figures_are_not_offered_as_exposures(tmp_path, other):
     assert len(str(refusal.value).splitlines()) == 1
 
 
+@pytest.mark.parametrize("files", [{"population.csv": ["single", "married"]}, {"population_north.csv": ["all"]}])
+def test_a_part_of_the_people_is_not_offered_for_all_the_deaths(tmp_path, files):
+    people = LONG.drop(columns="deaths").assign(exposure=LONG.exposure / 2)
+    write(
+        tmp_path,
+        {name: csv(pd.concat([people.assign(status=part) for part in parts])) for name, parts in files.items()},
+    )
+    with pytest.raises(InputError, match=r"add them up first|different populations") as refusal:
+        read(write(tmp_path, {"deaths.csv": csv(LONG.drop(columns="exposure").assign(country="Italy"))}))
+    assert "mortality inspect" not in str(refusal.value)
+
+
 def test_one_cause_of_death_is_not_offered_for_all(tmp_path):
     with pytest.raises(InputError, match=r"download those of all causes\.$"):
         read(write(tmp_path, {"a.csv": csv(pd.concat([HALVED.assign(cause=c) for c in ("Cancer", "Other")]))}))

@@ -96,6 +96,15 @@ def test_the_date_of_a_population_is_the_files_or_its_offices(tmp_path, source, 
     np.testing.assert_allclose(found.exposures, (people[:, 1:] + people[:, :-1]) / 2)
 
 
+def test_denmarks_populations_by_quarter(tmp_path):
+    quarters = [f"{year}Q{quarter}" for year in YEARS for quarter in (1, 3)]
+    people = np.repeat(cube(1), 2, axis=2) * np.tile([1, 2], len(YEARS))
+    files = {"a.px": px("Deaths", cube(0), "Statistics Denmark")}
+    files["b.px"] = px("Population at the first day of the quarter", people, "Statistics Denmark", years=quarters)
+    found = read(write(tmp_path, files)).get("DNK", "male")
+    np.testing.assert_allclose(found.exposures, (counts()[1][:, 1:] + counts()[1][:, :-1]) / 2)
+
+
 def test_px_symbols_and_units(tmp_path):
     rates = (1000 * cube(0) / cube(1)).round(3).astype(object)
     rates[5, 0, :2] = '"-"', '"..."'

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mortality.errors import InputError
 from mortality.reading.read import read
 from tests.reading.samples import AGES, counts, lines, long_frame, notes, only, write
 
@@ -46,6 +47,33 @@ def test_the_relations_overrule_the_headings(names, finding):
     assert finding in notes(found)
     assert not found.has_counts
     np.testing.assert_allclose(found.rates[60:90, 0], M[60:90], rtol=0.001)
+
+
+@pytest.mark.parametrize("form", ["%.17g", "%.7g", "%.5g"])
+def test_a_table_that_is_not_rounded_to_fixed_decimals(tmp_path, form):
+    table = pd.DataFrame({"age": AGES, "exposure": ALIVE, "deaths": ALIVE * Q})
+    found = only(read(write(tmp_path, {"a 2020.csv": table.to_csv(index=False, float_format=form)})))
+    np.testing.assert_allclose(found.rates[1:, 0], M[1:], rtol=2e-4)
+
+
+def test_the_relations_show_the_decimal_mark(tmp_path):
+    table = TABLE[["age", "l", "d", "q"]].astype({"l": int, "d": int})
+    text = table[40:].to_csv(index=False, sep=";", decimal=",", float_format="%.3f")
+    np.testing.assert_allclose(only(read(write(tmp_path, {"a 2020.csv": text}))).rates[:, 0], M[40:], atol=2e-6)
+
+
+def test_functions_in_rows():
+    names = {"l": "Living", "d": "Deaths", "e": "Years to live", "q": "Risk"}
+    rows = TABLE.rename(columns=names).melt("age", list(names.values()), "measure").assign(year=2020)
+    np.testing.assert_allclose(only(read(rows)).rates[1:, 0], M[1:], atol=2e-6)
+    with pytest.raises(InputError, match="a life table without its death rates"):
+        read(rows.query("measure != 'Risk'"))
+
+
+@pytest.mark.parametrize("title", ["qx is the chance of dying before the next birthday", "Not age nearest birthday"])
+def test_a_title_that_only_mentions_a_birthday_moves_nothing(tmp_path, title):
+    text = lines([title], ["year", "age", "mx"], *((2020, age, M[age]) for age in range(60, 90)))
+    np.testing.assert_allclose(only(read(write(tmp_path, {"a.csv": text}))).rates[:, 0], M[60:90])
 
 
 def test_real_counts_beside_a_life_table_are_used():

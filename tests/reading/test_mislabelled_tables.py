@@ -57,9 +57,9 @@ def mislabelled(rates, rng):
     table = table.assign(**{rate: (table[rate] * per).round(6) for rate in "mq" if rate in kind})
     names = {}
     for column in kind:
-        # Outside a life table, nothing can show that m is headed q, or rates per 100,000 deaths.
+        # Outside a life table, nothing can show that m is headed q.
         is_life_table = "l" in kind and not {"d", "q"}.isdisjoint(kind)
-        wrong = WRONG if is_life_table else DETECTABLY_WRONG.get(column, ["deaths"] if per < 100_000 else ["value"])
+        wrong = WRONG if is_life_table else DETECTABLY_WRONG.get(column, ["deaths"])
         choices = [HEADINGS.get(column, column + "x"), f"V{len(names)}", f"V{len(names)}", rng.choice(wrong)]
         name = choices[rng.integers(4)]
         names[column] = name if name not in names.values() else f"V{len(names)}"

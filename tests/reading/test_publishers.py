@@ -284,3 +284,15 @@ def test_xtbml_agrees_with_pymort():
 def test_xtbml_that_is_no_period_mortality(number, cause):
     with pytest.raises(InputError, match=cause):
         read(xtbml(number))
+
+
+def test_the_uns_data_portal(tmp_path):
+    header = "LocationId|Location|Iso3|Indicator|Source|TimeLabel|Sex|AgeLabel|AgeStart|Value"
+    rows = (
+        f"380|Italy|ITA|Age specific mortality rate m(x,n) - complete|World Population Prospects|{year}|Female"
+        f"|{age}|{age}|{0.008 * 1.1 ** (age - 60)}"
+        for year in (2022, 2023, 2024)
+        for age in range(60, 70)
+    )
+    found = only(read(write(tmp_path, {"a.csv": "\n".join(["sep =|", header, *rows, ""])})))
+    assert (found.label, found.years.tolist(), found.rates[0, 0]) == ("ITA female", [2022, 2023], 0.008)

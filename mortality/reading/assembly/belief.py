@@ -1,10 +1,13 @@
 """Decide whether a reading that nobody asked for is believable. The tests are stricter than those of a load."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.reading.assembly.plausibility import USUAL_LEVELS, benchmark_rates, log_slope
+from mortality.reading.series.series import Series
 from mortality.support.arrays import Floats
 
 _ADULT_AGES, _OLDEST_AGES = (35, 89), (85, 99)
@@ -22,6 +25,12 @@ def is_believable(dataset: Dataset, *, is_guess: bool) -> bool:
         for each in dataset
     ]
     return bool(np.mean(believed) >= _SHARE_BELIEVED)
+
+
+def pairs_part_with_whole(series: Sequence[Series]) -> bool:
+    """Return whether `--keep` chose a part of a population in one table and not in the table that goes with it."""
+    parts = {(each.country, each.is_part) for each in series}
+    return len(parts) > len({country for country, _ in parts})
 
 
 def _has_usual_shape(population: Experience) -> bool:

@@ -59,7 +59,9 @@ class LargeCsv(Cells):
         figures = self._figures(rows, columns)
         some = figures[:, :: max(1, len(rows) // 1000)]
         # A point in `1.234` may separate thousands, but not one in `0.234` or `1234.5`.
-        is_clear = np.any((some % 1 > 0) & ((some < 1) | (some > 1000))) or self.data.find(b".", self.offset) < 0
+        is_clear = (
+            np.any((some > np.floor(some)) & ((some < 1) | (some > 1000))) or self.data.find(b".", self.offset) < 0
+        )
         return figures if is_clear else None
 
     def are_filled(self, rows: Ints, column: int) -> Bools:

@@ -46,6 +46,7 @@ class Layout:
     below: Rows
     across: str | None = None
     guessed: tuple[str, ...] = ()  # These keys were guessed from their labels, not from a column's name.
+    decimal: str | None = None  # A life table shows which mark it has.
     divisors: dict[int, int] = field(default_factory=dict)  # A life table's deaths are divided by its survivors.
 
     @property
@@ -93,6 +94,7 @@ def find_layout(rows: Rows, words: Vocabulary) -> Layout | None:
             if min(codes) >= 0 or (is_named and max(codes) >= 0 and min(codes) in (TOTAL, NOT_STATED, PART_OF_INFANCY)):
                 return layout
         has_numbers = not below or any(sum(map(looks_numeric, row)) * 2 >= len(row) for row in below)
+        has_numbers |= is_named and any(holds_numbers(below, column) for column in layout.figures)
         if unconfirmed is None and has_numbers and layout.figures and layout.has_years and not layout.guessed:
             unconfirmed = layout
     return unconfirmed

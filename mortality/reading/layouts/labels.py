@@ -49,7 +49,7 @@ _YEAR = re.compile(
     rf"|,? \d\d? (?:{MONTH})[a-z]*| ?(?:\*+|[pr]|\([a-z., ]+\)|\[[a-z\d ]+\]|provisional|preliminary|\(?\d\)))?"
 )
 _PARTIAL = re.compile(r"\d{4}\W+.*\b(partial|incomplete|to date|ytd|so far)\b\W*")
-_PERIOD = re.compile(r"\d{4} ?(-|/|to) ?(\d{2}|\d{4})")
+_PERIOD = re.compile(r"\d{4} ?(-|/|:|to) ?(\d{2}|\d{4})")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d{1,2}[-. ][a-z]{3}|[a-z]{3}[-. ]\d\d|\d+[/.]\d+[/.]\d+")
 
 

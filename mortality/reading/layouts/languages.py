@@ -69,7 +69,8 @@ MEASURE_WORDS = {
     "exposure": _words("exposure exposures exposed expo expos ext etr personyears exposition exposicion"),
     "population": _words(
         "population populations pop bevolkerung bevoelkerung bevolkerungsstand einwohner poblacion popolazione "
-        "populacao bevolking befolkning folkmangd medelfolkmangd folketal folkemengde vaesto ludnosc obyvatel"
+        "populacao bevolking befolkning folkmangd medelfolkmangd middelfolkemengde wohnbevolkerung folketal "
+        "folkemengde vaesto ludnosc obyvatel"
     ),
 }
 MEASURE_LETTERS = {"d": "deaths", "e": "exposure", "ex": "exposure", "m": "m", "mu": "m", "q": "q"}
@@ -99,7 +100,7 @@ TIMINGS = {
     "december": r"\b31(st|\.)? ?(of |de )?(de[czs]|dic|grudnia)|\bdec(ember)? 31|\b31[./-]12\b|\b12[/-]31\b"
     r"|end of (the )?year|year[ -]end\b|jahresende",
     "midyear": r"\bmid\b|midyear|\b0?1(st|er|\.)? ?(of |de )?(jul|juil)|\bjuly 1\b|\b30(th|\.)? ?(of |de )?(jun|juin)"
-    r"|\bjune 30|-07-01|-06-30|\b30[./]0?6\b|\b(mean|average|moyenne|media|mittlere|gemiddelde)\b|medelfolk"
+    r"|\bjune 30|-07-01|-06-30|\b30[./]0?6\b|\b(mean|average|moyenne|media|mittlere|gemiddelde)\b|medelfolk|middelfolk"
     r"|durchschnitt",
 }
 MONTH = _any_of("jan ene gen feb fev mar maa apr avr abr may mai mag mei maj jun jui giu jul lug aug aou ago sep set")

@@ -6,6 +6,7 @@ Its deaths and survivors are those of an imaginary cohort, and its `E(x)` is no 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import permutations, product
 
 import numpy as np
 
@@ -16,125 +17,117 @@ from mortality.reading.layouts.figures import read_figures
 from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.headings import group_meaning
 from mortality.reading.layouts.labels import AGE_BASE
+from mortality.reading.layouts.relations import Column, Role, are_rates_of, life_table_roles, rounding_of
 from mortality.reading.layouts.rows import axis_codes
 from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, parse_meaning
-from mortality.reading.messages import listing, quote
-from mortality.support.arrays import Bools, Floats, Ints
+from mortality.reading.messages import ReadError, listing, quote
+from mortality.support.arrays import Ints
 
 _ROWS_SEARCHED, _MOST_COLUMNS = 20_000, 60
-_SHARE_THAT_FITS = 0.8  # The first and the last ages follow rules of their own.
-_SLACK = 0.002  # This allows for rates that are rounded to three significant digits.
-_SCALES = (1, 100, 1000, 10_000, 100_000)
 _RATES = ("q", "m", "table", "rate", "mortality")
 _NOT_COUNTS = {"l": "survivors", "d": "deaths", "L": "years lived", "T": "years left", "e": "life expectancies"}
 
 
 @dataclass(frozen=True)
-class _Column:
-    """A column has a figure for each age, and the `unit` of its last decimal place."""
+class Function:
+    """A function may belong to a life table. Its figures are in one `column`, in `rows` that go by age."""
 
-    values: Floats
-    unit: float
+    name: str
     heading: Meaning
-
-    def misfit(self, expected: Floats, tolerance: Floats | float, per: int = 1) -> float:
-        """Return the mean error as a share of the tolerance, or infinity unless nearly all the ages fit."""
-        tolerance = tolerance + self.unit / per
-        errors = (np.abs(self.values[:-1] / per - expected) / tolerance)[tolerance < 0.25 * expected]
-        return float(np.fmin(errors, 2).mean()) if _mostly(errors <= 1) else np.inf
+    rows: Ints
+    column: int
 
 
 @dataclass(frozen=True)
-class _Role:
-    symbol: str  # This is q, m or a key of `_NOT_COUNTS`.
-    survivors: int
-    per: int = 1
+class Found:
+    """These are the figures to read. `divisors` gives the survivors of any deaths that stand for q."""
+
+    figures: dict[int, Meaning]
+    divisors: dict[int, int]
+    decimal: str | None
 
 
 def with_life_tables(cells: Cells, layout: Layout, words: Vocabulary, decimal: str | None, notes: list[str]) -> Layout:
     """Return the layout with each life table's rates as its figures, and without the table's other columns."""
     numeric = [column for column in layout.headings if holds_numbers(layout.below, column)]
-    if layout.across or words.metadata.has_hmd_title or not 1 < len(numeric) <= _MOST_COLUMNS:
+    if layout.across or words.metadata.has_hmd_title or len(numeric) < 2:
         return layout
     body = np.arange(layout.row + 1, min(len(cells), _ROWS_SEARCHED))
-    codes, firsts = np.unique(axis_codes(cells, body, layout.keys["age"], "age", words), return_index=True)
-    ages, finest = np.unique(codes[codes >= 0] // AGE_BASE, return_index=True)
-    for mark in [decimal] if decimal else ["point", "comma"]:
-        columns = dict(_parse(cells, layout, words, body[firsts[codes >= 0][finest]], numeric, mark))
-        with np.errstate(all="ignore"):
-            roles = _roles(columns, np.diff(ages)) if len(ages) > 2 else {}
-            if roles:
-                return _following(roles, columns, layout, cells.name, notes)
-        if len(columns) == len(numeric) and not any(each.unit == 0.001 for each in columns.values()):
-            break
-    return layout
-
-
-def _parse(
-    cells: Cells, layout: Layout, words: Vocabulary, rows: Ints, numeric: list[int], mark: str
-) -> Iterator[tuple[int, _Column]]:
-    order = np.argsort(rows)
+    ages, firsts = first_of_each_age(axis_codes(cells, body, layout.keys["age"], "age", words))
+    functions = {}
     for column in numeric:
+        name, *above = layout.headings[column].texts
+        unknown = Meaning(sex=parse_meaning(name).sex).under(group_meaning(tuple(above), words))
+        functions[column] = Function(layout.name(column), layout.figures.get(column, unknown), body[firsts], column)
+    found = by_relations(cells, ages, functions, layout.figures, decimal, notes)
+    return replace(layout, figures=found.figures, divisors=found.divisors, decimal=found.decimal)
+
+
+def first_of_each_age(codes: Ints) -> tuple[Ints, Ints]:
+    """Return the ages at which groups start, and where the finest group of each first comes among the codes."""
+    distinct, firsts = np.unique(codes, return_index=True)
+    ages, finest = np.unique(distinct[distinct >= 0] // AGE_BASE, return_index=True)
+    return ages, firsts[distinct >= 0][finest]
+
+
+def by_relations(
+    cells: Cells,
+    ages: Ints,
+    functions: dict[int, Function],
+    figures: dict[int, Meaning],
+    decimal: str | None,
+    notes: list[str],
+) -> Found:
+    """Correct the `figures` that the headings give by any life table among the functions, and note what differs."""
+    if len(ages) < 3 or len(functions) > _MOST_COLUMNS:
+        return Found(figures, {}, None)
+    with np.errstate(all="ignore"):
+        parsed = {mark: dict(_parse(cells, functions, mark)) for mark in ([decimal] if decimal else ["point", "comma"])}
+        by_mark = {mark: life_table_roles(columns, np.diff(ages)) for mark, columns in parsed.items()}
+        mark = max(by_mark, key=lambda each: len(by_mark[each]))
+        if not (roles := by_mark[mark]):
+            _refuse_rates_as_deaths(cells.name, functions, max(parsed.values(), key=len))
+            return Found(figures, {}, None)
+        corrected, divisors = _figures(roles, parsed[mark], figures)
+    findings = [
+        f"{quote(functions[at].name)} holds its {_NOT_COUNTS.get(role.symbol, role.symbol)}"
+        for at, role in sorted(roles.items())
+        if _measure(corrected.get(at)) != _measure(figures.get(at))
+    ]
+    is_chosen = any(meaning.chosen for meaning in figures.values())
+    if findings:
+        outcome = "--columns was followed all the same" if is_chosen else "That was followed instead of the headings"
+        notes.append(f"The figures of {cells.name} relate as a life table's do: {listing(findings, 8)}. {outcome}.")
+    is_mark_shown = sum(len(each) == len(roles) for each in by_mark.values()) == 1
+    return Found(figures, {}, None) if is_chosen else Found(corrected, divisors, mark if is_mark_shown else None)
+
+
+def _refuse_rates_as_deaths(place: str, functions: dict[int, Function], columns: dict[int, Column]) -> None:
+    """Refuse figures that are headed as deaths, but are the ratio of two others: the true deaths and exposures."""
+    headed = [at for at, each in columns.items() if each.heading.measure == "deaths" and not each.heading.chosen]
+    for at, (deaths, lives) in product(headed, permutations(columns, 2)):
+        if at not in (deaths, lives) and are_rates_of(columns[at], columns[deaths], columns[lives]):
+            name, over, under = (functions[each].name for each in (at, deaths, lives))
+            raise ReadError(
+                f"{place}: {quote(name)} holds rates, not deaths, since it is {quote(over)} over {quote(under)}. "
+                "Say which is which, as in --columns deaths=NAME,exposure=NAME.",
+                {"columns": [f"deaths={over}", f"exposure={under}"]},
+            )
+
+
+def _parse(cells: Cells, functions: dict[int, Function], mark: str) -> Iterator[tuple[int, Column]]:
+    for at, each in functions.items():
         with suppress(InputError):
-            values = read_figures(cells, rows[order], [column], mark, [])[0][np.argsort(order)]
-            places = next((p for p in range(12) if np.array_equal(values.round(p), values, equal_nan=True)), 12)
-            name, *above = layout.headings[column].texts
-            unknown = Meaning(sex=parse_meaning(name).sex).under(group_meaning(tuple(above), words))
-            yield column, _Column(values, 10.0**-places, layout.figures.get(column, unknown))
+            order = np.argsort(each.rows)
+            values = read_figures(cells, each.rows[order], [each.column], mark, [])[0][np.argsort(order)]
+            yield at, Column(values, rounding_of(values), each.heading)
 
 
-def _roles(columns: dict[int, _Column], widths: Ints) -> dict[int, _Role]:
-    """Try each falling column as survivors, and return the roles of the columns that then follow from it."""
-    roles: dict[int, _Role] = {}
-    for at, survivors in columns.items():
-        deaths = -np.diff(survivors.values)
-        if not _mostly(deaths >= 0) or not _mostly(survivors.values > 0) or not np.any(deaths > 0):
-            continue
-        found = {c: _role(each, survivors, at, widths) for c, each in columns.items() if c != at}
-        symbols = {role.symbol for role in found.values() if role}
-        # The years left fall by the years lived, as survivors fall by deaths, but by less at every age.
-        has_deaths = "d" in symbols and np.any(np.diff(deaths[np.isfinite(deaths)]) > 0)
-        # Made-up exposures may well fall at their own death rates, and true initial exposures by their deaths.
-        is_table = "q" in symbols or has_deaths or ("m" in symbols and not survivors.heading.measure)
-        if is_table and survivors.heading.measure != "initial":
-            roles = {c: role for c, role in found.items() if role} | {at: _Role("l", at)} | roles
-    return roles
-
-
-def _role(column: _Column, survivors: _Column, at: int, widths: Ints) -> _Role | None:
-    """Return what a column is in the life table of these survivors, if anything."""
-    alive, left, unit = survivors.values[:-1], survivors.values[1:], survivors.unit
-    q, m = 1 - left / alive, np.log(alive / left) / widths
-    # A table's m depends on how it spreads deaths within an age or a group.
-    rates = {"q": (q, unit / alive + _SLACK * q), "m": (m, unit / left + m * (_SLACK + m**2 / 6 + 0.05 * (widths > 1)))}
-    misfits = {(symbol, per): column.misfit(*rates[symbol], per) for symbol in rates for per in _SCALES}
-    is_deaths = column.misfit(alive - left, unit) < np.inf
-    if fitting := [key for key in sorted(misfits, key=misfits.__getitem__) if misfits[key] < np.inf]:
-        # At young ages, m and q differ by less than their rounding.
-        symbol, per = next((key for key in fitting if key[0] == column.heading.measure), fitting[0])
-        if not (is_deaths and per > 1):
-            return _Role(symbol, at, per)
-    this, following, rounding = column.values[:-1], column.values[1:], 2 * column.unit
-    years_lived = {
-        "L": (this, rounding),
-        "T": (this - following, rounding),
-        "e": (this * alive - following * left, (rounding + 0.02) * alive),
-    }
-    for symbol, (lived, error) in years_lived.items():
-        if _mostly((lived >= widths * (left - unit) - error) & (lived <= widths * (alive + unit) + error)):
-            return _Role(symbol, at)
-    return _Role("d", at) if is_deaths else None
-
-
-def _mostly(holds: Bools) -> bool:
-    return len(holds) > 1 and bool(holds.mean() >= _SHARE_THAT_FITS)
-
-
-def _following(
-    roles: dict[int, _Role], columns: dict[int, _Column], layout: Layout, place: str, notes: list[str]
-) -> Layout:
-    """Change the layout's figures to agree with the roles, unless the user has chosen some. Note what differs."""
-    figures = {column: meaning for column, meaning in layout.figures.items() if column not in roles}
+def _figures(
+    roles: dict[int, Role], columns: dict[int, Column], headed: dict[int, Meaning]
+) -> tuple[dict[int, Meaning], dict[int, int]]:
+    """Return the figures to read, given those that are `headed` as such, and the divisors of any that are deaths."""
+    figures = {column: meaning for column, meaning in headed.items() if column not in roles}
     divisors = {}
     for column, role in roles.items():
         heading = columns[column].heading
@@ -146,21 +139,12 @@ def _following(
             figures[column], divisors[column] = Meaning("q", heading.sex, 1, exact=True), role.survivors
     # Other rates may be the observed ones, but only if they are of the size of the table's own.
     deaths = [-np.diff(np.log(columns[c].values)) for c, role in roles.items() if role.symbol == "l"]
-    for column, meaning in layout.figures.items():
+    for column, meaning in headed.items():
         if column not in roles and column in columns and meaning.measure in _RATES:
             ratios = (columns[column].values[:-1] / (meaning.per or 1) / each for each in deaths)
             if not any(np.mean((each > 0.1) & (each < 2)) > 0.5 for each in ratios):
                 del figures[column]
-    findings = [
-        f"{quote(layout.name(column))} holds its {_NOT_COUNTS.get(role.symbol, role.symbol)}"
-        for column, role in sorted(roles.items())
-        if _measure(figures.get(column)) != _measure(layout.figures.get(column))
-    ]
-    is_chosen = any(meaning.chosen for meaning in layout.figures.values())
-    if findings:
-        outcome = "--columns was followed all the same" if is_chosen else "That was followed instead of the headings"
-        notes.append(f"The columns of {place} relate as a life table's do: {listing(findings, 8)}. {outcome}.")
-    return layout if is_chosen else replace(layout, figures=dict(sorted(figures.items())), divisors=divisors)
+    return dict(sorted(figures.items())), divisors
 
 
 def _measure(meaning: Meaning | None) -> str | None:

@@ -23,6 +23,7 @@ _PER = re.compile(
 _PERCENTAGE = re.compile(r"\d ?(%|per ?cent\b)")  # A rate of interest or a confidence level is not a scale.
 _THOUSANDS = re.compile(
     rf"\b(en |in )?({languages.THOUSANDS})\b|(\b(x|in) ?1[ .,]?|\(1[ .,]?|['\u2019(])000s?\b(?![ .,]?0)"
+    r"|(^|(?<=\())1[ .,]?000 (persons|people)\b"
 )
 _BY_AGE_AND_SEX = re.compile(r",? by([\s,-]|\b(\d|single|year|ages?|groups?|and|sex|gender|complete|abridged)\b)+$")
 _BLEND = re.compile(r"blend|\b[1-9]\d? ?(%|per ?cent) ?(fe)?males?\b")
@@ -88,6 +89,7 @@ def timing_in(text: str) -> str | None:
 def parse_meaning(text: str) -> Meaning:
     """Return the measure, sex and scale that a text names in standard words."""
     folded = re.sub(r"(?:person|life)[\W_]*years?(?: lived)?", "personyears", _BY_AGE_AND_SEX.sub("", fold(text)))
+    folded = re.sub(r"\b([mq]) ?\( ?x(, ?[nt\d])? ?\)", r"\1x", folded)  # This m is not for males.
     folded = _PERCENTAGE.sub(" percentage ", re.sub(r"\b(period|cohort)[ _]ex\b", "expectancy", folded))
     per = None
     if scale := _PER.search(folded):
@@ -134,7 +136,8 @@ def _standard_key(header: str) -> tuple[str, int] | None:
         return found
     if _AGE_BASIS.fullmatch(plain):
         return "age", 1000
-    found = _KEYS.get(re.sub("(name|label)$", "", plain))
+    # A name may end in what it holds, like `age_name`, or in its codes, like `Sex 1-men 2-women`.
+    found = _KEYS.get(re.sub(r"(name|label|(?<=year)id|1[a-z]+2[a-z]+)$", "", plain))
     name, bracket, remark = fold(header).partition("(")
     if bracket and len(name) > 2 and not re.search("birth|geb|naiss|month|week|day|entry|issue", remark):
         found = _KEYS.get(alphanumeric(name))

@@ -73,14 +73,16 @@ def cube_table(cube: Cube, name: str, sheet: str | None) -> tuple[Cells, Metadat
     if "ESTAT" in cube.source.upper() or "EUROSTAT" in cube.source.upper():
         columns = {each.code: cube.spread(each, each.codes) for each in cube.dimensions}
         return _cells(cube, name, sheet, {"dataflow": pa.repeat(cube.code, len(cube.figures))} | columns), None
-    columns = {each.name: cube.spread(each, _with_units(each)) for each in cube.dimensions}
+    metadata = _metadata(name, f"{cube.code}_ {cube.source.partition(',')[0]}", cube.title)
+    is_census = metadata.country == "Denmark" and metadata.measure in ("population", "january")
+    columns = {each.name: cube.spread(each, _labels(each, is_census)) for each in cube.dimensions}
     if _is_scaled(cube.unit):
         columns["unit of all figures"] = pa.repeat(cube.unit, len(cube.figures))
-    metadata = _metadata(name, f"{cube.code}_ {cube.source}", cube.title)
     metrics = [each for each in cube.dimensions if each.role == "metric"]
     dates = [cube.date, *(text for each in metrics if len(each.labels) == 1 for text in (*each.dates, *each.labels))]
     places = [each for each in cube.dimensions if each.role == "geo" or _PLACE.match(fold(each.name))]
     roles = {each.name: "year" for each in cube.dimensions if each.role == "time"}
+    roles |= {each.name: "measure" for each in metrics if len(each.labels) > 1}
     return _cells(cube, name, sheet, columns), replace(
         metadata,
         credit=metadata.credit or cube.source[:200],
@@ -94,8 +96,11 @@ def _is_scaled(unit: str) -> bool:
     return bool(parse_meaning(unit).per or parse_meaning(unit).scale)
 
 
-def _with_units(dimension: Dimension) -> list[str]:
-    """Return the labels, each with its unit if that is like `per 1,000` or `thousands`."""
+def _labels(dimension: Dimension, is_census: bool) -> list[str]:
+    """Return the labels, each with its unit if that is like `per 1,000`. Denmark counts as each quarter starts."""
+    quarters = [re.fullmatch(r"(\d{4})[QK]([1-4])", label) for label in dimension.labels]
+    if is_census and all(quarters):
+        return [f"{each[1]}-{3 * int(each[2]) - 2:02}-01" for each in quarters if each]
     pairs = zip(dimension.labels, dimension.units, strict=True)
     return [f"{label} ({unit})" if _is_scaled(unit) and not _is_scaled(label) else label for label, unit in pairs]
 

@@ -20,8 +20,9 @@ _FIGURES = re.compile(r"(pop|death)(male|female|total)")
 
 def recognise(table: Table) -> Metadata | None:
     header = next(filter(_is_header, table.head[: 20 if table.sheet else 5]), None)
-    if header is None:
-        return None
+    if header is None:  # The UN's data portal names its source in each row, and counts in units.
+        is_portal = any("World Population Prospects" in row and len(row) > 8 for row in table.head[1:4])
+        return Metadata(credit=_credit(_LATEST_REVISION), last_observed=_LATEST_REVISION - 1) if is_portal else None
     names = [alphanumeric(name) for name in header]  # R's users turn AgeGrp into age_grp.
     file = table.file
     named = re.search(r"(?:WPP|Prospects) ?_?(20\d\d)", " ".join([file.path.name, *table.top]), re.I)
@@ -46,7 +47,7 @@ def recognise(table: Table) -> Metadata | None:
         return code_for(label) or codes().get(label) or label if key == "country" and places else label
 
     return Metadata(
-        credit=f"United Nations, Population Division. World Population Prospects {revision}. CC BY 3.0 IGO.",
+        credit=_credit(revision),
         measure=next(filter(None, (parse_meaning(line).measure for line in subjects)), None),
         timing=timing_in(file.path.stem) or _timing(table, names),
         scale=1000,
@@ -55,6 +56,10 @@ def recognise(table: Table) -> Metadata | None:
         clean_label=clean_label,
         notes=() if named else (unnamed,),
     )
+
+
+def _credit(revision: int) -> str:
+    return f"United Nations, Population Division. World Population Prospects {revision}. CC BY 3.0 IGO."
 
 
 def _is_header(row: list[str]) -> bool:

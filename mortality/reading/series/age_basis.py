@@ -12,25 +12,24 @@ from mortality.reading.layouts.vocabulary import fold, split_camel_case
 from mortality.reading.series.measures import RATES
 from mortality.reading.series.series import Series
 
-_BASES = {
-    "nearest": re.compile(r"\bage\W+(at |to )?(the )?(nearest|nb\b)|nearest (age|birthday)|\banb\b"),
-    "next": re.compile(r"\bage\W+(at )?next\b|next birthday"),
-    "last": re.compile(r"\bage\W+(at )?last\b|last birthday|\balb\b"),
-}
+_IN_NAME = re.compile(r"nearest|\banb\b|\bnb\b|next|last|\balb\b|exact|completed")
+# A title may well define q as the chance of dying before the next birthday.
+_IN_TITLE = re.compile(r"(?<!not )\bages? \(?(?:at |to )?(?:the )?(nearest|next|last)\b|\b(anb|alb|completed years)\b")
+_BASES = {"nearest": "nearest", "anb": "nearest", "nb": "nearest", "next": "next"}
 
 
-def age_basis(texts: Iterable[str]) -> str:
-    """Return `nearest`, `next` or `last`, by the first text that names just one of them."""
-    for text in texts:
-        plain = fold(split_camel_case(text)).replace("_", " ")
-        if len(found := [basis for basis, pattern in _BASES.items() if pattern.search(plain)]) == 1:
-            return found[0]
+def age_basis(name: str, titles: Iterable[str]) -> str:
+    """Return `nearest`, `next` or `last`, by the name of the ages' column or else by a title that names just one."""
+    for pattern, text in ((_IN_NAME, name), *((_IN_TITLE, title) for title in titles)):
+        words = pattern.findall(fold(split_camel_case(text)).replace("_", " "))
+        if len(found := {_BASES.get("".join(word), "last") for word in words}) == 1:
+            return found.pop()
     return "last"
 
 
 def by_last_birthday(series: Series, basis: str) -> Series:
     """Move a series to ages last birthday, by interpolating its running total over age."""
-    if basis == "last":
+    if basis == "last" or (basis == "next" and series.ages[0] == 0 and np.any(series.values[0] > 0)):
         return series
     if basis == "nearest" and series.measure == "q":
         note = f"The ages in {series.place} are ages nearest birthday, so each q is taken to start at its exact age."

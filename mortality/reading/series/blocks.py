@@ -85,7 +85,7 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
     if measures - {None} and not layout.across:
         has_sexes = any(m.sex in ("female", "male") and not m.measure for m in figures.values())
         figures = {c: m for c, m in figures.items() if m.measure or (m.sex and has_sexes)}
-    names_sexes = any(meaning.sex in ("female", "male") for meaning in figures.values())
+    sexes = {meaning.sex for meaning in figures.values()} & {"female", "male"}
     blocks: dict[tuple[str, str | None], Block] = {}
     resolved = cache(partial(resolve_measure, context))
     for column, meaning in figures.items():
@@ -104,8 +104,8 @@ def find_blocks(context: Context, by_row: bool, dates: list[str]) -> list[Block]
                 f"{context.place} has deaths for parts of a year ({quote(layout.name(column))}). Use yearly ones."
             )
         # Without columns for each sex, `total deaths` just means deaths.
-        total_is_not_sex = meaning.sex == "total" and not names_sexes and (meaning.measure or "sex" in layout.keys)
-        sex = None if total_is_not_sex else meaning.sex
+        total_is_not_sex = meaning.sex == "total" and not sexes and (meaning.measure or "sex" in layout.keys)
+        sex = None if total_is_not_sex or ("sex" in layout.keys and len(sexes) == 1) else meaning.sex
         is_chosen = meaning.chosen or (measure == options.measure and "deaths" not in measures and len(measures) > 1)
         block = blocks.setdefault((measure, sex), Block(measure, sex, meaning, is_chosen, [], []))
         block.columns.append(column)

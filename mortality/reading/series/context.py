@@ -15,7 +15,7 @@ from mortality.reading.layouts.header import Layout
 from mortality.reading.layouts.labels import YEAR_BASE, axis_code, is_period
 from mortality.reading.layouts.metadata import Metadata
 from mortality.reading.layouts.titles import name_from_path, split_stem, without_descriptions, without_years, years_in
-from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, parse_meaning
+from mortality.reading.layouts.vocabulary import Meaning, Vocabulary, fold, parse_meaning
 from mortality.reading.messages import WrongKind, quote
 from mortality.reading.series.age_basis import age_basis
 from mortality.reading.series.measures import DENOMINATORS
@@ -142,7 +142,13 @@ class Context:
     def age_basis(self) -> str:
         """Return whether ages are those last, nearest or next birthday, by their column's name or else the titles."""
         column = self.layout.keys.get("age")
-        return age_basis([*([] if column is None else [self.layout.name(column)]), *self.texts])
+        return age_basis("" if column is None else self.layout.name(column), self.texts)
+
+    @cached_property
+    def is_part(self) -> bool:
+        """Return whether `--keep` chooses some of the table's people, and not merely a unit or a variant."""
+        names = self.words.keep.keys() & set(map(fold, self.layout.header))
+        return any(not re.search("unit|metric|measure|variant|indicator|content|year|time", name) for name in names)
 
     @property
     def unit_is_rate(self) -> bool:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from mortality.reading.layouts.candidates import may_be_mortality
 from mortality.reading.layouts.columns import cell
 from mortality.reading.layouts.labels import year_code
 from mortality.reading.layouts.selection import filled_down
@@ -36,7 +37,7 @@ def explain_duplicate(context: Context, block: Block, rows: Ints) -> tuple[str, 
     # A column of labels has few distinct ones; row numbers and other figures differ everywhere.
     body = rows[0] + np.arange(min(len(cells) - rows[0], 5_000))
     counts = {column: len(cells.distinct(body, column)[1]) for column in differing}
-    column = min(counts, key=counts.__getitem__, default=None)
+    column = min(counts, key=lambda c: (counts[c], not may_be_mortality(cell(layout.header, c))), default=None)
     if column is None or counts[column] * 2 > len(body) + 1:
         return "Remove one.", []
     name = cell(layout.header, column) or str(column + 1)
@@ -51,4 +52,5 @@ def explain_duplicate(context: Context, block: Block, rows: Ints) -> tuple[str, 
     if not layout.has_years and year_code(labels[0]) >= 0:
         years = [f"year={name}"]
         return f"If {quote(name)} holds the years, set {flag('columns', years)}.", [{"columns": years}]
-    return f"{advice}, or read each as a population with {flag('columns', f'country={name}')}.", fixes
+    each = flag("columns", f"country={name}")
+    return f"{advice}, or read each as a population with {each}. If they are parts of one, add them up first.", fixes

@@ -105,7 +105,7 @@ def _read_series(context: Context, columns: dict[int, Meaning]) -> list[Series]:
                 meaning = meanings[labels["measure"]]
                 is_rate = len(meanings) == 1 and meaning.measure == "deaths" and context.unit_is_rate
                 measure = resolve_measure(context, "m" if is_rate else meaning.measure)
-                sex = block.sex or meaning.sex
+                sex = block.sex or (None if "sex" in context.layout.keys else meaning.sex)
                 block = replace(block, measure=measure, sex=sex, meaning=meaning, chosen=meaning.chosen)
             series = _to_series(context, labels, block, placements[across], part[:, members].T)
             size += series.values.size
@@ -190,7 +190,7 @@ def _holds_years(context: Context, column: int) -> bool:
 
 def _read_blocks(context: Context, rows: DataRows, blocks: list[Block]) -> list[tuple[Block, Floats]]:
     """Parse each block's figures. A `check_only` block that cannot be parsed is dropped."""
-    cells, decimal = context.table.cells, context.request.options.decimal
+    cells, decimal = context.table.cells, context.request.options.decimal or context.layout.decimal
     if context.metadata.dash_is_zero:
         cells = cells.replacing({"-": "0"})[0]
     used = [block for block in blocks if not block.check_only]
@@ -278,6 +278,7 @@ def _to_series(context: Context, labels: dict[str, str], block: Block, placement
         chosen=block.chosen,
         is_named="country" in labels or not context.is_country_guessed,
         unused=context.unused_numeric_names,
+        is_part=context.is_part,
     )
     return by_last_birthday(resolve_open_group(series) if placement.has_remaining_ages else series, context.age_basis)
 

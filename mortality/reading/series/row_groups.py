@@ -12,11 +12,12 @@ from mortality.reading.layouts.amounts import amounts_meaning, beside_lives
 from mortality.reading.layouts.candidates import roles_to_try
 from mortality.reading.layouts.columns import usable_figures
 from mortality.reading.layouts.labels import NOT_STATED, TOTAL, YEAR_BASE, axis_code, special_code
+from mortality.reading.layouts.life_tables import Function, by_relations, first_of_each_age
 from mortality.reading.layouts.rows import DataRows, note_ignored_rows
 from mortality.reading.layouts.selection import filled_down
 from mortality.reading.layouts.vocabulary import Meaning, parse_meaning, timing_in
 from mortality.reading.limits import check_limit
-from mortality.reading.messages import Fix, ReadError, flag, listing, printable, quote
+from mortality.reading.messages import Fix, ReadError, WrongKind, flag, listing, printable, quote
 from mortality.reading.series.context import Context
 from mortality.reading.series.request import population_key
 from mortality.reading.series.units import life_expectancy_error
@@ -82,6 +83,7 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
         at: t if context.words.chosen(t) else context.metadata.clean_label("measure", t) for at, t in present.items()
     }
     usable = {at: m for at, m in usable_figures(plain, [], context.words).items() if m.measure}
+    usable = _by_relations(context, rows, present, usable)
     if "measure" not in context.layout.keys:
         usable |= {at: Meaning() for at, label in present.items() if not label}
     in_amounts = {at: m for at, label in plain.items() if (m := amounts_meaning(label, context.words)) and m.measure}
@@ -110,6 +112,26 @@ def with_measures(context: Context, rows: DataRows) -> tuple[DataRows, dict[str,
     label_of = {present[at]: spelling[meaning] or "?" for at, meaning in usable.items()}
     rows = _normalise_labels(context, rows, "measure", label_of.get, "")
     return rows, {label or "?": meaning for meaning, label in spelling.items()}
+
+
+def _by_relations(
+    context: Context, rows: DataRows, labels: dict[int, str], usable: dict[int, Meaning]
+) -> dict[int, Meaning]:
+    """Correct the meanings of the measure labels by any life table that their rows make up."""
+    if "age" not in rows.axes or len(labels) < 2 or context.for_amounts:
+        return usable
+    own = {at: rows.labels["measure"][0] == at for at in labels}
+    firsts = {at: first_of_each_age(rows.axes["age"][chosen]) for at, chosen in own.items()}
+    ages, column = max((each for each, _ in firsts.values()), key=len), min(context.layout.figures)
+    functions = {
+        at: Function(labels[at], usable.get(at, Meaning()), rows.positions[own[at]][places], column)
+        for at, (its_ages, places) in firsts.items()
+        if np.array_equal(its_ages, ages)
+    }
+    found = by_relations(context.table.cells, ages, functions, usable, context.request.options.decimal, context.notes)
+    if found.divisors:
+        raise WrongKind(f"{context.place} is a life table without its death rates. Download its q or m as well.")
+    return found.figures
 
 
 def _figures(context: Context, rows: DataRows, chosen: Bools) -> list[str]:

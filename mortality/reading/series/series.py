@@ -45,6 +45,7 @@ class Series:
     chosen: bool = False
     is_named: bool = True
     unused: tuple[str, ...] = ()
+    is_part: bool = False  # `--keep` chose some of the table's people, such as those of one region.
     in_amounts: bool = False
     amounts: DeferredAmounts | None = None
 
