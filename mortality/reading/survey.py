@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections.abc import Collection, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -81,15 +82,15 @@ def survey(
 
 
 def _survey(sources: Sequence[SourceLike], request: Request, book_files: Collection[str]) -> Survey:
-    load = _Load(request, book_files)
     with ExitStack() as stack:
+        load = _Load(request, book_files, stack.enter_context(ThreadPoolExecutor(1)))
         load.plan = make_plan(load.find(sources, stack), load.request)
         for file in load.plan.to_read:
             load.read(file)
-    frames = [source for source in sources if isinstance(source, pd.DataFrame)]
-    for number, frame in enumerate(frames, start=1):
-        load.read_frame(frame, "frame" if len(frames) == 1 else f"frame {number}")
-    return load.finish()
+        frames = [source for source in sources if isinstance(source, pd.DataFrame)]
+        for number, frame in enumerate(frames, start=1):
+            load.read_frame(frame, "frame" if len(frames) == 1 else f"frame {number}")
+        return load.finish()
 
 
 @dataclass
@@ -98,9 +99,10 @@ class _Load:
 
     request: Request
     book_files: Collection[str]
+    hashing: Executor  # A large file is hashed while its populations are assembled.
     plan: Plan = field(default_factory=Plan)
     series: list[Series] = field(default_factory=list)
-    checksums: dict[str, str] = field(default_factory=dict)
+    checksums: dict[str, Future[str]] = field(default_factory=dict)
     errors: list[InputError] = field(default_factory=list)
     unrecognised: list[InputError] = field(default_factory=list)
     file_of: dict[InputError, str] = field(default_factory=dict)
@@ -163,7 +165,7 @@ class _Load:
         self.grid_cells += sum(series.values.size for series in found)
         check_limit(f"The load, with {file.name},", self.grid_cells, limits.MAX_GRID_CELLS, "cells of age by year")
         self.series += found
-        self.checksums[file.name] = hashlib.sha256(content).hexdigest()
+        self.checksums[file.name] = self.hashing.submit(lambda: hashlib.sha256(content).hexdigest())
 
     def finish(self) -> Survey:
         """Assemble the populations, and decide which refused files are errors and which are only noted."""
@@ -191,7 +193,7 @@ class _Load:
         if len(refusals) > 5:
             notes.append(f"Not used: {len(refusals) - 5:,} more files; `mortality inspect` lists them.")
         used = {file for population in populations for file in population.source.files}
-        checksums = {name: checksum for name, checksum in self.checksums.items() if name in used}
+        checksums = {name: checksum.result() for name, checksum in self.checksums.items() if name in used}
         fixes = (error.fixes for error in self.errors if isinstance(error, ReadError) and error.fixes)
         return Survey(
             Dataset(tuple(populations), checksums, distinct_lines(notes)),

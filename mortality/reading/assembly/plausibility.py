@@ -37,9 +37,9 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
     label = f"{series.country} {series.sex} in {places}"
     middles = series.ages + (series.widths - 1) / 2
     adult = (middles >= _ADULT_AGE) & (middles < _OLD_AGE)
-    rows = adult if np.isfinite(converted.rates[adult]).any() else np.ones(len(middles), dtype=bool)
-    rates = converted.rates[rows]
-    known = np.isfinite(rates)
+    for rows in (adult, np.ones(len(middles), dtype=bool)):
+        if (known := np.isfinite(rates := converted.rates[rows])).any():
+            break
     if not known.any():
         raise InputError(f"{label} has no cell with both a figure and exposure. Check the columns.")
     weights = known if converted.exposures is None else np.where(known, converted.exposures[rows], 0)
@@ -52,7 +52,7 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
     levels = actual[usable] / expected[usable]
     level = float(np.median(levels)) if not has_counts else float(actual.sum() / expected.sum())
     counted_directly = series.measure == "deaths"
-    impossible = bool(np.mean(rates[known] > 1) > 0.5 and (middles[rows] < _OLD_AGE).any())
+    impossible = bool(2 * np.count_nonzero(rates > 1) > np.count_nonzero(known) and (middles[rows] < _OLD_AGE).any())
     fixes = scale_fixes(series)
     if impossible and counted_directly and np.mean(rates[known] > 2) > 0.9:
         raise ReadError(
@@ -74,7 +74,7 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
         notes.append("The death rates fall steadily with adult age.")
     elif np.count_nonzero(adult) >= _AGES_FOR_A_SLOPE and slope + 3 * error < _LEAST_SLOPE:
         notes.append("The death rates hardly rise with adult age; check that the right columns were read.")
-    if counted_directly and len(middles) >= _AGES_FOR_A_SLOPE and np.all(series.values == series.values[0]):
+    if counted_directly and len(middles) >= _AGES_FOR_A_SLOPE and (series.values == series.values[0]).all():
         notes.append("The deaths are the same at every age; check that they are not an identifier.")
     if impossible or not USUAL_LEVELS[0] <= level <= USUAL_LEVELS[1]:
         finding = f"death rates are about {_format_ratio(level)} times those of a national population"
@@ -141,24 +141,20 @@ def data_quality_notes(experience: Converted) -> list[str]:
     if (future := experience.years[~empty_years & (experience.years > date.today().year)]).size:
         keep = f"--keep year={experience.years[0]}-{date.today().year - 1}"
         notes.append(f"The years {_span_list(future)} are in the future; leave projections out with {keep} or earlier.")
-    young = experience.ages[:, None] < 80
-    if (above_one := young & (rates > 1)).any():
+    if (above_one := rates > 1).any() and (above_one := above_one & (experience.ages[:, None] < 80)).any():
         notes.append(f"The death rate is above 1 before age 80 in {_cell_list(experience, above_one)}.")
     if experience.series.measure == "m" and len(rates) > 1 and np.all(rates[-1] == 1):
         notes.append("The last age's rate is exactly 1, as a probability of dying is; check that these are not q.")
     if experience.deaths is None or experience.exposures is None:
         return notes
-    lower, upper = np.minimum(rates[:, :-2], rates[:, 2:]), np.maximum(rates[:, :-2], rates[:, 2:])
-    deaths = experience.deaths
-    high = (rates[:, 1:-1] > _CELL_JUMP * upper) & (deaths[:, 1:-1] > _MIN_DEATHS)
-    low = (rates[:, 1:-1] * _CELL_JUMP < lower) & (deaths[:, 2:] > _MIN_DEATHS)
-    spikes = np.zeros(rates.shape, dtype=bool)
+    deaths, spikes = experience.deaths, np.zeros(rates.shape, dtype=bool)
+    rises, falls = rates[:, 1:] > _CELL_JUMP * rates[:, :-1], rates[:, 1:] * _CELL_JUMP < rates[:, :-1]
+    is_large = deaths > _MIN_DEATHS
+    high, low = rises[:, :-1] & falls[:, 1:] & is_large[:, 1:-1], falls[:, :-1] & rises[:, 1:] & is_large[:, 2:]
     spikes[:, 1:-1] = high | low
     if rates.shape[1] > 1:
         for end, beside in ((0, 1), (-1, -2)):
-            pair = rates[:, [end, beside]]
-            is_large = deaths[:, [end, beside]].max(axis=1) > _MIN_DEATHS
-            spikes[:, end] = is_large & (pair.max(axis=1) > _CELL_JUMP * pair.min(axis=1))
+            spikes[:, end] = (rises[:, end] | falls[:, end]) & (is_large[:, end] | is_large[:, beside])
     if spikes.any():
         notes.append(
             f"The death rate is over {_CELL_JUMP:.0f} times higher or lower than in the adjacent years in "

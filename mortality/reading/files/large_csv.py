@@ -19,7 +19,7 @@ import pyarrow.csv
 from mortality.reading import limits
 from mortality.reading.files import delimited
 from mortality.reading.files.decoding import decode_head
-from mortality.reading.files.sheet import Cells, Texts
+from mortality.reading.files.sheet import Cells, Texts, looked_up
 from mortality.support.arrays import Bools, Floats, Ints
 
 OPENING_BYTES, _PIECE_BYTES = 2**15, 2**19
@@ -123,7 +123,7 @@ class LargeCsv(Cells):
         """Return a copy with these columns parsed, or None unless each line of the body is one row."""
         height, done = len(self) - self.first, 0
         floats = np.empty((len(figures), height))
-        indexes = {column: np.empty(height, np.int32) for column in labels}
+        indexes: dict[int, list[Ints]] = {column: [] for column in labels}
         texts: dict[int, dict[str, int]] = {column: {} for column in labels}
         types = dict.fromkeys(figures, pa.float64()) | dict.fromkeys(labels, pa.dictionary(pa.int32(), pa.string()))
         for batch in self._pieces(types):
@@ -135,8 +135,8 @@ class LargeCsv(Cells):
             for column, known in texts.items():
                 encoded = batch[str(column)]
                 numbers = [known.setdefault(text, len(known)) for text in encoded.dictionary.to_pylist()]
-                np.take(np.array(numbers, np.int32), encoded.indices.to_numpy(), out=indexes[column][rows])
-        found = {c: (indexes.pop(c).astype(np.min_scalar_type(-len(t))), list(t)) for c, t in texts.items()}
+                indexes[column].append(looked_up(np.array(numbers, np.min_scalar_type(-len(known))), encoded.indices))
+        found = {column: (np.concatenate(indexes.pop(column)), list(known)) for column, known in texts.items()}
         return replace(self, figure_columns=tuple(figures), figures=floats, labels=found) if done == height else None
 
 

@@ -122,6 +122,11 @@ class Cells:
         return (self.starts[rows] + across * self.stride).ravel(), (across >= self.widths[rows]).ravel()
 
 
+def looked_up(table: Any, which: Any) -> Ints:
+    """Return `table[which]`. numpy would first widen small integers, which takes twice as long as this."""
+    return np.asarray(pc.take(table, which, memory_pool=pa.system_memory_pool()).to_numpy())
+
+
 def as_bools(flags: Any) -> Bools:
     return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mortality.errors import InputError
 from mortality.reading.files.delimited import SPACES
-from mortality.reading.files.sheet import Cells
+from mortality.reading.files.sheet import Cells, looked_up
 from mortality.reading.layouts.columns import cell
 from mortality.reading.layouts.figures import looks_numeric
 from mortality.reading.layouts.header import Layout
@@ -98,8 +98,7 @@ def note_ignored_rows(cells: Cells, rows: Ints, what: str, notes: list[str]) -> 
 
 def axis_codes(cells: Cells, rows: Ints, column: int, axis: str, words: Vocabulary) -> Ints:
     which, labels = cells.distinct(rows, column)
-    codes: Any = np.array([axis_code(axis, label, words) for label in labels], dtype=np.int16)
-    return np.asarray(codes.take(which))
+    return looked_up(np.array([axis_code(axis, label, words) for label in labels], dtype=np.int16), which)
 
 
 def _fill_block_labels(cells: Cells, layout: Layout, body: Ints, axes: dict[str, Ints], notes: list[str]) -> None:
@@ -176,7 +175,7 @@ def _check_widths(cells: Cells, layout: Layout, rows: Ints) -> None:
     if cells.separator is None:
         return
     named = in_header = max(column for column, name in enumerate(layout.header) if name) + 1
-    widths, used = cells.widths.take(rows), max([*layout.figures, *layout.keys.values()]) + 1
+    widths, used = looked_up(cells.widths, rows), max([*layout.figures, *layout.keys.values()]) + 1
     # Some exports leave out the last cells when they are empty, such as a remark that few rows have.
     if cells.separator != SPACES and np.count_nonzero(widths == (shortest := widths.min())) * 2 > len(rows) > 1:
         named = min(named, max(used, shortest))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mortality.data.countries import code_for
 from mortality.reading import limits
+from mortality.reading.files.sheet import looked_up
 from mortality.reading.layouts.amounts import amounts_meaning, beside_lives
 from mortality.reading.layouts.candidates import roles_to_try
 from mortality.reading.layouts.columns import usable_figures
@@ -226,4 +227,4 @@ def _normalise_labels(
             place = context.table.cells.place(row, context.layout.keys.get(key))
             raise ReadError(f"{place}: {quote(labels[number])} {problem}", *fixes)
         lookup[number] = meanings.setdefault(meaning, len(meanings))
-    return DataRows(rows.positions, rows.axes, rows.labels | {key: (lookup.take(which), list(meanings))})
+    return DataRows(rows.positions, rows.axes, rows.labels | {key: (looked_up(lookup, which), list(meanings))})
