@@ -1,7 +1,6 @@
 """Attach to each population the other series that its forecast may use."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from mortality.data.countries import code_for
 from mortality.data.experience import Companions, Experience
@@ -24,7 +23,7 @@ def with_companions(
     result = []
     for population in populations:
         sexes = tuple(each for each in by_country.get(population.country, []) if each.sex != population.sex)
-        result.append(replace(population, companions=Companions(sexes, references, members)))
+        result.append(population._with_companions(Companions(sexes, references, members)))
     return result
 
 

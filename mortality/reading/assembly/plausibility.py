@@ -133,10 +133,10 @@ def data_quality_notes(experience: Converted) -> list[str]:
     notes = []
     rates = experience.rates
     missing = np.isnan(rates if experience.exposures is None else experience.exposures)
-    empty_years = missing.all(axis=0)
-    if empty_years.any():
+    empty_years, has_gaps = missing.all(axis=0), missing.any()
+    if has_gaps and empty_years.any():
         notes.append(f"There is no data for {_span_list(experience.years[empty_years])}.")
-    if (gaps := missing & ~empty_years).any():
+    if has_gaps and (gaps := missing & ~empty_years).any():
         notes.append(f"There is no figure in {_cell_list(experience, gaps)}.")
     if (future := experience.years[~empty_years & (experience.years > date.today().year)]).size:
         keep = f"--keep year={experience.years[0]}-{date.today().year - 1}"

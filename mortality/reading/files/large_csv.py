@@ -22,7 +22,7 @@ from mortality.reading.files.decoding import decode_head
 from mortality.reading.files.sheet import Cells, Texts, looked_up
 from mortality.support.arrays import Bools, Floats, Ints
 
-OPENING_BYTES, _PIECE_BYTES = 2**15, 2**19
+OPENING_BYTES, _PIECE_BYTES = 2**15, 2**20
 _MOST_THREADS = 4
 _Labels = tuple[Any, list[str]]  # Each row's index into the distinct texts, and those texts.
 
@@ -84,9 +84,9 @@ class LargeCsv(Cells):
 
     def _figures(self, rows: Ints, columns: Sequence[int]) -> Floats:
         """Return parsed figures, without copying them if all are asked for."""
-        wanted = [self.figure_columns.index(column) for column in columns]
-        figures = self.figures if tuple(columns) == self.figure_columns else self.figures[wanted]
-        return figures if len(rows) == figures.shape[1] else figures[:, rows - self.first]
+        if len(rows) == self.figures.shape[1] and tuple(columns) == self.figure_columns:
+            return self.figures
+        return np.stack([self.figures[self.figure_columns.index(column)][rows - self.first] for column in columns])
 
     @cached_property
     def _whole(self) -> Cells:

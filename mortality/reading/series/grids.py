@@ -104,7 +104,8 @@ def _check_not_truncated(ages: Ints, years: Ints, age_count: int, locate: Locate
 
 def looks_like_cohorts(values: Floats) -> bool:
     """Return whether each of the last years stops one age sooner, as cohorts that are still alive do."""
-    known = np.isfinite(values[:, -11:])
-    if known.shape[1] < 11 or known[-1, -1] or not known.any(axis=0).all():
+    if values.shape[1] < 11 or np.isfinite(values[-1, -1]):
+        return False
+    if not (known := np.isfinite(values[:, -11:])).any(axis=0).all():
         return False
     return bool(np.all(np.diff(np.argmax(known[::-1], axis=0)) == 1))
