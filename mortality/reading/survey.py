@@ -222,7 +222,7 @@ class _Load:
         for key, own in sorted(by_country.items(), key=lambda item: item[1][0].country.casefold()):
             stacked = any(series.metadata.has_hmd_title and not series.metadata.country for series in own)
             remarks = [self.plan.remarks.get(key), self.plan.remarks.get(STACKED) if stacked else None]
-            own = [replace(series, country=own[0].country) for series in own]
+            own = [each if each.country == own[0].country else replace(each, country=own[0].country) for each in own]
             try:
                 sexes = assemble(own, self.request.options, [text for text in remarks if text])
                 populations += with_amounts(sexes, own, self.request.options)

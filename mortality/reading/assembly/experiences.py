@@ -52,7 +52,7 @@ def _build_experience(
     candidates: list[Series], options: ReadOptions, remarks: Sequence[str], beside_lives: bool
 ) -> Experience | None:
     """Build one sex's experience from its best combination of series, or return None if it has no complete one."""
-    if not (combination := best_combination(candidates)):
+    if not candidates or not (combination := best_combination(candidates)):
         return None
     used = [merge(copies) for copies in combination]
     main, paired = used[0], used[1] if len(used) > 1 else None

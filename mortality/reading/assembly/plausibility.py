@@ -1,6 +1,7 @@
 """Check that figures can be human mortality, and note those that look suspect."""
 
 from datetime import date
+from statistics import median
 
 import numpy as np
 
@@ -50,7 +51,8 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
     if not usable.any():
         raise InputError(f"{label} has no deaths: every figure is zero. Check the columns.")
     levels = actual[usable] / expected[usable]
-    level = float(np.median(levels)) if not has_counts else float(actual.sum() / expected.sum())
+    typical = median(levels.tolist())  # numpy takes twenty times as long on so few figures.
+    level = typical if not has_counts else float(actual.sum() / expected.sum())
     counted_directly = series.measure == "deaths"
     impossible = bool(2 * np.count_nonzero(rates > 1) > np.count_nonzero(known) and (middles[rows] < _OLD_AGE).any())
     fixes = scale_fixes(series)
@@ -88,7 +90,7 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
             confirm = "" if impossible else " If the level is right, confirm it with --per 1."
             raise ReadError(f"{label}: {finding}. {advice}.{confirm}", *fixes)
         notes.append(f"The {finding}; check their scale and units.")
-    evidence = np.maximum(actual, expected * np.median(levels))[usable]
+    evidence = np.maximum(actual, expected * typical)[usable]
     reliable = evidence >= _MIN_DEATHS if has_counts else np.ones(len(levels), dtype=bool)
     return notes + _year_jumps(label, series.years[usable][reliable], levels[reliable], confirmed)
 
