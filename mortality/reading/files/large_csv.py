@@ -4,6 +4,7 @@ Figures that are plain numbers become floats, and labels become small integers. 
 again from the file's bytes, so the result is always that of splitting the whole text.
 """
 
+import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -116,7 +117,7 @@ class LargeCsv(Cells):
         while cuts[-1] < len(self.data):
             cuts.append(self.data.find(b"\n", cuts[-1] + _PIECE_BYTES) + 1 or len(self.data))
         # These threads end with the parsing. pyarrow's own would stay, in a process that later starts workers.
-        with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as threads:
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
             yield from chain.from_iterable(threads.map(parse, cuts, cuts[1:]))
 
     def parsed(self, figures: Collection[int], labels: Collection[int]) -> "LargeCsv | None":
