@@ -37,7 +37,7 @@ def test_all_formats_hold_the_same_quantiles(database, tmp_path):
     assert np.allclose(pd.read_csv(csv)["q"], long["q"], rtol=1e-12)
     cell = long.query("country == '=BBB' and quantile == 0.5 and age == 70").set_index("year")
     assert cell.loc[2021, "improvement"] == pytest.approx(1 - cell.loc[2021, "q"] / cell.loc[2020, "q"])
-    for name, sheet in pd.read_excel(workbook, sheet_name=None).items():
+    for name, sheet in pd.read_excel(workbook, sheet_name=None, engine="openpyxl").items():
         row = sheet.query("country == '=BBB' and quantile == 0.5 and age == 70")
         assert row["2021"].item() == pytest.approx(cell.loc[2021, name])
 

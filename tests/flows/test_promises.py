@@ -194,7 +194,7 @@ def test_a_new_runs_exports_have_the_releases_layouts(by_flags, tmp_path):
     assert_columns(quantiles, EXPORT_COLUMNS)
     assert set(quantiles["quantile"]) == {0.005, 0.5}
     assert_columns(pd.read_parquet(export("paths.parquet", "--all-paths")), "country sex model path year age q")
-    sheets = pd.read_excel(export("q.xlsx"), sheet_name=None)
+    sheets = pd.read_excel(export("q.xlsx"), sheet_name=None, engine="openpyxl")
     for name in ("q", "improvement"):
         assert_columns(sheets[name], "country sex model quantile age 2019 2020")
 

@@ -87,7 +87,7 @@ def test_each_report_is_written_again_from_the_stored_rows(old, tmp_path):
         assert [each["checksum"] for each in now["data"]] == [each["checksum"] for each in then["data"]]
         comparison = tables["comparison"].query("run == @run.run")
         assert_frame_equal(
-            pd.read_excel(out / "tables.xlsx", "comparison")[["model", "e65"]],
+            pd.read_excel(out / "tables.xlsx", "comparison", engine="openpyxl")[["model", "e65"]],
             comparison[["model", "e65"]].reset_index(drop=True),
         )
         recommended = comparison.merge(tables["populations"], on=["run", "sex"]).query("model == recommended")
