@@ -1,6 +1,6 @@
 """Every model, named once. A new one is a process or structure in its own file, and a line here."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -168,3 +168,8 @@ def find_models(names: list[str]) -> list[Model]:
             )
         chosen |= {name} if name in CATALOGUE else set(sets[name])
     return [model for name, model in CATALOGUE.items() if name in chosen]
+
+
+def recommended_among(names: Collection[str]) -> str:
+    """The model to quote: the recommended one, or else the first. There must be at least one."""
+    return RECOMMENDED if RECOMMENDED in names else next(iter(names))

@@ -23,7 +23,7 @@ def with_companions(
     result = []
     for population in populations:
         sexes = tuple(each for each in by_country.get(population.country, []) if each.sex != population.sex)
-        result.append(population._with_companions(Companions(sexes, references, members)))
+        result.append(population._part(companions=Companions(sexes, references, members)))
     return result
 
 

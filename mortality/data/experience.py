@@ -1,6 +1,5 @@
 """An experience holds one population's deaths, exposures and death rates by single age and calendar year."""
 
-import copy
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -200,12 +199,6 @@ class Experience:
             companions=replace(self.companions, sexes=tuple(each.by_amounts() for each in self.companions.sexes)),
             amounts=None,
         )
-
-    def _with_companions(self, companions: Companions) -> "Experience":
-        """Return a copy with these companions. Its figures were checked already, which `replace` would do again."""
-        copied = copy.copy(self)
-        object.__setattr__(copied, "companions", companions)
-        return copied
 
     def alone(self) -> "Experience":
         """Return this experience without its companions."""

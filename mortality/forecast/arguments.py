@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from mortality.catalogue import RECOMMENDED, find_model, find_models
+from mortality.catalogue import RECOMMENDED, find_model, find_models, recommended_among
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
@@ -57,7 +57,7 @@ def chosen_model(model: str | None, assumptions: Assumptions) -> str:
     names = [each.name for each in find_models(assumptions.models)]
     if model is None and len(names) > 1 and RECOMMENDED not in names:
         raise InputError(f"models names {', '.join(names)}, and this takes one at a time: give model={names[0]!r}.")
-    return find_model(model if model is not None else RECOMMENDED if RECOMMENDED in names else names[0]).name
+    return find_model(model if model is not None else recommended_among(names)).name
 
 
 def _with_their_sexes(populations: list[Experience]) -> tuple[Experience, ...]:

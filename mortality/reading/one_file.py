@@ -53,8 +53,7 @@ def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
         sheets = [workbooks.frame_cells(r_and_stata.stata_frame(data, name), name)]
     elif xtbml.is_xtbml(data):
         return read_sheets(file, xtbml.tables(data, name), request, notes)
-    elif cubes.is_px(data) or cubes.is_json(data):
-        is_px = cubes.is_px(data)
+    elif (is_px := cubes.is_px(data)) or cubes.is_json(data):
         found = [cubes.px_cube(data, name, request.options.encoding)] if is_px else cubes.json_stat_cubes(data, name)
         tables = [px_web.cube_table(each, name, printable(each.title) if len(found) > 1 else None) for each in found]
         return read_sheets(file, tables, request, notes)

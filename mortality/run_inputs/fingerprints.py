@@ -21,7 +21,8 @@ def book_file_digests(settings: Settings) -> dict[str, str]:
         if (given := getattr(settings, name)) is not None:
             with suppress(OSError, ValueError, RuntimeError):  # The book's own reader explains a bad path.
                 if (path := Path(given).expanduser()).is_file():
-                    digests[name] = hashlib.sha256(path.read_bytes()).hexdigest()
+                    with path.open("rb") as file:
+                        digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
     return digests
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from mortality.catalogue import RECOMMENDED
+from mortality.catalogue import recommended_among
 from mortality.stages.findings import notes
 from mortality.stages.outcome import NoResult, attempt
 from mortality.support.arrays import Floats
@@ -45,7 +45,7 @@ def _itemised(book: Book, run_offs: Mapping[str, Tables | NoResult]) -> Tables:
     valued = {model: tables for model, tables in run_offs.items() if not isinstance(tables, NoResult)}
     if (itemisation := book.itemisation) is None or not valued:
         return {}
-    model = RECOMMENDED if RECOMMENDED in valued else next(iter(valued))
+    model = recommended_among(valued)
     breakdown = attempt(lambda: itemisation.deliver(book.payments, valued[model][UNIT_VALUES]["value"].to_numpy()))
     if isinstance(breakdown, NoResult):
         return notes("warning", "book", [f"The members' values are not given. {breakdown.reason}"])

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.actuarial.surface import Surface
-from mortality.catalogue import CATALOGUE, RECOMMENDED
+from mortality.catalogue import CATALOGUE, recommended_among
 from mortality.data.experience import Experience
 from mortality.forecast.bootstrap import Refits
 from mortality.forecast.calibration import calibrate
@@ -59,7 +59,7 @@ class Snapshot:
 
     @property
     def recommended(self) -> str | None:
-        return RECOMMENDED if RECOMMENDED in self.figures.index else next(iter(self.figures.index), None)
+        return None if self.figures.empty else recommended_among(self.figures.index)
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.actuarial.observed import observed_life_expectancy
-from mortality.catalogue import RECOMMENDED, find_models
+from mortality.catalogue import find_models, recommended_among
 from mortality.data.experience import Experience
 from mortality.forecast.cautions.warnings import plausibility_warnings, warnings_and_remarks
 from mortality.forecast.fitting import WindowFit
@@ -76,7 +76,7 @@ def _headline(comparison: pd.DataFrame) -> dict[str, object]:
     done = comparison[comparison["status"] == "ok"].set_index("model")
     if done.empty:
         return {}
-    recommended = RECOMMENDED if RECOMMENDED in done.index else done.index[0]
+    recommended = recommended_among(done.index)
     annuities = done["annuity65"].astype(float)
     spread = 100 * (annuities.max() - annuities.min()) / annuities[recommended] if len(done) > 1 else None
     return {"recommended": recommended, "annuity_spread_percent": spread}

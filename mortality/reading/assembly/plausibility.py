@@ -38,9 +38,9 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
     label = f"{series.country} {series.sex} in {places}"
     middles = series.ages + (series.widths - 1) / 2
     adult = (middles >= _ADULT_AGE) & (middles < _OLD_AGE)
-    for rows in (adult, np.ones(len(middles), dtype=bool)):
-        if (known := np.isfinite(rates := converted.rates[rows])).any():
-            break
+    rows = adult if np.isfinite(converted.rates[adult]).any() else np.ones(len(middles), dtype=bool)
+    rates = converted.rates[rows]
+    known = np.isfinite(rates)
     if not known.any():
         raise InputError(f"{label} has no cell with both a figure and exposure. Check the columns.")
     weights = known if converted.exposures is None else np.where(known, converted.exposures[rows], 0)
@@ -55,13 +55,12 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
     level = typical if not has_counts else float(actual.sum() / expected.sum())
     counted_directly = series.measure == "deaths"
     impossible = bool(2 * np.count_nonzero(rates > 1) > np.count_nonzero(known) and (middles[rows] < _OLD_AGE).any())
-    fixes = scale_fixes(series)
     if impossible and counted_directly and np.mean(rates[known] > 2) > 0.9:
         raise ReadError(
             f"{label}: deaths exceed exposures at most ages, so the two seem swapped, or the exposures "
             "are in thousands. Say which is which with --columns deaths=NAME,exposure=NAME, or set "
             "--scale exposure=1000.",
-            *fixes,
+            *scale_fixes(series),
         )
     notes = []
     by_age = middles[rows], deaths.sum(axis=1), weights.sum(axis=1)
@@ -88,7 +87,7 @@ def check_level(converted: Converted, places: str, *, confirmed: bool) -> list[s
                 else "If they are per 100, 1,000 or 100,000, set --per to that; if they are counts, --measure"
             )
             confirm = "" if impossible else " If the level is right, confirm it with --per 1."
-            raise ReadError(f"{label}: {finding}. {advice}.{confirm}", *fixes)
+            raise ReadError(f"{label}: {finding}. {advice}.{confirm}", *scale_fixes(series))
         notes.append(f"The {finding}; check their scale and units.")
     evidence = np.maximum(actual, expected * typical)[usable]
     reliable = evidence >= _MIN_DEATHS if has_counts else np.ones(len(levels), dtype=bool)

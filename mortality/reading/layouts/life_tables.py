@@ -49,8 +49,10 @@ class Found:
 
 def with_life_tables(cells: Cells, layout: Layout, words: Vocabulary, decimal: str | None, notes: list[str]) -> Layout:
     """Return the layout with each life table's rates as its figures, and without the table's other columns."""
+    if layout.across or words.metadata.has_hmd_title:
+        return layout
     numeric = [column for column in layout.headings if holds_numbers(layout.below, column)]
-    if layout.across or words.metadata.has_hmd_title or len(numeric) < 2:
+    if len(numeric) < 2:
         return layout
     body = np.arange(layout.row + 1, min(len(cells), _ROWS_SEARCHED))
     ages, firsts = first_of_each_age(axis_codes(cells, body, layout.keys["age"], "age", words))

@@ -49,6 +49,7 @@ def by_last_birthday(series: Series, basis: str) -> Series:
     totals = np.cumsum(np.nan_to_num(values * widths if is_rate else values), axis=0)
     edges = np.maximum(np.append(ages, ages[-1] + widths[-1]) - 0.5, 0)
     below = PchipInterpolator(edges, np.vstack([0 * totals[:1], totals]))(ages)
+    # Adding zero times the figures keeps a cell missing when one that it is made from is missing.
     shifted = np.maximum(np.diff(below, axis=0), 0) / (widths[:-1] if is_rate else 1) + 0 * (values[:-1] + values[1:])
     groups = series.groups[: closed - 1]
     if is_open and not is_rate:

@@ -33,18 +33,18 @@ def payments_stated(table: Columns, terms: BookTerms) -> tuple[Floats | int, boo
         stated, source = AMOUNT_PERIODS[option], "--amounts-per"
     elif clear := {period_in(line) for line in lines if _gives_the_amounts_period(line)}:
         stated, source = (clear.pop() if len(clear) == 1 else None), "a line above or below the table"
-    if stated is None and (lines or ("frequency" in table and (read_frequencies(table) > 1).any())):
+    frequencies = read_frequencies(table) if "frequency" in table else np.empty(0)
+    if stated is None and (lines or (frequencies > 1).any()):
         hint = "a line above or below the table names a shorter period" if lines else "they are paid more often"
         table.warn(
             f"{name}: the amounts in {quote(heading)} are taken as yearly, though {hint}. Settle it with "
             "--amounts-per year, month or payment."
         )
-    is_odd = "frequency" in table and np.isin(read_frequencies(table), (13, 14)).any()
+    is_odd = np.isin(frequencies, (13, 14)).any()
     if stated == 12 and not option and (is_odd or says(" ".join(table.title), "1[34] (pagas|payments|mensilita)")):
         table.warn(
             f"{name}: a year has 13 or 14 payments, but {quote(heading)} is multiplied by 12. If each is of that "
-            "amount, "
-            "add --amounts-per payment, with a column of frequencies or --frequency 14."
+            "amount, add --amounts-per payment, with a column of frequencies or --frequency 14."
         )
     if (stated or 1) > 1:
         is_paid_so = "frequency" in table or terms.frequency == stated

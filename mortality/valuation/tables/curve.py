@@ -15,7 +15,7 @@ from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Floats
 from mortality.valuation.tables.columns import Columns, TableSource
 from mortality.valuation.tables.curve_layouts import find_curve
-from mortality.valuation.tables.curve_words import FORWARD, PAR, SPOT, TERM_UNITS, refuse_par_yields, years_in
+from mortality.valuation.tables.curve_words import FORWARD, PAR, SPOT, refuse_par_yields, units_per_year, years_in
 from mortality.valuation.tables.headings import says
 
 CurveSource = TableSource | pd.Series | Mapping[float, float]
@@ -91,7 +91,7 @@ def read_curve(
 def _terms(table: Columns) -> Floats:
     """The terms in years, from cells like `6M` or from figures in the heading's unit."""
     (rows, texts), heading = table.distinct("term"), table.heading("term")
-    per_year = next((count for count, words in TERM_UNITS.items() if says(heading, words)), 1)
+    per_year = units_per_year(heading)
     labelled = np.array([years_in(text, None) or np.nan for text in texts])[rows]
     terms = labelled.copy()
     if (is_plain := np.isnan(labelled)).any():

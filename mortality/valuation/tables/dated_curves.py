@@ -11,7 +11,7 @@ from mortality.reading.layouts.vocabulary import fold
 from mortality.settings.read_options import ReadOptions
 from mortality.support.dates import decimal_year, in_words
 from mortality.valuation.tables.columns import Columns, is_blank
-from mortality.valuation.tables.curve_words import PAR, SPOT, TERM_UNITS, refuse_par_yields, years_in
+from mortality.valuation.tables.curve_words import PAR, SPOT, refuse_par_yields, units_per_year, years_in
 from mortality.valuation.tables.dates import read_dates
 from mortality.valuation.tables.headings import says
 
@@ -30,7 +30,7 @@ def check_date(table: Columns, dated: date, day: date | None) -> None:
 def terms_across(row: list[str]) -> dict[int, float]:
     """By column, the terms of a heading row that has little else but a column for the date."""
     others = [text for text in row if not years_in(text, 1)]
-    per_year = next((count for count, words in TERM_UNITS.items() if says(" ".join(others), words)), 1)
+    per_year = units_per_year(" ".join(others))
     terms = {at: term for at, text in enumerate(row) if (term := years_in(text, per_year))}
     is_heading = others and sum(map(bool, others)) <= 2 and not any(text[:1].isdigit() for text in others)
     return terms if is_heading and 2 < len(terms) == len(set(terms.values())) and max(terms.values()) >= 5 else {}

@@ -74,9 +74,8 @@ def candidate_tables(
         else:
             text, _ = decode(data, name, options.encoding)
             head, sheets = delimited.head_of(text), []
-            for mark in sorted(
-                dict.fromkeys([*delimited.likely_separators(head), *"\t;|, "]), key=delimited.SPACES.__eq__
-            ):
+            marks = dict.fromkeys([*delimited.likely_separators(head), *"\t;|, "])
+            for mark in sorted(marks, key=lambda each: each == delimited.SPACES):  # Spaces are tried last.
                 yield delimited.split_lines(head, mark), partial(delimited.split_text, text, name, mark)
     for cells in sheets:
         yield cells.head(), partial(replace, cells)

@@ -98,8 +98,7 @@ def read_starts(
     table.warn_of(
         "amount",
         is_unstated & (ages < limit) & (ages >= YOUNGEST_ADULT),
-        f"is paid at once to a member under {limit}, since no status or start says otherwise. Add a "
-        "start "
+        f"is paid at once to a member under {limit}, since no status or start says otherwise. Add a start "
         "age, which is 0 for a pension in payment, or name its column with --book-columns start_age=NAME.",
     )
     is_deferred = (starts > ages) & ~is_paid
