@@ -183,6 +183,19 @@ def test_px_web_knows_when_sweden_counts(tmp_path):
     np.testing.assert_array_equal([found.deaths, found.exposures], [deaths, MEAN])
 
 
+def test_px_web_heeds_a_swedish_title(tmp_path):
+    def table(title, grid, years):
+        body = (['"00 Riket"', f'"{x} years"', '"men"', *grid[x]] for x in AGES)
+        return lines([f'"{title}"'], [], ['"region"', '"age"', '"sex"', *years], *body).encode()
+
+    deaths = table("D\u00f6da efter region, \u00e5lder (f\u00f6delse\u00e5r) och k\u00f6n", DEATHS, YEARS)
+    people = table("Folkm\u00e4ngd den 1 november efter region, \u00e5lder och k\u00f6n", PEOPLE, FIVE_YEARS - 1)
+    write(tmp_path, {"BE0101D9_deaths.csv": deaths, "BE0101N1_population.csv": people})
+    said = " ".join(read(tmp_path).get("SWE", "male").notes)
+    assert "goes by year of birth" in said
+    assert "populations on 31 December" not in said
+
+
 def test_destatis(tmp_path):
     labels = ["unter 1 Jahr", *(f"{age}-J\u00e4hrige" for age in AGES[1:-1]), "110 Jahre und mehr"]
 

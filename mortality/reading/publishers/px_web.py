@@ -38,7 +38,9 @@ def recognise(table: Table) -> Metadata | None:
     is_known = any(re.match(office[0], stem) for office in _OFFICES)
     if is_known or _STAMPED.search(stem) or _TITLED.match(table.start):
         title = table.lines[0]
-        return replace(_metadata(table.file.name, stem, title if " by " in title else ""), dash_is_zero=True)
+        metadata = _metadata(table.file.name, stem, title)
+        # The first line may be a header, whose words are not the table's subject.
+        return replace(metadata, measure=metadata.measure if " by " in fold(title) else None, dash_is_zero=True)
     return None
 
 
