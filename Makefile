@@ -30,7 +30,6 @@ check: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: .venv/.dev
-	$(BIN)/pip install -q -c constraints.txt matplotlib
 	$(BIN)/pip install -q --no-deps pystmomo==0.1.1  # its own pins would downgrade pandas
 	$(BIN)/python -m benchmarks.speed "$(DATA)" $(ONLY)
 
