@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+SexCodes = NDArray[np.int8]  # positions in SEXES
 
 
 def random_stream(seed: int, *labels: str | int) -> np.random.Generator:

@@ -14,6 +14,7 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.reference import year_after_the_data
+from mortality.reading.members.columns import TableSource
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import SEXES, ReadOptions
@@ -24,7 +25,6 @@ from mortality.valuation.drawn_lives import DrawnLives
 from mortality.valuation.itemised import Itemisation
 from mortality.valuation.payments import Payments
 from mortality.valuation.populations import populations_for
-from mortality.valuation.tables.columns import TableSource
 from mortality.valuation.tables.curve import CurveSource, discount_curve
 from mortality.valuation.tables.members import read_members
 

@@ -11,6 +11,8 @@ import pandas as pd
 
 from mortality.errors import InputError
 from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.members.headings import says
+from mortality.reading.members.identifiers import PERSONAL, is_identifier
 from mortality.reading.messages import quote
 from mortality.settings.book_terms import STATUSES, BookTerms
 from mortality.settings.read_options import SEXES
@@ -21,9 +23,7 @@ from mortality.support.phrases import did_you_mean
 from mortality.valuation.benefits import Benefits
 from mortality.valuation.payments import Payments, legs_in_batches
 from mortality.valuation.pensions import Pensions
-from mortality.valuation.tables.headings import says
 from mortality.valuation.tables.members import Members
-from mortality.valuation.tables.unused import PERSONAL, is_identifier
 
 _MOST_GROUPS, _FEW_GROUPS = 500, 10
 

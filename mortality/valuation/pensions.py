@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mortality.settings.read_options import SEXES
-from mortality.support.arrays import Bools, Floats, Ints
+from mortality.support.arrays import Bools, Floats, Ints, SexCodes
 
 FEMALE, MALE, TOTAL = map(SEXES.index, ("female", "male", "total"))
-SexCodes = NDArray[np.int8]  # positions in SEXES
 
 
 @dataclass(frozen=True, eq=False, repr=False)

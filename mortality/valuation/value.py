@@ -7,12 +7,12 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.arguments import any_sex_of, chosen_model, with_settings
+from mortality.reading.members.columns import TableSource
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions
 from mortality.valuation.book import prepare_book
 from mortality.valuation.result import Valuation, valuation_of
-from mortality.valuation.tables.columns import TableSource
 from mortality.valuation.tables.curve import CurveSource
 
 _TERMS, _OPTIONS = set(BookTerms.model_fields), {"sex", "decimal", "encoding"}

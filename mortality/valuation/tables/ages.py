@@ -7,11 +7,11 @@ import numpy as np
 
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.errors import InputError
+from mortality.reading.members.columns import Columns
+from mortality.reading.members.dates import date_in
+from mortality.reading.members.headings import says
 from mortality.support.arrays import Floats
 from mortality.support.dates import decimal_year, in_words
-from mortality.valuation.tables.columns import Columns
-from mortality.valuation.tables.dates import date_in
-from mortality.valuation.tables.headings import says
 
 YOUNGEST_ADULT = 18
 _STALE_YEARS = 0.1

@@ -10,13 +10,13 @@ import pandas as pd
 
 from mortality.actuarial.annuity import Curve
 from mortality.errors import InputError
+from mortality.reading.members.columns import Columns, TableSource
+from mortality.reading.members.headings import says
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Floats
-from mortality.valuation.tables.columns import Columns, TableSource
 from mortality.valuation.tables.curve_layouts import find_curve
 from mortality.valuation.tables.curve_words import FORWARD, PAR, SPOT, refuse_par_yields, units_per_year, years_in
-from mortality.valuation.tables.headings import says
 
 CurveSource = TableSource | pd.Series | Mapping[float, float]
 _LOWEST_RATE, _HIGHEST_RATE, _LONGEST_TERM = -0.05, 0.25, 200

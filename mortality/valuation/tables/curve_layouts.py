@@ -13,15 +13,15 @@ from mortality.errors import InputError
 from mortality.reading.files import workbooks
 from mortality.reading.files.sheet import Cells, matches
 from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.members.columns import Columns, TableSource, TableSpec, words_of
+from mortality.reading.members.dates import date_in, parse_date
+from mortality.reading.members.finding import candidate_tables, find_columns, name_of
+from mortality.reading.members.headings import says
 from mortality.reading.messages import listing, quote
 from mortality.settings.read_options import ReadOptions
 from mortality.support.phrases import did_you_mean
-from mortality.valuation.tables.columns import Columns, TableSource, TableSpec, words_of
 from mortality.valuation.tables.curve_words import FORWARD, PAR, SPOT, TERM_UNITS
 from mortality.valuation.tables.dated_curves import check_date, on_the_day, row_of_rates, terms_across
-from mortality.valuation.tables.dates import date_in, parse_date
-from mortality.valuation.tables.finding import candidate_tables, find_columns, name_of
-from mortality.valuation.tables.headings import says
 
 _TERM = rf"terms?|maturity|maturities|tenor|duration|time|t|maturite|laufzeit|looptijd|{'|'.join(TERM_UNITS.values())}"
 _RATE = r"rates?|yields?|interest|zins|taux|rente"

@@ -6,7 +6,7 @@ from typing import NoReturn
 from mortality.errors import InputError
 from mortality.reading.files.sheet import Cells
 from mortality.reading.layouts.vocabulary import fold
-from mortality.valuation.tables.headings import says
+from mortality.reading.members.headings import says
 
 SPOT, FORWARD, PAR = "spot|zero", r"forwards?|fwds?|a terme|termin\w*", r"par|swap\w*|ois|constant maturity|cmt"
 TERM_UNITS = {12: r"months?|mths?|mos?|m|monate|mois", 52: r"weeks?|wks?|w", 365: r"days?|d", 1: r"years?|yrs?|y|jahre"}

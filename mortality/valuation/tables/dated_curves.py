@@ -8,12 +8,12 @@ import numpy as np
 from mortality.errors import InputError
 from mortality.reading.files.sheet import Cells, matches
 from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.members.columns import Columns, is_blank
+from mortality.reading.members.dates import read_dates
+from mortality.reading.members.headings import says
 from mortality.settings.read_options import ReadOptions
 from mortality.support.dates import decimal_year, in_words
-from mortality.valuation.tables.columns import Columns, is_blank
 from mortality.valuation.tables.curve_words import PAR, SPOT, refuse_par_yields, units_per_year, years_in
-from mortality.valuation.tables.dates import read_dates
-from mortality.valuation.tables.headings import says
 
 _TREASURYS_TERMS = {"3 mo", "6 mo", "1 yr", "2 yr", "5 yr", "10 yr"}
 _DAYS_TO_LAST_CLOSE = 5

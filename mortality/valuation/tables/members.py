@@ -10,17 +10,17 @@ import pandas as pd
 
 from mortality.errors import InputError
 from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.members import codes
+from mortality.reading.members.amounts import for_each_life, payments_stated, read_lives
+from mortality.reading.members.columns import Columns, TableSource
+from mortality.reading.members.dates import read_dates
+from mortality.reading.members.headings import chosen_names
 from mortality.reading.messages import listing, quote
 from mortality.settings.book_terms import LARGEST_ESCALATION, STATUSES, BookTerms
 from mortality.settings.read_options import SEXES, ReadOptions
-from mortality.support.arrays import Bools, Floats
-from mortality.valuation.pensions import Pensions, SexCodes
-from mortality.valuation.tables import codes
+from mortality.support.arrays import Bools, Floats, SexCodes
+from mortality.valuation.pensions import Pensions
 from mortality.valuation.tables.ages import read_ages, read_members_ages, warn_of_children
-from mortality.valuation.tables.amounts import for_each_life, payments_stated, read_lives
-from mortality.valuation.tables.columns import Columns, TableSource
-from mortality.valuation.tables.dates import read_dates
-from mortality.valuation.tables.headings import chosen_names
 from mortality.valuation.tables.roles import find_book
 from mortality.valuation.tables.spouses import read_shares, read_spouses
 from mortality.valuation.tables.statuses import reconcile, statuses_on

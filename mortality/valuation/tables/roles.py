@@ -5,14 +5,14 @@ from functools import partial
 
 from mortality.errors import InputError
 from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.members import codes
+from mortality.reading.members.amounts import with_one_amount
+from mortality.reading.members.columns import Columns, TableSource, TableSpec, words_of
+from mortality.reading.members.finding import find_columns
+from mortality.reading.members.headings import chosen_names, role_of, says
 from mortality.reading.messages import listing, quote
 from mortality.settings.book_terms import BOOK_ROLES, BookTerms
 from mortality.settings.read_options import ReadOptions
-from mortality.valuation.tables import codes
-from mortality.valuation.tables.amounts import with_one_amount
-from mortality.valuation.tables.columns import Columns, TableSource, TableSpec, words_of
-from mortality.valuation.tables.finding import find_columns
-from mortality.valuation.tables.headings import chosen_names, role_of, says
 from mortality.valuation.tables.spouses import with_spouse_roles
 
 _OF_A_SPOUSE = r"spouses?|partners?|depend[ae]nts?|widow\w*"

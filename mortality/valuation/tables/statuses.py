@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality.reading.members.codes import read_flags, read_statuses
+from mortality.reading.members.columns import Columns
+from mortality.reading.members.headings import says
 from mortality.reading.messages import quote
 from mortality.settings.book_terms import STATUSES
 from mortality.settings.read_options import SEXES
 from mortality.support.arrays import Floats
-from mortality.valuation.tables.codes import read_flags, read_statuses
-from mortality.valuation.tables.columns import Columns
-from mortality.valuation.tables.headings import says
 from mortality.valuation.tables.terms import ACTIVE, DEAD, DEPENDANT, EXITED
 
 _OUT_OF_THE_FUND = r"transfer\w*|surrender\w*|commut\w+|ceas\w+|cessation"

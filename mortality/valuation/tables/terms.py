@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from mortality.actuarial.closure import OPEN_AGE
+from mortality.reading.members.columns import Columns, words_of
+from mortality.reading.members.headings import says
 from mortality.reading.messages import quote
 from mortality.settings.book_terms import STATUSES
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.valuation.tables.ages import YOUNGEST_ADULT
-from mortality.valuation.tables.columns import Columns, words_of
-from mortality.valuation.tables.headings import says
 
 PENSIONER, DEFERRED, DEPENDANT, ACTIVE, DEAD, EXITED = range(len(STATUSES))
 _EARLIEST_RETIREMENT, _LATEST_RETIREMENT = 50, 70

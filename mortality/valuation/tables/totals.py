@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from mortality.errors import InputError
 from mortality.reading.files.sheet import matches
+from mortality.reading.members.columns import TOTAL_WORDS, Columns
+from mortality.reading.members.identifiers import is_identifier
 from mortality.support.arrays import Bools
 from mortality.valuation.pensions import Pensions
-from mortality.valuation.tables.columns import TOTAL_WORDS, Columns
-from mortality.valuation.tables.unused import is_identifier
 
 _ROUNDING = 1e-3  # of a total, against the sum of its rounded rows
 _MOST_TOTALS = 1000

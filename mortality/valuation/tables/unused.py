@@ -4,10 +4,11 @@ import re
 from collections.abc import Container
 
 from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.members.codes import flag_of, status_of
+from mortality.reading.members.columns import Columns, is_blank
+from mortality.reading.members.headings import period_in, says
+from mortality.reading.members.identifiers import PERSONAL, is_identifier
 from mortality.reading.messages import listing, quote
-from mortality.valuation.tables.codes import flag_of, status_of
-from mortality.valuation.tables.columns import Columns, is_blank, words_of
-from mortality.valuation.tables.headings import period_in, says
 
 # Terms that a book may have and that cannot be valued.
 _UNVALUED = {
@@ -22,11 +23,6 @@ _COULD_MATTER = (
     r"amount|benefit|annuity|gmp|freq\w*|period|timing|escalat\w*|increase\w*|index\w*|reval\w*|guarantee\w*|"
     r"retire\w*|start|defer\w*|spouses?|depend[ae]nts?|partner|widow\w*|joint|marital|mort\w*|basis|"
     r"lives|count|weight|share|factor"
-)
-_IDENTIFIERS = r"id|ids|ref|reference|key|no|\w*nr|num|number|\w*nummer|matricule|numero|code|nino|ssn"
-PERSONAL = (
-    r"\w*name|\w*naam|nom|prenom|nombre|initials|initial$|title|address\w*|street|post ?code|zip|\w*phone|mobile|"
-    r"e ?mail|iban|account"
 )
 _LABELS = (
     r"scheme|section|plan|employer|company|region|country|city|town|branch|product|fund|comments?|notes?|"
@@ -63,11 +59,6 @@ def report_unused(table: Columns, ignored: Container[str], groups: Container[str
             "each holds with --book-columns ROLE=NAME, or confirm that it does not matter with --book-columns "
             "ignore=NAME."
         )
-
-
-def is_identifier(heading: str) -> bool:
-    words = " ".join(words_of(heading))
-    return bool(re.search(rf"\b({_IDENTIFIERS})$|^(id|unnamed)\b|^(member|policy|row|line)$", words))
 
 
 def _could_change_the_value(heading: str, texts: list[str], is_group: bool) -> bool:

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from mortality.reading.layouts.languages import ENGLISH_MONTHS
+from mortality.reading.members.columns import Columns, is_blank
 from mortality.support.arrays import Floats
 from mortality.support.dates import decimal_year
-from mortality.valuation.tables.columns import Columns, is_blank
 
 _TIME = re.compile(r"[ t]+\d{1,2}:\d\d.*")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")

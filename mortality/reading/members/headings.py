@@ -4,8 +4,8 @@ import re
 from collections.abc import Container, Mapping
 
 from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.members.columns import words_of
 from mortality.settings.book_terms import BOOK_ROLES, BookTerms
-from mortality.valuation.tables.columns import words_of
 
 # A heading is matched against these names without spaces, punctuation and `_STOP_WORDS`.
 _NAMES = {

@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from mortality.errors import InputError
+from mortality.reading.members.codes import read_frequencies
+from mortality.reading.members.columns import Columns
+from mortality.reading.members.headings import period_in, says
 from mortality.reading.messages import quote
 from mortality.settings.book_terms import AMOUNT_PERIODS, BookTerms
 from mortality.support.arrays import Floats
-from mortality.valuation.tables.codes import read_frequencies
-from mortality.valuation.tables.columns import Columns
-from mortality.valuation.tables.headings import period_in, says
 
 _ONE_PAYMENT = r"(?<!in )payment|install?ment"  # A pension in payment is a yearly amount.
 _AMOUNTS = r"amounts?|figures|(pensions?|benefits|annuities) (\w+ )*(are|per)|betrage|montants|importes|bedragen"

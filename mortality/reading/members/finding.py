@@ -16,9 +16,9 @@ from mortality.reading.files.decoding import decode
 from mortality.reading.files.finding import InputFile
 from mortality.reading.files.sheet import Cells, as_bools, matches
 from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.members.columns import TOTAL_WORDS, Columns, TableSource, TableSpec, noun_of
 from mortality.reading.messages import listing, parsing, printable, quote
 from mortality.settings.read_options import ReadOptions
-from mortality.valuation.tables.columns import TOTAL_WORDS, Columns, TableSource, TableSpec, noun_of
 
 _TOTAL = re.compile(rf"(.*\s)?{TOTAL_WORDS}\b.*")
 _MAX_FOOTER_ROWS = 1000

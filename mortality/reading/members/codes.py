@@ -6,12 +6,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from mortality.reading.layouts.vocabulary import Vocabulary, alphanumeric, fold
+from mortality.reading.members.columns import Columns, is_blank, words_of
+from mortality.reading.members.headings import period_in, says
 from mortality.settings.book_terms import STATUSES
 from mortality.settings.read_options import SEXES, ReadOptions
-from mortality.support.arrays import Floats
-from mortality.valuation.pensions import SexCodes
-from mortality.valuation.tables.columns import Columns, is_blank, words_of
-from mortality.valuation.tables.headings import period_in, says
+from mortality.support.arrays import Floats, SexCodes
 
 # The first that fits is taken, so that a deferred pensioner is deferred and a deceased spouse is dead.
 _STATUS_WORDS = {

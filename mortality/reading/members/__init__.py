@@ -1,0 +1,1 @@
+"""Tables with a row for each member: what books, curves and member records share."""
