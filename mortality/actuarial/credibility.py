@@ -11,6 +11,7 @@ from mortality.support.arrays import Floats
 _FADE_FROM = 95
 _MOST_DEATHS = 1e7  # the equivalent number of deaths for amounts that show no dispersion
 _YEARS_OF_AGE_BEYOND_DATA = 5
+_SEASONS_SD = 0.15  # of a few weeks' log mortality about its year's, so that a part year cannot set the latest level
 
 
 def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | None = None) -> Relation:
@@ -33,7 +34,8 @@ def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | No
     line_ages = (min(youngest, _FADE_FROM - 1), min(oldest + _YEARS_OF_AGE_BEYOND_DATA, _FADE_FROM))
     decades = (np.clip(fund.ages, *line_ages) - centre) / 10
     years, fitted = int(max(reference.years[-1], fund.years[-1]) - fund.years[0]) + 1, expected
-    dispersion = 0.0
+    shares = fund.members.classes.shares_of(fund.years) if fund.members else np.ones(len(fund.years))
+    dispersion, seasons = 0.0, _SEASONS_SD * (1 - shares) * (shares > 0)
     for _round in range(4):  # the dispersion weighs the fit, whose residuals then give a better one
         updated = dispersion_of(actual, fitted, decades, fund.source.in_amounts)
         if abs(updated - dispersion) < 0.02 * updated:
@@ -44,7 +46,7 @@ def relate(fund: Experience, reference: Experience, projected: pd.DataFrame | No
         bend = _random_walk(actual.sum(axis=1) / dispersion, without_drift.sum(axis=1) / dispersion, len(fund.ages))[0]
         without_drift *= np.exp(bend)[:, None]
         yearly = without_drift.sum(axis=0) / dispersion
-        drift, drift_error, gain = _random_walk(actual.sum(axis=0) / dispersion, yearly, years)
+        drift, drift_error, gain = _random_walk(actual.sum(axis=0) / dispersion, yearly, years, seasons**2)
         fitted = without_drift * np.exp(drift[: len(fund.years)])
     on_level = yearly / (yearly.sum() + LEVEL_SPREAD**-2)
     return Relation(
@@ -104,15 +106,19 @@ def dispersion_of(actual: Floats, fitted: Floats, decades: Floats, in_amounts: b
     return max(dispersion, min(float(actual[actual > 0].min()), 1.0) if is_in_large_units else 1.0)
 
 
-def _random_walk(actual: Floats, fitted: Floats, length: int) -> tuple[Floats, float, Floats]:
+def _random_walk(
+    actual: Floats, fitted: Floats, length: int, noise: Floats | float = 0.0
+) -> tuple[Floats, float, Floats]:
     """Estimate a random walk in log(actual / fitted) over years or ages, centred on its mean weighted by deaths.
 
     Return the walk, the standard error of its last value, and the gain matrix that maps the log ratios to the walk.
+    `noise` is the variance of the log ratios beyond Poisson's.
     """
     used, positions = np.flatnonzero(fitted > 0), np.arange(length)
     centring = np.eye(length) - np.pad(fitted / fitted.sum(), (0, length - len(fitted)))
     prior = YEARLY_DRIFT**2 * centring @ np.minimum.outer(positions, positions) @ centring.T
     gain = np.zeros((length, len(fitted)))
-    gain[:, used] = np.linalg.solve(prior[np.ix_(used, used)] + np.diag(1 / fitted[used]), prior[used]).T
+    variances = 1 / fitted[used] + np.broadcast_to(noise, len(fitted))[used]
+    gain[:, used] = np.linalg.solve(prior[np.ix_(used, used)] + np.diag(variances), prior[used]).T
     walk = gain @ np.log((actual + 0.5) / (fitted + 0.5))
     return walk, float(np.sqrt(max(prior[-1, -1] - gain[-1] @ prior[: len(fitted), -1], 0))), gain

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from mortality.data.experience import Experience
+from mortality.data.member_cells import FEWEST_DEATHS_SHOWN
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
@@ -20,6 +21,22 @@ LEVEL_SPREAD, SLOPE_SPREAD, YEARLY_DRIFT = 0.25, 0.075, 0.01
 FADED_AT = 110
 AGE_BAND = 5
 _Z90 = 1.6448536269514722
+
+
+def garwood_interval(deaths: "pd.Series[float]", expected: "pd.Series[float]") -> pd.DataFrame:
+    """Return the `ratio` of Poisson deaths to those expected, and Garwood's limits `lo90` and `hi90`."""
+    limits = {"lo90": gammaincinv(np.maximum(deaths, 1e-12), 0.05), "hi90": gammaincinv(deaths + 1, 0.95)}
+    return pd.DataFrame({"ratio": deaths} | limits).div(expected, axis=0)
+
+
+def merged_until_large(keys: "pd.Series[int]", deaths: "pd.Series[float]") -> "pd.Series[int]":
+    """Join each group of members to its neighbours, until it has too many deaths to point to a person."""
+    totals, numbers, number, so_far = deaths.groupby(keys).sum(), [], 0, 0.0
+    for own, later in zip(totals, totals.sum() - totals.cumsum(), strict=True):
+        numbers.append(number)
+        if min(so_far := so_far + own, later) >= FEWEST_DEATHS_SHOWN:
+            number, so_far = number + 1, 0.0
+    return keys.map(pd.Series(numbers, totals.index))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,17 +165,19 @@ class Relation:
         grids = {"age": ages, "year": years, "actual": self.actual, "expected": self.expected, "fitted": fitted}
         cells = pd.DataFrame({name: grid.ravel() for name, grid in grids.items()}).query("expected > 0")
         sums = {name: (name, "sum") for name in ("actual", "expected", "fitted")}
+        keys = {"age": cells["age"] // AGE_BAND, "year": cells["year"]}
+        if self.fund.members:
+            keys = {by: merged_until_large(own, cells["actual"]) for by, own in keys.items()}
         rows = pd.concat(
-            cells.groupby(cells[by] // width).agg(first=(by, "min"), last=(by, "max"), **sums).assign(by=by)
-            for by, width in (("age", AGE_BAND), ("year", 1))
+            (
+                cells.groupby(own).agg(first=(by, "min"), last=(by, "max"), **sums).assign(by=by)
+                for by, own in keys.items()
+            ),
+            ignore_index=True,
         )
-        deaths, expected = rows["actual"] / self.dispersion, rows["expected"] / self.dispersion
-        return rows.assign(
-            ratio=deaths / expected,
-            lo90=gammaincinv(np.maximum(deaths, 1e-12), 0.05) / expected,
-            hi90=gammaincinv(deaths + 1, 0.95) / expected,
-            fitted=rows["fitted"] / rows["expected"],
-        ).reset_index(drop=True)[["by", "first", "last", "actual", "expected", "ratio", "lo90", "hi90", "fitted"]]
+        ratios = garwood_interval(rows["actual"] / self.dispersion, rows["expected"] / self.dispersion)
+        shown = rows[["by", "first", "last", "actual", "expected"]]
+        return pd.concat([shown, ratios], axis=1).assign(fitted=rows["fitted"] / rows["expected"])
 
     def _interval(self, position: int) -> Floats:
         """Return the estimate and 90% limits of the log level (position 0) or the slope (1)."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality.data.member_cells import MemberCells
 from mortality.errors import InputError
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.support.spans import OPEN_END
@@ -78,6 +79,7 @@ class Experience:
     has_pseudo_counts: bool = False  # The counts were made up from the rates, to weight a fit.
     companions: Companions = field(default_factory=Companions)
     amounts: "Experience | None" = None
+    members: MemberCells | None = None  # These come from member records, and a selection leaves them whole.
 
     def __post_init__(self) -> None:
         for name, axis in (("ages", self.ages), ("years", self.years)):

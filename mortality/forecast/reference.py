@@ -19,7 +19,7 @@ from mortality.settings.assumptions import Assumptions
 from mortality.support.phrases import did_you_mean
 from mortality.support.spans import OPEN_END, format_spans, parse_span
 
-_MOST_YEARS = 20  # older deaths say little about today's gap
+MOST_YEARS = 20  # older deaths say little about today's gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumpti
             "exposures. Supply those, or name the populations that have them in --funds."
         )
     ages = parse_span(assumptions.ages) if assumptions.ages else (0, OPEN_END)
-    own, reference = select_data(fund.alone(), assumptions, last_years(_MOST_YEARS), ages), reference.alone()
+    own, reference = select_data(fund.alone(), assumptions, last_years(MOST_YEARS), ages), reference.alone()
     last_year = select_data(reference, assumptions, LONG).years[-1]
     if len(absent := np.setdiff1d(own.observed_years[own.observed_years <= last_year], reference.observed_years)):
         spans = format_spans(absent)

@@ -104,14 +104,15 @@ def _population_lines(dataset: Dataset) -> list[str]:
     """Describe each population. A country's sexes share an entry if they have the same extent and notes."""
     entries: dict[tuple[str, str, tuple[str, ...]], list[Experience]] = {}
     for population in dataset:
-        key = (population.country, _summary(population), population.notes)
+        key = (population.country, _summary(population, dataset), population.notes)
         entries.setdefault(key, []).append(population)
     lines = []
     for (country, summary, notes), sexes in entries.items():
         lines.append(_wrap(f"{country} {listing(each.sex for each in sexes)}: {summary}"))
         shown = [*sexes, *(each.by_amounts() for each in sexes if each.amounts)]
         lines += [_wrap(_last_year_summary(each), indent=4) for each in shown]
-        lines += [_wrap(f"- {note}", indent=4) for note in notes]
+        warnings = sexes[0].members.classes.warnings if sexes[0].members else ()
+        lines += [_wrap(f"- {note}", indent=4) for note in (*notes, *(f"Warning: {each}" for each in warnings))]
     return lines
 
 
@@ -130,7 +131,9 @@ def _last_year_summary(population: Experience) -> str:
     return f"{population.sex} in {year[0]}{' by amounts' * in_amounts}: {', '.join(figures)}"
 
 
-def _summary(population: Experience) -> str:
+def _summary(population: Experience, dataset: Dataset) -> str:
+    if population.members:  # Its sexes share their notes, so they share the ages and years of their total.
+        population = [each for each in dataset if each.country == population.country][-1]
     content = "deaths and exposures" if population.has_counts else "rates alone"
     content += " by lives and by amounts" if population.amounts else " by amounts" * population.source.in_amounts
     ages = f"{population.ages[0]}-{population.ages[-1]}{'+' * population.last_age_is_open}"

@@ -28,10 +28,12 @@ from mortality.reading.messages import (
 )
 from mortality.reading.publishers import eurostat, px_web, r_packages, xtbml
 from mortality.reading.publishers.known import publisher_metadata
+from mortality.reading.records.source import Records, find_records, nearly_records
 from mortality.reading.series.context import Context, name_in_sheet
 from mortality.reading.series.from_table import read_table
 from mortality.reading.series.request import Request
 from mortality.reading.series.series import Series
+from mortality.settings.book_terms import BookTerms
 
 _Parsed = tuple[Table, Layout, Vocabulary]
 _Sheets = Sequence[tuple[Cells, Metadata | None]]
@@ -39,8 +41,11 @@ _Failures = list[tuple[Table, InputError]]
 _SHEETS_EXPLAINED = 4
 
 
-def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
-    """Read a file's series. Its format is detected from the content, since extensions are often wrong."""
+def read_file(file: InputFile, data: bytes, request: Request, terms: BookTerms) -> list[Series] | Records:
+    """Read a file's series, or find its member records, to which the `terms` of a book apply.
+
+    Its format is detected from the content, since extensions are often wrong.
+    """
     name, data = file.name, r_and_stata.decompress(data, file.name)
     notes: list[str] = []
     if data.startswith((workbooks.XLSX_MAGIC, workbooks.XLS_MAGIC)):
@@ -59,8 +64,27 @@ def read_file(file: InputFile, data: bytes, request: Request) -> list[Series]:
         return read_sheets(file, tables, request, notes)
     else:
         data, notes = as_utf8(data, name, request.options.encoding)
-        return _read_text(file, eurostat.expand_bulk_tsv(data), request, notes)
-    return read_sheets(file, [(cells, None) for cells in sheets], request, notes)
+        return _read_text(file, eurostat.expand_bulk_tsv(data), request, terms, notes)
+    return read_cells(file, sheets, request, terms, notes)
+
+
+def read_cells(
+    file: InputFile, sheets: Sequence[Cells], request: Request, terms: BookTerms, notes: list[str]
+) -> list[Series] | Records:
+    """Read sheets as tables by age and year or, if there is no such table beside them, as member records."""
+    tables = [Table.of_cells(file, cells) for cells in sheets]
+    others = [
+        cells for cells, table in zip(sheets, tables, strict=True) if not find_records([table], request, terms, ())
+    ]
+    try:
+        if others or not sheets:
+            return read_sheets(file, [(cells, None) for cells in sheets], request, notes)
+    except NotATable as refusal:
+        if len(others) == len(sheets):
+            raise nearly_records(tables, request) or refusal from None
+    chosen = [table for table in tables if table.sheet == terms.book_sheet] if terms.book_sheet else tables
+    request.applied.update(["sheets"] if tables[0].sheet else [])
+    return find_records(chosen or tables, request, terms, notes) or []
 
 
 def _r_tables(data: bytes, name: str) -> list[Cells]:
@@ -73,7 +97,9 @@ def _r_tables(data: bytes, name: str) -> list[Cells]:
     return sheets
 
 
-def _read_text(file: InputFile, data: bytes, request: Request, notes: list[str]) -> list[Series]:
+def _read_text(
+    file: InputFile, data: bytes, request: Request, terms: BookTerms, notes: list[str]
+) -> list[Series] | Records:
     start = decode_head(data[: delimited.HEAD_LENGTH])
     if not start or start.isspace():
         raise NotATable(f"{file.name} is empty. Export or download it again.")
@@ -83,13 +109,16 @@ def _read_text(file: InputFile, data: bytes, request: Request, notes: list[str])
         raise NotATable(f"{file.name} is only Git's pointer to a large file. Fetch the file with `git lfs pull`.")
     lines = delimited.head_of(start)
     tables = {mark: Table.of_text(file, data, lines, mark) for mark in delimited.likely_separators(lines)}
+    if records := find_records(list(tables.values()), request, terms, notes):
+        return records
     for separator, table in tables.items():
         if found := _parse_layout(table, None, request):
             if found[0] is table and (layout := found[1]).figures:
                 plain = (layout.row + 1, layout.figures, layout.label_columns)
                 table.load_first(partial(large_csv.split_large, data, file.name, separator, *plain))
             return read_table(Context(*found, request, notes=notes))
-    raise _no_header_error(file.name, next(iter(tables.values())), request.words)
+    first = next(iter(tables.values()))
+    raise nearly_records(list(tables.values()), request) or _no_header_error(file.name, first, request.words)
 
 
 def read_sheets(file: InputFile, sheets: _Sheets, request: Request, notes: list[str]) -> list[Series]:

@@ -1,6 +1,6 @@
 """Read files, folders, archives and frames into a dataset."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -9,14 +9,14 @@ from mortality.data.dataset import Dataset
 from mortality.errors import InputError
 from mortality.reading.messages import UnusableSources
 from mortality.reading.remedies import suggest_command
-from mortality.reading.survey import SourceLike, survey
+from mortality.reading.survey import NO_BOOK, BookFiles, SourceLike, survey
 from mortality.settings.read_options import ReadOptions
 
 _ERRORS_SHOWN = 5
 
 
 def read_sources(
-    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = (), book_files: Collection[str] = ()
+    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = (), book_files: BookFiles = NO_BOOK
 ) -> Dataset:
     """Read every population in the sources, or only those of `countries`. Any problem raises `InputError`."""
     found = survey(sources, options, countries, book_files)

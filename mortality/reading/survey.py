@@ -36,15 +36,32 @@ from mortality.reading.messages import (
     quote,
     without_cells,
 )
-from mortality.reading.one_file import read_file, read_sheets
+from mortality.reading.one_file import read_cells, read_file
 from mortality.reading.publishers.hmd_archive import STACKED, Plan, make_plan
+from mortality.reading.records.source import Records
 from mortality.reading.series.request import Request, population_key
 from mortality.reading.series.series import Series
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import ReadOptions
 from mortality.support.phrases import counted
 
 SourceLike = str | Path | pd.DataFrame
 _HMD_NAME = re.compile(r".*_\d+x\d+\.txt")
+
+
+@dataclass(frozen=True)
+class BookFiles:
+    """The SHA-256 `digests` of a book's files, which may lie among the sources without being data.
+
+    A book that `serves_as_experience` is one of the sources, and is read as member records on its `terms`.
+    """
+
+    digests: Collection[str] = ()
+    terms: BookTerms = field(default_factory=BookTerms)
+    serves_as_experience: bool = False
+
+
+NO_BOOK = BookFiles()
 
 
 @dataclass(frozen=True)
@@ -66,12 +83,9 @@ class Survey:
 
 
 def survey(
-    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str], book_files: Collection[str] = ()
+    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str], book_files: BookFiles = NO_BOOK
 ) -> Survey:
-    """Load the sources. If that fails while `--measure` was withheld from some table, retry with it applied to all.
-
-    `book_files` are the SHA-256 digests of a book's files, which may lie among the sources without being data.
-    """
+    """Load the sources. If that fails while `--measure` was withheld from some table, retry with it applied to all."""
     request = Request(options, countries)
     found = _survey(sources, request, book_files)
     if found.errors and request.measure_withheld:
@@ -81,7 +95,7 @@ def survey(
     return found
 
 
-def _survey(sources: Sequence[SourceLike], request: Request, book_files: Collection[str]) -> Survey:
+def _survey(sources: Sequence[SourceLike], request: Request, book_files: BookFiles) -> Survey:
     with ExitStack() as stack:
         load = _Load(request, book_files, stack.enter_context(ThreadPoolExecutor(1)))
         load.plan = make_plan(load.find(sources, stack), load.request)
@@ -98,10 +112,11 @@ class _Load:
     """A load accumulates series and errors as the files are read, and `finish` assembles them."""
 
     request: Request
-    book_files: Collection[str]
+    book_files: BookFiles
     hashing: Executor  # A large file is hashed while its populations are assembled.
     plan: Plan = field(default_factory=Plan)
     series: list[Series] = field(default_factory=list)
+    from_records: list[Experience] = field(default_factory=list)
     checksums: dict[str, Future[str]] = field(default_factory=dict)
     errors: list[InputError] = field(default_factory=list)
     unrecognised: list[InputError] = field(default_factory=list)
@@ -134,14 +149,18 @@ class _Load:
         try:
             data = file.read()
             self.size += len(data)
-            is_book = bool(self.book_files) and hashlib.sha256(data).hexdigest() in self.book_files
+            is_book = bool(self.book_files.digests) and hashlib.sha256(data).hexdigest() in self.book_files.digests
             if is_book or not (file.given_directly or _HMD_NAME.fullmatch(file.path.name)):
                 self.doubtful.add(file.name)
+            is_own_experience = is_book and file.given_directly and self.book_files.serves_as_experience
             # A workbook may hold a fund's experience beside its book.
-            if is_book and not data.startswith((XLSX_MAGIC, XLS_MAGIC)):
+            is_data = not is_book or is_own_experience or data.startswith((XLSX_MAGIC, XLS_MAGIC))
+            terms = self.book_files.terms if is_own_experience else NO_BOOK.terms
+            found = read_file(file, data, self.request, terms) if is_data else None
+            if found is None or (is_book and not is_own_experience and isinstance(found, Records)):
                 self.plan.ignored.setdefault("given for the valuation", []).append(file)
             else:
-                self._add_series(file, read_file(file, data, self.request), data)
+                self._add(file, found, data, terms)
         except WrongKind as refusal:
             self.plan.refused.append((file, STACKED, refusal))
         except InputError as error:
@@ -157,19 +176,31 @@ class _Load:
             with parsing(name, "a table"):
                 cells = frame_cells(frame, name)
             content = b"".join(cells.texts.buffers()[1:])
-            self._add_series(file, read_sheets(file, [(cells, None)], self.request, []), content)
+            self._add(file, read_cells(file, [cells], self.request, NO_BOOK.terms, []), content, NO_BOOK.terms)
         except InputError as error:
             self.errors.append(error)
 
-    def _add_series(self, file: InputFile, found: list[Series], content: bytes) -> None:
+    def _add(self, file: InputFile, found: list[Series] | Records, content: bytes, terms: BookTerms) -> None:
+        self.checksums[file.name] = self.hashing.submit(lambda: hashlib.sha256(content).hexdigest())
+        if isinstance(found, Records):
+            self._add_records(file, found, terms)
+            return
         self.grid_cells += sum(series.values.size for series in found)
         check_limit(f"The load, with {file.name},", self.grid_cells, limits.MAX_GRID_CELLS, "cells of age by year")
         self.series += found
-        self.checksums[file.name] = self.hashing.submit(lambda: hashlib.sha256(content).hexdigest())
+
+    def _add_records(self, file: InputFile, records: Records, terms: BookTerms) -> None:
+        self.doubtful.discard(file.name)  # The errors of member records quote no row.
+        try:
+            self.from_records += records.read(self.request, terms)
+        except InputError as error:
+            if file.given_directly:
+                raise
+            raise NotATable(str(error)) from None  # In a folder, it may be meant as a book alone.
 
     def finish(self) -> Survey:
         """Assemble the populations, and decide which refused files are errors and which are only noted."""
-        populations = self._assemble()
+        populations = self._with_records(self._assemble())
         loaded = {population_key(population.country) for population in populations}
         refusals = list(self.unrecognised)
         for file, country, refusal in self.plan.refused:
@@ -210,6 +241,16 @@ class _Load:
         text = printable(str(error))
         about = [self.file_of[error]] if error in self.file_of else sorted(n for n in self.doubtful if n in text)
         return next((without_cells(error, name) for name in about if name in self.doubtful), text)
+
+    def _with_records(self, populations: list[Experience]) -> list[Experience]:
+        """Add the populations of member records. Each file is a study of its own, so none may share a name and sex."""
+        files: dict[tuple[str, str], str] = {}
+        for each in (*populations, *self.from_records) if self.from_records else ():
+            own = each.source.files[0]
+            if (other := files.setdefault((population_key(each.country), each.sex), own)) != own:
+                message = f"{other} and {own} are both {each.country}. Join their rows in one file, or rename one."
+                self.errors.append(InputError(message))
+        return [*populations, *self.from_records]
 
     def _assemble(self) -> list[Experience]:
         by_country: dict[str, list[Series]] = {}

@@ -42,4 +42,5 @@ def run_fingerprint(
 
 def _figures(data: Experience) -> str:
     amounts = data.amounts and data.amounts.checksum
-    return repr((data.country, data.sex, data.checksum, amounts, data.source.in_amounts, data.notes))
+    members = data.members and data.members.checksum
+    return repr((data.country, data.sex, data.checksum, amounts, members, data.source.in_amounts, data.notes))

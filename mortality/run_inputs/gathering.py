@@ -1,7 +1,6 @@
 """Decides which populations a run covers, and refuses unusable input before any work starts."""
 
 import os
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from importlib.util import find_spec
@@ -20,10 +19,13 @@ from mortality.forecast.measures import HEADLINE_AGE
 from mortality.forecast.reference import check_funds, fitted_population
 from mortality.models import LONG
 from mortality.reading.read import read_sources
+from mortality.reading.survey import BookFiles
 from mortality.run_inputs.book import book_of
 from mortality.run_inputs.fingerprints import book_file_digests, run_fingerprint
+from mortality.run_inputs.own_records import book_is_experience, name_of_own_records, other_sources
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
+from mortality.settings.read_options import RECORD_OPTIONS
 from mortality.settings.run import Backtesting, Settings
 from mortality.store.database import Database
 from mortality.store.releases import Stored, countries_of, current_populations, used_populations
@@ -70,11 +72,17 @@ def gather_inputs(
     data: Dataset | list[Stored]
     stored_companions: list[Stored] = []
     series_countries: list[str] = []
+    is_own_experience, remarks = book_is_experience(settings, database) if dataset is None else (False, [])
     if settings.repeat is not None:
         settings, data = _repeated(settings, database, kind)
-    elif dataset is not None or settings.sources:
+    elif dataset is not None or settings.sources or is_own_experience:
         database.check()
-        data, stored_companions = _read_with_companions(settings, database, dataset, book_files.values())
+        book_source = BookFiles(book_files.values(), BookTerms(**settings.part(BookTerms)), is_own_experience)
+        data, stored_companions = _read_with_companions(settings, database, dataset, book_source)
+        if is_own_experience and not settings.countries:
+            series_countries = [name_of_own_records(settings, data)]
+    elif given := [name for name in RECORD_OPTIONS if getattr(settings, name) not in (None, [])]:
+        raise InputError(f"--{given[0].replace('_', '-')} applies when member records are read. Give them as a SOURCE.")
     elif settings.year is not None:
         raise InputError("--year dates a SOURCE that gives no year. To choose the years to fit, use --years.")
     else:
@@ -100,7 +108,7 @@ def gather_inputs(
         files = ", ".join(populations[0].source.files)
         more = f" So it is for all {len(unusable)} populations." if len(unusable) > 1 else ""
         raise InputError(f"{files or database.path}: {unusable[0]}{more}")
-    notes += data.notes if isinstance(data, Dataset) else ()
+    notes += [*remarks, *(data.notes if isinstance(data, Dataset) else ())]
     if settings.repeat is not None and not settings.book and find_run(database, settings.repeat).settings.book:
         notes.append(f"Run {settings.repeat} also valued a book. To repeat that, use `mortality value BOOK --repeat`.")
     chosen = frozenset((each.country, each.sex) for each in populations)
@@ -113,13 +121,14 @@ def gather_inputs(
 
 
 def _read_with_companions(
-    settings: Settings, database: Database, dataset: Dataset | None, book_files: Collection[str]
+    settings: Settings, database: Database, dataset: Dataset | None, book_files: BookFiles
 ) -> tuple[Dataset, list[Stored]]:
     """Reads the sources, and loads from the database any reference or group members that they lack."""
     named = [*filter(None, [settings.reference]), *settings.group]
     # Every country is read if there are companions, because --countries could leave them out.
     wanted = [] if named else settings.countries
-    dataset = dataset or read_sources(settings.sources, settings.read_options, wanted, book_files)
+    sources = [*other_sources(settings), str(settings.book)] if book_files.serves_as_experience else settings.sources
+    dataset = dataset or read_sources(sources, settings.read_options, wanted, book_files)
     pa.default_memory_pool().release_unused()  # Arrow would keep several times the size of a large file.
     absent = [name for name in named if country_named(name, dataset.countries) is None]
     stored = current_populations(database, settings.series) if absent and database.path.exists() else []
@@ -196,7 +205,7 @@ def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Se
         raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
     if settings.book and info.settings.book:  # The book itself is not stored, but the terms of its valuation are.
         terms = set(BookTerms.model_fields) - {"member_values"}  # That run's file must not be replaced unasked.
-        inherited += filter(is_default, (*terms, "sex", "decimal", "encoding"))
+        inherited += filter(is_default, (*terms, "sex", "decimal", "encoding", "date_order", "columns"))
     update = {name: getattr(info.settings, name) for name in inherited}
     if not info.settings.models and info.versions["code"] != versions()["code"]:  # The default models may have changed.
         table = "backtest" if kind == "backtest" else "comparison"

@@ -6,7 +6,17 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from mortality.errors import InputError
-from mortality.settings.fields import Commas, Distinct, PathAsText, StrictModel, check_role_pairs, dict_as_pairs
+from mortality.settings.fields import (
+    AsText,
+    Commas,
+    Distinct,
+    IsoDate,
+    PathAsText,
+    StrictModel,
+    check_role_pairs,
+    dict_as_pairs,
+)
+from mortality.settings.read_options import LARGEST_ESCALATION, STATUSES
 
 BOOK_ROLES = (
     *(
@@ -28,29 +38,11 @@ BOOK_ROLES = (
     *("spouse_share", "spouse_amount", "has_spouse", "deferment_share", "spouse_table_percent"),
     *("spouse_age", "spouse_birth_date", "spouse_birth_year", "spouse_sex"),
 )
-STATUSES = ("pensioner", "deferred", "dependant", "active", "dead", "exited")
 AMOUNT_PERIODS = {"year": 1, "quarter": 4, "month": 12, "week": 52}
-LARGEST_ESCALATION = 0.2
-_RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, (*BOOK_ROLES, "ignore", "female", "male", *STATUSES)))
+_RolePairs = AfterValidator(
+    lambda pairs: check_role_pairs(pairs, (*BOOK_ROLES, "entry_date", "id", "ignore", "female", "male", *STATUSES))
+)
 _FREQUENCIES = {"yearly": 1, "annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12}
-
-
-def _as_text(value: object) -> object:
-    """A date or a year, as TOML and Python give them, becomes the text that the flag takes."""
-    return f"{value:%Y-%m-%d}" if isinstance(value, date) else str(value) if isinstance(value, int) else value
-
-
-def _checked_date(text: str | None) -> str | None:
-    try:
-        if text is None or 1500 <= (day := date.fromisoformat(text)).year <= 2200:
-            return text and day.isoformat()
-    except ValueError:
-        pass
-    raise ValueError("write a day like 2026-03-31")
-
-
-_AsText = BeforeValidator(_as_text)
-IsoDate = Annotated[str | None, _AsText, AfterValidator(_checked_date)]
 
 
 class Payment(StrictModel):
@@ -82,7 +74,7 @@ class BookTerms(Payment):
     curve: Annotated[str | None, PathAsText] = Field(
         None, description="A table of terms and annual spot rates, which discounts the book in place of --interest."
     )
-    curve_name: Annotated[str | None, _AsText] = Field(
+    curve_name: Annotated[str | None, AsText] = Field(
         None,
         description="Which of the file's curves to use: a country, column, sheet or date, like Euro or 2025-12-31.",
     )
@@ -106,7 +98,6 @@ class BookTerms(Payment):
     recalibrations: int = Field(
         1000, ge=0, le=100_000, description="Number of simulations for the one-year value at risk. 0 leaves it out."
     )
-    date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read dates like 01/02/1950.")
     book_columns: Annotated[list[str], Commas, BeforeValidator(dict_as_pairs), _RolePairs] = Field(
         [],
         description="Your names for the book's columns, sexes or statuses, like "

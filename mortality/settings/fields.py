@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -127,6 +128,20 @@ def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _date_as_text(value: object) -> object:
+    """A date or a year, as TOML and Python give them, becomes the text that the flag takes."""
+    return f"{value:%Y-%m-%d}" if isinstance(value, date) else str(value) if isinstance(value, int) else value
+
+
+def _checked_date(text: str | None) -> str | None:
+    try:
+        if text is None or 1500 <= (day := date.fromisoformat(text)).year <= 2200:
+            return text and day.isoformat()
+    except ValueError:
+        pass
+    raise ValueError("write a day like 2026-03-31")
+
+
 def dict_as_pairs(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
@@ -142,6 +157,8 @@ def check_role_pairs(pairs: list[str], roles: tuple[str, ...]) -> list[str]:
 
 
 PathAsText = BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
+AsText = BeforeValidator(_date_as_text)
+IsoDate = Annotated[str | None, AsText, AfterValidator(_checked_date)]
 RatesByAge = Annotated[str | None, BeforeValidator(_rates_as_text), _checked_by(parse_rates_by_age)]
 Commas = BeforeValidator(_split_commas)
 Distinct = AfterValidator(lambda values: list(dict.fromkeys(values)))

@@ -1,17 +1,27 @@
 """Options that supply what a data file does not state, such as its sex or units."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from mortality.settings.fields import Commas, Distinct, StrictModel, check_role_pairs, dict_as_pairs
+from mortality.settings.fields import Commas, Distinct, IsoDate, StrictModel, check_role_pairs, dict_as_pairs
 
 Sex = Literal["female", "male", "total"]
 SEXES: tuple[Sex, ...] = ("female", "male", "total")
 ROLES = ("year", "age", "sex", "country", "deaths", "exposure", "population", "m", "q", *SEXES)
 COUNTS = ("deaths", "exposure", "population")
-_RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, ROLES))
+RECORD_ROLES = (
+    *("birth_date", "birth_year", "entry_date", "start_date", "exit_date", "death_date", "status", "deceased", "alive"),
+    *("id", "sex", "amount", "escalation", "frequency", "lives"),
+)
+RECORD_OPTIONS = ("study_start", "study_end", "rate_by", "pension_increase")
+STATUSES = ("pensioner", "deferred", "dependant", "active", "dead", "exited")
+PENSIONER, DEFERRED, DEPENDANT, ACTIVE, DEAD, EXITED = range(len(STATUSES))
+NO_RATINGS = "none"
+LARGEST_ESCALATION = 0.2
+_ALL_ROLES = tuple(dict.fromkeys((*ROLES, *RECORD_ROLES, *STATUSES, "ignore")))
+_RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, _ALL_ROLES))
 
 
 def _split_before_pairs(value: Any) -> Any:
@@ -30,6 +40,10 @@ def _split_after_pairs(value: Any) -> Any:
 
 def _as_scales(value: Any) -> Any:
     return [str(value)] if isinstance(value, int | float) else _split_before_pairs(value)
+
+
+def _year_as_day(month_and_day: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: f"{value}-{month_and_day}" if re.fullmatch(r"\d{4}", str(value)) else value)
 
 
 class ReadOptions(StrictModel):
@@ -72,6 +86,29 @@ class ReadOptions(StrictModel):
         None, description="The decimal mark, where numbers like 1.234 are ambiguous."
     )
     encoding: str | None = Field(None, description="Code page of text that is not Unicode, like cp1251.")
+    date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read dates like 01/02/1950.")
+    study_start: Annotated[IsoDate, _year_as_day("01-01")] = Field(
+        None, description="First day or year of member records to use. Default: from when they have all deaths."
+    )
+    study_end: Annotated[IsoDate, _year_as_day("12-31")] = Field(
+        None, description="Last day or year of member records to use. Default: up to when deaths are all reported."
+    )
+    rate_by: Annotated[list[str], Commas, Distinct] = Field(
+        [], description="Columns of member records to rate the members by, beside pension size; none for no ratings."
+    )
+    pension_increase: float | None = Field(
+        None,
+        ge=-LARGEST_ESCALATION,
+        le=LARGEST_ESCALATION,
+        description="Yearly increase, like 0.025, that the pensions of the dead in member records have missed. "
+        "Default: their escalation, else an estimate.",
+    )
+
+    @model_validator(mode="after")
+    def _study_runs_forwards(self) -> Self:
+        if self.study_start and self.study_end and self.study_start > self.study_end:
+            raise ValueError("--study-start is after --study-end")
+        return self
 
     @field_validator("name")
     @classmethod

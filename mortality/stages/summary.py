@@ -19,6 +19,7 @@ from mortality.settings.assumptions import Assumptions
 from mortality.stages.explanation import outlook_tables
 from mortality.stages.findings import notes, verdict
 from mortality.stages.fund import at_the_funds_level, fund_tables
+from mortality.stages.members import member_tables
 from mortality.stages.outcome import NoResult, attempt
 from mortality.stages.steps import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
 from mortality.tables.schema import Tables, for_population, stack
@@ -39,6 +40,7 @@ def summarise(analysis: Analysis, blocks: Shard) -> Tables:
     parts += map(_fit_tables, analysis.fitter.fits)
     if quoted and quoted.relation:
         parts.append(fund_tables(quoted, quoted.relation))
+    parts.append(member_tables(experience, quoted.relation if quoted else None, analysis.assumptions))
     if analysis.tested:
         population["verdict"] = verdict(analysis.tested[0], analysis.shock_adjusted(analysis.tested[0]))
         parts += [_past_tables(analysis, quoted), _study_tables(analysis)]

@@ -26,7 +26,8 @@ def fingerprint(*inputs: object) -> str:
 def _describe(value: object) -> object:
     """Reduces a value to something whose repr is stable and identifies its content."""
     if isinstance(value, Experience):
-        return value.country, value.sex, value.checksum, value.source, value.notes, _describe(tuple(value.companions))
+        checksums = value.checksum, value.members and value.members.checksum
+        return value.country, value.sex, checksums, value.source, value.notes, _describe(tuple(value.companions))
     if isinstance(value, BaseModel):
         return value.model_dump_json()
     if isinstance(value, tuple | list):

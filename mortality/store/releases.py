@@ -17,14 +17,15 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
 from mortality.errors import InputError
 from mortality.store.database import Connection, Database, insert
+from mortality.store.member_cells import load_member_cells, save_member_cells
 from mortality.store.series import data_series
 from mortality.tables.run_result import MAIN_SERIES, DataUsed, RunInfo
 
 _COLUMNS = (
     "release, country, sex, checksum, name, released, credit, simulated, has_counts, last_age_is_open, files, notes, "
-    "in_amounts, amounts_checksum, amounts_have_counts, amounts_last_age_is_open"
+    "in_amounts, amounts_checksum, amounts_have_counts, amounts_last_age_is_open, members_checksum"
 )
-_IDENTITY = "country, sex, released, checksum, amounts_checksum, in_amounts"
+_IDENTITY = "country, sex, released, checksum, amounts_checksum, members_checksum, in_amounts"
 _GRIDS_AT_ONCE = 50
 
 
@@ -87,6 +88,7 @@ def ingest(database: Database, dataset: Dataset, series: str | None = None, *, r
         for start in range(0, len(new), _GRIDS_AT_ONCE):
             grids = (each.to_frame().assign(checksum=each.checksum) for each in new[start : start + _GRIDS_AT_ONCE])
             insert(connection, "cells", pd.concat(grids), "* EXCLUDE (country, sex)")
+        save_member_cells(connection, [each.members for each in dataset if each.members])
         return Ingested(release, _record_load(connection, [Stored(release, each) for each in dataset], series))
 
 
@@ -103,8 +105,8 @@ def _is_displaced(connection: Connection, dataset: Dataset, releases: list[int],
 
 def _identity(data: Experience) -> tuple[object, ...]:
     """Returns the values of the columns `_IDENTITY`, which decide whether a population is already stored."""
-    amounts = data.amounts and data.amounts.checksum
-    return data.country, data.sex, data.source.released, data.checksum, amounts, data.source.in_amounts
+    amounts, members = data.amounts and data.amounts.checksum, data.members and data.members.checksum
+    return data.country, data.sex, data.source.released, data.checksum, amounts, members, data.source.in_amounts
 
 
 def _record_in_amounts(connection: Connection, stored: list[Stored]) -> None:
@@ -190,7 +192,7 @@ def _population_row(release: int, data: Experience) -> list[object]:
     identity = [release, data.country, data.sex, data.checksum, source.name, source.released, source.credit]
     details = [source.simulated, data.has_counts, data.last_age_is_open, list(source.files), list(data.notes)]
     amounts = data.amounts and [data.amounts.checksum, data.amounts.has_counts, data.amounts.last_age_is_open]
-    return [*identity, *details, source.in_amounts, *(amounts or [None] * 3)]
+    return [*identity, *details, source.in_amounts, *(amounts or [None] * 3), data.members and data.members.checksum]
 
 
 def _load_cells(database: Database, connection: Connection, rows: list[tuple[Any, ...]]) -> list[Stored]:
@@ -202,12 +204,18 @@ def _load_cells(database: Database, connection: Connection, rows: list[tuple[Any
         batch = named[start : start + _GRIDS_AT_ONCE]
         checksums = [checksum for row in batch for checksum in (row.checksum, row.amounts_checksum) if checksum]
         grids = dict(list(connection.execute(query, [checksums]).df().groupby("checksum")))
-        populations += [_population(database, row, grids) for row in batch]
+        populations += [_population(database, connection, row, grids) for row in batch]
     return populations
 
 
-def _population(database: Database, row: SimpleNamespace, grids: dict[Any, pd.DataFrame]) -> Stored:
+def _population(
+    database: Database, connection: Connection, row: SimpleNamespace, grids: dict[Any, pd.DataFrame]
+) -> Stored:
     """Rebuilds a population and its amounts from grids of cells by checksum, and verifies those checksums."""
+    damaged = InputError(
+        f"{database.path}: the figures of {row.country} {row.sex} in release {row.release} no longer match their "
+        "checksum, so they were edited or damaged. Restore a backup, or load the files into a new --db."
+    )
 
     def figures(source: Source, checksum: str, has_counts: bool, is_open: bool) -> Experience:
         cells = grids.get(checksum, pd.DataFrame(columns=["year", "age"])).sort_values(["age", "year"])
@@ -220,14 +228,14 @@ def _population(database: Database, row: SimpleNamespace, grids: dict[Any, pd.Da
             experience = experience if has_counts else replace(experience, deaths=None, exposures=None)
             if experience.checksum == checksum:
                 return experience
-        raise InputError(
-            f"{database.path}: the figures of {row.country} {row.sex} in release {row.release} no longer match their "
-            "checksum, so they were edited or damaged. Restore a backup, or load the files into a new --db."
-        )
+        raise damaged
 
     source = Source(row.name, tuple(row.files), row.released, row.credit, row.simulated, bool(row.in_amounts))
     amounts = row.amounts_checksum and figures(
         replace(source, in_amounts=True), row.amounts_checksum, row.amounts_have_counts, row.amounts_last_age_is_open
     )
     experience = figures(source, row.checksum, row.has_counts, row.last_age_is_open)
-    return Stored(row.release, replace(experience, notes=tuple(row.notes), amounts=amounts))
+    members = load_member_cells(connection, row.members_checksum) if row.members_checksum else None
+    if (members and members.checksum) != row.members_checksum:
+        raise damaged
+    return Stored(row.release, replace(experience, notes=tuple(row.notes), amounts=amounts, members=members))

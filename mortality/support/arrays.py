@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Days = NDArray[np.int32]  # since 1 January 1970
 SexCodes = NDArray[np.int8]  # positions in SEXES
 
 

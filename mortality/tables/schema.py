@@ -101,12 +101,21 @@ TABLES = {
     "actual_expected": Table(
         "band of ages, or year, of a fund", "by:text first:int last:int actual expected ratio lo90 hi90 fitted"
     ),
+    "member_experience": Table(
+        "group of a fund's members",
+        "by:text group:text exposure actual expected ratio lo90 hi90 amounts_ratio amounts_lo90 amounts_hi90",
+    ),
+    "ratings": Table(
+        "pension band, or level of a rating factor",
+        "factor:text level:text deaths base:text rate_ratio rate_ratio_lo90 rate_ratio_hi90 rating65 rating65_lo90 "
+        "rating65_hi90 rating85 credibility",
+    ),
     "valuation": Table(
         "model that values the book",
         "model:text status:text reason:text valuation_year:int members:int yearly_amount best_estimate median lo hi "
         "trend_sd level_sd chance_sd run_off_995 longevity_shock one_year_var one_year_var_with_chance "
         "recalibrations:int sexes_correlation warning:text run_off_error run_off_paths:int one_year_var_error "
-        "valuation_date:text",
+        "valuation_date:text rating_effect rating_sd",
     ),
     "cash_flows": Table("model and year of the book's payments", "model:text year:int expected present_value"),
     "reconciliation": Table(

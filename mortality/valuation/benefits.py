@@ -13,6 +13,7 @@ import pandas as pd
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.valuation.lives import Lives, largest_weight
+from mortality.valuation.member_ratings import RatingScale
 from mortality.valuation.pensions import Pensions
 from mortality.valuation.schedules import ALL, GUARANTEED, LATER, Schedules
 
@@ -20,9 +21,19 @@ LEG = ["member", "spouse", "schedule"]
 _FOREVER = 12 * OPEN_AGE + 1  # months
 _CERTAIN = 0  # the key of a life that never dies
 _MOST_EXACT = 24  # distinct values of a term
-_RATE_STEP, _LOG_FACTOR_STEP = 0.001, np.log(1.1)
+_RATE_STEP, _LOG_FACTOR_STEP, _RATING_STEP = 0.001, np.log(1.1), 0.25
 _TICKS = 2**32  # in a unit, so that fractions which differ by rounding alone are equal
-_AXES = ("age", "spouse_age", "factor", "spouse_factor", "escalation", "revaluation", "deferment", "guarantee")
+_AXES = (
+    "age",
+    "spouse_age",
+    "factor",
+    "spouse_factor",
+    "escalation",
+    "revaluation",
+    "deferment",
+    "guarantee",
+    "rating",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,12 +43,17 @@ class Benefits:
     log_factors: Floats  # negated, so that an older age goes with a lighter table and their errors cancel
     escalations: Floats
     revaluations: Floats
+    ratings: Floats  # negated too, and none for a book that is not rated
+    scale: RatingScale | None
 
     @classmethod
-    def of(cls, pensions: Pensions) -> "Benefits":
+    def of(cls, pensions: Pensions, scale: RatingScale | None = None) -> "Benefits":
         factors = np.union1d(pd.unique(pensions.table_factors), pd.unique(pensions.spouse_table_factors))
-        rates = (_knots(pd.unique(each), _RATE_STEP) for each in (pensions.escalations, pensions.revaluations))
-        return cls(_knots(-np.log(factors), _LOG_FACTOR_STEP), *rates)
+        escalations, revaluations = (
+            _knots(pd.unique(each), _RATE_STEP) for each in (pensions.escalations, pensions.revaluations)
+        )
+        ratings = _knots(-pd.unique(pensions.ratings), _RATING_STEP, most_exact=3) if scale else np.empty(0)
+        return cls(_knots(-np.log(factors), _LOG_FACTOR_STEP), escalations, revaluations, ratings, scale)
 
     def legs(self, pensions: Pensions, nearest: bool = False) -> pd.DataFrame:
         """The legs of one life of each pension: its `row`, the keys in `LEG`, and the `amount` a year.
@@ -60,10 +76,18 @@ class Benefits:
         return pd.concat(frames, ignore_index=True)
 
     def lives(self, keys: Ints) -> Lives:
-        months, sexes, ages, factors, escalations, revaluations = np.unravel_index(keys, self._life_shape)
+        months, sexes, ages, factors, ratings, escalations, revaluations = np.unravel_index(keys, self._life_shape)
         growth = np.append(1, 1 + self.revaluations)[revaluations] / np.append(1, 1 + self.escalations)[escalations]
         until = np.where(months == _FOREVER, np.inf, months / 12)
-        return Lives(sexes, ages, np.exp(-self.log_factors[factors]), until, growth)
+        return Lives(
+            sexes,
+            ages,
+            np.exp(-self.log_factors[factors]),
+            until,
+            growth,
+            np.append(np.nan, -self.ratings)[ratings],
+            self.scale,
+        )
 
     def schedules(self, keys: Ints) -> Schedules:
         starts, frequencies, arrears, escalations, guarantees, parts = np.unravel_index(keys, self._schedule_shape)
@@ -76,6 +100,7 @@ class Benefits:
             3,
             OPEN_AGE + 1,
             len(self.log_factors),
+            len(self.ratings) + 1,
             len(self.escalations) + 1,
             len(self.revaluations) + 1,
         )
@@ -101,6 +126,7 @@ class Benefits:
                 among(pensions.revaluations, self.revaluations),
                 12 * np.maximum(pensions.start_ages - since, 0),
                 12 * pensions.guarantees,
+                1 + among(-pensions.ratings, self.ratings) if self.scale else np.zeros(len(pensions)),
             ]
         )
 
@@ -120,7 +146,7 @@ class Benefits:
             terms = (months, pensions.frequencies, pensions.arrears, at["escalation"], at["guarantee"] * (part != ALL))
             return np.asarray(np.ravel_multi_index(np.broadcast_arrays(*terms, part), self._schedule_shape))
 
-        own = (pensions.sexes.astype(np.int64), at["age"], at["factor"])
+        own = (pensions.sexes.astype(np.int64), at["age"], at["factor"], at["rating"])
         member = life(_FOREVER, *own, 0, 0)
         # Alive at the first payment. Without a guarantee or a share of its own, when the member died does not matter.
         retired = life(start * (is_guaranteed | has_own_share), *own, 0, 0)
@@ -130,7 +156,7 @@ class Benefits:
         if not pensions.have_spouses.any():
             return
 
-        spouse = life(_FOREVER, pensions.spouse_sexes.astype(np.int64), at["spouse_age"], at["spouse_factor"], 0, 0)
+        spouse = life(_FOREVER, pensions.spouse_sexes.astype(np.int64), at["spouse_age"], at["spouse_factor"], 0, 0, 0)
         share, widowed = pensions.spouse_shares * revalued, schedule(start, np.where(pensions.overlaps, ALL, LATER))
         yield share > 0, (retired, spouse, widowed), share
         yield share > 0, (member, spouse, widowed), -share
@@ -145,8 +171,8 @@ class Benefits:
         yield used, (survivor, spouse, paid), -share
 
 
-def _knots(values: Floats, step: float) -> Floats:
+def _knots(values: Floats, step: float, most_exact: int = _MOST_EXACT) -> Floats:
     """The distinct values themselves or, if they are many, equal steps across them."""
-    if len(values) <= _MOST_EXACT:
+    if len(values) <= most_exact:
         return np.sort(values)
     return np.linspace(values.min(), values.max(), int(np.ptp(values) / step) + 2)

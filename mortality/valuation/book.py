@@ -1,10 +1,10 @@
 """A book reduced to what its value rests on, so that the work does not grow with its members."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +13,23 @@ import pandas as pd
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.data.experience import Experience
 from mortality.errors import InputError
+from mortality.forecast.rating import ratings_of
 from mortality.forecast.reference import year_after_the_data
 from mortality.reading.members.columns import TableSource
+from mortality.reading.records.source import holds_records
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import SEXES, ReadOptions
 from mortality.support.arrays import Floats, random_stream
-from mortality.support.dates import decimal_year
+from mortality.support.dates import decimal_year, in_words
 from mortality.valuation.benefits import Benefits
 from mortality.valuation.drawn_lives import DrawnLives
 from mortality.valuation.itemised import Itemisation
+from mortality.valuation.member_ratings import RatingScale, rate_members
 from mortality.valuation.payments import Payments
 from mortality.valuation.populations import populations_for
 from mortality.valuation.tables.curve import CurveSource, discount_curve
-from mortality.valuation.tables.members import read_members
+from mortality.valuation.tables.members import Members, read_members
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Book:
     typical_age: int
     mean_table_factor: float
     itemisation: Itemisation | None
+    rating_scale: RatingScale | None
 
     @property
     def members(self) -> int:
@@ -111,18 +115,31 @@ def prepare_book(
     options: ReadOptions,
 ) -> Book:
     """Reads and checks everything. `population` is any sex of the mortality to use, with its companions."""
-    year = assumptions.valuation_year
+    year, classes = assumptions.valuation_year, population.members and population.members.classes
     day = terms.day(year) or date(year or _year_after_every_sex(population, assumptions), 1, 1)
+    if classes and holds_records(source, options, terms):
+        day = day if year or terms.valuation_date else classes.last_day + timedelta(1)
+        members = read_members(source, day, terms, options, as_extract=True, factors=classes.factors)
+        members.table.note(
+            f"The member records end on {in_words(classes.last_day)}, and are valued on {in_words(day)}."
+        )
+    else:
+        members = _read_as_book(source, day, terms, options, classes.factors if classes else ())
     assumptions = assumptions.model_copy(update={"valuation_year": day.year})
-    members = read_members(source, decimal_year(day), terms, options)
     table, discount = members.table, discount_curve(curve, assumptions.interest, day, terms, options)
     if not isinstance(source, pd.DataFrame):
         with Path(source).expanduser().open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         table.note(f"The SHA-256 of {table.cells.file} starts {digest[:16]}.")
-    pensions, populations = populations_for(members, population, assumptions)
+    either_sex = population.of_sex("female") or population.of_sex("male") or population
+    ratings = ratings_of(either_sex, assumptions) if classes and classes.is_rated else None
+    ratings, scale = ratings if ratings and len(ratings.terms) else None, None
+    pensions, populations = populations_for(members, population, assumptions, is_rated=bool(ratings))
+    if ratings:
+        own, scale = rate_members(members, pensions, ratings)
+        pensions = replace(pensions, ratings=own)
 
-    benefits, rows, totals = Benefits.of(pensions), pensions.sorted_rows(), pensions.amounts * pensions.lives
+    benefits, rows, totals = Benefits.of(pensions, scale), pensions.sorted_rows(), pensions.amounts * pensions.lives
     rows = rows[totals[rows] > 0]
     payments = Payments.of(benefits, pensions, rows, discount)
     discount.require(int(payments.lives.ages[payments.lives.until > 0].min()))
@@ -146,7 +163,20 @@ def prepare_book(
         typical_age=round(float(np.average(pensions.ages, weights=totals))),
         mean_table_factor=round(float(np.average(pensions.table_factors, weights=totals)), 6),
         itemisation=Itemisation.of(members, pensions, benefits, terms, [source, curve]),
+        rating_scale=scale,
     )
+
+
+def _read_as_book(
+    source: TableSource, day: date, terms: BookTerms, options: ReadOptions, factors: Sequence[str]
+) -> Members:
+    """Read a book as such or, if its statuses are those of a study, as member records."""
+    try:
+        return read_members(source, day, terms, options, factors=factors)
+    except InputError:
+        if not holds_records(source, options, terms):
+            raise
+    return read_members(source, day, terms, options, as_extract=True, factors=factors)
 
 
 def _year_after_every_sex(population: Experience, assumptions: Assumptions) -> int:

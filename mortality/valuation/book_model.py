@@ -7,8 +7,9 @@ from mortality.catalogue import RECOMMENDED
 from mortality.errors import MortalityError, NotApplicable
 from mortality.forecast.calibration import calibrated
 from mortality.forecast.simulation import CalibratedModel
+from mortality.support.arrays import antithetic_normals, random_stream
 from mortality.valuation.book import Book
-from mortality.valuation.lives import Survival
+from mortality.valuation.lives import CohortTables, Survival
 from mortality.valuation.pairing import PairedBlock, Pairing
 from mortality.valuation.rate_grid import RateGrid
 
@@ -44,8 +45,8 @@ class BookModel:
         return self.pairing.models
 
     @property
-    def is_fund(self) -> bool:
-        return any(model.relation for model in self.models.values())
+    def has_uncertain_levels(self) -> bool:
+        return bool(self.book.rating_scale) or any(model.relation for model in self.models.values())
 
     @property
     def notes(self) -> list[str]:
@@ -64,8 +65,15 @@ class BookModel:
         except NotApplicable as reason:
             raise NotApplicable(f"{_UNCOVERED} {reason}") from None
 
-    def survival(self, grids: Mapping[str, RateGrid], block: PairedBlock, *, known_level: bool = False) -> Survival:
-        """The book's lives on the paired paths. `known_level` leaves out the error in a fund's level."""
-        if known_level:
-            grids = {sex: replace(each, gap=each.gap and each.gap.with_known_level()) for sex, each in grids.items()}
-        return self.book.payments.lives.on(lambda sex, age: grids[sex].q(age, self.book.elapsed)[block.orders[sex]])
+    def survival(self, grids: Mapping[str, RateGrid], block: PairedBlock, number: int) -> Survival:
+        """The book's lives on the paired paths of the block of that number."""
+        errors = antithetic_normals(random_stream(self.book.assumptions.seed, "ratings", number), len(block))
+        return self.book.payments.lives.on(self.tables(grids, block), errors)
+
+    def with_known_levels(self, grids: Mapping[str, RateGrid], block: PairedBlock) -> Survival:
+        """As `survival`, without the errors in a fund's level and in its ratings."""
+        grids = {sex: replace(each, gap=each.gap and each.gap.with_known_level()) for sex, each in grids.items()}
+        return self.book.payments.lives.on(self.tables(grids, block))
+
+    def tables(self, grids: Mapping[str, RateGrid], block: PairedBlock) -> CohortTables:
+        return lambda sex, age: grids[sex].q(age, self.book.elapsed)[block.orders[sex]]

@@ -14,6 +14,7 @@ from mortality.valuation.book_model import BookModel
 # How much higher the annuity value at 65 is above the median pension than below it, in the SOA's PubG-2010 tables.
 _GAP_BETWEEN_HALVES = {"female": 0.026, "male": 0.09, "total": 0.058}
 _CONCENTRATED = 0.35  # of the amounts, in the largest fifth of the pensions
+_CREDIBLE = 0.7  # Ratings by pension size with this credibility need no warning.
 _DISPERSION_OF_LIVES = (1, 10)  # beyond it, a fund's deaths are amounts whatever its columns are called
 
 
@@ -38,19 +39,29 @@ def by_lives_warnings(book: Book, models: Mapping[str, CalibratedModel]) -> list
 
     A lighter percentage of the table is taken to allow for that.
     """
-    by_lives = {sex: each for sex, each in book.concentration.items() if not _is_by_amounts(models[sex])}
+    credibility = book.rating_scale.credibility if book.rating_scale else {}
+    by_lives = {
+        sex: each
+        for sex, each in book.concentration.items()
+        if not _is_by_amounts(models[sex]) and credibility.get(sex, 0) < _CREDIBLE
+    }
     if not by_lives or book.mean_table_factor < 1:
         return []
     totals = [each.total for each in by_lives.values()]
     if (share := np.average([each.largest_fifth for each in by_lives.values()], weights=totals)) < _CONCENTRATED:
         return []
     # Weighted by amount, a pension's mean rank is Gini / 2 above the middle, and the halves' ranks are 1 / 2 apart.
-    shortfall = np.dot([each.gini * _GAP_BETWEEN_HALVES[sex] for sex, each in by_lives.items()], totals)
+    gaps = [each.gini * _GAP_BETWEEN_HALVES[sex] * (1 - credibility.get(sex, 0)) for sex, each in by_lives.items()]
+    cause, remedy = (
+        "the mortality appears to be by lives",
+        "Give a fund's experience usable amounts died and exposed, or lower",
+    )
+    if any(credibility.values()):
+        cause, remedy = "the member records have too few deaths to rate them in full", "To allow for that, lower"
     return [
-        f"The largest fifth of the pensions make up {share:.0%} of the amounts, but the mortality appears to be by "
-        "lives. Those with large pensions tend to live longer: at the gaps seen in US pension plans, the value is "
-        f"about {shortfall / book.yearly_amount:.0%} too low. Give a fund's experience usable amounts died and "
-        "exposed, or lower --table-percent."
+        f"The largest fifth of the pensions make up {share:.0%} of the amounts, but {cause}. Those with large pensions "
+        "tend to live longer: at the gaps seen in US pension plans, the value is about "
+        f"{np.dot(gaps, totals) / book.yearly_amount:.0%} too low. {remedy} --table-percent."
     ]
 
 

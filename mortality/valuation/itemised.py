@@ -14,8 +14,8 @@ from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.members.headings import says
 from mortality.reading.members.identifiers import PERSONAL, is_identifier
 from mortality.reading.messages import quote
-from mortality.settings.book_terms import STATUSES, BookTerms
-from mortality.settings.read_options import SEXES
+from mortality.settings.book_terms import BookTerms
+from mortality.settings.read_options import SEXES, STATUSES
 from mortality.support.arrays import Floats
 from mortality.support.atomic import replace_file
 from mortality.support.csv_files import write_csv

@@ -32,6 +32,7 @@ class Pensions:
     spouse_sexes: SexCodes
     spouse_ages: Floats
     spouse_table_factors: Floats
+    ratings: Floats  # NaN for a member who has the fund's own rates
 
     @classmethod
     def of(cls, count: int, **terms: Any) -> "Pensions":

@@ -17,7 +17,7 @@ from mortality.valuation.tables.members import Members
 
 
 def populations_for(
-    members: Members, population: Experience, assumptions: Assumptions
+    members: Members, population: Experience, assumptions: Assumptions, is_rated: bool
 ) -> tuple[Pensions, dict[str, Experience]]:
     """The pensions with the sexes that they are valued on, and the data of each. Notes go to the members' table."""
     table, pensions = members.table, members.pensions
@@ -29,7 +29,7 @@ def populations_for(
     table.notes.extend(
         dict.fromkeys(note for each in populations.values() for note in each.notes if AMOUNTS_NOT_USED in note)
     )
-    if by_amounts := [sex for sex, each in populations.items() if each.amounts is not None]:
+    if by_amounts := [sex for sex, each in populations.items() if each.amounts is not None and not is_rated]:
         table.note(f"The book is valued on the experience by amounts ({', '.join(by_amounts)}), and all else by lives.")
         populations = {
             sex: each.by_amounts() if is_fund(each, assumptions) else _in_mean_pensions(each)

@@ -24,7 +24,7 @@ from mortality.valuation.book import Book
 from mortality.valuation.book_model import BookModel
 from mortality.valuation.cautions import book_liability, by_lives_warnings, fixed_trend_warnings
 from mortality.valuation.one_year import values_a_year_on
-from mortality.valuation.run_off import RunOff, further_paths, run_off
+from mortality.valuation.run_off import RunOff, further_paths, rating_figures, run_off
 
 UNIT_VALUES = "unit values"
 _TAIL = 0.995
@@ -100,6 +100,11 @@ class Valuation:
         return float(self._run_off.shocked.mean()) - self.best_estimate
 
     @property
+    def rating_effect(self) -> float:
+        """How much of the best estimate is due to the members' ratings. It is 0 for a book that is not rated."""
+        return self._rating_figures.get("rating_effect", 0.0)
+
+    @property
     def one_year_var(self) -> float:
         """The 99.5% rise in the value that a further year of data could bring. Computed on first use."""
         figures = one_year_figures(self._years_on)
@@ -146,7 +151,7 @@ class Valuation:
             "best_estimate": self.best_estimate,
             **{name: getattr(spread, name) for name in ("median", "lo", "hi")},
             "trend_sd": paths.trend.std(),
-            "level_sd": (paths.level - paths.trend).std() if self._model.is_fund else None,
+            "level_sd": (paths.level - paths.trend).std() if self._model.has_uncertain_levels else None,
             "chance_sd": (paths.idiosyncratic - paths.level).std(),
             "run_off_995": spread.var995,
             "longevity_shock": self.longevity_shock,
@@ -155,7 +160,14 @@ class Valuation:
             "run_off_error": self.run_off_error,
             "run_off_paths": len(self._tail_paths),
             "valuation_date": self._book.valuation_date.isoformat(),
-        }
+        } | self._rating_figures
+
+    @cached_property
+    def _rating_figures(self) -> dict[str, float]:
+        if self._book.rating_scale is None:
+            return {}
+        effect, error = rating_figures(self._model)
+        return {"rating_effect": effect * self.best_estimate, "rating_sd": error * self.best_estimate}
 
     @cached_property
     def _tail_paths(self) -> Floats:

@@ -1,6 +1,7 @@
 """A book's payments to the last death, on every path of one model."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,8 @@ _TAIL_MULTIPLE, _ENOUGH_FOR_THE_TAIL = 10, 10_000
 class RunOff:
     """The book's present value on each path, as the sources of risk are added one by one.
 
-    `trend` has the projection's risk alone, `level` adds the error in a fund's level, and `idiosyncratic` the members'
-    own times of death. `shocked` is `level` under Solvency II's longevity shock.
+    `trend` has the projection's risk alone, `level` adds the errors in a fund's level and ratings, and `idiosyncratic`
+    the members' own times of death. `shocked` is `level` under Solvency II's longevity shock.
     """
 
     trend: Floats
@@ -36,13 +37,23 @@ def run_off(model: BookModel) -> RunOff:
     values, mean_survival = [], np.zeros(payments.weights.T.shape)
     for number in range(block_count(book.assumptions.paths)):
         grids = model.grids(block := model.pairing.block(number))
-        survival = model.survival(grids, block)
+        survival = model.survival(grids, block, number)
         level, idiosyncratic = book.drawn.lifetime_values(survival, _deaths_stream(book, number))
-        trend = payments.values(model.survival(grids, block, known_level=True)) if model.is_fund else level
+        trend = payments.values(model.with_known_levels(grids, block)) if model.has_uncertain_levels else level
         values.append([trend, level, idiosyncratic, payments.values(replace(survival, factor=_SHOCKED_Q))])
         mean_survival += payments.mean_survival(survival) * (len(block) / book.assumptions.paths)
     trend, level, idiosyncratic, shocked = np.concatenate(values, axis=1)
     return RunOff(trend, level, idiosyncratic, shocked, _cash_flows(book, mean_survival), mean_survival)
+
+
+def rating_figures(model: BookModel) -> tuple[float, float]:
+    """The share of the value that the members' ratings add, and its standard error. One block of paths shows both."""
+    payments, grids = model.book.payments, model.grids(block := model.pairing.block(0))
+    tables = cache(model.tables(grids, block))
+    lower, rated, higher = (payments.values(payments.lives.on(tables, np.array([z]))).mean() for z in (1, 0, -1))
+    return float(1 - payments.values(payments.lives.unrated().on(tables)).mean() / rated), float(higher - lower) / (
+        2 * rated
+    )
 
 
 def further_paths(model: BookModel) -> Floats:
@@ -52,7 +63,7 @@ def further_paths(model: BookModel) -> Floats:
     longer = model.pairing.with_paths(first * BLOCK_PATHS + wanted)
     values: list[Floats] = [np.empty((2, 0))]
     for number in range(first, first + block_count(wanted)):
-        survival = model.survival(model.grids(block := longer.block(number)), block)
+        survival = model.survival(model.grids(block := longer.block(number)), block, number)
         values.append(book.drawn.lifetime_values(survival, _deaths_stream(book, number)))
     return np.concatenate(values, axis=1)
 

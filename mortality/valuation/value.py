@@ -15,7 +15,7 @@ from mortality.valuation.book import prepare_book
 from mortality.valuation.result import Valuation, valuation_of
 from mortality.valuation.tables.curve import CurveSource
 
-_TERMS, _OPTIONS = set(BookTerms.model_fields), {"sex", "decimal", "encoding"}
+_TERMS, _OPTIONS = set(BookTerms.model_fields), {"sex", "decimal", "encoding", "date_order"}
 
 
 def value(

@@ -14,7 +14,8 @@ _PLAUSIBLE_LEVELS = (0.4, 2.5)
 
 
 def fund_warnings(model: CalibratedModel) -> list[str]:
-    return [] if model.relation is None else list(_of_relation(model.relation))
+    of_records = model.population.members.classes.warnings if model.population.members else ()
+    return [*of_records, *(_of_relation(model.relation) if model.relation else ())]
 
 
 def later_years_notes(model: CalibratedModel) -> list[str]:

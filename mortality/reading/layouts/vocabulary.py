@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from mortality.reading.layouts import languages
 from mortality.reading.layouts.languages import KEY_NAMES, MEASURE_WORDS, PLAIN_FIGURES, SEX_LABELS, SEX_WORDS
 from mortality.reading.layouts.metadata import Metadata
-from mortality.settings.read_options import SEXES, ReadOptions
+from mortality.settings.read_options import ROLES, SEXES, ReadOptions
 
 _KEYS = {name: (key, rank) for key, names in KEY_NAMES.items() for rank, name in enumerate(names.split())}
 _KNOWN = PLAIN_FIGURES.union(languages.QUALIFIERS, *SEX_WORDS.values(), *MEASURE_WORDS.values())
@@ -230,7 +230,8 @@ class Vocabulary:
         return None
 
     def _roles_of(self, name: str) -> set[str]:
-        if not self._roles or (folded := fold(name)) not in self._roles:
+        """The roles that a name has in a table by age and year. Those of member records mean nothing there."""
+        if not self._roles or not (roles := self._roles.get(folded := fold(name), set()) & set(ROLES)):
             return set()
         self.matched["columns"].add(folded)
-        return self._roles[folded]
+        return roles

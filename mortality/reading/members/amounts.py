@@ -77,6 +77,19 @@ def read_lives(table: Columns) -> Floats:
     return lives
 
 
+def read_fractions(table: Columns, role: str, lowest: float, highest: float, example: str) -> Floats:
+    """Read fractions, with NaN for blanks. Under a heading that says percent, large figures are percents."""
+    if role not in table:
+        return np.broadcast_to(np.nan, len(table.rows))
+    figures, is_plain = table.figures(role), ~table.have_percent_signs(role)
+    if says(table.heading(role), "percent|percentage|pct") and np.any(figures[is_plain] > highest):
+        figures = np.where(is_plain, figures / 100, figures)
+    table.require(
+        role, ~((figures < lowest) | (figures > highest)), f"is outside {lowest} to {highest}. Write {example}."
+    )
+    return figures
+
+
 def for_each_life(table: Columns, role: str, lives: Floats) -> Floats:
     """A column of amounts, divided among a row's lives if its heading says that it is their total."""
     amounts, heading = table.figures(role), table.heading(role)

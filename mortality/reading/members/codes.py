@@ -8,8 +8,7 @@ import numpy as np
 from mortality.reading.layouts.vocabulary import Vocabulary, alphanumeric, fold
 from mortality.reading.members.columns import Columns, is_blank, words_of
 from mortality.reading.members.headings import period_in, says
-from mortality.settings.book_terms import STATUSES
-from mortality.settings.read_options import SEXES, ReadOptions
+from mortality.settings.read_options import SEXES, STATUSES, ReadOptions
 from mortality.support.arrays import Floats, SexCodes
 
 # The first that fits is taken, so that a deferred pensioner is deferred and a deceased spouse is dead.
@@ -56,6 +55,15 @@ def flag_of(text: str) -> float | None:
 
 def read_flags(table: Columns, role: str) -> Floats:
     return decoded(table, role, flag_of, "is not yes or no. Write 1 or 0.")
+
+
+def with_role_of_deaths(table: Columns) -> Columns:
+    """Decide by its cells whether a column like `Death` or `Died` holds dates or flags."""
+    if "deceased" in table and any(len(text) > 5 and text[:1].isdigit() for text in table.distinct("deceased")[1]):
+        table = table.with_role("deceased", "death_date")
+    if "death_date" in table and all(not text or flag_of(text) is not None for text in table.distinct("death_date")[1]):
+        table = table.with_role("death_date", "deceased")
+    return table
 
 
 def status_of(text: str) -> str | None:

@@ -52,7 +52,7 @@ def find_columns(source: TableSource, spec: TableSpec, options: ReadOptions, she
         sheets = listing(quote(cells.sheet or "") for cells, _ in tables)
         raise InputError(f"{name}: the sheets {sheets} each hold a {spec.what}. Choose one with {spec.sheet_option}.")
     others = tuple(split().sheet or "" for split in incomplete) if tables[0][0].sheet else ()
-    return replace(_table_below_header(*tables[0], spec, options.decimal), other_sheets=others)
+    return replace(table_below_header(*tables[0], spec, options.decimal), other_sheets=others)
 
 
 def candidate_tables(
@@ -81,7 +81,7 @@ def candidate_tables(
         yield cells.head(), partial(replace, cells)
 
 
-def _table_below_header(cells: Cells, top: int, spec: TableSpec, decimal: str | None) -> Columns:
+def table_below_header(cells: Cells, top: int, spec: TableSpec, decimal: str | None) -> Columns:
     """Build the table whose header is row `top`, and refuse ambiguous names or rows with extra cells."""
     header, positions = cells.row(top), dict[str, int]()
     for position, role in enumerate(map(spec.role_of, header)):

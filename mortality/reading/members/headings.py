@@ -1,11 +1,11 @@
 """What the heading of a book's column says: its role, and the period or unit of its figures."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.members.columns import words_of
-from mortality.settings.book_terms import BOOK_ROLES, BookTerms
+from mortality.settings.book_terms import BOOK_ROLES
 
 # A heading is matched against these names without spaces, punctuation and `_STOP_WORDS`.
 _NAMES = {
@@ -88,14 +88,15 @@ _PERIODS = {
     4: r"quarterly|quarter|qtrly|qtr|quartals?|trim|vierteljahrlich|kwartaal|trimestr\w+",
     1: r"annual(ly|ised)?|annum|yearly|year|p ?a|jahrlich\w*|jahres|jahr|jaarlijkse?|jaar|ann?u[ea]l\w*",
 }
+OUT_OF_THE_FUND = r"transfer\w*|surrender\w*|commut\w+|ceas\w+|cessation"
 _A_TIME = re.compile(r"(?i)(payment|pension|benefit|income)[ _]?(week|month|quarter|year)\b")  # and no amount
 _COMPOUND = re.compile(r"\b(monats|quartals|jahres|maand|jaar)(?=rente|betrag|pensioen|bedrag|uitkering)")
 
 
-def chosen_names(terms: BookTerms, roles: Container[str]) -> dict[str, str]:
-    """The headings or labels that `--book-columns` gives to any of these roles, each with its role."""
-    pairs = (each.partition("=") for each in terms.book_columns)
-    return {fold(name): role.strip().lower() for role, _, name in pairs if role.strip().lower() in roles}
+def chosen_names(pairs: Iterable[str], roles: Container[str]) -> dict[str, str]:
+    """The headings or labels that pairs like `amount=Rente` give to any of these roles, each with its role."""
+    parts = (each.partition("=") for each in pairs)
+    return {fold(name): role.strip().lower() for role, _, name in parts if role.strip().lower() in roles}
 
 
 def role_of(chosen: Mapping[str, str], heading: str) -> str | None:
@@ -120,6 +121,12 @@ def says(heading: str, pattern: str) -> bool:
     return bool(re.search(rf"\b({pattern})\b", _plain(heading.replace("%", " percent "))))
 
 
+def name_in(roles: Mapping[str, str], heading: str) -> str | None:
+    """Return the role that `roles` has for a heading, without its punctuation and the words that change nothing."""
+    words = _plain(_FORMATS.sub(" ", heading)).split()
+    return roles.get("".join(words)) or roles.get("".join(each for each in words if not _STOP_WORDS.fullmatch(each)))
+
+
 def _plain(text: str) -> str:
     return _COMPOUND.sub(r"\1 ", " ".join(words_of(text)))
 
@@ -132,9 +139,7 @@ def _standard_role(heading: str) -> str | None:
     roles = _ROLES if own == words else _SPOUSES_ROLES | {"": "spouse_share"}
 
     def named(words: list[str]) -> str | None:
-        return roles.get("".join(words)) or roles.get(
-            "".join(each for each in words if not _STOP_WORDS.fullmatch(each))
-        )
+        return name_in(roles, " ".join(words))
 
     if role := named(own):
         return None if role == "table_percent" and not says(heading, "percent|pct|factor|multipl\\w+|rating") else role

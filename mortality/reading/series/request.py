@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from mortality.data.countries import HMD_CODES, code_for, name_for
 from mortality.reading.layouts.vocabulary import Vocabulary
 from mortality.reading.messages import Fix, flag, listing, printable, quote
-from mortality.settings.read_options import ReadOptions
+from mortality.settings.read_options import RECORD_OPTIONS, ReadOptions
 
 _WHY_UNUSED = {
     "year": "every table has its own years, among which --years chooses",
@@ -16,7 +16,7 @@ _WHY_UNUSED = {
     "scale": "no such counts are read; rates are scaled with --per",
     "exposure_type": "no exposures or populations are read",
     "sheets": "no file has sheets",
-}
+} | dict.fromkeys(RECORD_OPTIONS, "no source holds member records")
 _NOT_FOUND = {"columns": "no column, sheet, file or label", "relabel": "no label or cell", "keep": "no column"}
 
 
@@ -78,6 +78,6 @@ class Request:
         }
         if not self._wanted or self._seen.keys() <= self._wanted.keys():
             for option, reason in _WHY_UNUSED.items():
-                if (value := getattr(self.options, option)) and option not in self.applied:
+                if (value := getattr(self.options, option)) not in (None, []) and option not in self.applied:
                     messages[option] = f"{flag(option, value)} has nothing to act on: {reason}. Leave it out."
         return messages

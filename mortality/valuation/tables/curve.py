@@ -36,7 +36,7 @@ def discount_curve(
         if terms.curve_name:
             raise InputError("--curve-name chooses among the curves in a file, so give that with --curve.")
         return Curve.flat(interest)
-    discount = read_curve(curve, options, terms.curve_name, day, terms.date_order)
+    discount = read_curve(curve, options, terms.curve_name, day, options.date_order)
     spots = np.expm1(np.cumsum(discount.forces(_TERMS_QUOTED[-1]))[_TERMS_QUOTED - 1] / _TERMS_QUOTED)
     quoted = ", ".join(f"{rate:.2%} at {term}" for rate, term in zip(spots, _TERMS_QUOTED, strict=True))
     summary = f"The curve runs to {discount.terms[-1]:g} years. Its annual spot rates by term are {quoted}."

@@ -1,8 +1,9 @@
 """Read and check the members of a book."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -11,31 +12,32 @@ import pandas as pd
 from mortality.errors import InputError
 from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.members import codes
-from mortality.reading.members.amounts import for_each_life, payments_stated, read_lives
+from mortality.reading.members.amounts import for_each_life, payments_stated, read_fractions, read_lives
 from mortality.reading.members.columns import Columns, TableSource
-from mortality.reading.members.dates import read_dates
+from mortality.reading.members.dates import day_number, read_dates
 from mortality.reading.members.headings import chosen_names
 from mortality.reading.messages import listing, quote
-from mortality.settings.book_terms import LARGEST_ESCALATION, STATUSES, BookTerms
-from mortality.settings.read_options import SEXES, ReadOptions
-from mortality.support.arrays import Bools, Floats, SexCodes
-from mortality.valuation.pensions import Pensions
-from mortality.valuation.tables.ages import read_ages, read_members_ages, warn_of_children
-from mortality.valuation.tables.roles import find_book
-from mortality.valuation.tables.spouses import read_shares, read_spouses
-from mortality.valuation.tables.statuses import reconcile, statuses_on
-from mortality.valuation.tables.terms import (
+from mortality.settings.book_terms import BookTerms
+from mortality.settings.read_options import (
     ACTIVE,
     DEAD,
     DEFERRED,
     DEPENDANT,
+    LARGEST_ESCALATION,
     PENSIONER,
-    in_whole_payments,
-    read_fractions,
-    read_guarantees,
-    read_starts,
-    read_table_factors,
+    SEXES,
+    STATUSES,
+    ReadOptions,
 )
+from mortality.support.arrays import Bools, Floats, SexCodes
+from mortality.support.dates import decimal_year
+from mortality.valuation.pensions import Pensions
+from mortality.valuation.tables.ages import read_ages, read_members_ages, warn_of_children
+from mortality.valuation.tables.extracts import statuses_in_extract
+from mortality.valuation.tables.roles import find_book
+from mortality.valuation.tables.spouses import read_shares, read_spouses
+from mortality.valuation.tables.statuses import reconcile, statuses_on
+from mortality.valuation.tables.terms import in_whole_payments, read_guarantees, read_starts, read_table_factors
 from mortality.valuation.tables.totals import check_control_total, totals_among, warn_of_repeats
 from mortality.valuation.tables.unused import report_unused
 
@@ -61,20 +63,31 @@ class Members:
     reconciliation: pd.DataFrame
 
 
-def read_members(source: TableSource, now: float, terms: BookTerms, options: ReadOptions) -> Members:
-    """Read the book as it stands at `now`, a decimal year."""
-    whole = find_book(source, terms, options)
-    dates = read_dates(whole, _DATES, terms.date_order)
+def read_members(
+    source: TableSource,
+    day: date,
+    terms: BookTerms,
+    options: ReadOptions,
+    *,
+    as_extract: bool = False,
+    factors: Sequence[str] = (),
+) -> Members:
+    """Read the book as it stands on that day, or `as_extract` of member records. Its members are rated by `factors`."""
+    whole, now = find_book(source, terms, options, as_extract), decimal_year(day)
+    roles = [role for role in _DATES if not (as_extract and role in ("death_date", "exit_date"))]
+    dates = read_dates(whole, roles, options.date_order)
     is_total = totals_among(whole, np.isfinite(dates.get("birth_date", np.full(len(whole.rows), np.nan))))
     whole, dates = whole.passing_over(is_total), {role: each[~is_total] for role, each in dates.items()}
     if lines := listing(str(whole.cells.line(row)) for row in whole.passed_over):
         whole.note(f"{whole.cells.name}: totals or notes are ignored ({whole.cells.row_noun} {lines}).")
     check_control_total(whole)
-    statuses, sexes = (
-        statuses_on(whole, chosen_names(terms, STATUSES), dates, now),
-        codes.read_sexes(whole, chosen_names(terms, SEXES)),
-    )
-    sexes.setdefault("sex", np.full(len(statuses), SEXES.index(options.sex or "total"), dtype=np.int8))
+    pairs = [*options.columns * as_extract, *terms.book_columns]
+    sexes, labels = codes.read_sexes(whole, chosen_names(pairs, SEXES)), chosen_names(pairs, STATUSES)
+    sexes.setdefault("sex", np.full(len(whole.rows), SEXES.index(options.sex or "total"), dtype=np.int8))
+    if as_extract:
+        statuses = statuses_in_extract(whole, labels, sexes["sex"], day_number(day), options.date_order)
+    else:
+        statuses = statuses_on(whole, labels, dates, now)
     if not (is_valued := ~(statuses >= DEAD)).any():
         raise InputError(f"{whole.cells.name}: every member has died or left, so there is nothing to value.")
 
@@ -91,7 +104,7 @@ def read_members(source: TableSource, now: float, terms: BookTerms, options: Rea
         figures = _left_out(whole.only(~is_valued), only(~is_valued, dates), now, terms)
         rows.append((statuses[~is_valued], sexes["sex"][~is_valued], *figures))
     warn_of_repeats(table, pensions)
-    report_unused(whole, chosen_names(terms, ["ignore"]), set(map(fold, terms.by)))
+    report_unused(whole, chosen_names(pairs, ["ignore"]), set(map(fold, terms.by)), set(map(fold, factors)))
     return Members(table, pensions, own, age_roles, reconcile(rows, len(whole.passed_over)))
 
 
@@ -144,7 +157,7 @@ def _read_pensions(
         "spouse_shares": shares,
     }
     spouse_role, spouses = read_spouses(table, terms, read, sexes.get("spouse_sex"), dates, now)
-    pensions = Pensions.of(len(ages), **read, **spouses)
+    pensions = Pensions.of(len(ages), **read, **spouses, ratings=np.nan)
     if spouse_role:
         warn_of_children(table, spouse_role, np.where(pensions.have_spouses, pensions.spouse_ages, np.nan))
     return (age_role, spouse_role), pensions

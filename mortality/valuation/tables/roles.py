@@ -11,8 +11,9 @@ from mortality.reading.members.columns import Columns, TableSource, TableSpec, w
 from mortality.reading.members.finding import find_columns
 from mortality.reading.members.headings import chosen_names, role_of, says
 from mortality.reading.messages import listing, quote
+from mortality.reading.records.roles import chosen_columns, record_role
 from mortality.settings.book_terms import BOOK_ROLES, BookTerms
-from mortality.settings.read_options import ReadOptions
+from mortality.settings.read_options import RECORD_ROLES, ReadOptions
 from mortality.valuation.tables.spouses import with_spouse_roles
 
 _OF_A_SPOUSE = r"spouses?|partners?|depend[ae]nts?|widow\w*"
@@ -33,8 +34,10 @@ _MISLEADING = {
 }
 
 
-def find_book(source: TableSource, terms: BookTerms, options: ReadOptions) -> Columns:
-    chosen = chosen_names(terms, (*BOOK_ROLES, "ignore"))
+def find_book(source: TableSource, terms: BookTerms, options: ReadOptions, as_extract: bool) -> Columns:
+    """An extract of member records has further roles, and the names of `--columns` apply to it too."""
+    chosen = chosen_names(terms.book_columns, (*BOOK_ROLES, *RECORD_ROLES, "ignore"))
+    roles = partial(record_role, chosen_columns(options.columns) | chosen) if as_extract else partial(role_of, chosen)
     needed = (
         ("age", "birth_date", "birth_year"),
         ("amount", "periodic_amount", "total_amount"),
@@ -42,7 +45,7 @@ def find_book(source: TableSource, terms: BookTerms, options: ReadOptions) -> Co
     )
     advice = "Rename the columns, or give your names: --book-columns amount=NAME,age=NAME,sex=NAME."
     choosing = "Choose one with --book-columns {role}=NAME."
-    spec = TableSpec("book", partial(role_of, chosen), needed, advice, choosing, "--book-sheet")
+    spec = TableSpec("book", roles, needed, advice, choosing, "--book-sheet")
     table = find_columns(source, spec, options, terms.book_sheet)
     for name in chosen:
         if name not in map(fold, table.header):
@@ -51,12 +54,7 @@ def find_book(source: TableSource, terms: BookTerms, options: ReadOptions) -> Co
     table = with_spouse_roles(with_one_amount(table))
     if "spouse_share" in table:
         table = table.with_role("spouse_amount", None)
-    if "deceased" in table and any(len(text) > 5 and text[:1].isdigit() for text in table.distinct("deceased")[1]):
-        table = table.with_role("deceased", "death_date")
-    if "death_date" in table and all(
-        not text or codes.flag_of(text) is not None for text in table.distinct("death_date")[1]
-    ):
-        table = table.with_role("death_date", "deceased")
+    table = codes.with_role_of_deaths(table)
     for role, (words, reading) in _MISLEADING.items():
         if role in table and says(heading := table.heading(role), words):
             table.warn(f"{table.cells.name}: {quote(heading)} is read as {reading}. If it is not, convert the column.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.errors import InputError
-from mortality.reading.members.amounts import for_each_life
+from mortality.reading.members.amounts import for_each_life, read_fractions
 from mortality.reading.members.codes import decoded, flag_of, read_flags
 from mortality.reading.members.columns import Columns, is_blank, words_of
 from mortality.reading.members.headings import period_in, says
@@ -16,7 +16,7 @@ from mortality.settings.book_terms import BookTerms
 from mortality.support.arrays import Bools, Floats, SexCodes
 from mortality.valuation.pensions import FEMALE, MALE
 from mortality.valuation.tables.ages import read_ages
-from mortality.valuation.tables.terms import read_fractions, read_table_factors
+from mortality.valuation.tables.terms import read_table_factors
 
 _ABOUT_THE_SPOUSE = ("has_spouse", "spouse_birth_date", "spouse_age", "spouse_birth_year", "spouse_sex")
 

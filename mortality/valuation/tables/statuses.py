@@ -8,14 +8,11 @@ import pandas as pd
 
 from mortality.reading.members.codes import read_flags, read_statuses
 from mortality.reading.members.columns import Columns
-from mortality.reading.members.headings import says
+from mortality.reading.members.headings import OUT_OF_THE_FUND, says
 from mortality.reading.messages import quote
-from mortality.settings.book_terms import STATUSES
-from mortality.settings.read_options import SEXES
+from mortality.settings.read_options import ACTIVE, DEAD, DEPENDANT, EXITED, SEXES, STATUSES
 from mortality.support.arrays import Floats
-from mortality.valuation.tables.terms import ACTIVE, DEAD, DEPENDANT, EXITED
 
-_OUT_OF_THE_FUND = r"transfer\w*|surrender\w*|commut\w+|ceas\w+|cessation"
 _PLACEHOLDERS_END = 1901  # Databases write 1 January 1900, or an earlier day, for no date.
 
 
@@ -33,7 +30,7 @@ def statuses_on(table: Columns, chosen: Mapping[str, str], dates: Mapping[str, F
         if role not in dates:
             continue
         has_passed = (dates[role] <= now) & ((dates[role] > _PLACEHOLDERS_END) | (now < _PLACEHOLDERS_END + 30))
-        if status == EXITED and not says(table.heading(role), _OUT_OF_THE_FUND):
+        if status == EXITED and not says(table.heading(role), OUT_OF_THE_FUND):
             has_passed &= ~(statuses < ACTIVE)  # Every deferred member has left their employer's service.
             table.warn_of(
                 role,

@@ -8,28 +8,13 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.reading.members.columns import Columns, words_of
 from mortality.reading.members.headings import says
 from mortality.reading.messages import quote
-from mortality.settings.book_terms import STATUSES
+from mortality.settings.read_options import ACTIVE, DEFERRED, DEPENDANT, PENSIONER
 from mortality.support.arrays import Bools, Floats, Ints
 from mortality.valuation.tables.ages import YOUNGEST_ADULT
 
-PENSIONER, DEFERRED, DEPENDANT, ACTIVE, DEAD, EXITED = range(len(STATUSES))
 _EARLIEST_RETIREMENT, _LATEST_RETIREMENT = 50, 70
 _NOT_YET_PAID = r"deferreds?|preserved|vested|accrued|actives?|slapers|anwarter"
 _LONGEST_GUARANTEE = 35  # years
-_PERCENT = "percent|percentage|pct"
-
-
-def read_fractions(table: Columns, role: str, lowest: float, highest: float, example: str) -> Floats:
-    """Read fractions, with NaN for blanks. Under a heading that says percent, large figures are percents."""
-    if role not in table:
-        return np.broadcast_to(np.nan, len(table.rows))
-    figures, is_plain = table.figures(role), ~table.have_percent_signs(role)
-    if says(table.heading(role), _PERCENT) and np.any(figures[is_plain] > highest):
-        figures = np.where(is_plain, figures / 100, figures)
-    table.require(
-        role, ~((figures < lowest) | (figures > highest)), f"is outside {lowest} to {highest}. Write {example}."
-    )
-    return figures
 
 
 def read_table_factors(table: Columns, role: str) -> Floats | float:

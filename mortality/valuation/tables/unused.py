@@ -32,11 +32,11 @@ _BENEFITS = r"joint|j ?s ?\d*|single life|life only|certain|level|[rcl]pi\w*|esc
 _DISTINCT_SEEN = 200
 
 
-def report_unused(table: Columns, ignored: Container[str], groups: Container[str]) -> None:
-    """`ignored` and `groups` have the folded headings that the user has said to ignore, and to group by."""
+def report_unused(table: Columns, ignored: Container[str], groups: Container[str], factors: Container[str]) -> None:
+    """The containers have the folded headings that the user has said to ignore, to group by and to rate by."""
     name, doubtful, harmless = table.cells.name, [], []
     for position, heading in enumerate(table.header):
-        if position in table.positions.values():
+        if position in table.positions.values() or fold(heading) in factors:
             continue
         texts = [
             text

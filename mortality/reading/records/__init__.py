@@ -1,0 +1,1 @@
+"""Member records, from a row for each member to deaths and exposures."""

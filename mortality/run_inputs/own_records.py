@@ -1,0 +1,67 @@
+"""Decides whether a run's book is also its experience, as it is when one extract of member records serves as both."""
+
+from pathlib import Path
+
+from mortality.data.companions import country_named
+from mortality.data.countries import code_for
+from mortality.data.dataset import Dataset
+from mortality.errors import InputError
+from mortality.reading.records.source import holds_records
+from mortality.reading.survey import BookFiles, survey
+from mortality.run_inputs.fingerprints import book_file_digests
+from mortality.settings.book_terms import BookTerms
+from mortality.settings.read_options import RECORD_OPTIONS
+from mortality.settings.run import Settings
+from mortality.store.database import Database
+from mortality.store.releases import current_populations
+
+
+def other_sources(settings: Settings) -> list[str]:
+    book = settings.book and Path(settings.book).expanduser().resolve()
+    return [each for each in settings.sources if Path(each).expanduser().resolve() != book]
+
+
+def name_of_own_records(settings: Settings, dataset: Dataset) -> str:
+    """The population that the book's records became. It is the last to be read."""
+    if (last := dataset.populations[-1]).members is None:
+        raise InputError(
+            f"{settings.book}: its member records cannot be read beside its other tables. Save them apart."
+        )
+    return last.country
+
+
+def book_is_experience(settings: Settings, database: Database) -> tuple[bool, list[str]]:
+    """Tells whether the book is read as member records too, and gives a note if it could be but is not.
+
+    It is if it is also a SOURCE. With a --reference it is anyway, unless the run has another fund.
+    """
+    terms = BookTerms(**settings.part(BookTerms))
+    if not (terms.book and settings.repeat is None and holds_records(terms.book, settings.read_options, terms)):
+        return False, []
+    if len(other_sources(settings)) < len(settings.sources):
+        return True, []
+    if not settings.reference:
+        return False, []
+    own, others = settings.name or Path(terms.book).stem, [*settings.countries, *settings.funds]
+    if not others and settings.sources:
+        others = list(
+            survey(
+                settings.sources, settings.read_options, (), BookFiles(book_file_digests(settings).values())
+            ).dataset.countries
+        )
+        is_unnamed = settings.name and country_named(settings.name, others)
+        others, own = (others, "") if is_unnamed else (others, own)
+    elif not others and database.path.exists() and not any(getattr(settings, name) for name in RECORD_OPTIONS):
+        # Stored records are an earlier extract, and a stored nation is nobody's fund.
+        stored = (each.experience for each in current_populations(database, settings.series))
+        others = list(dict.fromkeys(each.country for each in stored if not (each.members or code_for(each.country))))
+    funds = {
+        each
+        for each in others
+        if not any(country_named(name, [each]) for name in (settings.reference, *settings.group))
+    }
+    if len(funds) != 1 or country_named(own, funds):
+        return True, []
+    return False, [
+        f"The book is valued on the experience of {funds.pop()}. To use its own member records, give it as the SOURCE."
+    ]
