@@ -1,6 +1,7 @@
 """Score a model's forecasts of the past: python -m benchmarks.scorecard HMD_FOLDER [MODEL [RIVAL.csv]]
 
-RIVAL.csv has another forecaster's `crps` by country, sex, origin, horizon and measure, and sets the rows compared.
+The column `ratio` is the model's CRPS over that of Lee-Carter with a random walk, on the forecasts that both make.
+RIVAL.csv replaces Lee-Carter: it has another forecaster's `crps` by country, sex, origin, horizon and measure.
 """
 
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortality.catalogue import RECOMMENDED
+from mortality.catalogue import BASELINE, RECOMMENDED
 from mortality.data.experience import Experience
 from mortality.reading.read import read
 from mortality.settings.assumptions import Assumptions
@@ -32,7 +33,13 @@ def forecasts(
     return rows.assign(held=held, error=rows["median"] - rows["observed"])
 
 
+def rival_forecasts(populations: Iterable[Experience], file: str | None = None) -> pd.DataFrame:
+    """The forecasts that a model is scored against: Lee-Carter's, unless a file gives another forecaster's."""
+    return forecasts(populations, BASELINE) if file is None else pd.read_csv(file)
+
+
 def against(rows: pd.DataFrame, rival: pd.DataFrame) -> pd.DataFrame:
+    """Keep the forecasts that the rival also made, and add its CRPS as the column `rival`."""
     return rows.merge(rival[[*KEYS, "crps"]].rename(columns={"crps": "rival"}), on=KEYS)
 
 
@@ -48,8 +55,9 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def main(folder: str, model: str = RECOMMENDED, rival: str | None = None) -> None:
-    rows = forecasts(read(Path(folder)), model)
-    print(summary(rows if rival is None else against(rows, pd.read_csv(rival))).round(3).to_string())
+    populations = list(read(Path(folder)))
+    rows = against(forecasts(populations, model), rival_forecasts(populations, rival))
+    print(summary(rows).round(3).to_string())
 
 
 if __name__ == "__main__":

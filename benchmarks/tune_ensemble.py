@@ -1,7 +1,8 @@
 """Estimate the ensemble's pool and constants: python -m benchmarks.tune_ensemble HMD_FOLDER [RIVAL.csv]
 
 Then it scores each country with a pool and constants found without it, and the latest origins with constants found
-on earlier outcomes alone. For speed the search treats every measure as normal and as linear in the log rates.
+on earlier outcomes alone. The scores are set against Lee-Carter's, or against RIVAL.csv as in `benchmarks.scorecard`.
+For speed the search treats every measure as normal and as linear in the log rates.
 """
 
 import sys
@@ -140,13 +141,14 @@ def main(folder: str, rival: str | None = None) -> None:
     early = tune(cases, last_outcome=2004)
     print(f"On all: {tune(cases)}\nShipped: {Constants()}\nOn outcomes up to 2004: {early}", flush=True)
     unseen = {name: tune([each for each in cases if each.country not in out]) for name, out in left_out.items()}
+    rivals = scorecard.rival_forecasts(populations, rival)
     for title, parts in {
         "Each country left out": [scored(own[name], pools[name], unseen[name]) for name in left_out],
         "From 2005, tuned up to 2004": [scored(own[name], pools[name], early, 2005) for name in left_out],
     }.items():
-        rows = pd.concat(parts) if rival is None else scorecard.against(pd.concat(parts), pd.read_csv(rival))
-        outside = scorecard.summary(rows[~rows["country"].isin(POOLED)])
-        print(f"\n{title}\n{scorecard.summary(rows).round(3)}\nOf which outside the pool\n{outside.round(3)}")
+        rows = scorecard.against(pd.concat(parts), rivals)
+        for heading, part in {title: rows, "Of which outside the pool": rows[~rows["country"].isin(POOLED)]}.items():
+            print(f"\n{heading}\n{scorecard.summary(part).round(3).to_string()}", flush=True)
 
 
 if __name__ == "__main__":
