@@ -1,5 +1,6 @@
 """The ensemble under three published protocols, and in mixtures: python -m benchmarks.protocols HMD_FOLDER [MODEL ...]
 
+Each protocol also scores Lee-Carter with a random walk, on the same populations.
 Each MODEL is tried as a quarter of the ensemble's paths, on every second origin of the scorecard.
 """
 
@@ -45,10 +46,10 @@ def squared_errors(experience: Experience) -> dict[str, float]:
     return found
 
 
-def one_year_errors(experience: Experience) -> dict[str, float]:
+def one_year_errors(experience: Experience, model: str) -> dict[str, float]:
     """Shang, Booth and Hyndman (2011): mean absolute errors of 1975-2004 forecast a year ahead, at ages 0-89."""
     years, step = np.arange(1975, 2005), np.array([1])
-    surfaces = [_fitted(experience, RECOMMENDED, int(year) - 1).central_surface(1) for year in years]
+    surfaces = [_fitted(experience, model, int(year) - 1).central_surface(1) for year in years]
     rates = np.array([each.period_rates(np.arange(90), step)[0, 0] for each in surfaces])
     observed = _cells(experience, experience.rates, 1975, 2004, slice(90))
     e0 = np.array([each.period(0, step).life_expectancy().item() for each in surfaces])
@@ -60,13 +61,13 @@ def one_year_errors(experience: Experience) -> dict[str, float]:
     }
 
 
-def interval_scores(experience: Experience) -> dict[str, float]:
+def interval_scores(experience: Experience, model: str) -> dict[str, float]:
     """Schnürch and Korn (2022): fit to 2006, and 95% intervals for the observed rates at 60-89 in 2007-2016."""
-    model = _fitted(experience, RECOMMENDED, 2006)
+    fitted = _fitted(experience, model, 2006)
     observed, lives = (
         _cells(experience, grid, 2007, 2016, slice(60, 90)) for grid in (experience.rates, experience.exposures)
     )
-    blocks = (model.simulate(block).surface for block in range(4))
+    blocks = (fitted.simulate(block).surface for block in range(4))
     rates = np.concatenate([each.period_rates(np.arange(60, 90), np.arange(1, 11)) for each in blocks])
     low, high = np.quantile(random_stream(1, experience.label).poisson(rates * lives) / lives, [0.025, 0.975], axis=0)
     return {"held": float(np.mean((low <= observed) & (observed <= high))), "width": float(np.mean(high - low))}
@@ -94,9 +95,15 @@ def main(folder: str, *models: str) -> None:
     ratios = squares[RECOMMENDED] / squares[BASELINE]
     print(squares.assign(ratio=ratios).round(3), squares.agg(["mean", "median"]), sep="\n")
     print(f"Ratio: mean {ratios.mean():.2f}, median {ratios.median():.2f}")
-    errors = {(each.sex, each.country): one_year_errors(each) for each in long if each.country in SHANGS_COUNTRIES}
-    print(pd.DataFrame(errors).T.sort_index().round(3), pd.DataFrame(errors).T.groupby(level=0).mean(), sep="\n")
-    print(pd.DataFrame([interval_scores(each) for each in long]).mean())
+    shangs = [each for each in long if each.country in SHANGS_COUNTRIES]
+    errors, intervals = {}, {}
+    for model in (BASELINE, RECOMMENDED):
+        by_population = pd.DataFrame([one_year_errors(each, model) for each in shangs], [each.sex for each in shangs])
+        errors[model] = by_population.groupby(level=0).mean().unstack()
+        intervals[model] = pd.DataFrame([interval_scores(each, model) for each in long]).mean()
+    table = pd.DataFrame(errors)
+    print(table.assign(ratio=table[RECOMMENDED] / table[BASELINE]).round(3))
+    print(pd.DataFrame(intervals).round(4))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,9 @@ from mortality.stages.backtest import backtest_origin
 
 ORIGINS = tuple(range(1975, 2016, 5))
 HORIZONS = (1, 2, 4, 5, 9, 10, 15, 20)
+LAST_OUTCOME = 2019
+# These stand in for 5 and 10 where those would end in 2020. Scoring both would give the near years twice the weight.
+_STAND_INS = (4, 9)
 KEYS = ["country", "sex", "origin", "horizon", "measure"]
 
 
@@ -25,10 +28,11 @@ def forecasts(
     populations: Iterable[Experience], model: str, origins: Sequence[int] = ORIGINS, paths: int = 1000
 ) -> pd.DataFrame:
     """Outcomes end in 2019: no trend model is asked to foresee a pandemic."""
-    assumptions = Assumptions(models=[model], years="1950-2019", paths=paths)
+    assumptions = Assumptions(models=[model], years=f"1950-{LAST_OUTCOME}", paths=paths)
     sexes = [each for each in populations if each.sex != "total"]
     tables = (backtest_origin(each, assumptions, origin, HORIZONS) for each in sexes for origin in origins)
     rows = pd.concat([each["backtest"] for each in tables if "backtest" in each], ignore_index=True)
+    rows = rows[~rows["horizon"].isin(_STAND_INS) | (rows["origin"] + rows["horizon"] == LAST_OUTCOME)]
     held = rows["observed"].between(rows["lo90"], rows["hi90"]).astype(float)
     return rows.assign(held=held, error=rows["median"] - rows["observed"])
 
@@ -39,17 +43,20 @@ def rival_forecasts(populations: Iterable[Experience], file: str | None = None) 
 
 
 def against(rows: pd.DataFrame, rival: pd.DataFrame) -> pd.DataFrame:
-    """Keep the forecasts that the rival also made, and add its CRPS as the column `rival`."""
-    return rows.merge(rival[[*KEYS, "crps"]].rename(columns={"crps": "rival"}), on=KEYS)
+    """Keep the forecasts that the rival also made, and add its CRPS and, if it gives that, its coverage."""
+    names = {"crps": "rival", "held": "rival held"}
+    return rows.merge(rival.filter([*KEYS, *names]).rename(columns=names), on=KEYS)
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
     """By measure: coverage at 1-2 and at 4-20 years, and from 4 years on the mean error and CRPS."""
     near, far = rows[rows["horizon"] <= 2], rows[rows["horizon"] >= 4]
-    late = far[(far["measure"] == "e65_period") & (far["origin"] >= 2005)].assign(measure="e65_period from 2005")
+    e65 = far[far["measure"] == "e65_period"]
+    late = e65[e65["origin"] >= 2005].assign(measure="e65_period from 2005")
+    farthest = e65[e65["horizon"] >= 15].assign(measure="e65_period at 15-20")
     rates = far[far["measure"].str.startswith("log_")].assign(measure="all log rates")
-    figures = [name for name in ("held", "error", "crps", "rival") if name in rows]
-    table = pd.concat([far, rates, late]).groupby("measure", sort=False)[figures].mean()
+    figures = [name for name in ("held", "error", "crps", "rival held", "rival") if name in rows]
+    table = pd.concat([far, rates, late, farthest]).groupby("measure", sort=False)[figures].mean()
     table.insert(0, "held at 1-2", near.groupby("measure")["held"].mean())
     return table.assign(ratio=table["crps"] / table["rival"]) if "rival" in table else table
 

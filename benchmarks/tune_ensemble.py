@@ -148,7 +148,7 @@ def main(folder: str, rival: str | None = None) -> None:
     }.items():
         rows = scorecard.against(pd.concat(parts), rivals)
         for heading, part in {title: rows, "Of which outside the pool": rows[~rows["country"].isin(POOLED)]}.items():
-            print(f"\n{heading}\n{scorecard.summary(part).round(3).to_string()}", flush=True)
+            print(f"\n{heading}\n{scorecard.summary(part).round(4).to_string()}", flush=True)
 
 
 if __name__ == "__main__":
