@@ -12,7 +12,7 @@ test quick: export OPENBLAS_NUM_THREADS = 1
 test quick: export MALLOC_MMAP_THRESHOLD_ = 33554432
 test quick: export MALLOC_TRIM_THRESHOLD_ = 33554432
 
-.PHONY: demo test quick check bench pin
+.PHONY: demo test quick check docs bench pin
 
 demo: .venv/.product
 	$(BIN)/mortality demo
@@ -28,6 +28,10 @@ check: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
+	@echo "To read and search the manual: $(BIN)/mkdocs serve"
 
 bench: .venv/.dev
 	$(BIN)/pip install -q --no-deps pystmomo==0.1.1  # its own pins would downgrade pandas
