@@ -1,5 +1,7 @@
 """Mortality projections from HMD files or your own data.
 
+Start from `example()` or `read()`, then `project()`, `compare()` or `value()`. `help()` on each gives an example.
+
 The names imported below are the public library. Each loads on first use, which keeps `mortality --help` quick.
 """
 
@@ -13,8 +15,11 @@ if TYPE_CHECKING:
     from mortality.actuarial.improvement_floor import equivalent_floor as equivalent_floor
     from mortality.actuarial.life_table import LifeTable as LifeTable
     from mortality.actuarial.life_table import life_table as life_table
+    from mortality.comparison.compare import compare as compare
+    from mortality.comparison.result import Comparison as Comparison
     from mortality.data.dataset import Dataset as Dataset
     from mortality.data.experience import Experience as Experience
+    from mortality.demo.example import example as example
     from mortality.diagnostics.breaks import bai_perron as bai_perron
     from mortality.diagnostics.breaks import hlt as hlt
     from mortality.diagnostics.decision import choose_trend as choose_trend

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
+from mortality import projection_views as views
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
@@ -18,6 +19,8 @@ from mortality.actuarial.surface import Surface
 from mortality.actuarial.xtbml import write_xtbml
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
+from mortality.display.canvas import draw
+from mortality.display.summary import Summary, as_html
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.analytic_intervals import analytic_intervals
 from mortality.forecast.arguments import chosen_model, how_to_choose, with_settings
@@ -30,23 +33,35 @@ from mortality.forecast.highest_age import highest_age
 from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample_measures
 from mortality.forecast.reference import fitted_population
 from mortality.forecast.simulation import CalibratedModel, Paths, block_count
+from mortality.keywords import AnnuityKeywords, ProjectKeywords, lists_settings
 from mortality.settings.assumptions import Assumptions
-from mortality.settings.book_terms import BookTerms
+from mortality.settings.book_terms import AnnuityForm, BookTerms
 from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions
+from mortality.structures.base import Fit
 from mortality.support.arrays import Floats, Ints
 from mortality.support.dates import decimal_year
 from mortality.valuation.one_life import annuity_paths
 from mortality.valuation.tables.curve import CurveSource, discount_curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_BLOCKS_KEPT = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
-    """Measures are for a person of the given age on 1 January of `valuation_year`: by default the year after the data.
+    """One model's projection of one population. `project` makes one.
 
+    Its measures are for a person of the given age on 1 January of `valuation_year`: by default the year after the data.
     One that the fitted ages cannot give raises `NotApplicable` with the reason.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> projection = mortality.project(males, "lc-rwd", paths=100)
     """
 
     _model: CalibratedModel
@@ -55,11 +70,71 @@ class Projection:
 
     @property
     def first_year(self) -> int:
+        """The first projected year."""
         return self._model.first_projected_year
 
     @property
     def warnings(self) -> list[str]:
+        """What to act on before relying on the figures, including any setting that the model does not use."""
         return [*unused_by(self._model), *model_warnings(self._model), *self._plausibility_warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        """The repairs to the data and the fit, and the remarks that are too slight to be warnings."""
+        return views.notes_on(self._model)
+
+    @property
+    def fit(self) -> Fit:
+        """The fit that is projected. A fund's is that of its reference, and a mixture's that of its first component.
+
+        A model that adjusts for a recent shock is fitted to the data without it, which `fit.experience` holds.
+        """
+        return self._model.fit
+
+    def summary(self) -> Summary:
+        """Return the fit, the tests, the process, the figures, the warnings and the notes, to print or display.
+
+        Examples:
+            >>> print(projection.summary())  # doctest: +ELLIPSIS
+            Projection of SIMULATED male by lc-rwd, 100 paths from 2023
+            <BLANKLINE>
+            Fit
+              SIMULATED male, 1950-2022, ages 0-99.
+            ...
+        """
+        sections = views.method_sections(self._model) | views.figure_sections(self._model, self.to_frame())
+        return Summary(self._title, sections | {"Warnings": self.warnings, "Notes": self.notes})
+
+    def plot(
+        self,
+        kind: Literal["life_expectancy", "rates", "improvements", "index"] = "life_expectancy",
+        *,
+        age: int | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the projection up to its horizon, and return the axes. A fan uses up to 10,000 paths.
+
+        Args:
+            kind: "life_expectancy" for a fan of the period life expectancy, "rates" for a fan of the death rate,
+                "improvements" for a heat map of the best estimate's annual fall in q, or "index" for a fan of the
+                fit's first index, with the break and the outliers that the process allows for.
+            age: The age of the first two kinds. Default: 65.
+            ax: The matplotlib axes to draw on. Default: a new figure.
+
+        Examples:
+            >>> ax = projection.plot()
+            >>> ax = projection.plot("rates", age=80)
+        """
+        if age is not None and kind in ("improvements", "index"):
+            raise InputError(f"A plot of kind {kind!r} is not for one age. Leave age out.")
+        model, at = self._model, HEADLINE_AGE if age is None else _whole(age)
+        charts: dict[str, Callable[[], Axes]] = {
+            "life_expectancy": lambda: views.life_expectancy_fan(model, self._blocks(), at, ax),
+            "rates": lambda: views.rate_fan(model, self._blocks(), at, ax),
+            "improvements": lambda: views.projected_improvements(model, self.best_estimate(), ax),
+            "index": lambda: views.index_fan(model, self._blocks(), ax),
+        }
+        return draw(kind, charts)
 
     @cached_property
     def _plausibility_warnings(self) -> list[str]:
@@ -75,7 +150,19 @@ class Projection:
         return self._model.relation
 
     def life_expectancy(self, age: int = 65, *, year: int | None = None, valuation_year: int | None = None) -> Estimate:
-        """Complete life expectancy of the cohort, or with `year` of that year's period table."""
+        """Return the complete life expectancy of a cohort, or with `year` that of a period table.
+
+        Args:
+            age: The age on 1 January of the valuation year.
+            year: A projected year, whose rates then hold at every age.
+            valuation_year: The valuation year. Default: the projection's.
+
+        Examples:
+            >>> projection.life_expectancy(65)
+            21.86 (95% interval 20.78 to 22.98)
+            >>> projection.life_expectancy(65, year=2040)
+            22.12 (95% interval 20.63 to 23.45)
+        """
         if year is None:
             return self._valued_in(valuation_year)._of_cohort(age, LifeTable.life_expectancy)
         if valuation_year is not None:
@@ -84,8 +171,20 @@ class Projection:
         return self._estimate(lambda surface: surface.period(_whole(age), steps).life_expectancy()[:, 0])
 
     def survival(self, age: int = 65, *, to: int = 100, valuation_year: int | None = None) -> Estimate:
+        """Return a cohort's probability of reaching an age.
+
+        Args:
+            age: The age on 1 January of the valuation year.
+            to: The age to reach.
+            valuation_year: The valuation year. Default: the projection's.
+
+        Examples:
+            >>> projection.survival(65, to=90)
+            0.4069 (95% interval 0.3515 to 0.4606)
+        """
         return self._valued_in(valuation_year)._of_cohort(age, lambda table: table.survival_to(_whole(to)))
 
+    @lists_settings(AnnuityForm)
     def annuity(
         self,
         age: float = 65,
@@ -96,16 +195,29 @@ class Projection:
         valuation_year: int | None = None,
         valuation_date: date | str | None = None,
         spouse_age: float | None = None,
-        **form: Any,
+        **form: Unpack[AnnuityKeywords],
     ) -> Estimate:
-        """An annuity of 1 a year: for life and paid yearly in advance, unless `form` says otherwise.
+        """Value an annuity of 1 a year: by default for life, and paid yearly in advance.
 
-        `form` is as for `LifeTable.annuity`. The spouse is of the other sex, and by default a husband is three years
-        older. Ages between birthdays are interpolated. `curve` is a file, frame or Series of spot rates by term, and
-        `curve_name` chooses among a file's curves.
+        Args:
+            age: The age on the valuation date. Ages between birthdays are interpolated.
+            interest: The annual interest rate: 0.03 is 3%. Default: the projection's.
+            curve: Spot rates by term, in place of `interest`: a file, frame, Series or dictionary.
+            curve_name: Which of a file's curves to use.
+            valuation_year: The valuation year. Default: the projection's.
+            valuation_date: The day of the valuation, like "2026-03-31". Default: 1 January of the valuation year.
+            spouse_age: The age of the spouse, who is of the other sex. Default: a husband is three years older.
+            deferred: Years before the first period, whole or up to a whole age. Default: 0.
+            term: Years of payment. Default: for life.
+            escalation: The yearly rise after the first year of payment: 0.02 is 2%. Default: 0.
+            spouse_share: The share that is paid to a surviving spouse. Default: 0.
+            **form: How it is paid: `frequency` (payments a year), `arrears` and `table_percent` (of every q).
 
-        >>> projection.annuity(60, frequency=12, deferred=5, escalation=0.02, spouse_share=0.5, curve="curve.csv")
-        >>> projection.annuity(65.25, valuation_date="2026-03-31")
+        Examples:
+            >>> projection.annuity(65)
+            16.74 (95% interval 16.14 to 17.38)
+            >>> projection.annuity(60, frequency=12, deferred=5, escalation=0.02, spouse_share=0.5)
+            21.28 (95% interval 20.31 to 22.3)
         """
         terms = validate(BookTerms, {"valuation_date": valuation_date, "curve_name": curve_name})
         day = terms.day(valuation_year) or date(self._valued_in(valuation_year)._model.valuation_year, 1, 1)
@@ -120,43 +232,111 @@ class Projection:
         return Estimate.of(annuity_paths(valued._model, valued._blocks(), ages, elapsed, form, discount))
 
     def insurance(self, age: int = 65, *, interest: float | None = None, valuation_year: int | None = None) -> Estimate:
-        """Whole-life insurance of 1, paid at the end of the year of death."""
+        """Value a whole-life insurance of 1, paid at the end of the year of death.
+
+        Args:
+            age: The age on 1 January of the valuation year.
+            interest: The annual interest rate: 0.03 is 3%. Default: the projection's.
+            valuation_year: The valuation year. Default: the projection's.
+
+        Examples:
+            >>> projection.insurance(40, interest=0.03)
+            0.2638 (95% interval 0.2457 to 0.2824)
+        """
         return self._valued_in(valuation_year)._of_cohort(age, lambda table: table.insurance(self._interest(interest)))
 
     def net_premium(
         self, age: int = 65, *, interest: float | None = None, valuation_year: int | None = None
     ) -> Estimate:
+        """Return the level premium for `insurance`, paid at the start of each year.
+
+        Args:
+            age: The age on 1 January of the valuation year.
+            interest: The annual interest rate: 0.03 is 3%. Default: the projection's.
+            valuation_year: The valuation year. Default: the projection's.
+
+        Examples:
+            >>> projection.net_premium(40, interest=0.03)
+            0.01044 (95% interval 0.009489 to 0.01146)
+        """
         rate = self._interest(interest)
         return self._valued_in(valuation_year)._of_cohort(age, lambda table: table.net_premium(rate))
 
     def reduction(self, age: int = 65) -> Estimate:
-        """The mean annual fall in the death rate at this age, over the horizon."""
+        """Return the mean annual fall in the death rate over the horizon.
+
+        Args:
+            age: The age of the death rate.
+
+        Examples:
+            >>> projection.reduction(75)
+            0.01444 (95% interval 0.006709 to 0.02265)
+        """
         return self._estimate(lambda surface: reduction(surface, _whole(age), self._model.assumptions.horizon))
 
     def highest_age(self, born: int, *, lives: float | None = None, closed_form: bool = False) -> HighestAge:
-        """Of a cohort that has reached 70, with `lives` members then (default: its exposure).
+        """Return the distribution of the highest age that anyone in a cohort attains.
 
-        Averaged over the paths, or with `closed_form` by Thatcher's (1999) formula.
+        Args:
+            born: The year of birth of a cohort that has reached 70.
+            lives: Its members at 70. Default: its exposure then.
+            closed_form: Whether to use Thatcher's (1999) formula, in place of the mean over the paths.
+
+        Examples:
+            >>> projection.highest_age(1940)
+            HighestAge(mode 116, 99th percentile 121)
         """
         self._refuse_for_a_fund("The highest age")
         return highest_age(self._model, self._blocks(), _whole(born), lives)[closed_form]
 
     def analytic_intervals(self, year: int, age: int = 65, *, age_errors: bool = False) -> pd.DataFrame:
-        """Li and Chan's (2007) 95% limits, without simulation, for that year's rate and period measures."""
+        """Return Li and Chan's (2007) 95% limits, without simulation, for a year's rate and period measures.
+
+        Args:
+            year: A projected year.
+            age: The age of the rate and of the measures.
+            age_errors: Whether to allow for error in the age parameters a and b, besides the index's.
+
+        Examples:
+            >>> projection.analytic_intervals(2040).round(3)
+                             central      lo      hi
+            rate               0.007   0.005   0.009
+            life_expectancy   22.019  20.504  23.535
+            annuity           16.915  16.018  17.813
+        """
         self._refuse_for_a_fund("A semi-analytic interval")
         return analytic_intervals(self._model, self._step(year), _whole(age), age_errors=age_errors)
 
     def to_frame(self) -> pd.DataFrame:
-        """Every measure at the valuation ages, as in a run's `measures` table."""
+        """Return every measure at the valuation ages, as in a run's `measures` table.
+
+        Examples:
+            >>> projection.to_frame().query("age == 65")[["measure", "median"]].round(2)
+                        measure  median
+            6   life_expectancy   21.86
+            7   survival_to_100    0.07
+            8           annuity   16.74
+            9         insurance    0.59
+            10      net_premium    0.04
+            11        reduction    0.02
+        """
         return measure_table([sample_measures(block, self._model.assumptions) for block in self._blocks()])
 
     def best_estimate(self, horizon: int | Literal["all"] | None = None, *, end_at_one: bool = False) -> pd.DataFrame:
-        """The table to value with, in the columns of `quantiles`: free of simulation noise, and graduated.
+        """Return the table of q to value with, in the columns of `quantiles`: graduated, and free of simulation noise.
 
-        `horizon` is in years, by default the projection's; "all" follows every adult cohort to the last age.
-        `end_at_one` sets q to 1 there.
+        Args:
+            horizon: The number of years, or "all" to follow every adult cohort to the last age. Default: the
+                projection's.
+            end_at_one: Whether q is 1 at the last age.
 
-        >>> projection.best_estimate("all", end_at_one=True).pivot(index="age", columns="year", values="q")
+        Examples:
+            >>> q = projection.best_estimate("all").pivot(index="age", columns="year", values="q")
+            >>> q.loc[65:66, 2023:2025].round(4)
+            year    2023    2024    2025
+            age
+            65    0.0091  0.0090  0.0089
+            66    0.0101  0.0099  0.0098
         """
         years = whole_life_horizon(self._model) if horizon == "all" else self._model.assumptions.horizon
         if horizon not in ("all", None):
@@ -168,7 +348,13 @@ class Projection:
     ) -> None:
         """Write the best estimate as XTbML, for every adult cohort: whole, or as a base table with a scale.
 
-        >>> projection.to_xtbml("base.xml", improvement_scale="scale.xml")
+        Args:
+            path: The file to write.
+            improvement_scale: A second file, for the improvement rates. `path` is then their base table.
+            end_at_one: Whether q is 1 at the last age.
+
+        Examples:
+            >>> projection.to_xtbml("base.xml", improvement_scale="scale.xml")
         """
         names = {
             "country": self._model.population.country,
@@ -182,6 +368,16 @@ class Projection:
         """Each cell's quantiles of q, and the improvement since the year before along each quantile.
 
         A quantile is taken cell by cell, so a low one is more extreme than any single path.
+
+        Args:
+            levels: The quantiles, between 0 and 1.
+
+        Examples:
+            >>> q = projection.quantiles([0.025, 0.975])
+            >>> q.query("year == 2040 and age == 65")[["quantile", "q"]].round(4)
+                  quantile       q
+            2122     0.025  0.0054
+            8172     0.975  0.0091
         """
         if not all(0 <= level <= 1 for level in levels):
             raise InputError("Quantiles lie between 0 and 1: the median is 0.5.")
@@ -197,7 +393,12 @@ class Projection:
         return self._long({"quantile": list(levels)}, q=q, improvement=improvement)
 
     def paths(self) -> Iterator[pd.DataFrame]:
-        """q by path, year and age, one block of paths at a time."""
+        """Yield q by path, year and age, in a frame for each block of up to 250 paths.
+
+        Examples:
+            >>> list(next(projection.paths()).columns)
+            ['path', 'year', 'age', 'q']
+        """
         steps, done = np.arange(1, self._model.assumptions.horizon + 1), 0
         for block in self._blocks():
             q = self._q(block, steps)
@@ -256,6 +457,15 @@ class Projection:
             raise InputError(f"The projection covers {self.first_year}-{last}, not {year}.")
         return _whole(year) - self.first_year + 1
 
+    @property
+    def _title(self) -> str:
+        label, paths = self._model.population.label, self._model.assumptions.paths
+        return f"Projection of {label} by {self._model.name}, {paths:,} paths from {self.first_year}"
+
+    def _repr_html_(self) -> str:
+        figures = views.figure_sections(self._model, self.to_frame())
+        return as_html(self._title, figures | {"Warnings": self.warnings, "Notes": self.notes})
+
     def __repr__(self) -> str:
         label = self._model.population.label
         lines = [
@@ -272,26 +482,46 @@ def _whole(number: float) -> int:
     return int(number)
 
 
+@lists_settings(Assumptions)
 def project(
     experience: Experience | Dataset,
     model: str | None = None,
     *,
     reference: Experience | Dataset | None = None,
     group: Iterable[Experience] = (),
-    **assumptions: Any,
+    **assumptions: Unpack[ProjectKeywords],
 ) -> Projection:
-    """Fit and calibrate a model of the catalogue, by default `ensemble`. A run with the same settings agrees exactly.
+    """Fit one model to one population and project it. A run with the same settings agrees exactly.
 
-    Keywords are `Assumptions`. With a `reference` the model is fitted to that, and `experience` sets only its level and
-    slope against it.
+    Args:
+        experience: The population, from `Dataset.get`.
+        model: A name from the catalogue, such as "lc-rwd", "lc-tested" or "plat". Default: `ensemble`.
+        reference: A larger population, to which the model is then fitted. `experience` sets only its own level and
+            slope against it.
+        group: The populations whose sum sets `li-lee`'s common trend. Default: the country's two sexes.
+        models: A run's list of models, for settings that are shared with one. Without `model`, the one that the run
+            would quote is projected.
+        **assumptions: The assumptions of a run, such as `years`, `paths` and `interest`. `help(mortality.project)`
+            lists each with its meaning and default.
 
-    >>> mortality.project(data.get("CAN", "male"), "lc-rwd", years="1970-2019").annuity(65)
+    Returns:
+        The projection. Its `warnings` name any assumption that the model does not use.
+
+    Raises:
+        InputError: The data or a setting is unusable.
+        NotApplicable: The data cannot support this model.
+
+    Examples:
+        >>> males = mortality.example().get("USA", "male")
+        >>> projection = mortality.project(males, "lc-rwd", years="1970-2019", paths=100)
+        >>> projection.annuity(65)
+        15.21 (95% interval 14.95 to 15.53)
     """
     if isinstance(experience, Dataset) and len(experience.populations) == 1:
         experience = experience.populations[0]
     if not isinstance(experience, Experience):
         raise InputError(f"project takes one population and sex. {how_to_choose(experience)}")
-    experience, checked = with_settings(experience, reference, group, assumptions)
+    experience, checked = with_settings(experience, reference, group, dict(assumptions))
     return projection_of(experience, chosen_model(model, checked), checked)
 
 

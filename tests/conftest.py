@@ -68,3 +68,13 @@ def database(tmp_path):
     from mortality.store.database import Database
 
     return Database(tmp_path / "test.duckdb", lock_wait=20)
+
+
+@pytest.fixture
+def pyplot():
+    """matplotlib without a screen. The test's figures are closed after it."""
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    yield pyplot
+    pyplot.close("all")

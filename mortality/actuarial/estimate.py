@@ -10,7 +10,16 @@ from mortality.support.arrays import Floats
 
 @dataclass(frozen=True)
 class Estimate:
-    """A summary of simulated values. `lo` and `hi` bound 95%; `var995` and `cte995` are the 99.5% VaR and CTE."""
+    """A summary of simulated values. `lo` and `hi` bound 95%; `var995` and `cte995` are the 99.5% VaR and CTE.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> males = mortality.example().get("USA", "male")
+        >>> estimate = mortality.project(males, "lc-rwd", paths=100).annuity(65)
+        >>> estimate
+        14.52 (95% interval 13.88 to 15.24)
+    """
 
     median: float
     mean: float
@@ -25,6 +34,13 @@ class Estimate:
         return cls(median, float(values.mean()), lo, hi, value_at_risk, float(values[values >= value_at_risk].mean()))
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the six figures as a frame of one row.
+
+        Examples:
+            >>> estimate.to_frame().round(1)
+               median  mean    lo    hi  var995  cte995
+            0    14.5  14.5  13.9  15.2    15.3    15.3
+        """
         return pd.DataFrame([asdict(self)])
 
     def __repr__(self) -> str:

@@ -14,7 +14,16 @@ LAST_AGE = 140
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HighestAge:
-    """`cumulative[i]` is the probability that the last survivor dies aged `ages[i]` (last birthday) or less."""
+    """The distribution of the highest age that a cohort attains.
+
+    `cumulative[i]` is the probability that the last survivor dies aged `ages[i]` (last birthday) or less.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> highest = mortality.project(males, "lc-rwd", paths=100).highest_age(1940)
+    """
 
     ages: Ints
     cumulative: Floats
@@ -31,14 +40,29 @@ class HighestAge:
 
     @property
     def mode(self) -> int:
+        """The most likely highest age."""
         return int(self.ages[self.probabilities.argmax()])
 
     def percentile(self, level: float = 0.99) -> int | None:
-        """Return the age at this percentile, or None if it lies beyond the last age."""
+        """Return the age at this percentile, or None if it lies beyond the last age.
+
+        Args:
+            level: A probability: 0.5 gives the median.
+
+        Examples:
+            >>> highest.percentile(0.5)
+            116
+        """
         reached = self.ages[self.cumulative >= level]
         return int(reached[0]) if len(reached) else None
 
     def to_frame(self) -> pd.DataFrame:
+        """Return each age's probability of being the highest.
+
+        Examples:
+            >>> list(highest.to_frame().columns)
+            ['age', 'probability', 'cumulative']
+        """
         return pd.DataFrame({"age": self.ages, "probability": self.probabilities, "cumulative": self.cumulative})
 
     def __repr__(self) -> str:

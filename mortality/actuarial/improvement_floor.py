@@ -13,11 +13,26 @@ _LARGEST_FLOOR = 0.2
 def equivalent_floor(
     table: pd.DataFrame, target: float, *, age: int = 65, year: int | None = None, interest: float | None = None
 ) -> float:
-    """The minimum annual improvement in q at which `table` gives `target`.
+    """Find the minimum annual improvement in q at which a table gives a target value (Kingdom 2008).
 
-    `table` holds q by age (rows) and year (columns), and improvements count from its first year. The target
-    is the cohort life expectancy at `age` in `year` (default: the second), or with `interest` the annuity due.
     The last age is open-ended, and after the last year the table itself improves no further.
+
+    Args:
+        table: q by age (rows) and year (columns). Improvements count from its first year.
+        target: A cohort life expectancy, or with `interest` the value of an annuity due.
+        age: The age at which the target holds.
+        year: The year in which it holds. Default: the table's second.
+        interest: The annuity's annual interest rate.
+
+    Raises:
+        NotApplicable: The table gives more than the target with no floor, or less with a floor of 20%.
+
+    Examples:
+        >>> males = mortality.example().get("USA", "male")
+        >>> projection = mortality.project(males, "lc-rwd", years="1950-2019", paths=100)
+        >>> q = projection.best_estimate("all").pivot(index="age", columns="year", values="q")
+        >>> round(mortality.equivalent_floor(q, 20.5, age=65, year=2020), 3)
+        0.019
     """
     try:
         table = table.rename(index=int, columns=int).sort_index().sort_index(axis=1)

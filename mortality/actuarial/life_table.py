@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from mortality.actuarial.annuity import Curve, annuity_form, annuity_value
 from mortality.errors import InputError, NotApplicable
+from mortality.keywords import AnnuityKeywords, lists_settings
+from mortality.settings.book_terms import AnnuityForm
 from mortality.support.arrays import Floats
 
 _HIGHEST_AGE = 130
@@ -27,6 +29,12 @@ class LifeTable:
 
     The force of mortality is constant within each year of age, except at age 0, where deaths come early.
     Every measure is for a person aged exactly `first_age`.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> males = mortality.example().get("USA", "male")
+        >>> table = mortality.life_table(males.select(ages=(65, 100)).rates[:, -1], first_age=65, sex="male")
     """
 
     rates: Floats
@@ -55,16 +63,39 @@ class LifeTable:
         return years
 
     def life_expectancy(self) -> Floats:
+        """Return the complete life expectancy.
+
+        Examples:
+            >>> print(table.life_expectancy().round(3))
+            17.657
+        """
         return np.asarray(self.person_years.sum(axis=-1))
 
     def survival_to(self, age: int) -> Floats:
+        """Return the probability of reaching an age.
+
+        Args:
+            age: The age to reach.
+
+        Examples:
+            >>> print(table.survival_to(85).round(3))
+            0.425
+        """
         if age < self.first_age:
             raise NotApplicable(f"A person aged {self.first_age} has already passed {age}.")
         last = min(age - self.first_age, self.rates.shape[-1] - 1)
         return np.asarray(self.survivors[..., last] * (1 - self.q[..., -1]) ** (age - self.first_age - last))
 
     def annuity_due(self, interest: float) -> Floats:
-        """Value 1 a year for life, paid at the start of each year."""
+        """Value 1 a year for life, paid at the start of each year.
+
+        Args:
+            interest: A flat annual rate: 0.03 is 3%.
+
+        Examples:
+            >>> print(table.annuity_due(0.03).round(3))
+            13.586
+        """
         discounts = (1 + interest) ** -np.arange(self.rates.shape[-1], dtype=float)
         shrinkage = (interest + self.q[..., -1]) / (1 + interest)  # of each payment's value in the open group
         if np.any(shrinkage <= 0):
@@ -72,16 +103,22 @@ class LifeTable:
         tail = self.survivors[..., -1] * discounts[-1] / shrinkage
         return np.asarray(self.survivors[..., :-1] @ discounts[:-1] + tail)
 
-    def annuity(self, interest: float, *, spouse: "LifeTable | None" = None, **form: Any) -> Floats:
+    @lists_settings(AnnuityForm)
+    def annuity(self, interest: float, *, spouse: "LifeTable | None" = None, **form: Unpack[AnnuityKeywords]) -> Floats:
         """Value an annuity of 1 a year, in any form.
 
         Args:
-            interest: A flat annual rate.
+            interest: A flat annual rate: 0.03 is 3%.
             spouse: The table from the spouse's age, for `spouse_share`.
-            form: `frequency` (payments a year), `arrears`, `deferred` and `term` (years before and of payment),
-                `escalation` (yearly, from the first payment), `spouse_share` and `table_percent` (of q).
+            deferred: Years before the first period. Default: 0.
+            term: Years of payment. Default: for life.
+            escalation: The yearly rise after the first year of payment: 0.02 is 2%. Default: 0.
+            spouse_share: The share that is paid to a surviving spouse. Default: 0.
+            **form: How it is paid: `frequency` (payments a year), `arrears` and `table_percent` (of every q).
 
-        >>> table.annuity(0.03, frequency=12, arrears=True, term=20)
+        Examples:
+            >>> print(table.annuity(0.03, frequency=12, arrears=True, term=20).round(3))
+            11.818
         """
         terms = annuity_form(form)
         if bool(terms.spouse_share) != (spouse is not None):
@@ -89,15 +126,38 @@ class LifeTable:
         return annuity_value(self.q, spouse.q if spouse else None, terms, Curve.flat(interest))
 
     def insurance(self, interest: float) -> Floats:
-        """Value a whole-life insurance of 1, paid at the end of the year of death."""
+        """Value a whole-life insurance of 1, paid at the end of the year of death.
+
+        Args:
+            interest: A flat annual rate: 0.03 is 3%.
+
+        Examples:
+            >>> print(table.insurance(0.03).round(3))
+            0.604
+        """
         return 1 - interest / (1 + interest) * self.annuity_due(interest)
 
     def net_premium(self, interest: float) -> Floats:
-        """The level premium for `insurance`, paid at the start of each year."""
+        """The level premium for `insurance`, paid at the start of each year.
+
+        Args:
+            interest: A flat annual rate: 0.03 is 3%.
+
+        Examples:
+            >>> print(table.net_premium(0.03).round(3))
+            0.044
+        """
         return self.insurance(interest) / self.annuity_due(interest)
 
     def to_frame(self) -> pd.DataFrame:
-        """Tabulate a single schedule in the usual life-table columns, with a radix of 1."""
+        """Tabulate a single schedule in the usual life-table columns, with a radix of 1.
+
+        Examples:
+            >>> table.to_frame().head(2).round(3)
+               age     mx     qx     lx     dx     Lx      Tx      ex
+            0   65  0.018  0.018  1.000  0.018  0.991  17.657  17.657
+            1   66  0.019  0.019  0.982  0.018  0.973  16.666  16.968
+        """
         if self.rates.ndim != 1:
             raise InputError("This holds many life tables; build one from a single row of rates to print it.")
         q = np.r_[self.q[:-1], 1.0]
@@ -114,11 +174,16 @@ class LifeTable:
 
 
 def life_table(rates: ArrayLike, first_age: int | None = None, sex: str = "total") -> LifeTable:
-    """A life table from central death rates at consecutive ages, the last of them open-ended.
+    """Build a life table from central death rates at consecutive ages, the last of them open-ended.
 
-    The ages start at `first_age`, by default 0. A Series' index gives them, as do a frame's columns.
+    Args:
+        rates: The rates. A Series' index gives their ages, as do a frame's columns.
+        first_age: The first age of rates without labels. Default: 0.
+        sex: "female", "male" or "total", which sets how early in the first year infants die.
 
-    >>> life_table(pd.Series([0.01, 0.02, 0.3], index=[65, 66, 67])).survival_to(67)
+    Examples:
+        >>> mortality.life_table([0.01, 0.02, 0.3], first_age=65)
+        LifeTable(ages 65-67+, e65 = 5.21)
     """
     if isinstance(rates, pd.Series | pd.DataFrame):
         first_age = _first_age_from_labels(rates.axes[-1], first_age)

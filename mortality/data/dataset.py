@@ -2,19 +2,33 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mortality.data.companions import with_companions
 from mortality.data.countries import code_for
 from mortality.data.experience import Experience
+from mortality.display.rates import rate_lines
+from mortality.display.summary import as_html
 from mortality.errors import InputError
 from mortality.support.phrases import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """A dataset's `files` map each file or archive member used to its SHA-256. Its `notes` concern the whole load."""
+    """A dataset's `files` map each file or archive member used to its SHA-256. Its `notes` concern the whole load.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> data = mortality.example()
+        >>> data.countries
+        ('USA', 'SIMULATED', 'SIMULATED-FUND')
+    """
 
     populations: tuple[Experience, ...]
     files: dict[str, str] = field(default_factory=dict)
@@ -34,7 +48,16 @@ class Dataset:
         return tuple(dict.fromkeys(population.country for population in self))
 
     def get(self, country: str, sex: str) -> Experience:
-        """Return one population by its code or name and its sex, ignoring case. Its other sexes are companions."""
+        """Return one population by its code or name and its sex, ignoring case. Its other sexes are companions.
+
+        Args:
+            country: A code like "USA", or a name.
+            sex: "female", "male" or "total".
+
+        Examples:
+            >>> data.get("USA", "female")
+            Experience(USA female: rates, 1933-2022, ages 0-110+)
+        """
         for name in (country.strip(), code_for(country) or ""):
             for population in self:
                 if (population.country.casefold(), population.sex) == (name.casefold(), sex.strip().lower()):
@@ -45,10 +68,36 @@ class Dataset:
         raise InputError(f"There is no {country} {sex} in this data. Choose from: {available or 'nothing'}.")
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a frame with one row per country, sex, year and age."""
+        """Return a frame with one row per country, sex, year and age.
+
+        Examples:
+            >>> data.to_frame().query("country == 'USA' and year == 2019 and age == 65")[["sex", "rate"]]
+                      sex     rate
+            9611   female  0.00960
+            19601    male  0.01627
+        """
         if not self.populations:
             return pd.DataFrame(columns=["country", "sex", "year", "age", "deaths", "exposure", "rate"])
         return pd.concat([population.to_frame() for population in self], ignore_index=True)
+
+    def plot(self, *, age: int = 65, ax: "Axes | None" = None) -> "Axes":
+        """Draw the death rate at one age over time, for each population that has the age. Return the axes.
+
+        Args:
+            age: The age to draw.
+            ax: The matplotlib axes to draw on. Default: a new figure.
+
+        Examples:
+            >>> ax = data.plot(age=80)
+        """
+        rates = {each.label: grid.loc[age] for each in self if age in (grid := each.rate_grid()).index}
+        if not rates:
+            raise InputError(f"No population in this data has the age {age!r}. Choose another age.")
+        return rate_lines(pd.DataFrame(rates), f"Death rates at age {age}", "Year", ax)
+
+    def _repr_html_(self) -> str:
+        sections = {"Populations": pd.DataFrame([each.coverage() for each in self])}
+        return as_html(f"Dataset of {counted(len(self), 'population')}", {**sections, "Notes": self.notes})
 
     def __repr__(self) -> str:
         return "\n  ".join([f"Dataset of {counted(len(self), 'population')}", *map(repr, self)])

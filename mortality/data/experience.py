@@ -5,15 +5,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from mortality.display.canvas import draw
+from mortality.display.rates import observed_improvements, rates_by_age, rates_by_year
+from mortality.display.summary import as_html
 from mortality.errors import InputError
 from mortality.support.arrays import Bools, Floats, Ints
-from mortality.support.spans import OPEN_END
+from mortality.support.spans import OPEN_END, format_spans
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,13 @@ class Experience:
     NaN marks a missing cell. `deaths` and `exposures` are both given or both None. `notes` lists every repair made in
     reading, for the report. `amounts` is the same population's experience by amounts, if its files have both. A
     selection leaves `amounts` as it was read, and `by_amounts` cuts it to match.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> males.rates.shape
+        (101, 73)
     """
 
     country: str
@@ -106,7 +119,23 @@ class Experience:
         source: Source | None = None,
         notes: tuple[str, ...] = (),
     ) -> "Experience":
-        """Build an experience from deaths and exposures. A cell with no exposure has no rate."""
+        """Build an experience from deaths and exposures. A cell with no exposure has no rate.
+
+        Args:
+            country: The population's name or code.
+            sex: "female", "male" or "total".
+            ages: Consecutive single ages, one for each row.
+            years: Consecutive calendar years, one for each column.
+            deaths: Deaths by age and year, with NaN where they are unknown.
+            exposures: Central exposures, in person-years, on the same grid.
+            last_age_is_open: Whether the last age stands for all older ages too.
+            source: Where the figures came from, for the report's credit.
+            notes: Remarks on the data, which a projection's notes repeat.
+
+        Examples:
+            >>> mortality.Experience.from_counts("Fund", "male", [65, 66], [2024], [[12], [15]], [[1000], [950]])
+            Experience(Fund male: deaths and exposures, 2024-2024, ages 65-66)
+        """
         deaths, exposures = np.asarray(deaths, dtype=float), np.asarray(exposures, dtype=float)
         rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
         ages, years = np.asarray(ages, dtype=np.int64), np.asarray(years, dtype=np.int64)
@@ -149,6 +178,15 @@ class Experience:
         An open age group is dropped, since it is not a single age. Excluded years at the end stay on the grid, so that
         excluding a pandemic does not move the valuation date. The country's other sexes get the same selection, and a
         reference or a group loses the later years.
+
+        Args:
+            years: The first and last year to keep. Default: all.
+            ages: The first and last age to keep. Default: all.
+            exclude_years: Years to blank out.
+
+        Examples:
+            >>> males.select(years=(1980, 2019), ages=(50, 89), exclude_years=[2003])
+            Experience(SIMULATED male: deaths and exposures, 1980-2019, ages 50-89, simulated)
         """
         rows = (self.ages >= ages[0]) & (self.ages <= ages[1])
         rows[-1] &= not self.last_age_is_open
@@ -181,7 +219,12 @@ class Experience:
         )
 
     def by_amounts(self) -> "Experience":
-        """Return the experience by amounts in the cells where this one has a rate, or this one if it has none."""
+        """Return the experience by amounts in the cells where this one has a rate, or this one if it has none.
+
+        Examples:
+            >>> males.by_amounts() is males  # these data count lives alone
+            True
+        """
         if (amounts := self.amounts) is None:
             return self
         rows, columns = self.ages - amounts.ages[0], self.years - amounts.years[0]
@@ -237,7 +280,12 @@ class Experience:
         return {"deaths": None, "exposures": None} | {name: change(grid) for name, grid in self._grids().items()}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a frame with one row per year and age."""
+        """Return a frame with one row per year and age.
+
+        Examples:
+            >>> list(males.to_frame().columns)
+            ['country', 'sex', 'year', 'age', 'deaths', 'exposure', 'rate']
+        """
         blank = np.full(self.rates.shape, np.nan)
         return pd.DataFrame(
             {
@@ -250,6 +298,38 @@ class Experience:
                 "rate": self.rates.T.ravel(),
             }
         )
+
+    def rate_grid(self) -> pd.DataFrame:
+        """Return the rates by single age (rows) and year (columns), which leaves out an open age group."""
+        return pd.DataFrame(self.rates, self.ages, self.years).iloc[: len(self.ages) - self.last_age_is_open]
+
+    def plot(self, kind: Literal["rates", "trends", "improvements"] = "rates", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the death rates, and return the axes.
+
+        Args:
+            kind: "rates" for a few years against age, "trends" for a few ages against time, or "improvements" for a
+                heat map of the annual fall in mortality.
+            ax: The matplotlib axes to draw on. Default: a new figure.
+
+        Examples:
+            >>> ax = males.plot("improvements")
+        """
+        charts = {"rates": rates_by_age, "trends": rates_by_year, "improvements": observed_improvements}
+        return draw(kind, {name: partial(chart, self.rate_grid(), self.label, ax) for name, chart in charts.items()})
+
+    def coverage(self) -> dict[str, str]:
+        """Say in words what the experience holds, as a row of a table."""
+        return {
+            "country": self.country,
+            "sex": self.sex,
+            "figures": ("deaths and exposures" if self.has_counts else "rates") + ", simulated" * self.source.simulated,
+            "years": format_spans(self.observed_years),
+            "ages": f"{self.ages[0]}-{self.ages[-1]}{'+' * self.last_age_is_open}",
+        }
+
+    def _repr_html_(self) -> str:
+        source = [*filter(None, [self.source.name, *self.source.files, self.source.credit])]
+        return as_html(self.label, {"Data": pd.DataFrame([self.coverage()]), "Source": source, "Notes": self.notes})
 
     def __repr__(self) -> str:
         content = "deaths and exposures" if self.has_counts else "rates"

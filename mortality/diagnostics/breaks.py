@@ -18,6 +18,18 @@ def hlt(index: "pd.Series[float]", *, level: float = 0.05, verdict: Verdict = "s
 
     `break_year` is dated in differences; `details["year_in_levels"]` suits a stationary index. The
     published 5% value rejects about one random walk in five at 50 to 70 years; the simulated one does not.
+
+    Args:
+        index: A pandas Series labelled by year, such as `fit.indexes["k"]`.
+        level: The significance level: 0.01, 0.05 or 0.1.
+        verdict: Which critical values decide: those "simulated" at the series' length, or the "published" ones.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> result = mortality.hlt(k)
+        >>> result.reject, result.break_year
+        (True, 1985)
     """
     sample = Sample.of(index)
     m = at_level(tables.HLT_M, level)
@@ -38,6 +50,15 @@ def bai_perron(index: "pd.Series[float]") -> TestResult:
     """Bai and Perron (2003): any number of changes in the drift, 15% of the series apart, chosen by BIC.
 
     The statistic is how far the best split lowers BIC. BIC has no level, so there is no p-value.
+
+    Args:
+        index: A pandas Series labelled by year, such as `fit.indexes["k"]`.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> mortality.bai_perron(mortality.find_outliers(k).adjusted).break_years
+        (1985,)
     """
     years, values = annual(index, tables.FEWEST_YEARS)
     require_noise(values)
@@ -53,6 +74,7 @@ def bai_perron(index: "pd.Series[float]") -> TestResult:
         critical_source="BIC",
         break_year=break_years[-1] if break_years else None,
         break_years=break_years,
+        series=pd.Series(values, years),
     )
 
 

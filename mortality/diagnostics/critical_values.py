@@ -49,6 +49,7 @@ class Sample:
     years: Ints
     batch: Floats  # one row
     gaps: tuple[int, ...]
+    series: "pd.Series[float]"  # as it was given, for the result to draw
 
     @classmethod
     def of(cls, index: "pd.Series[float]") -> "Sample":
@@ -57,7 +58,7 @@ class Sample:
         if len(gaps) > MOST_MISSING * len(years):
             raise NotApplicable(f"{len(gaps)} of {len(years)} years are missing; tests allow {MOST_MISSING:.0%}.")
         require_noise(values)
-        return cls(years, bridge_gaps(values[None] - values[0]), gaps)
+        return cls(years, bridge_gaps(values[None] - values[0]), gaps, pd.Series(values, years))
 
     def year(self, break_position: int) -> int:
         """The last year of the old trend, given the number of observations in it."""
@@ -107,6 +108,7 @@ class NullHypothesis:
             p_value=p_value,
             published_critical_value=published,
             published_reject=None if published is None else sign * statistic > sign * published,
+            series=sample.series,
             **extra,
         )
 

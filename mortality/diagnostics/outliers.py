@@ -1,7 +1,7 @@
 """The outliers of an index and their effects, by Li and Chan's (2007) cycle of search and re-identification."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,14 @@ from mortality.diagnostics.outlier_search import (
     sharp_drift_changes,
 )
 from mortality.diagnostics.series import annual, require_choice, require_noise
+from mortality.display.series import index_chart
+from mortality.display.summary import as_html
 from mortality.errors import InputError
 from mortality.support.arrays import Floats, Ints
+from mortality.support.phrases import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FinalType = Literal["AO", "TC", "LS"]
 
@@ -40,6 +46,16 @@ class Outlier:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OutlierAnalysis:
+    """An index's `outliers`, with the ARIMA model's fits `before` and `after` allowing for them.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> found = mortality.find_outliers(k)
+    """
+
     years: Ints
     outliers: tuple[Outlier, ...]
     before: ArimaFit
@@ -103,7 +119,13 @@ class OutlierAnalysis:
         return np.asarray(self.effect(ahead)[len(self.years) :] - self._permanent_effect)
 
     def diagnostics(self) -> dict[str, float]:
-        """Residual standard error and Li and Chan's AIC, n log(sigma^2) + 2M, before and after."""
+        """Residual standard error and Li and Chan's AIC, n log(sigma^2) + 2M, before and after.
+
+        Examples:
+            >>> figures = found.diagnostics()
+            >>> round(figures["sigma_before"], 2), round(figures["sigma_after"], 2)
+            (3.34, 1.72)
+        """
         count = int(np.isfinite(self.after.values).sum())
         figures = {}
         for name, fit in (("before", self.before), ("after", self.after)):
@@ -112,8 +134,35 @@ class OutlierAnalysis:
         return figures
 
     def to_frame(self) -> pd.DataFrame:
+        """Return a row for each outlier, with its size in the index's units and its t-value.
+
+        Examples:
+            >>> found.to_frame().round(1)
+               year type  size     t  assumed
+            0  2003   AO  17.2  14.1    False
+        """
         rows = [(each.year, each.type, each.size, each.t, each.assumed) for each in self.outliers]
         return pd.DataFrame(rows, columns=["year", "type", "size", "t", "assumed"])
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the index, with each outlier and its type, and the `adjusted` index. Return the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. Default: a new figure.
+
+        Examples:
+            >>> ax = found.plot()
+        """
+        index, types = pd.Series(self.after.values, self.years), {each.year: each.type for each in self.outliers}
+        curves = {"Without outliers": self.adjusted} if self.outliers else {}
+        return index_chart(index, self._title, ax, outliers=types, curves=curves)
+
+    @property
+    def _title(self) -> str:
+        return f"{counted(len(self.outliers), 'outlier')} at a threshold of {self.threshold:g}"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title, {"Model": [str(self.after)], "Outliers": self.to_frame()})
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{each.year} {each.type} {each.size:+.3g}" for each in self.outliers)
@@ -132,10 +181,23 @@ def find_outliers(
 ) -> OutlierAnalysis:
     """Find additive (AO) and innovational (IO) outliers, level shifts (LS) and temporary changes (TC).
 
-    Without `order`, ARIMA(p,1,q) is identified, and again on the adjusted series until an order repeats.
-    `changing_variance` judges each year against the noise of the 41 years around it. `late_thresholds`
-    replace the threshold in the last five years, for a rise and for a fall.
-    A sharp change of drift is allowed for, and is not an outlier.
+    The search is Li and Chan's (2007). A sharp change of drift is allowed for, and is not an outlier.
+
+    Args:
+        index: A pandas Series labelled by year, such as `fit.indexes["k"]`.
+        threshold: The t-value from which a year is an outlier.
+        decay: The yearly decay of a temporary change.
+        final_type: The type that is assumed for an outlier that is too recent to classify.
+        order: The ARIMA order (p, d, q). By default ARIMA(p,1,q) is identified, and again on the adjusted series until
+            an order repeats.
+        changing_variance: Whether to judge each year against the noise of the 41 years around it.
+        late_thresholds: The thresholds for a rise and for a fall in the last five years. Default: `threshold`.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> [(each.year, each.type) for each in mortality.find_outliers(k).outliers]
+        [(2003, 'AO')]
     """
     require_choice("final_type", final_type, FinalType)
     if not (threshold > 0 and 0 < decay < 1):

@@ -1,7 +1,7 @@
 """Börger and Schupp's (2015) calibration: how often, when and by how much an index's trend changed."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,13 @@ from mortality.diagnostics.outliers import RECENT_YEARS
 from mortality.diagnostics.segmented import Curve, CurveSearch
 from mortality.diagnostics.series import annual, require_choice, require_noise
 from mortality.diagnostics.variance import graduate, local_variances
+from mortality.display.series import index_chart
+from mortality.display.summary import as_html
 from mortality.support.arrays import Floats, Ints
+from mortality.support.phrases import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Criterion = Literal["aic", "bic", "mbic"]
 
@@ -23,7 +29,15 @@ _ITERATIONS = 3  # the paper needed no more on any of its 60 series
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrendChanges:
-    """The best curve, with the alternatives and their Bayesian weights. Arrays cover the known years only."""
+    """The best curve, with the alternatives and their Bayesian weights. Arrays cover the known years only.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> changes = mortality.find_trend_changes(mortality.find_outliers(k).adjusted)
+    """
 
     years: Ints
     values: Floats
@@ -45,10 +59,42 @@ class TrendChanges:
 
     @property
     def late_change_probability(self) -> float:
+        """The probability of one more change, too recent to have been detected."""
         return float(1 - self.late_weights[0])
 
     def to_frame(self) -> pd.DataFrame:
+        """Return a row for each change, with its date and the change in slope.
+
+        Examples:
+            >>> changes.to_frame().round(1)
+                 year  size
+            0  1984.7  -1.6
+        """
         return pd.DataFrame({"year": np.array(self.curve.changes), "size": self.curve.sizes})
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the index, with the fitted trend and its changes. Return the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. Default: a new figure.
+
+        Examples:
+            >>> ax = changes.plot()
+        """
+        index, curves = pd.Series(self.values, self.years), {"Trend": pd.Series(self.curve.fitted, self.years)}
+        years = np.round(self.curve.changes, 1)
+        return index_chart(index, self._title, ax, breaks=years, break_words="Change in", curves=curves)
+
+    @property
+    def _title(self) -> str:
+        return f"{counted(len(self.curve.changes), 'trend change')} in {self.years[0]}-{self.years[-1]}"
+
+    def _repr_html_(self) -> str:
+        now = [f"The slope is {self.curve.slope:.4g} a year."]
+        now.append(f"The probability of a later, undetected change is {self.late_change_probability:.0%}.")
+        return as_html(
+            self._title, {"Changes of slope": self.to_frame().round({"year": 1}).astype({"year": str}), "Now": now}
+        )
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{year:.1f}" for year in self.curve.changes) or "none"
@@ -56,7 +102,20 @@ class TrendChanges:
 
 
 def find_trend_changes(index: "pd.Series[float]", *, criterion: Criterion = "mbic") -> TrendChanges:
-    """Find the changes of trend, by estimating the curve and the variance of its residuals in turn."""
+    """Find the changes of trend, by estimating the curve and the variance of its residuals in turn.
+
+    The method is Börger and Schupp's (2015). Take outliers out first, or a shock may pass for changes of trend.
+
+    Args:
+        index: A pandas Series labelled by year, such as `fit.indexes["k"]`.
+        criterion: What chooses the number of changes: "aic", "bic" or the stricter "mbic".
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> mortality.find_trend_changes(mortality.find_outliers(k).adjusted)
+        TrendChanges(1950-2022: 1984.7; slope now -2.589)
+    """
     require_choice("criterion", criterion, Criterion)
     all_years, values = annual(index, FEWEST_YEARS)
     known = np.isfinite(values)

@@ -31,7 +31,19 @@ def zivot_andrews(
 ) -> TestResult:
     """Zivot and Andrews (1992): a random walk against a trend that breaks once, in level, slope or both.
 
-    `lags="auto"` chooses by AIC in the regression without a break.
+    Args:
+        index: A pandas Series labelled by year, such as `fit.indexes["k"]`.
+        kind: What breaks: the "level", the "slope" or "both".
+        lags: The number of lagged differences, or "auto" to choose by AIC in the regression without a break.
+        level: The significance level: 0.01, 0.05 or 0.1.
+        verdict: Which critical values decide: those "simulated" at the series' length, or the "published" ones.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> result = mortality.zivot_andrews(k, kind="slope")
+        >>> result.reject, result.break_year
+        (True, 1985)
     """
     require_choice("kind", kind, statistics.BreakKind)
     sample = _checked_sample(index, lags)
@@ -50,7 +62,20 @@ def zivot_andrews(
 def adf(
     index: "pd.Series[float]", *, lags: Lags = "auto", level: float = 0.05, verdict: Verdict = "simulated"
 ) -> TestResult:
-    """The augmented Dickey-Fuller test, with lags chosen by AIC."""
+    """The augmented Dickey-Fuller test of a unit root, against an index that returns to a straight trend.
+
+    Args:
+        index: A pandas Series labelled by year, such as `fit.indexes["k"]`.
+        lags: The number of lagged differences, or "auto" to choose by AIC.
+        level: The significance level: 0.01, 0.05 or 0.1.
+        verdict: Which critical values decide: those "simulated" at the series' length, or the "published" ones.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> mortality.adf(k).reject
+        False
+    """
     sample = _checked_sample(index, lags)
     order = int(_lag_orders(sample.batch, lags, "aic")[0])
     return _ADF.run_test(
@@ -59,7 +84,21 @@ def adf(
 
 
 def kpss(index: "pd.Series[float]", *, level: float = 0.05, verdict: Verdict = "simulated") -> TestResult:
-    """Kwiatkowski et al.'s (1992) test. Its null is simulated with independent errors, so others over-reject."""
+    """Kwiatkowski et al.'s (1992) test, whose null is that the index returns to a straight trend.
+
+    The null is simulated with independent errors, so correlated ones reject too often.
+
+    Args:
+        index: A pandas Series labelled by year, such as `fit.indexes["k"]`.
+        level: The significance level: 0.01, 0.05 or 0.1.
+        verdict: Which critical values decide: those "simulated" at the series' length, or the "published" ones.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> mortality.kpss(k).reject
+        True
+    """
     sample = Sample.of(index)
     lags = statistics.bandwidth(len(sample.years))
     return _KPSS.run_test(sample, (), published=at_level(tables.KPSS, level), level=level, verdict=verdict, lags=lags)
@@ -77,6 +116,19 @@ def adf_gls(
 
     A given break year is taken as known, which suits a break that is real. A year picked from a series that
     may have no break would reject twice too often: `"estimated"` takes the HLT year in the simulated series too.
+
+    Args:
+        index: A pandas Series labelled by year, such as `fit.indexes["k"]`.
+        break_year: The last year of the old trend, or "estimated". Default: no break.
+        lags: The number of lagged differences, or "auto" to choose by MAIC.
+        level: The significance level: 0.01, 0.05 or 0.1.
+        verdict: Which critical values decide: those "simulated" at the series' length, or the "published" ones.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> k = mortality.fit_lee_carter(males).indexes["k"]
+        >>> mortality.adf_gls(k, break_year=1985).reject
+        True
     """
     sample = _checked_sample(index, lags)
     length = len(sample.years)

@@ -1,12 +1,13 @@
 """Read files, folders, archives and frames into a dataset."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Unpack
 
 from pydantic import ValidationError
 
 from mortality.data.dataset import Dataset
 from mortality.errors import InputError
+from mortality.keywords import ReadKeywords, lists_settings
 from mortality.reading.messages import UnusableSources
 from mortality.reading.remedies import suggest_command
 from mortality.reading.survey import SourceLike, survey
@@ -28,10 +29,31 @@ def read_sources(
     return found.dataset
 
 
-def read(*sources: SourceLike, countries: Sequence[str] = (), **options: Any) -> Dataset:
-    """Read sources with options as keywords: `read("claims.csv", sex="male", columns={"deaths": "Claims"})`."""
+@lists_settings(ReadOptions)
+def read(*sources: SourceLike, countries: Sequence[str] = (), **options: Unpack[ReadKeywords]) -> Dataset:
+    """Read mortality data: HMD's files, a statistical office's download or your own tables.
+
+    Args:
+        *sources: Files, folders, archives or pandas frames.
+        countries: The codes or names of the populations to keep. Default: all.
+        **options: What the files do not say themselves, such as `name`, `sex` and `columns`. `help(mortality.read)`
+            lists each with its meaning and default.
+
+    Returns:
+        Every population that the sources hold. Each one's `notes` list the repairs that were made in reading it.
+
+    Raises:
+        InputError: A source is unusable. The message names the place, and the option that would mend it.
+
+    Examples:
+        >>> table = mortality.example().get("SIMULATED", "male").to_frame()[["year", "age", "deaths", "exposure"]]
+        >>> table.rename(columns={"deaths": "Claims"}).to_csv("claims.csv", index=False)
+        >>> mortality.read("claims.csv", name="Book", sex="male", columns={"deaths": "Claims"})
+        Dataset of 1 population
+          Experience(Book male: deaths and exposures, 1950-2022, ages 0-100)
+    """
     try:
-        read_options = ReadOptions(**options)
+        read_options = ReadOptions.model_validate(options)
     except ValidationError as error:
         problems = "; ".join(f"{problem['loc'][0]}: {problem['msg']}" for problem in error.errors())
         raise InputError(f"{problems}. The options are {', '.join(ReadOptions.model_fields)}.") from None

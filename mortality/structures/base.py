@@ -3,18 +3,26 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Literal, Self
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
 
 from mortality.data.experience import Experience
+from mortality.display.canvas import draw
+from mortality.display.rates import heat_map
+from mortality.display.series import parameter_panels
+from mortality.display.summary import as_html
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.usage import REFITS, Use
 from mortality.support.arrays import Floats, Ints
 from mortality.support.digest import digest
+from mortality.support.spans import format_spans
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # These bounds lie far outside any real death rate. They keep heavy-tailed paths finite.
 LOWEST_PREDICTOR, HIGHEST_PREDICTOR = -25.0, 3.0
@@ -54,7 +62,16 @@ class Parameters(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(ABC):
-    """A structure fitted to one population. `notes` records every repair."""
+    """A structure fitted to one population. `notes` records every repair.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> males = mortality.example().get("SIMULATED", "male")
+        >>> fit = mortality.fit_lee_carter(males)
+        >>> fit.converged, fit.residuals.shape
+        (True, (101, 73))
+    """
 
     experience: Experience
     method: str
@@ -125,6 +142,7 @@ class Fit(ABC):
 
     @property
     def indexes(self) -> pd.DataFrame:
+        """The period indexes, with a row for each year and NaN in the years without data."""
         years = pd.Index(self.experience.years, name="year")
         return pd.DataFrame(self.point.indexes[0].T, index=years, columns=list(self.index_names))
 
@@ -136,6 +154,7 @@ class Fit(ABC):
 
     @cached_property
     def fitted_rates(self) -> Floats:
+        """The fitted central death rates: ages x years."""
         every_year = np.arange(len(self.experience.years))
         return self.inverse_link(self.past_predictor(self.point, every_year)[0, :, :])
 
@@ -152,6 +171,7 @@ class Fit(ABC):
 
     @property
     def deviance(self) -> float | None:
+        """The Poisson deviance, or None for rates without counts, as are the likelihood, AIC and BIC."""
         return float(np.nansum(self.residuals**2)) if self.experience.has_real_counts else None
 
     @property
@@ -164,10 +184,12 @@ class Fit(ABC):
 
     @property
     def aic(self) -> float | None:
+        """Akaike's information criterion. Lower is better, among fits to the same cells."""
         return self._information_criterion(2.0)
 
     @property
     def bic(self) -> float | None:
+        """The Bayesian information criterion. Lower is better, among fits to the same cells."""
         return self._information_criterion(float(np.log(np.isfinite(self.residuals).sum())))
 
     def _information_criterion(self, penalty: float) -> float | None:
@@ -175,12 +197,63 @@ class Fit(ABC):
         return None if likelihood is None else penalty * self.parameter_count - 2 * likelihood
 
     def to_frame(self) -> pd.DataFrame:
-        """Tabulate the parameters as `parameter`, `at` (an age, a year or a year of birth) and `value`."""
+        """Tabulate the parameters as `parameter`, `at` (an age, a year or a year of birth) and `value`.
+
+        Examples:
+            >>> fit.to_frame().groupby("parameter").size().to_dict()
+            {'a': 101, 'b': 101, 'k': 73}
+        """
         series = {
             name: pd.Series(values, index=self.experience.ages) for name, values in self.age_parameters().items()
         } | {name: self.indexes[name].dropna() for name in self.index_names}
         values: pd.Series[float] = pd.concat(series | self.cohort_parameters(), names=["parameter", "at"])
         return values.reset_index(name="value")
+
+    def plot(self, kind: str = "parameters", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the parameters or the residuals, and return the axes, or the first panel's if there are several.
+
+        Args:
+            kind: "parameters" for a panel each, one parameter's name like "k", or "residuals" for a heat map by age
+                and year, in which a diagonal stripe is a cohort effect that the fit lacks.
+            ax: The matplotlib axes to draw on, which several panels divide among them. Default: a new figure.
+
+        Examples:
+            >>> ax = fit.plot()
+            >>> ax = fit.plot("residuals")
+        """
+        data, series = self.experience, self._parameter_series()
+        unit = "Deviance residual" if data.has_real_counts else "Log of observed over fitted rate"
+        residuals = pd.DataFrame(self.residuals, data.ages, data.years)
+        charts: dict[str, Callable[[], Axes]] = {
+            "parameters": partial(parameter_panels, series, f"{data.label}: fitted parameters", ax),
+            "residuals": partial(heat_map, residuals, f"{data.label}: residuals", unit, ax),
+        }
+        singly = {name: partial(parameter_panels, {name: each}, data.label, ax) for name, each in series.items()}
+        return draw(kind, charts | singly)
+
+    def _parameter_series(self) -> dict[str, "pd.Series[float]"]:
+        """Return each parameter of `to_frame` by age, year or year of birth, with NaN in its gaps."""
+        labels = dict.fromkeys(self.age_parameters(), "Age") | dict.fromkeys(self.index_names, "Year")
+        series = {}
+        for name, rows in self.to_frame().groupby("parameter", sort=False):
+            at = pd.RangeIndex(rows["at"].min(), rows["at"].max() + 1, name=labels.get(str(name), "Year of birth"))
+            series[str(name)] = rows.set_index("at")["value"].reindex(at)
+        return series
+
+    def in_words(self) -> list[str]:
+        """Say what was fitted and how well, in sentences for a summary."""
+        data, years = self.experience, format_spans(self.experience.observed_years)
+        earlier = f" It also rests on data from {self.first_year}." if self.first_year < data.years[0] else ""
+        lines = [f"{data.label}, {years}, ages {data.ages[0]}-{data.ages[-1]}.{earlier}"]
+        lines.append(f"Method: {self.method}, with {self.parameter_count} parameters.")
+        if self.deviance is not None:
+            lines.append(f"Deviance {self.deviance:,.1f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f}.")
+        if self.variance_explained is not None:
+            lines.append(f"It explains {self.variance_explained:.2%} of the variance.")
+        return lines + ["It did NOT converge."] * (not self.converged)
+
+    def _repr_html_(self) -> str:
+        return as_html(type(self).__name__, {"Fit": self.in_words(), "Notes": self.notes})
 
     def __repr__(self) -> str:
         data = self.experience

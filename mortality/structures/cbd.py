@@ -43,9 +43,21 @@ class CbdFit(Fit):
 
 
 def fit_cbd(experience: Experience) -> CbdFit:
-    """Fit by Poisson likelihood, or by least squares on logit q where there are rates alone.
+    """Fit the Cairns-Blake-Dowd model, logit q(x, t) = k1(t) + (x - mean age) k2(t).
 
-    The squares are weighted by a stationary population's deaths, so that the same ages count in both cases.
+    It is fitted by Poisson likelihood, or by least squares on logit q where there are rates alone. The squares are
+    weighted by a stationary population's deaths, so that the same ages count in both cases.
+
+    Args:
+        experience: The data, of which every age and year is fitted. Cut it to older ages with `Experience.select`.
+
+    Examples:
+        >>> males = mortality.example().get("USA", "male")
+        >>> mortality.fit_cbd(males.select(ages=(50, 89))).indexes.loc[2018:2019].round(3)
+                 k1     k2
+        year
+        2018 -3.715  0.086
+        2019 -3.729  0.086
     """
     data, notes = cells.usable(experience)
     in_use = cells.years_in_use(data)

@@ -116,10 +116,22 @@ class LeeCarterFit(OneFactorFit):
 def fit_lee_carter(
     experience: Experience, method: Literal["poisson", "svd"] | None = None, *, match_deaths: bool = True
 ) -> LeeCarterFit:
-    """Fit every age and year of `experience`; cut it first with `Experience.select`.
+    """Fit the Lee-Carter model, log m(x, t) = a(x) + b(x) k(t).
 
-    The method defaults to Poisson where there are counts. k sums to zero, except after matching
-    deaths, which keeps a at the mean log rate as the papers do.
+    b sums to one. k sums to zero, except after matching deaths, which keeps a at the mean log rate as the papers do.
+
+    Args:
+        experience: The data, of which every age and year is fitted. Cut it first with `Experience.select`.
+        method: "poisson" or "svd". Default: Poisson likelihood where there are counts, and else SVD.
+        match_deaths: With SVD on counts, whether to match the index to each year's total deaths.
+
+    Returns:
+        The fit, with `a`, `b` and `k` as arrays and the index by year in `indexes`.
+
+    Examples:
+        >>> males = mortality.example().get("USA", "male")
+        >>> mortality.fit_lee_carter(males.select(years=(1950, 2019), ages=(0, 99)))
+        LeeCarterFit(USA male, svd, 1950-2019, ages 0-99, 95.01% of variance explained)
     """
     if method not in (None, "poisson", "svd"):
         raise InputError(f"The method is {method!r}; choose 'poisson' or 'svd'.")

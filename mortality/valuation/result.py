@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from scipy.special import ndtri
 
 from mortality.actuarial.estimate import Estimate
 from mortality.catalogue import BASELINE, RECOMMENDED, find_models
+from mortality.display.summary import as_html
+from mortality.display.values import cash_flow_bars
 from mortality.errors import NotApplicable
 from mortality.forecast.cautions.fund_warnings import later_years_notes
 from mortality.forecast.cautions.unused_settings import unused_by
@@ -26,6 +28,9 @@ from mortality.valuation.cautions import book_liability, by_lives_warnings, fixe
 from mortality.valuation.one_year import values_a_year_on
 from mortality.valuation.run_off import RunOff, further_paths, run_off
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 UNIT_VALUES = "unit values"
 _TAIL = 0.995
 _MOST_LOST = 0.02  # of the recalibrations; beyond it the lost ones may be the tail
@@ -33,7 +38,16 @@ _MOST_LOST = 0.02  # of the recalibrations; beyond it the lost ones may be the t
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Valuation:
-    """One model's value of a book, in the book's currency."""
+    """One model's value of a book, in the book's currency.
+
+    The examples of its methods continue from this one.
+
+    Examples:
+        >>> import pandas as pd
+        >>> book = pd.DataFrame({"age": [67, 72], "sex": ["F", "M"], "amount": [12_000, 8_500]})
+        >>> usa = mortality.example().get("USA", "male")
+        >>> valuation = mortality.value(book, usa, "lc-rwd", by="sex", paths=100, recalibrations=0)
+    """
 
     model: str
     _model: BookModel
@@ -60,7 +74,9 @@ class Valuation:
     def reconciliation(self) -> pd.DataFrame:
         """The file's rows by status and sex, valued or not, with their lives, yearly amount and mean age.
 
-        >>> valuation.reconciliation.query("not valued")
+        Examples:
+            >>> valuation.reconciliation["valued"].tolist()
+            [True, True]
         """
         return self._book.reconciliation.copy()
 
@@ -68,17 +84,26 @@ class Valuation:
     def breakdown(self) -> pd.DataFrame:
         """The lives, yearly amount and best estimate for each `group` of each `column` that `by` names.
 
-        >>> mortality.value("book.csv", data, by="section").breakdown
+        Examples:
+            >>> valuation.breakdown[["group", "best_estimate"]].round(-3)
+                group  best_estimate
+            0  female       184000.0
+            1    male        95000.0
         """
         if self._breakdown is None:
             raise NotApplicable('A breakdown needs the columns to group by, like value(..., by="status").')
         return self._breakdown.copy()
 
     def distribution(self, *, chance: bool = True) -> Estimate:
-        """The distribution of the present value of all payments.
+        """Return the distribution of the present value of all payments.
 
-        `chance=False` leaves out idiosyncratic risk, as if the book had very many lives. With that risk, the 99.5%
-        figures rest on ten times the paths, up to 10,000, which are simulated on first use.
+        Args:
+            chance: Whether to include idiosyncratic risk. Without it, the book is as if it had very many lives. With
+                it, the 99.5% figures rest on ten times the paths, up to 10,000, which are simulated on first use.
+
+        Examples:
+            >>> round(valuation.distribution(chance=False).var995, -3)
+            293000.0
         """
         if not chance:
             return Estimate.of(self._run_off.level)
@@ -87,6 +112,7 @@ class Valuation:
 
     @property
     def run_off_995(self) -> float:
+        """The 99.5% quantile of the present value, with idiosyncratic risk."""
         return self.distribution().var995
 
     @property
@@ -128,11 +154,28 @@ class Valuation:
         return [*self._book.notes, *self._model.notes, *dict.fromkeys(later)]
 
     def to_frame(self) -> pd.DataFrame:
-        """As in a run's `valuation` table."""
+        """Return the row of a run's `valuation` table, which runs the one-year view's recalibrations.
+
+        Examples:
+            >>> valuation.to_frame()[["model", "members", "yearly_amount"]]
+                model  members  yearly_amount
+            0  lc-rwd        2        20500.0
+        """
         row = with_one_year_view(
             {"country": self._book.country, "sex": "total"} | self._row(), one_year_figures(self._years_on)
         )
         return TABLES["valuation"].conform(pd.DataFrame([row]))
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each year's expected payments and their present value, and return the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. Default: a new figure.
+
+        Examples:
+            >>> ax = valuation.plot()
+        """
+        return cash_flow_bars(self.cash_flows, f"Cash flows of {self._subject}", ax)
 
     def _row(self) -> dict[str, Any]:
         paths, spread = self._run_off, self.distribution()
@@ -170,10 +213,22 @@ class Valuation:
         blocks = range(block_count(self._book.terms.recalibrations))
         return [values_a_year_on(self._model, number) for number in blocks]
 
+    @property
+    def _subject(self) -> str:
+        return f"{counted(self._book.members, 'member')} on {in_words(self._book.valuation_date)}, {self.model}"
+
+    def _repr_html_(self) -> str:
+        figures = {
+            "best estimate": self.best_estimate,
+            "99.5% run-off value": self.run_off_995,
+            "rise under the longevity shock": self.longevity_shock,
+        }
+        tables = {"Figures": pd.DataFrame([figures]), "Members": self.reconciliation}
+        return as_html(f"Valuation of {self._subject}", {**tables, "Warnings": self.warnings, "Notes": self.notes})
+
     def __repr__(self) -> str:
-        members, day = counted(self._book.members, "member"), in_words(self._book.valuation_date)
         head = (
-            f"Valuation({members} on {day}, {self.model}: best estimate {self.best_estimate:,.2f}, 99.5% run-off "
+            f"Valuation({self._subject}: best estimate {self.best_estimate:,.2f}, 99.5% run-off "
             f"value {self.run_off_995:,.2f})"
         )
         return "\n".join(

@@ -39,9 +39,8 @@ class AgePeriodCohort:
         cohort: The same for the cohort effect.
         static: Whether there is an a(x).
 
-    Example:
-        plat = AgePeriodCohort(period=[1, lambda x: x.mean() - x])
-        plat.fit(males.select(years=(1961, 2011), ages=(55, 89))).cohort_effects
+    Examples:
+        >>> plat = mortality.AgePeriodCohort(period=[1, lambda x: x.mean() - x])
     """
 
     period: Sequence[AgeFunction]
@@ -49,7 +48,18 @@ class AgePeriodCohort:
     static: bool = True
 
     def fit(self, experience: Experience, assumptions: Assumptions | None = None) -> CohortFit:
-        """Fit every age and year of `experience`; cut it first with `Experience.select`."""
+        """Fit the model. The fit has `cohort_effects` by year of birth, besides what every fit has.
+
+        Args:
+            experience: The data, of which every age and year is fitted. Cut it first with `Experience.select`.
+            assumptions: A run's assumptions, which a projection passes for the process of the cohort effect.
+
+        Examples:
+            >>> males = mortality.example().get("SIMULATED", "male")
+            >>> fit = plat.fit(males.select(years=(1970, 2019), ages=(55, 89)))
+            >>> list(fit.indexes.columns), fit.converged
+            (['k1', 'k2'], True)
+        """
         data, notes = cells.usable(with_counts(experience))
         grid, left_out = Grid.without_sparse_cohorts(data)
         layout = Layout(grid, self.static, self._loadings(data), _at_ages(self.cohort, data, "cohort"))
@@ -62,7 +72,17 @@ class AgePeriodCohort:
         return CohortFit.of(layout, solution, process, regularise, notes + left_out)
 
     def structure(self, name: str, ages: tuple[int, int] = COHORT_AGES, youngest_age: int = 0) -> Structure:
-        """Wrap this model as a `Structure` with these default ages, for use in a `Component`."""
+        """Wrap this model as a `Structure`, for use in a `Component` of a model of your own.
+
+        Args:
+            name: The structure's name in a run's tables.
+            ages: The first and last age that are fitted by default.
+            youngest_age: A request for ages below this one keeps the default first age.
+
+        Examples:
+            >>> plat.structure("my-plat", (60, 89)).default_ages
+            (60, 89)
+        """
         return Structure(name, self.fit, ages, youngest_age, usually_adjusted=True)
 
     def _loadings(self, data: Experience) -> Floats:

@@ -1,0 +1,1 @@
+"""How results look in a notebook. It takes text and pandas objects, so every layer's results can use it."""
