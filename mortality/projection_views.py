@@ -39,10 +39,12 @@ def method_sections(model: CalibratedModel) -> dict[str, Section]:
     shocks = format_spans(year for each in model.shocks for year in each.episode)
     fit = [*model.fit.in_words(), *[f"The shock of {shocks} was taken out of the data before the fit."] * bool(shocks)]
     tests = [line for name in model.fit.charted_indexes for line in _findings(model, name)]
+    if tests and "significance" not in model.settings_used:
+        tests.append("This model's process does not follow the tests' choice, as that of lc-tested does.")
     return {
         "Fit": fit,
         "Tests": tests or ["This model has no period index to test."],
-        "Process": [model.process.description, f"It starts from the {model.jump_off} rates."],
+        "Process": [model.process.description, f"Starting rates (jump_off): {model.jump_off}."],
     }
 
 
@@ -65,7 +67,7 @@ def _findings(model: CalibratedModel, name: str) -> list[str]:
     lines, adjusted = [], model.assumptions.test_adjusted
     try:
         if found := ", ".join(f"{each.year} ({each.type})" for each in model.history.outliers(name).outliers):
-            lines.append(f"{name}: The tests {'take out' if adjusted else 'leave in'} the outliers of {found}.")
+            lines.append(f"{name}: The tests {'take out' if adjusted else 'leave in'} these outliers: {found}.")
         return [*lines, f"{name}: {model.history.decision(name, adjusted=adjusted)}"]
     except NotApplicable as reason:
         return [*lines, f"{name}: The trend was not tested. {reason}"]

@@ -14,7 +14,7 @@ from tests.populations import paired, population
 
 EXAMPLE = mortality.example()
 USA, SIMULATED = EXAMPLE.get("USA", "male"), EXAMPLE.get("SIMULATED", "male")
-FUND = population("Fund", "male", years=(2010, 2022), size=500).select(ages=(60, 95))
+FUND = population("Fund", "male", years=(2010, 2022), size=200).select(ages=(60, 95))
 K = mortality.fit_lee_carter(SIMULATED).indexes["k"]
 BOOK = pd.DataFrame({"age": [67, 72], "sex": ["F", "M"], "amount": [12_000, 8_500]})
 CASES = {
@@ -62,12 +62,20 @@ def test_a_fan_has_the_projections_intervals_after_the_observed_figures():
     assert line(ax, "Median").to_numpy() == pytest.approx(-np.log1p(-q), rel=1e-6)
 
 
+def test_a_fan_of_rates_owns_up_to_the_years_that_its_log_scale_hides():
+    zeros = int((FUND.deaths[0] == 0).sum())
+    ax = mortality.project(FUND, "lc-rwd", reference=SIMULATED, paths=20).plot("rates", age=60)
+    assert len(line(ax, f"Observed, less {zeros} year{'s' * (zeros > 1)} without deaths")) == len(FUND.years) - zeros
+
+
 def test_the_index_shows_the_break_and_the_outlier_that_were_simulated():
     projection = mortality.project(SIMULATED, "lc-tested", paths=20)
     ax = projection.plot("index")
     assert marked_years(ax) == [1985]
     assert list(line(ax, "Outlier").index) == [2003]
     assert "2003 (AO)" in repr(projection.summary())
+    assert "does not follow the tests" not in repr(projection.summary())
+    assert "does not follow the tests" in repr(mortality.project(SIMULATED, "lc-rwd", paths=20).summary())
     assert "a trend break after 1985" in repr(projection.summary())
     assert marked_years(mortality.choose_trend(K).plot()) == marked_years(mortality.hlt(K).plot()) == [1985]
     assert line(mortality.find_outliers(K).plot(), "Outlier").to_dict() == {2003: K[2003]}

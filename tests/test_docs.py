@@ -8,6 +8,7 @@ import mortality
 from mortality.catalogue import CATALOGUE
 from mortality_flows.cli.common import settings_from
 from mortality_flows.cli.parser import build_parser
+from tests import tutorial
 from tests.manual import PAGES, blocks, commands, lay_out_examples
 
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -18,8 +19,16 @@ def in_an_example_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(lay_out_examples(tmp_path))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_examples_run(page, capsys):
+def test_the_tutorial_shows_what_its_code_prints_and_draws(pyplot):
+    text, pictures = tutorial.run()
+    assert text == tutorial.PAGE.read_text(), "Run `python -m tests.tutorial`, and check the prose against the change."
+    assert sorted(pictures) == sorted((tutorial.PAGE.parent / "images").glob("tutorial-*"))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page != tutorial.PAGE], ids=lambda page: page.name
+)
+def test_python_examples_run(page, capsys, pyplot):
     models, names = dict(CATALOGUE), {}
     try:
         for block in blocks(page, "python"):

@@ -3,10 +3,9 @@
 import doctest
 import inspect
 import re
-from typing import get_args, get_origin, get_type_hints
+from typing import get_args, get_type_hints
 
 import pytest
-from pydantic import TypeAdapter
 
 import mortality
 from mortality import keywords
@@ -105,14 +104,13 @@ def test_the_typed_keywords_are_the_settings(thing):
     assert not gone, f"{gone} are no settings of {thing.__name__}: take them out of {typed.__name__}."
     for name in types.keys() & fields.keys():
         assert inspect.signature(thing).parameters[name].default == fields[name].default
-        for value in (fields[name].default, *choices(fields[name].annotation)):
-            TypeAdapter(types[name]).validate_python(value)  # or its type in mortality/keywords.py is too narrow
+        missing = set(choices(fields[name].annotation)) - set(choices(types[name]))
+        assert not missing, f"Add {missing} to the type of {name} in mortality/keywords.py."
 
 
 def choices(annotation):
     """The words that a setting's type allows."""
-    parts = get_args(annotation) if get_origin(annotation) is not list else ()
-    return [word for part in parts for word in ([part] if isinstance(part, str) else choices(part))]
+    return [word for part in get_args(annotation) for word in ([part] if isinstance(part, str) else choices(part))]
 
 
 def test_help_gives_each_settings_meaning_and_default():

@@ -99,7 +99,7 @@ class TestResult:
         """
         if self.series is None:
             raise NotApplicable("This result was made without its series, so there is nothing to draw.")
-        title = f"{self.test} {'rejects' if self.reject else 'does not reject'} its null. {self.null}"
+        title = f"{self.test} {'rejects' if self.reject else 'does not reject'} the null hypothesis\n“{self.null}”"
         breaks = self.break_years or filter(None, [self.break_year])
         return index_chart(self.series, title, ax, breaks=breaks, break_words="Break tried after")
 

@@ -62,6 +62,17 @@ def finish(ax: "Axes", title: str, x: str, y: str = "", *, whole_x: bool = True)
     return ax
 
 
+def log_scale(ax: "Axes") -> None:
+    """Put the y axis on a log scale, with its ticks written as decimals."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 3, 5, 7)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
+
+
 def literal(text: object) -> str:
     """Keep matplotlib from reading the dollar signs in a user's name as a formula."""
     return str(text).replace("$", r"\$")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mortality.display.canvas import axes, finish, literal
+from mortality.display.canvas import axes, finish, literal, log_scale
 from mortality.errors import NotApplicable
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def rate_lines(rates: pd.DataFrame, title: str, x: str, ax: "Axes | None") -> "A
     ax = axes(ax)
     for name, column in rates.where(rates > 0).items():
         ax.plot(column.index, column, ".-", markersize=2, linewidth=1.2, label=literal(name))
-    ax.set_yscale("log")
+    log_scale(ax)
     return finish(ax, title, x, DEATH_RATE)
 
 
@@ -57,7 +57,8 @@ def heat_map(grid: pd.DataFrame, title: str, unit: str, ax: "Axes | None", colou
     limit = float(np.quantile(np.abs(values.compressed()), 0.99)) or 1.0  # so that one wild cell does not pale the rest
     ax = axes(ax)
     ax.set_facecolor("0.75")
-    extent = (grid.columns[0] - 0.5, grid.columns[-1] + 0.5, grid.index[0] - 0.5, grid.index[-1] + 0.5)
+    ages, years = grid.index.to_numpy(), grid.columns.to_numpy()
+    extent = (years[0] - 0.5, years[-1] + 0.5, ages[0] - 0.5, ages[-1] + 0.5)
     image = ax.imshow(
         values, colours, vmin=-limit, vmax=limit, extent=extent, origin="lower", aspect="auto", interpolation="nearest"
     )

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mortality.display.canvas import axes, finish, literal, panels
+from mortality.display.canvas import axes, finish, literal, log_scale, panels
 from mortality.support.arrays import Floats, Ints
+from mortality.support.phrases import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,8 @@ def parameter_panels(parameters: Mapping[str, "pd.Series[float]"], label: str, a
     places = panels(ax, count, 3 if count < 10 else 5, (3.2, 2.8 if count > 1 else 4.2))
     for place, (name, values) in zip(places, parameters.items(), strict=True):
         place.plot(values.index, values, ".-", markersize=2, linewidth=1.2)
-        finish(place, name if count > 1 else f"{label}: {name}", str(values.index.name))
+        title = name.replace("pace", "improvement rate")  # The ensemble's stored names cannot change.
+        finish(place, title if count > 1 else f"{label}: {title}", str(values.index.name))
     if ax is None and count > 1:
         places[0].figure.suptitle(literal(label))
     return places[0]
@@ -61,8 +63,10 @@ def fan(years: Ints, paths: Floats, ax: "Axes | None") -> "Axes":
 
 def after_observed(observed: "pd.Series[float]", title: str, y: str, ax: "Axes", *, log: bool = False) -> "Axes":
     """Complete a fan with the observed figures that lead up to it."""
-    if len(observed := observed[observed > 0]):
-        ax.plot(observed.index, observed, ".", color="0.2", markersize=4, label="Observed")
+    if len(shown := observed[observed > 0]):
+        zeros = int((observed == 0).sum())  # A log scale hides them, which makes a small fund's rates look high.
+        label = f"Observed, less {counted(zeros, 'year')} without deaths" if zeros else "Observed"
+        ax.plot(shown.index, shown, ".", color="0.2", markersize=4, label=label)
     if log:
-        ax.set_yscale("log")
+        log_scale(ax)
     return finish(ax, title, "Year", y)
