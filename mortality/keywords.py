@@ -128,10 +128,19 @@ class ValueKeywords(ProjectKeywords, PaymentKeywords, FileKeywords, total=False)
     book_sheet: str | None
 
 
+# An annuity's form has no flags, so its model does not describe these.
+_FORM = {
+    "deferred": "Years before the first period: a whole number, or in a projection the time up to a whole age.",
+    "term": "Years of payment. Default: for life.",
+    "escalation": "The yearly rise after the first year of payment: 0.02 is 2%.",
+    "spouse_share": "The share that is paid to a surviving spouse.",
+}
+
+
 def lists_settings(*models: type[BaseModel]) -> Callable[[_Function], _Function]:
     """Make a decorator that spells out a function's `**keywords` for `help()` and for a notebook's completion.
 
-    Each keyword joins the signature, and the docstring's `Args` unless that describes it already.
+    Each keyword joins the signature, and the keywords take the place of that one item in the docstring's `Args`.
     """
     fields = {name: field for model in models for name, field in model.model_fields.items()}
 
@@ -142,8 +151,8 @@ def lists_settings(*models: type[BaseModel]) -> Callable[[_Function], _Function]
         settings = {name: field for name, field in fields.items() if name in types}
         added = [inspect.Parameter(name, rest.KEYWORD_ONLY, default=each.default) for name, each in settings.items()]
         vars(function)["__signature__"] = signature.replace(parameters=[*named, *added])
+        entries = "".join(_entry(name, field) for name, field in settings.items())
         text = inspect.getdoc(function) or ""
-        entries = "".join(_entry(*each) for each in settings.items() if f"\n    {each[0]}:" not in text)
         function.__doc__ = re.sub(rf"\n    \*\*{rest.name}:.*(\n        .*)*", lambda _: entries, text)
         return function
 
@@ -152,6 +161,8 @@ def lists_settings(*models: type[BaseModel]) -> Callable[[_Function], _Function]
 
 def _entry(name: str, field: FieldInfo) -> str:
     """Write a setting as an item of `Args`, with the flags that its description names turned into keywords."""
-    meaning = re.sub(r"--([a-z][a-z-]*)", lambda flag: f"`{flag[1].replace('-', '_')}`", field.description or "")
+    meaning = re.sub(
+        r"--([a-z][a-z-]*)", lambda flag: f"`{flag[1].replace('-', '_')}`", field.description or _FORM[name]
+    )
     default = "" if "Default" in meaning else f" Default: {field.default!r}."
     return "\n" + textwrap.fill(f"{name}: {meaning}{default}", 110, initial_indent=" " * 4, subsequent_indent=" " * 8)

@@ -207,11 +207,9 @@ class Projection:
             valuation_year: The valuation year. Default: the projection's.
             valuation_date: The day of the valuation, like "2026-03-31". Default: 1 January of the valuation year.
             spouse_age: The age of the spouse, who is of the other sex. Default: a husband is three years older.
-            deferred: Years before the first period, whole or up to a whole age. Default: 0.
-            term: Years of payment. Default: for life.
-            escalation: The yearly rise after the first year of payment: 0.02 is 2%. Default: 0.
-            spouse_share: The share that is paid to a surviving spouse. Default: 0.
-            **form: How it is paid: `frequency` (payments a year), `arrears` and `table_percent` (of every q).
+            **form: How it is paid: `frequency` (payments a year), `arrears`, `deferred` and `term` (years before
+                and of payment), `escalation` (yearly, after the first year of payment), `spouse_share` (paid to a
+                surviving spouse) and `table_percent` (of every q).
 
         Examples:
             >>> projection.annuity(65)
@@ -495,12 +493,11 @@ def project(
 
     Args:
         experience: The population, from `Dataset.get`.
-        model: A name from the catalogue, such as "lc-rwd", "lc-tested" or "plat". Default: `ensemble`.
+        model: A name from the catalogue, such as "lc-rwd", "lc-tested" or "plat". Default: `ensemble`, or with a
+            run's `models` the one that the run would quote.
         reference: A larger population, to which the model is then fitted. `experience` sets only its own level and
             slope against it.
         group: The populations whose sum sets `li-lee`'s common trend. Default: the country's two sexes.
-        models: A run's list of models, for settings that are shared with one. Without `model`, the one that the run
-            would quote is projected.
         **assumptions: The assumptions of a run, such as `years`, `paths` and `interest`. `help(mortality.project)`
             lists each with its meaning and default.
 

@@ -110,11 +110,9 @@ class LifeTable:
         Args:
             interest: A flat annual rate: 0.03 is 3%.
             spouse: The table from the spouse's age, for `spouse_share`.
-            deferred: Years before the first period. Default: 0.
-            term: Years of payment. Default: for life.
-            escalation: The yearly rise after the first year of payment: 0.02 is 2%. Default: 0.
-            spouse_share: The share that is paid to a surviving spouse. Default: 0.
-            **form: How it is paid: `frequency` (payments a year), `arrears` and `table_percent` (of every q).
+            **form: How it is paid: `frequency` (payments a year), `arrears`, `deferred` and `term` (years before
+                and of payment), `escalation` (yearly, after the first year of payment), `spouse_share` (paid to a
+                surviving spouse) and `table_percent` (of every q).
 
         Examples:
             >>> print(table.annuity(0.03, frequency=12, arrears=True, term=20).round(3))

@@ -223,7 +223,8 @@ class Valuation:
             "99.5% run-off value": self.run_off_995,
             "rise under the longevity shock": self.longevity_shock,
         }
-        tables = {"Figures": pd.DataFrame([figures]), "Members": self.reconciliation}
+        members = self.reconciliation.assign(lives=lambda rows: rows["lives"].map("{:,.10g}".format))
+        tables = {"Figures": pd.DataFrame([figures]), "Members": members}
         return as_html(f"Valuation of {self._subject}", {**tables, "Warnings": self.warnings, "Notes": self.notes})
 
     def __repr__(self) -> str:
