@@ -1,4 +1,4 @@
-"""Build the demo's data: real US death rates, and a simulated country and pension fund with known histories."""
+"""Build the demo's data: real US death rates, and a simulated country with a known history."""
 
 from dataclasses import replace
 from datetime import date
@@ -21,9 +21,6 @@ BREAK_YEAR = 1985
 """This is the last year of the simulated country's old, slower trend."""
 SHOCK_YEAR = 2003
 """This is the one year in which the simulated country's mortality jumps."""
-FUND, FUND_REFERENCE = "SIMULATED-FUND", "USA"
-FUND_LEVEL = 0.8
-"""This is the ratio of the fund's true death rates to those of its reference population."""
 
 _AGES = np.arange(101)
 _YEARS = np.arange(1950, 2023)
@@ -32,7 +29,6 @@ _CREDIT = "Simulated by mortality-trends; no real people."
 # These are changes in log mortality at an age of average sensitivity.
 _OLD_TREND, _NEW_TREND, _SHOCK, _NOISE, _RANDOM_WALK_STEP = -0.008, -0.024, 0.15, 0.008, 0.004
 _BIRTHS = 120_000
-_FUND_AGES, _FUND_YEARS, _LIVES_PER_SEX = (55, 99), 12, 2500
 
 
 def demo_dataset() -> Dataset:
@@ -44,47 +40,6 @@ def demo_dataset() -> Dataset:
     usa = [replace(population, source=source, notes=(note,)) for population in real]
     female, male = _simulate_country("female"), _simulate_country("male")
     return Dataset((*usa, female, male, *filter(None, [sum_of_sexes(female, male)])), real.files)
-
-
-def demo_fund(dataset: Dataset) -> list[Experience]:
-    """Simulate each sex of a pension fund, with deaths drawn at `FUND_LEVEL` times the latest US rates."""
-    source = Source("Simulated pension fund", credit=_CREDIT, simulated=True)
-    note, fund = f"Simulated at {FUND_LEVEL:.0%} of the death rates of {FUND_REFERENCE}.", []
-    for sex in ("female", "male"):
-        nation = dataset.get(FUND_REFERENCE, sex)
-        data = nation.select(years=(int(nation.years[-1]) - _FUND_YEARS + 1, OPEN_END), ages=_FUND_AGES)
-        rates = FUND_LEVEL * data.rates
-        alive = np.exp(-np.cumsum(rates, axis=0))
-        exposures = np.round(_LIVES_PER_SEX * alive / alive.sum(axis=0), 1)
-        deaths = random_stream(_SEED, "demo fund", sex).poisson(rates * exposures).astype(float)
-        fund.append(
-            Experience.from_counts(FUND, sex, data.ages, data.years, deaths, exposures, source=source, notes=(note,))
-        )
-    return fund
-
-
-def demo_files(fund: list[Experience]) -> dict[str, pd.DataFrame]:
-    """Return the fund's experience, a book of its members and a made-up yield curve, by file name."""
-    stream, members = random_stream(_SEED, "demo book"), []
-    for each in fund:
-        lives = np.asarray(each.exposures)[:, -1]
-        ages = stream.choice(each.ages, _LIVES_PER_SEX, p=lives / lives.sum()) + stream.random(_LIVES_PER_SEX)
-        born = pd.Timestamp(int(each.years[-1]) + 1, 1, 1) - pd.to_timedelta(np.round(ages * 365.25), "D")
-        columns = {
-            "birth date": born.strftime("%Y-%m-%d"),
-            "sex": each.sex,
-            "amount": stream.lognormal(9, 0.7, _LIVES_PER_SEX).round(),
-            "start age": 60,
-            "escalation": stream.choice([0, 0.02], _LIVES_PER_SEX),
-            "spouse share": stream.choice([0, 0.5], _LIVES_PER_SEX),
-        }
-        members.append(pd.DataFrame(columns))
-    terms = np.arange(1, 101)
-    return {
-        "fund.csv": pd.concat([each.to_frame() for each in fund]).drop(columns="rate"),
-        "book.csv": pd.concat(members),
-        "curve.csv": pd.DataFrame({"term": terms, "rate": np.round(0.04 - 0.015 * np.exp(-terms / 10), 5)}),
-    }
 
 
 def _simulate_country(sex: str) -> Experience:

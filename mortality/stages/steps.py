@@ -137,8 +137,8 @@ def _sample_block(model: CalibratedModel, number: int, refits: Refits) -> BlockS
 def _fans(model: CalibratedModel, block: Paths) -> dict[str, Floats]:
     """Paths x years of each charted series: the leading indexes, and life expectancy at 65."""
     horizon = model.assumptions.horizon
-    indexes = zip(model.fit.charted_indexes, block.indexes.swapaxes(0, 1), strict=False)
-    fans = {name: paths[:, :horizon].copy() for name, paths in indexes}
+    indexes = dict(zip(model.fit.index_names, block.indexes.swapaxes(0, 1), strict=False))
+    fans = {name: indexes[name][:, :horizon].copy() for name in model.fit.charted_indexes if name in indexes}
 
     def expectancy(surface: Surface) -> Floats:
         return surface.period(HEADLINE_AGE, fan_steps(E65_PERIOD, horizon)).life_expectancy()

@@ -12,7 +12,8 @@ from pathlib import Path
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from mortality.data.dataset import Dataset
-from mortality.demo.populations import FUND, FUND_REFERENCE, demo_dataset, demo_files, demo_fund
+from mortality.demo.fund import FUND, FUND_REFERENCE, demo_files, demo_fund
+from mortality.demo.populations import demo_dataset
 from mortality.errors import MortalityError
 from mortality.reading.read import read
 from mortality.report.book_section import book_section, book_table
@@ -48,7 +49,7 @@ def demo(options: Options) -> int:
         "funds": FUND,
     }
     status = _run_flow(settings_from(defaults | options), "run", dataset)
-    for name, table in demo_files(fund).items():
+    for name, table in demo_files(nations, fund).items():
         with suppress(OSError):  # The run has already reported a folder that cannot be written.
             replace_file(folder / name, partial(write_csv, table))
     print_output(f"The simulated fund's files are in {folder}: docs/funds.md values its book.")
