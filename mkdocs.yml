@@ -2,6 +2,7 @@
 site_name: mortality-trends
 site_description: Mortality projections for actuaries and demographers
 use_directory_urls: false
+exclude_docs: "*.py"
 
 nav:
   - Start:
@@ -16,6 +17,7 @@ nav:
       - Outputs: outputs.md
   - Valuing:
       - Funds: funds.md
+      - Member records: records.md
       - Books: books.md
   - Running:
       - Operations: operations.md
@@ -53,6 +55,7 @@ plugins:
         python:
           paths: [.]
           options:
+            extensions: [docs/settings_in_docstrings.py]
             docstring_style: google
             docstring_options:
               # A docstring may describe a setting that its function takes through **keywords.
@@ -61,7 +64,10 @@ plugins:
             docstring_section_style: list
             heading_level: 3
             members_order: source
-            filters: ["!^_"]
+            # The second leaves out the methods that only serve the rest of the package.
+            filters:
+              - "!^_"
+              - "!^(of|alone|of_sex|rate_grid|coverage|refit|with_own_noise|link|inverse_link|index_loadings|age_parameters|cohort_parameters|past_predictor|in_words|from_hazard|future_response|patterns|effect|transient_effect|to_row)$"
             separate_signature: true
             show_root_heading: true
             show_signature_annotations: true

@@ -156,8 +156,6 @@ def lists_settings(*models: type[BaseModel]) -> Callable[[_Function], _Function]
 
 def _entry(name: str, field: FieldInfo) -> str:
     """Write a setting as an item of `Args`, with the flags that its description names turned into keywords."""
-    meaning = re.sub(
-        r"--([a-z][a-z-]*)", lambda flag: f"`{flag[1].replace('-', '_')}`", field.description or ""
-    )
+    meaning = re.sub(r"--([a-z][a-z-]*)", lambda flag: f"`{flag[1].replace('-', '_')}`", field.description or "")
     default = "" if "Default" in meaning else f" Default: {field.default!r}."
     return "\n" + textwrap.fill(f"{name}: {meaning}{default}", 110, initial_indent=" " * 4, subsequent_indent=" " * 8)

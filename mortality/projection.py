@@ -31,6 +31,7 @@ from mortality.forecast.cautions.unused_settings import unused_by
 from mortality.forecast.cautions.warnings import model_warnings, plausibility_warnings
 from mortality.forecast.highest_age import highest_age
 from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample_measures
+from mortality.forecast.member_tables import member_tables
 from mortality.forecast.reference import fitted_population
 from mortality.forecast.simulation import CalibratedModel, Paths, block_count
 from mortality.keywords import AnnuityKeywords, ProjectKeywords, lists_settings
@@ -41,6 +42,7 @@ from mortality.settings.read_options import ReadOptions
 from mortality.structures.base import Fit
 from mortality.support.arrays import Floats, Ints
 from mortality.support.dates import decimal_year
+from mortality.tables.schema import TABLES, Tables
 from mortality.valuation.one_life import annuity_paths
 from mortality.valuation.tables.curve import CurveSource, discount_curve
 
@@ -148,6 +150,32 @@ class Projection:
     def relation(self) -> Relation | None:
         """A fund's `level`, `slope` and `credibility` against its reference; `to_frame()` is actual over expected."""
         return self._model.relation
+
+    @property
+    def member_experience(self) -> pd.DataFrame:
+        """Actual over expected by lives and by amounts, as in a run's table. It needs member records.
+
+        Examples:
+            >>> data = mortality.example()
+            >>> fund = mortality.project(data.get("SIMULATED-FUND", "male"), reference=data.get("USA", "male"))
+            >>> fund.member_experience["by"].unique().tolist()
+            ['all', 'age', 'year', 'pension', 'section']
+        """
+        return self._member_table("member_experience")
+
+    @property
+    def ratings(self) -> pd.DataFrame:
+        """The effects of pension size and of the columns of `rate_by`, as in a run's table. It needs member records."""
+        return self._member_table("ratings")
+
+    def _member_table(self, name: str) -> pd.DataFrame:
+        if self._model.population.members is None:
+            raise NotApplicable(f"{self._model.population.label} was not read from member records, which {name} needs.")
+        return TABLES[name].conform(self._member_tables.get(name, pd.DataFrame())).drop(columns=["country", "sex"])
+
+    @cached_property
+    def _member_tables(self) -> Tables:
+        return member_tables(self._model.population, self.relation, self._model.assumptions)
 
     def life_expectancy(self, age: int = 65, *, year: int | None = None, valuation_year: int | None = None) -> Estimate:
         """Return the complete life expectancy of a cohort, or with `year` that of a period table.

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from mortality.data.experience import Experience
-from mortality.data.member_cells import FEWEST_DEATHS_SHOWN
+from mortality.data.member_cells import FEWEST_SHOWN
 from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
@@ -34,7 +34,7 @@ def merged_until_large(keys: "pd.Series[int]", deaths: "pd.Series[float]") -> "p
     totals, numbers, number, so_far = deaths.groupby(keys).sum(), [], 0, 0.0
     for own, later in zip(totals, totals.sum() - totals.cumsum(), strict=True):
         numbers.append(number)
-        if min(so_far := so_far + own, later) >= FEWEST_DEATHS_SHOWN:
+        if min(so_far := so_far + own, later) >= FEWEST_SHOWN:
             number, so_far = number + 1, 0.0
     return keys.map(pd.Series(numbers, totals.index))
 

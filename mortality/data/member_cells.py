@@ -17,7 +17,7 @@ KEYS = ["year", "age", "band", "profile"]
 FIGURES = ["deaths", "exposure", "amounts_died", "amounts_exposed", "squares_exposed"]
 NO_BAND = -1
 BLANK, POOLED = "(blank)", "(other)"
-FEWEST_DEATHS_SHOWN = 5  # A figure from fewer could point to a person.
+FEWEST_SHOWN = 5  # A figure from fewer deaths or lives could point to a person.
 
 
 class MemberClasses(BaseModel):

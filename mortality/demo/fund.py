@@ -58,11 +58,16 @@ def _simulate(nation: Experience) -> pd.DataFrame:
     months = np.datetime64(f"{nation.years[-1] - _YEARS + 1}-01") + np.arange(12 * _YEARS + 1)
     firsts, is_new = months.astype("M8[D]"), np.arange(count) >= _FIRST_LIVES
     alive = np.exp(-np.cumsum(FUND_LEVEL * nation.rates[_AGES, -_YEARS]))
-    ages = np.where(is_new, stream.uniform(60, 66, count), stream.choice(_AGES, count, p=alive / alive.sum()) + stream.random(count))
+    ages = np.where(
+        is_new, stream.uniform(60, 66, count), stream.choice(_AGES, count, p=alive / alive.sum()) + stream.random(count)
+    )
     entries = firsts[is_new * stream.integers(0, 12 * _YEARS, count)]
     births = entries - np.round(ages * 365.25).astype(int)
     sizes, in_works, rises = stream.standard_normal(count), stream.random(count) < 0.5, stream.choice([0, 0.02], count)
-    effects, deaths = _SIZE_EFFECTS[nation.sex] * sizes + _WORKS_EFFECT * (in_works - 0.5), np.full(count, np.datetime64("NaT", "D"))
+    effects, deaths = (
+        _SIZE_EFFECTS[nation.sex] * sizes + _WORKS_EFFECT * (in_works - 0.5),
+        np.full(count, np.datetime64("NaT", "D")),
+    )
     for number, (first, length) in enumerate(zip(firsts, np.diff(firsts).astype(int), strict=False)):
         days = first + stream.integers(0, length, count)
         ages = (days - births).astype(int) / 365.25

@@ -5,7 +5,6 @@ from datetime import date
 from importlib.resources import as_file, files
 
 import numpy as np
-import pandas as pd
 
 from mortality.data.countries import name_for
 from mortality.data.dataset import Dataset
@@ -14,7 +13,6 @@ from mortality.reading.assembly.experiences import sum_of_sexes
 from mortality.reading.publishers.hmd import HMD_CREDIT
 from mortality.reading.read import read
 from mortality.support.arrays import Floats, random_stream
-from mortality.support.spans import OPEN_END
 
 SIMULATED = "SIMULATED"
 BREAK_YEAR = 1985

@@ -1,6 +1,6 @@
 """Read files, folders, archives and frames into a dataset."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Unpack
 
 from pydantic import ValidationError

@@ -61,9 +61,19 @@ class Payment(StrictModel):
 
 
 class AnnuityForm(Payment):
-    deferred: int = Field(0, ge=0, le=120, description="Years before the first period: a whole number, or in a projection the time up to a whole age.")
+    deferred: int = Field(
+        0,
+        ge=0,
+        le=120,
+        description="Years before the first period: a whole number, or in a projection the time up to a whole age.",
+    )
     term: int | None = Field(None, ge=1, le=200, description="Years of payment. Default: for life.")
-    escalation: float = Field(0.0, ge=-LARGEST_ESCALATION, le=LARGEST_ESCALATION, description="The yearly rise after the first year of payment: 0.02 is 2%.")
+    escalation: float = Field(
+        0.0,
+        ge=-LARGEST_ESCALATION,
+        le=LARGEST_ESCALATION,
+        description="The yearly rise after the first year of payment: 0.02 is 2%.",
+    )
     spouse_share: float = Field(0.0, ge=0, le=1, description="The share that is paid to a surviving spouse.")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from mortality.catalogue import recommended_among
+from mortality.data.member_cells import FEWEST_SHOWN
 from mortality.stages.findings import notes
 from mortality.stages.outcome import NoResult, attempt
 from mortality.support.arrays import Floats
@@ -25,7 +26,7 @@ def book_tables(
 ) -> Tables:
     """Joins each model's `run_off_tables` and, where it has them, its results from `block_a_year_on`."""
     parts = [notes("warning", "book", book.warnings), notes("remark", "book", book.notes)]
-    parts += [{"reconciliation": book.reconciliation}, _itemised(book, run_offs)]
+    parts += [{"reconciliation": _without_small_groups(book, book.reconciliation)}, _itemised(book, run_offs)]
     for model, tables in run_offs.items():
         if isinstance(tables, NoResult):
             parts.append({"valuation": pd.DataFrame([{"model": model} | vars(tables)])})
@@ -49,4 +50,12 @@ def _itemised(book: Book, run_offs: Mapping[str, Tables | NoResult]) -> Tables:
     breakdown = attempt(lambda: itemisation.deliver(book.payments, valued[model][UNIT_VALUES]["value"].to_numpy()))
     if isinstance(breakdown, NoResult):
         return notes("warning", "book", [f"The members' values are not given. {breakdown.reason}"])
-    return {} if breakdown is None else {"breakdown": breakdown.assign(model=model)}
+    return {} if breakdown is None else {"breakdown": _without_small_groups(book, breakdown).assign(model=model)}
+
+
+def _without_small_groups(book: Book, groups: pd.DataFrame) -> pd.DataFrame:
+    """Beside member records, a group of very few lives shows their number alone."""
+    if not any(each.members for each in book.populations.values()):
+        return groups
+    figures = groups.columns.intersection(["yearly_amount", "mean_age", "best_estimate"])
+    return groups.assign(**{name: groups[name].mask(groups["lives"] < FEWEST_SHOWN) for name in figures})

@@ -12,6 +12,7 @@ from mortality.data.experience import Experience
 from mortality.forecast.cautions.warnings import plausibility_warnings, warnings_and_remarks
 from mortality.forecast.fitting import WindowFit
 from mortality.forecast.measures import HEADLINE_AGE, measure_table
+from mortality.forecast.member_tables import member_tables
 from mortality.forecast.reference import population_of
 from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.studies import STUDIES
@@ -19,7 +20,6 @@ from mortality.settings.assumptions import Assumptions
 from mortality.stages.explanation import outlook_tables
 from mortality.stages.findings import notes, verdict
 from mortality.stages.fund import at_the_funds_level, fund_tables
-from mortality.stages.members import member_tables
 from mortality.stages.outcome import NoResult, attempt
 from mortality.stages.steps import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
 from mortality.tables.schema import Tables, for_population, stack

@@ -7,8 +7,8 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.arguments import any_sex_of, chosen_model, with_settings
-from mortality.reading.members.columns import TableSource
 from mortality.keywords import FileKeywords, ValueKeywords, lists_settings
+from mortality.reading.members.columns import TableSource
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import validate

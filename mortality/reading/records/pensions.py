@@ -107,7 +107,7 @@ def _yearly_gap(spells: Spells, amounts: Floats, births: Days, sexes: SexCodes, 
 
     def among_members(figures: Floats) -> Floats:
         changes = [np.bincount(when, figures, cohorts.max() + months) for when in (joining, leaving)]
-        return np.cumsum(changes[0] - changes[1])[leaving[dead] - 1]
+        return np.asarray(np.cumsum(changes[0] - changes[1])[leaving[dead] - 1])
 
     counts, logs = among_members(known * 1.0), np.log(amounts, out=np.zeros(len(amounts)), where=known)
     gaps, lags = (each[dead] - among_members(each * known) / counts for each in (logs, frozen))

@@ -32,7 +32,7 @@ _ZERO_EIGENVALUE = 1e-11
 
 @dataclass(frozen=True)
 class AgePeriodCohort:
-    """log m(x, t) = a(x) + the sum of period[i](x) k_i(t) + cohort(x) g(t - x), by Poisson likelihood.
+    """The model `log m(x, t) = a(x) + the sum of period[i](x) k_i(t) + cohort(x) g(t - x)`, by Poisson likelihood.
 
     Args:
         period: For each index, a function of the array of fitted ages, or a constant. The level comes first.

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from mortality.actuarial.ratings import FULL_UP_TO, PENSION, Ratings
 from mortality.actuarial.relation import AGE_BAND, Relation, garwood_interval, merged_until_large
 from mortality.data.experience import Experience
-from mortality.data.member_cells import FEWEST_DEATHS_SHOWN, NO_BAND, MemberClasses
+from mortality.data.member_cells import FEWEST_SHOWN, NO_BAND, MemberClasses
 from mortality.forecast.rating import ratings_of, with_expected
 from mortality.settings.assumptions import Assumptions
 from mortality.support.arrays import Floats
@@ -63,7 +63,7 @@ def actual_over_expected(cells: pd.DataFrame, classes: MemberClasses, dispersion
     by_lives = garwood_interval(rows["deaths"] / dispersion, rows["expected"] / dispersion)
     by_amounts = garwood_interval(rows["amounts_died"] / typical, rows["amounts_expected"] / typical)
     figures = pd.concat([rows[["exposure", "deaths", "expected"]], by_lives, by_amounts.add_prefix("amounts_")], axis=1)
-    shown = figures.where(rows["deaths"] >= FEWEST_DEATHS_SHOWN)
+    shown = figures.where(rows["deaths"] >= FEWEST_SHOWN)
     return pd.concat([rows[["by", "group"]], shown.rename(columns={"deaths": "actual"})], axis=1)
 
 
@@ -82,12 +82,12 @@ def rating_table(ratings: Ratings, sex: str) -> pd.DataFrame:
         ["factor", terms["sex"].isna()], sort=False
     ):
         members = own.index.to_numpy()
-        has_enough = deaths[members] >= FEWEST_DEATHS_SHOWN
+        has_enough = deaths[members] >= FEWEST_SHOWN
         base = members[has_enough.argmax() if own["sex"].notna().all() else deaths[members].argmax()]
         mean = units[members].T @ weights[members] / max(weights[members].sum(), 1e-300)
         for term in members.tolist():
             row = {"factor": factor, "level": terms["level"][term], "base": terms["level"][base]}
-            if deaths[term] >= FEWEST_DEATHS_SHOWN:
+            if deaths[term] >= FEWEST_SHOWN:
                 row |= {"deaths": deaths[term]} | _ratio(
                     "rate_ratio", units[term] - units[base], plain, plain_covariance
                 )
