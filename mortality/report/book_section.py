@@ -100,8 +100,8 @@ def book_section(result: RunResult) -> BookSection | None:
     )
 
 
-def book_table(book: BookSection) -> RenderableType:
-    """Lays out a book's valuation for the terminal."""
+def book_table(book: BookSection, show_models: bool = False) -> RenderableType:
+    """Lays out a book's valuation for the terminal: the headline model's and the range of the others, or every one."""
     rows = _table(["The book's rows", ""], ["Rows", "Lives", "Yearly amount", "Mean age"])
     for row in book.reconciliation:
         status = row["status"] + ("" if row["valued"] else " (not valued)")
@@ -116,12 +116,16 @@ def book_table(book: BookSection) -> RenderableType:
     values = _table(["Value of the book"], ["Best estimate", "", "99.5% run-off", "Shock", "One year"])
     reasons: dict[str, list[str]] = {}
     for row in book.models:
-        if row["status"] == "ok":
+        if row["status"] == "ok" and (show_models or row is book.headline):
             risks = (book.with_error(row, name) for name in ("run_off_995", "longevity_shock", "one_year_var"))
             figures = (row["model"], book.money(row["best_estimate"]), book.against_headline(row), *risks)
             values.add_row(*figures, style="bold" if row is book.headline else None)
         if row["reason"]:
             reasons.setdefault(row["reason"], []).append(row["model"])
+    valued = sorted((row for row in book.models if row["status"] == "ok"), key=lambda row: row["best_estimate"])
+    if len(valued) > 1 and not show_models:
+        for title, row in (("Lowest model", valued[0]), ("Highest model", valued[-1])):
+            values.add_row(title, book.money(row["best_estimate"]), book.against_headline(row))
     remarks = [
         *(f"Warning: {each}" for each in book.warnings),
         *(f"{', '.join(names)}: {each}" for each, names in reasons.items()),

@@ -1,6 +1,6 @@
 """Summarises each population for the report, the terminal and the Prefect artifacts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -8,23 +8,13 @@ from math import inf
 import pandas as pd
 
 from mortality.catalogue import RECOMMENDED, by_family
+from mortality.report.remarks import NUMBERS, Remark, said_once
 from mortality.report.rows import PopulationKey, Row, by_population, records
 from mortality.report.scores import HEADLINE_MEASURE
+from mortality.report.text import above_or_below
 
 _ACCEPTABLE_ERROR = 0.5  # In years of life expectancy at 65.
 _NO_REASON = "No reason was recorded."
-
-
-@dataclass(frozen=True)
-class Remark:
-    """A message, with all the models or indexes that it is about."""
-
-    kind: str
-    message: str
-    subjects: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        return f"{', '.join(self.subjects)}: {self.message}" if self.subjects else self.message
 
 
 @dataclass(frozen=True)
@@ -63,10 +53,10 @@ class Overview:
         if (row := self.outlook) is None:
             return ""
         return (
-            f"Improvement at {row['first_age']}-{row['last_age']}: {row['recent_pace']:z.1%} a year in "
-            f"{row['pace_first_year']}-{row['base_year']}; assumed {row['assumed_pace']:z.1%} for ten years and "
-            f"{row['long_run_pace']:z.1%} in the long run. "
-            f"Starts at {row['start_level']:.0f}% of {row['base_year']}'s rates."
+            f"Death rates at {row['first_age']}-{row['last_age']} improved by {row['recent_pace']:z.1%} a year in "
+            f"{row['pace_first_year']}-{row['base_year']}. The projection starts {above_or_below(row['start_level'])} "
+            f"{row['base_year']}'s rates, and assumes {row['assumed_pace']:z.1%} a year for ten years and "
+            f"{row['long_run_pace']:z.1%} in the long run."
         )
 
     @property
@@ -92,7 +82,7 @@ class Overview:
         found = []
         for status, kind in (("failed", "failed"), ("skipped", "skipped"), ("ok", "blank")):
             models = [each for each in self.models if each["status"] == status and (status != "ok" or each["reason"])]
-            found += _by_message(kind, ((each["model"], each["reason"] or _NO_REASON) for each in models))
+            found += said_once(kind, ((each["model"], each["reason"] or _NO_REASON) for each in models))
         if len(found) == 1 and len(found[0].subjects) == len(self.models) > 1:
             found = [Remark(found[0].kind, found[0].message, ("every model",))]
         if self.row["status"] == "failed" and not any(remark.kind == "failed" for remark in found):
@@ -101,22 +91,36 @@ class Overview:
 
     @cached_property
     def warnings(self) -> list[Remark]:
-        return _by_message("warning", ((note["subject"], note["message"]) for note in self.warning_notes))
+        return said_once("warning", ((note["subject"], note["message"]) for note in self.warning_notes), NUMBERS)
+
+    @cached_property
+    def marked_warnings(self) -> list[Remark]:
+        """Lists the warnings that set a few models apart. One that most models have is about the population."""
+        done = {model["model"] for model in self.models if model["status"] == "ok"}
+        return [each for each in self.warnings if 0 < len(done & {*each.subjects}) <= len(done) / 2]
+
+    def marks(self, model: str) -> list[int]:
+        """Returns the numbers, from 1, of the model's own warnings among `marked_warnings`."""
+        return [number for number, each in enumerate(self.marked_warnings, 1) if model in each.subjects]
+
+    def as_quoted(self, remark: Remark) -> Remark | None:
+        """Returns the remark as it bears on the recommended figures, with their own numbers, or None if it does not."""
+        if remark.kind == "failed" or not (model := self.row["recommended"]):
+            return remark
+        subject = next((each for each in (model, RECOMMENDED, "data", "every model") if each in remark.subjects), None)
+        if subject is None:
+            return None
+        return Remark(remark.kind, remark.wordings[subject]) if remark.kind == "warning" else remark
 
     @cached_property
     def main_remarks(self) -> list[Remark]:
         """Lists the failures, and the remarks that concern the recommended model or the data."""
-        if not (model := self.row["recommended"]):
-            return self.no_results + self.warnings
-        relevant = {model, RECOMMENDED, "data", "every model"}
-        no_results = [each for each in self.no_results if each.kind == "failed" or relevant & {*each.subjects}]
-        return no_results + [Remark(each.kind, each.message) for each in self.warnings if relevant & {*each.subjects}]
+        return list(filter(None, map(self.as_quoted, self.no_results + self.warnings)))
 
     @cached_property
     def other_remarks(self) -> list[Remark]:
         """Lists the remarks that `main_remarks` leaves out."""
-        shown = {(remark.kind, remark.message) for remark in self.main_remarks}
-        return [each for each in self.warnings + self.no_results if (each.kind, each.message) not in shown]
+        return [each for each in self.warnings + self.no_results if not self.as_quoted(each)]
 
 
 def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
@@ -136,11 +140,3 @@ def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
         )
         for row in records(tables["populations"])
     ]
-
-
-def _by_message(kind: str, pairs: Iterable[tuple[str | None, str]]) -> list[Remark]:
-    """Turns pairs of a subject and a message into one remark for each distinct message."""
-    subjects: dict[str, list[str | None]] = {}
-    for subject, message in pairs:
-        subjects.setdefault(message, []).append(subject)
-    return [Remark(kind, message, tuple(dict.fromkeys(filter(None, each)))) for message, each in subjects.items()]

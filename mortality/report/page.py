@@ -4,7 +4,6 @@ The summary, scores, changes and settings are plain HTML. The scripts in `assets
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import cache
 from importlib.resources import files
 
@@ -111,7 +110,6 @@ def _population_context(population: Overview) -> dict[str, object]:
         "sex": population.row["sex"],
         **{name: recommended.get(column) for name, column in (("median", "e65"), ("lo", "e65_lo"), ("hi", "e65_hi"))},
         "screenedSpread": population.screened_spread,
-        "mainRemarks": [asdict(remark) for remark in population.main_remarks],
     }
 
 

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from mortality.report.rows import values
+from mortality.report.overview import Overview, overviews
+from mortality.report.remarks import NUMBERS, Remark, said_once
+from mortality.report.rows import Row, by_population, values
 from mortality.report.scores import HEADLINE_MEASURE
 from mortality.support.arrays import Floats
 from mortality.tables.schema import REPORTED_TABLES, Tables
@@ -28,19 +30,38 @@ def pack(content: bytes) -> str:
 
 
 def population_payloads(tables: Tables) -> Iterator[str]:
-    """Yields each population's tables as packed JSON, with a list for each column and the residuals as a grid."""
+    """Yields each population's tables as packed JSON: a list for each column, the residuals' grid and the remarks."""
     shown = {name: tables[name] for name in REPORTED_TABLES}
     shown |= {"fans": _thinned(tables["fans"]), "backtest": _charted_forecasts(tables["backtest"])}
     rows = {name: frame.groupby(["country", "sex"], sort=False).indices for name, frame in shown.items()}
-    residuals = shown.pop("residuals")
+    residuals, notes = shown.pop("residuals"), by_population(shown.pop("notes"))
     columns = {name: _columns(name, frame) for name, frame in shown.items()}
-    for key in zip(tables["populations"]["country"], tables["populations"]["sex"], strict=True):
+    for population in overviews(tables):
+        key = population.key
         content = {
             name: {title: column[rows[name].get(key, [])].tolist() for title, column in table.items()}
             for name, table in columns.items()
         }
         grid = _residual_grid(residuals.iloc[rows["residuals"].get(key, [])])
-        yield pack(_JSON.dump_json({"tables": content, "residuals": grid}))
+        remarks = _remarks(population, notes.get(key, []))
+        yield pack(_JSON.dump_json({"tables": content, "residuals": grid, "remarks": remarks}))
+
+
+def _remarks(population: Overview, notes: list[Row]) -> list[Row]:
+    """Lists all that a population's page has to say, each once. Those that are `main` go beside its headline."""
+    numbers = {remark: number for number, remark in enumerate(population.marked_warnings, 1)}
+
+    def shown(remark: Remark, quoted: Remark | None = None) -> Row:
+        text = {"kind": remark.kind, "message": (quoted or remark).message, "subjects": remark.subjects}
+        headings, rows = remark.table()
+        return text | {"main": bool(quoted), "number": numbers.get(remark), "headings": headings, "rows": rows}
+
+    found = [shown(each, population.as_quoted(each)) for each in population.no_results + population.warnings]
+    for level in ("warning", "repair", "remark"):
+        # An overview has all warnings but the book's.
+        rest = [each for each in notes if each["level"] == level and (level != "warning" or each["subject"] == "book")]
+        found += map(shown, said_once(level, ((each["subject"], each["message"]) for each in rest), NUMBERS))
+    return found
 
 
 def _columns(name: str, frame: pd.DataFrame) -> dict[str, Any]:

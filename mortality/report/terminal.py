@@ -5,38 +5,36 @@ from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from mortality.catalogue import BASELINE, by_family
-from mortality.report.overview import Overview, Remark, overviews
+from mortality.catalogue import BASELINE, RECOMMENDED, by_family
+from mortality.report.overview import Overview, overviews
+from mortality.report.remarks import PERCENTAGES, Remark, said_once
 from mortality.report.rows import Row
 from mortality.report.scores import Scoreboard, scoreboards
 from mortality.report.text import figure, measure_name, one_line, percentage, signed, span
 from mortality.support.phrases import counted
 from mortality.tables.run_result import RunResult
 
-_MAX_POPULATIONS_IN_FULL = 6
-_MAX_SKIPS = 6
-_STYLES = {"failed": "red", "skipped": "yellow", "blank": "yellow", "warning": "yellow"}
+_FEW_POPULATIONS, _MAX_REMARKS = 6, 6
+_STYLES = {"failed": "red", "skipped": "yellow", "blank": "yellow", "warning": "yellow", "note": ""}
 
 
-def comparison_table(result: RunResult) -> RenderableType:
-    """Shows every model of a few populations, only the recommended model of many, or a backtest's scores."""
+def comparison_table(result: RunResult, show_models: bool = False) -> RenderableType:
+    """Shows a row for each population, after every model's if asked, or else a backtest's scores."""
     populations = overviews(result.tables)
     if result.info.kind == "backtest":
         boards = scoreboards(result.tables["backtest"])
         scores = _scores(boards[0], populations) if boards else _nothing_scored(result)
-        return Group(*scores, *_no_results(populations))
-    if in_full := len(populations) <= _MAX_POPULATIONS_IN_FULL:
-        parts = [part for population in populations for part in _every_model(population)]
-    else:
-        parts = [_recommended_models(populations), *_no_results(populations)]
+        remarks, more = _shortlist([each.no_results for each in populations])
+        names = ["; ".join(populations[int(at)].label for at in each.subjects) for each in remarks]
+        return Group(*scores, *(_remark(each, f"{name}: ") for each, name in zip(remarks, names, strict=True)), *more)
     year = result.info.settings.valuation_year or "the year after the data"
-    ranges = "Beside a family is the range of its medians. " if in_full else ""
     footnote = (
-        f"Medians and 95% intervals for those aged 65 in {year}, at "
-        f"{percentage(result.info.settings.interest)} interest. {ranges}The spread is the range of the models' "
-        "annuity values. A name marked ! has a warning in the report."
+        f"Medians and 95% intervals for those aged 65 in {year}, at {percentage(result.info.settings.interest)} "
+        "interest. A range runs from the lowest model's median to the highest."
     )
-    return Group(*parts, _text(footnote, "dim"))
+    if show_models:
+        return Group(*(part for each in populations for part in _every_model(each)), _text(footnote, "dim"))
+    return Group(*_recommended_models(populations), _text(f"{footnote} {_other_models(populations)}", "dim"))
 
 
 def _text(content: str, style: str = "") -> Text:
@@ -57,81 +55,121 @@ def _estimate(model: Row, measure: str) -> Text:
     return Text.assemble(figure(model[measure]), (limits, "dim"))
 
 
-def _flagged(name: str, has_warning: bool) -> Text:
-    return _text(name).append("!" * has_warning, "yellow")
-
-
 def _remark(remark: Remark, prefix: str = "") -> Text:
-    return _text(f"{remark.kind.capitalize()}: {prefix}{remark}", _STYLES[remark.kind])
+    return _text(f"{remark.kind.capitalize()}: {prefix}{remark.message}", _STYLES[remark.kind])
+
+
+def _listed(remarks: list[tuple[object, Text]]) -> Table:
+    """Lays out remarks beside the numbers that the table above them cites."""
+    grid = Table.grid(Column(style="yellow"), Column(overflow="fold"), padding=(0, 1))
+    for number, remark in remarks:
+        grid.add_row(str(number), remark)
+    return grid
 
 
 def _every_model(population: Overview) -> list[RenderableType]:
-    """Shows one population: its recommended figures and their warnings, and then a table of all its models."""
-    label, no_results = _text(population.label, "bold"), map(_remark, population.no_results)
-    warnings = [_remark(remark) for remark in population.main_remarks if remark.kind == "warning"]
+    """Shows one population: its recommended figures, a table of all its models, and each remark once."""
+    label, marked = _text(population.label, "bold"), population.marked_warnings
+    unmarked = [each for each in population.no_results + population.warnings if each not in marked]
+    remarks = [_remark(each, f"{_subjects(each, population)}: " * bool(each.subjects)) for each in unmarked]
     if (recommended := population.recommended) is None:
-        return [label, *no_results, *warnings, Text()]
+        return [label, *remarks, Text()]
     headline = _text(f"Quote {recommended['model']}", "bold")
     if recommended["e65"] is not None:
         headline += Text.assemble(
             ": life expectancy ", _estimate(recommended, "e65"), ", annuity ", _estimate(recommended, "annuity65")
         )
     table = _table("Model", "Years", "Break", "Life expectancy", "Annuity")
-    table.add_row(*_model_cells(recommended), style="bold")
+    table.add_row(*_model_cells(recommended, population), style="bold")
     for title, models in population.families.items():
         table.add_section()
         table.add_row(_text(title, "bold italic"), "", "", _range(models, "e65"), _range(models, "annuity65"))
         for model in models:
-            table.add_row(*_model_cells(model))
+            table.add_row(*_model_cells(model, population))
     spread = population.row["annuity_spread_percent"]
     summary = ("" if spread is None else f"Spread {spread:.1f}%. ") + population.assumptions
-    return [label, headline.append("."), *warnings, table, _text(summary), *no_results, Text()]
+    own = _listed([(number, _remark(each)) for number, each in enumerate(marked, 1)])
+    return [label, headline.append("."), table, _text(summary), *remarks, own, Text()]
 
 
-def _model_cells(model: Row) -> list[Text | str]:
-    name = _flagged(model["model"], bool(model["warning"]))
+def _subjects(remark: Remark, population: Overview) -> str:
+    """Names a remark's subjects, or the models that it spares if they are fewer."""
+    spared = [each["model"] for each in population.models if each["model"] not in remark.subjects]
+    if len(spared) + len(remark.subjects) > len(population.models) or len(spared) + 1 >= len(remark.subjects):
+        return ", ".join(remark.subjects)
+    return f"every model but {', '.join(spared)}" if spared else "every model"
+
+
+def _model_cells(model: Row, population: Overview) -> list[Text | str]:
+    marks = ",".join(map(str, population.marks(model["model"])))
+    name = _text(model["model"]).append(f" {marks}".rstrip(), "yellow")
     if model["status"] != "ok":
         return [name, _text(model["status"], _STYLES[model["status"]])]
     years, break_year = span(model["first_year"], model["last_year"]), str(model["break_year"] or "")
     return [name, years, break_year, _estimate(model, "e65"), _estimate(model, "annuity65")]
 
 
-def _range(models: list[Row], measure: str) -> Text:
+def _range(models: list[Row], measure: str, between: str = " to ") -> Text:
     """Formats the lowest and the highest of the models' medians."""
     medians = [model[measure] for model in models if model[measure] is not None]
-    return _text(f"{figure(min(medians))} to {figure(max(medians))}" if len(medians) > 1 else "", "italic")
+    return _text(f"{figure(min(medians))}{between}{figure(max(medians))}" if len(medians) > 1 else "", "italic")
 
 
-def _recommended_models(populations: list[Overview]) -> Table:
-    table = _table("Population", "Model", "Life expectancy", "Annuity", "Spread")
-    for population in populations:
-        name, model = _flagged(population.label, bool(population.main_remarks)), population.recommended
-        if model is None:
+def _recommended_models(populations: list[Overview]) -> list[RenderableType]:
+    """Shows a row for each population, and under them each thing to act on, once for all the rows that cite it."""
+    to_act_on = [each.main_remarks + _caveats(each) for each in populations]
+    remarks, more = _shortlist(to_act_on)
+    table = _table("Population", "Life expectancy", "Annuity", "All models'\nannuities", "See")
+    for position, population in enumerate(populations):
+        cited = [str(number) for number, each in enumerate(remarks, 1) if str(position) in each.subjects]
+        see = Text(",".join(cited) + "+" * (len(cited) < len(to_act_on[position])), "yellow")
+        if (model := population.recommended) is None:
             status = "failed" if population.row["status"] == "failed" else "skipped"
-            table.add_row(name, _text(status, _STYLES[status]))
+            figures = [_text(status, _STYLES[status]), Text(), Text()]
         else:
-            spread = figure(population.row["annuity_spread_percent"], 1, "%")
-            table.add_row(name, _text(model["model"]), _estimate(model, "e65"), _estimate(model, "annuity65"), spread)
-    return table
+            annuities = _range(population.models, "annuity65", "-")
+            figures = [_estimate(model, "e65"), _estimate(model, "annuity65"), annuities]
+        table.add_row(_text(" ".join(population.key)), *figures, see)
+    listed = _listed([(number, _remark(each)) for number, each in enumerate(remarks, 1)])
+    return [Text(), table, Text(), listed, *more]
 
 
-def _no_results(populations: list[Overview]) -> list[Text]:
-    """Lists every failure and the first few skipped models. Populations with the same reason share a line."""
-    affected: dict[Remark, list[str]] = {}
-    for population in populations:
-        for remark in population.no_results:
-            affected.setdefault(remark, []).append(population.label)
-    lines = {remark: _remark(remark, f"{'; '.join(labels)}: ") for remark, labels in affected.items()}
-    failures = [line for remark, line in lines.items() if remark.kind == "failed"]
-    skips = [line for remark, line in lines.items() if remark.kind != "failed"]
-    if len(skips) > _MAX_SKIPS:
-        skips[_MAX_SKIPS:] = [_text(f"The report and comparison.csv give {len(skips) - _MAX_SKIPS} more.", "yellow")]
-    return failures + skips
+def _caveats(population: Overview) -> list[Remark]:
+    """Says where a row is not the recommended model's on real data."""
+    model = population.row["recommended"]
+    stand_in = [f"The figures are from {model}, not the recommended {RECOMMENDED}."] * (
+        model not in (None, RECOMMENDED)
+    )
+    return [Remark("note", each) for each in stand_in + ["The data is simulated."] * bool(population.row["simulated"])]
+
+
+def _shortlist(of_each: list[list[Remark]]) -> tuple[list[Remark], list[Text]]:
+    """Returns the remarks to show, and a line for the rest: of many populations, only the first few of each kind.
+
+    Failures are never left out. Each remark's subjects are the positions in `of_each` that have it. Only percentages
+    may differ between them, since the ages and years in a remark are what to act on.
+    """
+    shown, left_out = [], 0
+    for kind in _STYLES:
+        pairs = [(str(at), str(each)) for at, remarks in enumerate(of_each) for each in remarks if each.kind == kind]
+        found = said_once(kind, pairs, PERCENTAGES)
+        limit = len(found) if kind in ("failed", "note") or len(of_each) <= _FEW_POPULATIONS else _MAX_REMARKS
+        shown += found[:limit]
+        left_out += len(found[limit:])
+    return shown, [_text(f"+ The report gives {left_out} more.", "yellow")] * bool(left_out)
+
+
+def _other_models(populations: list[Overview]) -> str:
+    """Says what there is to know about the models behind the range."""
+    remarks = [remark for each in populations for remark in each.other_remarks]
+    skipped = dict.fromkeys(name for each in remarks if each.kind != "warning" for name in each.subjects)
+    lacking = f"Some ranges lack {', '.join(skipped)}. " if skipped else ""
+    return f"{lacking}--show-models prints every model{' and its warnings' * bool(remarks)}."
 
 
 def _nothing_scored(result: RunResult) -> list[RenderableType]:
     notes = result.tables["notes"]
-    reasons = notes[notes["level"] != "repair"].drop_duplicates(["subject", "message"]).head(_MAX_SKIPS)
+    reasons = notes[notes["level"] != "repair"].drop_duplicates(["subject", "message"]).head(_MAX_REMARKS)
     lines = [f"{row.subject}: {row.message}" for row in reasons.itertuples()]
     return [_text(line, "yellow") for line in ["No forecast could be scored.", *lines]]
 

@@ -44,6 +44,12 @@ def percentage(rate: float) -> str:
     return f"{100 * rate:g}%"
 
 
+def above_or_below(level: float) -> str:
+    """Words a level on a base of 100: 102 is "2% above"."""
+    gap = round(level - 100)
+    return f"{abs(gap)}% {'above' if gap > 0 else 'below'}" if gap else "level with"
+
+
 def span(first: int | None, last: int | None) -> str:
     return "" if first is None or last is None else f"{first}-{last}"
 

@@ -12,13 +12,17 @@ JumpOff = Literal["fitted", "observed", "recent"]
 class Assumptions(StrictModel):
     models: Annotated[list[str], Commas, Distinct] = Field(
         [],
-        description="Models to run, by name or family (lee-carter, cbd, cohort, coherent, smoothed), or all. "
-        "Default: the default models of each family.",
+        description="Models or families (lee-carter, cbd, cohort, coherent, smoothed), or default, or all. "
+        "Default: the recommended ensemble and the main models of each family.",
     )
     years: Span = Field(
-        None, description="Years to fit, like 1950-2002. Default: from 1950; trend-change models use more."
+        None,
+        description="Years to fit, like 1950-2002. The ensemble takes only the last 30 of them. "
+        "Default: each model's own window, for most from 1950.",
     )
-    ages: Span = Field(None, description="Ages to fit. Default: 0-99; CBD 50-89, cohort 55-89, long-term-rate 20-99.")
+    ages: Span = Field(
+        None, description="Ages to fit, like 50-99. Default: 0-99; CBD 50-89, cohort 55-89, long-term-rate 20-99."
+    )
     exclude_years: Spans = Field(None, description="Years that every fit and test ignores, like 2020-2022.")
     trend_years: Span = Field(None, description="Years that the trend is estimated on. Default: all fitted.")
     reference: str | None = Field(
@@ -43,8 +47,8 @@ class Assumptions(StrictModel):
     )
     long_term_rate: RatesByAge = Field(
         None,
-        description="The annual improvement rate in q that ensemble and long-term-rate converge to: 0.015, or by age "
-        "like 85:0.015,110:0, with straight lines between.",
+        description="Yearly improvement in q that ensemble and long-term-rate converge to: 0.015, or by age "
+        "like 85:0.015,110:0. Default: the model's own.",
     )
 
     paths: int = Field(1000, ge=10, le=10_000_000, description="Simulated paths per model.")

@@ -61,7 +61,9 @@ class Execution(StrictModel):
 class Backtesting(StrictModel):
     backtest: bool = Field(True, description="Score the models on the population's own past.")
     origins: Annotated[list[Annotated[int, Field(ge=1000, le=3000)]], Commas, Distinct] = Field(
-        [], description="Last years of data to forecast from. Default in a run: one, 15 years back, on 250 paths."
+        [],
+        description="Last years of data to forecast from, like 1990,1999. A backtest needs them. "
+        "Default in a run: one, 15 years back, on up to 250 paths.",
     )
     horizons: Annotated[list[Annotated[int, Field(ge=1, le=100)]], Commas, Distinct] = Field(
         [5, 10], min_length=1, description="Years ahead to score."
@@ -100,7 +102,7 @@ DATA_SETTINGS = (
     *BookTerms.model_fields,
     *ReadOptions.model_fields,
 )
-# The sections of `--help` and of the Prefect form.
+# The sections of `--help-all` and of the Prefect form.
 GROUPS: dict[str, type[StrictModel]] = {
     "what to run": Scope,
     "assumptions": Assumptions,

@@ -10,7 +10,9 @@ import pytest
 
 from mortality.settings.run import Settings
 from mortality_flows.cli import main, running
+from mortality_flows.cli.common import settings_from
 from mortality_flows.cli.parser import build_parser
+from mortality_flows.cli.short_help import SHORT_HELP
 from tests.manual import ROOT
 from tests.populations import population, stored_run, write_table
 from tests.reading.hmd_server import hmd_server
@@ -32,11 +34,29 @@ def test_help_imports_nothing_heavy():
 
 def test_every_setting_is_a_flag(capsys):
     with pytest.raises(SystemExit):
-        build_parser().parse_args(["value", "--help"])  # the command that has them all
+        build_parser().parse_args(["value", "--help-all"])  # the command that has them all
     flags = capsys.readouterr().out.split()
     assert [
         name for name in Settings.model_fields if not any(f"--{name.replace('_', '-')}" in each for each in flags)
     ] == ["sources"]
+
+
+@pytest.mark.parametrize("command", SHORT_HELP)
+def test_the_help_fits_one_screen_and_its_examples_are_valid(command, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    helps = []
+    for flag in ("--help", "--help-all"):
+        with pytest.raises(SystemExit, match="0"):
+            main([command, flag])
+        helps.append(capsys.readouterr().out)
+    short, whole = helps
+    assert len(short.splitlines()) < 70
+    assert max(map(len, short.splitlines())) <= 80
+    assert ("Zivot-Andrews" in short, "Zivot-Andrews" in whole) == (False, True)
+    examples = re.findall(r"^  mortality (.*)", short, re.MULTILINE)
+    assert len(examples) >= 2
+    for example in examples:
+        settings_from(vars(build_parser().parse_args(example.split())))
 
 
 def test_the_systemd_units_command_is_valid():

@@ -21,6 +21,7 @@ def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
     assert len(rows) == 6 * len(find_models([]))
     assert rows.loc[rows["status"] != "skipped", "e65"].between(10, 30).all()
     assert "simulated" in output
+    assert len(output.splitlines()) < 70
     funds = pd.read_csv(out / "details/credibility.csv")
     assert funds["country"].tolist() == ["SIMULATED-FUND"] * 2
     assert funds["level"].between(0.72, 0.88).all()

@@ -48,6 +48,7 @@ def test_a_fund_goes_from_its_two_files_to_a_report_and_keeps_its_members_to_its
     assert pd.read_csv(folder / "book-out/reconciliation.csv").groupby("valued")["rows"].sum().tolist() == [2, 18]
     report = (folder / "book-out/report.html").read_text()
     assert f"{own['best_estimate']:,.0f}" in output
+    assert len(output.splitlines()) < 70
     assert f"{own['best_estimate']:,.0f}" in report
     assert ("&lt;b&gt;[red]" in report, "<b>[red]" in output) == (True, True)
     assert output.count("'GMP'") == report.split('id="book"')[1].count("GMP&#39;. Say") - 2 == 1

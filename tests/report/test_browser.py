@@ -6,7 +6,17 @@ import pytest
 
 from mortality.report.page import render_report
 from mortality.report.text import one_line
-from tests.report.samples import HOSTILE, change, hostile_population, model, no_result, population, rows_for, run_of
+from tests.report.samples import (
+    HOSTILE,
+    change,
+    hostile_population,
+    model,
+    no_result,
+    population,
+    rows_for,
+    run_of,
+    warning,
+)
 
 ALL_DRAWN = "[...document.querySelectorAll('.part[open] .chart')].every((chart) => chart.querySelector('.main-svg'))"
 NOT_A_FIGURE = re.compile(r"\b(NaN|undefined|Infinity|false)\b|\bnull\b(?![ ,.]*(hypothesis|in series|is rejected))")
@@ -128,7 +138,7 @@ def test_every_part_prints_with_its_charts_and_fits_a_phone(open_report, every_m
     page = open_report(run_of(every_model, rows_for("SIMULATED", "male", changes=[change("ensemble")])), width=390)
     closed = page.locator(".part:not([open])").count()
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert (page.locator(".part[open]").count(), page.evaluate(ALL_DRAWN)) == (13, True)
+    assert (page.locator(".part[open]").count(), page.evaluate(ALL_DRAWN)) == (14, True)
     titles = page.locator("figcaption b").all_inner_texts()
     assert {
         "Residuals of Lee-Carter",
@@ -168,6 +178,43 @@ def test_sparse_populations_and_users_text_print_together(open_report, one_model
     assert fitted["y"][fitted["x"].index(1992)] is None
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     page.wait_for_function("() => document.querySelectorAll('article').length === 1")
+
+
+def test_a_warning_is_said_once_with_each_models_figure_in_a_column(open_report):
+    effects = {"lc-rwd": "-3.4%", "plat": "-3.9%", "ensemble": "-3.5%"}
+    notes = [warning(name, f"A shock is recent. It moves the annuity by {each}.") for name, each in effects.items()]
+    canada = population("CAN", models=[*map(model, effects)], notes=[*notes, warning("plat", "Its own.")])
+    article = open_report(run_of(canada)).locator("article")
+    assert article.inner_text().count("A shock is recent. It moves the annuity by -3.5%.") == 1
+    assert article.text_content().count("A shock is recent") == article.text_content().count("1 plat: Its own.") == 1
+    cells = article.locator(".findings .remarks").locator("th, td").all_text_contents()
+    assert cells == ["For", "It moves the annuity by …", *(text for pair in effects.items() for text in pair)]
+    assert article.locator("th:has(sup:not(:empty))").all_text_contents() == ["plat1"]
+
+
+def findings(page):
+    return [" ".join(text.split()) for text in page.locator(".finding").all_inner_texts()]
+
+
+def test_the_findings_give_the_runs_own_figures(open_report, every_model):
+    trend, unit_root, bend, outliers, ages, changes = findings(open_report(run_of(every_model)))
+    annuities = every_model["comparison"].set_index("model")["annuity65"]
+    study = every_model["studies"].query("study == 'break-values' and quantity == 'annuity at 65' and at == 50")
+    broken, unbroken = study["value"]
+    assert "Yes. Death rates have followed a different trend since 1985." in trend
+    assert f"{broken / unbroken - 1:.1%} higher ({broken:.2f} against {unbroken:.2f})" in trend
+    assert f"({annuities['lc-trend']:.2f} against {annuities['lc-rwd']:.2f})" in unit_root
+    assert f"({annuities['lc-broken-trend']:.2f} against {annuities['lc-outlier']:.2f})" in bend
+    assert "Yes: 2003 (a one-off)." in outliers
+    assert ["no like-for-like figure" in each for each in (unit_root, bend, ages, changes)] == [0, 0, 1, 1]
+    assert "one change in the trend of older people's death rates since 1950, in about 1985" in changes
+
+
+def test_the_findings_say_what_the_run_cannot_tell_and_whose_they_are(open_report, one_model):
+    fund = rows_for("USA", credibility=[{"reference": HOSTILE, "actual": 9.0, "expected": 10.0, "dispersion": 1.0}])
+    page = open_report(run_of(one_model, fund))
+    assert ["This run cannot tell the effect" in each for each in findings(page)] == [True] * 6
+    assert f"The fund takes its trend from {HOSTILE[:40]}" in part(page, "What the past shows").inner_text()
 
 
 def test_a_backtest_report(open_report, every_model):

@@ -11,6 +11,7 @@ from mortality.settings.fields import described, path_settings
 from mortality.settings.read_options import ReadOptions
 from mortality.settings.run import GROUPS, Scope, Settings
 from mortality_deployments import ANNUAL_CRON
+from mortality_flows.cli.short_help import SHORT_HELP, add_help_flags
 
 _METAVARS = dict.fromkeys(path_settings(Settings), "FILE") | {"time_limit": "HOURS", "out": "DIR", "za_lags": "N|auto"}
 _EXIT_HELP = "Exit status: 0 all done, 1 some populations failed (the rest is reported), 2 unusable input or settings."
@@ -28,8 +29,15 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, handler: str, summary: str, settings: Iterable[str] = ()) -> argparse.ArgumentParser:
         # Abbreviations are off, because one that works today could turn ambiguous with the next new flag.
         added = commands.add_parser(
-            name, help=summary, description=summary, allow_abbrev=False, argument_default=argparse.SUPPRESS
+            name,
+            help=summary,
+            description=summary,
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+            add_help=name not in SHORT_HELP,
         )
+        if name in SHORT_HELP:
+            add_help_flags(added, SHORT_HELP[name])
         added.set_defaults(handler=handler)
         _add_settings(added, set(settings))
         return added
@@ -42,18 +50,20 @@ def build_parser() -> argparse.ArgumentParser:
         "--out", default="mortality-demo", metavar="DIR", help="Folder for everything. Default: %(default)s."
     )
     no_book = set(everything) - set(BookTerms.model_fields)
-    command("run", "running.run", "Project every population with every model, and write the report.", no_book)
+    run = command("run", "running.run", "Project each population with the default models, and write a report.", no_book)
     command("backtest", "running.backtest", "Score the models on what followed past years.", no_book)
-    value = command("value", "running.run", "Value a book of annuities with every model, and write the report.")
+    value = command("value", "running.run", "Value a book of annuities with the default models, and write a report.")
     value.add_argument("book", metavar="BOOK", help="A table of members: age or birth date, sex and yearly amount.")
     _add_settings(value, set(everything) - {"book"})
+    for each in (demo, run, value):
+        each.add_argument("--show-models", action="store_true", help="Print every model's figures and warnings.")
 
     _add_sources(command("inspect", "data.inspect", "Show how files would be read, storing nothing.", reading), "+")
     _add_sources(command("ingest", "data.ingest", "Load files into the database.", (*reading, *database)), "+")
     download = command("download", "data.download", "Fetch countries from the Human Mortality Database.")
     download.add_argument("folder", type=Path, metavar="FOLDER", help="Where to put them.")
     download.add_argument(
-        "--countries", required=True, metavar="CAN,USA", help="Log in with HMD_USERNAME and HMD_PASSWORD."
+        "--countries", required=True, metavar="CAN,USA", help="HMD's codes. Log in with HMD_USERNAME and HMD_PASSWORD."
     )
 
     backup = command("backup", "data.backup", "Copy the database safely, even while runs use it.", database)
@@ -135,7 +145,7 @@ def _add_settings(parser: argparse.ArgumentParser, names: set[str]) -> None:
     """Adds a flag for each of the named settings, under the title of its group."""
     if "sources" in names:
         _add_sources(parser, "*")
-        parser.add_argument("--config", type=Path, metavar="FILE.toml", help="Settings by the flags' names. Flags win.")
+        parser.add_argument("--config", type=Path, metavar="FILE.toml", help="Settings from a file. Flags override it.")
     for title, model in GROUPS.items():
         group = parser.add_argument_group(title)
         for name, field in model.model_fields.items():

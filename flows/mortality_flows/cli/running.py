@@ -18,7 +18,6 @@ from mortality.reading.read import read
 from mortality.report.book_section import book_section, book_table
 from mortality.report.terminal import comparison_table
 from mortality.run_inputs.gathering import gather_inputs
-from mortality.settings.run import Settings
 from mortality.support.atomic import replace_file
 from mortality.support.csv_files import write_csv
 from mortality.support.phrases import counted
@@ -47,7 +46,7 @@ def demo(options: Options) -> int:
         "reference": FUND_REFERENCE,
         "funds": FUND,
     }
-    status = _run_flow(settings_from(defaults | options), "run", dataset)
+    status = _run_flow(defaults | options, "run", dataset)
     for name, table in demo_files(fund).items():
         with suppress(OSError):  # The run has already reported a folder that cannot be written.
             replace_file(folder / name, partial(write_csv, table))
@@ -56,11 +55,11 @@ def demo(options: Options) -> int:
 
 
 def run(options: Options) -> int:
-    return _run_flow(settings_from(options), "run")
+    return _run_flow(options, "run")
 
 
 def backtest(options: Options) -> int:
-    return _run_flow(settings_from(options), "backtest")
+    return _run_flow(options, "backtest")
 
 
 def reproduce(options: Options) -> int:
@@ -75,8 +74,9 @@ def reproduce(options: Options) -> int:
     return DONE
 
 
-def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None) -> int:
+def _run_flow(options: Options, kind: RunKind, dataset: Dataset | None = None) -> int:
     """Checks the inputs, runs the flow, prints its results, and returns the exit status."""
+    settings, show_models = settings_from(options), options.get("show_models", False)
     inputs = gather_inputs(settings, database_of(settings), kind, dataset)
     for message in (*inputs.notes, *inputs.unusable, *(inputs.book.notes if inputs.book else ())):
         print_message(message)
@@ -100,9 +100,9 @@ def _run_flow(settings: Settings, kind: RunKind, dataset: Dataset | None = None)
     failure = error if isinstance(error, MortalityError) else MortalityError(f"The run broke off. {state.message}")
     if session.result is None:
         raise failure
-    output.print(comparison_table(session.result))
+    output.print(comparison_table(session.result, show_models))
     if section := book_section(session.result):
-        output.print(book_table(section))
+        output.print(book_table(section, show_models))
     if session.report is None:
         print_message(f"mortality: Run {session.result.info.run} is saved, but not all its outputs are. {failure}")
         return SOME_FAILED

@@ -27,8 +27,8 @@ function loadPage(address) {
 /** Returns a population, numbered from 1, with each of its tables as a list of rows under the table's name. */
 async function loadPopulation(number) {
   const page = context.pages[number - 1];
-  const { tables, residuals } = JSON.parse(await (page ? loadPage(page) : unpack(`data-${number}`)));
-  const population = { ...context.populations[number - 1], residuals };
+  const { tables, residuals, remarks } = JSON.parse(await (page ? loadPage(page) : unpack(`data-${number}`)));
+  const population = { ...context.populations[number - 1], residuals, remarks };
   for (const [name, columns] of Object.entries(tables)) {
     const titles = Object.keys(columns);
     population[name] = columns[titles[0]].map((_, row) =>

@@ -33,6 +33,15 @@ function signed(value, decimals = 2, unit = "") {
   return parseFloat(text) > 0 ? `+${text}` : text;
 }
 
+const yearlyMovement = (improvement, [fall, rise] = ["fall", "rise"]) =>
+  `${improvement < 0 ? rise : fall} by ${percent(Math.abs(improvement))} a year`;
+
+/** Words a change in percent: -1.23 is "1.2% lower". */
+function higherOrLower(change) {
+  const size = fixed(Math.abs(change), 1, "%");
+  return parseFloat(size) ? `${size} ${change > 0 ? "higher" : "lower"}` : "about the same";
+}
+
 /** Returns the number of decimals that shows four significant digits of `value`. */
 function decimalsFor(value) {
   return value ? Math.min(8, Math.max(0, 3 - Math.floor(Math.log10(Math.abs(value))))) : 0;
@@ -86,15 +95,17 @@ const withOptions = (text) =>
     .split(/((?<![\w-])--[a-z][a-z-]*)/)
     .map((part, position) => (position % 2 ? element("code", {}, part) : part));
 
-function remarkList(remarks) {
-  const items = remarks.map(({ kind, message, subjects = [], number }) =>
+/** Builds a list of messages. `detail(remark)` builds what goes under one. */
+function remarkList(remarks, detail = () => null) {
+  const items = remarks.map((remark) =>
     element(
       "li",
-      { class: kind },
-      number && element("b", { class: "mark" }, `${number} `),
-      ["failed", "skipped", "blank"].includes(kind) && element("b", {}, `${capitalised(kind)}: `),
-      subjects.length && element("span", { class: "muted" }, `${subjects.join(", ")}: `),
-      withOptions(message),
+      { class: remark.kind },
+      remark.number && element("b", { class: "mark" }, `${remark.number} `),
+      ["failed", "skipped", "blank"].includes(remark.kind) && element("b", {}, `${capitalised(remark.kind)}: `),
+      remark.about && element("span", { class: "muted" }, `${remark.about}: `),
+      withOptions(remark.message),
+      detail(remark),
     ),
   );
   return items.length ? element("ul", { class: "remarks" }, items) : null;

@@ -20,7 +20,8 @@ function recommendedFan({ fans, history, recommended: model }) {
   const series = context.headlineMeasure;
   const fan = fanTraces("Median", where(fans, { series, model }));
   const traces = [pastLine("Observed", where(history, { series }), "year"), fan];
-  const caption = `In years, on each calendar year's own rates. The model is ${model}.`;
+  const caption = `Years left to live if each calendar year's death rates never changed. The headline figure, a cohort life expectancy, also allows for
+    later improvement. The model is ${model}.`;
   return fan.length && chart(measureName(series), caption, traces, { height: 250 });
 }
 

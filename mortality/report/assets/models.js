@@ -1,4 +1,4 @@
-// Shows the models side by side: their figures, their notes, their measures and their changes since the last run.
+// Shows the models side by side: their figures, their measures and their changes since the last run.
 
 const modelColumn = ["Model", (row) => row.model, "code"];
 
@@ -11,8 +11,8 @@ function modelsPart(population) {
   const base = where(done, { model: recommended })[0]?.annuity65;
   const against = (row) => (base && row.annuity65 != null ? 100 * (row.annuity65 / base - 1) : null);
   const scores = pooledScores(population, context.headlineMeasure);
-  const warnings = remarksOf(population, "warning");
-  const warningNumbers = (model) => warnings.flatMap(({ subjects, number }) => (subjects.includes(model) ? number : []));
+  const warningNumbers = (model) =>
+    population.remarks.flatMap(({ subjects, number }) => (number && subjects.includes(model) ? number : []));
   const name = ({ model }) => [
     model,
     element("sup", { class: "mark" }, warningNumbers(model).join(",")),
@@ -34,9 +34,10 @@ function modelsPart(population) {
   const intervalsOf = (name) =>
     done.map((row) => ({ model: row.model, median: row[name], lo: row[`${name}_lo`], hi: row[`${name}_hi`] }));
   return [
-    helpText(`Medians at age 65, with 95% intervals; a raised number points to a warning below. *1 in 200* is the annuity
-      value that 99.5% of paths stay below. A *break* year is the last year of the old trend. *Lee-Carter* (lc) moves
-      every age with one index; *CBD* moves the level and the slope of old-age mortality. A *cohort effect* stays with
+    helpText(`Medians at age 65, with 95% intervals; a raised number points to a warning that most of the other models
+      do not share. *1 in 200* is the annuity value that 99.5% of paths stay below. A *break* year is the last year of the
+      old trend. *Lee-Carter* (lc) moves every age with one index;
+      *CBD* moves the level and the slope of old-age mortality. A *cohort effect* stays with
       those born in one year. *Linked populations* share a trend, so they cannot drift far apart.
       ${scores.length ? scoresKey : ""}`),
     byFamily(comparison, columns, recommended),
@@ -89,25 +90,6 @@ function describeModel(row, isRecommended) {
     isRecommended && small(describeProcess(row)),
     row.reason && remarkList([{ kind: "blank", message: row.reason }]),
   ];
-}
-
-const NOTE_HEADINGS = { warning: "Warnings", repair: "Repairs and fallbacks", remark: "Remarks" };
-
-/** Lists each message of a level once, with all its subjects. Warnings get numbers that the table of models cites. */
-function remarksOf({ notes, fits }, level) {
-  return groupBy(where(notes, { level }), (note) => note.message).map(([message, group], position) => ({
-    kind: level,
-    message,
-    subjects: nonEmpty(distinct(group, "subject")).map((subject) => subjectName(subject, fits)),
-    number: level === "warning" && position + 1,
-  }));
-}
-
-function notesPart(population) {
-  return Object.entries(NOTE_HEADINGS).map(([level, title]) => {
-    const list = remarkList(remarksOf(population, level));
-    return list && [subheading(title), list];
-  });
 }
 
 const SHARES = ["survival_to_100", "reduction"];

@@ -1,32 +1,41 @@
 // Explains the assumptions behind the recommended figures, and charts all populations together.
 
+/** Words a level on a base of 100: 102 is "2% above". */
+function aboveOrBelow(level) {
+  const gap = Math.round(level - 100);
+  return gap ? `${Math.abs(gap)}% ${gap > 0 ? "above" : "below"}` : "level with";
+}
+
 /** Describes the recent and the assumed improvement rates, and the level at which the projection starts. */
 function explanation({ outlook: [row], credibility }) {
   if (!row) return null;
-  const movement = (value) => `${value < 0 ? "rose" : "fell"} by ${percent(Math.abs(value))} a year`;
-  const subject = credibility?.length ? "The reference's death rates" : "Death rates";
-  const trend = row.trend_level == null ? "" : `, where the earlier trend gives ${fixed(row.trend_level, 0)}`;
-  const last = row.last_year === row.base_year ? "" : `${row.last_year} was ${fixed(row.observed_level, 0)}${trend}, and `;
-  const shock =
-    row.annuity_if_gone_percent != null &&
-    ` If what is left of the ${row.shock_year} shock ends at once, the annuity moves by
-    ${signed(row.annuity_if_gone_percent, 1, "%")}; if it is permanent, by ${signed(row.annuity_if_staying_percent, 1, "%")}.`;
-  return element(
-    "p",
-    { class: "explanation" },
-    `${subject} at ages ${span(row.first_age, row.last_age)} ${movement(row.recent_pace)} in
-    ${span(row.pace_first_year, row.base_year)}. The projection assumes an improvement of ${percent(row.assumed_pace)} a year
-    in its first ten years and ${percent(row.long_run_pace)} in the long run. With ${row.base_year} as 100, ${last}the
-    projection starts at ${fixed(row.start_level, 0)}.`,
-    shock,
-  );
+  const subject = credibility?.length ? "The reference population's death rates" : "Death rates";
+  const againstTrend =
+    row.trend_level == null
+      ? ""
+      : `, and ${aboveOrBelow((100 * row.observed_level) / row.trend_level)} where the earlier trend was heading`;
+  const lastYear =
+    row.last_year !== row.base_year &&
+    `In ${row.last_year} they were ${aboveOrBelow(row.observed_level)} those of ${row.base_year}${againstTrend}.`;
+  const past = `${subject} at ages ${span(row.first_age, row.last_age)}
+    ${yearlyMovement(row.recent_pace, ["fell", "rose"])} from ${row.pace_first_year} to ${row.base_year}. `;
+  const future = `The projection starts ${aboveOrBelow(row.start_level)} the rates of ${row.base_year}.
+    ${row.shock_year == null ? "Rates" : "Apart from any fading of the recent shock, rates"} then
+    ${yearlyMovement(row.assumed_pace)} for ten years. In the long run they ${yearlyMovement(row.long_run_pace)}.`;
+  return [element("p", { class: "explanation" }, past, lastYear), element("p", { class: "explanation" }, future)];
 }
 
 function outlookPart(population) {
-  if (!population.outlook.length) return null;
+  const [row] = population.outlook;
+  if (!row) return null;
+  const shock =
+    row.annuity_if_gone_percent != null &&
+    `If what is left of the shock of ${row.shock_year} ended at once, the annuity would be
+    ${higherOrLower(row.annuity_if_gone_percent)}. If it stayed for good, the annuity would be
+    ${higherOrLower(row.annuity_if_staying_percent)}. --final-outlier sets how long it lasts.`;
   const longTerm = population.recommended === context.ensemble && "--long-term-rate sets your own long-term improvement rate.";
   return [
-    element("p", { class: "help" }, withOptions(`${longTerm || ""} --final-outlier sets how long a recent shock lasts.`)),
+    element("p", { class: "help" }, withOptions(nonEmpty([shock, longTerm]).join(" "))),
     figures(startChart(population), improvementMap(population)),
   ];
 }
@@ -40,7 +49,7 @@ function startChart({ outlook: [row], levels }) {
     line(`Projected: ${row.model}`, of("projected"), "year", "value", { color: BLUE, width: 2.2 }),
     line("Start", of("projected").slice(0, 1), "year", "value", { color: RED }),
   ];
-  const caption = `Standardised death rate at ages ${span(row.first_age, row.last_age)}, ${row.base_year} = 100`;
+  const caption = `The death rate at ages ${span(row.first_age, row.last_age)} (standardised), as a percentage of ${row.base_year}'s`;
   return chart("Where the projection starts", caption, traces, { height: 360 });
 }
 

@@ -3,6 +3,7 @@
 // Each part has a title, the function that builds it, and whether it starts open.
 const PARTS = [
   ["Actual over expected", fundPart, true],
+  ["What the past shows, and what it does to the annuity", findingsPart, true],
   ["Starting level and improvement rates", outlookPart, true],
   ["Models side by side", modelsPart, true],
   ["Warnings, repairs and remarks", notesPart, true],
@@ -31,7 +32,7 @@ function populationPage(population) {
   });
   const tag = population.simulated && element("span", { class: "tag" }, "simulated");
   const heading = element("h2", {}, element("bdi", {}, population.title), " ", tag);
-  const findings = [headlineFigures(population), explanation(population), remarkList(population.mainRemarks)];
+  const findings = [headlineFigures(population), explanation(population), mainRemarks(population)];
   const lead = [element("div", { class: "findings" }, findings), recommendedFan(population)];
   return element("article", {}, heading, element("div", { class: "figures lead" }, lead), parts);
 }
@@ -42,17 +43,19 @@ const headlineFact = (title, value, detail) =>
 function headlineFigures(population) {
   const model = where(population.comparison, { model: population.recommended })[0];
   if (!model) return null;
-  const limits = (name) => model[name] != null && `95%: ${interval(model[`${name}_lo`], model[`${name}_hi`])}`;
+  const limits = (name) => model[name] != null && `95% interval: ${interval(model[`${name}_lo`], model[`${name}_hi`])}`;
   const estimate = (title, name) => headlineFact(title, fixed(model[name]), limits(name));
   const { annuity_spread_percent: spread, screenedSpread: screened } = population;
-  const detail = screened == null ? "of the annuity value" : `${fixed(screened, 1, "%")} among those that backtest well`;
+  const annuities = column(population.comparison, "annuity65").filter((value) => value != null);
+  const range = `annuities of ${interval(Math.min(...annuities), Math.max(...annuities))}`;
+  const detail = screened == null ? range : `${range}; ${fixed(screened, 1, "%")} among those that forecast the past well`;
   return element(
     "dl",
     { class: "facts large" },
-    estimate(`Cohort life expectancy, 65 in ${model.valuation_year ?? model.projection_year}`, "e65"),
-    estimate(`Annuity at ${context.interest}`, "annuity65"),
+    estimate(`Life expectancy at 65 in ${model.valuation_year ?? model.projection_year}`, "e65"),
+    estimate(`Annuity of 1 a year, at ${context.interest}`, "annuity65"),
     spread != null && headlineFact("Spread of models", fixed(spread, 1, "%"), detail),
-    headlineFact("Figures from", model.model, `fitted to ${span(model.first_year, model.last_year)}`),
+    headlineFact("Figures from the model", model.model, `fitted to ${span(model.first_year, model.last_year)}`),
   );
 }
 
