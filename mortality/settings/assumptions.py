@@ -37,7 +37,8 @@ class Assumptions(StrictModel):
 
     fit: Literal["poisson", "svd"] | None = Field(
         None,
-        description="Estimation method. Default: poisson, for rates alone too. The papers use svd.",
+        description="Estimation method, for the models that have a choice. Default: poisson, for rates alone too. "
+        "The papers use svd.",
     )
     match_deaths: bool = Field(True, description="With svd, match the index to each year's total deaths.")
     jump_off: JumpOff | None = Field(
@@ -48,7 +49,7 @@ class Assumptions(StrictModel):
     long_term_rate: RatesByAge = Field(
         None,
         description="Yearly improvement in q that ensemble and long-term-rate converge to: 0.015, or by age "
-        "like 85:0.015,110:0. Default: the model's own.",
+        "like 85:0.015,110:0, with straight lines between. Default: the model's own.",
     )
 
     paths: int = Field(1000, ge=10, le=10_000_000, description="Simulated paths per model.")
@@ -57,7 +58,7 @@ class Assumptions(StrictModel):
     )
     seed: int = Field(1, ge=0, description="Fixes every figure, whatever the runner or number of workers.")
     bootstrap: Literal["poisson", "residual", "none"] = Field(
-        "poisson", description="How the data is resampled for refits. Rates alone always use residual."
+        "poisson", description="How the data is resampled for refits. For rates alone, poisson means residual."
     )
     paths_per_refit: int = Field(5, ge=1, le=250, description="Paths that share one bootstrap refit.")
     drift_error: bool = Field(True, description="Allow for error in the estimated drift or trend.")
@@ -81,7 +82,7 @@ class Assumptions(StrictModel):
         "Default: the population's own last ten years.",
     )
 
-    significance: float = Field(0.05, description="Level of every test: 0.01, 0.05 or 0.1.")
+    significance: float = Field(0.05, description="Level of the break and unit-root tests: 0.01, 0.05 or 0.1.")
     verdict: Literal["simulated", "published"] = Field(
         "simulated",
         description="Which critical values decide: simulated at the series' length, or published.",

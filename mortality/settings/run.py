@@ -45,7 +45,7 @@ class Execution(StrictModel):
     reuse: bool = Field(True, description="Reuse finished work whose data, settings and code are unchanged.")
     lock_wait: float = Field(600, ge=0, description="Seconds to wait while another program has the database open.")
     alert_percent: float = Field(
-        1.0, ge=0, description="A move in the annuity value of this many percent since the last run emits an event."
+        1.0, ge=0, description="Emit an event if an annuity moves by over this percentage since the last run."
     )
     time_limit: float | None = Field(
         None, gt=0, le=8760, description="Hours after which a run fails. Default: none, or 24 in a deployment."

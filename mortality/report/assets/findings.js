@@ -65,14 +65,16 @@ function compared(population, [model, way], [rival, rivalWay], options = {}) {
   const gap = gapInWords(one.annuity65, other.annuity65);
   const differences = otherDifferences(one, other, options);
   const margin = (row) => percent(row.annuity65_var995 / row.annuity65 - 1);
-  const warned = where(population.remarks, { kind: "warning", main: false }).flatMap(({ subjects }) => subjects);
+  const isTheirs = ({ subjects, number }) => number && (subjects.includes(model) || subjects.includes(rival));
+  const marks = column(population.remarks.filter(isTheirs), "number");
+  const warnings = marks.length ? ` See warning${marks.length > 1 ? "s" : ""} ${marks.join(", ")} below.` : "";
   return [
     differences.length
       ? `The run has no like-for-like figure. ${way}, the annuity is ${gap}, but the two models also differ in
         ${new Intl.ListFormat("en-GB").format(differences)}.`
       : `${way}, the annuity is ${gap}.`,
     one.annuity65_var995 && other.annuity65_var995 && ` The 1-in-200 margin is ${margin(one)} against ${margin(other)}.`,
-    small(`${model} against ${rival}, ${rivalWay}.${[model, rival].some((each) => warned.includes(each)) ? " See their warnings below." : ""}`),
+    small(`${model} against ${rival}, ${rivalWay}.${warnings}`),
   ];
 }
 
