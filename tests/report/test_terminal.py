@@ -4,6 +4,7 @@ import re
 import pytest
 from rich.console import Console
 
+from mortality.report.book_section import book_section, book_table
 from mortality.report.terminal import comparison_table
 from tests.report.samples import forecast, hostile_population, model, no_result, population, rows_for, run_of, warning
 
@@ -100,3 +101,15 @@ def test_what_to_quote_leads_and_the_rest_follow_by_family():
     firsts = [line.split()[0] for line in lines[4:] if line][:8]
     assert firsts == ["ensemble", "Lee-Carter", "lc-rwd", "lc-arima", "Cohort", "plat", "Other", "retired"]
     assert any(line.startswith("Lee-Carter") and line.endswith("16.00 to 16.50") for line in lines)
+
+
+def test_a_book_shows_the_recommended_value_and_the_range_unless_every_model_is_asked_for():
+    values = {"lc-rwd": 90000.0, "plat": 99000.0, "rh": 105000.0, "ensemble": 100000.0}
+    rows = [{"model": name, "status": "ok", "valuation_year": 2021, "best_estimate": x} for name, x in values.items()]
+    book = book_section(run_of(population("CAN"), rows_for("CAN", "total", valuation=rows)))
+    shown = []
+    for show_models in (False, True):
+        Console(file=(output := io.StringIO()), width=80).print(book_table(book, show_models))
+        shown.append(re.findall(r"^(\S+(?: model)?) +(\d+),000", output.getvalue(), re.MULTILINE))
+    assert shown[0] == [("ensemble", "100"), ("Lowest model", "90"), ("Highest model", "105")]
+    assert shown[1] == [("ensemble", "100"), ("lc-rwd", "90"), ("plat", "99"), ("rh", "105")]

@@ -67,7 +67,7 @@ function compared(population, [model, way], [rival, rivalWay], options = {}) {
   const margin = (row) => percent(row.annuity65_var995 / row.annuity65 - 1);
   const isTheirs = ({ subjects, number }) => number && (subjects.includes(model) || subjects.includes(rival));
   const marks = column(population.remarks.filter(isTheirs), "number");
-  const warnings = marks.length ? ` See warning${marks.length > 1 ? "s" : ""} ${marks.join(", ")} below.` : "";
+  const warnings = marks.length ? ` See warning${marks.length > 1 ? "s" : ""} ${marks.join(", ")}.` : "";
   return [
     differences.length
       ? `The run has no like-for-like figure. ${way}, the annuity is ${gap}, but the two models also differ in
