@@ -10,6 +10,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from mortality.catalogue import RECOMMENDED
+from mortality.report.remarks import NUMBERS
 from mortality.report.rows import Row, records
 from mortality.report.text import figure, one_line, percentage, signed
 from mortality.support.dates import in_words
@@ -17,7 +18,7 @@ from mortality.tables.run_result import RunResult
 
 _FREQUENCY_NAMES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _SHARE_CHARTED = 0.9995  # The chart leaves out the long tail of negligible payments.
-_ERROR_COLUMNS = {"run_off_995": "run_off_error", "one_year_var": "one_year_var_error"}
+_ERROR_COLUMNS = {"run_off_995": "run_off_error", "one_year_var": "one_year_var_error", "rating_effect": "rating_sd"}
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,18 @@ class BookSection:
         return figure(100 * (row[name] / row["best_estimate"] - (name == "run_off_995")), 1, "%")
 
     def with_error(self, row: Row, name: str) -> str:
-        """Formats the column `name` as `percent` does, and adds its simulation error if the run recorded one."""
+        """Formats the column `name` as `percent` does, and adds its standard error if the run recorded one."""
         error = _ERROR_COLUMNS.get(name, "")
         if row[name] is None or row.get(error) is None or not row["best_estimate"]:
             return self.percent(row, name)
         return f"{self.percent(row, name)} ± {100 * row[error] / row['best_estimate']:.2f}"
+
+    def has_own_warning(self, row: Row) -> bool:
+        """Whether the model has a warning that the headline one lacks, whatever the numbers in it."""
+        own, shared = (
+            {*NUMBERS.sub("", each["warning"] or "").rstrip(".").split(". ")} - {""} for each in (row, self.models[0])
+        )
+        return not own <= shared
 
     def against_headline(self, row: Row) -> str:
         """Formats the percentage by which the row's best estimate exceeds the headline one."""
@@ -100,8 +108,8 @@ def book_section(result: RunResult) -> BookSection | None:
     )
 
 
-def book_table(book: BookSection) -> RenderableType:
-    """Lays out a book's valuation for the terminal."""
+def book_table(book: BookSection, show_models: bool = False) -> RenderableType:
+    """Lays out a book's valuation for the terminal: the headline model's and the range of the others, or every one."""
     rows = _table(["The book's rows", ""], ["Rows", "Lives", "Yearly amount", "Mean age"])
     for row in book.reconciliation:
         status = row["status"] + ("" if row["valued"] else " (not valued)")
@@ -116,17 +124,23 @@ def book_table(book: BookSection) -> RenderableType:
     values = _table(["Value of the book"], ["Best estimate", "", "99.5% run-off", "Shock", "One year"])
     reasons: dict[str, list[str]] = {}
     for row in book.models:
-        if row["status"] == "ok":
+        if row["status"] == "ok" and (show_models or row is book.headline):
             risks = (book.with_error(row, name) for name in ("run_off_995", "longevity_shock", "one_year_var"))
             figures = (row["model"], book.money(row["best_estimate"]), book.against_headline(row), *risks)
             values.add_row(*figures, style="bold" if row is book.headline else None)
         if row["reason"]:
             reasons.setdefault(row["reason"], []).append(row["model"])
+    valued = sorted((row for row in book.models if row["status"] == "ok"), key=lambda row: row["best_estimate"])
+    if len(valued) > 1 and not show_models:
+        for title, row in (("Lowest model", valued[0]), ("Highest model", valued[-1])):
+            values.add_row(title, book.money(row["best_estimate"]), book.against_headline(row))
     remarks = [
         *(f"Warning: {each}" for each in book.warnings),
         *(f"{', '.join(names)}: {each}" for each, names in reasons.items()),
     ]
     day = f"Valued on {book.day}. " if book.headline else ""
+    if book.headline and book.headline["rating_effect"] is not None:
+        day += f"The members' ratings make up {book.with_error(book.headline, 'rating_effect')} of the best estimate. "
     footnote = f"{day}{book.basis} Risks are percentages of the best estimate, ± their simulation error."
     tables = [part for table in (rows, groups, values) if table.rows for part in (Text(), table)]
     return Group(*tables, *(Text(one_line(each), "yellow") for each in remarks), Text(one_line(footnote), "dim"))

@@ -44,7 +44,9 @@ def validate(model: type[_Model], values: Mapping[str, Any], place: str = "") ->
                 given = f"--{name.replace('_', '-')} {problem['input']!r}: " if name else ""
                 problems.setdefault(name, f"{given}{cause}.")
         prefix = f"{place}: " if place else ""
-        raise InputError(f"{prefix}{' '.join(problems.values())} `mortality run --help` lists the settings.") from None
+        raise InputError(
+            f"{prefix}{' '.join(problems.values())} `mortality run --help-all` lists the settings."
+        ) from None
 
 
 def described(field: FieldInfo) -> str:

@@ -45,7 +45,7 @@ class Execution(StrictModel):
     reuse: bool = Field(True, description="Reuse finished work whose data, settings and code are unchanged.")
     lock_wait: float = Field(600, ge=0, description="Seconds to wait while another program has the database open.")
     alert_percent: float = Field(
-        1.0, ge=0, description="A move in the annuity value of this many percent since the last run emits an event."
+        1.0, ge=0, description="Emit an event if an annuity moves by over this percentage since the last run."
     )
     time_limit: float | None = Field(
         None, gt=0, le=8760, description="Hours after which a run fails. Default: none, or 24 in a deployment."
@@ -61,7 +61,9 @@ class Execution(StrictModel):
 class Backtesting(StrictModel):
     backtest: bool = Field(True, description="Score the models on the population's own past.")
     origins: Annotated[list[Annotated[int, Field(ge=1000, le=3000)]], Commas, Distinct] = Field(
-        [], description="Last years of data to forecast from. Default in a run: one, 15 years back, on 250 paths."
+        [],
+        description="Last years of data to forecast from, like 1990,1999. A backtest needs them. "
+        "Default in a run: one, 15 years back, on up to 250 paths.",
     )
     horizons: Annotated[list[Annotated[int, Field(ge=1, le=100)]], Commas, Distinct] = Field(
         [5, 10], min_length=1, description="Years ahead to score."
@@ -100,7 +102,7 @@ DATA_SETTINGS = (
     *BookTerms.model_fields,
     *ReadOptions.model_fields,
 )
-# The sections of `--help` and of the Prefect form.
+# The sections of `--help-all` and of the Prefect form.
 GROUPS: dict[str, type[StrictModel]] = {
     "what to run": Scope,
     "assumptions": Assumptions,

@@ -9,6 +9,7 @@ import pandas as pd
 from mortality.actuarial.observed import observed_life_expectancy
 from mortality.catalogue import find_models, recommended_among
 from mortality.data.experience import Experience
+from mortality.data.member_cells import FEWEST_SHOWN
 from mortality.forecast.cautions.warnings import plausibility_warnings, warnings_and_remarks
 from mortality.forecast.fitting import WindowFit
 from mortality.forecast.measures import HEADLINE_AGE, measure_table
@@ -158,10 +159,13 @@ def _past_tables(analysis: Analysis, quoted: CalibratedModel | None) -> Tables:
     past = at_the_funds_level(quoted.relation, quoted.fitted) if quoted and quoted.relation else analysis.experience
     expectancy = observed_life_expectancy(past, HEADLINE_AGE, years, analysis.assumptions)
     cells = {"age": np.repeat(ages, len(years)), "year": np.tile(years, len(ages))}
+    data, residuals = window_fit.fit.experience, window_fit.fit.residuals
+    if data.members and data.exposures is not None:  # A cell of very few members could point to a person.
+        residuals = np.where(data.exposures < FEWEST_SHOWN, np.nan, residuals)
     return {
         "history": pd.DataFrame({"series": E65_PERIOD, "year": years, "value": expectancy}).dropna(),
         "residuals": pd.DataFrame(
-            {"structure": window_fit.label, **cells, "value": window_fit.fit.residuals.ravel().round(3)}
+            {"structure": window_fit.label, **cells, "value": residuals.ravel().round(3)}
         ).dropna(),
     }
 
