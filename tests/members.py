@@ -1,7 +1,15 @@
-"""Member records whose truth is known, simulated and valued without the product."""
+"""Member records whose truth is known, simulated and valued without the product.
+
+`python -m tests.members DATA` prints the table of accuracy in docs/records.md.
+"""
+
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+import mortality
 
 FADES = {
     "by 100": lambda age: np.clip((100 - age) / 35, 0, 1),
@@ -68,3 +76,40 @@ def true_value(records, effect, best_estimates, fade="by 100", interest=0.03):
             alive = alive * np.exp(-force)
         total += float(records["amount"][own] @ annuities)
     return total
+
+
+def errors(nation, best_estimates, **design):
+    """The relative errors of the rated value and of the value by lives, and the standard error that is stated."""
+    records, effect = extract(nation, **design)
+    fund = mortality.read(records, pension_increase=design.get("increase", 0))
+    valuation = mortality.value(records, fund, reference=nation, interest=0.03, paths=250, recalibrations=0)
+    truth, value = true_value(records, effect, best_estimates, design.get("fade", "by 100")), valuation.best_estimate
+    stated = (valuation._run_off.level - valuation._run_off.trend).std()
+    return value / truth - 1, (value - valuation.rating_effect) / truth - 1, stated / truth
+
+
+def best_estimates_of(nation):
+    projections = {sex: mortality.project(nation.get(nation.countries[0], sex)) for sex in ("female", "male")}
+    return {
+        sex: each.best_estimate("all").pivot(index="age", columns="year", values="q")
+        for sex, each in projections.items()
+    }
+
+
+def united_kingdom(real_data):
+    data = mortality.read(real_data / "hmd", countries="GBR_NP")
+    return mortality.Dataset(tuple(each.select(years=(1950, 2019)) for each in data))
+
+
+if __name__ == "__main__":
+    nation = united_kingdom(Path(sys.argv[1]))
+    tables = best_estimates_of(nation)
+    for count, design in (
+        (200, {"size": -0.3}),
+        (50, {"size": -0.17, "fade": "never"}),
+        (50, {"size": 0}),
+        (50, {"size": -0.3, "lives": 3000}),
+    ):
+        rated, by_lives, stated = np.array([errors(nation, tables, seed=seed, **design) for seed in range(count)]).T
+        figures = (by_lives.mean(), rated.mean(), rated.std(), stated.mean(), np.mean(abs(rated) < 0.015))
+        print(design, count, *(f"{each:.2%}" for each in figures), flush=True)

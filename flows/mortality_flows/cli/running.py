@@ -79,7 +79,14 @@ def _run_flow(options: Options, kind: RunKind, dataset: Dataset | None = None) -
     """Checks the inputs, runs the flow, prints its results, and returns the exit status."""
     settings, show_models = settings_from(options), options.get("show_models", False)
     inputs = gather_inputs(settings, database_of(settings), kind, dataset)
-    for message in (*inputs.notes, *inputs.unusable, *(inputs.book.notes if inputs.book else ())):
+    just_read = inputs.data if dataset is None and isinstance(inputs.data, Dataset) else ()
+    of_records = [note for each in just_read if each.members for note in each.notes]
+    for message in (
+        *dict.fromkeys(of_records),
+        *inputs.notes,
+        *inputs.unusable,
+        *(inputs.book.notes if inputs.book else ()),
+    ):
         print_message(message)
     for message in inputs.warnings:
         print_message(f"warning: {message}")
