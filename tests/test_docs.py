@@ -40,7 +40,7 @@ def test_python_examples_run(page, capsys, pyplot):
 
 
 def test_every_command_is_valid():
-    documented = [arguments for page in PAGES for arguments in commands(page)]
+    documented = [arguments for page in PAGES for fence in ("sh", "bash") for arguments in commands(page, fence)]
     assert len(documented) > 10
     for arguments in documented:
         settings_from(vars(build_parser().parse_args(arguments)))

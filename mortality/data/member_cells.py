@@ -41,7 +41,7 @@ class MemberClasses(BaseModel):
     warnings: tuple[str, ...] = ()
 
     def levels(self, factor: int) -> list[str]:
-        return sorted({profile[factor] for profile in self.profiles})
+        return sorted({profile[factor] for profile in self.profiles}, key=lambda level: (level.casefold(), level))
 
     def shares_of(self, years: Ints) -> Floats:
         """The share of each of these years that lies in the study period."""

@@ -29,12 +29,12 @@ class ReferenceFitter(Fitter):
     fund: Experience
 
     def relation(
-        self, model_ages: range, central: Callable[[int], Surface], sample: Callable[[int], Surface]
+        self, model_ages: range, central: Callable[[int], Surface], sample: Callable[[int], Surface] | None
     ) -> Relation:
         """The fund's relation to the reference, which all models share unless the fund has later years.
 
         Those are set against the model's own projection of the reference. `central` gives its best estimate for so
-        many years, and `sample` some simulated paths.
+        many years, and `sample` some simulated paths, if intervals are wanted.
         """
         own, reference = self._side_by_side
         if (ahead := int(own.years[-1] - reference.years[-1])) <= 0:
@@ -44,7 +44,8 @@ class ReferenceFitter(Fitter):
         relation = relate(own, reference, projected)
         if not len(relation.later_years):
             raise NotApplicable(f"This model has none of the ages that {own.label} has after {reference.years[-1]}.")
-        return replace(relation, reference_errors=relation.projection_errors(sample(ahead).period_rates))
+        errors = relation.projection_errors(sample(ahead).period_rates) if sample else None
+        return replace(relation, reference_errors=errors)
 
     @cached_property
     def _side_by_side(self) -> tuple[Experience, Experience]:

@@ -132,7 +132,7 @@ class _Load:
                 # Links are not resolved, since a link's own name may be what identifies the file.
                 paths.append(Path(os.path.abspath(os.path.expanduser(source))))  # noqa: PTH100, PTH111
             elif not isinstance(source, pd.DataFrame):
-                message = f"{quote(str(source))} is not a source. Give a file, folder, archive or frame."
+                message = f"{quote(str(source))} is not a source. Give files, folders, archives or frames one by one."
                 self.errors.append(InputError(message))
         names = distinct_names(paths)
         files = []

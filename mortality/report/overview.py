@@ -29,6 +29,7 @@ class Overview:
     warning_notes: list[Row]
     outlook: Row | None
     backtest_errors: dict[str, float]
+    is_fund: bool
 
     @property
     def key(self) -> PopulationKey:
@@ -52,8 +53,9 @@ class Overview:
         """Describes the improvement rates and the jump-off level behind the recommended figures."""
         if (row := self.outlook) is None:
             return ""
+        subject = "The reference's death rates" if self.is_fund else "Death rates"
         return (
-            f"Death rates at {row['first_age']}-{row['last_age']} improved by {row['recent_pace']:z.1%} a year in "
+            f"{subject} at {row['first_age']}-{row['last_age']} improved by {row['recent_pace']:z.1%} a year in "
             f"{row['pace_first_year']}-{row['base_year']}. The projection starts {above_or_below(row['start_level'])} "
             f"{row['base_year']}'s rates, and assumes {row['assumed_pace']:z.1%} a year for ten years and "
             f"{row['long_run_pace']:z.1%} in the long run."
@@ -127,6 +129,7 @@ def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
     notes = tables["notes"].query("subject != 'book'")  # The book has a section of its own.
     models, warnings = by_population(tables["comparison"]), by_population(notes[notes["level"] == "warning"])
     outlooks, backtest = by_population(tables["outlook"]), tables["backtest"]
+    funds = by_population(tables["credibility"])
     scored = backtest[backtest["measure"] == HEADLINE_MEASURE]
     errors = scored.assign(error=(scored["median"] - scored["observed"]).abs())
     mean_errors = by_population(errors.groupby(["country", "sex", "model"], as_index=False)[["error"]].mean())
@@ -137,6 +140,7 @@ def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
             warnings.get(key, []),
             next(iter(outlooks.get(key, [])), None),
             {each["model"]: each["error"] for each in mean_errors.get(key, [])},
+            key in funds,
         )
         for row in records(tables["populations"])
     ]

@@ -20,7 +20,7 @@ _END_OF_CLAUSE = re.compile(r"[.;:](?: |$)")
 class Remark:
     """A message, with all the models, indexes or populations that it is about.
 
-    Where their numbers differ, `message` gives the range, and `wordings` has each subject's own message.
+    Where their numbers differ, `message` gives any range, and `wordings` has each subject's own message.
     """
 
     kind: str
@@ -54,21 +54,30 @@ def said_once(
         seen[subject, words] += 1  # One subject's two messages are two facts, however alike.
         groups.setdefault((words, seen[subject, words]), {})[subject] = message
     return [
-        Remark(kind, _joined(map(split, wordings.values())), tuple(filter(None, wordings)), wordings)
+        Remark(
+            kind,
+            _joined({subject: split(text) for subject, text in wordings.items()}),
+            tuple(filter(None, wordings)),
+            wordings,
+        )
         for wordings in groups.values()
     ]
 
 
-def _joined(messages: Iterable[Sequence[str]]) -> str:
-    return "".join(_range(list(dict.fromkeys(column))) for column in zip(*messages, strict=True))
+def _joined(messages: dict[str, Sequence[str]]) -> str:
+    """Gives quantities as a range. Lists of ages or years have none, so the first subject's message then stands."""
+    columns = [list(dict.fromkeys(column)) for column in zip(*messages.values(), strict=True)]
+    if all(len(texts) == 1 or all(map(_QUANTITY.fullmatch, texts)) for texts in columns):
+        return "".join(map(_range, columns))
+    subject, pieces = next(iter(messages.items()))
+    return f"{''.join(pieces)} These are the figures of {subject}."
 
 
 def _range(texts: list[str]) -> str:
-    """Gives quantities as a range. Ages and years are listed, since those between them are not meant."""
-    if len(texts) > 1 and all(map(_QUANTITY.fullmatch, texts)):
-        ordered = sorted(texts, key=lambda text: float(text.removesuffix("%")))
-        return f"{ordered[0]} to {ordered[-1]}"
-    return " or ".join(texts)
+    if len(texts) == 1:
+        return texts[0]
+    ordered = sorted(texts, key=lambda text: float(text.removesuffix("%")))
+    return f"{ordered[0]} to {ordered[-1]}"
 
 
 def _headings(pieces: list[str], places: list[int]) -> list[str]:

@@ -163,7 +163,7 @@ def _other_models(populations: list[Overview]) -> str:
     """Says what there is to know about the models behind the range."""
     remarks = [remark for each in populations for remark in each.other_remarks]
     skipped = dict.fromkeys(name for each in remarks if each.kind != "warning" for name in each.subjects)
-    lacking = f"Some ranges lack {', '.join(skipped)}. " if skipped else ""
+    lacking = f"These models gave no figure for some population: {', '.join(skipped)}. " if skipped else ""
     return f"{lacking}--show-models prints every model{' and its warnings' * bool(remarks)}."
 
 

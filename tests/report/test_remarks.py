@@ -5,11 +5,13 @@ def merged(*pairs):
     return said_once("warning", pairs, NUMBERS)
 
 
-def test_quantities_give_a_range_and_ages_a_list():
+def test_quantities_give_a_range_and_ages_the_first_subjects():
     text = "Rates at {} are {} high in 2022. See k1."
     pairs = [("a", "85-89", "9%"), ("b", "70-74, 80", "12%"), ("c", "85-89", "9%"), ("d", "85-89", "10%")]
     (remark,) = merged(*((subject, text.format(*numbers)) for subject, *numbers in pairs))
-    assert str(remark) == "a, b, c, d: Rates at 85-89 or 70-74, 80 are 9% to 12% high in 2022. See k1."
+    assert str(remark) == "a, b, c, d: Rates at 85-89 are 9% high in 2022. See k1. These are the figures of a."
+    (alike,) = merged(*((subject, text.format("85-89", size)) for subject, _, size in pairs))
+    assert alike.message == "Rates at 85-89 are 9% to 12% high in 2022. See k1."
     assert remark.table() == (
         ["Rates at …", "are … high in 2022"],
         [(("a", "c"), ["85-89", "9%"]), (("b",), ["70-74, 80", "12%"]), (("d",), ["85-89", "10%"])],

@@ -35,7 +35,7 @@ def test_missing_figures_come_with_their_reasons():
     in_full, brief = flowing(printed(result, show_models=True)), flowing(printed(result))
     assert "Failed: lc-rwd: No fit. Skipped: lc-arima: Too few years. Blank: ensemble: Age 65 is not" in in_full
     assert "1,2 1 Failed: lc-rwd: No fit. 2 Blank: ensemble: Age 65 is not" in brief
-    assert "Some ranges lack lc-arima." in brief
+    assert "gave no figure for some population: lc-arima." in brief
     assert not re.search("nan|None|<NA>", in_full + brief)
 
 

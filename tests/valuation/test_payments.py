@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +18,7 @@ OWN, SPOUSE, SHARE = 0.2, 0.15, 0.6
 def couple(paths, **columns):
     """The drawn lives and the survival of 1 a year in advance with no interest, under constant forces of mortality."""
     book = pd.DataFrame([{"age": 20, "sex": "male", "amount": 1, "spouse share": SHARE} | columns])
-    pensions, rows = read_members(book, 2020, BookTerms(), ReadOptions()).pensions, np.arange(1)
+    pensions, rows = read_members(book, date(2020, 1, 1), BookTerms(), ReadOptions()).pensions, np.arange(1)
     payments = Payments.of(benefits := Benefits.of(pensions), pensions, rows, Curve.flat(0))
     survival = payments.lives.on(lambda sex, age: np.full((paths, 1), -np.expm1(-OWN if sex == "male" else -SPOUSE)))
     return DrawnLives.of(payments, benefits, pensions, rows, np.random.default_rng(1)), survival

@@ -4,6 +4,7 @@ from mortality.catalogue import find_models
 from mortality.reading.download import hmd_codes
 from mortality.reading.messages import withholding_cells
 from mortality.run_inputs.gathering import gather_inputs
+from mortality_deployments import ANNUAL_CRON
 from mortality_flows.cli import DONE
 from mortality_flows.cli.common import Options, database_of, print_message, print_output, settings_from
 from mortality_flows.connection import prefect_server, require_configured_server
@@ -32,7 +33,8 @@ def serve(options: Options) -> int:
         if not set_up_automations():
             print_message(_NOBODY)
         print_output(f"The Prefect UI is at {get_current_settings().ui_url}. Ctrl-C stops serving.")
-        print_output(f"The annual recalibration runs at `{options['cron']}` (UTC) while this is running.")
+        when = "at 06:00 on 1 November" if options["cron"] == ANNUAL_CRON else f"on the schedule `{options['cron']}`"
+        print_output(f"The annual recalibration runs {when} (UTC) while this is running.")
         schedule = {name: options[name] for name in ("cron", "download", "only_if_new")}
         serve_deployments(lambda: settings_from(options), **schedule, notify=print_output)
     return DONE

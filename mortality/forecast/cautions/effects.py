@@ -9,6 +9,7 @@ import numpy as np
 from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.surface import Surface
 from mortality.forecast.measures import HEADLINE_AGE
+from mortality.forecast.reference import ReferenceFitter, fitter_for
 from mortality.forecast.simulation import CalibratedModel
 from mortality.support.arrays import Floats
 
@@ -31,6 +32,9 @@ class Liability:
     def if_scaled(self, model: CalibratedModel, factors: Floats) -> float:
         """The relative change if that model's death rates were multiplied by `factors`, which run over ages from 0."""
         tables = _best_estimates()
+        if model.relation:  # A fund's later deaths have fixed a part of its rates, whatever its reference starts from.
+            later = model.relation.later_years - model.relation.fund.years[0]
+            factors = factors ** (1 - model.relation.influence[-1, later].sum())
 
         def scaled(each: CalibratedModel, age: int) -> LifeTable:
             table = tables(each, age)
@@ -56,6 +60,16 @@ def _best_estimates(fade: float | None = None) -> CohortTables:
     def surface(model: CalibratedModel) -> Surface:
         if fade is not None:
             model = model.with_shocks(lambda shocks: tuple(replace(each, fade=fade) for each in shocks))
+            model = _related_again(model)
         return replace(model.central_surface(model.steps), valuation=model.valuation)
 
     return cache(lambda model, age: surface(model).cohort(age))
+
+
+def _related_again(model: CalibratedModel) -> CalibratedModel:
+    """A fund's later years are set against the projection of its reference, so they follow any change in that."""
+    if not (model.relation and model.relation.years_ahead):
+        return model
+    fitter, plain = fitter_for(model.population, model.assumptions), replace(model, relation=None)
+    assert isinstance(fitter, ReferenceFitter)
+    return replace(model, relation=fitter.relation(plain.ages, plain.central_surface, None))

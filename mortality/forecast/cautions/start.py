@@ -46,6 +46,16 @@ class StartMisfit:
         return " and ".join(parts)
 
 
+def start_over_observed(model: CalibratedModel, wanted: Ints) -> float:
+    """The log of the deaths at the starting rates over those observed in the last year, at these ages."""
+    years = model.fit.experience.observed_years[-1:]
+    ages, deaths, exposures = observed_counts(model.fitted, model.ages[0], years)
+    if not deaths[rows := np.isin(ages, wanted), 0].any():
+        return 0.0
+    rates = model.past_surface(years).period_rates(ages[rows], np.array([0]))[0, 0]
+    return float(np.log(exposures[rows, 0] @ rates / deaths[rows, 0].sum()))
+
+
 def start_misfit(model: CalibratedModel) -> StartMisfit:
     """Tests each band of ages that the model gives and the data has, whether it is fitted or closed."""
     years = model.fit.experience.observed_years[-1:]

@@ -12,7 +12,7 @@ from mortality.forecast.cautions.effects import Liability, annuity_at
 from mortality.forecast.cautions.fund_warnings import fund_warnings
 from mortality.forecast.cautions.oldest_ages import fast_oldest_ages
 from mortality.forecast.cautions.shock_settings import shock_setting_warnings
-from mortality.forecast.cautions.start import NOTICEABLE_MISFIT, start_misfit
+from mortality.forecast.cautions.start import NOTICEABLE_MISFIT, start_misfit, start_over_observed
 from mortality.forecast.measures import HEADLINE_AGE
 from mortality.forecast.simulation import CalibratedModel
 from mortality.support.arrays import Floats
@@ -40,9 +40,10 @@ def warnings_and_remarks(model: CalibratedModel, book: Liability | None = None) 
     headline = book or annuity_at(model)
     valued = [book] if book else [headline, *(annuity_at(model, age) for age in model.assumptions.valuation_ages)]
     faults = [*model.process.warnings, *_contrary_ages(model), *shock_setting_warnings(model), *fast_oldest_ages(model)]
-    cautions = _recent_shock(model, headline) + _shock_left_in(model, headline) + _late_outliers(model)
+    left_in = _shock_left_in(model, headline)
+    cautions = _recent_shock(model, headline) + left_in + _late_outliers(model)
     cautions += map(Caution, [*faults, *data_warnings(model), *fund_warnings(model)])
-    cautions += _misfit(model, valued)
+    cautions += _misfit(model, valued, is_shocked=bool(left_in))
     is_material = {each.message: abs(each.effect) >= _MATERIAL for each in cautions}
     return [text for text in is_material if is_material[text]], [text for text in is_material if not is_material[text]]
 
@@ -73,15 +74,24 @@ def _shock_left_in(model: CalibratedModel, liability: Liability) -> list[Caution
     excess = float(sum(each.transient[pensioners][:25].mean() for each in shocks))
     if abs(excess) < NOTICEABLE_MISFIT / 2:
         return []
-    effect, words = _effect(model, liability, np.full(OPEN_AGE + 1, np.exp(-excess)))
+    # A fitted start may carry only a part of that excess.
+    carried = excess + start_over_observed(model, shocks[-1].ages[pensioners][:25])
+    effect, words = _effect(model, liability, np.full(OPEN_AGE + 1, np.exp(-carried)))
     is_chosen = model.assumptions.shock_years is not None and "shock_years" in model.settings_used
+    years = format_spans(shocks[-1].episode)
     message = (
-        f"An outlier in {format_spans(shocks[-1].episode)} distorts this model's drift or starting "
-        f"level: the last year is still {abs(np.expm1(excess)):.0%} {'above' if excess > 0 else 'below'} what is "
-        f"expected to last.{words} {'Correct --shock-years' if is_chosen else 'Prefer an outlier-adjusted model'}, "
-        "or use --exclude-years."
+        f"An outlier in {years} distorts this model's drift or starting level: the last year is still "
+        f"{_above_or_below(excess)} what is expected to last, and the model starts {_above_or_below(carried)} "
+        f"it.{words} {'Correct --shock-years' if is_chosen else 'Prefer an outlier-adjusted model'}, or put {years} "
+        "in --exclude-years."
     )
-    return [Caution(message, effect)]
+    # What the start does not carry still bends the drift, so the whole excess decides whether this is a warning.
+    whole = _effect(model, liability, np.full(OPEN_AGE + 1, np.exp(-excess)))[0]
+    return [Caution(message, max(abs(effect), abs(whole)))]
+
+
+def _above_or_below(log_ratio: float) -> str:
+    return f"{abs(np.expm1(log_ratio)):.0%} {'above' if log_ratio > 0 else 'below'}"
 
 
 def _late_outliers(model: CalibratedModel) -> list[Caution]:
@@ -98,8 +108,11 @@ def _late_outliers(model: CalibratedModel) -> list[Caution]:
     return [Caution(message, 0.0) for message in messages]
 
 
-def _misfit(model: CalibratedModel, valued: list[Liability]) -> list[Caution]:
-    """A caution if the starting rates miss the observed ones, with the effect on the liability that moves most."""
+def _misfit(model: CalibratedModel, valued: list[Liability], is_shocked: bool) -> list[Caution]:
+    """A caution if the starting rates miss the observed ones, with the effect on the liability that moves most.
+
+    If that year `is_shocked`, its rates are no standard to value on, and the effect is not stated.
+    """
     misfit, cautions = start_misfit(model), []
     advice = "See --jump-off." if model.jump_off == "fitted" else "See --ages and --closure."
     if len(misfit.ages) and misfit.ages[-1] > model.fitted_ages[-1] and model.jump_off == "fitted":
@@ -107,6 +120,7 @@ def _misfit(model: CalibratedModel, valued: list[Liability]) -> list[Caution]:
     for liability in valued:
         if missed := misfit.in_words(liability.youngest):
             effect, words = _effect(model, liability, misfit.corrections)
+            words = " That year had a shock." if is_shocked else words
             message = f"The projection starts from rates {missed} those observed in {misfit.year}.{words} {advice}"
             cautions.append(Caution(message, effect))
     return sorted(cautions, key=lambda caution: abs(caution.effect))[-1:]

@@ -76,7 +76,8 @@ def _levels(table: Columns, column: int, rows: Ints, lives: Ints, died: Bools) -
     if role in ("sex", "amount"):
         raise InputError(f"{refused} is always allowed for. Leave it out.")
     which, texts = table.cells.distinct(table.rows, column)
-    spellings = {level_key(text): printable(text) or BLANK for text in sorted(texts, reverse=True)}
+    by_use = sorted(zip(np.bincount(which).tolist(), texts, strict=True))  # The commonest spelling comes last.
+    spellings = {level_key(text): printable(text) or BLANK for _, text in by_use}
     keys, numbers = np.unique([level_key(text) for text in texts], return_inverse=True)
     levels = numbers[which[rows]]
     members = np.bincount(np.unique(lives * len(keys) + levels) % len(keys), minlength=len(keys))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.members.columns import TableSpec
-from mortality.reading.members.headings import chosen_names, name_in, role_of
+from mortality.reading.members.headings import chosen_names, name_in, role_of, says
 from mortality.settings.book_terms import BOOK_ROLES
 from mortality.settings.read_options import RECORD_ROLES
 
@@ -41,6 +41,8 @@ def record_role(chosen: Mapping[str, str], heading: str) -> str | None:
 def records_spec(chosen: Mapping[str, str]) -> TableSpec:
     def own_role(heading: str) -> str | None:
         role = record_role(chosen, heading)
+        if role == "retirement_date" and not says(heading, "normal|nrd|npd") and "start_date" not in chosen.values():
+            return "start_date"
         return role if role in (*RECORD_ROLES, "periodic_amount") else None
 
     advice = "Rename the columns, or give your names: --columns birth_date=NAME,entry_date=NAME,exit_date=NAME."

@@ -19,11 +19,11 @@ _SPLIT = """
         SELECT class, year, year - born AS age, length, amount, died AND last <= december AS died,
                least(last, december) - greatest(first, january) + 1 AS days,
                least(last, december) - january - if(length = 366, leap_birthday, birthday) + 1 AS since
-        FROM spells JOIN years ON first <= december AND last >= january
+        FROM spells, years WHERE least(last, december) >= greatest(first, january)
     ), parts AS (
         SELECT *, greatest(least(since, days), 0) AS older FROM yearly
     ), sums AS (
-        SELECT class, year, age, length, count(*) FILTER (died) AS deaths,
+        SELECT class, year, age, length, sum(died::INT)::DOUBLE AS deaths,
                sum(CASE WHEN died AND older > 0 THEN 1 ELSE 0 END)::DOUBLE AS older_deaths,
                sum(days)::DOUBLE AS all_days, sum(older)::DOUBLE AS older_days,
                sum(CASE WHEN died THEN amount ELSE 0 END) AS amounts_died,
@@ -85,7 +85,7 @@ def split(spells: Spells, births: Days, classes: Ints) -> pd.DataFrame:
 def _birthdays(births: Days) -> dict[str, Days]:
     """Each life's year of birth, and its birthday in days from 1 January of a common and of a leap year."""
     days = pd.DatetimeIndex(np.arange(births.min(), births.max() + 1).astype("M8[D]"))
-    since_january, is_after_february = days.dayofyear.to_numpy() - 1, days.month.to_numpy() > 2
+    since_january, is_after_february = days.day_of_year.to_numpy() - 1, days.month.to_numpy() > 2
     common = since_january - (days.is_leap_year & is_after_february)
     by_day = {"born": days.year.to_numpy(), "birthday": common, "leap_birthday": common + is_after_february}
     return {name: values.astype(np.int16)[births - births.min()] for name, values in by_day.items()}

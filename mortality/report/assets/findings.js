@@ -83,15 +83,17 @@ function breakFinding(population) {
   if (!test) return [NOT_TESTED, ""];
   // Without a unit root the break is dated in levels, and the verdict has that year.
   const year = population.verdict?.match(/break after (\d+)/)?.[1] ?? test.break_year;
+  const [raw] = where(population.tests, { index: population.tests[0].index, test: "hlt" });
+  const only = raw?.reject === false ? " That shows only once the exceptional years are set apart." : "";
   const found = test.reject
-    ? `Yes. Death rates have followed a different trend since ${year}.`
+    ? `Yes. Death rates have followed a different trend since ${year}.${only}`
     : `Not clearly. The likeliest turning point is ${year}, but ordinary ups and downs could explain it.`;
   const rows = where(population.studies, { study: "break-values", quantity: "annuity at 65" });
   const years = Math.max(...column(rows, "at"));
   const [without] = where(rows, { at: years, basis: "without a break" });
   const broken = where(rows, { at: years }).find((row) => row !== without);
   if (!without || !broken) {
-    const why = population.credibility.length ? "the study is made for the reference, not for a fund" : "it lacks that study";
+    const why = population.credibility.length ? "that is worked out only when the reference itself is projected" : "it lacks that study";
     return [found, lacking(population, "lc-tested") ?? `This run cannot tell the effect: ${why}.`];
   }
   return [
@@ -133,11 +135,12 @@ function outlierFinding(population) {
   const outliers = where(population.outliers, { index });
   // No direction is given: where the ages move against each other, a fall in the index can be a rise in deaths.
   const lasted = { AO: "a one-off", TC: "an effect that faded", LS: "a lasting step", IO: "an effect that carried on" };
-  const kind = (row) => (row.assumed ? "too recent to say if it will last" : lasted[row.type]);
-  const listed = groupBy(outliers, kind).map(([words, rows]) => `${ascending(rows, "year").join(", ")} (${words})`);
   const model = resultOf(population, "lc-outlier");
   const hasShock = model && isShockAdjusted(model);
   const onset = population.outlook[0]?.shock_year;
+  // The models take a recent shock out before they search, whatever type a search of the raw index gives it.
+  const kind = (row) => (row.assumed || (onset && row.year >= onset) ? "too recent to say if it will last" : lasted[row.type]);
+  const listed = groupBy(outliers, kind).map(([words, rows]) => `${ascending(rows, "year").join(", ")} (${words})`);
   const found = [
     listed.length ? `Yes: ${listed.join("; ")}.` : "No single year stands out from the usual ups and downs.",
     hasShock && ` Any excess deaths of the recent shock${onset ? `, from ${onset} on,` : ""} are treated as exceptional.`,
@@ -166,9 +169,10 @@ function agePatternFinding(population) {
 
 function trendChangeFinding(population) {
   const model = resultOf(population, "cbd-trend-change");
-  const count = where(population.trend_changes, { model: model?.model, index: "k1" }).length;
+  const years = ascending(where(population.trend_changes, { model: model?.model, index: "k1" }), "year");
+  const count = years.length;
   const times = ["no change", "one change"][count] ?? `${count} changes`;
-  const latest = count ? `, ${count > 1 ? "the last " : ""}in about ${model.break_year}` : "";
+  const latest = count ? `, ${count > 1 ? "the last " : ""}in about ${Math.round(years.at(-1))}` : "";
   const found = model
     ? `This method finds ${times} in the trend of older people's death rates since ${model.first_year}${latest}.`
     : "This run lacks the model that would tell.";

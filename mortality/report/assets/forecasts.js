@@ -16,16 +16,19 @@ function forecastsPart(population) {
   ];
 }
 
-function recommendedFan({ fans, history, recommended: model }) {
+/** A fund has too few deaths for a life expectancy of its own in each year. */
+const pastName = (credibility) => (credibility.length ? "The reference, at the fund's level" : "Observed");
+
+function recommendedFan({ fans, history, credibility, recommended: model }) {
   const series = context.headlineMeasure;
   const fan = fanTraces("Median", where(fans, { series, model }));
-  const traces = [pastLine("Observed", where(history, { series }), "year"), fan];
+  const traces = [pastLine(pastName(credibility), where(history, { series }), "year"), fan];
   const caption = `Years left to live if each calendar year's death rates never changed. The headline figure, a cohort life expectancy, also allows for
     later improvement. The model is ${model}.`;
   return fan.length && chart(measureName(series), caption, traces, { height: 250 });
 }
 
-function expectancyFan({ fans, history }, model) {
+function expectancyFan({ fans, history, credibility }, model) {
   const series = context.headlineMeasure;
   const own = where(fans, { series, model });
   if (!own.length) return null;
@@ -35,7 +38,7 @@ function expectancyFan({ fans, history }, model) {
     text: rows.map(() => escapeLabel(name)),
     hovertemplate: "%{text}, %{x}: %{y:.2f}<extra></extra>",
   }));
-  const traces = [pastLine("Observed", where(history, { series }), "year"), otherModels, fanTraces(model, own)];
+  const traces = [pastLine(pastName(credibility), where(history, { series }), "year"), otherModels, fanTraces(model, own)];
   return chart(`${measureName(series)}: ${model}`, "Years", traces, { height: 330 });
 }
 

@@ -1,6 +1,7 @@
 """Books as administrators keep them: each must read like its clean twin, or say what it cannot settle."""
 
 import re
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ GUARANTEED = "age,sex,amount,guarantee left|70,M,1200,4"
 def read(tmp_path):
     def read(text, **terms):
         (tmp_path / "book.csv").write_text(text.replace("|", "\n"))
-        return read_members(tmp_path / "book.csv", 2026, BookTerms(**terms), ReadOptions())
+        return read_members(tmp_path / "book.csv", date(2026, 1, 1), BookTerms(**terms), ReadOptions())
 
     return read
 
@@ -162,7 +163,7 @@ def test_another_sheet_of_members_is_warned_of(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         for sheet, columns in (("Men", "age sex amount"), ("Widows", "age amount note"), ("About", "a b c")):
             pd.DataFrame([[70, "M", 1]], columns=columns.split()).to_excel(book, sheet_name=sheet, index=False)
-    (warning,) = read_members(tmp_path / "book.xlsx", 2026, BookTerms(), ReadOptions()).table.warnings
+    (warning,) = read_members(tmp_path / "book.xlsx", date(2026, 1, 1), BookTerms(), ReadOptions()).table.warnings
     assert "but 'Widows' may hold members" in warning
 
 
@@ -208,7 +209,9 @@ def test_a_shared_case_is_refused(real_data, book, curve, message):
 
 
 def test_lifelibs_model_points_need_no_option_and_their_other_terms_are_named(real_data):
-    members = read_members(Path(real_data, "books/lifelib/model_point_table.csv"), 2026, BookTerms(), ReadOptions())
+    members = read_members(
+        Path(real_data, "books/lifelib/model_point_table.csv"), date(2026, 1, 1), BookTerms(), ReadOptions()
+    )
     terms = pd.DataFrame(vars(members.pensions))
     names = "ages amounts frequencies arrears escalations guarantees overlaps spouse_shares spouse_ages table_factors"
     assert terms.loc[[3, 4, 7], names.split()].to_numpy().tolist() == [

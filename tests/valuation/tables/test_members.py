@@ -17,7 +17,7 @@ from mortality.valuation.tables.members import read_members
 def read(tmp_path):
     def read(text, encoding="utf-8", options=None, **terms):
         (tmp_path / "book.csv").write_bytes(text.encode(encoding))
-        return read_members(tmp_path / "book.csv", 2020, BookTerms(**terms), ReadOptions(**options or {}))
+        return read_members(tmp_path / "book.csv", date(2020, 1, 1), BookTerms(**terms), ReadOptions(**options or {}))
 
     return read
 
@@ -45,7 +45,7 @@ def test_workbooks_and_parquet_keep_their_dates(tmp_path, suffix):
     frame = pd.DataFrame({"Date of birth": pd.to_datetime(["1950-01-01", "1960-07-02"]), "Sex": "F", "Amount": 1.234})
     path = tmp_path / f"book.{suffix}"
     frame.to_excel(path, index=False) if suffix == "xlsx" else frame.to_parquet(path)
-    members = read_members(path, 2020, BookTerms(), ReadOptions()).pensions
+    members = read_members(path, date(2020, 1, 1), BookTerms(), ReadOptions()).pensions
     assert (members.ages.tolist(), members.amounts.tolist()) == ([70, 59.5], [1.234, 1.234])
 
 
@@ -59,13 +59,17 @@ def test_dates_in_any_one_style_give_the_same_ages(days, style):
     days = [*days, date(1950, 12, 31)]
     frame = pd.DataFrame({"born": [day.strftime(style) for day in days], "sex": "M", "amount": 1})
     expected = [(date(2020, 1, 1) - day).days / 365.25 for day in days]
-    assert read_members(frame, 2020, BookTerms(), ReadOptions()).pensions.ages == pytest.approx(expected, abs=0.005)
+    assert read_members(frame, date(2020, 1, 1), BookTerms(), ReadOptions()).pensions.ages == pytest.approx(
+        expected, abs=0.005
+    )
 
 
 def test_options_settle_what_the_file_leaves_open(read):
     text = "Geb,G,Betrag,Remark\n01/07/1950,1,5,x\n"
     columns = "birth_date=Geb,sex=G,amount=Betrag,male=1"
-    ages = [read(text, date_order=order, book_columns=columns).pensions.ages[0] for order in ("dmy", "mdy")]
+    ages = [
+        read(text, options={"date_order": order}, book_columns=columns).pensions.ages[0] for order in ("dmy", "mdy")
+    ]
     assert ages == pytest.approx([69.5, 69.98], abs=0.01)
     members = read("year of birth,pension,Widow's amount\n1950,5,2\n", options={"sex": "male"}).pensions
     assert (members.ages[0], members.sexes[0], members.spouse_shares[0]) == (69.5, MALE, 0.4)
