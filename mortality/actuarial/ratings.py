@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.relation import FADED_AT
-from mortality.data.member_cells import NO_BAND, MemberClasses
+from mortality.data.member_cells import BLANK, NO_BAND, MemberClasses
 from mortality.support.arrays import Floats, Ints
 
 PENSION = "pension"
@@ -27,6 +27,7 @@ _SIZE_SD, _SIZE_BY_SEX_SD, _BAND_SD, _LEVEL_SD, _FREE_SD = 0.2, 0.1, 0.04, 0.25,
 _FADING, _FADING_SD = 1 / 35, 0.012  # of an effect in each year of age, so that it is gone at 100
 _LAST_FADE_FROM, _AGES_IN_A_GROUP, _ROUNDS = 95, 3, 3
 _PRIOR_DEATHS = 1e6
+_UNKNOWN = "unknown"
 
 
 def fade(ages: Floats | Ints, fading: float) -> Floats:
@@ -115,6 +116,11 @@ def rate(cells: pd.DataFrame, classes: MemberClasses) -> Ratings:
     groups = grouped[["deaths", "exposure", "expected", "ages"]].sum().droplevel("age").reset_index()
     groups = groups.assign(actual=groups.pop("deaths"), age=groups.pop("ages") / groups["expected"])
     sexes = tuple(groups["sex"].unique())
+    groups[f"{_UNKNOWN} band"] = (groups["band"] == NO_BAND) & bool(classes.band_floors)
+    for number in range(len(classes.factors)):
+        groups[f"{_UNKNOWN} {number}"] = np.array([each[number] == BLANK for each in classes.profiles])[
+            groups["profile"]
+        ]
     terms, membership = _terms(groups, sexes, classes)
     prior = block_diag(
         _size_prior(groups, sexes, classes),
@@ -145,9 +151,11 @@ def _terms(groups: pd.DataFrame, sexes: Sequence[str], classes: MemberClasses) -
             columns.append(((groups["sex"] == sex) & (groups["band"] == band)).to_numpy())
     for number, factor in enumerate(classes.factors):
         labels = np.array([profile[number] for profile in classes.profiles])[groups["profile"]]
-        for level in classes.levels(number):
-            rows.append((factor, level, None))
-            columns.append(labels == level)
+        levels = [level for level in classes.levels(number) if level != BLANK]
+        marks = labels[:, None] == np.array(levels, dtype=str)
+        weights = groups["expected"].to_numpy() @ marks
+        rows += [(factor, level, None) for level in levels]
+        columns.append(np.where((labels == BLANK)[:, None], weights / max(weights.sum(), 1e-300), marks))
     return pd.DataFrame(rows, columns=["factor", "level", "sex"]), np.column_stack(columns).astype(float)
 
 
@@ -164,15 +172,14 @@ def _size_prior(groups: pd.DataFrame, sexes: Sequence[str], classes: MemberClass
 
 
 def _own_lines(groups: pd.DataFrame) -> Floats:
-    """The columns that leave each sex's level and slope in age free, and the level of those with no known pension."""
+    """The columns that leave each sex's level and slope in age free."""
     sexes, decades = pd.get_dummies(groups["sex"]).to_numpy(dtype=float), (groups["age"].to_numpy() - 80) / 10
-    is_unknown = (groups["band"] == NO_BAND) & bool((groups["band"] != NO_BAND).any())
-    return np.column_stack([sexes, sexes * decades[:, None], is_unknown])
+    return np.column_stack([sexes, sexes * decades[:, None]])
 
 
 def _with_own_lines(groups: pd.DataFrame, effects: Floats) -> Floats:
     """The expected deaths with these effects, once each sex's level and slope are fitted to them."""
-    rated, lines = groups["expected"].to_numpy() * np.exp(effects), _own_lines(groups)[:, :-1]
+    rated, lines = groups["expected"].to_numpy() * np.exp(effects), _own_lines(groups)
     return np.asarray(
         rated
         * np.exp(lines @ _poisson(groups["actual"].to_numpy(), rated, lines, np.eye(lines.shape[1]) / _FREE_SD)[0])
@@ -180,8 +187,11 @@ def _with_own_lines(groups: pd.DataFrame, effects: Floats) -> Floats:
 
 
 def _regress(groups: pd.DataFrame, design: Floats, prior: Floats, dispersion: float) -> tuple[Floats, Floats]:
-    """Estimate the design's coefficients beside each sex's own line, and their covariance."""
-    lines, count = _own_lines(groups), design.shape[1]
+    """Estimate the design's coefficients beside each sex's own line, and their covariance.
+
+    A blank cell gets a free level too and rates nobody, since records are often less complete for the dead.
+    """
+    lines, count = np.column_stack([_own_lines(groups), groups.filter(like=_UNKNOWN)]).astype(float), design.shape[1]
     roots = block_diag(np.linalg.inv(np.linalg.cholesky(prior)), np.eye(lines.shape[1]) / _FREE_SD)
     actual, expected = (groups[name].to_numpy() / dispersion for name in ("actual", "expected"))
     estimates, covariance = _poisson(actual, expected, np.column_stack([design, lines]), roots)

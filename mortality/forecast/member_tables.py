@@ -75,7 +75,7 @@ def _sums(cells: pd.DataFrame, keys: object) -> pd.DataFrame:
 def rating_table(ratings: Ratings, sex: str) -> pd.DataFrame:
     """A row for each of that sex's pension bands, and for each level of each factor."""
     terms, groups, (plain, plain_covariance) = ratings.terms, ratings.groups, ratings.plain_effects()
-    deaths, units = groups["actual"].to_numpy() @ ratings.membership, np.eye(len(terms))
+    deaths, units = groups["actual"].to_numpy() @ (ratings.membership == 1), np.eye(len(terms))
     weights = (groups["expected"] * (groups["sex"] == sex)).to_numpy() @ ratings.membership
     rows = []
     for (factor, _), own in terms[terms["sex"].isna() | (terms["sex"] == sex)].groupby(

@@ -1,11 +1,12 @@
 """A book's rows of the result tables."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import pandas as pd
 
 from mortality.catalogue import recommended_among
-from mortality.data.member_cells import FEWEST_SHOWN
+from mortality.data.member_cells import FEWEST_SHOWN, POOLED
 from mortality.stages.findings import notes
 from mortality.stages.outcome import NoResult, attempt
 from mortality.support.arrays import Floats
@@ -26,7 +27,7 @@ def book_tables(
 ) -> Tables:
     """Joins each model's `run_off_tables` and, where it has them, its results from `block_a_year_on`."""
     parts = [notes("warning", "book", book.warnings), notes("remark", "book", book.notes)]
-    parts += [{"reconciliation": _without_small_groups(book, book.reconciliation)}, _itemised(book, run_offs)]
+    parts += [{"reconciliation": _discreet_reconciliation(book)}, _itemised(book, run_offs)]
     for model, tables in run_offs.items():
         if isinstance(tables, NoResult):
             parts.append({"valuation": pd.DataFrame([{"model": model} | vars(tables)])})
@@ -50,12 +51,26 @@ def _itemised(book: Book, run_offs: Mapping[str, Tables | NoResult]) -> Tables:
     breakdown = attempt(lambda: itemisation.deliver(book.payments, valued[model][UNIT_VALUES]["value"].to_numpy()))
     if isinstance(breakdown, NoResult):
         return notes("warning", "book", [f"The members' values are not given. {breakdown.reason}"])
-    return {} if breakdown is None else {"breakdown": _without_small_groups(book, breakdown).assign(model=model)}
+    return {} if breakdown is None else {"breakdown": _discreet_breakdown(book, breakdown).assign(model=model)}
 
 
-def _without_small_groups(book: Book, groups: pd.DataFrame) -> pd.DataFrame:
-    """Beside member records, a group of very few lives shows their number alone."""
-    if not any(each.members for each in book.populations.values()):
-        return groups
-    figures = groups.columns.intersection(["yearly_amount", "mean_age", "best_estimate"])
-    return groups.assign(**{name: groups[name].mask(groups["lives"] < FEWEST_SHOWN) for name in figures})
+def _discreet_reconciliation(book: Book) -> pd.DataFrame:
+    rows = book.reconciliation
+    is_hidden = rows.groupby("valued")["lives"].transform(partial(_too_small, book)).astype(bool)
+    return rows.assign(**{name: rows[name].mask(is_hidden) for name in ("yearly_amount", "mean_age")})
+
+
+def _discreet_breakdown(book: Book, groups: pd.DataFrame) -> pd.DataFrame:
+    is_hidden = groups.groupby("column")["lives"].transform(partial(_too_small, book)).astype(bool)
+    return (
+        groups.assign(group=groups["group"].mask(is_hidden, POOLED))
+        .groupby(["column", "group"], sort=False, as_index=False)
+        .sum()
+    )
+
+
+def _too_small(book: Book, lives: "pd.Series[float]") -> "pd.Series[bool]":
+    """Beside member records, the groups of very few lives, and enough others that no total gives them away."""
+    is_small = (lives < FEWEST_SHOWN) & any(each.members for each in book.populations.values())
+    smaller = lives.sort_values(kind="stable").cumsum().shift(fill_value=0).reindex(lives.index)
+    return is_small | ((smaller < FEWEST_SHOWN) & bool(is_small.any()))

@@ -5,7 +5,7 @@ then the settings. What is left is the code. The order is a convention, and the 
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -106,13 +106,21 @@ def _steps_between(before: Snapshot, after: Snapshot, models: list[str]) -> list
             known[key] = _headline_figures(experience, assumptions, models)
         return known[key]
 
-    old_years = attempt(partial(after.experience.select, years=(0, int(before.experience.years[-1]))))
+    old_years = attempt(partial(_in_the_old_years, after.experience, before.experience))
     return [
         figures(before.experience, before.assumptions),
         figures(before.experience if isinstance(old_years, NoResult) else old_years, before.assumptions),
         figures(after.experience, before.assumptions),
         figures(after.experience, after.assumptions),
     ]
+
+
+def _in_the_old_years(after: Experience, before: Experience) -> Experience:
+    """Each series up to its own last year of the earlier run, since a reference may end later than its fund."""
+    ends = {(each.country, each.sex): int(each.years[-1]) for each in before.companions}
+    own = after.select(years=(0, last := int(before.years[-1])))
+    reference = tuple(each._until(ends.get((each.country, each.sex), last)) for each in after.companions.reference)
+    return replace(own, companions=replace(own.companions, reference=reference))
 
 
 def _inputs(experience: Experience, assumptions: Assumptions) -> tuple[str, ...]:

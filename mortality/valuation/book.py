@@ -31,6 +31,8 @@ from mortality.valuation.populations import populations_for
 from mortality.valuation.tables.curve import CurveSource, discount_curve
 from mortality.valuation.tables.members import Members, read_members
 
+_SAME_TIME = 31  # days
+
 
 @dataclass(frozen=True)
 class Concentration:
@@ -117,14 +119,14 @@ def prepare_book(
     """Reads and checks everything. `population` is any sex of the mortality to use, with its companions."""
     year, classes = assumptions.valuation_year, population.members and population.members.classes
     day = terms.day(year) or date(year or _year_after_every_sex(population, assumptions), 1, 1)
-    if classes and holds_records(source, options, terms):
+    is_extract = bool(classes) and holds_records(source, options, terms)
+    if classes and is_extract:
         day = day if year or terms.valuation_date else classes.last_day + timedelta(1)
         members = read_members(source, day, terms, options, as_extract=True, factors=classes.factors)
-        members.table.note(
-            f"The member records end on {in_words(classes.last_day)}, and are valued on {in_words(day)}."
-        )
     else:
         members = _read_as_book(source, day, terms, options, classes.factors if classes else ())
+    if classes:
+        _compare_dates(members, day, classes.last_day, is_extract, is_given=bool(year or terms.valuation_date))
     assumptions = assumptions.model_copy(update={"valuation_year": day.year})
     table, discount = members.table, discount_curve(curve, assumptions.interest, day, terms, options)
     if not isinstance(source, pd.DataFrame):
@@ -165,6 +167,23 @@ def prepare_book(
         itemisation=Itemisation.of(members, pensions, benefits, terms, [source, curve]),
         rating_scale=scale,
     )
+
+
+def _compare_dates(members: Members, day: date, last_day: date, is_extract: bool, is_given: bool) -> None:
+    """Say when the member records end, and warn if the book may not be that of its valuation date."""
+    dates, days_later = (
+        f"The member records end on {in_words(last_day)}, and the book is valued on {in_words(day)}.",
+        (day - last_day).days,
+    )
+    if is_extract and abs(days_later) > _SAME_TIME:
+        members.table.warn(
+            f"{dates} Its pensions are taken as they stand, without the increases between those days"
+            f"{', and nobody is taken to have died since' * (days_later > 0)}. Use an extract of that date."
+        )
+    elif not (is_extract or is_given) and days_later > 366:
+        members.table.warn(f"{dates} That is the year after the reference's data. Set the book's own --valuation-date.")
+    else:
+        members.table.note(dates)
 
 
 def _read_as_book(

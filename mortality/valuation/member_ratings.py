@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mortality.actuarial.ratings import AGES, Ratings
-from mortality.data.member_cells import POOLED
+from mortality.data.member_cells import BLANK, POOLED
 from mortality.reading.messages import listing, quote
 from mortality.reading.records.classes import factor_column, level_key
 from mortality.reading.records.lives import life_numbers
@@ -88,10 +88,10 @@ def _check_size(members: Members, mean_log: float, logs: Floats, ratings: Rating
 
 
 def _level_shares(members: Members, ratings: Ratings, number: int) -> csr_array:
-    """A member whose level the records lack has that of their rare levels, or else the mean of all."""
+    """A member whose level the records lack has that of their rare levels, or else the mean, as a blank has."""
     table, factor, count = members.table, ratings.classes.factors[number], len(members.pensions)
     own = ratings.terms[(ratings.terms["factor"] == factor) & ratings.terms["sex"].isna()]
-    known = {level_key(level): term for term, level in zip(own.index, own["level"], strict=True)}
+    known = {level_key(level): term for term, level in zip(own.index, own["level"], strict=True)} | {BLANK: -1}
     if (column := factor_column(table, factor)) is None:
         terms = np.full(count, -1)
         table.warn(f"{table.cells.name}: has no column {quote(factor)}, so nobody is rated by it. Add it.")

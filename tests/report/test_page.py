@@ -28,7 +28,7 @@ def test_the_summary_is_plain_html_and_leads_with_the_recommended_models_warning
     canada = population("CAN", notes=notes, outlook=outlook, about={"name": "Canada", "simulated": True})
     text = section(run_of(canada), "summary")
     assert (
-        "Canada, female simulated CAN · ensemble · from 2021 22.00 21.00 to 23.00 17.00 16.50 to 17.50 5.9% "
+        "Canada, female simulated CAN · ensemble · valued in 2021 22.00 21.00 to 23.00 17.00 16.50 to 17.50 5.9% "
         "Death rates at 65-89 improved by 0.4% a year in 2010-2019. The projection starts 2% below 2019's rates, and "
         "assumes 1.1% a year for ten years and 1.4% in the long run. "
         "Shared. 1 on other models and tests lc-rwd: About a rival."

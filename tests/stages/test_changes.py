@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 import mortality
+from mortality.forecast.arguments import with_settings
 from mortality.run_inputs.snapshots import load_snapshots
-from mortality.stages.changes import explain_change
+from mortality.stages.changes import Snapshot, explain_change
+from mortality.tables.run_result import versions
+from mortality.tables.schema import complete
+from tests.funds import fund_of
 from tests.populations import population, stored_run, with_deaths_scaled
 
 PARTS = ["revised_data", "new_years", "changed_settings", "changed_code"]
@@ -68,3 +72,17 @@ def test_real_releases_add_up(database, real_data):
         assert np.allclose(changes[PARTS].sum(axis=1), changes["current"] - changes["previous"], rtol=0, atol=1e-12)
         assert (changes["new_years"] != 0).all()
         assert (changes[["changed_settings", "changed_code"]] == 0).all(axis=None)
+
+
+def test_a_funds_new_year_is_no_revision_when_its_reference_ends_later():
+    nation = population(years=(1970, 2022))
+    fund = fund_of(nation.select(years=(0, 2019)), 50_000)
+
+    def snapshot(last_year):
+        own, assumptions = with_settings(fund.select(years=(0, last_year)), nation, (), {"paths": 250})
+        table = mortality.compare(own, "lc-rwd", reference=nation, paths=250, progress=False).to_frame()
+        return Snapshot(1, own, assumptions, versions()["code"], complete([{"comparison": table}]))
+
+    changes = explain_change(snapshot(2018), snapshot(2019))["changes"]
+    assert (changes["change"] != 0).all()
+    assert changes["new_years"].equals(changes["change"])

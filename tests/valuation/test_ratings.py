@@ -6,8 +6,14 @@ import pytest
 
 import mortality
 from mortality.actuarial.ratings import AGES
+from mortality.forecast.arguments import with_settings
 from mortality.forecast.rating import ratings_of
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.book_terms import BookTerms
+from mortality.settings.read_options import ReadOptions
+from mortality.stages.book import book_tables
+from mortality.valuation.book import prepare_book
+from mortality.valuation.result import run_off_tables
 from tests.funds import nation
 from tests.members import best_estimates_of, errors, extract, united_kingdom
 
@@ -145,7 +151,7 @@ def test_those_in_the_fund_on_the_day_are_valued(records, fund):
     day, died = f"{LAST_YEAR - 2}-07-01", records["death date"].fillna("9999")
     earlier = valued(records, fund, valuation_date=day)
     assert (
-        earlier.reconciliation.query("valued")["lives"].sum() == ((records["entry date"] < day) & (died >= day)).sum()
+        earlier.reconciliation.query("valued")["lives"].sum() == ((records["entry date"] <= day) & (died >= day)).sum()
     )
     # The same fund as a study writes it, with an exit on every row and one spell a year.
     study = records.assign(
@@ -158,6 +164,46 @@ def test_those_in_the_fund_on_the_day_are_valued(records, fund):
     )
     assert valued(spells, fund).best_estimate == pytest.approx(valued(records, fund).best_estimate, rel=1e-9)
     assert mortality.value(spells, NATION, **QUICK).reconciliation.query("valued")["lives"].sum() == (died > "9").sum()
+
+
+def in_yearly_spells(records, **columns):
+    spells = []
+    for year in range(LAST_YEAR - 9, LAST_YEAR + 1):
+        first, last, died = f"{year}-01-01", f"{year}-12-31", records["death date"].fillna("9999")
+        own = records.assign(exit=died.clip(upper=last), **{"entry date": records["entry date"].clip(lower=first)})
+        spells.append(
+            own.assign(**{"death date": own["death date"].where(died <= last)})[own["exit"] >= own["entry date"]]
+        )
+    return pd.concat(spells).assign(**columns)
+
+
+@pytest.mark.parametrize("columns", [{}, {"status": "pensioner"}])
+@pytest.mark.parametrize("day", [None, f"{LAST_YEAR - 3}-01-01"])
+def test_yearly_spells_are_valued_once(records, fund, columns, day):
+    spells = in_yearly_spells(records, **columns)
+    own = mortality.read(spells, rate_by="section", pension_increase=0)
+    ours, whole = valued(spells, own, valuation_date=day), valued(records, fund, valuation_date=day)
+    assert ours.reconciliation.query("valued")["lives"].sum() == whole.reconciliation.query("valued")["lives"].sum()
+    assert ours.best_estimate == pytest.approx(whole.best_estimate, rel=2e-3)
+    assert ("without the increases between those days" in " ".join(ours.warnings)) == bool(day)
+
+
+def test_a_class_that_is_more_often_blank_for_the_dead_rates_nobody(records, fund):
+    is_blank = np.random.default_rng(0).random(len(records)) < np.where(records["death date"].isna(), 0.1, 0.4)
+    patchy = records.assign(section=records["section"].mask(is_blank))
+    ours = valued(patchy, mortality.read(patchy, rate_by="section", pension_increase=0))
+    assert ours.best_estimate == pytest.approx(valued(records, fund).best_estimate, rel=0.004)
+
+
+def test_totals_do_not_give_a_small_group_away(records, fund):
+    is_chief = records["id"] == records["id"][records["death date"].isna()].iloc[0]
+    book = records.assign(grade=np.where(is_chief, "chief", records["section"]), status=np.where(is_chief, "widow", ""))
+    population, assumptions = with_settings(fund.get("frame", "male"), NATION, (), {"paths": 250, "models": "lc-rwd"})
+    prepared = prepare_book(book, None, population, assumptions, BookTerms(by=["grade"]), ReadOptions())
+    tables = book_tables(prepared, {"lc-rwd": run_off_tables(prepared.without_members(), "lc-rwd")}, {})
+    assert sorted(tables["breakdown"]["group"]) == ["(other)", "staff"]
+    assert tables["breakdown"]["best_estimate"].sum() == pytest.approx(tables["valuation"]["best_estimate"][0])
+    assert tables["reconciliation"].query("valued")["yearly_amount"].isna().sum() == 2
 
 
 def test_no_row_of_a_small_fund_rests_on_under_five_deaths():

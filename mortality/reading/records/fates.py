@@ -13,7 +13,7 @@ from mortality.reading.members.columns import Columns, words_of
 from mortality.reading.members.dates import NO_DAY, UNREADABLE, day_number
 from mortality.reading.members.headings import OUT_OF_THE_FUND, says
 from mortality.settings.read_options import ACTIVE, DEAD, EXITED, STATUSES
-from mortality.support.arrays import Bools, Days, Floats
+from mortality.support.arrays import Bools, Days, Floats, Ints
 
 DATE_ROLES = ("birth_date", "entry_date", "start_date", "exit_date", "death_date")
 OPEN = day_number(date(2900, 1, 1))  # The end of a record that has none. Databases write 2999 or 9999 for that.
@@ -23,6 +23,7 @@ _FURTHER_STATUSES = {
     "exited": r"withdrawn|withdrawal|lapse|surrender|left|leaver|exit|terminated|maturity|matured|emigrated",
 }
 _LAST_PAYMENT_DAYS = 92  # A pension may be ended on the last pay day before the death.
+_LONGEST_PAUSE = 31  # days between two spells, which may be dated by their months
 _CENSUS_SHARE = 0.2  # of the records that end alive
 
 
@@ -30,37 +31,59 @@ _CENSUS_SHARE = 0.2  # of the records that end alive
 class Fates:
     """Each row's last day of observation, or `OPEN`, and whether it is a death. `statuses` are positions in `STATUSES`.
 
-    The other masks mark the rows whose columns disagree.
+    `successors` has the first day of any spell of the same life that follows the row at once, or else `OPEN`.
+    `census` is the exit that those who are still members share, or `OPEN`. The other masks mark the rows whose columns
+    disagree.
     """
 
     statuses: Floats
     ends: Days
     died: Bools
+    successors: Days
+    census: int
     died_despite_status: Bools
     died_after_leaving: Bools
     stayed_after_leaving: Bools
 
 
-def read_fates(table: Columns, days: Mapping[str, Days], labels: Mapping[str, str]) -> Fates:
+def read_fates(table: Columns, days: Mapping[str, Days], labels: Mapping[str, str], lives: Ints) -> Fates:
     """A date of death outranks a status. An end that is needed and absent is `NO_DAY`."""
     statuses = _statuses(table, labels)
     exits, deaths = (_without_placeholders(days, role, len(statuses)) for role in ("exit_date", "death_date"))
     has_exit, has_death, is_dead = exits != NO_DAY, deaths != NO_DAY, statuses == DEAD
-    left_early = has_exit & ~is_dead & ~has_death & (exits != census_day(exits[~is_dead & ~has_death], deaths))
+    successors = _successors(lives, days.get("entry_date", days.get("start_date", days["birth_date"])), exits)
+    is_last = successors == OPEN
+    ends_alive = has_exit & is_last & ~is_dead & ~has_death
+    census = _census_day(exits[ends_alive], np.where(has_death, deaths, exits)[has_death | is_dead])
+    left_early = ends_alive & (exits != census)
     # Where most who have left are still pensioners or deferred, the date is that of leaving their employer's service.
     stayed = left_early & (statuses < ACTIVE)
     is_of_service = 2 * stayed.sum() > left_early.sum() and not says(table.heading("exit_date"), OUT_OF_THE_FUND)
     stayed &= is_of_service
     # The deaths of those who have left are not all known, so none of them counts.
     too_late = has_death & has_exit & (exits != UNREADABLE) & (deaths > exits + _LAST_PAYMENT_DAYS)
-    too_late &= (statuses == EXITED) | (not is_of_service)
-    died = (has_death | is_dead) & ~too_late
+    too_late &= is_last & ((statuses == EXITED) | (not is_of_service))
+    # A member's death may be repeated on their earlier spells.
+    died = (has_death | is_dead) & ~too_late & (is_last | (has_death & (deaths <= exits)))
     is_open = ~died & (stayed | (~has_exit & (statuses != EXITED)))
     ends = np.where(is_open, OPEN, np.where(has_death & died, deaths, exits))
-    return Fates(statuses, ends, died, died & (statuses < DEAD), too_late, stayed)
+    return Fates(statuses, ends, died, successors, census, died & (statuses < DEAD), too_late, stayed)
 
 
-def census_day(exits: Days, deaths: Days) -> int:
+def _successors(lives: Ints, entries: Days, exits: Days) -> Days:
+    found = np.full(len(lives), OPEN, dtype=np.int32)
+    rows = np.flatnonzero((np.bincount(lives)[lives] > 1) & (entries > UNREADABLE))
+    closed = rows[exits[rows] > UNREADABLE]
+    if len(closed):
+        # Each life gets a stretch of one long axis of time, so that all are searched at once.
+        starts = np.r_[np.sort((lives[rows] << 23) + entries[rows]), 2**62]
+        earliest = (lives[closed] << 23) + np.maximum(exits[closed], entries[closed] + 1)
+        waits = starts[np.searchsorted(starts, earliest)] - (lives[closed] << 23) - exits[closed]
+        found[closed] = np.where(waits <= _LONGEST_PAUSE, exits[closed] + waits, OPEN)
+    return found
+
+
+def _census_day(exits: Days, deaths: Days) -> int:
     """Return the day of the extract, if it is given as the exit of those who were still members, and else `OPEN`."""
     days, counts = np.unique(exits[exits > UNREADABLE], return_counts=True)
     is_common = counts >= max(_CENSUS_SHARE * len(exits), 2)

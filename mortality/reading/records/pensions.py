@@ -15,7 +15,8 @@ from mortality.support.arrays import Bools, Days, Floats, SexCodes
 
 _MOST_UNKNOWN = 0.1  # the share of the dead without an amount, beyond that of the others
 _SIGNIFICANT, _CONTRADICTED = 2.5, 3.5  # standard errors
-_SMALL_INCREASE, _MATERIAL_INCREASE = 0.005, 0.015
+_SMALL_INCREASE, _MATERIAL_INCREASE, _HIGHEST_INCREASE = 0.005, 0.015, 0.1
+_WIDEST_MARGIN = 0.4  # The steepest published table, SAPS S1, implies about 0.2.
 _FEWEST_DEATHS = 30
 _MONTH, _COHORT = 30, 730  # days
 
@@ -57,46 +58,59 @@ def revalued(
     source = f"{increase:.2%} a year, as --pension-increase says" if increase else "0, as --pension-increase says"
     if increase is None and "escalation" in table:
         own = read_fractions(table, "escalation", -LARGEST_ESCALATION, LARGEST_ESCALATION, "3% as 0.03")
-        rates, source = np.nan_to_num(own)[spells.rows], f"their own {quote(table.heading('escalation'))}"
+        own, source = own[spells.rows], f"their own {quote(table.heading('escalation'))}"
+        rates, is_blank, is_alive = np.nan_to_num(own), np.isnan(own), ~spells.died
+        if is_alive.any() and is_blank[spells.died].mean() > is_blank[is_alive].mean() + _MOST_UNKNOWN:
+            rates = np.where(is_blank & spells.died, rates[is_alive].mean(), rates)
+            source += " or, where that is blank, the mean of the living"
     amounts = spells.amounts if rates is None else spells.amounts * (1 + rates) ** frozen_years
-    gap, error = _yearly_gap(spells, amounts, births, sexes, frozen_years)
+    gap, error, margin = _against_the_living(spells, amounts, births, sexes, frozen_years)
     found = f"{gap:+.1%} (standard error {error:.1%})"
+    remedy = "Give the pensions' mean yearly increase as --pension-increase, or 0 if they were not frozen."
+    if margin < -_WIDEST_MARGIN:
+        table.warn(
+            f"{name}: the pensions of the dead are far smaller than any effect on mortality explains, so the amounts "
+            "are not used. They may be what was paid in the year of death. Give each one's last full yearly pension."
+        )
+        return np.zeros(len(amounts))
     if rates is not None:
         table.note(f"{name}: the pensions of those who died or left are revalued at {source}.")
-        if abs(gap) > max(_CONTRADICTED * error, _MATERIAL_INCREASE):
-            table.warn(
-                f"{name}: once revalued at {source}, the pensions of the dead still need {found} a year to match those "
-                "of the living. That distorts the ratings by pension size. Check --pension-increase."
-            )
-        return amounts
-    remedy = "Give the pensions' mean yearly increase as --pension-increase, or 0 if they were not frozen."
-    if gap > max(_SIGNIFICANT * error, _SMALL_INCREASE):
+    if (rates is not None or gap < 0) and abs(gap) > max(_CONTRADICTED * error, _MATERIAL_INCREASE):
+        table.warn(
+            f"{name}: {f'once revalued at {source}, ' * (rates is not None)}the pensions of the dead need {found} a "
+            "year to match those of the living. That distorts the ratings by pension size. Check --pension-increase "
+            "and the amounts."
+        )
+    elif rates is None and gap > max(_SIGNIFICANT * error, _SMALL_INCREASE):
         table.warn(
             f"{name}: the pensions of the dead seem to be frozen at death, and are revalued at the {found} a year that "
             f"makes them match those of the living. {remedy}"
         )
         return np.asarray(amounts * (1 + gap) ** frozen_years)
-    if gap + 2 * error > _MATERIAL_INCREASE:
-        estimate = f" The records suggest {found} a year." if np.isfinite(error) else ""
+    elif rates is None and gap + 2 * error > _MATERIAL_INCREASE:
+        estimate = f" They suggest {found} a year." if np.isfinite(error) else ""
         table.warn(
-            f"{name}: there are too few deaths to tell whether pensions were frozen at death, so none is revalued."
-            f"{estimate} If they were, small pensions look too deadly. {remedy}"
+            f"{name}: the records cannot tell whether pensions were frozen at death, so none is revalued.{estimate} If "
+            f"they were, small pensions look too deadly. {remedy}"
         )
-    else:
+    elif rates is None:
         table.note(f"{name}: the pensions of the dead show no sign of being frozen, so none is revalued.")
     return amounts
 
 
-def _yearly_gap(spells: Spells, amounts: Floats, births: Days, sexes: SexCodes, frozen: Floats) -> tuple[float, float]:
+def _against_the_living(
+    spells: Spells, amounts: Floats, births: Days, sexes: SexCodes, frozen: Floats
+) -> tuple[float, float, float]:
     """Estimate the yearly increase that the amounts have missed in their `frozen` years, and its standard error.
 
     Each who died is compared with those of the same sex and about the same age who were members in that month. The dead
     had smaller pensions anyway, by a margin that depends on age. At the right increase it does not depend on the year.
+    The third figure is the upper limit of that margin, in standard deviations of the log pension.
     """
     known = amounts > 0
     dead = np.flatnonzero(known & spells.died)
     if len(dead) < _FEWEST_DEATHS:
-        return 0.0, np.inf
+        return 0.0, np.inf, 0.0
     first, last = spells.ends[dead].min(), spells.ends[dead].max()
     months = (last - first) // _MONTH + 2
     cohorts = ((births - births.min()) // _COHORT * len(SEXES) + sexes).astype(np.int64) * months
@@ -112,9 +126,11 @@ def _yearly_gap(spells: Spells, amounts: Floats, births: Days, sexes: SexCodes, 
     counts, logs = among_members(known * 1.0), np.log(amounts, out=np.zeros(len(amounts)), where=known)
     gaps, lags = (each[dead] - among_members(each * known) / counts for each in (logs, frozen))
     decades = (spells.ends[dead] - births[dead]) / 3652.5 - 8
-    margin = np.column_stack([np.ones(len(dead)), decades, decades**2, sexes[dead]])
-    years, gaps, lags = (each - margin @ np.linalg.lstsq(margin, each)[0] for each in (frozen[dead], gaps, lags))
-    if (slope := years @ lags) < 1:
-        return 0.0, np.inf
-    force = -(years @ gaps) / slope
-    return round(float(np.expm1(force)), 3), float(np.linalg.norm(years * (gaps + force * lags)) / slope)
+    by_age, raw = np.column_stack([np.ones(len(dead)), decades, decades**2, sexes[dead]]), (frozen[dead], gaps, lags)
+    years, gaps, lags = (each - by_age @ np.linalg.lstsq(by_age, each)[0] for each in raw)
+    force, error = 0.0, np.inf
+    if (slope := years @ lags) >= 1:
+        force = -(years @ gaps) / slope
+        error = float(np.linalg.norm(years * (gaps + force * lags)) / slope)
+    margins = (raw[1] + np.clip(force, 0, _HIGHEST_INCREASE) * raw[2]) / max(float(logs[known].std()), 0.1)
+    return round(float(np.expm1(force)), 3), error, float(margins.mean() + 2 * margins.std() / np.sqrt(len(dead)))

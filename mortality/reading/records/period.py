@@ -7,7 +7,7 @@ import numpy as np
 from mortality.errors import InputError
 from mortality.reading.members.columns import Columns
 from mortality.reading.members.dates import day_number, day_of
-from mortality.reading.records.fates import OPEN, census_day
+from mortality.reading.records.fates import OPEN
 from mortality.reading.records.lives import Spells
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Days, Floats
@@ -22,13 +22,13 @@ _CLEAR, _SUSPECT, _SUSPECT_MONTHS = 3.0, 1.5, 6
 _LOWEST_SELECTION = 0.5  # New annuitants die at over half the later rate, so a lower one means that deaths are missing.
 
 
-def last_day_of(spells: Spells) -> int:
+def last_day_of(spells: Spells, census: int) -> int:
     """The day up to which the records are kept, as their exits show or else as their last deaths do.
 
     An entry or an exit in a later year than every death is only planned.
     """
     deaths, today = np.sort(spells.ends[spells.died]), day_number(date.today())
-    if (census := census_day(spells.ends[~spells.died & (spells.ends < OPEN)], deaths)) <= today:
+    if census <= today:
         return max(census, int(deaths[deaths <= census + 31].max(initial=census)))
     # A death long after all the others is a slip, and does not show that the records were kept until then.
     gaps = np.diff(latest := deaths[-_LATEST_DEATHS:])

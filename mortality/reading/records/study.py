@@ -37,7 +37,8 @@ def study(
     days = read_days(table, DATE_ROLES, options.date_order)
     if "birth_date" not in days:
         days["birth_date"] = _middles_of_birth_years(table)
-    fates, births = read_fates(table, days, labels), days["birth_date"]
+    identifier, lives = life_numbers(table, births := days["birth_date"], sexes)
+    fates = read_fates(table, days, labels, lives)
     if not fates.died.any():
         raise InputError(
             f"{name}: has member records, but no deaths. Add those who died, or name the column that shows them, like "
@@ -46,10 +47,9 @@ def study(
     faults = Faults(table, np.ones(len(births), dtype=bool))
     starts = checks.checked_starts(faults, days, fates, sexes, options.study_start)
     records = Spells(np.arange(len(births)), starts, fates.ends, fates.died, read_amounts(faults, fates.died, terms))
-    identifier, lives = life_numbers(table, births, sexes)
     if (records := records[faults.kept & (starts <= fates.ends)]).died.any():
         records = checks.ended_at_death(faults, records, lives[records.rows])
-        checks.check_survivors(faults, records, births[records.rows], last_day := last_day_of(records))
+        checks.check_survivors(faults, records, births[records.rows], last_day := last_day_of(records, fates.census))
     faults.require_enough(fates.died)
     if not (records := records[faults.kept[records.rows] & (records.starts <= records.ends)]).died.any():
         raise InputError(

@@ -159,6 +159,22 @@ def test_frozen_pensions_are_found_and_revalued(increase):
     assert "Check --pension-increase" in said(males(frozen, pension_increase=0.03 - increase))
 
 
+def test_a_part_years_payments_are_not_taken_for_small_pensions(sound):
+    elapsed = (pd.to_datetime(sound["death date"]).dt.day_of_year / 366).fillna(1)
+    read = males(sound.assign(amount=sound["amount"] * elapsed))
+    assert read.amounts is None
+    assert "what was paid in the year of death" in " ".join(read.members.classes.warnings)
+    assert males(extract(NATION, lives=8000, size=-0.45, increase=0.05)[0]).amounts is not None
+
+
+def test_the_dead_without_an_escalation_have_the_mean_of_the_living():
+    frozen = extract(NATION, lives=3000, increase=0.03)[0]
+    blank = frozen.assign(escalation=np.where(frozen["death date"].isna(), 0.03, np.nan))
+    np.testing.assert_allclose(
+        males(blank).amounts.deaths, males(frozen, pension_increase=0.03).amounts.deaths, rtol=1e-5
+    )
+
+
 def test_amounts_that_the_dead_lack_are_not_used(sound):
     read = males(sound.assign(amount=sound["amount"].where(sound["death date"].isna(), 0)))
     assert read.amounts is None
