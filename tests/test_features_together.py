@@ -1,16 +1,18 @@
 """Every model under seeded combinations of the features, held to invariants that need no known answer."""
 
 import json
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from mortality import Dataset, NotApplicable, project, value
+from mortality import Dataset, NotApplicable, project, read, value
 from mortality.catalogue import CATALOGUE
 from mortality.support.arrays import random_stream
 from tests.funds import fund_of
+from tests.members import extract
 from tests.populations import population, with_deaths_scaled
 from tests.synthetic import rates_alone
 
@@ -149,3 +151,37 @@ def test_li_lee_keeps_its_drift_where_one_sex_is_the_other_scaled():
         for years in (None, "2020-2021")
     )
     assert excluded == pytest.approx(whole, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "case", [case for case in CASES if "later fund" in case.features and case.model == "ensemble"], ids=str
+)
+def test_the_stated_effect_of_a_shock_is_that_of_a_rerun(case):
+    data, given = replace(case, last_year=2023).inputs(NATION, NEIGHBOUR)
+    given = {name: each for name, each in given.items() if name not in ("exclude_years", "valuation_year")}
+    projection = project(data, **given)
+    (stated,) = re.findall(
+        r"by ([-+][\d.]+)%; staying for good, by ([-+][\d.]+)%", " ".join(projection.warnings + projection.notes)
+    )
+    for view, percent in zip(("AO", "LS"), stated, strict=True):
+        rerun = project(data, **given, final_outlier=view).annuity(65).median / projection.annuity(65).median - 1
+        assert float(percent) == pytest.approx(100 * rerun, abs=0.1)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "reference" in case.features][:6], ids=str)
+def test_member_records_meet_the_other_features(case):
+    """Without its ratings, a book is worth what it is on the same cells given as a table."""
+    _, given = case.inputs(NATION, NEIGHBOUR)
+    given |= {"recalibrations": 0, "valuation_year": given.get("valuation_year", case.last_year + 1)}
+    records = extract(Dataset((NATION, NATION.of_sex("female"))), lives=4000, last_year=case.last_year)[0]
+    book, fund = (
+        records[records["death date"].isna()][["sex", "birth date", "amount"]],
+        read(records, pension_increase=0),
+    )
+    cells = Dataset(tuple(replace(each, members=None, amounts=None) for each in fund))
+    try:
+        rated, plain = (value(book, each, case.model, **given) for each in (fund, cells))
+    except NotApplicable as reason:
+        pytest.skip(str(reason))
+    assert 0.01 < rated.rating_effect / rated.best_estimate < 0.07
+    assert rated.best_estimate - rated.rating_effect == pytest.approx(plain.best_estimate, rel=1e-3)

@@ -1,5 +1,6 @@
 """Decides whether a run's book is also its experience, as it is when one extract of member records serves as both."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from mortality.data.companions import country_named
@@ -42,26 +43,27 @@ def book_is_experience(settings: Settings, database: Database) -> tuple[bool, li
         return True, []
     if not settings.reference:
         return False, []
-    own, others = settings.name or Path(terms.book).stem, [*settings.countries, *settings.funds]
-    if not others and settings.sources:
-        others = list(
-            survey(
-                settings.sources, settings.read_options, (), BookFiles(book_file_digests(settings).values())
-            ).dataset.countries
-        )
-        is_unnamed = settings.name and country_named(settings.name, others)
-        others, own = (others, "") if is_unnamed else (others, own)
-    elif not others and database.path.exists() and not any(getattr(settings, name) for name in RECORD_OPTIONS):
-        # Stored records are an earlier extract, and a stored nation is nobody's fund.
-        stored = (each.experience for each in current_populations(database, settings.series))
-        others = list(dict.fromkeys(each.country for each in stored if not (each.members or code_for(each.country))))
-    funds = {
+    if chosen := [*settings.countries, *settings.funds]:
+        return any(country_named(name, [settings.name or Path(terms.book).stem]) for name in chosen), []
+    named = [settings.reference, *settings.group]
+    funds = [
         each
-        for each in others
-        if not any(country_named(name, [each]) for name in (settings.reference, *settings.group))
-    }
-    if len(funds) != 1 or country_named(own, funds):
+        for each in _other_populations(settings, database)
+        if not any(country_named(name, [each]) for name in named)
+    ]
+    if len(funds) != 1:
         return True, []
     return False, [
-        f"The book is valued on the experience of {funds.pop()}. To use its own member records, give it as the SOURCE."
+        f"The book is valued on the experience of {funds[0]}. To use its own member records, give it as a SOURCE too."
     ]
+
+
+def _other_populations(settings: Settings, database: Database) -> Iterable[str]:
+    if settings.sources:
+        files = BookFiles(book_file_digests(settings).values())
+        return survey(settings.sources, settings.read_options, (), files).dataset.countries
+    if not database.path.exists() or any(getattr(settings, name) not in (None, []) for name in RECORD_OPTIONS):
+        return ()
+    # Stored records are an earlier extract, and a stored nation is nobody's fund.
+    stored = (each.experience for each in current_populations(database, settings.series))
+    return {each.country for each in stored if not (each.members or code_for(each.country))}

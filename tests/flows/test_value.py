@@ -8,6 +8,7 @@ from mortality_flows.cli import running
 from mortality_flows.cli.parser import build_parser
 from tests.flows.commands import QUICK
 from tests.funds import book_of, fund_of, nation
+from tests.members import extract
 from tests.populations import write_table
 
 SECRETS = ("Beeblebrox", "1951-07-23", "987654")
@@ -65,6 +66,38 @@ def test_a_fund_goes_from_its_two_files_to_a_report_and_keeps_its_members_to_its
 
     prefect.run(folder, "export", "base.xml", "--improvement-scale", "scale.xml")
     assert [len(MortXML.from_path(folder / name).Tables) for name in ("base.xml", "scale.xml")] == [2, 2]
+
+
+def test_one_extract_is_both_experience_and_book_and_only_cells_are_kept(prefect, folder):
+    records = extract(nation(), lives=3000)[0].assign(name=SECRETS[0])
+    records.loc[records["death date"].isna().idxmax(), ["birth date", "amount"]] = SECRETS[1], float(SECRETS[2])
+    records["section"] = records["section"].replace("works", "<b>works")
+    records.to_csv(folder / "members.csv", index=False)
+    options = ("--reference=NATION", "--rate-by=section", "--pension-increase=0", "--recalibrations=10", "--paths=250")
+    output = prefect.run(folder, "value", "members.csv", "nation.csv", *QUICK, *options, "--runner=thread", "--out=own")
+
+    fund, reference = mortality.read(folder / "members.csv", rate_by="section", pension_increase=0), nation()
+    own = mortality.value(folder / "members.csv", fund, "lc-rwd", reference=reference, paths=250, recalibrations=10)
+    values, wanted = pd.read_csv(folder / "own/valuation.csv").set_index("model").loc["lc-rwd"], own.to_frame().iloc[0]
+    for name in ("best_estimate", "run_off_995", "one_year_var", "rating_effect", "rating_sd"):
+        assert values[name] == pytest.approx(wanted[name], rel=1e-6)
+    ratings = mortality.project(fund.get("members", "male"), "lc-rwd", reference=reference).ratings
+    stored = pd.read_csv(folder / "own/details/ratings.csv").query("sex == 'male'")
+    assert stored["rating65"].tolist() == pytest.approx(ratings["rating65"].tolist())
+    assert "3,000 member records" in output
+    assert f"{own.rating_effect:,.0f}" in (folder / "own/report.html").read_text()
+
+    flow_run = prefect.flow_run_in("own")
+    kept = [output, flow_run, *(prefect.of_flow_run(kind, flow_run) for kind in ("task_runs", "artifacts"))]
+    kept.append(prefect.api("logs/filter", {"logs": {"flow_run_id": {"any_": [flow_run["id"]]}}}))
+    kept += [each.read_text() for each in (folder / "own").rglob("*.csv")]
+    assert [secret for secret in (*SECRETS[:2], f"{SECRETS[2]}.0") if secret in str(kept)] == []
+    on_disk = b"".join(each.read_bytes() for each in folder.glob("mortality.duckdb*/**/*") if each.is_file())
+    on_disk += (folder / "mortality.duckdb").read_bytes()
+    assert [secret for secret in SECRETS[:2] if secret.encode() in on_disk] == []
+
+    prefect.run(folder, "value", "members.csv", "--repeat=1", "--runner=thread", "--out=again")
+    assert (folder / "again/valuation.csv").read_text() == (folder / "own/valuation.csv").read_text()
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,14 @@
 """PX and JSON-stat files, laid out as PX-Web and Eurostat write them."""
 
 import json
+import zipfile
 
 import numpy as np
 import pytest
 
 from mortality.errors import InputError
 from mortality.reading.read import read
-from tests.reading.samples import AGES, YEARS, assert_both_sexes, counts, notes, write
+from tests.reading.samples import AGES, YEARS, assert_both_sexes, counts, long_frame, notes, write
 
 AGE_LABELS = [f"{age} years" for age in AGES[:-1]] + ["110+ years"]
 
@@ -171,3 +172,17 @@ def test_eurostats_json_stat_leaves_missing_figures_out(tmp_path):
 def test_unusable_json(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(write(tmp_path, {"a.json": text}) / "a.json")
+
+
+def test_an_office_whose_name_contains_estat_is_not_eurostat(tmp_path):
+    source = "Instituto Nacional de Estatística"
+    write(tmp_path, {"a.px": px("Deaths", cube(0), source), "b.px": px("Mean population", cube(1), source)})
+    assert [each.sex for each in read(tmp_path)] == ["female", "male", "total"]
+
+
+def test_a_damaged_json_file_in_an_archive_is_passed_over(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.csv", long_frame().to_csv(index=False))
+        archive.writestr("notes.json", '{"hello": 1}')
+    path.write_bytes(path.read_bytes().replace(b"hello", b"hellp"))
+    assert len(read(path)) == 1

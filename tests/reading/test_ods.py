@@ -2,10 +2,13 @@
 
 import zipfile
 
+import pandas as pd
 import pytest
 
 from mortality.errors import InputError
 from mortality.reading.read import read
+from mortality.settings.read_options import ReadOptions
+from mortality.valuation.tables.curve import read_curve
 from tests.reading.samples import assert_counts, long_frame, only
 
 ERROR = '<table:table-cell office:value-type="string" office:string-value="" calcext:value-type="error">'
@@ -44,3 +47,14 @@ def test_an_error_is_not_an_empty_cell(tmp_path):
 def test_a_figure_in_the_far_corner_is_refused_before_it_fills_the_memory(tmp_path):
     with pytest.raises(InputError, match="too large"):
         read(save(tmp_path / "a.ods", long_frame(), f"<table:table-row>{WIDE}{cell(1)}</table:table-row>"))
+
+
+def test_a_curve_shown_as_percents_is_not_divided_again_and_its_sheet_can_be_chosen(tmp_path, monkeypatch):
+    plain = cell
+    monkeypatch.setitem(
+        globals(),
+        "cell",
+        lambda value: plain(value).replace("float", "percentage") if isinstance(value, float) else plain(value),
+    )
+    path = save(tmp_path / "curve.ods", pd.DataFrame({"Term": [1, 60], "Spot rate (%)": [0.02, 0.03]}))
+    assert read_curve(path, ReadOptions(), "Data").rates.tolist() == pytest.approx([0.02, 0.03])

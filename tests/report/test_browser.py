@@ -4,8 +4,14 @@ import re
 
 import pytest
 
+import mortality
+from mortality.forecast.arguments import with_settings
 from mortality.report.page import render_report
 from mortality.report.text import one_line
+from mortality.settings.run import Settings
+from mortality.stages.population import analyse
+from tests.funds import nation
+from tests.members import extract
 from tests.report.samples import (
     HOSTILE,
     change,
@@ -240,3 +246,21 @@ def test_no_private_word_or_stored_name_reaches_the_reader(open_report, every_mo
     for label in ("Recent trend, last 30 years, shock-adjusted", "Plat, not shock-adjusted", ": improvement rate"):
         assert label in text
     assert re.findall(rf".{{0,40}}\b(?:{PRIVATE_WORDS})\b.{{0,40}}", text, re.IGNORECASE) == []
+
+
+def test_members_are_shown_by_lives_and_amounts_and_their_labels_stay_text(open_report):
+    label = "<img src=x onerror='window.hacked=1'>"
+    records = extract(nation(), lives=3000)[0].rename(columns={"section": label}).replace("works", label)
+    fund = mortality.read(records, rate_by=[label], pension_increase=0).get("frame", "male")
+    fund, _ = with_settings(fund, nation(), (), {})
+    tables = analyse(fund, Settings(models=["lc-rwd"], paths=100, backtest=False))
+    page = open_report(run_of(tables), "#population-1")
+    bands = tables["member_experience"].query("by == 'pension'")
+    drawn = traces(page, "Actual over expected by pension")
+    assert drawn["By lives"]["y"] == pytest.approx(bands["ratio"].tolist(), rel=1e-5)
+    assert drawn["By amounts"]["y"] == pytest.approx(bands["amounts_ratio"].tolist(), rel=1e-5)
+    text = part(page, "Members by pension size").inner_text()
+    assert f"{tables['ratings']['rating65'].iloc[0]:.0%}" in text
+    assert label in text
+    assert not NOT_A_FIGURE.search(text)
+    assert (page.locator("img").count(), page.evaluate("window.hacked")) == (0, None)

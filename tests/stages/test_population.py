@@ -159,3 +159,11 @@ def test_the_baseline_is_plausible_on_every_real_population(real_data, settings)
             e65 = mortality.project(experience, "lc-rwd", paths=50, **settings).life_expectancy(65)
             assert 10 < e65.median < 30, experience
             assert e65.lo < e65.median < e65.hi, experience
+
+
+def test_each_fan_is_that_of_the_index_that_it_names():
+    data = mortality.Dataset((population(), population(sex="male", seed=2))).get("AAA", "male")
+    tables = analyse(data, Settings(models=["product-ratio"], paths=250, backtest=False))
+    projection = mortality.project(data, "product-ratio", paths=250)
+    paths = next(projection._blocks()).indexes[:, projection.fit.index_names.index("r1"), 0]
+    assert tables["fans"].query("series == 'r1'")["median"].iloc[0] == pytest.approx(np.median(paths))

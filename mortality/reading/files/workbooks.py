@@ -101,24 +101,36 @@ def _xlsx_sheets(data: bytes) -> _Sheets:
         yield sheet.title, sheet.sheet_state == "visible", sheet.iter_rows(values_only=True)
 
 
-def xlsx_titles(path: Path) -> list[str]:
-    """Return the names of an .xlsx workbook's sheets without loading it, and none for any other file."""
+def sheet_titles(path: Path) -> list[str]:
+    """Return the names of an .xlsx or .ods workbook's sheets without loading it, and none for any other file."""
+    names = re.findall(r"""<(?:\w+:)?sheet\b[^>]*?\bname="([^"]*)\"""", _zipped_text(path, "xl/workbook.xml"))
+    names += re.findall(r"""<table:table\b[^>]*?\btable:name="([^"]*)\"""", _zipped_text(path, "content.xml"))
+    return list(map(html.unescape, names))
+
+
+def _zipped_text(path: Path, member: str) -> str:
     try:
-        with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as book:
-            text = book.read(limits.MEGABYTE).decode(errors="replace")
+        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            return file.read(limits.MAX_FILE_BYTES).decode(errors="replace")
     except Exception:  # Reading the file itself says what is wrong with it.
-        return []
-    return [html.unescape(title) for title in re.findall(r"""<(?:\w+:)?sheet\b[^>]*?\bname="([^"]*)\"""", text)]
+        return ""
 
 
-def number_format(path: Path, sheet: str, row: int, column: int) -> str:
-    """Return the format, like `0.00%`, of a cell of an .xlsx workbook. Rows and columns count from 0."""
+def is_shown_as_percent(path: Path, cells: Cells, row: int, column: int) -> bool:
+    """Return whether a cell of an .xlsx or .ods workbook has a format like `0.00%`. Rows and columns count from 0."""
+    if content := _zipped_text(path, "content.xml"):
+        # A cell's place is hard to find among repeated rows and columns, so it is known by its figure.
+        tags = re.findall(r'<table:table-cell\b[^>]*value-type="percentage"[^>]*>', content)
+        figures = re.findall(r'office:value="([-+.\deE]+)"', "".join(tags))
+        return cells.row(row)[column] in map(_as_text, map(float, figures))
     import openpyxl
 
     with parsing(path.name, "an Excel workbook"), warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")
-        cell = openpyxl.load_workbook(file, read_only=True, keep_links=False)[sheet].cell(row + 1, column + 1)
-        return str(cell.number_format)
+        cell = openpyxl.load_workbook(file, read_only=True, keep_links=False)[cells.sheet or ""].cell(
+            row + 1, column + 1
+        )
+        return "%" in str(cell.number_format)
 
 
 def _xls_sheets(data: bytes) -> _Sheets:

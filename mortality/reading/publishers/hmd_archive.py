@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from mortality.data.countries import code_for
@@ -71,7 +72,9 @@ def make_plan(files: Sequence[InputFile], request: Request) -> Plan:
 
 def _may_hold_table(file: InputFile) -> bool:
     if file.suffix == ".json":
-        return bool(re.search(rb'"(dimension|dataset|value)"\s*[:,}]', file.head()))
+        with suppress(InputError):  # Most JSON files are no data, so a damaged one is passed over.
+            return bool(re.search(rb'"(dimension|dataset|value)"\s*[:,}]', file.head()))
+        return False
     return file.suffix in TABLE_SUFFIXES
 
 

@@ -72,7 +72,7 @@ def _metadata(name: str, origin: str, title: str) -> Metadata:
 
 def cube_table(cube: Cube, name: str, sheet: str | None) -> tuple[Cells, Metadata | None]:
     """Lay a cube out with a row for each figure. Eurostat's is laid out as its CSV files are, and recognised so."""
-    if "ESTAT" in cube.source.upper() or "EUROSTAT" in cube.source.upper():
+    if re.search(r"\b(e|euro)stat\b", fold(cube.source)):
         columns = {each.code: cube.spread(each, each.codes) for each in cube.dimensions}
         return _cells(cube, name, sheet, {"dataflow": pa.repeat(cube.code, len(cube.figures))} | columns), None
     metadata = _metadata(name, f"{cube.code}_ {cube.source.partition(',')[0]}", cube.title)

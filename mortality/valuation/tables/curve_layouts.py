@@ -109,12 +109,12 @@ def _role_of(name: str | None, heading: str) -> str | None:
 def _sheets_of(source: TableSource) -> list[str]:
     if isinstance(source, pd.DataFrame) or not (path := Path(source).expanduser()).is_file():
         return []
-    return workbooks.xlsx_titles(path)
+    return workbooks.sheet_titles(path)
 
 
 def _is_formatted(source: TableSource, cells: Cells, row: int, column: int) -> bool:
     assert not isinstance(source, pd.DataFrame)  # It has sheets.
-    return "%" in workbooks.number_format(Path(source).expanduser(), cells.sheet or "", row, column)
+    return workbooks.is_shown_as_percent(Path(source).expanduser(), cells, row, column)
 
 
 def _eiopa(source: TableSource, file: str, options: ReadOptions, name: str | None, day: date | None) -> Columns:
