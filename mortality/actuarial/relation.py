@@ -175,6 +175,12 @@ class Relation:
             ),
             ignore_index=True,
         )
+        if self.fund.members:  # The bands' own limits do not show the age of the youngest or the oldest member.
+            by_age = rows["by"] == "age"
+            rows.loc[by_age, ["first", "last"]] = rows.loc[by_age, ["first", "last"]] // AGE_BAND * AGE_BAND + [
+                0,
+                AGE_BAND - 1,
+            ]
         ratios = garwood_interval(rows["actual"] / self.dispersion, rows["expected"] / self.dispersion)
         shown = rows[["by", "first", "last", "actual", "expected"]]
         return pd.concat([shown, ratios], axis=1).assign(fitted=rows["fitted"] / rows["expected"])

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 DEATH_RATE = "Central death rate"
 _LINES, _SMOOTHING = 6, 5
+_OLDEST_LINE = 95  # An older age has so few deaths that its line is mostly noise.
 
 
 def rate_lines(rates: pd.DataFrame, title: str, x: str, ax: "Axes | None") -> "Axes":
@@ -31,6 +32,7 @@ def rates_by_age(grid: pd.DataFrame, label: str, ax: "Axes | None") -> "Axes":
 
 def rates_by_year(grid: pd.DataFrame, label: str, ax: "Axes | None") -> "Axes":
     """Draw the rates of a few ages, from the youngest to the oldest, against time."""
+    grid = grid if grid.index[0] > _OLDEST_LINE else grid.loc[:_OLDEST_LINE]
     return rate_lines(_some_columns(grid.T).add_prefix("Age "), f"{label}: death rates by year", "Year", ax)
 
 

@@ -47,7 +47,7 @@ def actual_over_expected(cells: pd.DataFrame, classes: MemberClasses, dispersion
         (PENSION, banded, "band", 1),
     ):
         keys = merged_until_large(own[column] // width, own["deaths"])
-        spans = own[column].groupby(keys).agg(["min", "max"]).to_numpy().tolist()
+        spans = (own[column].groupby(keys).agg(["min", "max"]).to_numpy() // width * width + [0, width - 1]).tolist()
         labels = [
             classes.bands_in_words(*span) if by == PENSION else format_spans(range(span[0], span[1] + 1))
             for span in spans

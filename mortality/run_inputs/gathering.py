@@ -72,7 +72,7 @@ def gather_inputs(
     data: Dataset | list[Stored]
     stored_companions: list[Stored] = []
     series_countries: list[str] = []
-    is_own_experience, remarks = book_is_experience(settings, database) if dataset is None else (False, [])
+    is_own_experience, other_fund = book_is_experience(settings, database) if dataset is None else (False, None)
     if settings.repeat is not None:
         settings, data = _repeated(settings, database, kind)
     elif dataset is not None or settings.sources or is_own_experience:
@@ -95,7 +95,7 @@ def gather_inputs(
         raise InputError("A backtest needs the years to forecast from, like --origins 1980,1990.")
 
     available = list(data) if isinstance(data, Dataset) else [each.experience for each in data]
-    candidates = series_countries or [each.country for each in available]
+    candidates = [other_fund] if other_fund else series_countries or [each.country for each in available]
     reference = country_named(settings.reference, candidates) if settings.reference else None
     countries = settings.countries or [country for country in candidates if country != reference]
     populations, notes = choose_populations(available, countries, list(settings.sexes))
@@ -108,7 +108,9 @@ def gather_inputs(
         files = ", ".join(populations[0].source.files)
         more = f" So it is for all {len(unusable)} populations." if len(unusable) > 1 else ""
         raise InputError(f"{files or database.path}: {unusable[0]}{more}")
-    notes += [*remarks, *(data.notes if isinstance(data, Dataset) else ())]
+    notes += data.notes if isinstance(data, Dataset) else ()
+    if other_fund:
+        notes.append(f"The book is valued on the experience of {other_fund}. To use its own, give it as a SOURCE too.")
     if settings.repeat is not None and not settings.book and find_run(database, settings.repeat).settings.book:
         notes.append(f"Run {settings.repeat} also valued a book. To repeat that, use `mortality value BOOK --repeat`.")
     chosen = frozenset((each.country, each.sex) for each in populations)

@@ -31,31 +31,27 @@ def name_of_own_records(settings: Settings, dataset: Dataset) -> str:
     return last.country
 
 
-def book_is_experience(settings: Settings, database: Database) -> tuple[bool, list[str]]:
-    """Tells whether the book is read as member records too, and gives a note if it could be but is not.
+def book_is_experience(settings: Settings, database: Database) -> tuple[bool, str | None]:
+    """Tells whether the book is read as member records too, and names any other fund that is used instead.
 
     It is if it is also a SOURCE. With a --reference it is anyway, unless the run has another fund.
     """
     terms = BookTerms(**settings.part(BookTerms))
     if not (terms.book and settings.repeat is None and holds_records(terms.book, settings.read_options, terms)):
-        return False, []
+        return False, None
     if len(other_sources(settings)) < len(settings.sources):
-        return True, []
+        return True, None
     if not settings.reference:
-        return False, []
+        return False, None
     if chosen := [*settings.countries, *settings.funds]:
-        return any(country_named(name, [settings.name or Path(terms.book).stem]) for name in chosen), []
+        return any(country_named(name, [settings.name or Path(terms.book).stem]) for name in chosen), None
     named = [settings.reference, *settings.group]
     funds = [
         each
         for each in _other_populations(settings, database)
         if not any(country_named(name, [each]) for name in named)
     ]
-    if len(funds) != 1:
-        return True, []
-    return False, [
-        f"The book is valued on the experience of {funds[0]}. To use its own member records, give it as a SOURCE too."
-    ]
+    return (False, funds[0]) if len(funds) == 1 else (True, None)
 
 
 def _other_populations(settings: Settings, database: Database) -> Iterable[str]:

@@ -25,7 +25,8 @@ def test_the_demo_writes_the_whole_contract(prefect, tmp_path):
     funds = pd.read_csv(out / "details/credibility.csv")
     assert funds["country"].tolist() == ["SIMULATED-FUND"] * 2
     assert funds["level"].between(0.72, 0.88).all()
-    assert len(pd.read_csv(out / "book.csv")) == 5000
+    assert len(pd.read_csv(out / "book.csv")) == pd.read_csv(out / "members.csv")["death date"].isna().sum() > 5000
+    assert set(pd.read_csv(out / "details/ratings.csv")["factor"]) == {"pension", "section"}
     assert json.loads((out / "run.json").read_text())["seed"] == 1
     assert "SIMULATED" in (out / "report.html").read_text()
     with duckdb.connect(out / "demo.duckdb", read_only=True) as notebook:

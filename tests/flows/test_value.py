@@ -52,7 +52,7 @@ def test_a_fund_goes_from_its_two_files_to_a_report_and_keeps_its_members_to_its
     assert len(output.splitlines()) < 70
     assert f"{own['best_estimate']:,.0f}" in report
     assert ("&lt;b&gt;[red]" in report, "<b>[red]" in output) == (True, True)
-    assert output.count("'GMP'") == report.split('id="book"')[1].count("GMP&#39;. Say") - 2 == 1
+    assert output.count("'GMP'") == report.split('id="book"')[1].count("GMP&#39;. Say") == 1
 
     flow_run = prefect.flow_run_in("book-out")
     assert ("book, lc-rwd: value", "book, lc-rwd 1/1: recalibrate a year on") in prefect.edges_of(flow_run)

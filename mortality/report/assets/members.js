@@ -56,10 +56,10 @@ function groupChart(by, rows, hasAmounts) {
     };
   };
   const traces = [trace("By lives", "", BLACK, hasAmounts ? -0.08 : 0), hasAmounts && trace("By amounts", "amounts_", BLUE, 0.08)];
-  // Plotly reads tags in a label, and these labels are the user's text.
-  const labels = rows.map((row) => row.group.replaceAll("&", "&amp;").replaceAll("<", "&lt;"));
+  const labels = rows.map((row) => escapeLabel(row.group));
+  const ticktext = by === "pension" ? labels.map((label) => label.replace(/ (?=\S+$)/, "<br>")) : labels;
   return chart(`Actual over expected by ${by}`, "With 90% intervals.", nonEmpty(traces), {
-    x: { tickvals: rows.map((_, position) => position), ticktext: labels, range: [-0.5, rows.length - 0.5] },
+    x: { tickvals: rows.map((_, position) => position), ticktext, range: [-0.5, rows.length - 0.5] },
     y: { tickformat: ".0%" },
   });
 }
