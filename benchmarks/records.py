@@ -1,6 +1,6 @@
 """Prints the cost of reading member records: python -m benchmarks.records PYTHON_WITH_ACTXPS
 
-actxps needs an environment of its own: python -m venv actxps && actxps/bin/pip install actxps==1.1.0 "polars<2"
+actxps needs an environment of its own: python -m venv actxps && actxps/bin/pip install actxps==1.1.0
 """
 
 import subprocess
@@ -67,8 +67,8 @@ def main(rival: str) -> None:
     with TemporaryDirectory() as folder:
         write_records(small := Path(folder, "small.csv"), _MILLION)
         write_records(large := Path(folder, "large.csv"), 10 * _MILLION)
-        rounds = [[measured(sys.executable, _OURS, small), measured(rival, _ACTXPS, small)] for _ in range(3)]
-        (ours, theirs), tenfold = np.min(rounds, axis=0), measured(sys.executable, _OURS, large)
+        work = [(sys.executable, _OURS, small), (rival, _ACTXPS, small), (sys.executable, _OURS, large)]
+        ours, theirs, tenfold = np.min([[measured(*each) for each in work] for _ in range(3)], axis=0)
     print(Ratio("A million records / actxps", ours[0], theirs[0], 1))
     print(Ratio("Its peak memory / actxps's", ours[1], theirs[1], unit="GB"))
     print(Ratio("Ten million records / one million", tenfold[0], ours[0], 12))

@@ -12,6 +12,7 @@ import pyarrow.csv
 
 from mortality.errors import InputError
 from mortality.reading import limits
+from mortality.reading.files.decoding import decode_head
 from mortality.reading.files.sheet import HEAD_ROWS, Cells
 from mortality.reading.limits import check_limit
 
@@ -46,6 +47,24 @@ def split_lines(lines: list[str], separator: str) -> list[list[str]]:
         return []
 
 
+def count_lines(data: bytes) -> int:
+    """Count the lines, several times as fast as `bytes.count`."""
+    codes = np.frombuffer(data, np.uint8)
+    ends = sum(int(np.count_nonzero(codes[at : at + 2**17] == ord("\n"))) for at in range(0, len(codes), 2**17))
+    return ends + (not data.endswith(b"\n"))
+
+
+def split_utf8(data: bytes, name: str, separator: str) -> Cells:
+    """As `split_text`. A large rectangle is not decoded first, which would copy it twice."""
+    if len(data) > _CHUNK:
+        check_limit(name, count_lines(data) - 1, limits.MAX_ROWS, "rows")
+        details = {"separator": separator, "lacks_final_newline": not data[-1:].isspace()}
+        if cells := _split_rectangle(data, name, details):
+            check_limit(name, len(cells.texts), limits.MAX_CELLS, "cells")
+            return cells
+    return split_text(decode_head(data), name, separator)
+
+
 def split_text(text: str, name: str, separator: str) -> Cells:
     details: dict[str, Any] = {"separator": separator, "lacks_final_newline": not text[-1:].isspace()}
     if len(text) > limits.MAX_ROWS:
@@ -55,7 +74,7 @@ def split_text(text: str, name: str, separator: str) -> Cells:
     if separator == SPACES and not text.isascii():
         text = _WIDE_PADDING.sub(" ", text)
     if '"' in text:
-        cells = _split_rectangle(text, name, details) or _split_quoted(text, name, details)
+        cells = _split_rectangle(text.encode(), name, details) or _split_quoted(text, name, details)
     else:
         cells = (_split_at_spaces if separator == SPACES else _split_unquoted)(text, name, details)
     check_limit(name, int(cells.widths.sum()), limits.MAX_CELLS, "cells")
@@ -64,7 +83,7 @@ def split_text(text: str, name: str, separator: str) -> Cells:
 
 
 def _split_unquoted(text: str, name: str, details: dict[str, Any]) -> Cells:
-    if len(text) > _CHUNK and (rectangle := _split_rectangle(text, name, details)):
+    if len(text) > _CHUNK and (rectangle := _split_rectangle(text.encode(), name, details)):
         return rectangle
     lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
     rows = pc.split_pattern(lines, details["separator"])
@@ -89,23 +108,23 @@ def _split_at_spaces(text: str, name: str, details: dict[str, Any]) -> Cells:
     return Cells(name, texts, starts, (ends - starts) // 2, stride=2, **details)
 
 
-def _split_rectangle(text: str, name: str, details: dict[str, Any]) -> Cells | None:
-    """Split with pyarrow's fast CSV reader, or return None unless every line has as many cells as the first."""
-    separator = details["separator"]
-    first = split_lines(text[:HEAD_LENGTH].split("\n", 1)[:1], separator) if separator != SPACES else []
-    if not first or not 1 < len(first[0]) <= limits.MAX_COLUMNS or ' "' in text[:HEAD_LENGTH]:
+def _split_rectangle(data: bytes, name: str, details: dict[str, Any]) -> Cells | None:
+    """Split UTF-8 text with pyarrow's fast reader, or return None unless every line has as many cells as the first."""
+    separator, head = details["separator"], decode_head(data[:HEAD_LENGTH])
+    first = split_lines(head.split("\n", 1)[:1], separator) if separator != SPACES else []
+    if not first or not 1 < len(first[0]) <= limits.MAX_COLUMNS or ' "' in head:
         return None
     names = [str(column) for column in range(len(first[0]))]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowException:
         return None
-    if '"' in text and table.num_rows != text.count("\n") + (not text.endswith("\n")):
+    if b'"' in data and table.num_rows != count_lines(data):
         return None
     return Cells.from_columns(name, table.columns, **details)
 

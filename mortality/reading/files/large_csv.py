@@ -153,7 +153,7 @@ def split_large(
     if b'"' in data and (opening.count(b'"') % 2 or f'{separator} "'.encode() in data):
         return None
     cells = delimited.split_text(decode_head(opening[:-1]), name, separator)
-    lines, width = _count_lines(data) + (not data.endswith(b"\n")), int(cells.widths[-1])
+    lines, width = delimited.count_lines(data), int(cells.widths[-1])
     if len(cells) != opening.count(b"\n") or np.any(cells.widths[first:] != width) or max(*figures, *labels) >= width:
         return None
     limits.check_limit(name, lines, limits.MAX_ROWS, "rows")
@@ -165,9 +165,3 @@ def split_large(
         with suppress(pa.ArrowException):
             return large.parsed(plain, labels)
     return None
-
-
-def _count_lines(data: bytes) -> int:
-    """Count the line ends, several times as fast as `bytes.count`."""
-    codes = np.frombuffer(data, np.uint8)
-    return sum(int(np.count_nonzero(codes[at : at + 2**17] == ord("\n"))) for at in range(0, len(codes), 2**17))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mortality.reading.files import delimited
-from mortality.reading.files.decoding import decode_head
 from mortality.reading.files.finding import InputFile
 from mortality.reading.files.sheet import Cells
 
@@ -33,7 +32,7 @@ class Table:
         """Make a table from UTF-8 text and its first `lines`."""
 
         def load() -> Cells:
-            return delimited.split_text(decode_head(data), file.name, separator)
+            return delimited.split_utf8(data, file.name, separator)
 
         head, start = delimited.split_lines(lines, separator), "\n".join(lines)[:1000]
         if separator != delimited.SPACES or b'"' in data:

@@ -124,10 +124,10 @@ def count_repeats(
         "exposed once, with the amounts added",
     )
     dead = np.flatnonzero(spells.died)
-    deaths = pd.DataFrame(
-        {"life": lives[dead], "key": (births[dead].astype(np.int64) << 24) + spells.ends[dead] * 4 + sexes[dead]}
-    )
-    is_twin = deaths.duplicated("key").to_numpy() & ~deaths.duplicated("life").to_numpy()
+    keys = (births[dead].astype(np.int64) << 24) + spells.ends[dead] * 4 + sexes[dead]
+    order = np.lexsort((lives[dead], keys))
+    dead, keys = dead[order], keys[order]
+    is_twin = np.r_[False, (np.diff(keys) == 0) & (np.diff(lives[dead]) != 0)]
     faults.count(
         spells.rows[dead[is_twin]],
         "the sex, birth date and date of death of another life",

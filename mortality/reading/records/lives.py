@@ -1,9 +1,11 @@
 """Join the policies and spells of one life, so that the life is exposed once and dies once."""
 
+import string
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortality.reading.files.sheet import Texts
@@ -40,10 +42,9 @@ def life_numbers(table: Columns, births: Days | Floats, sexes: SexCodes) -> tupl
     heading, lives = None, np.arange(len(births))
     for column in named or free:
         texts = pc.utf8_trim_whitespace(table.cells.take(table.rows, [column]))
-        if _are_all_different(texts):
+        if _are_different_numbers(texts) or len((encoded := texts.dictionary_encode()).dictionary) == len(texts):
             heading = heading or table.header[column]
             continue
-        encoded = texts.dictionary_encode()
         codes = encoded.indices.to_numpy().astype(np.int64)
         is_blank = pc.match_substring_regex(encoded.dictionary, _NO_IDENTIFIER).to_numpy(zero_copy_only=False)[codes]
         codes = np.where(is_blank, len(codes) + np.arange(len(codes)), codes)
@@ -55,12 +56,13 @@ def life_numbers(table: Columns, births: Days | Floats, sexes: SexCodes) -> tupl
     return heading, lives
 
 
-def _are_all_different(texts: Texts) -> bool:
-    """A quick answer for the usual file, whose identifiers ascend. Hashing them is slow once they outgrow the cache."""
-    lengths = pc.binary_length(texts)
-    is_longer, is_as_long = (compare(lengths[1:], lengths[:-1]) for compare in (pc.greater, pc.equal))
-    is_later = pc.or_(is_longer, pc.and_(is_as_long, pc.greater(texts[1:], texts[:-1])))
-    return bool(pc.all(is_later).as_py())
+def _are_different_numbers(texts: Texts) -> bool:
+    """A quick answer for the usual file. Sorting numbers takes a twentieth of the time of hashing millions of texts."""
+    try:
+        numbers = np.sort(pc.cast(pc.ascii_trim(texts, string.ascii_letters + "-"), pa.int64()).to_numpy())
+    except pa.ArrowInvalid:
+        return False
+    return bool(np.all(numbers[1:] != numbers[:-1]))
 
 
 def days_of_death(lives: Ints, spells: Spells, none: int) -> Days:
