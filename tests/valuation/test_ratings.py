@@ -188,9 +188,43 @@ def test_yearly_spells_are_valued_once(records, fund, columns, day):
     assert ("without the increases between those days" in " ".join(ours.warnings)) == bool(day)
 
 
-def test_a_class_that_is_more_often_blank_for_the_dead_rates_nobody(records, fund):
-    is_blank = np.random.default_rng(0).random(len(records)) < np.where(records["death date"].isna(), 0.1, 0.4)
-    patchy = records.assign(section=records["section"].mask(is_blank))
+def test_a_closed_row_that_is_valued_beside_a_later_one_is_warned_of(records, fund):
+    is_long = (records["entry date"] < f"{LAST_YEAR - 7}") & records["death date"].isna()
+    before = records[is_long].assign(exit=f"{LAST_YEAR - 6}-06-30")
+    after = records.assign(**{"entry date": records["entry date"].mask(is_long, f"{LAST_YEAR - 5}-07-01")})
+    rejoined = pd.concat([before, after])
+    twice, once = valued(rejoined.assign(status="pensioner"), fund), valued(rejoined, fund)
+    assert f"the status exited. {is_long.sum():,} rows" in " ".join(twice.warnings)
+    assert not once.warnings
+    assert once.best_estimate == pytest.approx(valued(records, fund).best_estimate, rel=1e-9)
+
+
+def prepared(book, fund, terms=None, **options):
+    population, assumptions = with_settings(fund.get("frame", "male"), NATION, (), {"paths": 250, "models": "lc-rwd"})
+    return prepare_book(book, None, population, assumptions, terms or BookTerms(), ReadOptions(**options))
+
+
+def test_a_start_that_the_experience_ignores_still_defers_the_pension(records, fund):
+    book = records.assign(**{"retirement date": pd.to_datetime(records["birth date"]) + pd.DateOffset(years=70)})
+    plain, ignoring = (
+        run_off_tables(prepared(book, fund, **options).without_members(), "lc-rwd")["valuation"]["best_estimate"][0]
+        for options in ({}, {"columns": ["ignore=retirement date"]})
+    )
+    assert ignoring == plain < 0.95 * valued(records, fund).best_estimate
+
+
+def test_rows_that_are_valued_but_not_kept_are_warned_of(records, fund):
+    others = ((records["section"] == "works") & records["death date"].isna()).sum()
+    assert f"experience ({others:,}) are still valued" in " ".join(
+        prepared(records, fund, keep=["Section=Staff"]).warnings
+    )
+    assert not prepared(records, fund, keep=["section=staff", "section=works"]).warnings
+
+
+@pytest.mark.parametrize(("word", "of_living"), [(None, 0.1), ("Unknown", 0.1), ("not known", 0), ("#N/A", 0)])
+def test_a_class_that_is_more_often_blank_for_the_dead_rates_nobody(records, fund, word, of_living):
+    is_blank = np.random.default_rng(0).random(len(records)) < np.where(records["death date"].isna(), of_living, 0.4)
+    patchy = records.assign(section=records["section"].mask(is_blank, word))
     ours = valued(patchy, mortality.read(patchy, rate_by="section", pension_increase=0))
     assert ours.best_estimate == pytest.approx(valued(records, fund).best_estimate, rel=0.004)
 
@@ -198,9 +232,8 @@ def test_a_class_that_is_more_often_blank_for_the_dead_rates_nobody(records, fun
 def test_totals_do_not_give_a_small_group_away(records, fund):
     is_chief = records["id"] == records["id"][records["death date"].isna()].iloc[0]
     book = records.assign(grade=np.where(is_chief, "chief", records["section"]), status=np.where(is_chief, "widow", ""))
-    population, assumptions = with_settings(fund.get("frame", "male"), NATION, (), {"paths": 250, "models": "lc-rwd"})
-    prepared = prepare_book(book, None, population, assumptions, BookTerms(by=["grade"]), ReadOptions())
-    tables = book_tables(prepared, {"lc-rwd": run_off_tables(prepared.without_members(), "lc-rwd")}, {})
+    graded = prepared(book, fund, BookTerms(by=["grade"]))
+    tables = book_tables(graded, {"lc-rwd": run_off_tables(graded.without_members(), "lc-rwd")}, {})
     assert sorted(tables["breakdown"]["group"]) == ["(other)", "staff"]
     assert tables["breakdown"]["best_estimate"].sum() == pytest.approx(tables["valuation"]["best_estimate"][0])
     assert tables["reconciliation"].query("valued")["yearly_amount"].isna().sum() == 2

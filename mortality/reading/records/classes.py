@@ -1,11 +1,13 @@
 """Put members into bands of pension size, and into profiles by the columns that the user names."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from mortality.data.member_cells import BLANK, NO_BAND, POOLED
 from mortality.errors import InputError
+from mortality.reading.layouts.languages import UNKNOWN
 from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.members.columns import Columns
 from mortality.reading.messages import printable, quote
@@ -16,6 +18,7 @@ from mortality.support.phrases import did_you_mean
 _BAND_QUANTILES = (0.25, 0.5, 0.75, 0.9, 0.975)
 _FEWEST_LIVES = 20  # in a band or a level, so that none stands for a person
 _MOST_LEVELS, _MOST_PROFILES = 50, 1000
+_NO_VALUE = re.compile(rf"[-?. ]*|#?n/a|nan|null|(?!ns$)({UNKNOWN})")  # NS is a non-smoker.
 _OUTCOMES = ("status", "deceased", "alive", "death_date", "exit_date")
 
 
@@ -38,8 +41,9 @@ def _rounded(figure: float, digits: int) -> float:
 
 
 def level_key(label: str) -> str:
-    """What two spellings of one level share."""
-    return fold(label).removesuffix(".0") or BLANK
+    """What two spellings of one level share. Any way to say that the level is unknown is a blank."""
+    key = fold(label).removesuffix(".0")
+    return BLANK if _NO_VALUE.fullmatch(key) else key
 
 
 def factor_column(table: Columns, name: str) -> int | None:
@@ -72,12 +76,12 @@ def profiles_of(
 def _levels(table: Columns, column: int, rows: Ints, lives: Ints, died: Bools) -> tuple[Ints, list[str]]:
     """Return each row's level and the levels' labels, or refuse a column that cannot rate the living."""
     role = next((role for role, at in table.positions.items() if at == column), None)
-    refused = f"{table.cells.name}: --rate-by {quote(table.header[column])}"
+    option = f"{table.cells.name}: --rate-by {quote(table.header[column])}"
     if role in ("sex", "amount"):
-        raise InputError(f"{refused} is always allowed for. Leave it out.")
+        raise InputError(f"{option} is always allowed for. Leave it out.")
     which, texts = table.cells.distinct(table.rows, column)
     by_use = sorted(zip(np.bincount(which).tolist(), texts, strict=True))  # The commonest spelling comes last.
-    spellings = {level_key(text): printable(text) or BLANK for _, text in by_use}
+    spellings = {level_key(text): printable(text) for _, text in by_use} | {BLANK: BLANK}
     keys, numbers = np.unique([level_key(text) for text in texts], return_inverse=True)
     levels = numbers[which[rows]]
     members = np.bincount(np.unique(lives * len(keys) + levels) % len(keys), minlength=len(keys))
@@ -86,15 +90,21 @@ def _levels(table: Columns, column: int, rows: Ints, lives: Ints, died: Bools) -
         return_inverse=True,
     )
     if len(labels) > _MOST_LEVELS or 2 * members[members < _FEWEST_LIVES].sum() > members.sum():
-        raise InputError(f"{refused} has too many values. Group them into at most {_MOST_LEVELS} classes of members.")
+        raise InputError(f"{option} has too many values. Group them into at most {_MOST_LEVELS} classes of members.")
     levels = pooled[levels]
     spells, deaths = np.bincount(levels, minlength=len(labels)), np.bincount(levels[died], minlength=len(labels))
-    is_only_dead = (deaths >= _FEWEST_LIVES) & (deaths >= 0.98 * spells) & (died.mean() < 0.7)
+    # A blank rates nobody, so it does harm only if it hides the classes of most of the dead.
+    fewest = np.where(labels == BLANK, max(died.sum() / 2, _FEWEST_LIVES), _FEWEST_LIVES)
+    is_only_dead = (deaths >= fewest) & (deaths >= 0.98 * spells) & (died.mean() < 0.7)
     if role in _OUTCOMES or is_only_dead.any():
         raise InputError(
-            f"{refused} changes when a member dies, so it says nothing of who will. Give each member's class as it was "
+            f"{option} changes when a member dies, so it says nothing of who will. Give each member's class as it was "
             "in life, or leave the column out."
         )
+    if np.count_nonzero(labels != BLANK) < 2:
+        table.warn(f"{option} has under two values, so it rates nobody. If a blank means no, write that in.")
+    elif blank := int(members[keys == BLANK].sum()):
+        table.note(f"{option} is blank or unknown for {blank:,} members, who have the average rating.")
     if rare := int(members[members < _FEWEST_LIVES].sum()):
         table.note(
             f"{table.cells.name}: values of {quote(table.header[column])} that under {_FEWEST_LIVES} members have are "

@@ -8,10 +8,10 @@ from mortality.reading.members.amounts import for_each_life, payments_stated, re
 from mortality.reading.members.columns import Columns
 from mortality.reading.messages import quote
 from mortality.reading.records.faults import Faults
-from mortality.reading.records.lives import Spells
+from mortality.reading.records.lives import Spells, joined
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import LARGEST_ESCALATION, SEXES
-from mortality.support.arrays import Bools, Days, Floats, SexCodes
+from mortality.support.arrays import Bools, Days, Floats, Ints, SexCodes
 
 _MOST_UNKNOWN = 0.1  # the share of the dead without an amount, beyond that of the others
 _SIGNIFICANT, _CONTRADICTED = 2.5, 3.5  # standard errors
@@ -48,9 +48,12 @@ def read_amounts(faults: Faults, died: Bools, terms: BookTerms) -> Floats:
 
 
 def revalued(
-    table: Columns, spells: Spells, births: Days, sexes: SexCodes, last_day: int, increase: float | None
+    table: Columns, spells: Spells, lives: Ints, births: Days, sexes: SexCodes, last_day: int, increase: float | None
 ) -> Floats:
-    """The spells' amounts as they would stand on the last day, had they not been frozen at death or exit."""
+    """The spells' amounts as they would stand on the last day, had they not been frozen at death or exit.
+
+    `lives`, `births` and `sexes` have an entry for each row of the table.
+    """
     if not spells.amounts.any():
         return spells.amounts
     name, frozen_years = table.cells.name, np.maximum(last_day - spells.ends, 0) / 365.25
@@ -64,7 +67,12 @@ def revalued(
             rates = np.where(is_blank & spells.died, rates[is_alive].mean(), rates)
             source += " or, where that is blank, the mean of the living"
     amounts = spells.amounts if rates is None else spells.amounts * (1 + rates) ** frozen_years
-    gap, error, margin = _against_the_living(spells, amounts, births, sexes, frozen_years)
+    # Whole pensions are compared, since the dead and the living may have theirs in different numbers of rows.
+    whole, weighted = (
+        joined(lives[spells.rows], replace(spells, amounts=each))[0] for each in (amounts, amounts * frozen_years)
+    )
+    mean_years = weighted.amounts / np.where(whole.amounts > 0, whole.amounts, 1)
+    gap, error, margin = _against_the_living(whole, births[whole.rows], sexes[whole.rows], mean_years)
     found = f"{gap:+.1%} (standard error {error:.1%})"
     remedy = "Give the pensions' mean yearly increase as --pension-increase, or 0 if they were not frozen."
     if margin < -_WIDEST_MARGIN:
@@ -98,16 +106,14 @@ def revalued(
     return amounts
 
 
-def _against_the_living(
-    spells: Spells, amounts: Floats, births: Days, sexes: SexCodes, frozen: Floats
-) -> tuple[float, float, float]:
+def _against_the_living(spells: Spells, births: Days, sexes: SexCodes, frozen: Floats) -> tuple[float, float, float]:
     """Estimate the yearly increase that the amounts have missed in their `frozen` years, and its standard error.
 
     Each who died is compared with those of the same sex and about the same age who were members in that month. The dead
     had smaller pensions anyway, by a margin that depends on age. At the right increase it does not depend on the year.
     The third figure is the upper limit of that margin, in standard deviations of the log pension.
     """
-    known = amounts > 0
+    known = (amounts := spells.amounts) > 0
     dead = np.flatnonzero(known & spells.died)
     if len(dead) < _FEWEST_DEATHS:
         return 0.0, np.inf, 0.0

@@ -58,7 +58,7 @@ def study(
 
     own = records.rows
     records = replace(
-        records, amounts=revalued(table, records, births[own], sexes[own], last_day, options.pension_increase)
+        records, amounts=revalued(table, records, lives, births, sexes, last_day, options.pension_increase)
     )
     spells, overlapping = joined(lives[own], records)
     checks.count_repeats(faults, records, births[own], sexes[own], lives[own], overlapping)

@@ -1,16 +1,33 @@
 """Read member records as a book: those who are in the fund on the valuation date are valued."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
 
+from mortality.reading.layouts.vocabulary import fold
 from mortality.reading.members.columns import Columns
 from mortality.reading.members.dates import NO_DAY, UNREADABLE, day_number, read_days
+from mortality.reading.records.classes import factor_column
 from mortality.reading.records.fates import DATE_ROLES, OPEN, read_fates
 from mortality.reading.records.lives import Spells, days_of_death, life_numbers
 from mortality.settings.read_options import ACTIVE, DEAD, EXITED
 from mortality.support.arrays import Floats, SexCodes
+
+
+def warn_of_rows_not_kept(table: Columns, keep: Sequence[str]) -> None:
+    """`--keep` chooses the rows of the experience alone, which may surprise where one file is also the book."""
+    pairs = [(fold(name), fold(value)) for name, _, value in (pair.partition("=") for pair in keep)]
+    is_other = np.zeros(len(table.rows), dtype=bool)
+    for name in dict(pairs):
+        if (column := factor_column(table, name)) is not None:
+            which, texts = table.cells.distinct(table.rows, column)
+            is_other |= np.array([(name, fold(text)) not in pairs for text in texts])[which]
+    if is_other.any():
+        table.warn(
+            f"{table.cells.name}: rows that --keep leaves out of the experience ({is_other.sum():,}) are still valued, "
+            "on the mortality of the others. Remove them from the book, or use --rate-by and --by instead."
+        )
 
 
 def statuses_in_extract(
@@ -45,6 +62,14 @@ def statuses_in_extract(
         limit = max(fates.census if fates.census < OPEN else day_number(date.today()), today)
         is_planned = is_last & ~fates.died & (fates.ends > limit) & (fates.ends < OPEN)
         table.warn_of("exit_date", is_planned, "lies ahead, but the pension is valued for life. Value such rows apart.")
+        latest = np.full(lives.max() + 1, NO_DAY, dtype=np.int32)
+        np.maximum.at(latest, lives, entries)
+        table.warn_of(
+            "exit_date",
+            fates.stayed_after_leaving & ~is_dead & (latest[lives] > days["exit_date"]),
+            "is followed by a later row of the same member. By their statuses both rows are valued, as two pensions. "
+            "If the later one includes the earlier, give the earlier row the status exited.",
+        )
     for role in filter(table.__contains__, ("exit_date", "death_date")):
         table.warn_of(role, days[role] == UNREADABLE, "is no date, and is taken to have passed. Correct it.")
     # Only a member's own kind of status carries over. `other` or `alive` at the end of a study says nothing of it.

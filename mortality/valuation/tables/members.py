@@ -33,7 +33,7 @@ from mortality.support.arrays import Bools, Floats, SexCodes
 from mortality.support.dates import decimal_year
 from mortality.valuation.pensions import Pensions
 from mortality.valuation.tables.ages import read_ages, read_members_ages, warn_of_children
-from mortality.valuation.tables.extracts import statuses_in_extract
+from mortality.valuation.tables.extracts import statuses_in_extract, warn_of_rows_not_kept
 from mortality.valuation.tables.roles import find_book
 from mortality.valuation.tables.spouses import read_shares, read_spouses
 from mortality.valuation.tables.statuses import reconcile, statuses_on
@@ -104,6 +104,7 @@ def read_members(
         figures = _left_out(whole.only(~is_valued), only(~is_valued, dates), now, terms)
         rows.append((statuses[~is_valued], sexes["sex"][~is_valued], *figures))
     warn_of_repeats(table, pensions)
+    warn_of_rows_not_kept(table, options.keep if as_extract else ())
     report_unused(whole, chosen_names(pairs, ["ignore"]), set(map(fold, terms.by)), set(map(fold, factors)))
     return Members(table, pensions, own, age_roles, reconcile(rows, len(whole.passed_over)))
 

@@ -37,7 +37,13 @@ _MISLEADING = {
 def find_book(source: TableSource, terms: BookTerms, options: ReadOptions, as_extract: bool) -> Columns:
     """An extract of member records has further roles, and the names of `--columns` apply to it too."""
     chosen = chosen_names(terms.book_columns, (*BOOK_ROLES, *RECORD_ROLES, "ignore"))
-    roles = partial(record_role, chosen_columns(options.columns) | chosen) if as_extract else partial(role_of, chosen)
+    # A start that the experience ignores still says when the pension is paid.
+    shared = {
+        name: role
+        for name, role in chosen_columns(options.columns).items()
+        if not (role == "ignore" and role_of({}, name) in ("start_date", "retirement_date"))
+    }
+    roles = partial(record_role, shared | chosen) if as_extract else partial(role_of, chosen)
     needed = (
         ("age", "birth_date", "birth_year"),
         ("amount", "periodic_amount", "total_amount"),

@@ -159,6 +159,15 @@ def test_frozen_pensions_are_found_and_revalued(increase):
     assert "Check --pension-increase" in said(males(frozen, pension_increase=0.03 - increase))
 
 
+def test_the_estimated_increase_does_not_depend_on_how_pensions_are_split_into_rows():
+    whole = extract(NATION, lives=20_000, increase=0.03)[0]
+    is_split = whole["death date"].isna() & (whole["id"] % 3 == 0)
+    halves = whole.assign(amount=whole["amount"] / (1 + is_split))
+    one, two = males(whole), males(pd.concat([halves, halves[is_split]]))
+    assert "seem to be frozen" in said(one)
+    assert two.amounts.deaths.sum() == pytest.approx(one.amounts.deaths.sum(), rel=1e-6)
+
+
 def test_a_part_years_payments_are_not_taken_for_small_pensions(sound):
     elapsed = (pd.to_datetime(sound["death date"]).dt.day_of_year / 366).fillna(1)
     read = males(sound.assign(amount=sound["amount"] * elapsed))
@@ -193,6 +202,17 @@ def test_amounts_that_the_dead_lack_are_not_used(sound):
 def test_a_column_that_cannot_rate_is_refused(sound, column, cause):
     with pytest.raises(InputError, match=cause):
         males(sound.assign(state=np.where(sound["death date"].isna(), "open", "closed")), rate_by=column)
+
+
+def test_a_class_that_is_erased_at_death_is_refused(sound):
+    with pytest.raises(InputError, match="changes when a member dies"):
+        males(sound.assign(section=sound["section"].where(sound["death date"].isna())), rate_by="section")
+
+
+@pytest.mark.parametrize(("no", "rates_nobody"), [(None, True), ("n/a", True), ("NS", False)])
+def test_a_flag_needs_both_its_values(sound, no, rates_nobody):
+    read = males(sound.assign(smoker=np.where(sound["id"] % 4 == 0, "S", no)), rate_by="smoker")
+    assert ("rates nobody" in " ".join(read.members.classes.warnings)) == rates_nobody
 
 
 def test_a_rare_level_is_not_named(sound):
