@@ -227,6 +227,7 @@ def test_a_class_that_is_more_often_blank_for_the_dead_rates_nobody(records, fun
     patchy = records.assign(section=records["section"].mask(is_blank, word))
     ours = valued(patchy, mortality.read(patchy, rate_by="section", pension_increase=0))
     assert ours.best_estimate == pytest.approx(valued(records, fund).best_estimate, rel=0.004)
+    assert "more than for the living" in " ".join(ours.warnings)
 
 
 def test_totals_do_not_give_a_small_group_away(records, fund):

@@ -18,6 +18,7 @@ from mortality.support.phrases import did_you_mean
 _BAND_QUANTILES = (0.25, 0.5, 0.75, 0.9, 0.975)
 _FEWEST_LIVES = 20  # in a band or a level, so that none stands for a person
 _MOST_LEVELS, _MOST_PROFILES = 50, 1000
+_MOST_BLANK = 0.05  # the share of the dead without a class, beyond that of everyone
 _NO_VALUE = re.compile(rf"[-?. ]*|#?n/a|nan|null|(?!ns$)({UNKNOWN})")  # NS is a non-smoker.
 _OUTCOMES = ("status", "deceased", "alive", "death_date", "exit_date")
 
@@ -93,7 +94,7 @@ def _levels(table: Columns, column: int, rows: Ints, lives: Ints, died: Bools) -
         raise InputError(f"{option} has too many values. Group them into at most {_MOST_LEVELS} classes of members.")
     levels = pooled[levels]
     spells, deaths = np.bincount(levels, minlength=len(labels)), np.bincount(levels[died], minlength=len(labels))
-    # A blank rates nobody, so it does harm only if it hides the classes of most of the dead.
+    # A blank rates nobody, so it is refused only if it hides the classes of most of the dead.
     fewest = np.where(labels == BLANK, max(died.sum() / 2, _FEWEST_LIVES), _FEWEST_LIVES)
     is_only_dead = (deaths >= fewest) & (deaths >= 0.98 * spells) & (died.mean() < 0.7)
     if role in _OUTCOMES or is_only_dead.any():
@@ -103,6 +104,11 @@ def _levels(table: Columns, column: int, rows: Ints, lives: Ints, died: Bools) -
         )
     if np.count_nonzero(labels != BLANK) < 2:
         table.warn(f"{option} has under two values, so it rates nobody. If a blank means no, write that in.")
+    elif (of_dead := deaths[labels == BLANK].sum() / died.sum()) > np.mean((labels == BLANK)[levels]) + _MOST_BLANK:
+        table.warn(
+            f"{option} is blank or unknown for {of_dead:.0%} of the dead, which is more than for the living. That "
+            "can weaken all the ratings, and lower a book's value. Fill it in, or leave the column out."
+        )
     elif blank := int(members[keys == BLANK].sum()):
         table.note(f"{option} is blank or unknown for {blank:,} members, who have the average rating.")
     if rare := int(members[members < _FEWEST_LIVES].sum()):
