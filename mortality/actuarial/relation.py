@@ -20,7 +20,7 @@ from mortality.support.spans import format_spans
 LEVEL_SPREAD, SLOPE_SPREAD, YEARLY_DRIFT = 0.25, 0.075, 0.01
 FADED_AT = 110
 AGE_BAND = 5
-_Z90 = 1.6448536269514722
+Z90 = 1.6448536269514722
 
 
 def garwood_interval(deaths: "pd.Series[float]", expected: "pd.Series[float]") -> pd.DataFrame:
@@ -190,7 +190,7 @@ class Relation:
         variance = self.covariance[position, position]
         if position == 0:
             variance += self.reference_variance(self.credibility * self.expected.sum(axis=0) / self.expected.sum())
-        return np.asarray(self.coefficients[position] + _Z90 * np.sqrt(variance) * np.array([0, -1, 1]))
+        return np.asarray(self.coefficients[position] + Z90 * np.sqrt(variance) * np.array([0, -1, 1]))
 
     def __repr__(self) -> str:
         level, lo, hi = self.level

@@ -5,10 +5,9 @@ No row has figures that rest on so few deaths that they could point to a person.
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from mortality.actuarial.ratings import FULL_UP_TO, PENSION, Ratings
-from mortality.actuarial.relation import AGE_BAND, Relation, garwood_interval, merged_until_large
+from mortality.actuarial.relation import AGE_BAND, Z90, Relation, garwood_interval, merged_until_large
 from mortality.data.experience import Experience
 from mortality.data.member_cells import FEWEST_SHOWN, NO_BAND, MemberClasses
 from mortality.forecast.rating import ratings_of, with_expected
@@ -18,7 +17,6 @@ from mortality.support.spans import format_spans
 from mortality.tables.schema import Tables
 
 _OLDER_AGE = 85
-_Z90 = float(ndtri(0.95))
 
 
 def member_tables(population: Experience, relation: Relation | None, assumptions: Assumptions) -> Tables:
@@ -101,6 +99,6 @@ def rating_table(ratings: Ratings, sex: str) -> pd.DataFrame:
 
 
 def _ratio(name: str, contrast: Floats, effects: Floats, covariance: Floats) -> dict[str, float]:
-    margin = _Z90 * np.sqrt(max(float(contrast @ covariance @ contrast), 0))
+    margin = Z90 * np.sqrt(max(float(contrast @ covariance @ contrast), 0))
     ends = {"": 0, "_lo90": -margin, "_hi90": margin}
     return {name + end: float(np.exp(contrast @ effects + shift)) for end, shift in ends.items()}

@@ -10,10 +10,9 @@ from mortality.actuarial.relation import FADED_AT
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.fitting import select_data
-from mortality.forecast.reference import MOST_YEARS, fitted_population
-from mortality.models import LONG, last_years
+from mortality.forecast.reference import fitted_population, fund_data
+from mortality.models import LONG
 from mortality.settings.assumptions import Assumptions
-from mortality.support.spans import OPEN_END, parse_span
 
 
 def ratings_of(population: Experience, assumptions: Assumptions) -> Ratings | None:
@@ -37,8 +36,7 @@ def with_expected(population: Experience, rates: pd.DataFrame, assumptions: Assu
     `rates` are ages x years.
     """
     assert population.members is not None
-    ages = parse_span(assumptions.ages) if assumptions.ages else (0, OPEN_END)
-    data, cells = select_data(population.alone(), assumptions, last_years(MOST_YEARS), ages), population.members.cells
+    data, cells = fund_data(population, assumptions), population.members.cells
     cells = cells[cells["year"].isin(data.observed_years) & cells["age"].isin(data.ages[data.ages < FADED_AT])]
     grid = rates.reindex(index=data.ages, columns=data.years).to_numpy()
     own = grid[cells["age"] - data.ages[0], cells["year"] - data.years[0]]

@@ -19,7 +19,7 @@ from mortality.settings.assumptions import Assumptions
 from mortality.support.phrases import did_you_mean
 from mortality.support.spans import OPEN_END, format_spans, parse_span
 
-MOST_YEARS = 20  # older deaths say little about today's gap
+_MOST_YEARS = 20  # older deaths say little about today's gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +120,12 @@ def _is_same(one: Experience, other: Experience) -> bool:
     return one.sex == other.sex and one.checksum == other.checksum
 
 
+def fund_data(fund: Experience, assumptions: Assumptions) -> Experience:
+    """The ages and years of a fund that its level and its ratings rest on."""
+    ages = parse_span(assumptions.ages) if assumptions.ages else (0, OPEN_END)
+    return select_data(fund.alone(), assumptions, last_years(_MOST_YEARS), ages)
+
+
 def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumptions) -> tuple[Experience, Experience]:
     """The fund's recent years, and the reference up to its last chosen year. Refuses a pair that cannot be compared."""
     if not fund.has_counts:
@@ -127,8 +133,7 @@ def _side_by_side(fund: Experience, reference: Experience, assumptions: Assumpti
             f"{fund.label} has rates alone, and its credibility against --reference rests on its deaths and "
             "exposures. Supply those, or name the populations that have them in --funds."
         )
-    ages = parse_span(assumptions.ages) if assumptions.ages else (0, OPEN_END)
-    own, reference = select_data(fund.alone(), assumptions, last_years(MOST_YEARS), ages), reference.alone()
+    own, reference = fund_data(fund, assumptions), reference.alone()
     last_year = select_data(reference, assumptions, LONG).years[-1]
     if len(absent := np.setdiff1d(own.observed_years[own.observed_years <= last_year], reference.observed_years)):
         spans = format_spans(absent)

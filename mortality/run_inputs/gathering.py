@@ -22,10 +22,14 @@ from mortality.reading.read import read_sources
 from mortality.reading.survey import BookFiles
 from mortality.run_inputs.book import book_of
 from mortality.run_inputs.fingerprints import book_file_digests, run_fingerprint
-from mortality.run_inputs.own_records import book_is_experience, name_of_own_records, other_sources
+from mortality.run_inputs.own_records import (
+    book_is_experience,
+    name_of_own_records,
+    other_sources,
+    record_options_given,
+)
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
-from mortality.settings.read_options import RECORD_OPTIONS
 from mortality.settings.run import Backtesting, Settings
 from mortality.store.database import Database
 from mortality.store.releases import Stored, countries_of, current_populations, used_populations
@@ -81,7 +85,7 @@ def gather_inputs(
         data, stored_companions = _read_with_companions(settings, database, dataset, book_source)
         if is_own_experience and not settings.countries:
             series_countries = [name_of_own_records(settings, data)]
-    elif given := [name for name in RECORD_OPTIONS if getattr(settings, name) not in (None, [])]:
+    elif given := record_options_given(settings):
         raise InputError(f"--{given[0].replace('_', '-')} applies when member records are read. Give them as a SOURCE.")
     elif settings.year is not None:
         raise InputError("--year dates a SOURCE that gives no year. To choose the years to fit, use --years.")

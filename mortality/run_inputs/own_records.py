@@ -22,6 +22,10 @@ def other_sources(settings: Settings) -> list[str]:
     return [each for each in settings.sources if Path(each).expanduser().resolve() != book]
 
 
+def record_options_given(settings: Settings) -> list[str]:
+    return [name for name in RECORD_OPTIONS if getattr(settings, name) not in (None, [])]
+
+
 def name_of_own_records(settings: Settings, dataset: Dataset) -> str:
     """The population that the book's records became. It is the last to be read."""
     if (last := dataset.populations[-1]).members is None:
@@ -58,7 +62,7 @@ def _other_populations(settings: Settings, database: Database) -> Iterable[str]:
     if settings.sources:
         files = BookFiles(book_file_digests(settings).values())
         return survey(settings.sources, settings.read_options, (), files).dataset.countries
-    if not database.path.exists() or any(getattr(settings, name) not in (None, []) for name in RECORD_OPTIONS):
+    if not database.path.exists() or record_options_given(settings):
         return ()
     # Stored records are an earlier extract, and a stored nation is nobody's fund.
     stored = (each.experience for each in current_populations(database, settings.series))

@@ -51,9 +51,8 @@ def rating_figures(model: BookModel) -> tuple[float, float]:
     payments, grids = model.book.payments, model.grids(block := model.pairing.block(0))
     tables = cache(model.tables(grids, block))
     lower, rated, higher = (payments.values(payments.lives.on(tables, np.array([z]))).mean() for z in (1, 0, -1))
-    return float(1 - payments.values(payments.lives.unrated().on(tables)).mean() / rated), float(higher - lower) / (
-        2 * rated
-    )
+    unrated = payments.values(payments.lives.unrated().on(tables)).mean()
+    return float(1 - unrated / rated), float(higher - lower) / (2 * rated)
 
 
 def further_paths(model: BookModel) -> Floats:

@@ -51,6 +51,12 @@ def factor_column(table: Columns, name: str) -> int | None:
     return next((at for at, heading in enumerate(table.header) if fold(heading) == fold(name)), None)
 
 
+def rows_with(table: Columns, column: int, values: Sequence[str]) -> Bools:
+    """Mark the rows that have one of these values in a column, as `--keep` chooses them."""
+    which, texts = table.cells.distinct(table.rows, column)
+    return np.isin([fold(text) for text in texts], [fold(value) for value in values])[which]
+
+
 def profiles_of(
     table: Columns, names: Sequence[str], rows: Ints, lives: Ints, died: Bools
 ) -> tuple[Ints, list[str], list[tuple[str, ...]]]:

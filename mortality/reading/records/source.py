@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.reading.files.finding import InputFile
@@ -17,7 +15,7 @@ from mortality.reading.members.columns import Columns, TableSource
 from mortality.reading.members.finding import candidate_tables, name_of, table_below_header
 from mortality.reading.members.headings import chosen_names
 from mortality.reading.messages import NotATable, listing, printable, quote
-from mortality.reading.records.classes import factor_column
+from mortality.reading.records.classes import factor_column, rows_with
 from mortality.reading.records.roles import chosen_columns, header_row, records_spec
 from mortality.reading.records.study import study
 from mortality.reading.series.request import Request
@@ -114,10 +112,9 @@ def _kept_rows(table: Columns, request: Request) -> Columns:
     for name, values in request.words.keep.items():
         if (column := factor_column(table, name)) is not None:
             request.words.matched["keep"].add(name)
-            which, texts = table.cells.distinct(table.rows, column)
-            if absent := set(map(fold, values)) - set(map(fold, texts)):
+            if absent := set(map(fold, values)) - set(map(fold, table.cells.distinct(table.rows, column)[1])):
                 raise InputError(
                     f"{table.cells.name}: no {quote(name)} is {listing(map(quote, sorted(absent)))}. Correct --keep."
                 )
-            table = table.only(np.isin([fold(text) for text in texts], [fold(value) for value in values])[which])
+            table = table.only(rows_with(table, column, values))
     return table

@@ -1,28 +1,26 @@
 """Read member records as a book: those who are in the fund on the valuation date are valued."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
 
-from mortality.reading.layouts.vocabulary import fold
+from mortality.reading.layouts.vocabulary import Vocabulary
 from mortality.reading.members.columns import Columns
 from mortality.reading.members.dates import NO_DAY, UNREADABLE, day_number, read_days
-from mortality.reading.records.classes import factor_column
+from mortality.reading.records.classes import factor_column, rows_with
 from mortality.reading.records.fates import DATE_ROLES, OPEN, read_fates
 from mortality.reading.records.lives import Spells, days_of_death, life_numbers
-from mortality.settings.read_options import ACTIVE, DEAD, EXITED
+from mortality.settings.read_options import ACTIVE, DEAD, EXITED, ReadOptions
 from mortality.support.arrays import Floats, SexCodes
 
 
-def warn_of_rows_not_kept(table: Columns, keep: Sequence[str]) -> None:
+def warn_of_rows_not_kept(table: Columns, options: ReadOptions) -> None:
     """`--keep` chooses the rows of the experience alone, which may surprise where one file is also the book."""
-    pairs = [(fold(name), fold(value)) for name, _, value in (pair.partition("=") for pair in keep)]
     is_other = np.zeros(len(table.rows), dtype=bool)
-    for name in dict(pairs):
+    for name, values in Vocabulary(options).keep.items():
         if (column := factor_column(table, name)) is not None:
-            which, texts = table.cells.distinct(table.rows, column)
-            is_other |= np.array([(name, fold(text)) not in pairs for text in texts])[which]
+            is_other |= ~rows_with(table, column, values)
     if is_other.any():
         table.warn(
             f"{table.cells.name}: rows that --keep leaves out of the experience ({is_other.sum():,}) are still valued, "

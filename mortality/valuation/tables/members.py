@@ -104,7 +104,8 @@ def read_members(
         figures = _left_out(whole.only(~is_valued), only(~is_valued, dates), now, terms)
         rows.append((statuses[~is_valued], sexes["sex"][~is_valued], *figures))
     warn_of_repeats(table, pensions)
-    warn_of_rows_not_kept(table, options.keep if as_extract else ())
+    if as_extract:
+        warn_of_rows_not_kept(table, options)
     report_unused(whole, chosen_names(pairs, ["ignore"]), set(map(fold, terms.by)), set(map(fold, factors)))
     return Members(table, pensions, own, age_roles, reconcile(rows, len(whole.passed_over)))
 
