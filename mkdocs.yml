@@ -67,7 +67,7 @@ plugins:
             # The second leaves out the methods that only serve the rest of the package.
             filters:
               - "!^_"
-              - "!^(of|alone|of_sex|rate_grid|coverage|refit|with_own_noise|link|inverse_link|index_loadings|age_parameters|cohort_parameters|past_predictor|in_words|from_hazard|future_response|patterns|effect|transient_effect|to_row)$"
+              - "!^(of|of_one_table|alone|of_sex|rate_grid|coverage|refit|with_own_noise|link|inverse_link|index_loadings|age_parameters|cohort_parameters|past_predictor|in_words|from_hazard|future_response|patterns|effect|transient_effect|to_row)$"
             separate_signature: true
             show_root_heading: true
             show_signature_annotations: true

@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from mortality.structures.cohorts.age_period_cohort import AgePeriodCohort as AgePeriodCohort
     from mortality.structures.lee_carter import fit_lee_carter as fit_lee_carter
     from mortality.valuation.result import Valuation as Valuation
+    from mortality.valuation.standard import StandardBasis as StandardBasis
+    from mortality.valuation.standard_basis import standard_basis as standard_basis
     from mortality.valuation.value import value as value
 else:
     # Read from the imports above, so that each name is listed once, where the type checker sees it.

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mortality import projection_views as views
+from mortality.actuarial.basis import Basis, SexBasis
 from mortality.actuarial.estimate import Estimate
 from mortality.actuarial.highest_age import HighestAge
 from mortality.actuarial.life_table import LifeTable
@@ -24,26 +25,29 @@ from mortality.display.summary import Summary, as_html
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.analytic_intervals import analytic_intervals
 from mortality.forecast.arguments import chosen_model, how_to_choose, with_settings
+from mortality.forecast.basis.gap import headline_gaps
+from mortality.forecast.basis.own_table import OwnTable
 from mortality.forecast.best_estimate import as_exported, best_estimate, whole_life_horizon
 from mortality.forecast.calibration import calibrated
 from mortality.forecast.cautions.fund_warnings import later_years_notes
 from mortality.forecast.cautions.unused_settings import unused_by
 from mortality.forecast.cautions.warnings import model_warnings, plausibility_warnings
 from mortality.forecast.highest_age import highest_age
-from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample_measures
+from mortality.forecast.measures import HEADLINE_AGE, measure_table, reduction, sample_measures, values_of
 from mortality.forecast.member_tables import member_tables
 from mortality.forecast.reference import fitted_population
 from mortality.forecast.simulation import CalibratedModel, Paths, block_count
 from mortality.keywords import AnnuityKeywords, ProjectKeywords, lists_settings
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import AnnuityForm, BookTerms
-from mortality.settings.fields import validate
+from mortality.settings.fields import validate, whole
 from mortality.settings.read_options import ReadOptions
 from mortality.structures.base import Fit
 from mortality.support.arrays import Floats, Ints
 from mortality.support.dates import decimal_year
 from mortality.tables.schema import TABLES, Tables
-from mortality.valuation.one_life import annuity_paths
+from mortality.valuation.one_life import OneAnnuity, annuity_paths
+from mortality.valuation.standard import StandardBasis, tables_of
 from mortality.valuation.tables.curve import CurveSource, discount_curve
 
 if TYPE_CHECKING:
@@ -112,6 +116,7 @@ class Projection:
         kind: Literal["life_expectancy", "rates", "improvements", "index"] = "life_expectancy",
         *,
         age: int | None = None,
+        basis: StandardBasis | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw the projection up to its horizon, and return the axes. A fan uses up to 10,000 paths.
@@ -121,18 +126,20 @@ class Projection:
                 "improvements" for a heat map of the best estimate's annual fall in q, or "index" for a fan of the
                 fit's first index, with the break and the outliers that the process allows for.
             age: The age of the first two kinds. Default: 65.
+            basis: A standard basis, to draw as a line in the first two kinds.
             ax: The matplotlib axes to draw on. Default: a new figure.
 
         Examples:
             >>> ax = projection.plot()
             >>> ax = projection.plot("rates", age=80)
         """
-        if age is not None and kind in ("improvements", "index"):
-            raise InputError(f"A plot of kind {kind!r} is not for one age. Leave age out.")
-        model, at = self._model, HEADLINE_AGE if age is None else _whole(age)
+        if (age is not None or basis) and kind in ("improvements", "index"):
+            raise InputError(f"A plot of kind {kind!r} is not for one age or for a basis. Leave them out.")
+        theirs = self._of_our_sex(basis) if basis else None
+        model, at = self._model, HEADLINE_AGE if age is None else whole(age)
         charts: dict[str, Callable[[], Axes]] = {
-            "life_expectancy": lambda: views.life_expectancy_fan(model, self._blocks(), at, ax),
-            "rates": lambda: views.rate_fan(model, self._blocks(), at, ax),
+            "life_expectancy": lambda: views.life_expectancy_fan(model, self._blocks(), at, theirs, ax),
+            "rates": lambda: views.rate_fan(model, self._blocks(), at, theirs, ax),
             "improvements": lambda: views.projected_improvements(model, self.best_estimate(), ax),
             "index": lambda: views.index_fan(model, self._blocks(), ax),
         }
@@ -196,7 +203,7 @@ class Projection:
         if valuation_year is not None:
             raise InputError("Give year for that year's period table, or valuation_year for a cohort, but not both.")
         steps = np.array([self._step(year)])
-        return self._estimate(lambda surface: surface.period(_whole(age), steps).life_expectancy()[:, 0])
+        return self._estimate(lambda surface: surface.period(whole(age), steps).life_expectancy()[:, 0])
 
     def survival(self, age: int = 65, *, to: int = 100, valuation_year: int | None = None) -> Estimate:
         """Return a cohort's probability of reaching an age.
@@ -210,7 +217,7 @@ class Projection:
             >>> projection.survival(65, to=90)
             0.4069 (95% interval 0.3515 to 0.4606)
         """
-        return self._valued_in(valuation_year)._of_cohort(age, lambda table: table.survival_to(_whole(to)))
+        return self._valued_in(valuation_year)._of_cohort(age, lambda table: table.survival_to(whole(to)))
 
     @lists_settings(AnnuityForm)
     def annuity(
@@ -254,8 +261,8 @@ class Projection:
         if curve is not None and interest is not None:
             raise InputError("Give interest or curve, but not both.")
         discount = discount_curve(curve, self._interest(interest), day, terms, ReadOptions())
-        ages = (age, spouse_age)
-        return Estimate.of(annuity_paths(valued._model, valued._blocks(), ages, elapsed, form, discount))
+        annuity = OneAnnuity.of(self._model.population.sex, (age, spouse_age), form)
+        return Estimate.of(annuity_paths(valued._model, valued._blocks(), annuity, elapsed, discount))
 
     def insurance(self, age: int = 65, *, interest: float | None = None, valuation_year: int | None = None) -> Estimate:
         """Value a whole-life insurance of 1, paid at the end of the year of death.
@@ -298,7 +305,7 @@ class Projection:
             >>> projection.reduction(75)
             0.01444 (95% interval 0.006709 to 0.02265)
         """
-        return self._estimate(lambda surface: reduction(surface, _whole(age), self._model.assumptions.horizon))
+        return self._estimate(lambda surface: reduction(surface, whole(age), self._model.assumptions.horizon))
 
     def highest_age(self, born: int, *, lives: float | None = None, closed_form: bool = False) -> HighestAge:
         """Return the distribution of the highest age that anyone in a cohort attains.
@@ -313,7 +320,7 @@ class Projection:
             HighestAge(mode 116, 99th percentile 121)
         """
         self._refuse_for_a_fund("The highest age")
-        return highest_age(self._model, self._blocks(), _whole(born), lives)[closed_form]
+        return highest_age(self._model, self._blocks(), whole(born), lives)[closed_form]
 
     def analytic_intervals(self, year: int, age: int = 65, *, age_errors: bool = False) -> pd.DataFrame:
         """Return Li and Chan's (2007) 95% limits, without simulation, for a year's rate and period measures.
@@ -331,7 +338,47 @@ class Projection:
             annuity           16.915  16.018  17.813
         """
         self._refuse_for_a_fund("A semi-analytic interval")
-        return analytic_intervals(self._model, self._step(year), _whole(age), age_errors=age_errors)
+        return analytic_intervals(self._model, self._step(year), whole(age), age_errors=age_errors)
+
+    def basis_gap(self, basis: StandardBasis) -> pd.DataFrame:
+        """Say where a basis lies among the paths, and split the gap to it, as in a run's `basis_gap` table.
+
+        Args:
+            basis: The result of `standard_basis`. It is valued in this projection's year, and at its interest.
+
+        Examples:
+            >>> projection.to_xtbml("ours.xml")
+            >>> lighter = mortality.standard_basis("ours.xml", percent=90)
+            >>> projection.basis_gap(lighter)[["measure", "share_below", "level"]].round(1)
+                 measure  share_below  level
+            0        e65          0.9   -0.9
+            1  annuity65          0.9   -0.5
+        """
+
+        def paths(measure: str) -> Floats:
+            return values_of([sample_measures(each, self._model.assumptions) for each in self._blocks()], measure)
+
+        return headline_gaps(OwnTable.of(self._model), self._of_our_sex(basis), paths)
+
+    def improve(self, basis: StandardBasis) -> StandardBasis:
+        """Return a basis's base table for this sex, with this projection's improvements in place of its own scale.
+
+        Args:
+            basis: The result of `standard_basis`, with a base year. Up to the end of the data, the improvements are
+                the smoothed ones that were observed.
+
+        Examples:
+            >>> projection.to_xtbml("base.xml", improvement_scale="scale.xml")
+            >>> flat = mortality.standard_basis("base.xml", 0.01, base_year=2023)
+            >>> projection.improve(flat).annuity(65)
+            16.6795
+        """
+        sex, assumptions = self._model.population.sex, {"valuation_year": self._model.valuation_year}
+        improved = OwnTable.of(self._model).improving(self._of_our_sex(basis))
+        return StandardBasis(Basis(sexes={sex: improved}), self._model.assumptions.model_copy(update=assumptions))
+
+    def _of_our_sex(self, basis: StandardBasis) -> SexBasis:
+        return tables_of(basis).of_sex(self._model.population.sex)
 
     def to_frame(self) -> pd.DataFrame:
         """Return every measure at the valuation ages, as in a run's `measures` table.
@@ -388,7 +435,9 @@ class Projection:
             "model": self._model.name,
         }
         table = self.best_estimate("all", end_at_one=end_at_one).assign(**names)
-        write_xtbml([table], Path(path), Path(improvement_scale) if improvement_scale else None)
+        write_xtbml(
+            [table], Path(path), Path(improvement_scale) if improvement_scale else None, self._model.fitted.country
+        )
 
     def quantiles(self, levels: Sequence[float] = (0.5,)) -> pd.DataFrame:
         """Each cell's quantiles of q, and the improvement since the year before along each quantile.
@@ -468,7 +517,7 @@ class Projection:
         return Estimate.of(np.concatenate([block.sample(measure) for block in self._blocks()]))
 
     def _of_cohort(self, age: int, measure: Callable[[LifeTable], Floats]) -> Estimate:
-        return self._estimate(lambda surface: measure(surface.cohort(_whole(age))))
+        return self._estimate(lambda surface: measure(surface.cohort(whole(age))))
 
     def _interest(self, interest: float | None) -> float:
         return (
@@ -481,7 +530,7 @@ class Projection:
         last = self.first_year + self._model.steps - 1
         if not self.first_year <= year <= last:
             raise InputError(f"The projection covers {self.first_year}-{last}, not {year}.")
-        return _whole(year) - self.first_year + 1
+        return whole(year) - self.first_year + 1
 
     @property
     def _title(self) -> str:
@@ -500,12 +549,6 @@ class Projection:
         lines += [f"  {self.relation}"] if self.relation else []
         lines += [f"  note: {note}" for note in later_years_notes(self._model)]
         return "\n".join(lines + [f"  warning: {warning}" for warning in self.warnings])
-
-
-def _whole(number: float) -> int:
-    if number % 1:
-        raise InputError(f"Ages and years are whole numbers, not {number}.")
-    return int(number)
 
 
 @lists_settings(Assumptions)

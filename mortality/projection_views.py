@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mortality.actuarial.basis import SexBasis
+from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.observed import observed_life_expectancy
 from mortality.actuarial.surface import Surface
 from mortality.display.rates import DEATH_RATE, improvement_map
 from mortality.display.series import after_observed, fan, index_chart
 from mortality.display.summary import Section
 from mortality.errors import NotApplicable
+from mortality.forecast.basis.measures import period_tables
 from mortality.forecast.cautions.fund_warnings import later_years_notes
 from mortality.forecast.cautions.warnings import warnings_and_remarks
 from mortality.forecast.simulation import CalibratedModel, Paths
@@ -73,17 +76,31 @@ def _findings(model: CalibratedModel, name: str) -> list[str]:
         return [*lines, f"{name}: The trend was not tested. {reason}"]
 
 
-def life_expectancy_fan(model: CalibratedModel, blocks: Iterable[Paths], age: int, ax: "Axes | None") -> "Axes":
+def life_expectancy_fan(
+    model: CalibratedModel, blocks: Iterable[Paths], age: int, basis: SexBasis | None, ax: "Axes | None"
+) -> "Axes":
     years = model.population.years[model.population.years >= model.fit.first_year]
     ax = _fan(model, blocks, lambda surface, steps: surface.period(age, steps).life_expectancy(), ax)
+    _basis_line(model, basis, age, LifeTable.life_expectancy, ax)
     observed = pd.Series(observed_life_expectancy(model.population, age, years, model.assumptions), years)
     return after_observed(observed, _title(model, f"period life expectancy at {age}"), "Years", ax)
 
 
-def rate_fan(model: CalibratedModel, blocks: Iterable[Paths], age: int, ax: "Axes | None") -> "Axes":
+def rate_fan(
+    model: CalibratedModel, blocks: Iterable[Paths], age: int, basis: SexBasis | None, ax: "Axes | None"
+) -> "Axes":
     ax = _fan(model, blocks, lambda surface, steps: surface.period_rates(np.array([age]), steps)[..., 0], ax)
+    _basis_line(model, basis, age, lambda tables: tables.rates[:, 0], ax)
     observed = model.population.rate_grid().reindex([age]).iloc[0].loc[model.fit.first_year :]
     return after_observed(observed, _title(model, f"death rate at {age}"), DEATH_RATE, ax, log=True)
+
+
+def _basis_line(
+    model: CalibratedModel, basis: SexBasis | None, age: int, measure: Callable[[LifeTable], Floats], ax: "Axes"
+) -> None:
+    if basis:
+        years = max(model.first_projected_year, basis.first_year) + np.arange(model.assumptions.horizon)
+        ax.plot(years, measure(period_tables(basis, model.population.sex, age, years)), color="C3", label="Your basis")
 
 
 def index_fan(model: CalibratedModel, blocks: Iterable[Paths], ax: "Axes | None") -> "Axes":

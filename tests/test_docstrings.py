@@ -23,7 +23,7 @@ RESULTS = [Fit, TrendDecision, OutlierAnalysis, TrendChanges, HighestAge]
 PUBLIC = [each for each in NAMED + RESULTS if not (inspect.isclass(each) and issubclass(each, Exception))]
 # The methods that serve the rest of the package. Any other is public, and needs its arguments and an example.
 INTERNAL = {
-    "Estimate": "of",
+    "Estimate": "of of_one_table",
     "Experience": "alone of_sex rate_grid coverage",
     "Fit": "refit with_own_noise link inverse_link index_loadings age_parameters cohort_parameters past_predictor "
     "in_words",
@@ -37,6 +37,7 @@ SETTINGS_TAKEN = {
     mortality.compare: (keywords.AssumptionKeywords, [Assumptions]),
     mortality.value: (keywords.ValueKeywords, [Assumptions, BookTerms]),
     mortality.Projection.annuity: (keywords.AnnuityKeywords, [AnnuityForm]),
+    mortality.StandardBasis.annuity: (keywords.AnnuityKeywords, [AnnuityForm]),
     mortality.LifeTable.annuity: (keywords.AnnuityKeywords, [AnnuityForm]),
 }
 

@@ -1,4 +1,4 @@
-"""Emits an event for each large move in an annuity value, once however often its flow run is retried."""
+"""Emits an event for each large move in an annuity value or a book's, once however often its flow run is retried."""
 
 import json
 from typing import Any
@@ -25,7 +25,8 @@ def alert(result: RunResult) -> None:
     for sent in _sent_moves() if moves else ():
         moves.pop(_event_id(sent), None)
     for event_id, move in moves.items():
-        get_run_logger().warning("%(country)s %(sex)s: the annuity value moved by %(percent)+.2f%%.", move)
+        what = ": the book's value" if move["measure"] == "book" else f" {move['sex']}: the annuity value"
+        get_run_logger().warning("%s%s moved by %+.2f%%.", move["country"], what, move["percent"])
         resource = {"prefect.resource.id": f"mortality.population.{move['country']}.{move['sex']}"}
         emit_event(MOVED_EVENT, resource=resource, payload=move, id=event_id)
     if moves:
@@ -45,12 +46,13 @@ def _sent_moves() -> list[dict[str, Any]]:
 
 
 def _large_moves(result: RunResult) -> list[dict[str, Any]]:
-    """Returns a row like those of `changes` for each recommended annuity value that moved by over --alert-percent."""
+    """Returns a row like those of `changes` for each recommended annuity or book that moved by over --alert-percent."""
     recommended = result.tables["populations"].rename(columns={"recommended": "model"})[["country", "sex", "model"]]
     changes = result.tables["changes"].merge(recommended).query("measure == 'annuity65'")
     changes = pd.concat([_between_models(result.tables["changed_findings"]), changes]).drop_duplicates(
         ["country", "sex"]
     )
+    changes = pd.concat([changes, result.tables["book_changes"].drop(columns="reason").assign(measure="book")])
     moves = changes.assign(percent=100 * changes["change"] / changes["previous"], run=result.info.run)
     moves = moves[moves["percent"].abs() > result.info.settings.alert_percent]
     return list(json.loads(moves.to_json(orient="records")))

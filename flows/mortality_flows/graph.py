@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from prefect import tags
 
+from mortality.actuarial.basis import Basis
 from mortality.catalogue import find_models
 from mortality.data.experience import Experience
 from mortality.forecast.simulation import block_count
@@ -42,6 +43,7 @@ class Graph:
     previous: dict[tuple[str, str], Snapshot]
     checkpoints: Checkpoints
     pool: Pool
+    basis: Basis | None = None
     reused: int = field(default=0, init=False)
     _untagged: Context = field(default_factory=copy_context, init=False)
 
@@ -61,7 +63,7 @@ class Graph:
     def _projections(self, population: Experience) -> Node[Packed]:
         """Submits the tasks from the fit to the summary, unless a checkpoint holds their result."""
         label, assumptions = population.label, self.info.settings.assumptions
-        key = fingerprint("projections", population, assumptions, self._models_digest)
+        key = fingerprint("projections", population, assumptions, self._models_digest, self.info.basis or "")
         if reused := self._from_checkpoint(key, work.project, label):
             return reused
         fitted = work.fit.submit(
@@ -70,10 +72,10 @@ class Graph:
         adjusted = work.outliers.submit(label, fitted)
         tested = work.tests.submit(label, adjusted)
         if block_count(assumptions.paths) <= _SMALLEST_SHARD:
-            return self._with_checkpoint(key, work.project.submit(label, tested), _has_no_failure)
+            return self._with_checkpoint(key, work.project.submit(label, tested, self.basis), _has_no_failure)
         calibrated = work.calibrate.submit(label, tested)
         shards = self._shards(label, key, calibrated)
-        summary = work.summarise.submit(label, calibrated, *shards.values())
+        summary = work.summarise.submit(label, calibrated, self.basis, *shards.values())
         return self._with_checkpoint(key, summary, _has_no_failure, replaces=tuple(shards))
 
     @cached_property

@@ -11,11 +11,12 @@ from mortality.errors import InputError
 from mortality.report.outputs import REPORT, copy_outputs, write_outputs
 from mortality.run_inputs.gathering import Inputs
 from mortality.run_inputs.loading import load_populations
-from mortality.run_inputs.snapshots import previous_snapshots
+from mortality.run_inputs.snapshots import previous_snapshots, stored_tables
+from mortality.stages.book_change import book_change, tables_in
 from mortality.store.checkpoints import Checkpoints
 from mortality.store.database import Database
 from mortality.store.runs import load_whole_run, save_run
-from mortality.tables.packed import Spool
+from mortality.tables.packed import Packed, Spool
 from mortality.tables.run_result import RunInfo, RunKind, RunResult
 from mortality.tables.schema import REPORTED_TABLES
 from mortality_flows.alerts import alert
@@ -49,7 +50,9 @@ def execute(
         name_run(info.series, [each.country for each in populations])
 
         checkpoints, pool = Checkpoints.beside(database.path, settings.reuse), runner.pool
-        graph = Graph(info, data, populations, previous_snapshots(database, info), checkpoints, pool)
+        previous = previous_snapshots(database, info)
+        last_tables = stored_tables(database, previous, inputs.book) if inputs.book else {}
+        graph = Graph(info, data, populations, previous, checkpoints, pool, inputs.basis)
         spool, ends, progress = Spool(database.path.parent), set[UUID](), Progress(len(populations), session)
         for branch in prefetch(map(graph.branch, populations), lambda: 2 * pool.size):
             watch.wait(branch.nodes)
@@ -58,7 +61,8 @@ def execute(
             progress.finish(branch.population.label, tables)
         if inputs.book:
             tables, last_tasks = value_book(inputs.book, data, watch, session)
-            spool.add(tables, populations=0)
+            change = book_change(inputs.book, last_tables, tables_in(spool, inputs.book))
+            spool.add(Packed.join([tables, Packed.of(change)]), populations=0)
             ends |= last_tasks
         checkpoints.discard_unused()
         get_run_logger().info("Computed %d tasks and reused %d.", runner.submitted, graph.reused)

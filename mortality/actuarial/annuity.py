@@ -59,9 +59,14 @@ def annuity_form(keywords: Mapping[str, Any]) -> AnnuityForm:
         raise InputError(f"{problems}. An annuity's form is set by {', '.join(AnnuityForm.model_fields)}.") from None
 
 
+def forces_of(q: Floats) -> Floats:
+    """Return the constant forces of mortality that give these q."""
+    return np.asarray(-np.log1p(-np.minimum(q, HIGHEST_Q)))
+
+
 def mortality_forces(q: Floats, years: int, percent: float = 100) -> Floats:
     """Convert a percentage of q to forces of mortality for `years` years, repeating the last age's force."""
-    forces = -np.log1p(-np.minimum(q * (percent / 100), HIGHEST_Q))
+    forces = forces_of(q * (percent / 100))
     return np.asarray(forces[..., np.minimum(np.arange(years), q.shape[-1] - 1)])
 
 

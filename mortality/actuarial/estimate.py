@@ -12,6 +12,8 @@ from mortality.support.arrays import Floats
 class Estimate:
     """A summary of simulated values. `lo` and `hi` bound 95%; `var995` and `cte995` are the 99.5% VaR and CTE.
 
+    A figure on a standard basis is its `median` and its `mean`, and the rest are NaN.
+
     The examples of its methods continue from this one.
 
     Examples:
@@ -33,6 +35,10 @@ class Estimate:
         median, lo, hi, value_at_risk = np.quantile(values, [0.5, 0.025, 0.975, 0.995]).tolist()
         return cls(median, float(values.mean()), lo, hi, value_at_risk, float(values[values >= value_at_risk].mean()))
 
+    @classmethod
+    def of_one_table(cls, value: float) -> "Estimate":
+        return cls(value, value, np.nan, np.nan, np.nan, np.nan)
+
     def to_frame(self) -> pd.DataFrame:
         """Return the six figures as a frame of one row.
 
@@ -44,4 +50,6 @@ class Estimate:
         return pd.DataFrame([asdict(self)])
 
     def __repr__(self) -> str:
+        if np.isnan(self.lo):
+            return f"{self.median:.6g}"
         return f"{self.median:.4g} (95% interval {self.lo:.4g} to {self.hi:.4g})"

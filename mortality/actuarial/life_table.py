@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortality.actuarial.annuity import Curve, annuity_form, annuity_value
+from mortality.actuarial.annuity import Curve, annuity_form, annuity_value, forces_of
 from mortality.errors import InputError, NotApplicable
 from mortality.keywords import AnnuityKeywords, lists_settings
 from mortality.settings.book_terms import AnnuityForm
@@ -207,6 +207,23 @@ def _first_age_from_labels(labels: "pd.Index[Any]", first_age: int | None) -> in
     if named and first_age not in (None, ages[0]):
         raise InputError(f"The rates are labelled from age {ages[0]:.0f}, but first_age is {first_age}. Leave it out.")
     return int(ages[0]) if first_age is None else first_age
+
+
+def infant_rates(q: Floats, sex: str) -> Floats:
+    """Solve for the rates at age 0 from which the life table's infant rule gives back `q`."""
+    rates = -np.log1p(-np.where(q < 1, q, np.nan))
+    for _ in range(20):
+        reached = LifeTable(np.stack([rates, rates], axis=-1), sex=sex).q[..., 0]
+        rates = rates * np.divide(q, reached, out=np.ones(q.shape), where=reached > 0)
+    return np.asarray(rates)
+
+
+def table_of_q(q: Floats, first_age: int, sex: str) -> LifeTable:
+    """Build the life table that has these probabilities of dying."""
+    rates = np.maximum(forces_of(q), 1e-300)
+    if first_age == 0 and q.shape[-1] > 1:
+        rates[..., 0] = np.maximum(infant_rates(q[..., 0], sex), 1e-300)
+    return LifeTable(rates, first_age, sex)
 
 
 def _a0(rates: Floats, sex: str) -> Floats:

@@ -8,11 +8,13 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import pandas as pd
 
+from mortality.data.countries import code_for, name_for
 from mortality.errors import InputError
 from mortality.support.atomic import replace_file
 from mortality.support.phrases import without_control_codes
 
 SUFFIXES = (".xml", ".xtbml")
+_Label = tuple[str, str | None]  # A table's population and model in words, and the HMD code of its nation.
 Content = Literal["table", "base", "scale"]
 # The type's code and name, the table's title, and how to use it.
 _CONTENTS = {
@@ -20,12 +22,27 @@ _CONTENTS = {
     "base": ("84", "Population Mortality", "Base q", "For {first}. Apply the improvement scale from the year after."),
     "scale": ("22", "Projection Scale", "Improvement scale", "q(x, t) = q(x, t - 1) (1 - scale(x, t)), to {last}."),
 }
+# ACORD's code for the nation of each HMD population, which XTbML uses.
+_NATIONS = {
+    **{"USA": 1, "CAN": 2, "RUS": 7, "GRC": 30, "NLD": 31, "BEL": 32, "FRA": 33, "ESP": 34, "HUN": 36, "ITA": 39},
+    **{"CHE": 41, "AUT": 43, "GBR": 44, "DNK": 45, "SWE": 46, "NOR": 47, "POL": 48, "DEU": 49, "CHL": 56, "AUS": 61},
+    **{"NZL": 64, "JPN": 81, "KOR": 82, "PRT": 351, "LUX": 352, "IRL": 353, "ISL": 354, "FIN": 358, "BGR": 359},
+    **{"LTU": 370, "LVA": 371, "EST": 372, "BLR": 375, "UKR": 380, "HRV": 385, "SVN": 386, "CZE": 420, "SVK": 421},
+    **{"HKG": 852, "TWN": 886, "ISR": 972},
+}
+_NATION_NAMES = {1: "United States of America", 33: "France", 44: "United Kingdom", 49: "Germany"}
+_NATION_NAMES |= {64: "New Zealand", 82: "Korea"}
 _AXES = {"Age": ("3", "Age"), "Year": ("2", "Ordinal Date")}
 
 
-def write_xtbml(frames: Iterable[pd.DataFrame], path: Path, scale: Path | None = None) -> int:
-    """Write the whole table, or with `scale` a base table and its improvement scale. Return the number of figures."""
-    grids = _grids(frames)
+def write_xtbml(
+    frames: Iterable[pd.DataFrame], path: Path, scale: Path | None = None, reference: str | None = None
+) -> int:
+    """Write the whole table, or with `scale` a base table and its improvement scale. Return the number of figures.
+
+    A fund's nation is that of its `reference`.
+    """
+    grids = _grids(frames, reference)
     contents: dict[Path, Content] = {path: "table"} if scale is None else {path: "base", scale: "scale"}
     if any(each.suffix.lower() not in SUFFIXES for each in contents) or (scale and scale.resolve() == path.resolve()):
         raise InputError(f"{scale or path}: an XTbML table and its scale need names of their own, ending in .xml.")
@@ -39,8 +56,8 @@ def write_xtbml(frames: Iterable[pd.DataFrame], path: Path, scale: Path | None =
     return sum(grid.size for grid in grids.values())
 
 
-def _grids(frames: Iterable[pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Pivot the rows of an export to grids of q, each named by its population and model."""
+def _grids(frames: Iterable[pd.DataFrame], reference: str | None) -> dict[_Label, pd.DataFrame]:
+    """Pivot the rows of an export to grids of q."""
     grids = {}
     for frame in frames:
         if "path" in frame:
@@ -48,11 +65,13 @@ def _grids(frames: Iterable[pd.DataFrame]) -> dict[str, pd.DataFrame]:
         for _, rows in frame.groupby(["country", "sex", "model", "quantile"], sort=False):
             country, sex, model, level = rows.iloc[0][["country", "sex", "model", "quantile"]]
             name = f"{country} {sex}, {model}{'' if level == 0.5 else f', quantile {level:g}'}"
-            grids[name] = rows.pivot(index="age", columns="year", values="q")
+            grids[name, code_for(country) or code_for(reference or "")] = rows.pivot(
+                index="age", columns="year", values="q"
+            )
     return grids
 
 
-def _document(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
+def _document(grids: Mapping[_Label, pd.DataFrame], content: Content) -> bytes:
     """Build a document with a `Table` for each named grid of q, ages by years.
 
     `base` is the first year's q, and `scale` the improvement rates that lead from it to the others.
@@ -60,7 +79,7 @@ def _document(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
     code, kind, title, usage = _CONTENTS[content]
     if content == "scale" and any(grid.shape[1] < 2 for grid in grids.values()):
         raise InputError("An improvement scale needs two projected years or more. Run with a longer --horizon.")
-    name = f"{title}: {'; '.join(grids)}"
+    name = f"{title}: {'; '.join(label for label, _ in grids)}"
     root = Element("XTbML")
     about = SubElement(root, "ContentClassification")
     _add_children(about, TableIdentity=0, ProviderDomain="none", ProviderName="mortality-trends")
@@ -68,22 +87,23 @@ def _document(grids: Mapping[str, pd.DataFrame], content: Content) -> bytes:
     SubElement(about, "ContentType", tc=code).text = kind
     _add_children(about, TableName=name, TableDescription=name)
     _add_children(about, Comments="Each Table is one population's; none is a select table.", KeyWord=kind)
-    for label, grid in grids.items():
+    for (label, country), grid in grids.items():
         description = f"{title}: {label}. {usage.format(first=grid.columns[0], last=grid.columns[-1])}"
         if content == "scale":
             grid = (1 - grid / grid.shift(axis=1)).iloc[:, 1:]
-        root.append(_table(grid, description, by_year=content != "base"))
+        root.append(_table(grid, description, country, by_year=content != "base"))
     indent(root)
     # ASCII with character references is also UTF-8, and reads alike in every code page.
     return b'<?xml version="1.0" encoding="utf-8"?>\n' + bytes(tostring(root, "us-ascii")) + b"\n"
 
 
-def _table(grid: pd.DataFrame, description: str, by_year: bool) -> Element:
+def _table(grid: pd.DataFrame, description: str, country: str | None, by_year: bool) -> Element:
     table = Element("Table")
     about, values = SubElement(table, "MetaData"), SubElement(table, "Values")
     _add_children(about, ScalingFactor=0)
     SubElement(about, "DataType", tc="2").text = "Floating Point"
-    SubElement(about, "Nation", tc="0").text = "Unknown"
+    nation = _NATIONS[country[:3]] if country else 0
+    SubElement(about, "Nation", tc=str(nation)).text = _NATION_NAMES.get(nation) or name_for(country or "Unknown")
     _add_children(about, TableDescription=description)
     for name, labels in {"Age": grid.index, **({"Year": grid.columns} if by_year else {})}.items():
         axis = SubElement(about, "AxisDef", id=name)

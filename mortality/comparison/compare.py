@@ -6,12 +6,14 @@ from typing import Any, Unpack
 
 from tqdm import tqdm
 
+from mortality.actuarial.basis import Basis
 from mortality.catalogue import find_models
 from mortality.comparison.result import Comparison
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.arguments import how_to_choose, with_settings
+from mortality.forecast.basis.coverage import require_cover_at_65
 from mortality.forecast.cautions.unused_settings import models_by_setting, unused_setting_warnings
 from mortality.forecast.common_trend import fit_common_trends
 from mortality.forecast.reference import check_funds, fitted_population, is_fund
@@ -25,6 +27,7 @@ from mortality.stages.outcome import NoResult, attempt
 from mortality.stages.summary import failure_tables, summarise
 from mortality.structures.base import SharedFits
 from mortality.tables.schema import Tables, complete
+from mortality.valuation.standard import StandardBasis, tables_of
 
 
 @lists_settings(Assumptions)
@@ -34,6 +37,7 @@ def compare(
     *,
     reference: Experience | Dataset | None = None,
     group: Iterable[Experience] = (),
+    basis: StandardBasis | None = None,
     progress: bool = True,
     **assumptions: Unpack[AssumptionKeywords],
 ) -> Comparison:
@@ -45,6 +49,7 @@ def compare(
         models: Names of models or families, or "all". Default: the default models of each family.
         reference: A larger population, from which a small one takes its trend, as for `project`.
         group: The populations whose sum sets `li-lee`'s common trend, as for `project`.
+        basis: A standard basis, which adds the rows `basis` and `basis-improved`.
         progress: Whether to show a progress bar.
         **assumptions: The assumptions of a run, such as `years`, `paths` and `interest`. `help(mortality.compare)`
             lists each with its meaning and default.
@@ -66,12 +71,14 @@ def compare(
     populations, checked = _checked(data, reference, list(group), {**assumptions, "models": models or []})
     fitted = [fitted_population(each, checked) for each in populations]
     warnings = unused_setting_warnings(models_by_setting(find_models(checked.models), checked, fitted), checked)
+    theirs = None if basis is None else tables_of(basis)
+    warnings += require_cover_at_65(theirs, populations, checked) if theirs else []
     shared, total = fit_common_trends(populations, checked), len(populations) * (block_count(checked.paths) + 2)
     outcomes = []
     with tqdm(total=total, unit="step", leave=False, disable=not progress) as bar:
         for each in populations:
             bar.set_description(each.label)
-            outcomes.append(attempt(partial(_tables, each, checked, shared, bar.update)))
+            outcomes.append(attempt(partial(_tables, each, checked, shared, theirs, bar.update)))
     failures = [each.reason for each in outcomes if isinstance(each, NoResult)]
     if len(failures) == len(outcomes):
         raise InputError(failures[0])
@@ -103,7 +110,11 @@ def _checked(
 
 
 def _tables(
-    experience: Experience, assumptions: Assumptions, shared: SharedFits, advance: Callable[[], object]
+    experience: Experience,
+    assumptions: Assumptions,
+    shared: SharedFits,
+    basis: Basis | None,
+    advance: Callable[[], object],
 ) -> Tables:
     """Run one population's stages, less the tests and the backtest, on which the comparison does not depend."""
     analysis = steps.calibrate_models(steps.fit_structures(experience, assumptions, shared))
@@ -112,6 +123,6 @@ def _tables(
     for number in range(block_count(assumptions.paths)):
         blocks += steps.simulate_blocks(analysis, range(number, number + 1))
         advance()
-    tables = summarise(analysis, blocks)
+    tables = summarise(analysis, blocks, basis)
     advance()
     return {name: tables[name] for name in ("comparison", "measures", "notes") if name in tables}

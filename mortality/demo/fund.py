@@ -42,7 +42,7 @@ def demo_fund(nations: Dataset) -> list[Experience]:
 
 
 def demo_files(nations: Dataset, fund: list[Experience]) -> dict[str, pd.DataFrame]:
-    """Return the member records and a made-up yield curve by file name, and the same fund as cells and as a book."""
+    """Return the member records, a made-up curve and basis, and the same fund as cells and as a book, by file name."""
     members, terms = demo_members(nations), np.arange(1, 101)
     book = members[members["death date"].isna()].drop(columns=["entry date", "death date"])
     return {
@@ -50,7 +50,18 @@ def demo_files(nations: Dataset, fund: list[Experience]) -> dict[str, pd.DataFra
         "curve.csv": pd.DataFrame({"term": terms, "rate": np.round(0.04 - 0.015 * np.exp(-terms / 10), 5)}),
         "fund.csv": pd.concat([each.to_frame() for each in fund]).drop(columns="rate").query("exposure > 0"),
         "book.csv": book,
+        "basis.csv": _made_up_table(),
     }
+
+
+def _made_up_table() -> pd.DataFrame:
+    """Return a pensioners' table for 2015 that follows Makeham's law, as a published one might."""
+    ages = np.arange(20, 121)
+    forces = {
+        sex: 0.0005 + level * np.exp(0.115 * (ages - 65)) for sex, level in (("female", 0.0055), ("male", 0.0085))
+    }
+    q = {sex: np.where(ages < 120, np.minimum(-np.expm1(-each), 0.5), 1).round(6) for sex, each in forces.items()}
+    return pd.DataFrame({"age": ages} | q)
 
 
 def _simulate(nation: Experience) -> pd.DataFrame:

@@ -51,6 +51,14 @@ def index_chart(
     return finish(ax, title, "Year")
 
 
+def lines_by_year(lines: pd.DataFrame, title: str, y: str, ax: "Axes | None") -> "Axes":
+    """Draw each column against the years of the index."""
+    ax = axes(ax)
+    for name, column in lines.items():
+        ax.plot(column.index, column, label=literal(name))
+    return finish(ax, title, "Year", y)
+
+
 def fan(years: Ints, paths: Floats, ax: "Axes | None") -> "Axes":
     """Draw the median of paths x years, within its 80% and 95% intervals."""
     ax = axes(ax)

@@ -1,6 +1,6 @@
 """The ensemble's paths: expected improvements, with Gaussian errors that are correlated across ages and years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -49,6 +49,12 @@ class BlendedImprovements(Process):
     def central(self, steps: int) -> Floats:
         improvements = expected_improvements(self.fit.trend, self.constants, steps, self.long_term)
         return np.asarray(self.last[:, None] - np.cumsum(improvements[:, self.fit.knot_rows], axis=0).T)
+
+    def with_higher_long_run(self, step: float) -> "BlendedImprovements":
+        """The same process, converging to the pool's long-run rate plus `step`."""
+        trend = self.fit.trend
+        pool = replace(trend.pool, long_run_improvement=trend.pool.long_run_improvement + step)
+        return replace(self, fit=replace(self.fit, trend=replace(trend, pool=pool)))
 
 
 @uses(DRIFT_ERROR, Use("long_term_rate"))

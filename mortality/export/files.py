@@ -14,13 +14,15 @@ from mortality.support.atomic import replace_file
 from mortality.support.csv_files import write_csv
 
 
-def write_export(frames: Iterator[pd.DataFrame], path: Path, scale: Path | None = None) -> int:
+def write_export(
+    frames: Iterator[pd.DataFrame], path: Path, scale: Path | None = None, reference: str | None = None
+) -> int:
     """Writes the frames in the format that the path's suffix names, and returns the number of rows.
 
     `path` is replaced only once all are written. With `scale`, an XTbML improvement scale is written there too.
     """
     if scale or path.suffix.lower() in SUFFIXES:
-        return write_xtbml(frames, path, scale)
+        return write_xtbml(frames, path, scale, reference)
     writers = {".csv": _to_csv, ".xlsx": _to_workbook, ".parquet": _to_parquet}
     write = writers.get(path.suffix.lower())
     if write is None:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from mortality.actuarial.basis import BASIS_ROWS
 from mortality.catalogue import find_models
 from mortality.data.experience import Experience
 from mortality.errors import InputError, NotApplicable
@@ -69,6 +70,11 @@ def export_tables(
             if len(stored) and (years == "all" or years <= stored["year"].nunique()):
                 kept = stored if years == "all" else stored[stored["year"] < row["projection_year"] + years]
                 return [as_exported(kept, request.end_at_one)]
+        if row["model"] in BASIS_ROWS:
+            raise InputError(
+                f"{row['model']} has only the table that the run stored. Leave out --quantiles, --all-paths and "
+                "--recompute, or use --horizon all."
+            )
         projection = projection_of(experience, row["model"], info.settings.assumptions)
         if request.recompute or info.versions != versions():
             _check_against_run(projection, row, info, notify if request.recompute else None)
@@ -88,7 +94,10 @@ def _choose(
     available: list[Experience], tables: Frames, request: ExportRequest, info: RunInfo
 ) -> tuple[list[tuple[Experience, _Row]], list[str]]:
     """Pairs each requested population with its rows of `comparison`, and describes those that have no figures."""
-    models = [each.name for each in find_models(list(request.models))] if request.models else []
+    named = [name for name in request.models if name not in BASIS_ROWS]
+    models = [each.name for each in find_models(named) if named] + [
+        each for each in BASIS_ROWS if each in request.models
+    ]
     sexes = list(request.sexes) or sorted({each.sex for each in available})
     populations, absent = choose_populations(available, list(request.countries), sexes)
     rows = {(row["country"], row["sex"], row["model"]): row for row in tables["comparison"].to_dict("records")}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.actuarial.estimate import Estimate
+from mortality.actuarial.life_table import LifeTable
 from mortality.actuarial.surface import Surface
 from mortality.errors import NotApplicable
 from mortality.forecast.simulation import Paths
@@ -14,7 +15,7 @@ from mortality.settings.assumptions import Assumptions
 from mortality.support.arrays import Floats
 
 HEADLINE_AGE = 65
-_COHORT_MEASURES = ("life_expectancy", "survival_to_100", "annuity", "insurance", "net_premium")
+COHORT_MEASURES = ("life_expectancy", "survival_to_100", "annuity", "insurance", "net_premium")
 
 # By measure and age: a value for each path, or why there is none.
 Samples = dict[tuple[str, int], Floats | NotApplicable]
@@ -34,16 +35,17 @@ def sample_measures(block: Paths, assumptions: Assumptions) -> Samples:
     return samples
 
 
-def _at_age(block: Paths, age: int, assumptions: Assumptions) -> Samples:
-    def of_cohort(surface: Surface) -> Floats:
-        table, interest = surface.cohort(age), assumptions.interest
-        values = [table.life_expectancy(), table.survival_to(max(age, 100))]
-        return np.column_stack(
-            [*values, table.annuity_due(interest), table.insurance(interest), table.net_premium(interest)]
-        )
+def cohort_measures(table: LifeTable, interest: float) -> Floats:
+    """Each path's `COHORT_MEASURES`: paths x measures."""
+    values = [table.life_expectancy(), table.survival_to(max(table.first_age, 100))]
+    return np.column_stack(
+        [*values, table.annuity_due(interest), table.insurance(interest), table.net_premium(interest)]
+    )
 
+
+def _at_age(block: Paths, age: int, assumptions: Assumptions) -> Samples:
     groups: dict[tuple[str, ...], Callable[[Surface], Floats]] = {
-        _COHORT_MEASURES: of_cohort,
+        COHORT_MEASURES: lambda surface: cohort_measures(surface.cohort(age), assumptions.interest),
         ("reduction",): lambda surface: reduction(surface, age, assumptions.horizon)[:, None],
     }
     samples: Samples = {}
@@ -53,6 +55,14 @@ def _at_age(block: Paths, age: int, assumptions: Assumptions) -> Samples:
         except NotApplicable as reason:
             samples |= {(name, age): reason.with_traceback(None) for name in names}
     return samples
+
+
+def values_of(blocks: Sequence[Samples], measure: str) -> Floats:
+    """A measure's value at 65 on every path of the blocks."""
+    parts = [block[measure, HEADLINE_AGE] for block in blocks]
+    if reason := next((each for each in parts if isinstance(each, NotApplicable)), None):
+        raise reason
+    return np.concatenate([each for each in parts if not isinstance(each, NotApplicable)])
 
 
 def measure_table(blocks: Sequence[Samples]) -> pd.DataFrame:

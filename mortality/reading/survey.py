@@ -87,15 +87,16 @@ def survey(
 ) -> Survey:
     """Load the sources. If that fails while `--measure` was withheld from some table, retry with it applied to all."""
     request = Request(options, countries)
-    found = _survey(sources, request, book_files)
+    found = survey_for(sources, request, book_files)
     if found.errors and request.measure_withheld:
-        forced = _survey(sources, Request(options, countries, force_measure=True), book_files)
+        forced = survey_for(sources, Request(options, countries, force_measure=True), book_files)
         if not forced.errors or "measure" not in request.applied:
             return forced
     return found
 
 
-def _survey(sources: Sequence[SourceLike], request: Request, book_files: BookFiles) -> Survey:
+def survey_for(sources: Sequence[SourceLike], request: Request, book_files: BookFiles = NO_BOOK) -> Survey:
+    """Load the sources once, just as the request has it."""
     with ExitStack() as stack:
         load = _Load(request, book_files, stack.enter_context(ThreadPoolExecutor(1)))
         load.plan = make_plan(load.find(sources, stack), load.request)

@@ -32,7 +32,7 @@ def comparison_rows(result: RunResult) -> list[Row]:
             | {"years": span(model["first_year"], model["last_year"])}
             | {name: model[name] for name in (*_FIGURES, "reason")}
             for population in overviews(result.tables)
-            for model in population.models
+            for model in population.models + population.on_basis
         ]
     return [{name: _table_cell(value) for name, value in row.items()} for row in rows]
 

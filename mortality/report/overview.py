@@ -7,6 +7,7 @@ from math import inf
 
 import pandas as pd
 
+from mortality.actuarial.basis import BASIS, BASIS_ROWS
 from mortality.catalogue import RECOMMENDED, by_family
 from mortality.report.remarks import NUMBERS, Remark, said_once
 from mortality.report.rows import PopulationKey, Row, by_population, records
@@ -30,6 +31,7 @@ class Overview:
     outlook: Row | None
     backtest_errors: dict[str, float]
     is_fund: bool
+    on_basis: list[Row]  # The rows of the user's own basis, which is no model.
 
     @property
     def key(self) -> PopulationKey:
@@ -126,8 +128,10 @@ class Overview:
 
 
 def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
-    notes = tables["notes"].query("subject != 'book'")  # The book has a section of its own.
-    models, warnings = by_population(tables["comparison"]), by_population(notes[notes["level"] == "warning"])
+    notes = tables["notes"].query(f"subject not in ('book', '{BASIS}')")  # Each has a section of its own.
+    is_basis = tables["comparison"]["model"].isin(BASIS_ROWS)
+    on_basis = by_population(tables["comparison"][is_basis])
+    models, warnings = by_population(tables["comparison"][~is_basis]), by_population(notes[notes["level"] == "warning"])
     outlooks, backtest = by_population(tables["outlook"]), tables["backtest"]
     funds = by_population(tables["credibility"])
     scored = backtest[backtest["measure"] == HEADLINE_MEASURE]
@@ -141,6 +145,7 @@ def overviews(tables: Mapping[str, pd.DataFrame]) -> list[Overview]:
             next(iter(outlooks.get(key, [])), None),
             {each["model"]: each["error"] for each in mean_errors.get(key, [])},
             key in funds,
+            on_basis.get(key, []),
         )
         for row in records(tables["populations"])
     ]

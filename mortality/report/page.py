@@ -12,7 +12,8 @@ import pandas as pd
 from mortality.catalogue import BASELINE, CATALOGUE, RECOMMENDED, by_family
 from mortality.papers.studies import STUDIES
 from mortality.report import provenance
-from mortality.report.book_section import book_section
+from mortality.report.basis_section import basis_section
+from mortality.report.book_section import SENSITIVITIES, book_section
 from mortality.report.overview import Overview, overviews
 from mortality.report.payload import pack, population_payloads
 from mortality.report.rows import PopulationKey, Row, by_population, records
@@ -36,7 +37,8 @@ def render_report(result: RunResult, payloads: list[str] | None = None, pages: S
         is_backtest=result.info.kind == "backtest",
         facts=provenance.run_facts(result.info),
         populations=populations,
-        book=book_section(result),
+        book=(book := book_section(result)),
+        own_basis=basis_section(result, book),
         boards=scoreboards(result.tables["backtest"]),
         origins=_scored_origins(result),
         changes=_recommended_changes(result, populations),
@@ -44,6 +46,7 @@ def render_report(result: RunResult, payloads: list[str] | None = None, pages: S
         credits=provenance.credits(result),
         sources=provenance.sources(result),
         settings=provenance.settings_rows(result.info),
+        sensitivities=SENSITIVITIES,
         baseline=BASELINE,
         ensemble=RECOMMENDED,
         context=_script_context(result, populations) | {"pages": pages},

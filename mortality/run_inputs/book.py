@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mortality.actuarial.basis import Basis
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.reference import is_fund
@@ -12,7 +13,7 @@ from mortality.tables.run_result import RunKind
 from mortality.valuation.book import Book, prepare_book
 
 
-def book_of(settings: Settings, populations: Sequence[Experience], kind: RunKind) -> Book | None:
+def book_of(settings: Settings, populations: Sequence[Experience], kind: RunKind, basis: Basis | None) -> Book | None:
     """Returns the run's checked book, if it has one, on the mortality of the run's only fund or only country."""
     terms = BookTerms(**settings.part(BookTerms))
     if terms.book is None:
@@ -27,7 +28,9 @@ def book_of(settings: Settings, populations: Sequence[Experience], kind: RunKind
             f"A book is valued on one population's mortality, and this run has {listing(countries, 6)}. "
             "Choose one with --countries."
         )
-    book = prepare_book(terms.book, terms.curve, candidates[0], settings.assumptions, terms, settings.read_options)
+    book = prepare_book(
+        terms.book, terms.curve, candidates[0], settings.assumptions, terms, settings.read_options, basis
+    )
     if book.itemisation:
         book.itemisation.require_anonymous_groups()
     return book

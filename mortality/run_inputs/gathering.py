@@ -8,11 +8,13 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from mortality.actuarial.basis import Basis
 from mortality.catalogue import CATALOGUE, find_models
 from mortality.data.companions import country_named, with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
+from mortality.forecast.basis.coverage import require_cover_at_65
 from mortality.forecast.cautions.unused_settings import models_by_setting, unused_setting_warnings
 from mortality.forecast.fitting import select_data
 from mortality.forecast.measures import HEADLINE_AGE
@@ -20,8 +22,9 @@ from mortality.forecast.reference import check_funds, fitted_population
 from mortality.models import LONG
 from mortality.reading.read import read_sources
 from mortality.reading.survey import BookFiles
+from mortality.run_inputs.basis import basis_for
 from mortality.run_inputs.book import book_of
-from mortality.run_inputs.fingerprints import book_file_digests, run_fingerprint
+from mortality.run_inputs.fingerprints import run_fingerprint, valuation_file_digests
 from mortality.run_inputs.own_records import (
     book_is_experience,
     name_of_own_records,
@@ -61,10 +64,8 @@ class Inputs:
     book: Book | None = None
     applied_to: dict[str, list[str]] = field(default_factory=dict)
     fingerprint: str | None = None
-
-    @property
-    def warnings(self) -> list[str]:
-        return unused_setting_warnings(self.applied_to, self.settings) if self.applied_to else []
+    basis: Basis | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def gather_inputs(
@@ -72,7 +73,8 @@ def gather_inputs(
 ) -> Inputs:
     """Reads and checks everything that a run needs, without writing anything."""
     _check_settings(settings)
-    book_files = book_file_digests(settings)  # Before they are read, so that a later edit counts as new.
+    book_files = valuation_file_digests(settings)  # Before they are read, so that a later edit counts as new.
+    settings, basis = basis_for(settings, database, kind)
     data: Dataset | list[Stored]
     stored_companions: list[Stored] = []
     series_countries: list[str] = []
@@ -118,11 +120,23 @@ def gather_inputs(
     if settings.repeat is not None and not settings.book and find_run(database, settings.repeat).settings.book:
         notes.append(f"Run {settings.repeat} also valued a book. To repeat that, use `mortality value BOOK --repeat`.")
     chosen = frozenset((each.country, each.sex) for each in populations)
-    book = book_of(settings, populations, kind)
     applied_to = models_by_setting(find_models(settings.models), settings, fitted)
-    fingerprint = run_fingerprint(settings, populations, book_files, notes)
+    warnings = unused_setting_warnings(applied_to, settings)
+    if basis:
+        warnings += require_cover_at_65(basis, populations, settings)
+        notes += basis.notes
     return Inputs(
-        settings, data, chosen, tuple(notes), tuple(unusable), tuple(stored_companions), book, applied_to, fingerprint
+        settings,
+        data,
+        chosen,
+        tuple(notes),
+        tuple(unusable),
+        tuple(stored_companions),
+        book_of(settings, populations, kind, basis),
+        applied_to,
+        run_fingerprint(settings, populations, book_files, notes),
+        basis,
+        warnings,
     )
 
 

@@ -8,6 +8,7 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.recent_trend.pool import POOLED
 from mortality.run_inputs.gathering import Inputs
+from mortality.store.bases import save_basis
 from mortality.store.database import Database
 from mortality.store.releases import Stored, ingest
 from mortality.tables.run_result import RunInfo, RunKind, series_of, versions
@@ -19,6 +20,8 @@ def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple
     if isinstance(stored, Dataset):
         ingested = ingest(database, stored, settings.series)
         stored, release = ingested.populations, ingested.release
+    if inputs.basis:
+        save_basis(database, inputs.basis)
     available = sorted(
         [*stored, *inputs.stored_companions], key=lambda each: (each.experience.source.simulated, _key(each))
     )
@@ -43,6 +46,7 @@ def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple
         warnings=inputs.warnings,
         applied_to=inputs.applied_to,
         fingerprint=inputs.fingerprint,
+        basis=inputs.basis.checksum if inputs.basis else None,
     )
     return info, populations, f"Stored release {release}." if release else "The data is unchanged."
 

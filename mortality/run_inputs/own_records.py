@@ -9,7 +9,7 @@ from mortality.data.dataset import Dataset
 from mortality.errors import InputError
 from mortality.reading.records.source import holds_records
 from mortality.reading.survey import BookFiles, survey
-from mortality.run_inputs.fingerprints import book_file_digests
+from mortality.run_inputs.fingerprints import valuation_file_digests
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import RECORD_OPTIONS
 from mortality.settings.run import Settings
@@ -60,7 +60,7 @@ def book_is_experience(settings: Settings, database: Database) -> tuple[bool, st
 
 def _other_populations(settings: Settings, database: Database) -> Iterable[str]:
     if settings.sources:
-        files = BookFiles(book_file_digests(settings).values())
+        files = BookFiles(valuation_file_digests(settings).values())
         return survey(settings.sources, settings.read_options, (), files).dataset.countries
     if not database.path.exists() or record_options_given(settings):
         return ()

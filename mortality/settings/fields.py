@@ -49,6 +49,12 @@ def validate(model: type[_Model], values: Mapping[str, Any], place: str = "") ->
         ) from None
 
 
+def whole(number: float) -> int:
+    if number % 1:
+        raise InputError(f"Ages and years are whole numbers, not {number}.")
+    return int(number)
+
+
 def described(field: FieldInfo) -> str:
     """Return a setting's help text, with its default."""
     shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default

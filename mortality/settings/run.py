@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from mortality.errors import InputError
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.basis_terms import BASIS_FILES, BasisTerms, with_changed_path
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import Commas, Distinct, PathAsText, StrictModel, path_settings, validate
 from mortality.settings.read_options import ReadOptions, Sex
@@ -71,7 +72,7 @@ class Backtesting(StrictModel):
 
 
 # Pydantic lists the last base's fields first.
-class Settings(Execution, ReadOptions, BookTerms, Backtesting, Assumptions, Scope):
+class Settings(Execution, ReadOptions, BasisTerms, BookTerms, Backtesting, Assumptions, Scope):
     """What to read, what to fit and how to run it."""
 
     def part(self, model: type[StrictModel]) -> dict[str, Any]:
@@ -86,12 +87,18 @@ class Settings(Execution, ReadOptions, BookTerms, Backtesting, Assumptions, Scop
     def read_options(self) -> ReadOptions:
         return ReadOptions(**self.part(ReadOptions))
 
+    @property
+    def basis_terms(self) -> BasisTerms:
+        return BasisTerms(**self.part(BasisTerms))
+
     def with_absolute_paths(self) -> "Settings":
         """Make the paths absolute, for a run that starts in another folder."""
-        return self.model_copy(update=_resolve_paths(self.part(Scope) | self.part(BookTerms), Path.cwd()))
+        return self.model_copy(
+            update=_resolve_paths({name: getattr(self, name) for name in _PATH_SETTINGS}, Path.cwd())
+        )
 
 
-_PATH_SETTINGS = ("sources", *path_settings(Settings))
+_PATH_SETTINGS = ("sources", *BASIS_FILES, *path_settings(Settings))
 # These are true of one set of sources, and would silently give wrong figures for another.
 DATA_SETTINGS = (
     "sources",
@@ -100,6 +107,7 @@ DATA_SETTINGS = (
     "funds",
     "group",
     *BookTerms.model_fields,
+    *BasisTerms.model_fields,
     *ReadOptions.model_fields,
 )
 # The sections of `--help-all` and of the Prefect form.
@@ -108,6 +116,7 @@ GROUPS: dict[str, type[StrictModel]] = {
     "assumptions": Assumptions,
     "backtest": Backtesting,
     "book of annuities": BookTerms,
+    "your own basis": BasisTerms,
     "reading files": ReadOptions,
     "execution": Execution,
 }
@@ -133,7 +142,12 @@ def load_settings(config: Path | None, overrides: dict[str, Any]) -> Settings:
 
 
 def _resolve_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    def resolve(path: Any) -> Any:
-        return [resolve(each) for each in path] if isinstance(path, list) else str(folder / Path(path).expanduser())
+    def absolute(path: str) -> str:
+        return str(folder / Path(path).expanduser())
 
-    return {name: resolve(value) if name in _PATH_SETTINGS and value else value for name, value in values.items()}
+    def resolve(name: str, value: Any) -> Any:
+        if name in BASIS_FILES:
+            return [with_changed_path(each, absolute) for each in value]
+        return list(map(absolute, value)) if isinstance(value, list) else absolute(value)
+
+    return {name: resolve(name, value) if name in _PATH_SETTINGS and value else value for name, value in values.items()}

@@ -5,16 +5,18 @@ from functools import partial
 
 import pandas as pd
 
+from mortality.actuarial.basis import BASIS
 from mortality.catalogue import recommended_among
 from mortality.data.member_cells import FEWEST_SHOWN, POOLED
 from mortality.stages.findings import notes
 from mortality.stages.outcome import NoResult, attempt
 from mortality.support.arrays import Floats
 from mortality.tables.schema import Tables, for_population
+from mortality.valuation.against_basis import basis_rows
 from mortality.valuation.book import Book
 from mortality.valuation.book_model import BookModel
 from mortality.valuation.one_year import values_a_year_on
-from mortality.valuation.result import UNIT_VALUES, one_year_figures, with_one_year_view
+from mortality.valuation.result import PATH_VALUES, UNIT_VALUES, one_year_figures, with_one_year_view
 
 
 def block_a_year_on(book: Book, model: str, number: int) -> Floats:
@@ -39,13 +41,25 @@ def book_tables(
             figures = one_year_figures([each for each in blocks if not isinstance(each, NoResult)])
         row = with_one_year_view({str(name): cells.iloc[0] for name, cells in tables["valuation"].items()}, figures)
         parts.append({"valuation": pd.DataFrame([row]), "cash_flows": tables["cash_flows"]})
-    return for_population(book.country, "total", parts)
+    return for_population(book.country, "total", [*parts, _on_basis(book, run_offs)])
+
+
+def _valued(run_offs: Mapping[str, Tables | NoResult]) -> dict[str, Tables]:
+    return {model: tables for model, tables in run_offs.items() if not isinstance(tables, NoResult)}
+
+
+def _on_basis(book: Book, run_offs: Mapping[str, Tables | NoResult]) -> Tables:
+    """The basis's rows, against the recommended model or else the first with figures."""
+    if not (basis := book.basis) or not (valued := _valued(run_offs)):
+        return {}
+    paths = valued[model := recommended_among(valued)][PATH_VALUES]["value"].to_numpy()
+    rows = attempt(lambda: basis_rows(BookModel.of(book, model), basis, paths))
+    return {"valuation": pd.DataFrame([{"model": BASIS} | vars(rows)])} if isinstance(rows, NoResult) else rows
 
 
 def _itemised(book: Book, run_offs: Mapping[str, Tables | NoResult]) -> Tables:
     """Writes the members' file and gives the breakdown, under the recommended model or else the first with figures."""
-    valued = {model: tables for model, tables in run_offs.items() if not isinstance(tables, NoResult)}
-    if (itemisation := book.itemisation) is None or not valued:
+    if (itemisation := book.itemisation) is None or not (valued := _valued(run_offs)):
         return {}
     model = recommended_among(valued)
     breakdown = attempt(lambda: itemisation.deliver(book.payments, valued[model][UNIT_VALUES]["value"].to_numpy()))

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from mortality.actuarial.basis import BASIS, BASIS_ROWS
 from mortality.actuarial.surface import Surface
 from mortality.catalogue import CATALOGUE, recommended_among
 from mortality.data.experience import Experience
@@ -55,7 +56,15 @@ class Snapshot:
 
     @cached_property
     def figures(self) -> pd.DataFrame:
-        return self.tables["comparison"].set_index("model")[MEASURES].dropna()
+        return self.tables["comparison"].set_index("model")[MEASURES].dropna().drop(list(BASIS_ROWS), errors="ignore")
+
+    @property
+    def basis(self) -> dict[str, str]:
+        """The user's own basis in words, and its annuity value."""
+        rows = self.tables["comparison"].query(f"model == '{BASIS}' and status == 'ok'")
+        if rows.empty:
+            return {"your basis": "none"}
+        return {"your basis": rows["process"].iloc[0], "annuity65 on your basis": f"{rows['annuity65'].iloc[0]:.4f}"}
 
     @property
     def recommended(self) -> str | None:
@@ -162,7 +171,7 @@ def _changed_findings(before: Snapshot, after: Snapshot, models: list[str]) -> p
     if before.recommended and after.recommended and before.recommended != after.recommended:
         was, now = (f"{each.figures['annuity65'].loc[str(each.recommended)]:.4f}" for each in (before, after))
         rows += [(OTHER_MODEL, before.recommended, after.recommended), (ITS_ANNUITY, was, now)]
-    old, new = ({} if before.is_like(after) else _findings(each, models) for each in (before, after))
+    old, new = (({} if before.is_like(after) else _findings(each, models)) | each.basis for each in (before, after))
     rows += [(name, old[name], new[name]) for name in new if name in old and old[name] != new[name]]
     for name in Assumptions.model_fields:
         if (was := getattr(before.assumptions, name)) != (now := getattr(after.assumptions, name)):

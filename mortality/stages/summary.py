@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality.actuarial.basis import Basis
 from mortality.actuarial.observed import observed_life_expectancy
 from mortality.catalogue import find_models, recommended_among
 from mortality.data.experience import Experience
@@ -18,6 +19,7 @@ from mortality.forecast.reference import population_of
 from mortality.forecast.simulation import CalibratedModel
 from mortality.papers.studies import STUDIES
 from mortality.settings.assumptions import Assumptions
+from mortality.stages.basis import basis_tables
 from mortality.stages.explanation import outlook_tables
 from mortality.stages.findings import notes, verdict
 from mortality.stages.fund import at_the_funds_level, fund_tables
@@ -28,7 +30,7 @@ from mortality.tables.schema import Tables, for_population, stack
 _FAN_LEVELS = {"lo95": 0.025, "lo80": 0.1, "median": 0.5, "hi80": 0.9, "hi95": 0.975}
 
 
-def summarise(analysis: Analysis, blocks: Shard) -> Tables:
+def summarise(analysis: Analysis, blocks: Shard, basis: Basis | None = None) -> Tables:
     experience = population_of(analysis.fitter)
     models = stack(part for name, model in analysis.models.items() for part in _model_tables(name, model, blocks))
     comparison = models["comparison"]
@@ -37,7 +39,7 @@ def summarise(analysis: Analysis, blocks: Shard) -> Tables:
     population = population_row(experience, reason) | _headline(comparison)
     parts = [models, *analysis.findings, notes("repair", "data", experience.notes)]
     if quoted := analysis.calibrated.get(str(population.get("recommended"))):
-        parts.append(outlook_tables(quoted))
+        parts += [outlook_tables(quoted), basis_tables(basis, quoted, blocks) if basis else {}]
     parts += map(_fit_tables, analysis.fitter.fits)
     if quoted and quoted.relation:
         parts.append(fund_tables(quoted, quoted.relation))

@@ -51,6 +51,7 @@ class RunInfo(BaseModel):
     flow_run: str | None = None  # This is the id of Prefect's flow run, which a retry shares.
     fingerprint: str | None = None  # This is a hash of everything that can change a figure.
     not_downloaded: list[str] = []
+    basis: str | None = None  # This is the checksum under which the user's own basis is stored.
 
     @property
     def folder(self) -> Path:

@@ -115,7 +115,7 @@ TABLES = {
         "model:text status:text reason:text valuation_year:int members:int yearly_amount best_estimate median lo hi "
         "trend_sd level_sd chance_sd run_off_995 longevity_shock one_year_var one_year_var_with_chance "
         "recalibrations:int sexes_correlation warning:text run_off_error run_off_paths:int one_year_var_error "
-        "valuation_date:text rating_effect rating_sd",
+        "valuation_date:text rating_effect rating_sd duration interest_effect long_term_rate_effect age_effect",
     ),
     "cash_flows": Table("model and year of the book's payments", "model:text year:int expected present_value"),
     "reconciliation": Table(
@@ -124,6 +124,18 @@ TABLES = {
     ),
     "breakdown": Table(
         "group of the book's members", "model:text column:text group:text lives yearly_amount best_estimate"
+    ),
+    "book_changes": Table(
+        "book whose population an earlier run projected",
+        "previous_run:int previous_model:text model:text previous current change reason:text",
+    ),
+    "basis_gap": Table(
+        "figure that is compared with your own basis",
+        "model:text measure:text basis recommended share_below level improvement simulation",
+    ),
+    "basis_experience": Table(
+        "group of a fund's deaths against your own basis",
+        "weights:text by:text first:int last:int actual expected ratio lo90 hi90 percent percent_lo90 percent_hi90",
     ),
     "outlook": Table(
         "recommended model",

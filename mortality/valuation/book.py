@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mortality.actuarial.basis import Basis
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.data.experience import Experience
 from mortality.errors import InputError
@@ -27,7 +28,7 @@ from mortality.valuation.drawn_lives import DrawnLives
 from mortality.valuation.itemised import Itemisation
 from mortality.valuation.member_ratings import RatingScale, rate_members
 from mortality.valuation.payments import Payments
-from mortality.valuation.populations import populations_for
+from mortality.valuation.populations import check_basis, populations_for
 from mortality.valuation.tables.curve import CurveSource, discount_curve
 from mortality.valuation.tables.members import Members, read_members
 
@@ -73,6 +74,8 @@ class Book:
     mean_table_factor: float
     itemisation: Itemisation | None
     rating_scale: RatingScale | None
+    is_on_amounts: bool  # It is valued on an experience by amounts, while the rest of a run is by lives.
+    basis: Basis | None
 
     @property
     def members(self) -> int:
@@ -81,6 +84,12 @@ class Book:
     @property
     def yearly_amount(self) -> float:
         return float(self.reconciliation.query("valued")["yearly_amount"].sum())
+
+    @property
+    def totals(self) -> dict[str, object]:
+        """The columns of a `valuation` row that describe the book."""
+        dates = {"valuation_year": self.valuation_year, "valuation_date": self.valuation_date.isoformat()}
+        return {"members": self.members, "yearly_amount": self.yearly_amount} | dates
 
     @property
     def valuation_year(self) -> int:
@@ -115,6 +124,7 @@ def prepare_book(
     assumptions: Assumptions,
     terms: BookTerms,
     options: ReadOptions,
+    basis: Basis | None = None,
 ) -> Book:
     """Reads and checks everything. `population` is any sex of the mortality to use, with its companions."""
     year, classes = assumptions.valuation_year, population.members and population.members.classes
@@ -145,6 +155,8 @@ def prepare_book(
     rows = rows[totals[rows] > 0]
     payments = Payments.of(benefits, pensions, rows, discount)
     discount.require(int(payments.lives.ages[payments.lives.until > 0].min()))
+    if basis:
+        check_basis(basis, members, payments.lives, day.year, terms, is_rated=bool(scale))
     by_sex = {sex: (totals > 0) & (pensions.sexes == code) for code, sex in enumerate(SEXES)}
     return Book(
         payments=payments,
@@ -166,6 +178,8 @@ def prepare_book(
         mean_table_factor=round(float(np.average(pensions.table_factors, weights=totals)), 6),
         itemisation=Itemisation.of(members, pensions, benefits, terms, [source, curve]),
         rating_scale=scale,
+        is_on_amounts=any(each.source.in_amounts for each in populations.values()) and not population.source.in_amounts,
+        basis=basis,
     )
 
 

@@ -32,6 +32,21 @@ def legs_in_batches(benefits: Benefits, pensions: Pensions, rows: Ints) -> Itera
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class ExpectedPayments:
+    """The `amounts` that are expected at the ends of each year's steps: years x (steps + 1)."""
+
+    amounts: Floats
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(len(self.amounts))[:, None] + np.linspace(0, 1, self.amounts.shape[1])
+
+    def discounted(self, curve: Curve) -> Floats:
+        interest, left = curve.forces(len(self.amounts)), np.linspace(1, 0, self.amounts.shape[1])
+        return np.asarray(self.amounts * np.exp(np.outer(interest, left) - np.cumsum(interest)[:, None]))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Payments:
     """A book's distinct legs: their `keys`, and for each its yearly amount, its schedule and its pair of lives.
 
@@ -107,10 +122,9 @@ class Payments:
             means[end, pairs] = alive @ shares
         return means.T
 
-    def by_year(self, mean_survival: Floats) -> Floats:
-        """Each year's expected payments, and their present value: 2 x years."""
+    def expected(self, mean_survival: Floats) -> ExpectedPayments:
         paid = sum(np.tensordot(self.amounts[legs], each, 1) for legs, each in self._expected(mean_survival))
-        return np.stack([np.sum(paid, axis=1), np.sum(paid * self._discounts, axis=1)])
+        return ExpectedPayments(np.asarray(paid))
 
     def unit_values(self, mean_survival: Floats, first_year: int = 0) -> Floats:
         """Each leg's present value for an amount of 1, from that year on."""
@@ -125,8 +139,7 @@ class Payments:
 
     @cached_property
     def _discounts(self) -> Floats:
-        interest, left = self.curve.forces(self.years), np.linspace(1, 0, self.schedules.steps + 1)
-        return np.asarray(np.exp(np.outer(interest, left) - np.cumsum(interest)[:, None]))
+        return ExpectedPayments(np.ones(self._ends.shape)).discounted(self.curve)
 
     def _batches(self) -> Iterator[tuple[slice, Ints, Floats]]:
         """Yields some of the legs, their rows in the `Schedules.weights` that follow, and those weights."""

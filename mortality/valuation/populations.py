@@ -4,16 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from mortality.actuarial.basis import Basis
 from mortality.data.experience import Experience
 from mortality.errors import InputError
+from mortality.forecast.basis.coverage import require_cover
 from mortality.forecast.reference import fitted_population, is_fund
 from mortality.reading.assembly.amounts import AMOUNTS_NOT_USED
 from mortality.settings.assumptions import Assumptions
+from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import SEXES
 from mortality.support.spans import parse_span
+from mortality.valuation.lives import Lives
 from mortality.valuation.pairing import spouses_of
 from mortality.valuation.pensions import TOTAL, Pensions
 from mortality.valuation.tables.members import Members
+
+_MANY_EARLY = 0.1  # of the amounts
 
 
 def populations_for(
@@ -41,6 +47,27 @@ def populations_for(
         first = max(int(fitted_population(each, assumptions).select().ages[0]), parse_span(assumptions.ages or "0-")[0])
         _require_ages(members, pensions, SEXES.index(sex), first)
     return pensions, populations
+
+
+def check_basis(basis: Basis, members: Members, lives: Lives, year: int, terms: BookTerms, is_rated: bool) -> None:
+    """Refuses a basis that lacks some life in the book, and says where it is not applied as our tables are."""
+    table, pensions = members.table, members.pensions
+    for code in np.unique(lives.sexes[lives.until > 0]).tolist():
+        ages = lives.ages[(lives.sexes == code) & (lives.until > 0)]
+        # A life between birthdays is valued at the next age too.
+        span = int(ages.min()), int(ages.max()) - bool(np.any(pensions.ages % 1))
+        for warning in require_cover(basis, SEXES[code], "the book's members or their spouses", span, year):
+            if warning not in table.warnings:
+                table.warn(warning)
+    adjustments = ["the members' ratings"] * is_rated + ["--table-percent"] * (terms.table_percent != 100)
+    if adjustments:
+        table.note(f"The basis is used as it is given, without {' or '.join(adjustments)}. Set its --basis-percent.")
+    age, amounts = basis.retirement_age or 0, pensions.amounts * pensions.lives
+    if early := amounts[(pensions.ages < age) & (pensions.start_ages <= pensions.ages)].sum():
+        (table.warn if early > _MANY_EARLY * amounts.sum() else table.note)(
+            f"{early / amounts.sum():.1%} of the amounts are paid to members under {age}, who have the basis's rates "
+            "for before retirement until then. To give them those for after it, lower --basis-retirement-age."
+        )
 
 
 def _by_sex(

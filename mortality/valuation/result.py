@@ -22,16 +22,18 @@ from mortality.support.arrays import Floats
 from mortality.support.dates import in_words
 from mortality.support.phrases import counted
 from mortality.tables.schema import TABLES, Tables
+from mortality.valuation.against_basis import basis_rows
 from mortality.valuation.book import Book
 from mortality.valuation.book_model import BookModel
 from mortality.valuation.cautions import book_liability, by_lives_warnings, fixed_trend_warnings
 from mortality.valuation.one_year import values_a_year_on
-from mortality.valuation.run_off import RunOff, further_paths, rating_figures, run_off
+from mortality.valuation.run_off import RunOff, cash_flows, further_paths, rating_figures, run_off
+from mortality.valuation.sensitivities import interest_figures, mortality_effects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-UNIT_VALUES = "unit values"
+UNIT_VALUES, PATH_VALUES = "unit values", "path values"
 _TAIL = 0.995
 _MOST_LOST = 0.02  # of the recalibrations; beyond it the lost ones may be the tail
 
@@ -68,7 +70,7 @@ class Valuation:
     @property
     def cash_flows(self) -> pd.DataFrame:
         """Each `year`'s `expected` payments and their `present_value`."""
-        return self._run_off.cash_flows
+        return cash_flows(self._book, self._run_off.expected)
 
     @property
     def reconciliation(self) -> pd.DataFrame:
@@ -131,6 +133,29 @@ class Valuation:
         return self._rating_figures.get("rating_effect", 0.0)
 
     @property
+    def sensitivities(self) -> "pd.Series[float]":
+        """The duration in years, and the rise in the best estimate under each change, as in the `valuation` table.
+
+        Examples:
+            >>> valuation.sensitivities.index.tolist()
+            ['duration', 'interest_effect', 'age_effect']
+        """
+        return pd.Series(self._sensitivities)
+
+    @property
+    def on_basis(self) -> pd.DataFrame:
+        """The `valuation` rows of the `basis` that was given, and of its base table with this model's improvements."""
+        rows = self._basis_rows["valuation"].assign(country=self._book.country, sex="total")
+        return TABLES["valuation"].conform(rows).dropna(axis=1, how="all")
+
+    @property
+    def basis_gap(self) -> pd.DataFrame:
+        """Where the `basis` that was given lies among the paths, and the causes of the gap, as in a run's table."""
+        if "basis_gap" not in self._basis_rows:
+            raise NotApplicable(self._basis_rows["notes"]["message"].iloc[0])
+        return self._basis_rows["basis_gap"].copy()
+
+    @property
     def one_year_var(self) -> float:
         """The 99.5% rise in the value that a further year of data could bring. Computed on first use."""
         figures = one_year_figures(self._years_on)
@@ -150,7 +175,8 @@ class Valuation:
         )
         first = next(iter(models.values()))
         own = [*by_lives_warnings(self._book, models), *fixed_trend_warnings(self._book, first)]
-        return [*(unused_by(first) if self._is_alone else []), *self._book.warnings, *own, *dict.fromkeys(texts)]
+        of_settings = [*unused_by(first), *(self._book.basis.warnings if self._book.basis else ())]
+        return [*(of_settings if self._is_alone else []), *self._book.warnings, *own, *dict.fromkeys(texts)]
 
     @property
     def notes(self) -> list[str]:
@@ -188,9 +214,7 @@ class Valuation:
             "model": self.model,
             "status": "ok",
             "reason": " ".join(self._model.notes) or None,
-            "valuation_year": self._book.valuation_year,
-            "members": self._book.members,
-            "yearly_amount": self._book.yearly_amount,
+            **self._book.totals,
             "best_estimate": self.best_estimate,
             **{name: getattr(spread, name) for name in ("median", "lo", "hi")},
             "trend_sd": paths.trend.std(),
@@ -202,8 +226,20 @@ class Valuation:
             "warning": " ".join(self.warnings) or None,
             "run_off_error": self.run_off_error,
             "run_off_paths": len(self._tail_paths),
-            "valuation_date": self._book.valuation_date.isoformat(),
-        } | self._rating_figures
+            **self._rating_figures,
+            **self._sensitivities,
+        }
+
+    @cached_property
+    def _sensitivities(self) -> dict[str, float]:
+        interest = interest_figures(self._run_off.expected, self._book.payments.curve)
+        return interest | mortality_effects(self._model, self.best_estimate)
+
+    @cached_property
+    def _basis_rows(self) -> Tables:
+        if self._book.basis is None:
+            raise NotApplicable("This needs a basis, like value(..., basis=mortality.standard_basis(...)).")
+        return basis_rows(self._model, self._book.basis, self._run_off.level)
 
     @cached_property
     def _rating_figures(self) -> dict[str, float]:
@@ -237,6 +273,8 @@ class Valuation:
         }
         members = self.reconciliation.assign(lives=lambda rows: rows["lives"].map("{:,.10g}".format))
         tables = {"Figures": pd.DataFrame([figures]), "Members": members}
+        if self._book.basis:
+            tables["On the basis"] = self.on_basis.filter(["model", "best_estimate", "duration", "reason"])
         return as_html(f"Valuation of {self._subject}", {**tables, "Warnings": self.warnings, "Notes": self.notes})
 
     def __repr__(self) -> str:
@@ -244,6 +282,8 @@ class Valuation:
             f"Valuation({self._subject}: best estimate {self.best_estimate:,.2f}, 99.5% run-off "
             f"value {self.run_off_995:,.2f})"
         )
+        if self._book.basis:
+            head += f"\n  on the basis: {self.on_basis['best_estimate'].iloc[0]:,.2f}"
         return "\n".join(
             [head, *(f"  note: {each}" for each in self.notes), *(f"  warning: {each}" for each in self.warnings)]
         )
@@ -264,10 +304,15 @@ def capital_models(book: Book) -> list[str]:
 
 
 def run_off_tables(book: Book, model: str) -> Tables:
-    """The model's rows, still without the one-year view. `UNIT_VALUES` has what an itemisation needs."""
+    """The model's rows, still without the one-year view.
+
+    `UNIT_VALUES` has what an itemisation needs, and `PATH_VALUES` what the comparison with a basis does.
+    """
     paths = run_off(calibration := BookModel.of(book, model))
     valuation = Valuation(model, calibration, paths, _has_further_paths=model in capital_models(book), _is_alone=False)
     tables = {"valuation": pd.DataFrame([valuation._row()]), "cash_flows": valuation.cash_flows.assign(model=model)}
+    if book.basis:
+        tables[PATH_VALUES] = pd.DataFrame({"value": paths.level})
     if book.is_itemised:
         tables[UNIT_VALUES] = pd.DataFrame({"value": book.payments.unit_values(paths.mean_survival)})
     return tables

@@ -10,8 +10,9 @@ from mortality.forecast.simulation import BLOCK_PATHS, block_count
 from mortality.support.arrays import Floats, random_stream
 from mortality.valuation.book import Book
 from mortality.valuation.book_model import BookModel
+from mortality.valuation.payments import ExpectedPayments
 
-_SHOCKED_Q = 0.8  # Regulation 2015/35, article 138
+SHOCKED_Q = 0.8  # Regulation 2015/35, article 138
 _NEGLIGIBLE = 1e-12  # of all payments
 _TAIL_MULTIPLE, _ENOUGH_FOR_THE_TAIL = 10, 10_000
 
@@ -28,7 +29,7 @@ class RunOff:
     level: Floats
     idiosyncratic: Floats
     shocked: Floats
-    cash_flows: pd.DataFrame
+    expected: ExpectedPayments
     mean_survival: Floats
 
 
@@ -40,10 +41,10 @@ def run_off(model: BookModel) -> RunOff:
         survival = model.survival(grids, block, number)
         level, idiosyncratic = book.drawn.lifetime_values(survival, _deaths_stream(book, number))
         trend = payments.values(model.with_known_levels(grids, block)) if model.has_uncertain_levels else level
-        values.append([trend, level, idiosyncratic, payments.values(replace(survival, factor=_SHOCKED_Q))])
+        values.append([trend, level, idiosyncratic, payments.values(replace(survival, factor=SHOCKED_Q))])
         mean_survival += payments.mean_survival(survival) * (len(block) / book.assumptions.paths)
     trend, level, idiosyncratic, shocked = np.concatenate(values, axis=1)
-    return RunOff(trend, level, idiosyncratic, shocked, _cash_flows(book, mean_survival), mean_survival)
+    return RunOff(trend, level, idiosyncratic, shocked, payments.expected(mean_survival), mean_survival)
 
 
 def rating_figures(model: BookModel) -> tuple[float, float]:
@@ -71,9 +72,9 @@ def _deaths_stream(book: Book, block: int) -> np.random.Generator:
     return random_stream(book.assumptions.seed, "deaths", block)
 
 
-def _cash_flows(book: Book, mean_survival: Floats) -> pd.DataFrame:
+def cash_flows(book: Book, payments: ExpectedPayments) -> pd.DataFrame:
     """A row for each twelve months from the valuation date, named by the calendar year that has most of them."""
-    expected, present = book.payments.by_year(mean_survival)
+    expected, present = payments.amounts.sum(axis=1), payments.discounted(book.payments.curve).sum(axis=1)
     years = int(np.flatnonzero(expected > _NEGLIGIBLE * expected.sum()).max(initial=0)) + 1
     first = book.valuation_year + (book.elapsed > 0.5)
     return pd.DataFrame(

@@ -15,6 +15,7 @@ from mortality.settings.fields import validate
 from mortality.settings.read_options import ReadOptions
 from mortality.valuation.book import prepare_book
 from mortality.valuation.result import Valuation, valuation_of
+from mortality.valuation.standard import StandardBasis, tables_of
 from mortality.valuation.tables.curve import CurveSource
 
 _TERMS, _OPTIONS = set(BookTerms.model_fields), set(FileKeywords.__annotations__)
@@ -29,6 +30,7 @@ def value(
     reference: Experience | Dataset | None = None,
     group: Iterable[Experience] = (),
     curve: CurveSource | None = None,
+    basis: StandardBasis | None = None,
     **settings: Unpack[ValueKeywords],
 ) -> Valuation:
     """Value a book of annuities. `mortality value` with the same settings agrees exactly.
@@ -40,6 +42,7 @@ def value(
         reference: A larger population, given in the same way, from which a small one takes its trend.
         group: The populations whose sum sets `li-lee`'s common trend. Default: the country's two sexes.
         curve: Spot rates by term, in place of `interest`: a file, frame, Series or dictionary.
+        basis: A standard basis to value the book on too, for the result's `on_basis` and `basis_gap`.
         **settings: The book's terms, such as `frequency`, `valuation_date` and `by`, and the assumptions of a run.
             `help(mortality.value)` lists each with its meaning and default.
 
@@ -60,4 +63,5 @@ def value(
     terms, options = ({name: given.pop(name) for name in part & given.keys()} for part in (_TERMS, _OPTIONS))
     population, assumptions = with_settings(any_sex_of(experience, "A book's mortality"), reference, group, given)
     checked = validate(BookTerms, terms), validate(ReadOptions, options)
-    return valuation_of(prepare_book(book, curve, population, assumptions, *checked), chosen_model(model, assumptions))
+    prepared = prepare_book(book, curve, population, assumptions, *checked, None if basis is None else tables_of(basis))
+    return valuation_of(prepared, chosen_model(model, assumptions))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from prefect import get_run_logger
 
+from mortality.actuarial.basis import Basis
 from mortality.data.experience import Experience
 from mortality.errors import NotApplicable
 from mortality.forecast.common_trend import fit_common_trends
@@ -33,14 +34,16 @@ def _fit(experience: Experience, assumptions: Assumptions, shared: SharedFits | 
     return analysis
 
 
-def _summarise(analysis: Analysis, *shards: Shard) -> Packed:
-    return Packed.of(summary.summarise(analysis, [block for shard in shards for block in shard]))
+def _summarise(analysis: Analysis, basis: Basis | None, *shards: Shard) -> Packed:
+    return Packed.of(summary.summarise(analysis, [block for shard in shards for block in shard], basis))
 
 
-def _project(analysis: Analysis) -> Packed:
+def _project(analysis: Analysis, basis: Basis | None) -> Packed:
     """Calibrates, simulates and summarises in one task, because the UI hides the edges of a graph that has many."""
     calibrated = steps.calibrate_models(analysis)
-    return _summarise(calibrated, steps.simulate_blocks(calibrated, range(block_count(analysis.assumptions.paths))))
+    return _summarise(
+        calibrated, basis, steps.simulate_blocks(calibrated, range(block_count(analysis.assumptions.paths)))
+    )
 
 
 def _backtest(experience: Experience, assumptions: Assumptions, origin: int, horizons: Sequence[int]) -> Packed:

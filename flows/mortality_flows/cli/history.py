@@ -9,10 +9,12 @@ from mortality.catalogue import find_models
 from mortality.errors import InputError
 from mortality.export.files import write_export
 from mortality.export.tables import ExportRequest, export_tables
+from mortality.report.book_section import BOOK_TABLES, book_section
 from mortality.report.outputs import write_outputs
 from mortality.run_inputs.snapshots import load_snapshots
 from mortality.stages.changes import explain_change
 from mortality.store.runs import list_runs, load_run, load_whole_run
+from mortality.tables.run_result import RunResult
 from mortality.tables.schema import complete, rows_for
 from mortality_flows.cli import DONE, SOME_FAILED
 from mortality_flows.cli.common import Options, chosen_run, database_of, print_message, print_output, settings_from
@@ -69,7 +71,21 @@ def diff(options: Options) -> int:
             print_output("The runs have none of these models in common.")
         for row in rows_for(tables["changed_findings"], country, sex).to_dict("records"):
             print_output(f"  {row['finding']}: {row['previous']} -> {row['current']}")
+    _print_books(*(load_run(database, options[side], BOOK_TABLES) for side in ("before", "after")))
     return DONE
+
+
+def _print_books(before: RunResult, after: RunResult) -> None:
+    """Prints what the runs stored of their books. The members are not stored, so nothing can be valued again."""
+    old, new = book_section(before), book_section(after)
+    if old and new and old.headline and new.headline:
+        values = (
+            f"{each.money(row['best_estimate'])} on {each.day}"
+            for each, row in ((old, old.headline), (new, new.headline))
+        )
+        print_output("\nThe runs' own books: {} -> {}. Their members and terms may differ too.".format(*values))
+    if new and new.change and new.change["previous_run"] == before.info.run:
+        print_output(f"Run {after.info.run}'s book: {new.change_in_words}")
 
 
 def report(options: Options) -> int:
@@ -83,11 +99,13 @@ def export(options: Options) -> int:
     settings = settings_from(options)
     chosen = (settings.countries, settings.sexes, settings.models, _figures(options))
     request = ExportRequest(*chosen, options["years_ahead"], options["end_at_one"], options["recompute"])
-    frames, left_out = export_tables(database_of(settings), chosen_run(options).run, request, print_message)
+    info = chosen_run(options)
+    frames, left_out = export_tables(database_of(settings), info.run, request, print_message)
     for message in left_out:
         print_message(message)
     files = [options["file"], *filter(None, [options["improvement_scale"]])]
-    print_output(f"{write_export(frames, *files):,} figures are in {' and '.join(map(str, files))}")
+    count = write_export(frames, options["file"], options["improvement_scale"], info.settings.reference)
+    print_output(f"{count:,} figures are in {' and '.join(map(str, files))}")
     return SOME_FAILED if left_out else DONE
 
 

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+from mortality.settings.basis_terms import BasisTerms
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import described, path_settings
 from mortality.settings.read_options import ReadOptions
@@ -51,7 +52,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     no_book = set(everything) - set(BookTerms.model_fields)
     run = command("run", "running.run", "Project each population with the default models, and write a report.", no_book)
-    command("backtest", "running.backtest", "Score the models on what followed past years.", no_book)
+    command(
+        "backtest",
+        "running.backtest",
+        "Score the models on what followed past years.",
+        no_book - set(BasisTerms.model_fields),
+    )
     value = command("value", "running.run", "Value a book of annuities with the default models, and write a report.")
     value.add_argument("book", metavar="BOOK", help="A table of members: age or birth date, sex and yearly amount.")
     _add_settings(value, set(everything) - {"book"})

@@ -16,6 +16,7 @@ from mortality.demo.fund import FUND, FUND_REFERENCE, demo_files, demo_fund
 from mortality.demo.populations import demo_dataset
 from mortality.errors import MortalityError
 from mortality.reading.read import read
+from mortality.report.basis_section import basis_section, basis_table
 from mortality.report.book_section import book_section, book_table
 from mortality.report.terminal import comparison_table
 from mortality.run_inputs.gathering import gather_inputs
@@ -111,6 +112,8 @@ def _run_flow(options: Options, kind: RunKind, dataset: Dataset | None = None) -
     output.print(comparison_table(session.result, show_models))
     if section := book_section(session.result):
         output.print(book_table(section, show_models))
+    if against := basis_section(session.result, section):
+        output.print(basis_table(against))
     if session.report is None:
         print_message(f"mortality: Run {session.result.info.run} is saved, but not all its outputs are. {failure}")
         return SOME_FAILED

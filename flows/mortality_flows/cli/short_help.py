@@ -19,7 +19,7 @@ class ShortHelp:
 
 SHORT_HELP = {
     "run": ShortHelp(
-        "countries sexes models years interest valuation_year long_term_rate reference paths out db show_models",
+        "countries sexes models years interest valuation_year long_term_rate reference basis paths out db show_models",
         (
             "hmd --out report",
             "hmd --countries CAN --sexes male --interest 0.04",
@@ -32,7 +32,7 @@ SHORT_HELP = {
         ("hmd --origins 1990,1999 --horizons 10,20", "hmd --origins 2005 --countries CAN --models lc-rwd,ensemble"),
     ),
     "value": ShortHelp(
-        "countries reference valuation_date interest curve frequency table_percent by models out db show_models",
+        "countries reference valuation_date interest curve frequency table_percent basis by models out db show_models",
         (
             "book.csv hmd --countries CAN --interest 0.04",
             "book.csv fund.csv hmd --reference CAN --curve curve.csv",

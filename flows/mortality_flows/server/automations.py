@@ -27,15 +27,18 @@ _REASON = (
     "{{ flow_run.state.message | default('', true) | replace('Flow run encountered an exception: ', '') "
     "| replace('InputError: ', '') | replace('MortalityError: ', '') | truncate(1500) }}"
 )
+_IF_BOOK = "{% if event.payload.measure == 'book' %}"
 _MOVE = (
-    "{{ event.payload.country }} {{ event.payload.sex }}: the annuity value moved by "
-    "{{ '%+.2f' | format(event.payload.percent) }}%"
+    "{{ event.payload.country }}" + _IF_BOOK + ": the book's value{% else %} {{ event.payload.sex }}: the annuity value"
+    "{% endif %} moved by {{ '%+.2f' | format(event.payload.percent) }}%"
 )
 _FIGURES = (
+    _IF_BOOK + "It is {{ '%.0f' | format(event.payload.previous) }} on the table of run "
+    "{{ event.payload.previous_run }}, and {{ '%.0f' | format(event.payload.current) }} on that of{% else %}"
     "At 65 under {{ event.payload.previous_model or event.payload.model }} it was "
     "{{ '%.3f' | format(event.payload.previous) }} in run {{ event.payload.previous_run }}, and "
     "{% if event.payload.previous_model %}under {{ event.payload.model }} it {% endif %}"
-    "is {{ '%.3f' | format(event.payload.current) }} in run {{ event.payload.run }} ({{ flow_run.name }})."
+    "is {{ '%.3f' | format(event.payload.current) }} in{% endif %} run {{ event.payload.run }} ({{ flow_run.name }})."
 )
 
 

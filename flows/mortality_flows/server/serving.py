@@ -63,6 +63,8 @@ def serve_deployments(
             print_starting_message=False,
             query_seconds=POLL_SECONDS,
         )
+    except KeyboardInterrupt:  # Prefect handles Ctrl-C itself only once the deployments are registered.
+        pass
     except Exception:
         check_server()  # This explains the usual cause, a team's server that has stopped.
         raise

@@ -60,13 +60,13 @@ def _best_estimates(fade: float | None = None) -> CohortTables:
     def surface(model: CalibratedModel) -> Surface:
         if fade is not None:
             model = model.with_shocks(lambda shocks: tuple(replace(each, fade=fade) for each in shocks))
-            model = _related_again(model)
+            model = related_again(model)
         return replace(model.central_surface(model.steps), valuation=model.valuation)
 
     return cache(lambda model, age: surface(model).cohort(age))
 
 
-def _related_again(model: CalibratedModel) -> CalibratedModel:
+def related_again(model: CalibratedModel) -> CalibratedModel:
     """A fund's later years are set against the projection of its reference, so they follow any change in that."""
     if not (model.relation and model.relation.years_ahead):
         return model

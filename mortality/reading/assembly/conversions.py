@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mortality.actuarial.life_table import LifeTable
+from mortality.actuarial.life_table import infant_rates
 from mortality.reading.assembly.abridged import past_growth, split_groups, split_hazards, split_open_group
 from mortality.reading.assembly.alignment import align
 from mortality.reading.layouts.labels import format_age
@@ -114,7 +114,7 @@ def _central_rates(series: Series, notes: list[str]) -> Floats:
     )
     rates = -np.log1p(-np.where(q < 1, q, np.nan)) / series.widths[:, None]
     if series.groups[0] == 0 and len(rates) > 1:
-        rates[0] = _infant_rates(q[0], rates[0], series.sex)
+        rates[0] = infant_rates(q[0], series.sex)
     return np.asarray(rates + 0.0)
 
 
@@ -123,15 +123,6 @@ def scale_fixes(series: Series) -> list[Fix]:
     if series.measure == "deaths":
         return [{"scale": [f"{count}=1000"]} for count in ("exposure", "deaths")]
     return [{"per": per} for per in (1000, 100_000, 100, 10_000)] if np.any(series.values % 1 > 0) else []
-
-
-def _infant_rates(q: Floats, start: Floats, sex: str) -> Floats:
-    """Solve for the rates at age 0 from which the life table's infant rule gives back `q`."""
-    rates = start
-    for _ in range(20):
-        reached = LifeTable(np.stack([rates, rates], axis=-1), sex=sex).q[..., 0]
-        rates = rates * np.divide(q, reached, out=np.ones(q.shape), where=reached > 0)
-    return rates
 
 
 def _implied_exposures(rates: Floats, deaths: Floats, notes: list[str]) -> Floats:

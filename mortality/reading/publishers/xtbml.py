@@ -1,4 +1,4 @@
-"""Read XTbML, the Society of Actuaries' format for probabilities of dying by age, or by age and year."""
+"""Read XTbML, the Society of Actuaries' format for q and its improvement rates by age, or by age and year."""
 
 import re
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from mortality.reading.layouts.vocabulary import parse_meaning
 from mortality.reading.messages import COHORT_TABLE, NotATable, WrongKind, parsing, printable, quote, wrong_kind
 
 _MORTALITY = re.compile(r"mortality|life table|cso|group life", re.I)
+_SCALE = "Projection Scale"
 _BY_BIRTH = re.compile(r"generation table|g.n.ration \w+ \d|cohort|year of birth|birth year|born in", re.I)
 
 
@@ -17,15 +18,39 @@ def is_xtbml(data: bytes) -> bool:
     return b"<XTbML" in data[:1000]
 
 
-def tables(data: bytes, name: str) -> list[tuple[Cells, Metadata]]:
-    """Return the cells and metadata of each table in a file. Of a select table, only the ultimate rates are read."""
+def _parsed(data: bytes, name: str) -> tuple[ElementTree.Element, str, str]:
+    """Return a file's root, its title and the kind of its content."""
     if b"<!ENTITY" in data:
         raise NotATable(f"{name} defines XML entities, which XTbML has no need of. Download it again.")
     with parsing(name, "XTbML"):
         root = ElementTree.fromstring(data)
     title, content = (printable(root.findtext(f".//{{*}}{tag}") or "") for tag in ("TableName", "ContentType"))
+    return root, title, content
+
+
+def is_scale(data: bytes, name: str) -> bool:
+    return _SCALE in _parsed(data, name)[2]
+
+
+def scales(data: bytes, name: str) -> list[tuple[Cells, str]]:
+    """Return the cells of each improvement scale in a file, and the title that names its sex."""
+    root, title, _ = _parsed(data, name)
+    found, every = [], root.findall("{*}Table")
+    for table in every:
+        if set(axes := _axes(table, is_last=False)) - {"year"} != {"age"}:
+            raise WrongKind(f"{name} has improvement rates by {' and '.join(axes)}. Choose a scale by age and year.")
+        rows = [[*axes, "improvement"], *(row for values in table.findall("{*}Values") for row in _rows(values, []))]
+        about = printable(table.findtext(".//{*}TableDescription") or title)
+        found.append((Cells.from_rows(name, rows), title if len(every) == 1 and parse_meaning(title).sex else about))
+    return found
+
+
+def tables(data: bytes, name: str) -> list[tuple[Cells, Metadata]]:
+    """Return the cells and metadata of each table in a file. Of a select table, only the ultimate rates are read."""
+    root, title, content = _parsed(data, name)
     if not _MORTALITY.search(content):
-        raise WrongKind(f"{name} is a table of the kind {quote(content)}, not of mortality. Choose a mortality table.")
+        advice = "Give it as --basis-scale, with its table." if _SCALE in content else "Choose a mortality table."
+        raise WrongKind(f"{name} is a table of the kind {quote(content)}, not of mortality. {advice}")
     if re.search(r"\b(scale|factors)\b", title, re.I) and not re.search("table|rates", title, re.I):
         raise WrongKind(f"{name} holds factors ({quote(title)}), not mortality. Choose a mortality table.")
     if _BY_BIRTH.search(title):
@@ -41,7 +66,8 @@ def tables(data: bytes, name: str) -> list[tuple[Cells, Metadata]]:
         table = every[number - 1]
         about = printable(table.findtext(".//{*}TableDescription") or title)
         rows = [[*axes, "qx"], *(row for values in table.findall("{*}Values") for row in _rows(values, []))]
-        sex = parse_meaning(title).sex or parse_meaning(about).sex
+        sexes = [parse_meaning(text).sex for text in (title, about)]
+        sex = next(filter(None, sexes[::-1] if len(usable) > 1 else sexes), None)  # One title may name every table.
         metadata = Metadata(
             credit=printable(root.findtext(".//{*}ProviderName") or ""),
             country=(title if sex == "total" else re.sub(r"\W*\b(fe)?males?\b", "", title, flags=re.I)).strip()[:100],

@@ -21,7 +21,7 @@ from mortality.reading.series.age_basis import age_basis
 from mortality.reading.series.measures import DENOMINATORS
 from mortality.reading.series.request import Request, population_key
 
-UNNAMED = "The data names no population"
+UNNAMED, NO_SEX = "The data names no population", "The data names no sex"
 
 
 @dataclass
@@ -127,7 +127,7 @@ class Context:
         if hinted:
             self.notes.append(f"{self.place} was taken as {hinted} from its name or title; --sex sets another.")
             return hinted
-        self.notes.append("The data names no sex, so it is taken as total (both sexes); --sex sets another.")
+        self.notes.append(f"{NO_SEX}, so it is taken as total (both sexes); --sex sets another.")
         return "total"
 
     @cached_property

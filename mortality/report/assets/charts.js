@@ -139,7 +139,8 @@ function pastLine(name, rows, xName, style = {}) {
 
 /** Returns Plotly's error bars from each row's `lo` to its `hi`, around its `median`. */
 function errorBars(rows, color, thickness) {
-  const [array, arrayminus] = [rows.map((row) => row.hi - row.median), rows.map((row) => row.median - row.lo)];
+  const reach = (end) => rows.map((row) => Math.abs((row[end] ?? row.median) - row.median));
+  const [array, arrayminus] = [reach("hi"), reach("lo")];
   return { array, arrayminus, color, thickness, width: 0 };
 }
 

@@ -35,7 +35,7 @@ async function loadPopulation(number) {
       Object.fromEntries(titles.map((title) => [title, columns[title][row]])),
     );
   }
-  return { ...population, ...population.populations[0] };
+  return withBasisApart({ ...population, ...population.populations[0] });
 }
 
 const where = (rows, wanted) => rows.filter((row) => Object.keys(wanted).every((name) => row[name] === wanted[name]));

@@ -19,16 +19,18 @@ function forecastsPart(population) {
 /** A fund has too few deaths for a life expectancy of its own in each year. */
 const pastName = (credibility) => (credibility.length ? "The reference, at the fund's level" : "Observed");
 
-function recommendedFan({ fans, history, credibility, recommended: model }) {
+function recommendedFan(population) {
+  const { fans, history, credibility, recommended: model } = population;
   const series = context.headlineMeasure;
   const fan = fanTraces("Median", where(fans, { series, model }));
-  const traces = [pastLine(pastName(credibility), where(history, { series }), "year"), fan];
+  const traces = [pastLine(pastName(credibility), where(history, { series }), "year"), fan, basisLines(population)];
   const caption = `Years left to live if each calendar year's death rates never changed. The headline figure, a cohort life expectancy, also allows for
     later improvement. The model is ${model}.`;
   return fan.length && chart(measureName(series), caption, traces, { height: 250 });
 }
 
-function expectancyFan({ fans, history, credibility }, model) {
+function expectancyFan(population, model) {
+  const { fans, history, credibility } = population;
   const series = context.headlineMeasure;
   const own = where(fans, { series, model });
   if (!own.length) return null;
@@ -38,7 +40,8 @@ function expectancyFan({ fans, history, credibility }, model) {
     text: rows.map(() => escapeLabel(name)),
     hovertemplate: "%{text}, %{x}: %{y:.2f}<extra></extra>",
   }));
-  const traces = [pastLine(pastName(credibility), where(history, { series }), "year"), otherModels, fanTraces(model, own)];
+  const past = pastLine(pastName(credibility), where(history, { series }), "year");
+  const traces = [past, otherModels, fanTraces(model, own), basisLines(population)];
   return chart(`${measureName(series)}: ${model}`, "Years", traces, { height: 330 });
 }
 

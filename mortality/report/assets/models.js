@@ -4,7 +4,7 @@ const modelColumn = ["Model", (row) => row.model, "code"];
 
 function modelsPart(population) {
   const { recommended } = population;
-  const comparison = recommendedFirst(population.comparison, recommended);
+  const comparison = [...recommendedFirst(population.comparison, recommended), ...population.basis_comparison];
   const done = where(comparison, { status: "ok" });
   if (!done.length) return null;
   const estimate = (name) => (row) => [fixed(row[name]), small(interval(row[`${name}_lo`], row[`${name}_hi`]))];
@@ -52,7 +52,7 @@ function modelsPart(population) {
 /** Builds the table of models: the recommended one, then each family under a heading with the range of its medians. */
 function byFamily(comparison, columns, recommended) {
   const others = comparison.filter((row) => row.model !== recommended);
-  const families = groupBy(others, (row) => context.families[row.model] ?? "Other models");
+  const families = groupBy(others, (row) => (isBasis(row) ? "Your basis" : (context.families[row.model] ?? "Other models")));
   const rows = [...where(comparison, { model: recommended }), ...families.flatMap(([, members]) => members)];
   const shown = table(rows, columns, { chosen: (row) => row.model === recommended });
   const lines = [...shown.querySelector("tbody").rows];
@@ -77,7 +77,7 @@ function crpsCell(score) {
 }
 
 function fittedTo(row) {
-  if (row.status !== "ok") return BLANK;
+  if (row.status !== "ok" || isBasis(row)) return BLANK;
   return [span(row.first_year, row.last_year), small(`ages ${span(row.first_age, row.last_age)}`)];
 }
 
@@ -86,7 +86,7 @@ const describeProcess = (row) => nonEmpty([row.process, row.jump_off && `starts 
 function describeModel(row, isRecommended) {
   if (row.status !== "ok") return remarkList([{ kind: row.status, message: row.reason }]);
   return [
-    context.models[row.model],
+    isBasis(row) ? row.process : context.models[row.model],
     isRecommended && small(describeProcess(row)),
     row.reason && remarkList([{ kind: "blank", message: row.reason }]),
   ];

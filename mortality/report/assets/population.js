@@ -4,6 +4,7 @@
 const PARTS = [
   ["Actual over expected", fundPart, true],
   ["Members by pension size and class", membersPart, true],
+  ["Actual over expected on your basis", basisExperiencePart, true],
   ["What the past shows, and what it does to the annuity", findingsPart, true],
   ["Starting level and improvement rates", outlookPart, true],
   ["Models side by side", modelsPart, true],
@@ -101,7 +102,7 @@ function ratioTable(by, rows, deaths) {
   ]);
 }
 
-function ratioChart(by, rows) {
+function ratioChart(by, rows, { subject = "Actual over expected", dottedIs = "the reference", fit = "Fitted" } = {}) {
   const middle = (row) => (row.first + row.last) / 2;
   const points = rows.map((row) => ({ ...row, at: middle(row), median: row.ratio, lo: row.lo90, hi: row.hi90 }));
   const observed = {
@@ -122,8 +123,8 @@ function ratioChart(by, rows) {
     Math.max(Math.min(1, ...column(points, "lo90")), Math.min(...fitted) / 3) - 0.03,
     Math.min(Math.max(1, ...column(points, "hi90")), 2 * Math.max(1, ...fitted)) + 0.03,
   ];
-  const traces = [observed, line("Fitted", points, "at", "fitted", { color: BLUE, width: 2.2 })];
-  return chart(`Actual over expected by ${by}`, "With 90% intervals. The dotted line is the reference.", traces, {
+  const traces = [observed, line(fit, points, "at", "fitted", { color: BLUE, width: 2.2 })];
+  return chart(`${subject} by ${by}`, `With 90% intervals. The dotted line is ${dottedIs}.`, traces, {
     x: { title: capitalised(by), tickformat: "d", ...(points.length < 6 && by === "year" && { dtick: 1 }) },
     y: { tickformat: ".0%", range },
     layout: { shapes: [parity] },

@@ -1,0 +1,1 @@
+"""Read a basis: its tables of q and its improvement scales."""

@@ -1,0 +1,162 @@
+"""Read improvement scales: from XTbML, or from a table with a row for each age or for each age and year."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mortality.errors import InputError
+from mortality.reading.basis.parts import UNDATED, Part, xtbml_content
+from mortality.reading.files import workbooks
+from mortality.reading.files.sheet import Cells
+from mortality.reading.layouts.vocabulary import fold, parse_meaning
+from mortality.reading.members.columns import Columns, TableSource
+from mortality.reading.members.finding import candidate_tables, name_of
+from mortality.reading.members.headings import says
+from mortality.reading.messages import quote
+from mortality.reading.publishers import xtbml
+from mortality.settings.read_options import ReadOptions
+from mortality.support.arrays import Floats
+
+_AGE, _YEAR = r"(attained )?(age|ages|x|alter|leeftijd)(\W+year)?", r"(calendar )?(year|t|jahr|jaar|annee)"
+_AN_AGE, _A_YEAR = re.compile(r"[≤<=\s]*(\d{1,3})(?:\.0+)?\s*\+?"), re.compile(r"((?:19|2[012])\d\d)(?:\.0+)?\s*\+?")
+_IMPROVEMENT = r"improvements?|scales?|reductions?|mi|mp"
+_IN_PERCENT = re.compile(r"in (%|per ?cent)|\(%\)", re.IGNORECASE)
+_MORTALITY = r"q|qx|mx|deaths?"
+# Beyond the first a scale seems to be in percent or to hold factors. Beyond the second, a rate is a mistake.
+_HIGHEST_TYPICAL, _HIGHEST = 0.1, 0.6
+_LAYOUTS = "Give it a column age, and a column improvement or a column for each sex or each year."
+
+
+def flat_scale(rate: float) -> Part:
+    if not abs(rate) <= _HIGHEST_TYPICAL:
+        raise InputError(f"--basis-scale {rate:g}: a flat rate lies between -0.1 and 0.1. Write 1.5% as 0.015.")
+    return Part(f"{100 * rate:g}% a year", None, pd.DataFrame([[rate]], [0], [UNDATED]))
+
+
+def is_scale(source: TableSource, options: ReadOptions) -> bool:
+    """Tell whether a file says that it holds improvement rates and no table of q."""
+    if content := xtbml_content(source):
+        return xtbml.is_scale(content, name_of(source, "basis"))
+    try:
+        tables = list(_tables(source, name_of(source, "basis"), options))
+    except InputError:  # The general reader knows more formats, and explains what it cannot read.
+        return False
+    words = " ".join(text for table in tables for text in (table.cells.sheet or "", *table.header))
+    return says(words, _IMPROVEMENT) and not says(words, _MORTALITY)
+
+
+def read_scales(source: TableSource, options: ReadOptions) -> list[Part]:
+    """Return a scale for each sex that the source has."""
+    name = name_of(source, "scale")
+    if content := xtbml_content(source):
+        if not xtbml.is_scale(content, name):
+            raise InputError(f"{name}: is not an improvement scale, by its ContentType. Give a table of q as --basis.")
+        tables = [_below_header(cells, 0, title, options) for cells, title in xtbml.scales(content, name)]
+        name = f"{tables[0].title[0][:100]} ({name})" if len(tables) == 1 else name
+    else:
+        tables = list(_tables(source, name, options))
+        tables = [each for each in tables if says(each.cells.sheet or "", _IMPROVEMENT)] or tables
+    if not tables:
+        raise InputError(f"{name}: no table of improvement rates by age is recognised. {_LAYOUTS}")
+    rows = pd.concat([part for table in tables for part in _rows(table, source)], ignore_index=True)
+    return [_scale(name, str(sex) or None, own) for sex, own in rows.groupby("sex")]
+
+
+def _tables(source: TableSource, name: str, options: ReadOptions) -> Iterator[Columns]:
+    """Yield each sheet that has a header with a column of ages, or with years across a first column of them."""
+    for head, load in candidate_tables(source, name, options, None):
+        for top, row in enumerate(head):
+            has_years = sum(bool(_A_YEAR.fullmatch(text)) for text in row) > 1
+            if has_years or (sum(map(bool, row)) > 1 and _position(row, _AGE) is not None):
+                cells = load()
+                yield _below_header(cells, top, " ".join(text for each in head[:top] for text in each), options)
+                if cells.sheet is None:
+                    return
+                break
+
+
+def _position(header: list[str], words: str) -> int | None:
+    return next((at for at, text in enumerate(header) if re.fullmatch(words, fold(text))), None)
+
+
+def _below_header(cells: Cells, top: int, title: str, options: ReadOptions) -> Columns:
+    header = cells.row(top)
+    first_year = next((at for at, text in enumerate(header) if _A_YEAR.fullmatch(text)), 1)
+    found = {"age": _position(header, _AGE), "year": _position(header, _YEAR), "sex": _position(header, "sex|gender")}
+    positions = {"age": max(first_year - 1, 0)} | {role: at for role, at in found.items() if at is not None}
+    table = Columns(cells, header, positions, np.arange(top + 1, len(cells)), options.decimal, (title,))
+    has_age = np.array([bool(_AN_AGE.fullmatch(text)) for text in table.texts("age").to_pylist()], dtype=bool)
+    is_empty = np.array([sum(map(bool, cells.row(row))) <= 1 for row in table.rows], dtype=bool)  # or a footnote
+    table.require("age", has_age | is_empty, "is not a single age. A scale has a row for each.")
+    return table.only(has_age)
+
+
+def _rows(table: Columns, source: TableSource) -> Iterator[pd.DataFrame]:
+    """Yield each column of rates in the columns `sex`, `age`, `year` and `rate`."""
+    names = (table.cells.sheet or "", *table.title, Path(table.cells.file).stem.replace("_", " "))
+    labels = pd.DataFrame({"age": [int(re.findall(r"\d+", text)[0]) for text in table.texts("age").to_pylist()]})
+    labels["sex"], labels["year"] = next(filter(None, (parse_meaning(text).sex for text in names)), ""), UNDATED
+    if "sex" in table:
+        labels["sex"] = [parse_meaning(text).sex for text in table.texts("sex").to_pylist()]
+        table.require("sex", labels["sex"].notna().to_numpy(), "is not a sex. Write female, male or total.")
+    if "year" in table:
+        years = [_A_YEAR.fullmatch(text) for text in table.texts("year").to_pylist()]
+        table.require("year", np.array(list(map(bool, years))), "is not a calendar year. Correct it.")
+        labels["year"] = [int(year[1]) for year in years if year]
+    for position in _rate_columns(table):
+        heading = table.header[position]
+        own = {"year": int(year[1])} if (year := _A_YEAR.fullmatch(heading)) else {}
+        sex = parse_meaning(heading).sex or labels["sex"]
+        yield labels.assign(**own, sex=sex, rate=_rates(replace(table, positions={"rate": position}), source))
+
+
+def _rate_columns(table: Columns) -> list[int]:
+    others = {at: text for at, text in enumerate(table.header) if text and at not in table.positions.values()}
+    years = [at for at, text in others.items() if _A_YEAR.fullmatch(text)]
+    named = [at for at, text in others.items() if says(text, _IMPROVEMENT)]
+    columns = years or named or [at for at, text in others.items() if parse_meaning(text).sex] or list(others)
+    if not named and says(" ".join([table.cells.sheet or "", *others.values()]), _MORTALITY):
+        raise InputError(f"{table.cells.name}: is a table of mortality, not an improvement scale. Give it as --basis.")
+    if not columns or (not years and len({parse_meaning(others[at]).sex for at in columns}) < len(columns)):
+        headings = ", ".join(map(quote, others.values()))
+        raise InputError(f"{table.cells.name}: it is unclear which column has the rates ({headings}). {_LAYOUTS}")
+    return columns
+
+
+def _rates(column: Columns, source: TableSource) -> Floats:
+    """Read a column of rates. Under a heading of percent, those that are not written as percents are divided."""
+    rates, cells = column.figures("rate"), column.cells
+    if not len(rates) or not (
+        says(column.heading("rate"), "percent|pct")
+        or _IN_PERCENT.search(column.title[0])
+        or "%" in column.heading("rate")
+    ):
+        return rates
+    if cells.sheet and isinstance(source, str | Path):
+        row = int(column.rows[np.isfinite(rates).argmax()])
+        if workbooks.is_shown_as_percent(Path(source).expanduser(), cells, row, column.positions["rate"]):
+            return rates
+    return np.where(column.have_percent_signs("rate"), rates, rates / 100)
+
+
+def _scale(name: str, sex: str | None, rows: pd.DataFrame) -> Part:
+    rows = rows.dropna(subset="rate")
+    if (twice := rows[rows.duplicated(["age", "year"])]).size or rows.empty:
+        fault = f"has several rates at age {twice['age'].iloc[0]}" if twice.size else "has no rates"
+        raise InputError(f"{name}: {fault}. Keep one scale for each sex, and say which sex and year each is for.")
+    rates = rows.pivot(index="age", columns="year", values="rate")
+    adults = rates.loc[40:89] if len(rates.loc[40:89]) else rates
+    by_age = rates.mean(axis=1)
+    if by_age.loc[90:].min() > 2 * by_age.loc[:70].max() > 0 and by_age.max() > _HIGHEST_TYPICAL:
+        raise InputError(f"{name}: its figures rise with age as a table of q does. Give a table as --basis.")
+    if np.nanmedian(adults.abs()) > _HIGHEST_TYPICAL or rates.abs().max().max() > _HIGHEST:
+        raise InputError(
+            f"{name}: its figures reach {rates.abs().max().max():g}, so they seem to be percents or reduction factors. "
+            "A scale has each year's fall in q: write 1.5% as 0.015, or put % in the heading."
+        )
+    (scale := Part(name, sex, rates)).require_complete()
+    return scale

@@ -1,0 +1,89 @@
+"""Read a basis's tables of q with the general reader, and extend them to the end of life."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from mortality.actuarial.closure import HIGHEST_LOGIT_RATE, OPEN_AGE
+from mortality.actuarial.life_table import LifeTable
+from mortality.data.dataset import Dataset
+from mortality.data.experience import Experience
+from mortality.errors import InputError
+from mortality.reading.basis.parts import UNDATED, Part, xtbml_content
+from mortality.reading.basis.scales import is_scale
+from mortality.reading.members.finding import name_of
+from mortality.reading.messages import listing
+from mortality.reading.series.context import NO_SEX, UNNAMED
+from mortality.reading.series.request import Request
+from mortality.reading.series.series import Series
+from mortality.reading.survey import survey_for
+from mortality.settings.read_options import ReadOptions
+
+TableLike = str | Path | pd.DataFrame | Experience | Dataset
+_LOWEST_LAST_AGE, _AGES_FOR_THE_SLOPE = 89, 10
+_STATED_YEAR = re.compile(rb"Base Year[^<]{0,20}?(\d{4})|For (\d{4})\. Apply the improvement")
+_OF_NO_INTEREST = (UNNAMED, NO_SEX, "became central rates", "was taken as")
+_NO_OPTIONS = (
+    "The options for reading data do not apply to a basis: name its columns age, qx and, if needed, sex or year."
+)
+
+
+def read_tables(source: TableLike, options: ReadOptions) -> list[Part]:
+    """Return a table for each sex that the source has."""
+    if isinstance(source, Experience | Dataset):
+        given = [source] if isinstance(source, Experience) else list(source)
+        return [_table_of(each.country, each, []) for each in given]
+    name = name_of(source, "basis")
+    if is_scale(source, options):
+        raise InputError(
+            f"{name}: is an improvement scale, not a table of q. Give it as --basis-scale, with its table."
+        )
+    request = Request(options.model_copy(update={"year": UNDATED, "measure": "q"}), ())
+    request.applied |= {"year", "measure"}  # Both are for figures that do not say, so either may go unused.
+    if (found := survey_for([source], request)).errors:
+        raise InputError(f"{found.errors[0]} {_NO_OPTIONS if '--' in found.errors[0] else ''}".strip())
+    if len(found.dataset.countries) > 1:
+        raise InputError(f"{name}: has tables of {listing(found.dataset.countries)}. Save the one to use by itself.")
+    stated = _STATED_YEAR.search(xtbml_content(source) or b"")
+    year = int(stated[1] or stated[2]) if stated else None
+    label = f"{found.dataset.countries[0]} ({name})" if xtbml_content(source) else name
+    return [replace(_table_of(label, each, list(found.series)), stated_year=year) for each in found.dataset]
+
+
+def _table_of(name: str, population: Experience, series: list[Series]) -> Part:
+    """Convert rates back to q. The `series` that were read still have any q of 1, which gives no rate."""
+    rates = population.rate_grid()
+    q = pd.DataFrame(LifeTable(rates.to_numpy().T, int(rates.index[0]), population.sex).q.T, rates.index, rates.columns)
+    for each in series:
+        if each.sex == population.sex and each.measure == "q" and not each.abridged:
+            ones = pd.DataFrame(each.values, each.ages, each.years)
+            q = q.combine_first(ones.where(ones == 1).iloc[: len(ones) - each.last_age_is_open])
+    known = q.dropna(how="all")
+    q = q.loc[known.index[0] : known.index[-1]].mask(q.eq(1).cummax(), 1.0)
+    notes = tuple(note for note in population.notes if not any(each in note for each in _OF_NO_INTEREST))
+    is_sexless = any(NO_SEX in note for note in population.notes)
+    return Part(name, None if is_sexless else population.sex, q, notes)
+
+
+def to_the_end_of_life(table: Part, oldest: int) -> Part:
+    """Extend a table up to the age `oldest`: with q of 1 after a q of 1, and otherwise on a logistic curve."""
+    q = table.figures.loc[:oldest]
+    last, beyond = int(q.index[-1]), np.arange(q.index[-1] + 1, oldest + 1)
+    if last < _LOWEST_LAST_AGE:
+        raise InputError(
+            f"{table.name}: ends at age {last}, so it does not cover a pensioner's life. Give the table for after "
+            "retirement as --basis, and any table for employees as --basis-before-retirement."
+        )
+    if last >= OPEN_AGE or (q.iloc[-1] == 1).all():
+        return replace(table, figures=q.reindex(np.r_[q.index, beyond]).ffill())
+    rates = -np.log1p(-np.minimum(q.to_numpy()[-_AGES_FOR_THE_SLOPE:], 1 - 1e-9))
+    logits = logit(np.clip(rates, 1e-9, HIGHEST_LOGIT_RATE))
+    slopes = np.maximum(np.polyfit(np.arange(len(logits)), logits, 1)[0], 0)
+    added = np.maximum(-np.expm1(-expit(logits[-1] + np.outer(beyond - last, slopes))), q.to_numpy()[-1])
+    note = f"{table.name}: ends at age {last} with q below 1, so it is continued on a logistic curve."
+    figures = pd.concat([q, pd.DataFrame(added, beyond, q.columns)])
+    return replace(table, figures=figures, notes=(*table.notes, note))
