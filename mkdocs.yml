@@ -19,6 +19,7 @@ nav:
       - Funds: funds.md
       - Member records: records.md
       - Books: books.md
+      - Your own basis: basis.md
   - Running:
       - Operations: operations.md
       - Performance: performance.md

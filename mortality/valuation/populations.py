@@ -61,7 +61,7 @@ def check_basis(basis: Basis, members: Members, lives: Lives, year: int, terms: 
                 table.warn(warning)
     adjustments = ["the members' ratings"] * is_rated + ["--table-percent"] * (terms.table_percent != 100)
     if adjustments:
-        table.note(f"The basis is used as it is given, without {' or '.join(adjustments)}. Set its --basis-percent.")
+        table.note(f"The basis is used as it is given, without {' or '.join(adjustments)}.")
     age, amounts = basis.retirement_age or 0, pensions.amounts * pensions.lives
     if early := amounts[(pensions.ages < age) & (pensions.start_ages <= pensions.ages)].sum():
         (table.warn if early > _MANY_EARLY * amounts.sum() else table.note)(

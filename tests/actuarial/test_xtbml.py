@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pymort import MortXML
 
+import mortality
 from mortality import InputError, project
 from mortality.actuarial.xtbml import write_xtbml
 from tests.funds import fund_of, nation
@@ -54,3 +55,12 @@ def test_what_xtbml_cannot_hold_is_refused_before_anything_is_written(tmp_path):
         with pytest.raises(InputError, match=message):
             write_xtbml(frames, tmp_path / "q.xml", scale)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore:::pymort")
+def test_a_table_names_its_nation_or_that_of_its_reference_as_the_soa_does(tmp_path):
+    data, path = mortality.example(), tmp_path / "table.xml"
+    usa, theirs = data.get("USA", "male"), MortXML.from_id(3534).Tables[0].MetaData.Nation
+    for population, reference in ((usa, None), (data.get("SIMULATED-FUND", "male"), usa)):
+        mortality.project(population, "lc-rwd", reference=reference, paths=10).to_xtbml(path)
+        assert f'<Nation tc="1">{theirs}</Nation>' in path.read_text()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,16 +38,20 @@ def flat_scale(rate: float) -> Part:
     return Part(f"{100 * rate:g}% a year", None, pd.DataFrame([[rate]], [0], [UNDATED]))
 
 
-def is_scale(source: TableSource, options: ReadOptions) -> bool:
-    """Tell whether a file says that it holds improvement rates and no table of q."""
-    if content := xtbml_content(source):
-        return xtbml.is_scale(content, name_of(source, "basis"))
-    try:
-        tables = list(_tables(source, name_of(source, "basis"), options))
-    except InputError:  # The general reader knows more formats, and explains what it cannot read.
-        return False
+def sheets_of_tables(source: TableSource, options: ReadOptions) -> list[str]:
+    """Refuse a file that says that it holds improvement rates alone. If some sheets do, list the others."""
+    name, tables = name_of(source, "basis"), []
+    if not (content := xtbml_content(source)):
+        with suppress(InputError):  # The general reader knows more formats, and explains what it cannot read.
+            tables = list(_tables(source, name, options))
     words = " ".join(text for table in tables for text in (table.cells.sheet or "", *table.header))
-    return says(words, _IMPROVEMENT) and not says(words, _MORTALITY)
+    if xtbml.is_scale(content, name) if content else says(words, _IMPROVEMENT) and not says(words, _MORTALITY):
+        raise InputError(
+            f"{name}: is an improvement scale, not a table of q. Give it as --basis-scale, with its table."
+        )
+    sheets = [table.cells.sheet for table in tables if table.cells.sheet]
+    others = [each for each in sheets if not says(each, _IMPROVEMENT)]
+    return others if others != sheets else []
 
 
 def read_scales(source: TableSource, options: ReadOptions) -> list[Part]:
@@ -101,8 +106,8 @@ def _rows(table: Columns, source: TableSource) -> Iterator[pd.DataFrame]:
     labels = pd.DataFrame({"age": [int(re.findall(r"\d+", text)[0]) for text in table.texts("age").to_pylist()]})
     labels["sex"], labels["year"] = next(filter(None, (parse_meaning(text).sex for text in names)), ""), UNDATED
     if "sex" in table:
-        labels["sex"] = [parse_meaning(text).sex for text in table.texts("sex").to_pylist()]
-        table.require("sex", labels["sex"].notna().to_numpy(), "is not a sex. Write female, male or total.")
+        labels["sex"] = list(map(_sex_in, table.texts("sex").to_pylist()))
+        table.require("sex", labels["sex"].notna().to_numpy(), "is not recognised. Write female, male or total.")
     if "year" in table:
         years = [_A_YEAR.fullmatch(text) for text in table.texts("year").to_pylist()]
         table.require("year", np.array(list(map(bool, years))), "is not a calendar year. Correct it.")
@@ -110,18 +115,22 @@ def _rows(table: Columns, source: TableSource) -> Iterator[pd.DataFrame]:
     for position in _rate_columns(table):
         heading = table.header[position]
         own = {"year": int(year[1])} if (year := _A_YEAR.fullmatch(heading)) else {}
-        sex = parse_meaning(heading).sex or labels["sex"]
+        sex = _sex_in(heading) or labels["sex"]
         yield labels.assign(**own, sex=sex, rate=_rates(replace(table, positions={"rate": position}), source))
+
+
+def _sex_in(label: str) -> str | None:
+    return {"f": "female", "m": "male"}.get(fold(label)) or parse_meaning(label).sex
 
 
 def _rate_columns(table: Columns) -> list[int]:
     others = {at: text for at, text in enumerate(table.header) if text and at not in table.positions.values()}
     years = [at for at, text in others.items() if _A_YEAR.fullmatch(text)]
     named = [at for at, text in others.items() if says(text, _IMPROVEMENT)]
-    columns = years or named or [at for at, text in others.items() if parse_meaning(text).sex] or list(others)
+    columns = years or named or [at for at, text in others.items() if _sex_in(text)] or list(others)
     if not named and says(" ".join([table.cells.sheet or "", *others.values()]), _MORTALITY):
         raise InputError(f"{table.cells.name}: is a table of mortality, not an improvement scale. Give it as --basis.")
-    if not columns or (not years and len({parse_meaning(others[at]).sex for at in columns}) < len(columns)):
+    if not columns or (not years and len({_sex_in(others[at]) for at in columns}) < len(columns)):
         headings = ", ".join(map(quote, others.values()))
         raise InputError(f"{table.cells.name}: it is unclear which column has the rates ({headings}). {_LAYOUTS}")
     return columns
@@ -130,11 +139,7 @@ def _rate_columns(table: Columns) -> list[int]:
 def _rates(column: Columns, source: TableSource) -> Floats:
     """Read a column of rates. Under a heading of percent, those that are not written as percents are divided."""
     rates, cells = column.figures("rate"), column.cells
-    if not len(rates) or not (
-        says(column.heading("rate"), "percent|pct")
-        or _IN_PERCENT.search(column.title[0])
-        or "%" in column.heading("rate")
-    ):
+    if not len(rates) or not (says(column.heading("rate"), "percent|pct") or _IN_PERCENT.search(column.title[0])):
         return rates
     if cells.sheet and isinstance(source, str | Path):
         row = int(column.rows[np.isfinite(rates).argmax()])

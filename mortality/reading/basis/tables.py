@@ -14,7 +14,7 @@ from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.reading.basis.parts import UNDATED, Part, xtbml_content
-from mortality.reading.basis.scales import is_scale
+from mortality.reading.basis.scales import sheets_of_tables
 from mortality.reading.members.finding import name_of
 from mortality.reading.messages import listing
 from mortality.reading.series.context import NO_SEX, UNNAMED
@@ -25,6 +25,7 @@ from mortality.settings.read_options import ReadOptions
 
 TableLike = str | Path | pd.DataFrame | Experience | Dataset
 _LOWEST_LAST_AGE, _AGES_FOR_THE_SLOPE = 89, 10
+_PENSION_AGE, _LEAST_RISE = 65, 1.5  # The last q is at least that many times the q at this age.
 _STATED_YEAR = re.compile(rb"Base Year[^<]{0,20}?(\d{4})|For (\d{4})\. Apply the improvement")
 _OF_NO_INTEREST = (UNNAMED, NO_SEX, "became central rates", "was taken as")
 _NO_OPTIONS = (
@@ -38,19 +39,16 @@ def read_tables(source: TableLike, options: ReadOptions) -> list[Part]:
         given = [source] if isinstance(source, Experience) else list(source)
         return [_table_of(each.country, each, []) for each in given]
     name = name_of(source, "basis")
-    if is_scale(source, options):
-        raise InputError(
-            f"{name}: is an improvement scale, not a table of q. Give it as --basis-scale, with its table."
-        )
-    request = Request(options.model_copy(update={"year": UNDATED, "measure": "q"}), ())
-    request.applied |= {"year", "measure"}  # Both are for figures that do not say, so either may go unused.
+    defaults = {"year": UNDATED, "measure": "q", "sheets": sheets_of_tables(source, options)}
+    request = Request(options.model_copy(update=defaults), ())
+    request.applied |= {"year", "measure"}  # These are for figures that do not say, so either may go unused.
     if (found := survey_for([source], request)).errors:
         raise InputError(f"{found.errors[0]} {_NO_OPTIONS if '--' in found.errors[0] else ''}".strip())
     if len(found.dataset.countries) > 1:
         raise InputError(f"{name}: has tables of {listing(found.dataset.countries)}. Save the one to use by itself.")
-    stated = _STATED_YEAR.search(xtbml_content(source) or b"")
+    stated = _STATED_YEAR.search(content := xtbml_content(source) or b"")
     year = int(stated[1] or stated[2]) if stated else None
-    label = f"{found.dataset.countries[0]} ({name})" if xtbml_content(source) else name
+    label = f"{found.dataset.countries[0]} ({name})" if content and len(found.series) == 1 else name
     return [replace(_table_of(label, each, list(found.series)), stated_year=year) for each in found.dataset]
 
 
@@ -77,6 +75,10 @@ def to_the_end_of_life(table: Part, oldest: int) -> Part:
         raise InputError(
             f"{table.name}: ends at age {last}, so it does not cover a pensioner's life. Give the table for after "
             "retirement as --basis, and any table for employees as --basis-before-retirement."
+        )
+    if not (q.iloc[-1] > _LEAST_RISE * q.loc[max(_PENSION_AGE, q.index[0])]).all():
+        raise InputError(
+            f"{table.name}: does not rise with age as a table of q does. Give an improvement scale as --basis-scale."
         )
     if last >= OPEN_AGE or (q.iloc[-1] == 1).all():
         return replace(table, figures=q.reindex(np.r_[q.index, beyond]).ffill())
