@@ -94,6 +94,7 @@ class ReadKeywords(FileKeywords, total=False):
     per: int | None
     scale: float | Pairs
     exposure_type: Literal["central", "initial", "january", "december"] | None
+    weekly: str | Path | Sequence[str | Path] | None
     study_start: str | int | date | None
     study_end: str | int | date | None
     rate_by: Names

@@ -20,7 +20,7 @@ from mortality.actuarial.surface import Surface
 from mortality.actuarial.xtbml import write_xtbml
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
-from mortality.display.canvas import draw
+from mortality.display.canvas import draw, mark_provisional
 from mortality.display.summary import Summary, as_html
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.analytic_intervals import analytic_intervals
@@ -143,7 +143,11 @@ class Projection:
             "improvements": lambda: views.projected_improvements(model, self.best_estimate(), ax),
             "index": lambda: views.index_fan(model, self._blocks(), ax),
         }
-        return draw(kind, charts)
+        return (
+            draw(kind, charts)
+            if kind == "improvements"
+            else mark_provisional(draw(kind, charts), model.provisional_years)
+        )
 
     @cached_property
     def _plausibility_warnings(self) -> list[str]:

@@ -39,7 +39,10 @@ def execute(
     inputs: Inputs, kind: RunKind, fetched: Fetched, database: Database, watch: CancellationWatch, session: Session
 ) -> RunResult:
     """Runs the whole graph."""
-    settings, inputs = inputs.settings, replace(inputs, notes=(*fetched.notes, *inputs.notes))
+    settings, inputs = (
+        inputs.settings,
+        replace(inputs, notes=(*fetched.notes, *inputs.notes), warnings=[*fetched.warnings, *inputs.warnings]),
+    )
     max_workers = None if inputs.book else len(inputs.chosen) * branch_width(settings)
 
     with workers(settings, max_workers) as runner:

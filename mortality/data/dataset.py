@@ -78,7 +78,8 @@ class Dataset:
         """
         if not self.populations:
             return pd.DataFrame(columns=["country", "sex", "year", "age", "deaths", "exposure", "rate"])
-        return pd.concat([population.to_frame() for population in self], ignore_index=True)
+        frame = pd.concat([population.to_frame() for population in self], ignore_index=True)
+        return frame.assign(provisional=frame["provisional"].eq(True)) if "provisional" in frame else frame
 
     def plot(self, *, age: int = 65, ax: "Axes | None" = None) -> "Axes":
         """Draw the death rate at one age over time, for each population that has the age. Return the axes.
@@ -93,7 +94,8 @@ class Dataset:
         rates = {each.label: grid.loc[age] for each in self if age in (grid := each.rate_grid()).index}
         if not rates:
             raise InputError(f"No population in this data has the age {age!r}. Choose another age.")
-        return rate_lines(pd.DataFrame(rates), f"Death rates at age {age}", "Year", ax)
+        labels = {each.label: each.label + each._provisional_words for each in self}
+        return rate_lines(pd.DataFrame(rates).rename(columns=labels), f"Death rates at age {age}", "Year", ax)
 
     def _repr_html_(self) -> str:
         sections = {"Populations": pd.DataFrame([each.coverage() for each in self])}

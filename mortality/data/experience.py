@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from mortality.data.member_cells import MemberCells
-from mortality.display.canvas import draw
+from mortality.data.weekly import Weekly
+from mortality.display.canvas import draw, mark_provisional
 from mortality.display.rates import observed_improvements, rates_by_age, rates_by_year
 from mortality.display.summary import as_html
 from mortality.errors import InputError
@@ -93,6 +94,7 @@ class Experience:
     companions: Companions = field(default_factory=Companions)
     amounts: "Experience | None" = None
     members: MemberCells | None = None  # These come from member records, and a selection leaves them whole.
+    weekly: Weekly | None = None  # This says which years are estimated from weekly deaths.
 
     def __post_init__(self) -> None:
         for name, axis in (("ages", self.ages), ("years", self.years)):
@@ -160,12 +162,34 @@ class Experience:
         """Return the years that have a rate at some age."""
         return self.years[np.isfinite(self.rates).any(axis=0)]
 
+    @property
+    def provisional_errors(self) -> dict[int, float]:
+        """Return each year that is estimated from weekly deaths, with the standard error of its log mortality."""
+        errors = self.weekly.errors if self.weekly else {}
+        return {year: error for year, error in errors.items() if year in self.observed_years}
+
+    @property
+    def provisional_years(self) -> Ints:
+        """Return the years that are estimated from weekly deaths."""
+        return np.array(list(self.provisional_errors), dtype=np.int64)
+
+    def without_provisional_years(self) -> "Experience":
+        """Return the years of annual data. The companions keep all theirs.
+
+        Examples:
+            >>> males.without_provisional_years() is males  # these data have none
+            True
+        """
+        return self._until(int(years[0]) - 1) if len(years := self.provisional_years) else self
+
     @cached_property
     def checksum(self) -> str:
         """Return the SHA-256 of the figures alone, which is the same whatever file format they came in."""
         digest = hashlib.sha256(f"{self.ages[0]},{self.years[0]},{self.rates.shape},{self.last_age_is_open}".encode())
         for grid in self._grids().values():
             digest.update(np.ascontiguousarray(np.nan_to_num(grid, nan=-1.0) + 0.0, dtype="<f8").tobytes())
+        if errors := self.provisional_errors:
+            digest.update(repr(errors).encode())
         return digest.hexdigest()
 
     def select(
@@ -282,14 +306,14 @@ class Experience:
         return {"deaths": None, "exposures": None} | {name: change(grid) for name, grid in self._grids().items()}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a frame with one row per year and age.
+        """Return a frame with one row per year and age. If any year is provisional, a further column flags those.
 
         Examples:
             >>> list(males.to_frame().columns)
             ['country', 'sex', 'year', 'age', 'deaths', 'exposure', 'rate']
         """
         blank = np.full(self.rates.shape, np.nan)
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             {
                 "country": self.country,
                 "sex": self.sex,
@@ -300,6 +324,7 @@ class Experience:
                 "rate": self.rates.T.ravel(),
             }
         )
+        return frame.assign(provisional=frame["year"].isin(years)) if len(years := self.provisional_years) else frame
 
     def rate_grid(self) -> pd.DataFrame:
         """Return the rates by single age (rows) and year (columns), which leaves out an open age group."""
@@ -317,7 +342,13 @@ class Experience:
             >>> ax = males.plot("improvements")
         """
         charts = {"rates": rates_by_age, "trends": rates_by_year, "improvements": observed_improvements}
-        return draw(kind, {name: partial(chart, self.rate_grid(), self.label, ax) for name, chart in charts.items()})
+        label = self.label + self._provisional_words
+        drawn = draw(kind, {name: partial(chart, self.rate_grid(), label, ax) for name, chart in charts.items()})
+        return drawn if kind == "rates" else mark_provisional(drawn, self.provisional_years)
+
+    @property
+    def _provisional_words(self) -> str:
+        return f" ({format_spans(years)} provisional)" if len(years := self.provisional_years) else ""
 
     def coverage(self) -> dict[str, str]:
         """Say in words what the experience holds, as a row of a table."""
@@ -325,7 +356,7 @@ class Experience:
             "country": self.country,
             "sex": self.sex,
             "figures": ("deaths and exposures" if self.has_counts else "rates") + ", simulated" * self.source.simulated,
-            "years": format_spans(self.observed_years),
+            "years": format_spans(self.observed_years) + self._provisional_words,
             "ages": f"{self.ages[0]}-{self.ages[-1]}{'+' * self.last_age_is_open}",
         }
 
@@ -337,6 +368,5 @@ class Experience:
         content = "deaths and exposures" if self.has_counts else "rates"
         top = f"{self.ages[-1]}{'+' if self.last_age_is_open else ''}"
         marker = ", simulated" if self.source.simulated else ""
-        return (
-            f"Experience({self.label}: {content}, {self.years[0]}-{self.years[-1]}, ages {self.ages[0]}-{top}{marker})"
-        )
+        years = f"{self.years[0]}-{self.years[-1]}{self._provisional_words}"
+        return f"Experience({self.label}: {content}, {years}, ages {self.ages[0]}-{top}{marker})"

@@ -1,6 +1,6 @@
 """The axes that charts are drawn on. matplotlib is slow to import, so only these functions load it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING
 
 from mortality.errors import InputError
@@ -58,6 +58,14 @@ def finish(ax: "Axes", title: str, x: str, y: str = "", *, whole_x: bool = True)
     if whole_x:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if 1 < len(ax.get_legend_handles_labels()[0]) <= _MOST_IN_LEGEND:
+        ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
+    return ax
+
+
+def mark_provisional(ax: "Axes", years: Collection[int]) -> "Axes":
+    """Hatch the years that are estimated from weekly deaths, on a chart against the year."""
+    if len(years):
+        ax.axvspan(min(years) - 0.5, max(years) + 0.5, label="Provisional", hatch="///", fill=False, ec="C1", lw=0)
         ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
     return ax
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from mortality.data.experience import Experience
 from mortality.errors import InputError, MortalityError, NotApplicable
 from mortality.forecast.linked_data import aligned_companions
+from mortality.forecast.provisional import respread, weighted_by_accuracy
 from mortality.forecast.shocks import Shock, shock_spans, without_shocks
 from mortality.models import MODERN, Component, Window
 from mortality.processes.history import History, known_years
@@ -62,6 +63,7 @@ def prepared(data: Experience, assumptions: Assumptions, adjust: bool) -> tuple[
     """
     weighted = pseudo_counts.with_counts(data)
     weighted, shocks = without_shocks(weighted, assumptions) if adjust else (weighted, ())
+    weighted = weighted_by_accuracy(weighted)
     return replace(data, rates=weighted.rates) if assumptions.fit == "svd" and not data.has_counts else weighted, shocks
 
 
@@ -148,6 +150,9 @@ class Fitter:
         notes += [pseudo_counts.NOTE] * data.has_pseudo_counts
         sharing = structure.fit_sharing
         fit = sharing(data, self.assumptions, self.shared) if sharing else structure.fit(data, self.assumptions)
+        # A linked structure is fitted to the other sex too, whose own fit must have the same data.
+        if fit.converged and fit.experience.provisional_errors and not structure.links:
+            fit = structure.fit(respread(data, fit.experience, fit.fitted_rates), self.assumptions)
         if not fit.converged:
             raise InputError(
                 f"The {structure.name} fit to {data.label} did not converge: the deaths are too few or too "

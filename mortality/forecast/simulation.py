@@ -94,6 +94,11 @@ class CalibratedModel:
         return self.window_fit.shocks
 
     @property
+    def provisional_years(self) -> Ints:
+        """The fitted years that are estimated from weekly deaths."""
+        return self.fit.experience.provisional_years
+
+    @property
     def fitted_ages(self) -> Ints:
         return self.fit.experience.ages
 
@@ -201,10 +206,14 @@ class CalibratedModel:
     def _surface(
         self, parameters: Parameters, future: Floats, rng: np.random.Generator | None = None, bias: Floats | None = None
     ) -> Surface:
-        """The rates that follow from these indexes. With a generator, each path draws the shocks' permanent level."""
+        """The rates that follow from these indexes.
+
+        With a generator, each path draws the shocks' permanent level, and the error in a provisional start.
+        """
         fit, offsets, shocks, ages = self.fit, self._offsets(parameters), self.shocks, self.fitted_ages
-        level_sd = float(np.linalg.norm([each.permanent_error for each in shocks]))
-        levels = np.zeros(1) if rng is None or not shocks else level_sd * antithetic_normals(rng, len(future))
+        errors = [*(each.permanent_error for each in shocks), *list(fit.experience.provisional_errors.values())[-1:]]
+        level_sd = float(np.linalg.norm(errors))
+        levels = np.zeros(1) if rng is None or not errors else level_sd * antithetic_normals(rng, len(future))
         stop, bridged = self.assumptions.improvement_years, self.years_to_bridge
 
         def fitted_rates(rows: Ints, steps: Ints) -> Floats:
@@ -215,6 +224,7 @@ class CalibratedModel:
             rates = fit.inverse_link(predictor if offsets is None else predictor + offsets[:, rows])
             if shocks:
                 rates *= np.exp(sum(each.effect(ages[rows], steps) for each in shocks))
+            if errors:
                 rates *= np.exp(levels).reshape(-1, *[1] * (rates.ndim - 1))
             return rates
 

@@ -18,13 +18,16 @@ from mortality.errors import InputError, MortalityError
 from mortality.reading.limits import MEGABYTE
 from mortality.reading.messages import printable, quote
 from mortality.reading.read import read
+from mortality.reading.survey import weekly_files
+from mortality.settings.read_options import ReadOptions
 
 HMD_URL = "https://www.mortality.org"
 FILE_NAMES = ("Deaths_1x1.txt", "Exposures_1x1.txt")
+WEEKLY_FILE, _WEEKLY_PATH = "stmf.csv", "/File/GetDocument/Public/STMF/Outputs/stmf.csv"
 _LOGIN_PATH = "/Account/Login"
 _TOKEN = "__RequestVerificationToken"
 _CONSENT = re.compile("accept|agree|consent|terms", re.IGNORECASE)
-_MAX_RESPONSE_BYTES = 32 * MEGABYTE
+_MAX_RESPONSE_BYTES = 64 * MEGABYTE
 _TIMEOUTS_PER_RESPONSE = 10
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _LOGIN_REJECTED = (
@@ -127,6 +130,17 @@ class Download:
                 raise
             except MortalityError as error:
                 self.failures[code] = error
+
+    def fetch_weekly(self) -> None:
+        """Fetch the weekly deaths of all countries into the folder, once `fetch` has logged in."""
+        content = self._request(_WEEKLY_PATH)
+        try:
+            with tempfile.TemporaryDirectory(dir=self._folder, prefix=".download-") as scratch:
+                (staged := Path(scratch, WEEKLY_FILE)).write_bytes(content)
+                weekly_files(ReadOptions(weekly=[str(staged)]))
+                staged.replace(self._folder / WEEKLY_FILE)
+        except (InputError, OSError) as cause:
+            raise DownloadFailed(f"What HMD sent is unusable and was not kept. {cause}") from None
 
     def close(self) -> None:
         self._client.close()

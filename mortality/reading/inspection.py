@@ -40,6 +40,7 @@ class Inspection:
         sections = {
             "Recognised": _table_lines(found.series),
             "Populations": _population_lines(found.dataset),
+            "Weekly deaths": [_wrap(text) for text in found.dataset.notes if found.weekly and "eekly deaths" in text],
             "Not used": [_wrap(text) for text in found.unused],
             "Errors": [_wrap(text) for text in found.errors],
         }
@@ -138,4 +139,6 @@ def _summary(population: Experience, dataset: Dataset) -> str:
     content += " by lives and by amounts" if population.amounts else " by amounts" * population.source.in_amounts
     ages = f"{population.ages[0]}-{population.ages[-1]}{'+' * population.last_age_is_open}"
     released = f", released {population.source.released}" if population.source.released else ""
-    return f"{content}, {population.years[0]}-{population.years[-1]}, ages {ages}{released}"
+    return (
+        f"{content}, {population.years[0]}-{population.years[-1]}{population._provisional_words}, ages {ages}{released}"
+    )

@@ -33,16 +33,18 @@ from mortality.reading.series.context import Context, name_in_sheet
 from mortality.reading.series.from_table import read_table
 from mortality.reading.series.request import Request
 from mortality.reading.series.series import Series
+from mortality.reading.weekly.stmf import WeeklyFile, find_weekly
 from mortality.settings.book_terms import BookTerms
 
+Found = list[Series] | Records | WeeklyFile
 _Parsed = tuple[Table, Layout, Vocabulary]
 _Sheets = Sequence[tuple[Cells, Metadata | None]]
 _Failures = list[tuple[Table, InputError]]
 _SHEETS_EXPLAINED = 4
 
 
-def read_file(file: InputFile, data: bytes, request: Request, terms: BookTerms) -> list[Series] | Records:
-    """Read a file's series, or find its member records, to which the `terms` of a book apply.
+def read_file(file: InputFile, data: bytes, request: Request, terms: BookTerms) -> Found:
+    """Read a file's series, or its weekly deaths, or find its member records, to which the `terms` of a book apply.
 
     Its format is detected from the content, since extensions are often wrong.
     """
@@ -68,11 +70,11 @@ def read_file(file: InputFile, data: bytes, request: Request, terms: BookTerms) 
     return read_cells(file, sheets, request, terms, notes)
 
 
-def read_cells(
-    file: InputFile, sheets: Sequence[Cells], request: Request, terms: BookTerms, notes: list[str]
-) -> list[Series] | Records:
+def read_cells(file: InputFile, sheets: Sequence[Cells], request: Request, terms: BookTerms, notes: list[str]) -> Found:
     """Read sheets as tables by age and year or, if there is no such table beside them, as member records."""
     tables = [Table.of_cells(file, cells) for cells in sheets]
+    if weekly := find_weekly(tables, request.options.decimal):
+        return weekly
     others = [
         cells for cells, table in zip(sheets, tables, strict=True) if not find_records([table], request, terms, ())
     ]
@@ -97,9 +99,7 @@ def _r_tables(data: bytes, name: str) -> list[Cells]:
     return sheets
 
 
-def _read_text(
-    file: InputFile, data: bytes, request: Request, terms: BookTerms, notes: list[str]
-) -> list[Series] | Records:
+def _read_text(file: InputFile, data: bytes, request: Request, terms: BookTerms, notes: list[str]) -> Found:
     start = decode_head(data[: delimited.HEAD_LENGTH])
     if not start or start.isspace():
         raise NotATable(f"{file.name} is empty. Export or download it again.")
@@ -109,6 +109,8 @@ def _read_text(
         raise NotATable(f"{file.name} is only Git's pointer to a large file. Fetch the file with `git lfs pull`.")
     lines = delimited.head_of(start)
     tables = {mark: Table.of_text(file, data, lines, mark) for mark in delimited.likely_separators(lines)}
+    if weekly := find_weekly(list(tables.values()), request.options.decimal):
+        return weekly
     if records := find_records(list(tables.values()), request, terms, notes):
         return records
     for separator, table in tables.items():

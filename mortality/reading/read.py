@@ -10,7 +10,7 @@ from mortality.errors import InputError
 from mortality.keywords import ReadKeywords, lists_settings
 from mortality.reading.messages import UnusableSources
 from mortality.reading.remedies import suggest_command
-from mortality.reading.survey import NO_BOOK, BookFiles, SourceLike, survey
+from mortality.reading.survey import NO_BOOK, BookFiles, SourceLike, Survey, survey
 from mortality.settings.read_options import ReadOptions
 
 _ERRORS_SHOWN = 5
@@ -20,13 +20,19 @@ def read_sources(
     sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str] = (), book_files: BookFiles = NO_BOOK
 ) -> Dataset:
     """Read every population in the sources, or only those of `countries`. Any problem raises `InputError`."""
+    return usable_survey(sources, options, countries, book_files).dataset
+
+
+def usable_survey(
+    sources: Sequence[SourceLike], options: ReadOptions, countries: Sequence[str], book_files: BookFiles
+) -> Survey:
     found = survey(sources, options, countries, book_files)
     if found.errors:
         more = [f"`mortality inspect` lists all {len(found.errors):,} errors."] * (len(found.errors) > _ERRORS_SHOWN)
         lines = [*found.errors[:_ERRORS_SHOWN], *more, suggest_command(found, sources, options, countries)]
         discreet = [*found.discreet_errors[:_ERRORS_SHOWN], *more]
         raise UnusableSources("\n".join(filter(None, lines)), "\n".join(discreet))
-    return found.dataset
+    return found
 
 
 @lists_settings(ReadOptions)

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Collection, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -36,16 +36,27 @@ from mortality.reading.messages import (
     quote,
     without_cells,
 )
-from mortality.reading.one_file import read_cells, read_file
+from mortality.reading.one_file import Found, read_cells, read_file
 from mortality.reading.publishers.hmd_archive import STACKED, Plan, make_plan
 from mortality.reading.records.source import Records
 from mortality.reading.series.request import Request, population_key
 from mortality.reading.series.series import Series
+from mortality.reading.weekly.extension import extended
+from mortality.reading.weekly.stmf import WeeklyFile
 from mortality.settings.book_terms import BookTerms
-from mortality.settings.read_options import ReadOptions
+from mortality.settings.read_options import NO_WEEKLY, ReadOptions
 from mortality.support.phrases import counted
 
 SourceLike = str | Path | pd.DataFrame
+_NO_DATA = "No mortality data was found. Give HMD files, or tables in CSV, Excel or Parquet."
+_ONLY_WEEKLY = (
+    "HMD's weekly deaths (STMF) only extend annual data, and the sources have none. Give the annual files too or, if "
+    "the database has them, give the weekly file as --weekly."
+)
+_NOT_WEEKLY = (
+    "has no weekly deaths, which --weekly needs. Give HMD's Short-term Mortality Fluctuations (STMF) series, as "
+    "stmf.csv or a country's file like USAstmfout.csv."
+)
 _HMD_NAME = re.compile(r".*_\d+x\d+\.txt")
 
 
@@ -80,6 +91,7 @@ class Survey:
     fixes: tuple[Fix, ...]
     size: int
     discreet_errors: tuple[str, ...]
+    weekly: tuple[WeeklyFile, ...]
 
 
 def survey(
@@ -102,10 +114,21 @@ def survey_for(sources: Sequence[SourceLike], request: Request, book_files: Book
         load.plan = make_plan(load.find(sources, stack), load.request)
         for file in load.plan.to_read:
             load.read(file)
+        load.read_weekly(stack)
         frames = [source for source in sources if isinstance(source, pd.DataFrame)]
         for number, frame in enumerate(frames, start=1):
             load.read_frame(frame, "frame" if len(frames) == 1 else f"frame {number}")
         return load.finish()
+
+
+def weekly_files(options: ReadOptions) -> tuple[WeeklyFile, ...]:
+    """Read the weekly deaths that the options name, for annual data that is already stored."""
+    with ExitStack() as stack:
+        load = _Load(Request(options, ()), NO_BOOK, stack.enter_context(ThreadPoolExecutor(1)))
+        load.read_weekly(stack)
+    if load.errors:
+        raise load.errors[0]
+    return tuple(load.weekly)
 
 
 @dataclass
@@ -118,6 +141,7 @@ class _Load:
     plan: Plan = field(default_factory=Plan)
     series: list[Series] = field(default_factory=list)
     from_records: list[Experience] = field(default_factory=list)
+    weekly: list[WeeklyFile] = field(default_factory=list)
     checksums: dict[str, Future[str]] = field(default_factory=dict)
     errors: list[InputError] = field(default_factory=list)
     unrecognised: list[InputError] = field(default_factory=list)
@@ -171,6 +195,23 @@ class _Load:
             is_meant_as_data = file.given_directly or parse_meaning(split_stem(file)).measure
             (self.unrecognised if may_be_unrelated and not is_meant_as_data else self.errors).append(error)
 
+    def read_weekly(self, stack: ExitStack) -> None:
+        """Read the files, folders or archives that `--weekly` names, each of which must have weekly deaths."""
+        for source in [] if self.request.options.weekly == [NO_WEEKLY] else self.request.options.weekly:
+            files, before = self.find([source], stack), len(self.weekly)
+            for file in (each for each in files if each.given_directly or each.suffix == ".csv"):
+                try:
+                    with suppress(ReadError):  # Such an error is about a table of annual data.
+                        found = read_file(file, data := file.read(), Request(self.request.options, ()), NO_BOOK.terms)
+                        if isinstance(found, WeeklyFile):
+                            self._add(file, found, data, NO_BOOK.terms)
+                except InputError as error:
+                    self.errors.append(error)
+                    break
+            else:
+                if files and len(self.weekly) == before:
+                    self.errors.append(InputError(f"{printable(Path(source).name)}: {_NOT_WEEKLY}"))
+
     def read_frame(self, frame: pd.DataFrame, name: str) -> None:
         file = InputFile(name, io.BytesIO, given_directly=True)
         try:
@@ -181,10 +222,16 @@ class _Load:
         except InputError as error:
             self.errors.append(error)
 
-    def _add(self, file: InputFile, found: list[Series] | Records, content: bytes, terms: BookTerms) -> None:
+    def _add(self, file: InputFile, found: Found, content: bytes, terms: BookTerms) -> None:
         self.checksums[file.name] = self.hashing.submit(lambda: hashlib.sha256(content).hexdigest())
         if isinstance(found, Records):
             self._add_records(file, found, terms)
+            return
+        if isinstance(found, WeeklyFile):
+            is_wanted = self.request.options.weekly != [NO_WEEKLY]
+            self.weekly += [found] * is_wanted
+            if not is_wanted:
+                self.plan.ignored.setdefault("weekly deaths, which --weekly none leaves out", []).append(file)
             return
         self.grid_cells += sum(series.values.size for series in found)
         check_limit(f"The load, with {file.name},", self.grid_cells, limits.MAX_GRID_CELLS, "cells of age by year")
@@ -202,6 +249,9 @@ class _Load:
     def finish(self) -> Survey:
         """Assemble the populations, and decide which refused files are errors and which are only noted."""
         populations = self._with_records(self._assemble())
+        populations, on_weekly = (
+            extended(populations, self.weekly) if self.weekly and populations else (populations, [])
+        )
         loaded = {population_key(population.country) for population in populations}
         refusals = list(self.unrecognised)
         for file, country, refusal in self.plan.refused:
@@ -219,9 +269,13 @@ class _Load:
             for reason, files in self.plan.ignored.items()
         ]
         if not populations and not self.errors:
-            nothing = "No mortality data was found. Give HMD files, or tables in CSV, Excel or Parquet."
+            nothing = _ONLY_WEEKLY if self.weekly else _NO_DATA
             self.errors, refusals = refusals or [InputError(" ".join([nothing, *ignored]))], []
-        notes = ignored + [f"Not used: {without_cells(refusal, self.file_of[refusal])}" for refusal in refusals[:5]]
+        notes = (
+            on_weekly
+            + ignored
+            + [f"Not used: {without_cells(refusal, self.file_of[refusal])}" for refusal in refusals[:5]]
+        )
         if len(refusals) > 5:
             notes.append(f"Not used: {len(refusals) - 5:,} more files; `mortality inspect` lists them.")
         used = {file for population in populations for file in population.source.files}
@@ -235,6 +289,7 @@ class _Load:
             next(fixes, ()) if self.errors else tuple(self.request.open_choices),
             self.size,
             distinct_lines(map(self._discreet, self.errors)),
+            tuple(self.weekly),
         )
 
     def _discreet(self, error: InputError) -> str:

@@ -49,7 +49,7 @@ def fan_image(title: str, history: list[Row], fan: list[Row]) -> str:
         height=_HEIGHT,
         x=x,
         y=y,
-        observed=[(x.pixel(row["year"]), y.pixel(row["value"])) for row in history],
+        observed=[(x.pixel(row["year"]), y.pixel(row["value"]), row["provisional"]) for row in history],
         bands=[f"{points(fan, f'lo{level}')} {points(fan[::-1], f'hi{level}')}" for level in (95, 80)],
         median=points(fan, "median"),
     )

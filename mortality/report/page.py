@@ -43,6 +43,7 @@ def render_report(result: RunResult, payloads: list[str] | None = None, pages: S
         origins=_scored_origins(result),
         changes=_recommended_changes(result, populations),
         changed_findings=_changed_findings(result, populations),
+        age_of_the_data=provenance.age_of_the_data(result),
         credits=provenance.credits(result),
         sources=provenance.sources(result),
         settings=provenance.settings_rows(result.info),

@@ -1,8 +1,12 @@
 """Describes where a run's data came from and how the run was made."""
 
+from mortality.data.countries import code_for
+from mortality.reading.messages import listing
 from mortality.report.rows import Row, records
 from mortality.report.text import percentage, span
 from mortality.settings.run import Settings
+from mortality.support.phrases import counted
+from mortality.support.spans import OPEN_END, parse_span
 from mortality.tables.run_result import MAIN_SERIES, RunInfo, RunResult
 
 
@@ -30,6 +34,7 @@ def sources(result: RunResult) -> dict[tuple[str, str], Row]:
         data = used.get(key := (row["country"], row["sex"]))
         found[key] = {
             "years": span(row["data_first_year"], row["data_last_year"]),
+            "provisional_from": row["provisional_from"],
             "content": {True: "deaths and exposures", False: "rates alone", None: ""}[row["has_counts"]],
             "released": row["released"] or (data and data.released),
             "release": data and data.release,
@@ -38,6 +43,31 @@ def sources(result: RunResult) -> dict[tuple[str, str], Row]:
             "files": data.files if data else [],
         }
     return found
+
+
+def age_of_the_data(result: RunResult) -> str:
+    """Says how old the annual data of HMD's populations is, where no weekly deaths extend it."""
+    info, ends = result.info, dict[int, list[str]]()
+    if info.settings.years and parse_span(info.settings.years)[1] < OPEN_END:
+        return ""
+    rows = result.tables["populations"].merge(
+        result.tables["comparison"],
+        left_on=["country", "sex", "recommended"],
+        right_on=["country", "sex", "model"],
+        suffixes=("_data", ""),
+    )
+    references = {(row["country"], row["sex"]): row["reference"] for row in records(result.tables["credibility"])}
+    for row in records(rows[["country", "sex", "last_year", "provisional_from"]]):
+        country = str(references.get((row["country"], row["sex"]), row["country"]))
+        if code_for(country) and row["provisional_from"] is None and row["last_year"] < info.started.year - 1:
+            ends.setdefault(row["last_year"], []).append(country)
+    if not ends:
+        return ""
+    oldest, dates = info.started.year - 1 - min(ends), (f"{year} for {listing(ends[year], 8)}" for year in sorted(ends))
+    return (
+        f"The data ends in {'; '.join(dates)}. So it lacks {'up to ' * (len(ends) > 1)}the last "
+        f"{counted(oldest, 'complete year')}. Where HMD publishes weekly deaths, --weekly adds later years from them."
+    )
 
 
 def settings_rows(info: RunInfo) -> list[Row]:

@@ -140,7 +140,10 @@ def _caveats(population: Overview) -> list[Remark]:
     stand_in = [f"The figures are from {model}, not the recommended {RECOMMENDED}."] * (
         model not in (None, RECOMMENDED)
     )
-    return [Remark("note", each) for each in stand_in + ["The data is simulated."] * bool(population.row["simulated"])]
+    first = population.recommended and population.recommended["provisional_from"]
+    of_the_data = ["The data is simulated."] * bool(population.row["simulated"])
+    of_the_data += [f"The data is provisional from {first}."] * bool(first)
+    return [Remark("note", each) for each in stand_in + of_the_data]
 
 
 def _shortlist(of_each: list[list[Remark]]) -> tuple[list[Remark], list[Text]]:

@@ -47,4 +47,6 @@ def run_fingerprint(
 def _figures(data: Experience) -> str:
     amounts = data.amounts and data.amounts.checksum
     members = data.members and data.members.checksum
-    return repr((data.country, data.sex, data.checksum, amounts, members, data.source.in_amounts, data.notes))
+    return repr(
+        (data.country, data.sex, data.checksum, amounts, members, data.source.in_amounts, data.notes, data.weekly)
+    )

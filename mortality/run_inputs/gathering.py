@@ -1,6 +1,7 @@
 """Decides which populations a run covers, and refuses unusable input before any work starts."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from importlib.util import find_spec
@@ -20,8 +21,9 @@ from mortality.forecast.fitting import select_data
 from mortality.forecast.measures import HEADLINE_AGE
 from mortality.forecast.reference import check_funds, fitted_population
 from mortality.models import LONG
-from mortality.reading.read import read_sources
-from mortality.reading.survey import BookFiles
+from mortality.reading.read import usable_survey
+from mortality.reading.survey import BookFiles, weekly_files
+from mortality.reading.weekly.stmf import WeeklyFile
 from mortality.run_inputs.basis import basis_for
 from mortality.run_inputs.book import book_of
 from mortality.run_inputs.fingerprints import run_fingerprint, valuation_file_digests
@@ -31,6 +33,7 @@ from mortality.run_inputs.own_records import (
     other_sources,
     record_options_given,
 )
+from mortality.run_inputs.weekly import renewed
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.run import Backtesting, Settings
@@ -66,6 +69,9 @@ class Inputs:
     fingerprint: str | None = None
     basis: Basis | None = None
     warnings: list[str] = field(default_factory=list)
+    renewed: Dataset = field(
+        default_factory=lambda: Dataset(())
+    )  # Weekly deaths have changed these stored populations.
 
 
 def gather_inputs(
@@ -78,13 +84,14 @@ def gather_inputs(
     data: Dataset | list[Stored]
     stored_companions: list[Stored] = []
     series_countries: list[str] = []
+    weekly: Sequence[WeeklyFile] = ()
     is_own_experience, other_fund = book_is_experience(settings, database) if dataset is None else (False, None)
     if settings.repeat is not None:
         settings, data = _repeated(settings, database, kind)
     elif dataset is not None or settings.sources or is_own_experience:
         database.check()
         book_source = BookFiles(book_files.values(), BookTerms(**settings.part(BookTerms)), is_own_experience)
-        data, stored_companions = _read_with_companions(settings, database, dataset, book_source)
+        data, stored_companions, weekly = _read_with_companions(settings, database, dataset, book_source)
         if is_own_experience and not settings.countries:
             series_countries = [name_of_own_records(settings, data)]
     elif given := record_options_given(settings):
@@ -95,6 +102,7 @@ def gather_inputs(
         data, series_countries = current_populations(database, settings.series), countries_of(database, settings.series)
         if data and not (series_countries or settings.countries):
             raise InputError(f"{database.path}: holds data of other series only. Give a SOURCE, or their --series.")
+        weekly = weekly_files(settings.read_options)
     if kind != "backtest":
         _check_memory(settings)
     if kind == "backtest" and not settings.origins:
@@ -105,7 +113,12 @@ def gather_inputs(
     reference = country_named(settings.reference, candidates) if settings.reference else None
     countries = settings.countries or [country for country in candidates if country != reference]
     populations, notes = choose_populations(available, countries, list(settings.sexes))
-    everything = [*available, *(each.experience for each in stored_companions)]
+    newer = renewed(stored_companions if isinstance(data, Dataset) else data, populations, weekly, settings)
+    by_label = {each.label: each for each in newer}
+    populations = [by_label.get(each.label, each) for each in populations]
+    everything = [
+        by_label.get(each.label, each) for each in (*available, *(each.experience for each in stored_companions))
+    ]
     populations = with_companions(populations, everything, settings.reference, settings.group)
     check_funds([each.country for each in available], settings)
     fitted = [fitted_population(each, settings) for each in populations]  # A fund is fitted on its reference.
@@ -114,7 +127,7 @@ def gather_inputs(
         files = ", ".join(populations[0].source.files)
         more = f" So it is for all {len(unusable)} populations." if len(unusable) > 1 else ""
         raise InputError(f"{files or database.path}: {unusable[0]}{more}")
-    notes += data.notes if isinstance(data, Dataset) else ()
+    notes += [*(data.notes if isinstance(data, Dataset) else ()), *newer.notes]
     if other_fund:
         notes.append(f"The book is valued on the experience of {other_fund}. To use its own, give it as a SOURCE too.")
     if settings.repeat is not None and not settings.book and find_run(database, settings.repeat).settings.book:
@@ -137,23 +150,28 @@ def gather_inputs(
         run_fingerprint(settings, populations, book_files, notes),
         basis,
         warnings,
+        newer,
     )
 
 
 def _read_with_companions(
     settings: Settings, database: Database, dataset: Dataset | None, book_files: BookFiles
-) -> tuple[Dataset, list[Stored]]:
-    """Reads the sources, and loads from the database any reference or group members that they lack."""
+) -> tuple[Dataset, list[Stored], Sequence[WeeklyFile]]:
+    """Reads the sources and any weekly deaths, and loads from the database a reference or group that they lack."""
     named = [*filter(None, [settings.reference]), *settings.group]
     # Every country is read if there are companions, because --countries could leave them out.
     wanted = [] if named else settings.countries
     sources = [*other_sources(settings), str(settings.book)] if book_files.serves_as_experience else settings.sources
-    dataset = dataset or read_sources(sources, settings.read_options, wanted, book_files)
+    weekly: Sequence[WeeklyFile] = ()
+    if not dataset:
+        found = usable_survey(sources, settings.read_options, wanted, book_files)
+        dataset, weekly = found.dataset, found.weekly
+        del found  # It holds every table that was read.
     pa.default_memory_pool().release_unused()  # Arrow would keep several times the size of a large file.
     absent = [name for name in named if country_named(name, dataset.countries) is None]
     stored = current_populations(database, settings.series) if absent and database.path.exists() else []
     countries = {country_named(name, {each.experience.country for each in stored}) for name in absent}
-    return dataset, [each for each in stored if each.experience.country in countries]
+    return dataset, [each for each in stored if each.experience.country in countries], weekly
 
 
 def choose_populations(
@@ -216,7 +234,7 @@ def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Se
         return bool(getattr(settings, name) == Settings.model_fields[name].default)
 
     inherited = [*Assumptions.model_fields, *Backtesting.model_fields, "countries", "sexes"]
-    for name in (*inherited, "sources"):
+    for name in (*inherited, "sources", "weekly"):
         if not is_default(name):
             raise InputError(f"--repeat takes its data and settings from that run, so leave out {name}.")
     info = find_run(database, settings.repeat)

@@ -10,7 +10,7 @@ from mortality.recent_trend.pool import POOLED
 from mortality.run_inputs.gathering import Inputs
 from mortality.store.bases import save_basis
 from mortality.store.database import Database
-from mortality.store.releases import Stored, ingest
+from mortality.store.releases import Ingested, Stored, ingest
 from mortality.tables.run_result import RunInfo, RunKind, series_of, versions
 
 
@@ -22,9 +22,10 @@ def load_populations(inputs: Inputs, database: Database, kind: RunKind) -> tuple
         stored, release = ingested.populations, ingested.release
     if inputs.basis:
         save_basis(database, inputs.basis)
-    available = sorted(
-        [*stored, *inputs.stored_companions], key=lambda each: (each.experience.source.simulated, _key(each))
-    )
+    renewed = ingest(database, inputs.renewed, settings.series) if inputs.renewed else Ingested(None, [])
+    latest = {_key(each): each for each in (*stored, *inputs.stored_companions, *renewed.populations)}
+    available = sorted(latest.values(), key=lambda each: (each.experience.source.simulated, _key(each)))
+    release = renewed.release or release
     chosen = [each for each in available if _key(each) in inputs.chosen]
     populations = with_companions(
         [each.experience for each in chosen],

@@ -1,6 +1,8 @@
 """Options that supply what a data file does not state, such as its sex or units."""
 
+import os
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -18,7 +20,7 @@ RECORD_ROLES = (
 RECORD_OPTIONS = ("study_start", "study_end", "rate_by", "pension_increase")
 STATUSES = ("pensioner", "deferred", "dependant", "active", "dead", "exited")
 PENSIONER, DEFERRED, DEPENDANT, ACTIVE, DEAD, EXITED = range(len(STATUSES))
-NO_RATINGS = "none"
+NO_RATINGS = NO_WEEKLY = "none"
 LARGEST_ESCALATION = 0.2
 _ALL_ROLES = tuple(dict.fromkeys((*ROLES, *RECORD_ROLES, *STATUSES, "ignore")))
 _RolePairs = AfterValidator(lambda pairs: check_role_pairs(pairs, _ALL_ROLES))
@@ -40,6 +42,16 @@ def _split_after_pairs(value: Any) -> Any:
 
 def _as_scales(value: Any) -> Any:
     return [str(value)] if isinstance(value, int | float) else _split_before_pairs(value)
+
+
+def _as_paths(value: Any) -> Any:
+    """Text is split at commas, unless it is the name of a file."""
+    if isinstance(value, str) and not os.path.exists(value):  # noqa: PTH110 (it never raises)
+        return [part.strip() for part in value.split(",") if part.strip()]
+    paths = [] if value is None else [value] if isinstance(value, str | Path) else value
+    return (
+        [str(each) if isinstance(each, Path) else each for each in paths] if isinstance(paths, list | tuple) else paths
+    )
 
 
 def _year_as_day(month_and_day: str) -> BeforeValidator:
@@ -87,6 +99,11 @@ class ReadOptions(StrictModel):
     )
     encoding: str | None = Field(None, description="Code page of text that is not Unicode, like cp1251.")
     date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read dates like 01/02/1950.")
+    weekly: Annotated[list[str], BeforeValidator(_as_paths)] = Field(
+        [],
+        description="HMD's weekly deaths (STMF), which add provisional years to the annual data; none to use no such "
+        "years. Default: any weekly files among the sources.",
+    )
     study_start: Annotated[IsoDate, _year_as_day("01-01")] = Field(
         None, description="First day or year of member records to use. Default: from when they have all deaths."
     )

@@ -11,7 +11,7 @@ from mortality.settings.assumptions import Assumptions
 from mortality.settings.basis_terms import BASIS_FILES, BasisTerms, with_changed_path
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import Commas, Distinct, PathAsText, StrictModel, path_settings, validate
-from mortality.settings.read_options import ReadOptions, Sex
+from mortality.settings.read_options import NO_WEEKLY, ReadOptions, Sex
 
 _OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str | Path) else value)
 _LowerCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
@@ -98,7 +98,7 @@ class Settings(Execution, ReadOptions, BasisTerms, BookTerms, Backtesting, Assum
         )
 
 
-_PATH_SETTINGS = ("sources", *BASIS_FILES, *path_settings(Settings))
+_PATH_SETTINGS = ("sources", "weekly", *BASIS_FILES, *path_settings(Settings))
 # These are true of one set of sources, and would silently give wrong figures for another.
 DATA_SETTINGS = (
     "sources",
@@ -148,6 +148,8 @@ def _resolve_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     def resolve(name: str, value: Any) -> Any:
         if name in BASIS_FILES:
             return [with_changed_path(each, absolute) for each in value]
+        if name == "weekly" and value == [NO_WEEKLY]:
+            return value
         return list(map(absolute, value)) if isinstance(value, list) else absolute(value)
 
     return {name: resolve(name, value) if name in _PATH_SETTINGS and value else value for name, value in values.items()}

@@ -34,7 +34,7 @@ _AT_THE_ORIGIN = {"valuation_year": None}
 
 def light_origin(experience: Experience, assumptions: Assumptions) -> tuple[int, Assumptions]:
     """The origin, and the smaller number of paths, of the backtest in an ordinary run."""
-    last_year = int(select_data(experience, assumptions).years[-1])
+    last_year = int(select_data(experience.without_provisional_years(), assumptions).years[-1])
     return last_year - _LIGHT_YEARS_BACK, assumptions.model_copy(update={"paths": min(assumptions.paths, BLOCK_PATHS)})
 
 
@@ -73,8 +73,8 @@ def known_at(experience: Experience, assumptions: Assumptions, origin: int) -> E
 
 
 def observed_outcomes(experience: Experience, assumptions: Assumptions, years: Ints) -> dict[str, Floats]:
-    """Each measure as observed. NaN in a year that is missing, excluded or past --years, or has no deaths."""
-    data = select_data(experience, assumptions, LONG)
+    """Each measure as observed. NaN in a year that is missing, provisional or left out, or has no deaths."""
+    data = select_data(experience, assumptions, LONG).select(exclude_years=experience.provisional_years)
     if not (scored := np.isin(years, data.observed_years)).any():
         raise NotApplicable(f"There is no data for {', '.join(map(str, years))} to score against.")
     outcomes = {f"e{age}_period": observed_life_expectancy(data, age, years, assumptions) for age in EXPECTANCY_AGES}

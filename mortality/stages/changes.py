@@ -18,7 +18,7 @@ from mortality.data.experience import Experience
 from mortality.forecast.bootstrap import Refits
 from mortality.forecast.calibration import calibrate
 from mortality.forecast.measures import HEADLINE_AGE
-from mortality.forecast.reference import fitter_for
+from mortality.forecast.reference import fitted_population, fitter_for
 from mortality.forecast.simulation import CalibratedModel, block_count
 from mortality.settings.assumptions import Assumptions
 from mortality.stages.findings import ADJUSTED, notes
@@ -181,6 +181,9 @@ def _changed_findings(before: Snapshot, after: Snapshot, models: list[str]) -> p
 
 def _findings(snapshot: Snapshot, models: list[str]) -> dict[str, str]:
     findings = {"last year of data": str(snapshot.experience.years[-1])}
+    fitted = attempt(partial(fitted_population, snapshot.experience, snapshot.assumptions))
+    if not isinstance(fitted, NoResult):
+        findings["provisional years"] = format_spans(fitted.provisional_years) or "none"
     tests, outliers = snapshot.tables.get("tests"), snapshot.tables.get("outliers")
     for row in [] if tests is None else tests[tests["status"] == "ok"].to_dict("records"):
         if row["test"] in ("hlt", "zivot-andrews", "bai-perron"):

@@ -11,6 +11,7 @@ from mortality.actuarial.observed import observed_life_expectancy
 from mortality.catalogue import find_models, recommended_among
 from mortality.data.experience import Experience
 from mortality.data.member_cells import FEWEST_SHOWN
+from mortality.data.weekly import WEEKLY_NOTE
 from mortality.forecast.cautions.warnings import plausibility_warnings, warnings_and_remarks
 from mortality.forecast.fitting import WindowFit
 from mortality.forecast.measures import HEADLINE_AGE, measure_table
@@ -24,6 +25,7 @@ from mortality.stages.explanation import outlook_tables
 from mortality.stages.findings import notes, verdict
 from mortality.stages.fund import at_the_funds_level, fund_tables
 from mortality.stages.outcome import NoResult, attempt
+from mortality.stages.part_year import part_year_tables
 from mortality.stages.steps import E65_PERIOD, Analysis, BlockSample, Shard, fan_steps
 from mortality.tables.schema import Tables, for_population, stack
 
@@ -47,7 +49,25 @@ def summarise(analysis: Analysis, blocks: Shard, basis: Basis | None = None) -> 
     if analysis.tested:
         population["verdict"] = verdict(analysis.tested[0], analysis.shock_adjusted(analysis.tested[0]))
         parts += [_past_tables(analysis, quoted), _study_tables(analysis)]
-    return for_population(experience.country, experience.sex, [{"populations": pd.DataFrame([population])}, *parts])
+    fitted = analysis.fitter.experience
+    if quoted and fitted.weekly and fitted.weekly.part_year:
+        parts.append(part_year_tables(quoted, fitted.weekly.part_year))
+    if fitted is not experience and fitted.weekly:  # A fund's page must show what its reference rests on.
+        parts.append(notes("repair", "reference", [each for each in fitted.notes if WEEKLY_NOTE in each]))
+    tables = for_population(experience.country, experience.sex, [{"populations": pd.DataFrame([population])}, *parts])
+    return _with_provisional_flags(tables, analysis)
+
+
+def _with_provisional_flags(tables: Tables, analysis: Analysis) -> Tables:
+    """Flags the rows of past years that are estimated from weekly deaths."""
+    years, fits = analysis.fitter.experience.provisional_years, analysis.fitter.fits
+    for name in {"parameters", "outliers", "history", "levels"} & tables.keys():
+        rows = tables[name]
+        flags = rows["at" if name == "parameters" else "year"].isin(years)
+        if name == "parameters":  # `at` may be an age or a year of birth.
+            flags &= rows["parameter"].isin({index for each in fits for index in each.fit.index_names})
+        tables[name] = rows.assign(provisional=(flags & (rows.get("series", "") != "projected")).astype("boolean"))
+    return tables
 
 
 def failure_tables(experience: Experience, assumptions: Assumptions, reason: str) -> Tables:
@@ -73,6 +93,7 @@ def population_row(experience: Experience, failure: str = "") -> dict[str, objec
         "released": source.released and source.released.isoformat(),
         "credit": source.credit,
         "checksum": experience.checksum,
+        "provisional_from": min(experience.provisional_errors, default=None),
     }
 
 
@@ -116,6 +137,7 @@ def _comparison_row(model: CalibratedModel, measures: pd.DataFrame) -> dict[str,
         "last_year": model.first_projected_year - 1,
         "projection_year": model.first_projected_year,
         "valuation_year": model.valuation_year,
+        "provisional_from": min(model.provisional_years, default=None),
         "first_age": model.fitted_ages[0],
         "last_age": model.fitted_ages[-1],
         "break_year": model.process.break_year,

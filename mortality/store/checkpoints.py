@@ -26,7 +26,7 @@ def fingerprint(*inputs: object) -> str:
 def _describe(value: object) -> object:
     """Reduces a value to something whose repr is stable and identifies its content."""
     if isinstance(value, Experience):
-        checksums = value.checksum, value.members and value.members.checksum
+        checksums = value.checksum, value.members and value.members.checksum, value.weekly
         return value.country, value.sex, checksums, value.source, value.notes, _describe(tuple(value.companions))
     if isinstance(value, BaseModel):
         return value.model_dump_json()

@@ -15,6 +15,7 @@ import pyarrow as pa
 from mortality.data.companions import with_companions
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience, Source
+from mortality.data.weekly import Weekly
 from mortality.errors import InputError
 from mortality.store.database import Connection, Database, insert
 from mortality.store.member_cells import load_member_cells, save_member_cells
@@ -23,9 +24,9 @@ from mortality.tables.run_result import MAIN_SERIES, DataUsed, RunInfo
 
 _COLUMNS = (
     "release, country, sex, checksum, name, released, credit, simulated, has_counts, last_age_is_open, files, notes, "
-    "in_amounts, amounts_checksum, amounts_have_counts, amounts_last_age_is_open, members_checksum"
+    "in_amounts, amounts_checksum, amounts_have_counts, amounts_last_age_is_open, members_checksum, weekly"
 )
-_IDENTITY = "country, sex, released, checksum, amounts_checksum, members_checksum, in_amounts"
+_IDENTITY = "country, sex, released, checksum, amounts_checksum, members_checksum, weekly, in_amounts"
 _GRIDS_AT_ONCE = 50
 
 
@@ -106,7 +107,8 @@ def _is_displaced(connection: Connection, dataset: Dataset, releases: list[int],
 def _identity(data: Experience) -> tuple[object, ...]:
     """Returns the values of the columns `_IDENTITY`, which decide whether a population is already stored."""
     amounts, members = data.amounts and data.amounts.checksum, data.members and data.members.checksum
-    return data.country, data.sex, data.source.released, data.checksum, amounts, members, data.source.in_amounts
+    weekly = data.weekly and data.weekly.model_dump_json()
+    return data.country, data.sex, data.source.released, data.checksum, amounts, members, weekly, data.source.in_amounts
 
 
 def _record_in_amounts(connection: Connection, stored: list[Stored]) -> None:
@@ -192,7 +194,8 @@ def _population_row(release: int, data: Experience) -> list[object]:
     identity = [release, data.country, data.sex, data.checksum, source.name, source.released, source.credit]
     details = [source.simulated, data.has_counts, data.last_age_is_open, list(source.files), list(data.notes)]
     amounts = data.amounts and [data.amounts.checksum, data.amounts.has_counts, data.amounts.last_age_is_open]
-    return [*identity, *details, source.in_amounts, *(amounts or [None] * 3), data.members and data.members.checksum]
+    extras = [data.members and data.members.checksum, data.weekly and data.weekly.model_dump_json()]
+    return [*identity, *details, source.in_amounts, *(amounts or [None] * 3), *extras]
 
 
 def _load_cells(database: Database, connection: Connection, rows: list[tuple[Any, ...]]) -> list[Stored]:
@@ -217,14 +220,18 @@ def _population(
         "checksum, so they were edited or damaged. Restore a backup, or load the files into a new --db."
     )
 
-    def figures(source: Source, checksum: str, has_counts: bool, is_open: bool) -> Experience:
+    def figures(
+        source: Source, checksum: str, has_counts: bool, is_open: bool, weekly: Weekly | None = None
+    ) -> Experience:
         cells = grids.get(checksum, pd.DataFrame(columns=["year", "age"])).sort_values(["age", "year"])
         ages, years = (np.unique(cells[axis].to_numpy(dtype=np.int64)) for axis in ("age", "year"))
         if len(cells) == len(ages) * len(years) > 0:
             rates, deaths, exposures = (
                 cells[column].to_numpy(dtype=float).reshape(len(ages), -1) for column in ("rate", "deaths", "exposure")
             )
-            experience = Experience(row.country, row.sex, ages, years, rates, deaths, exposures, is_open, source)
+            experience = Experience(
+                row.country, row.sex, ages, years, rates, deaths, exposures, is_open, source, weekly=weekly
+            )
             experience = experience if has_counts else replace(experience, deaths=None, exposures=None)
             if experience.checksum == checksum:
                 return experience
@@ -234,7 +241,11 @@ def _population(
     amounts = row.amounts_checksum and figures(
         replace(source, in_amounts=True), row.amounts_checksum, row.amounts_have_counts, row.amounts_last_age_is_open
     )
-    experience = figures(source, row.checksum, row.has_counts, row.last_age_is_open)
+    try:
+        weekly = Weekly.model_validate_json(row.weekly) if row.weekly else None
+    except ValueError:
+        raise damaged from None
+    experience = figures(source, row.checksum, row.has_counts, row.last_age_is_open, weekly)
     members = load_member_cells(connection, row.members_checksum) if row.members_checksum else None
     if (members and members.checksum) != row.members_checksum:
         raise damaged

@@ -160,11 +160,15 @@ class Fit(ABC):
 
     @cached_property
     def residuals(self) -> Floats:
-        """The residuals (ages x years): deviance residuals where there are counts, else differences of log rates."""
+        """The residuals (ages x years): deviance residuals where there are counts, else differences of log rates.
+
+        A provisional year has none, since its single ages were not observed.
+        """
         data = self.experience
         if data.deaths is None or data.exposures is None or data.has_pseudo_counts:
             return np.log(np.where(data.rates > 0, data.rates, np.nan) / self.fitted_rates)
-        expected = np.where(np.isfinite(data.rates), data.exposures * self.fitted_rates, np.nan)
+        is_observed = np.isfinite(data.rates) & ~np.isin(data.years, data.provisional_years)
+        expected = np.where(is_observed, data.exposures * self.fitted_rates, np.nan)
         excess = data.deaths - expected
         unit_deviance = 2 * (xlogy(data.deaths, data.deaths / expected) - excess)
         return np.asarray(np.sign(excess) * np.sqrt(np.maximum(unit_deviance, 0)))
@@ -245,6 +249,9 @@ class Fit(ABC):
         data, years = self.experience, format_spans(self.experience.observed_years)
         earlier = f" It also rests on data from {self.first_year}." if self.first_year < data.years[0] else ""
         lines = [f"{data.label}, {years}, ages {data.ages[0]}-{data.ages[-1]}.{earlier}"]
+        lines += [f"The figures for {format_spans(data.provisional_years)} are provisional."] * bool(
+            data.provisional_errors
+        )
         lines.append(f"Method: {self.method}, with {self.parameter_count} parameters.")
         if self.deviance is not None:
             lines.append(f"Deviance {self.deviance:,.1f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f}.")

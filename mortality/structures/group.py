@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from mortality.data.experience import Experience
+from mortality.data.weekly import Weekly
 from mortality.errors import InputError, NotApplicable
 from mortality.structures import cells
 from mortality.support.arrays import Floats, Ints
@@ -99,4 +101,6 @@ def summed(members: Sequence[Experience], name: str, sex: str, ages: Ints, years
 
     totals = np.sum([[cut(each, grid) for grid in cells.known_counts(each)] for each in members], axis=0)
     deaths, exposures = np.where(np.isin(span, years), totals, np.nan)
-    return Experience.from_counts(name, sex, ages, span, deaths, exposures)
+    errors = dict(sorted(pair for each in members for pair in each.provisional_errors.items()))  # each year's largest
+    total = Experience.from_counts(name, sex, ages, span, deaths, exposures)
+    return replace(total, weekly=Weekly(errors=errors)) if errors else total

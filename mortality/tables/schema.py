@@ -41,21 +41,23 @@ TABLES = {
         "model",
         "model:text status:text reason:text first_year:int last_year:int break_year:int e65 e65_lo e65_hi "
         "annuity65 annuity65_lo annuity65_hi annuity65_var995 annuity65_cte995 projection_year:int "
-        "first_age:int last_age:int structure:text process:text jump_off:text warning:text valuation_year:int",
+        "first_age:int last_age:int structure:text process:text jump_off:text warning:text valuation_year:int "
+        "provisional_from:int",
     ),
-    "parameters": Table("fitted value", "structure:text parameter:text at:int value"),
+    "parameters": Table("fitted value", "structure:text parameter:text at:int value provisional:flag"),
     "tests": Table(
         "test of an index",
         "index:text test:text statistic lags:int p_value reject:flag break_year:int critical_value "
         "critical_source:text published_critical_value published_reject:flag break_years:text null_hypothesis:text "
         "details:text status:text reason:text",
     ),
-    "outliers": Table("outlier", "index:text year:int type:text size t assumed:flag"),
+    "outliers": Table("outlier", "index:text year:int type:text size t assumed:flag provisional:flag"),
     "backtest": Table("forecast", "model:text origin:int horizon:int measure:text observed median lo90 hi90 crps"),
     "populations": Table(
         "population",
         "name:text status:text reason:text verdict:text recommended:text annuity_spread_percent "
-        "data_first_year:int data_last_year:int has_counts:flag simulated:flag released:text credit:text checksum:text",
+        "data_first_year:int data_last_year:int has_counts:flag simulated:flag released:text credit:text checksum:text "
+        "provisional_from:int",
     ),
     "backtest_scores": Table(
         "model, measure and horizon",
@@ -89,7 +91,7 @@ TABLES = {
     ),
     "trend_changes": Table("past change of trend", "model:text index:text year size"),
     "trend_curves": Table("year of a fitted trend", "model:text index:text year:int value noise_sd"),
-    "history": Table("year of a past series", "series:text year:int value"),
+    "history": Table("year of a past series", "series:text year:int value provisional:flag"),
     "fans": Table("projected year of a series", "model:text series:text year:int lo95 lo80 median hi80 hi95"),
     "studies": Table("figure of a comparison from the papers", "study:text basis:text quantity:text at value"),
     "residuals": Table("cell of the first fit", "structure:text age:int year:int value"),
@@ -137,13 +139,16 @@ TABLES = {
         "group of a fund's deaths against your own basis",
         "weights:text by:text first:int last:int actual expected ratio lo90 hi90 percent percent_lo90 percent_hi90",
     ),
+    "part_year": Table(
+        "year whose first weeks are compared", "year:int weeks:int deaths level model:text expected lo90 hi90"
+    ),
     "outlook": Table(
         "recommended model",
         "model:text first_age:int last_age:int pace_first_year:int base_year:int recent_pace assumed_pace "
         "long_run_pace last_year:int observed_level trend_level start_level shock_year:int "
         "annuity_if_gone_percent annuity_if_staying_percent",
     ),
-    "levels": Table("year of pensioners' mortality", "model:text series:text year:int value"),
+    "levels": Table("year of pensioners' mortality", "model:text series:text year:int value provisional:flag"),
     "improvements": Table("year and band of five ages", "model:text year:int age:int value"),
     "best_estimate": Table("cell of the recommended table", "model:text year:int age:int q"),
 }

@@ -9,6 +9,7 @@ import pandas as pd
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.surface import Surface
 from mortality.data.experience import Experience
+from mortality.data.weekly import Weekly
 from mortality.forecast.shocks import as_shock_years
 from mortality.forecast.simulation import CalibratedModel
 from mortality.settings.assumptions import Assumptions
@@ -52,7 +53,8 @@ class _Extended:
             lives, deaths, exposures = data.exposures[:, last] / dispersion, pad(data.deaths), pad(data.exposures)
             rates = rng.poisson(np.nan_to_num(expected * lives)) / np.where(lives > 0, lives, np.nan)
         years = np.arange(data.years[0], year + 1)
-        padded = replace(data, years=years, rates=pad(data.rates), deaths=deaths, exposures=exposures)
+        weekly = data.weekly and Weekly(errors=data.provisional_errors)  # The new year is never a provisional one.
+        padded = replace(data, years=years, rates=pad(data.rates), deaths=deaths, exposures=exposures, weekly=weekly)
         return cls(padded, np.where(np.isfinite(data.rates[:, last]), rates, np.nan))
 
     def on(self, path: int) -> Experience:

@@ -8,12 +8,13 @@ from mortality.actuarial.basis import Basis
 from mortality.data.experience import Experience
 from mortality.errors import InputError
 from mortality.forecast.basis.coverage import require_cover
+from mortality.forecast.fitting import select_data
 from mortality.forecast.reference import fitted_population, is_fund
 from mortality.reading.assembly.amounts import AMOUNTS_NOT_USED
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.read_options import SEXES
-from mortality.support.spans import parse_span
+from mortality.support.spans import format_spans, parse_span
 from mortality.valuation.lives import Lives
 from mortality.valuation.pairing import spouses_of
 from mortality.valuation.pensions import TOTAL, Pensions
@@ -44,7 +45,11 @@ def populations_for(
     for sex, each in populations.items():
         if each.country != population.country:
             table.note(f"{population.country} has no {sex} data, so those spouses have the rates of {each.country}.")
-        first = max(int(fitted_population(each, assumptions).select().ages[0]), parse_span(assumptions.ages or "0-")[0])
+        fitted = fitted_population(each, assumptions)
+        if len(years := select_data(fitted.alone(), assumptions).provisional_years):
+            note = f"The data of {fitted.country} for {format_spans(years)} is provisional, from weekly deaths."
+            table.notes.extend([note] * (note not in table.notes))
+        first = max(int(fitted.select().ages[0]), parse_span(assumptions.ages or "0-")[0])
         _require_ages(members, pensions, SEXES.index(sex), first)
     return pensions, populations
 

@@ -10,15 +10,16 @@ from prefect.blocks.system import Secret
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 
-from mortality.errors import InputError
+from mortality.errors import InputError, MortalityError
 from mortality.reading.download import Credentials, Download, DownloadFailed, configured_site
 from mortality_tasks.engine import run_task
 from mortality_tasks.stage import Sealed
 
 
-def download(codes: list[str], folder: Path) -> tuple[UUID, dict[str, str]]:
-    """Downloads the countries. Returns the task run's id and the reason for each failure, or raises if all fail.
+def download(codes: list[str], folder: Path, with_weekly: bool) -> tuple[UUID, dict[str, str], str | None]:
+    """Downloads the countries, or raises if all fail. Returns the task run's id, and the reason for each failure.
 
+    The last item says why the weekly deaths are missing. They are tried once, since a run can go on without them.
     Credentials are looked up here, so that they appear in no stored parameter or log.
     """
     with closing(Download(codes, folder, _credentials(), base_url=configured_site())) as fetching:
@@ -28,9 +29,15 @@ def download(codes: list[str], folder: Path) -> tuple[UUID, dict[str, str]]:
         except DownloadFailed:
             if not fetching.written:
                 raise
+        without_weekly = None
+        if with_weekly and fetching.written:
+            try:
+                fetching.fetch_weekly()
+            except MortalityError as error:
+                without_weekly = str(error)
     if not fetching.written:
         raise InputError(" ".join(map(str, fetching.failures.values())))
-    return run, {code: str(error) for code, error in fetching.failures.items()}
+    return run, {code: str(error) for code, error in fetching.failures.items()}, without_weekly
 
 
 def _is_transient(task: Task[..., Any], task_run: TaskRun, state: State[object]) -> bool:

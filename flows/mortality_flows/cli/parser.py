@@ -14,7 +14,12 @@ from mortality.settings.run import GROUPS, Scope, Settings
 from mortality_deployments import ANNUAL_CRON
 from mortality_flows.cli.short_help import SHORT_HELP, add_help_flags
 
-_METAVARS = dict.fromkeys(path_settings(Settings), "FILE") | {"time_limit": "HOURS", "out": "DIR", "za_lags": "N|auto"}
+_METAVARS = dict.fromkeys(path_settings(Settings), "FILE") | {
+    "time_limit": "HOURS",
+    "weekly": "FILE",
+    "out": "DIR",
+    "za_lags": "N|auto",
+}
 _EXIT_HELP = "Exit status: 0 all done, 1 some populations failed (the rest is reported), 2 unusable input or settings."
 
 

@@ -19,7 +19,8 @@ class ShortHelp:
 
 SHORT_HELP = {
     "run": ShortHelp(
-        "countries sexes models years interest valuation_year long_term_rate reference basis paths out db show_models",
+        "countries sexes weekly models years interest valuation_year long_term_rate reference basis paths out db "
+        "show_models",
         (
             "hmd --out report",
             "hmd --countries CAN --sexes male --interest 0.04",

@@ -6,6 +6,7 @@ import numpy as np
 
 from mortality.actuarial.closure import OPEN_AGE
 from mortality.actuarial.observed import LAST_TRUSTED_AGE
+from mortality.data.weekly import groups_of
 from mortality.forecast.cautions.data_warnings import erratic_ages
 from mortality.forecast.observed_start import observed_counts
 from mortality.forecast.simulation import CalibratedModel
@@ -66,9 +67,12 @@ def start_misfit(model: CalibratedModel) -> StartMisfit:
     ages, observed = ages[known], deaths[known, 0]
     rates = model.past_surface(years).period_rates(ages, np.array([0]))[0, 0] if len(ages) else 0.0
     fitted = exposures[known, 0] * rates
-    bands = [ages // _BAND == band for band in np.unique(ages // _BAND)]
+    # A provisional year's deaths are known only in wider groups.
+    labels = groups_of(ages) if years[0] in model.provisional_years else ages // _BAND
+    bands = [labels == label for label in np.unique(labels)]
+    wide = () if years[0] in model.provisional_years else _WIDE_BANDS
     missed = np.zeros(len(ages), dtype=bool)
-    for rows in (*bands, *((ages >= first) & (ages <= last) for first, last in _WIDE_BANDS)):
+    for rows in (*bands, *((ages >= first) & (ages <= last) for first, last in wide)):
         allowed = max(NOTICEABLE_MISFIT * observed[rows].sum(), 3 * np.sqrt(fitted[rows].sum() + 1))
         missed |= rows & (abs(fitted[rows].sum() - observed[rows].sum()) > allowed)
     return StartMisfit(int(years[0]), ages[missed], observed[missed], fitted[missed])

@@ -8,7 +8,7 @@ from mortality.reading.files.table import Table
 from mortality.reading.layouts.languages import ENGLISH_MONTHS
 from mortality.reading.layouts.metadata import Metadata
 from mortality.reading.layouts.vocabulary import parse_meaning
-from mortality.reading.messages import printable, wrong_kind
+from mortality.reading.messages import WrongKind, printable, wrong_kind
 
 HMD_CREDIT = (
     "HMD. Human Mortality Database. Max Planck Institute for Demographic Research, University of California, "
@@ -49,8 +49,9 @@ _UNUSABLE = (
 
 def recognise(table: Table) -> Metadata | None:
     if any({"Week", "Sex", "Split", "SplitSex"} <= set(row) for row in table.head[:5]):
-        kind = "HMD's Short-term Mortality Fluctuations (STMF) series: weekly, and in age groups too wide to fit"
-        raise wrong_kind(table.file.name, kind)
+        raise WrongKind(
+            f"{table.file.name} is HMD's weekly series (STMF) in another layout. Use its CSV file, stmf.csv."
+        )
     metadata = read_title(table.top)
     refuse_unusable(table.file.name, metadata)
     if metadata is None and {"Female1", "Male1", "Female2", "Male2"} <= set(table.head[0]):

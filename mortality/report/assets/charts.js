@@ -129,12 +129,14 @@ function line(name, rows, xName, yName, style) {
   return { name, ...points, mode, line: { width: 1.6, ...style }, marker: { color: style.color } };
 }
 
-/** Returns the trace of a yearly series, with a gap wherever years are missing. */
+/** Returns the traces of a yearly series, with a gap wherever years are missing, and a ring at each provisional year. */
 function pastLine(name, rows, xName, style = {}) {
   const withGaps = rows.flatMap((row, position) =>
     position && row[xName] - rows[position - 1][xName] > 1 ? [{ [xName]: row[xName] - 1, value: null }, row] : [row],
   );
-  return line(name, withGaps, xName, "value", { color: BLACK, ...style });
+  const provisional = line("Provisional", where(rows, { provisional: true }), xName, "value", {});
+  const rings = provisional && { ...provisional, mode: "markers", marker: { color: PALETTE[1], size: 8, symbol: "circle-open", line: { width: 2 } } };
+  return [line(name, withGaps, xName, "value", { color: BLACK, ...style }), rings];
 }
 
 /** Returns Plotly's error bars from each row's `lo` to its `hi`, around its `median`. */

@@ -78,7 +78,7 @@ function crpsCell(score) {
 
 function fittedTo(row) {
   if (row.status !== "ok" || isBasis(row)) return BLANK;
-  return [span(row.first_year, row.last_year), small(`ages ${span(row.first_age, row.last_age)}`)];
+  return [span(row.first_year, row.last_year), small(`ages ${span(row.first_age, row.last_age)}${provisionalWords(row)}`)];
 }
 
 const describeProcess = (row) => nonEmpty([row.process, row.jump_off && `starts from ${row.jump_off} rates`]).join("; ");

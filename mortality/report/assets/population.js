@@ -7,6 +7,7 @@ const PARTS = [
   ["Actual over expected on your basis", basisExperiencePart, true],
   ["What the past shows, and what it does to the annuity", findingsPart, true],
   ["Starting level and improvement rates", outlookPart, true],
+  ["The year so far", partYearPart, true],
   ["Models side by side", modelsPart, true],
   ["Warnings, repairs and remarks", notesPart, true],
   ["Forecasts", forecastsPart, true],
@@ -39,6 +40,8 @@ function populationPage(population) {
   return element("article", {}, heading, element("div", { class: "figures lead" }, lead), parts);
 }
 
+const provisionalWords = (model) => (model.provisional_from ? `, provisional from ${model.provisional_from}` : "");
+
 const headlineFact = (title, value, detail) =>
   element("div", {}, element("dt", {}, title), element("dd", {}, element("strong", {}, value), small(detail)));
 
@@ -57,7 +60,7 @@ function headlineFigures(population) {
     estimate(`Life expectancy at 65 in ${model.valuation_year ?? model.projection_year}`, "e65"),
     estimate(`Annuity of 1 a year, at ${context.interest}`, "annuity65"),
     spread != null && headlineFact("Spread of models", fixed(spread, 1, "%"), detail),
-    headlineFact("Figures from the model", model.model, `fitted to ${span(model.first_year, model.last_year)}`),
+    headlineFact("Figures from the model", model.model, `fitted to ${span(model.first_year, model.last_year)}${provisionalWords(model)}`),
   );
 }
 

@@ -21,3 +21,31 @@ CREATE TABLE all_runs.book_changes (
     run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "previous_run" INTEGER, "previous_model" VARCHAR,
     "model" VARCHAR, "previous" DOUBLE, "current" DOUBLE, "change" DOUBLE, "reason" VARCHAR
 );
+
+-- What weekly deaths add. `weekly` is JSON, with each provisional year's standard error and the part year after them.
+-- In earlier formats nothing is provisional, and the flags are NULL.
+ALTER TABLE release_populations ADD COLUMN weekly VARCHAR;
+ALTER TABLE cells ADD COLUMN provisional BOOLEAN;
+
+-- As before. A view keeps the columns that its table had when it was made.
+CREATE OR REPLACE VIEW current_populations AS
+SELECT p.* FROM release_populations p JOIN releases r USING (release) JOIN loads l USING (release, country, sex)
+QUALIFY row_number() OVER (
+    PARTITION BY p.country, p.sex
+    ORDER BY l.series = 'main' DESC, coalesce(p.released, CAST(r.loaded AS DATE)) DESC, p.release DESC
+) = 1;
+CREATE OR REPLACE VIEW experience AS
+SELECT country, sex, year, age, deaths, exposure, rate, release, coalesce(provisional, false) AS provisional
+FROM current_populations JOIN cells USING (checksum);
+
+ALTER TABLE all_runs.comparison ADD COLUMN "provisional_from" INTEGER;
+ALTER TABLE all_runs.populations ADD COLUMN "provisional_from" INTEGER;
+ALTER TABLE all_runs.parameters ADD COLUMN "provisional" BOOLEAN;
+ALTER TABLE all_runs.outliers ADD COLUMN "provisional" BOOLEAN;
+ALTER TABLE all_runs.history ADD COLUMN "provisional" BOOLEAN;
+ALTER TABLE all_runs.levels ADD COLUMN "provisional" BOOLEAN;
+
+CREATE TABLE all_runs.part_year (
+    run INTEGER NOT NULL, "country" VARCHAR, "sex" VARCHAR, "year" INTEGER, "weeks" INTEGER, "deaths" DOUBLE,
+    "level" DOUBLE, "model" VARCHAR, "expected" DOUBLE, "lo90" DOUBLE, "hi90" DOUBLE
+);

@@ -76,7 +76,11 @@ class FunctionalFit(Fit):
     def with_own_noise(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
         assert isinstance(parameters, FactorParameters)
         sets = len(parameters.a)
-        drawn = rng.choice(self.curve_residuals, sets, p=self.parts[0].weights) * rng.choice([-1, 1], (sets, 1))
+        weights, data = self.parts[0].weights, self.experience
+        if data.provisional_errors:  # Their curves are smooth by construction.
+            weights = weights * ~np.isin(data.observed_years, data.provisional_years)
+            weights = weights / weights.sum()
+        drawn = rng.choice(self.curve_residuals, sets, p=weights) * rng.choice([-1, 1], (sets, 1))
         return replace(parameters, a=parameters.a + drawn)
 
 
