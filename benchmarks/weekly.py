@@ -94,7 +94,8 @@ def _of_country(truth: list[Experience], files: tuple[WeeklyFile, ...]) -> list[
 def summary(rows: pd.DataFrame) -> "pd.Series[float]":
     done = rows.dropna(subset="mortality")
     absolute = 100 * done[["mortality", "stated_error", "annuity", "annuity_without"]].abs().mean()
-    return pd.Series({"cases": len(done), **absolute, **done.filter(regex="width|held").mean()})
+    figures = {"cases": len(done), **absolute, **done.filter(regex="width|held").mean()}
+    return pd.Series(list(figures.values()), list(figures), dtype=float)
 
 
 def main(folder: Path) -> None:

@@ -75,7 +75,11 @@ class SexBasis(_Stored):
     scale: Grid | None
     base_year: int | None
     percent: float
-    description: str
+    source: str  # Its tables and its scale, in words.
+
+    @property
+    def description(self) -> str:
+        return f"{self.percent:g}% of " * (self.percent != 100) + self.source
 
     @property
     def is_generational(self) -> bool:

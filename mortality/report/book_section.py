@@ -78,7 +78,7 @@ class BookSection:
         if (row := self.change) is None:
             return ""
         if row["change"] is None:
-            return f"The book cannot be valued on the table of run {row['previous_run']}. {row['reason']}"
+            return f"The effect of the new table since run {row['previous_run']} is not known. {row['reason']}"
         models = f" ({row['previous_model']}, now {row['model']})" * (row["previous_model"] != row["model"])
         money, percent = self.money(row["change"]), signed(100 * row["change"] / row["previous"], 2, "%")
         return (

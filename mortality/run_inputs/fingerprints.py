@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mortality.catalogue import find_models
 from mortality.data.experience import Experience
-from mortality.settings.basis_terms import BASIS_FILES, with_sex
+from mortality.settings.basis_terms import BASIS_FILES, with_part, with_sex
 from mortality.settings.book_terms import BookTerms
 from mortality.settings.fields import path_settings
 from mortality.settings.run import Execution, Scope, Settings
@@ -19,7 +19,9 @@ def valuation_file_digests(settings: Settings) -> dict[str, str]:
     """Returns the SHA-256 of each file that the book's terms or the basis name, by setting."""
     files = {name: getattr(settings, name) for name in path_settings(BookTerms)}
     files |= {
-        f"{name} {at}": with_sex(each)[1] for name in BASIS_FILES for at, each in enumerate(getattr(settings, name))
+        f"{name} {at}": with_part(with_sex(each)[1])[0]
+        for name in BASIS_FILES
+        for at, each in enumerate(getattr(settings, name))
     }
     digests = {}
     for name, given in files.items():

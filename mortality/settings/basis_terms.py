@@ -1,5 +1,6 @@
 """The user's own basis: a published or in-house table, and its improvement scale."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -18,6 +19,13 @@ def with_sex(item: str) -> tuple[str | None, str]:
     """Split an item like `male=table.xml` into its sex, if it names one, and the rest."""
     match = _LABELLED.fullmatch(item)
     return (match[1].lower(), match[2].strip()) if match else (None, item)
+
+
+def with_part(path: str | Path) -> tuple[str, str]:
+    """Split a name like `tables.xlsx#Retirees` into the file, and the sheet, table or column that it chooses."""
+    file, mark, part = str(path).rpartition("#")
+    is_whole = not mark or os.path.exists(os.path.expanduser(path))  # noqa: PTH110, PTH111 (they never raise)
+    return (str(path), "") if is_whole else (file, part)
 
 
 def flat_rate(text: str) -> float | None:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from mortality.actuarial.basis import Grid
 from mortality.errors import NotApplicable
-from mortality.forecast.basis.own_table import as_grid
+from mortality.forecast.basis.own_table import as_grid, from_the_valuation_year
+from mortality.forecast.calibration import calibrated
 from mortality.stages.outcome import NoResult, attempt
 from mortality.support.phrases import counted
 from mortality.tables.packed import Frames
@@ -55,9 +56,11 @@ def _models(tables: Mapping[str, StoredTable]) -> str:
 
 
 def _values(book: Book, before: Mapping[str, StoredTable], after: Mapping[str, StoredTable]) -> dict[str, object]:
-    previous, current = (
-        value_on(book, _for_every_sex(book, *each)) for each in ((before, "The last"), (after, "This"))
-    )
+    sides = [_for_every_sex(book, before, "The last"), _for_every_sex(book, after, "This")]
+    if any(table.first_year > book.valuation_year for side in sides for table in side.values()):
+        models = {sex: calibrated(after[sex].model, each, book.assumptions) for sex, each in book.populations.items()}
+        sides = [{sex: from_the_valuation_year(side[sex], models[sex]) for sex in models} for side in sides]
+    previous, current = (value_on(book, side) for side in sides)
     remarks = []
     if book.is_on_amounts:
         remarks.append("The stored tables are by lives, so a change in the experience by amounts alone is not shown.")

@@ -64,7 +64,11 @@ class Snapshot:
         rows = self.tables["comparison"].query(f"model == '{BASIS}' and status == 'ok'")
         if rows.empty:
             return {"your basis": "none"}
-        return {"your basis": rows["process"].iloc[0], "annuity65 on your basis": f"{rows['annuity65'].iloc[0]:.4f}"}
+        row = rows.iloc[0]
+        return {
+            "your basis": row["process"],
+            "annuity65 on your basis": f"{row['annuity65']:.4f} in {row['valuation_year']}",
+        }
 
     @property
     def recommended(self) -> str | None:

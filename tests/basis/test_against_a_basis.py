@@ -6,6 +6,12 @@ import pytest
 
 import mortality
 from mortality import Experience, InputError, standard_basis
+from mortality.forecast.basis.own_table import as_grid
+from mortality.settings.assumptions import Assumptions
+from mortality.settings.book_terms import BookTerms
+from mortality.settings.read_options import ReadOptions
+from mortality.stages.book_change import StoredTable, book_change
+from mortality.valuation.book import prepare_book
 from tests.bases import AGES, annuity_by_hand, both_sexes, table
 from tests.funds import book_of, nation
 
@@ -132,3 +138,16 @@ def test_the_basis_is_a_line_in_the_fan(projection, pyplot):
     basis = standard_basis(table(ages=AGES), 0.01, 2010, sex="male")
     (line,) = (each for each in projection.plot(basis=basis).lines if each.get_label() == "Your basis")
     assert line.get_ydata()[5] == pytest.approx(basis.life_expectancy(65, year=YEAR + 5).median)
+
+
+def test_a_book_that_is_valued_before_todays_table_starts_still_has_its_change():
+    def stored(run, **settings):
+        own = mortality.project(MALES, "lc-rwd", paths=10, **settings).best_estimate("all")
+        return {"male": StoredTable(run, "lc-rwd", as_grid(own))}
+
+    members, assumptions = book_of(4, sex="male"), Assumptions(valuation_year=YEAR - 2)
+    book = prepare_book(members, None, MALES, assumptions, BookTerms(), ReadOptions())
+    row = book_change(book, stored(1, years=f"-{YEAR - 5}"), stored(None))["book_changes"].iloc[0]
+    today = mortality.value(members, DATA, "lc-rwd", valuation_year=YEAR - 2, **QUICK).best_estimate
+    assert row["current"] == pytest.approx(today, rel=0.003)
+    assert row["change"] == row["current"] - row["previous"] != 0

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pymort import MortXML
 
 import mortality
 from mortality import InputError, standard_basis
@@ -104,6 +105,11 @@ def test_our_own_export_reads_back_as_the_same_annuity(files, tmp_path):
         ((soa(3532),), {}, "ends at age 80"),
         ((soa(3534), 1.5, 2012), {}, "Write 1.5% as 0.015"),
         ((soa(3534), 100 * SCALE, 2012), {}, "seem to be percents"),
+        ((soa(3534), soa(1441), 2012), {}, "most of its rates are negative"),
+        ((soa(3534), 1 - (1 - 0 * SCALE - 0.01).cumprod(axis=1), 2012), {}, "or cumulative"),
+        ((SCALE.rename_axis("Age / Year of birth"),), {"sex": "male"}, "is by year of birth"),
+        ((soa(1577),), {}, "is by year of birth"),
+        ((soa(3123),), {}, r"as t3123.xml#2\. 1: .*Employee.* 2: .*Healthy Annuitant"),
         ((soa(3534), SCALE, 2005), {}, "starts in 2011"),
         ((soa(3534), SCALE.drop(index=70), 2012), {}, "no figure at age 70"),
         ((table().drop(index=50),), {"sex": "male"}, "no figure at age 70"),
@@ -135,3 +141,17 @@ def test_a_settings_file_gives_paths_from_its_own_folder(tmp_path):
     (tmp_path / "s.toml").write_text('basis = {male = "m.xml"}\nbasis_scale = ["female=0.01", "mp.xml"]')
     loaded = load_settings(tmp_path / "s.toml", {})
     assert (loaded.basis, loaded.basis_scale) == ([f"male={tmp_path}/m.xml"], ["female=0.01", f"{tmp_path}/mp.xml"])
+
+
+def test_a_part_of_a_file_is_chosen_by_its_name_or_number(tmp_path):
+    pd.DataFrame({"age": AGES, "S9PMA": Q.to_numpy(), "S9PFA": 0.5 * Q.to_numpy()}).to_csv(
+        tmp_path / "s.csv", index=False
+    )
+    pd.DataFrame({"age": AGES, "low": 0.005, "high": 0.02}).to_csv(tmp_path / "mi.csv", index=False)
+    chosen = standard_basis({"male": f"{tmp_path}/s.csv#S9PMA"}, f"{tmp_path}/mi.csv#high", 2015)
+    assert chosen.annuity(65).median == pytest.approx(
+        standard_basis(table(), 0.02, 2015, sex="male").annuity(65).median
+    )
+    assert chosen.notes == ["s.csv: columns not used: 'S9PFA'."]
+    healthy = standard_basis(f"{soa(3123)}#2", base_year=2014).best_estimate(1).set_index("age")["q"]
+    assert healthy[65] == pytest.approx(MortXML.from_id(3123).Tables[1].Values["vals"][65])

@@ -3,6 +3,7 @@ import pytest
 
 import mortality
 from tests.bases import annuity_by_hand, both_sexes
+from tests.flows.commands import wait_for
 from tests.funds import book_of, nation
 from tests.populations import write_table
 
@@ -38,8 +39,13 @@ def test_a_run_keeps_its_basis_and_says_what_its_table_does_to_the_book(prefect,
     ]
     assert (change["previous_run"], change["previous"]) == pytest.approx((1, sum(each)), rel=1e-6)
     assert "On the table of run 1" in output
-    events = prefect.events_of(prefect.flow_run_in("basis-out"), "mortality.annuity-moved")
-    (move,) = (each["payload"] for each in events if each["payload"]["measure"] == "book")
+    flow_run = prefect.flow_run_in("basis-out")
+
+    def moves_of_the_book():
+        moves = [each["payload"] for each in prefect.events_of(flow_run, "mortality.annuity-moved")]
+        return [each for each in moves if each["measure"] == "book"]
+
+    (move,) = wait_for(moves_of_the_book, "the book's event")
     assert move["change"] == pytest.approx(change["change"])
 
     basis = mortality.standard_basis(both_sexes(), 0.01, 2010)
@@ -54,10 +60,14 @@ def test_a_run_keeps_its_basis_and_says_what_its_table_does_to_the_book(prefect,
     prefect.run(tmp_path, "value", "book.csv", "--repeat=2", "--runner=thread", "--no-reuse", "--out=again")
     for name in ("comparison.csv", "valuation.csv", "details/basis_gap.csv", "details/basis_experience.csv"):
         assert (tmp_path / "again" / name).read_text() == (tmp_path / "basis-out" / name).read_text()
+    prefect.run(tmp_path, "run", "--repeat=2", "--basis-percent=male=80", "--runner=thread", "--out=lighter")
+    gaps = pd.read_csv(tmp_path / "lighter/details/basis_gap.csv").query("measure == 'annuity65'").set_index("sex")
+    lighter = mortality.standard_basis(both_sexes(), 0.01, 2010, percent={"male": 80}, valuation_year=year)
+    assert gaps["basis"].to_dict() == pytest.approx({sex: lighter.get(sex).annuity().median for sex in lighter.sexes})
     difference = prefect.run(tmp_path, "diff", "1", "2")
     assert "your basis: none -> <b>table.csv" in difference
     assert "On the table of run 1" in difference
-    prefect.run(tmp_path, "export", "improved.csv", "--models=basis-improved", "--horizon=all")
+    prefect.run(tmp_path, "export", "improved.csv", "--run=2", "--models=basis-improved", "--horizon=all")
     improved = mortality.standard_basis(tmp_path / "improved.csv").get("male").annuity(65).median
     rows = pd.read_csv(tmp_path / "again/comparison.csv").set_index(["sex", "model"])
     assert improved == pytest.approx(rows.loc[("male", "basis-improved"), "annuity65"])

@@ -33,6 +33,11 @@ def require_cover(basis: Basis, sex: str, who: str, ages: tuple[int, int], year:
             f"The {sex} basis starts in {own.first_year}, and the valuation year of {who} is {year}. Choose a "
             "later --valuation-year, or a table with that year."
         )
+    if own.is_generational and year > own.table.years[-1]:
+        raise InputError(
+            f"The {sex} basis is by calendar year up to {own.table.years[-1]}, and the valuation year of {who} is "
+            f"{year}. Choose one of its years with --basis-year, or give a table that reaches {year}."
+        )
     return ends_early(own, youngest, year)
 
 

@@ -29,6 +29,18 @@ def as_grid(table: pd.DataFrame) -> Grid:
     return Grid.of(table.pivot(index="age", columns="year", values="q"))
 
 
+def from_the_valuation_year(table: Grid, model: CalibratedModel) -> Grid:
+    """A projected table, preceded by the observed rates of any years since the model's valuation year, as in a run."""
+    ages, valuation = table.ages, model.valuation
+    if not 0 < (missing := table.first_year - valuation.year) <= len(valuation.observed):
+        return table
+    rates = valuation.observed[:missing, ages]
+    if model.relation:
+        rates = rates * model.relation.gap()(ages[None, :], valuation.step + np.arange(missing)[:, None])[0]
+    past = LifeTable(rates, int(ages[0]), model.population.sex).q.T
+    return Grid(first_age=ages[0], first_year=valuation.year, values=np.hstack([past, table.values]))
+
+
 @dataclass(frozen=True, eq=False)
 class OwnTable:
     """A model with its graduated best estimate, from the first projected year."""
@@ -42,15 +54,7 @@ class OwnTable:
 
     @property
     def rates(self) -> Grid:
-        """The table from the valuation year on. Years before the projection have the observed rates, as in a run."""
-        model, ages = self.model, self.projected.ages
-        if (valuation := model.valuation).step >= 1:
-            return self.projected
-        rates = valuation.observed[:, ages]
-        if model.relation:
-            rates = rates * model.relation.gap()(ages[None, :], np.arange(valuation.step, 1)[:, None])[0]
-        past = LifeTable(rates, int(ages[0]), model.population.sex).q.T
-        return Grid(first_age=ages[0], first_year=valuation.year, values=np.hstack([past, self.projected.values]))
+        return from_the_valuation_year(self.projected, self.model)
 
     def improving(self, basis: SexBasis) -> SexBasis:
         """The basis's base table, carried on from its base year by this model's improvements."""
@@ -63,8 +67,8 @@ class OwnTable:
         table = basis.table.model_copy(update={"values": basis.table.values[:, :1]})
         observed = f"those of {self.model.fitted.label} up to {self.projected.first_year - 1}, and then "
         words = f"the improvements since {base_year}: {observed * (base_year < self.projected.first_year)}"
-        description = f"The base table, with {words}those of {self.model.name}"
-        return basis.model_copy(update={"table": table, "scale": scale, "description": description})
+        source = f"the base table, with {words}those of {self.model.name}"
+        return basis.model_copy(update={"table": table, "scale": scale, "source": source})
 
     def _past_ratios(self, first_year: int) -> Floats:
         """The fitted population's past death rates over its first projected ones: the table's ages x those years.

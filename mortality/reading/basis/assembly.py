@@ -65,13 +65,22 @@ def read_basis(
         assert table is not None
         built[sex] = _of_one_sex(sex, table, earlier, scale, terms, notes, warnings)
     if list(tables) == ["total"]:
-        notes.append(f"{tables['total'].name}: is not for one sex, so it serves both.")
+        notes.append(f"{tables['total'].name}: serves both sexes.")
     return Basis(
         sexes=built,
         retirement_age=terms.basis_retirement_age,
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def at_percentages(basis: Basis, percents: list[str]) -> Basis:
+    """Return the basis with other percentages of its tables, for the sexes that they name."""
+    sexes = {sex: basis.of_sex(sex) for sex in SEXES if sex in basis.sexes or "total" in basis.sexes}
+    changed = {
+        sex: own.model_copy(update={"percent": number_for(sex, percents, own.percent)}) for sex, own in sexes.items()
+    }
+    return basis.model_copy(update={"sexes": changed})
 
 
 def _by_sex(sources: Labelled, setting: str, read: Callable[[Any], list[Part]], sexless: str | None) -> dict[str, Part]:
@@ -81,8 +90,8 @@ def _by_sex(sources: Labelled, setting: str, read: Callable[[Any], list[Part]], 
         parts = read(source)
         if label and len(parts) == 1 and label != "total" and parts[0].sex not in (None, "total", label):
             raise InputError(
-                f"{parts[0].name}: is for {parts[0].sex}s, and {flag} gives it for {label}s. Correct that, or give "
-                "it as total=FILE to use it for both sexes."
+                f"{parts[0].name}: is for {parts[0].sex}s by its title, name or folder, and {flag} gives it for "
+                f"{label}s. Correct that, or give it as total=FILE to use it for both sexes."
             )
         if label and not (parts := parts if len(parts) == 1 else [each for each in parts if each.sex == label]):
             raise InputError(f"{flag}: the file given for {label} has figures of other sexes only. Correct it.")
@@ -140,7 +149,7 @@ def _of_one_sex(
         if part.stated_year and year and part.stated_year != year:
             warnings.append(f"{part.name}: says that its base year is {part.stated_year}, but --basis-year is {year}.")
     words = [
-        f"{percent:g}% of " * (percent != 100) + table.name,
+        table.name,
         f"{abs(shift)} year{'s' * (abs(shift) > 1)} {'older' if shift > 0 else 'younger'}" * bool(shift),
         before and f"from age {terms.basis_retirement_age} and {before.name} before it",
         f"by year for {q.columns[0]}-{q.columns[-1]}" if q.shape[1] > 1 else year and f"with base year {year}",
@@ -151,7 +160,7 @@ def _of_one_sex(
         scale=scale and Grid.of(scale.figures),
         base_year=year,
         percent=percent,
-        description=_joined(words),
+        source=_joined(words),
     )
 
 

@@ -13,6 +13,10 @@ from mortality.reading.publishers import xtbml
 from mortality.support.spans import format_spans
 
 UNDATED = 1500  # This labels the one column of figures that have no year.
+BY_BIRTH = (
+    "is by year of birth, and a basis is by age and calendar year. Label each rate with the year of birth plus the "
+    "age, in columns age, year and qx."
+)
 
 
 @dataclass(frozen=True, eq=False)

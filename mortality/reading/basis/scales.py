@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortality.errors import InputError
-from mortality.reading.basis.parts import UNDATED, Part, xtbml_content
+from mortality.reading.basis.parts import BY_BIRTH, UNDATED, Part, xtbml_content
 from mortality.reading.files import workbooks
 from mortality.reading.files.sheet import Cells
 from mortality.reading.layouts.vocabulary import fold, parse_meaning
@@ -19,6 +19,7 @@ from mortality.reading.members.finding import candidate_tables, name_of
 from mortality.reading.members.headings import says
 from mortality.reading.messages import quote
 from mortality.reading.publishers import xtbml
+from mortality.settings.basis_terms import with_part
 from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Floats
 
@@ -26,48 +27,73 @@ _AGE, _YEAR = r"(attained )?(age|ages|x|alter|leeftijd)(\W+year)?", r"(calendar 
 _AN_AGE, _A_YEAR = re.compile(r"[≤<=\s]*(\d{1,3})(?:\.0+)?\s*\+?"), re.compile(r"((?:19|2[012])\d\d)(?:\.0+)?\s*\+?")
 _IMPROVEMENT = r"improvements?|scales?|reductions?|mi|mp"
 _IN_PERCENT = re.compile(r"in (%|per ?cent)|\(%\)", re.IGNORECASE)
+_BIRTH = r"(year|date) of birth|birth year|born|yob|geburtsjahr|geboortejaar|naissance"
 _MORTALITY = r"q|qx|mx|deaths?"
-# Beyond the first a scale seems to be in percent or to hold factors. Beyond the second, a rate is a mistake.
-_HIGHEST_TYPICAL, _HIGHEST = 0.1, 0.6
+# The highest flat rate, the highest typical rate of a scale's last year, and the highest single rate.
+_HIGHEST_FLAT, _HIGHEST_LASTING, _HIGHEST = 0.1, 0.06, 0.6
+_OLD_AGE = 100  # Published scales fall to nothing soon after it.
+_YEARLY = "A scale has each year's own fall in q: write 1.5% as 0.015, or put % in the heading."
 _LAYOUTS = "Give it a column age, and a column improvement or a column for each sex or each year."
 
 
 def flat_scale(rate: float) -> Part:
-    if not abs(rate) <= _HIGHEST_TYPICAL:
+    if not abs(rate) <= _HIGHEST_FLAT:
         raise InputError(f"--basis-scale {rate:g}: a flat rate lies between -0.1 and 0.1. Write 1.5% as 0.015.")
     return Part(f"{100 * rate:g}% a year", None, pd.DataFrame([[rate]], [0], [UNDATED]))
 
 
 def sheets_of_tables(source: TableSource, options: ReadOptions) -> list[str]:
-    """Refuse a file that says that it holds improvement rates alone. If some sheets do, list the others."""
+    """Refuse a file that says that it holds improvement rates alone, or is by year of birth.
+
+    If only some of its sheets hold improvement rates, list the others.
+    """
     name, tables = name_of(source, "basis"), []
     if not (content := xtbml_content(source)):
         with suppress(InputError):  # The general reader knows more formats, and explains what it cannot read.
             tables = list(_tables(source, name, options))
     words = " ".join(text for table in tables for text in (table.cells.sheet or "", *table.header))
-    if xtbml.is_scale(content, name) if content else says(words, _IMPROVEMENT) and not says(words, _MORTALITY):
+    if xtbml.is_scale(content, name) if content else tables and all(map(_is_improvement_alone, tables)):
         raise InputError(
             f"{name}: is an improvement scale, not a table of q. Give it as --basis-scale, with its table."
         )
+    if says(" ".join([words, *(table.title[0] for table in tables)]), _BIRTH):
+        raise InputError(f"{name}: {BY_BIRTH}")
     sheets = [table.cells.sheet for table in tables if table.cells.sheet]
     others = [each for each in sheets if not says(each, _IMPROVEMENT)]
     return others if others != sheets else []
 
 
+def _is_improvement_alone(table: Columns) -> bool:
+    """Whether a sheet's name or columns speak of improvement, with no column of q, like qx or male, beside them."""
+    sheet, plain = table.cells.sheet or "", [text for text in table.header if not says(text, _IMPROVEMENT)]
+    if says(" ".join([sheet, *table.header]), _MORTALITY):
+        return False
+    return says(sheet, _IMPROVEMENT) or (plain != table.header and not any(map(_sex_in, plain)))
+
+
 def read_scales(source: TableSource, options: ReadOptions) -> list[Part]:
     """Return a scale for each sex that the source has."""
-    name = name_of(source, "scale")
+    source, part = with_part(source) if isinstance(source, str | Path) else (source, "")
+    name = name_of(source, "scale") + f"#{part}" * bool(part)
     if content := xtbml_content(source):
         if not xtbml.is_scale(content, name):
             raise InputError(f"{name}: is not an improvement scale, by its ContentType. Give a table of q as --basis.")
         tables = [_below_header(cells, 0, title, options) for cells, title in xtbml.scales(content, name)]
+        tables = [each for number, each in enumerate(tables, 1) if part in ("", str(number))]
         name = f"{tables[0].title[0][:100]} ({name})" if len(tables) == 1 else name
     else:
         tables = list(_tables(source, name, options))
+        if part:
+            tables = [each for each in tables if fold(part) in map(fold, [each.cells.sheet or "", *each.header])]
         tables = [each for each in tables if says(each.cells.sheet or "", _IMPROVEMENT)] or tables
     if not tables:
         raise InputError(f"{name}: no table of improvement rates by age is recognised. {_LAYOUTS}")
-    rows = pd.concat([part for table in tables for part in _rows(table, source)], ignore_index=True)
+    words = " ".join(text for each in tables for text in (*each.title, *each.header))
+    if says(words, _BIRTH):
+        raise InputError(f"{name}: {BY_BIRTH.replace('qx', 'improvement')}")
+    if says(words, r"cumul\w*|mille"):
+        raise InputError(f"{name}: is cumulative or per mille. {_YEARLY}")
+    rows = pd.concat([each for table in tables for each in _rows(table, source, part)], ignore_index=True)
     return [_scale(name, str(sex) or None, own) for sex, own in rows.groupby("sex")]
 
 
@@ -100,7 +126,7 @@ def _below_header(cells: Cells, top: int, title: str, options: ReadOptions) -> C
     return table.only(has_age)
 
 
-def _rows(table: Columns, source: TableSource) -> Iterator[pd.DataFrame]:
+def _rows(table: Columns, source: TableSource, chosen: str) -> Iterator[pd.DataFrame]:
     """Yield each column of rates in the columns `sex`, `age`, `year` and `rate`."""
     names = (table.cells.sheet or "", *table.title, Path(table.cells.file).stem.replace("_", " "))
     labels = pd.DataFrame({"age": [int(re.findall(r"\d+", text)[0]) for text in table.texts("age").to_pylist()]})
@@ -112,7 +138,9 @@ def _rows(table: Columns, source: TableSource) -> Iterator[pd.DataFrame]:
         years = [_A_YEAR.fullmatch(text) for text in table.texts("year").to_pylist()]
         table.require("year", np.array(list(map(bool, years))), "is not a calendar year. Correct it.")
         labels["year"] = [int(year[1]) for year in years if year]
-    for position in _rate_columns(table):
+    for position in [
+        at for at, text in enumerate(table.header) if text and fold(text) == fold(chosen)
+    ] or _rate_columns(table):
         heading = table.header[position]
         own = {"year": int(year[1])} if (year := _A_YEAR.fullmatch(heading)) else {}
         sex = _sex_in(heading) or labels["sex"]
@@ -156,12 +184,21 @@ def _scale(name: str, sex: str | None, rows: pd.DataFrame) -> Part:
     rates = rows.pivot(index="age", columns="year", values="rate")
     adults = rates.loc[40:89] if len(rates.loc[40:89]) else rates
     by_age = rates.mean(axis=1)
-    if by_age.loc[90:].min() > 2 * by_age.loc[:70].max() > 0 and by_age.max() > _HIGHEST_TYPICAL:
+    if by_age.loc[90:].min() > 2 * by_age.loc[:70].max() > 0 and by_age.max() > _HIGHEST_FLAT:
         raise InputError(f"{name}: its figures rise with age as a table of q does. Give a table as --basis.")
-    if np.nanmedian(adults.abs()) > _HIGHEST_TYPICAL or rates.abs().max().max() > _HIGHEST:
+    lasting = adults.iloc[:, -1]  # The last year's rates continue for good.
+    if lasting.abs().median() > _HIGHEST_LASTING or rates.abs().max().max() > _HIGHEST:
         raise InputError(
-            f"{name}: its figures reach {rates.abs().max().max():g}, so they seem to be percents or reduction factors. "
-            "A scale has each year's fall in q: write 1.5% as 0.015, or put % in the heading."
+            f"{name}: its figures reach {rates.abs().max().max():g}, so they seem to be percents, reduction factors or "
+            f"cumulative. {_YEARLY}"
         )
-    (scale := Part(name, sex, rates)).require_complete()
+    if lasting.median() < 0 and np.nanmedian(adults) < 0:
+        raise InputError(
+            f"{name}: most of its rates are negative, so mortality would rise for ever. Some publishers write a fall "
+            "as a negative number: change the signs, so that an improvement is positive."
+        )
+    last, notes = rates.index[-1], list[str]()
+    if last < _OLD_AGE and rates.iloc[-1].any():
+        notes.append(f"{name}: ends at age {last}, so its rates at that age are used at all older ages.")
+    (scale := Part(name, sex, rates, tuple(notes))).require_complete()
     return scale

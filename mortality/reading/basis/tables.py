@@ -13,43 +13,66 @@ from mortality.actuarial.life_table import LifeTable
 from mortality.data.dataset import Dataset
 from mortality.data.experience import Experience
 from mortality.errors import InputError
-from mortality.reading.basis.parts import UNDATED, Part, xtbml_content
+from mortality.reading.basis.parts import BY_BIRTH, UNDATED, Part, xtbml_content
 from mortality.reading.basis.scales import sheets_of_tables
 from mortality.reading.members.finding import name_of
-from mortality.reading.messages import listing
-from mortality.reading.series.context import NO_SEX, UNNAMED
+from mortality.reading.messages import COHORT_TABLE, listing
+from mortality.reading.publishers import xtbml
+from mortality.reading.series.context import NO_SEX
 from mortality.reading.series.request import Request
 from mortality.reading.series.series import Series
-from mortality.reading.survey import survey_for
+from mortality.reading.survey import Survey, survey_for
+from mortality.settings.basis_terms import with_part
 from mortality.settings.read_options import ReadOptions
 
 TableLike = str | Path | pd.DataFrame | Experience | Dataset
 _LOWEST_LAST_AGE, _AGES_FOR_THE_SLOPE = 89, 10
 _PENSION_AGE, _LEAST_RISE = 65, 1.5  # The last q is at least that many times the q at this age.
 _STATED_YEAR = re.compile(rb"Base Year[^<]{0,20}?(\d{4})|For (\d{4})\. Apply the improvement")
-_OF_NO_INTEREST = (UNNAMED, NO_SEX, "became central rates", "was taken as")
-_NO_OPTIONS = (
-    "The options for reading data do not apply to a basis: name its columns age, qx and, if needed, sex or year."
-)
+_OF_NO_INTEREST = ("--", "became central rates", "There is no figure in")  # Notes that are about reading data.
+_LAYOUT = "A basis takes a column age and a column qx, male or female, whose heading gives any unit, like qx per 1000."
+_CHOOSING = "To choose one sheet or column of a file, give it as FILE#NAME."
 
 
 def read_tables(source: TableLike, options: ReadOptions) -> list[Part]:
-    """Return a table for each sex that the source has."""
+    """Return a table for each sex that the source has. A file's name may end in #NAME, to choose a part of it."""
     if isinstance(source, Experience | Dataset):
         given = [source] if isinstance(source, Experience) else list(source)
         return [_table_of(each.country, each, []) for each in given]
-    name = name_of(source, "basis")
-    defaults = {"year": UNDATED, "measure": "q", "sheets": sheets_of_tables(source, options)}
-    request = Request(options.model_copy(update=defaults), ())
-    request.applied |= {"year", "measure"}  # These are for figures that do not say, so either may go unused.
-    if (found := survey_for([source], request)).errors:
-        raise InputError(f"{found.errors[0]} {_NO_OPTIONS if '--' in found.errors[0] else ''}".strip())
+    source, part = with_part(source) if isinstance(source, str | Path) else (source, "")
+    name, content = name_of(source, "basis"), xtbml_content(source) or b""
+    sheets = sheets_of_tables(source, options)
+    choices: list[dict[str, list[str]]] = [{"sheets": sheets}]
+    if part:
+        choices = [{"sheets": [f"table {part}" if content else part]}, {"sheets": sheets, "columns": [f"q={part}"]}]
+    surveys = [_survey(source, options.model_copy(update=each)) for each in choices]
+    if (found := next((each for each in surveys if not each.errors), None)) is None:
+        raise InputError(_for_a_basis(surveys[0 if content else -1].errors[0], content, name))
     if len(found.dataset.countries) > 1:
-        raise InputError(f"{name}: has tables of {listing(found.dataset.countries)}. Save the one to use by itself.")
-    stated = _STATED_YEAR.search(content := xtbml_content(source) or b"")
-    year = int(stated[1] or stated[2]) if stated else None
-    label = f"{found.dataset.countries[0]} ({name})" if content and len(found.series) == 1 else name
+        raise InputError(f"{name}: has tables of {listing(found.dataset.countries)}. {_CHOOSING}")
+    stated = _STATED_YEAR.search(content)
+    year, name = int(stated[1] or stated[2]) if stated else None, f"{name}#{part}" if part else name
+    label = f"{found.series[0].metadata.title[:100]} ({name})" if content and len(found.series) == 1 else name
     return [replace(_table_of(label, each, list(found.series)), stated_year=year) for each in found.dataset]
+
+
+def _survey(source: str | Path | pd.DataFrame, options: ReadOptions) -> Survey:
+    request = Request(options.model_copy(update={"year": UNDATED, "measure": "q"}), ())
+    request.applied |= {"year", "measure"}  # These are for figures that do not say, so either may go unused.
+    return survey_for([source], request)
+
+
+def _for_a_basis(error: str, content: bytes, name: str) -> str:
+    """Reword the general reader's error, whose advice is about options and files that a basis does not take."""
+    if COHORT_TABLE in error:
+        return f"{name}: {BY_BIRTH}"
+    if content and len(listed := xtbml.descriptions(content, name)) > 1 and "twice" in error:
+        return f"{name}: has several tables. Choose one, as {name}#2. " + " ".join(
+            f"{at}: {each[:130]}" for at, each in enumerate(listed, 1)
+        )
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", re.sub(rf"(?: in|;|,) {UNDATED}\b", "", error))
+    kept = [each for at, each in enumerate(sentences) if not (at and "--" in each)]
+    return " ".join(kept) + f" {_LAYOUT} {_CHOOSING}" * (kept != sentences)
 
 
 def _table_of(name: str, population: Experience, series: list[Series]) -> Part:

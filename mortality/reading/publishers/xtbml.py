@@ -32,6 +32,13 @@ def is_scale(data: bytes, name: str) -> bool:
     return _SCALE in _parsed(data, name)[2]
 
 
+def descriptions(data: bytes, name: str) -> list[str]:
+    """Return what each table in a file says that it is."""
+    return [
+        printable(each.findtext(".//{*}TableDescription") or "") for each in _parsed(data, name)[0].findall("{*}Table")
+    ]
+
+
 def scales(data: bytes, name: str) -> list[tuple[Cells, str]]:
     """Return the cells of each improvement scale in a file, and the title that names its sex."""
     root, title, _ = _parsed(data, name)

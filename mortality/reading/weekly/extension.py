@@ -119,7 +119,7 @@ def _marked(
             f"The figures for {format_spans(errors)} are provisional, from the {WEEKLY_NOTE} {listing(files)}{series}. "
             f"From age 65 those were {np.exp(overlap.gaps[last]):.1%} of the annual deaths in {last}, and are scaled "
             "to match. The exposures and the single ages are estimates, and the last year's mortality has a standard "
-            f"error of {max(errors.values()):.1%}."
+            f"error of {max(errors.values()):.1%}, apart from any later revision of the annual data."
         )
     if fault:
         notes.append(f"The {WEEKLY_NOTE} {listing(files)} do not add {data.years[-1] + 1}: {fault}.")
