@@ -11,6 +11,7 @@ nav:
       - Glossary: glossary.md
   - Projecting:
       - Your data: your-data.md
+      - Weekly deaths: weekly.md
       - Models: models.md
       - The ensemble: ensemble.md
       - Shocks: shocks.md

@@ -144,7 +144,7 @@ def _of_one_sex(
             f"{scale.name}: starts in {years[0]}, and a base year of {year} needs it from {year + 1}. Correct "
             "--basis-year, or give a scale with those years."
         )
-    for part in filter(None, (table, before)):
+    for part in filter(None, (table, before, scale)):
         notes += part.notes
         if part.stated_year and year and part.stated_year != year:
             warnings.append(f"{part.name}: says that its base year is {part.stated_year}, but --basis-year is {year}.")
