@@ -15,6 +15,7 @@ from tests.funds import fund_of
 from tests.members import extract
 from tests.populations import population, with_deaths_scaled
 from tests.synthetic import rates_alone
+from tests.weeks import annual, weeks
 
 FEATURES = ("reference", "later fund", "group", "valuation year", "excluded years", "rates alone")
 # Each of these changes a model that uses it on any data.
@@ -185,3 +186,20 @@ def test_member_records_meet_the_other_features(case):
         pytest.skip(str(reason))
     assert 0.01 < rated.rating_effect / rated.best_estimate < 0.07
     assert rated.best_estimate - rated.rating_effect == pytest.approx(plain.best_estimate, rel=1e-3)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "rates alone" not in case.features][::3], ids=str)
+def test_provisional_years_meet_the_other_features(case):
+    """The last two years of both countries come from weekly deaths."""
+    cut, until = case.last_year - 2, (case.last_year + 1, 20)
+    nation, neighbour = (
+        read(annual(cut, code, seed), weeks(until, code, seed=seed)).get(code, "male")
+        for seed, code in enumerate(("NLD", "BEL"))
+    )
+    assert nation.provisional_years.tolist() == [cut + 1, cut + 2]
+    try:
+        assert faults_of(case, nation, neighbour) == []
+    except NotApplicable as reason:
+        if case.model == "ensemble":
+            raise
+        pytest.skip(str(reason))

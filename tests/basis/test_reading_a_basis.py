@@ -155,3 +155,8 @@ def test_a_part_of_a_file_is_chosen_by_its_name_or_number(tmp_path):
     assert chosen.notes == ["s.csv: columns not used: 'S9PFA'."]
     healthy = standard_basis(f"{soa(3123)}#2", base_year=2014).best_estimate(1).set_index("age")["q"]
     assert healthy[65] == pytest.approx(MortXML.from_id(3123).Tables[1].Values["vals"][65])
+
+
+def test_a_scale_that_ends_young_says_that_its_last_age_continues():
+    (note,) = standard_basis(table(), SCALE.loc[:70], 2015, sex="male").notes
+    assert "ends at age 70, so its rates at that age are used at all older ages" in note

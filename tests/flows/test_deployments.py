@@ -30,6 +30,7 @@ from tests.flows.deployed import (
 )
 from tests.flows.test_promises import LATER_SETTINGS, SETTINGS, as_flag
 from tests.populations import population, write_table
+from tests.reading.hmd_server import WEEKLY_PATH, even_weeks
 
 PREFECT_YAML = Path(__file__).parents[2] / "deployments" / "prefect.yaml"
 
@@ -149,6 +150,7 @@ def test_a_download_logs_in_once_goes_on_without_a_country_and_never_retries_a_r
     assert run["state"]["message"].startswith("SWE is left out")
     assert set(comparison(folder := next(tmp_path.glob("*-run-1")))["country"]) == {"CAN", "USA"}
     assert "SWE is left out" in (folder / "report.html").read_text()
+    assert "The weekly deaths could not be downloaded" in (folder / "report.html").read_text()
     assert ("HMD: download", "data: ingest") in prefect.edges_of(run)
     assert hmd.credentials.password not in all_that_prefect_keeps(prefect, run)
     assert hmd.credentials.password.encode() not in (tmp_path / "d.duckdb").read_bytes()
@@ -160,9 +162,12 @@ def test_a_download_logs_in_once_goes_on_without_a_country_and_never_retries_a_r
     assert "LoginRejected" in run["state"]["message"]
 
     hmd.credentials, settings["countries"] = accepted, ["USA"]
+    hmd.files[WEEKLY_PATH] = even_weeks("USA", range(2015, 2022), level=1.1)
     monthly = {"settings": settings, "download": True, "only_if_new": True}
     ends = [execute(prefect, tmp_path, "annual", site, **monthly)["state_name"] for _ in "12"]
     assert (ends, len(list(tmp_path.glob("hmd-downloads/*")))) == (["Completed", "Unchanged"], 2)
+    rows = comparison(next(tmp_path.glob("*-run-2")))
+    assert (set(rows["provisional_from"]), set(rows["last_year"])) == ({2020}, {2021})
 
 
 def test_serve_dies_with_its_server_and_a_restart_keeps_all_but_the_dead_run(served, tmp_path):

@@ -7,15 +7,18 @@ with hmd_server() as server:
 import threading
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import date
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import product
 from urllib.parse import parse_qs
 
 import numpy as np
 
 from mortality.reading.download import Credentials
-from tests.reading.samples import hmd_pair
+from tests.reading.samples import counts, hmd_pair
 
 LOGIN = "/Account/Login"
+WEEKLY_PATH = "/File/GetDocument/Public/STMF/Outputs/stmf.csv"
 TOKEN = "token+of/the=form"
 LOGIN_PAGE = (
     '<!DOCTYPE html><html><form method="post"><input name="Email"><input type="password" name="Password">'
@@ -28,7 +31,7 @@ HOME_PAGE = '<!DOCTYPE html><html><form><input name="__RequestVerificationToken"
 
 @dataclass
 class HmdServer:
-    """`files` maps `CODE/name` to text.
+    """`files` maps `CODE/name`, or `WEEKLY_PATH`, to text.
 
     `faults` are used up one per data request: an HTTP status, "cut" (half the body), "stall" or "logout".
     `login_redirect` makes a login answer 307 with that address.
@@ -99,6 +102,16 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         """Keeps the tests' output quiet."""
+
+
+def even_weeks(code, years, level):
+    """The made-up deaths of these years, spread evenly over their weeks."""
+    lines = ["CountryCode,Year,Week,Sex,D0_14,D15_64,D65_74,D75_84,D85p,DTotal"]
+    for year, sex in product(years, ("female", "male")):
+        weekly = np.add.reduceat(counts(sex, np.array([year]), level)[0][:, 0], [0, 15, 65, 75, 85]) * 7 / 365
+        figures = ",".join(map(str, [*weekly, weekly.sum()]))
+        lines += [f"{code},{year},{week + 1},{sex[0]},{figures}" for week in range(date(year, 12, 28).isocalendar()[1])]
+    return "\n".join([*lines, ""])
 
 
 @contextmanager

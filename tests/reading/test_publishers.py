@@ -246,7 +246,7 @@ def test_stats_nz(tmp_path):
     assert_both_sexes(read(tmp_path), "NZL_NP")
 
 
-def test_hmds_weekly_series_is_refused_by_name(tmp_path):
+def test_hmds_weekly_series_without_its_age_groups_is_refused_by_name(tmp_path):
     write(tmp_path, {"a.csv": "CountryCode,Year,Week,Sex,0-14,15-64,Total,Split,SplitSex\nAUS,2015,1,m,1,2,3,0,0\n"})
     with pytest.raises(InputError, match="STMF"):
         read(tmp_path)

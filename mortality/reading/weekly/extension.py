@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
+from pathlib import PurePath
 
 import numpy as np
 
@@ -113,16 +114,17 @@ def _marked(
     errors = {year: overlap.error(year - last) for year in range(last + 1, int(data.years[-1]) + 1)}
     weekly = Weekly(errors=errors, part_year=None if fault else part_year(data, parts, overlap, onward))
     files, notes = list(dict.fromkeys(each.file for each in parts)), []
+    named = listing([PurePath(each).name for each in files])  # Each download has a folder of its own.
     if errors:
         series = f" ({' + '.join(each.code for each in parts)})" * (len(parts) > 1)
         notes.append(
-            f"The figures for {format_spans(errors)} are provisional, from the {WEEKLY_NOTE} {listing(files)}{series}. "
+            f"The figures for {format_spans(errors)} are provisional, from the {WEEKLY_NOTE} {named}{series}. "
             f"From age 65 those were {np.exp(overlap.gaps[last]):.1%} of the annual deaths in {last}, and are scaled "
             "to match. The exposures and the single ages are estimates, and the last year's mortality has a standard "
             f"error of {max(errors.values()):.1%}, apart from any later revision of the annual data."
         )
     if fault:
-        notes.append(f"The {WEEKLY_NOTE} {listing(files)} do not add {data.years[-1] + 1}: {fault}.")
+        notes.append(f"The {WEEKLY_NOTE} {named} do not add {data.years[-1] + 1}: {fault}.")
     if not (errors or weekly.part_year):
         return replace(data, notes=(*data.notes, *notes))
     source = replace(
