@@ -160,3 +160,8 @@ def test_a_part_of_a_file_is_chosen_by_its_name_or_number(tmp_path):
 def test_a_scale_that_ends_young_says_that_its_last_age_continues():
     (note,) = standard_basis(table(), SCALE.loc[:70], 2015, sex="male").notes
     assert "ends at age 70, so its rates at that age are used at all older ages" in note
+
+
+def test_a_scale_without_rows_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"empty\.csv: no table of improvement rates"):
+        standard_basis(table(), written(SCALE[:0], tmp_path / "empty.csv"), 2015, sex="male")

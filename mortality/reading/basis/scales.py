@@ -86,7 +86,7 @@ def read_scales(source: TableSource, options: ReadOptions) -> list[Part]:
         if part:
             tables = [each for each in tables if fold(part) in map(fold, [each.cells.sheet or "", *each.header])]
         tables = [each for each in tables if says(each.cells.sheet or "", _IMPROVEMENT)] or tables
-    if not tables:
+    if not tables or not all(len(each.rows) for each in tables):
         raise InputError(f"{name}: no table of improvement rates by age is recognised. {_LAYOUTS}")
     words = " ".join(text for each in tables for text in (*each.title, *each.header))
     if says(words, _BIRTH):

@@ -59,7 +59,7 @@ def _rows(table: Table, top: int, decimal: str | None) -> pd.DataFrame:
         raise InputError(f"{cells.place(columns.rows[-1])}: the file ends in the middle of a row. Download it again.")
 
     rows = pd.DataFrame({role: columns.texts(role).to_pandas() for role in ("country", "sex")})
-    rows["sex"] = rows["sex"].str.lower().map(_SEXES)
+    rows["country"], rows["sex"] = rows["country"].str.upper(), rows["sex"].str.lower().map(_SEXES)
     columns.require("sex", rows["sex"].notna().to_numpy(), "is not m, f or b. Correct it.")
     columns.require("country", (rows["country"] != "").to_numpy(), "is missing. Fill it in.")
     for role, (lowest, highest) in {"year": (1900, 2200), "week": (1, 53)}.items():
