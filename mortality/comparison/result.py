@@ -95,7 +95,9 @@ class Comparison:
         tables = {}
         for (country, sex), rows in self._table.groupby(["country", "sex"], sort=False):
             years = format_spans(rows["valuation_year"].dropna())
-            tables[f"{country} {sex}" + f", aged 65 on 1 January {years}" * bool(years)] = rows
+            first = rows["provisional_from"].min()
+            provisional = f" (provisional from {first})" if pd.notna(first) else ""
+            tables[f"{country} {sex}" + f", aged 65 on 1 January {years}" * bool(years) + provisional] = rows
         return tables
 
     def _grouped(self, rows: pd.DataFrame, subject: str, text: str) -> list[str]:

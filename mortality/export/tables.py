@@ -55,7 +55,7 @@ def export_tables(
 ) -> tuple[Iterator[pd.DataFrame], list[str]]:
     """Returns an iterator over the rows to export, and a message for each population or model that is left out.
 
-    With `request.recompute`, `notify` is told how far each recomputed figure is from the run's.
+    `notify` is told of provisional years and, with `request.recompute`, how far each figure is from the run's.
     """
     result = load_run(database, run, ("comparison", "populations"))
     info = result.info
@@ -63,6 +63,10 @@ def export_tables(
         raise InputError(f"Run {info.run} is a backtest, which has no projections. Choose another --run.")
     chosen, left_out = _choose(run_populations(database, info), result.tables, request, info)
     years = request.years(info)
+    starts = {row["country"]: row["provisional_from"] for _, row in chosen if pd.notna(row["provisional_from"])}
+    if starts:
+        places = "; ".join(f"{country} from {year}" for country, year in starts.items())
+        notify(f"These figures rest on provisional years, which are estimated from weekly deaths: {places}.")
 
     def frames_of(experience: Experience, row: _Row) -> Iterable[pd.DataFrame]:
         if request.figures == "best estimate" and not request.recompute:

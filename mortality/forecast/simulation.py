@@ -18,7 +18,7 @@ from mortality.actuarial.surface import Surface, ValuationYear
 from mortality.data.experience import Experience
 from mortality.errors import MortalityError
 from mortality.forecast.bootstrap import REFITS_AT_ONCE, Refits
-from mortality.forecast.fitting import WindowFit
+from mortality.forecast.fitting import WindowFit, select_data
 from mortality.forecast.jump_off import observed_offsets, recent_offsets
 from mortality.forecast.reference import year_after_the_data
 from mortality.forecast.shocks import Shock
@@ -95,8 +95,11 @@ class CalibratedModel:
 
     @property
     def provisional_years(self) -> Ints:
-        """The fitted years that are estimated from weekly deaths."""
-        return self.fit.experience.provisional_years
+        """The years estimated from weekly deaths that the fit rests on, or a country's relation to its reference."""
+        if not (self.relation and self.population.weekly):
+            return self.fit.provisional_years
+        own = select_data(self.population.alone(), self.assumptions).provisional_years
+        return np.union1d(self.fit.provisional_years, own)
 
     @property
     def fitted_ages(self) -> Ints:

@@ -51,7 +51,7 @@ SourceLike = str | Path | pd.DataFrame
 _NO_DATA = "No mortality data was found. Give HMD files, or tables in CSV, Excel or Parquet."
 _ONLY_WEEKLY = (
     "HMD's weekly deaths (STMF) only extend annual data, and the sources have none. Give the annual files too or, if "
-    "the database has them, give the weekly file as --weekly."
+    "the database has them, give the weekly file to `mortality run` as --weekly."
 )
 _NOT_WEEKLY = (
     "has no weekly deaths, which --weekly needs. Give HMD's Short-term Mortality Fluctuations (STMF) series, as "

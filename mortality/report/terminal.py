@@ -142,7 +142,8 @@ def _caveats(population: Overview) -> list[Remark]:
     )
     first = population.recommended and population.recommended["provisional_from"]
     of_the_data = ["The data is simulated."] * bool(population.row["simulated"])
-    of_the_data += [f"The data is provisional from {first}."] * bool(first)
+    whose = "data" if population.row["provisional_from"] else "data of its reference or group"
+    of_the_data += [f"The {whose} is provisional from {first}."] * bool(first)
     return [Remark("note", each) for each in stand_in + of_the_data]
 
 

@@ -48,6 +48,8 @@ def _as_paths(value: Any) -> Any:
     """Text is split at commas, unless it is the name of a file."""
     if isinstance(value, str) and not os.path.exists(value):  # noqa: PTH110 (it never raises)
         return [part.strip() for part in value.split(",") if part.strip()]
+    if hasattr(value, "columns"):
+        raise ValueError("it takes files. Give a frame of weekly deaths as one more source")
     paths = [] if value is None else [value] if isinstance(value, str | Path) else value
     return (
         [str(each) if isinstance(each, Path) else each for each in paths] if isinstance(paths, list | tuple) else paths

@@ -76,7 +76,8 @@ def observed_outcomes(experience: Experience, assumptions: Assumptions, years: I
     """Each measure as observed. NaN in a year that is missing, provisional or left out, or has no deaths."""
     data = select_data(experience, assumptions, LONG).select(exclude_years=experience.provisional_years)
     if not (scored := np.isin(years, data.observed_years)).any():
-        raise NotApplicable(f"There is no data for {', '.join(map(str, years))} to score against.")
+        kind = "only provisional" if np.isin(years, experience.provisional_years).any() else "no"
+        raise NotApplicable(f"There is {kind} data for {', '.join(map(str, years))} to score against.")
     outcomes = {f"e{age}_period": observed_life_expectancy(data, age, years, assumptions) for age in EXPECTANCY_AGES}
     for age in sorted(set(RATE_AGES) & set(data.ages.tolist())):
         rates = np.full(len(years), np.nan)

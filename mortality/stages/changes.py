@@ -5,6 +5,7 @@ then the settings. What is left is the code. The order is a convention, and the 
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -119,21 +120,31 @@ def _steps_between(before: Snapshot, after: Snapshot, models: list[str]) -> list
             known[key] = _headline_figures(experience, assumptions, models)
         return known[key]
 
-    old_years = attempt(partial(_in_the_old_years, after.experience, before.experience))
+    def in_shared_years(one: Snapshot, other: Snapshot) -> pd.DataFrame:
+        cut = attempt(partial(_in_the_years_of, one.experience, other.experience))
+        return figures(before.experience if isinstance(cut, NoResult) else cut, before.assumptions)
+
+    # Years that only the earlier run had, such as provisional ones, were not revised. They count with the new years.
+    start = figures(before.experience, before.assumptions)
     return [
-        figures(before.experience, before.assumptions),
-        figures(before.experience if isinstance(old_years, NoResult) else old_years, before.assumptions),
+        start,
+        in_shared_years(after, before) + (start - in_shared_years(before, after)),
         figures(after.experience, before.assumptions),
         figures(after.experience, after.assumptions),
     ]
 
 
-def _in_the_old_years(after: Experience, before: Experience) -> Experience:
-    """Each series up to its own last year of the earlier run, since a reference may end later than its fund."""
-    ends = {(each.country, each.sex): int(each.years[-1]) for each in before.companions}
-    own = after.select(years=(0, last := int(before.years[-1])))
-    reference = tuple(each._until(ends.get((each.country, each.sex), last)) for each in after.companions.reference)
-    return replace(own, companions=replace(own.companions, reference=reference))
+def _in_the_years_of(data: Experience, other: Experience) -> Experience:
+    """Each series up to its own last year in the other run, since a reference may end later than its fund."""
+    ends = {(each.country, each.sex): int(each.years[-1]) for each in other.companions}
+    own = data.select(years=(0, last := int(other.years[-1])))
+
+    def cut(series: Iterable[Experience]) -> tuple[Experience, ...]:
+        return tuple(each._until(ends.get((each.country, each.sex), last)) for each in series)
+
+    whole = data.companions
+    companions = replace(own.companions, reference=cut(whole.reference), group=cut(whole.group))
+    return replace(own, companions=companions)
 
 
 def _inputs(experience: Experience, assumptions: Assumptions) -> tuple[str, ...]:

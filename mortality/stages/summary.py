@@ -61,12 +61,14 @@ def summarise(analysis: Analysis, blocks: Shard, basis: Basis | None = None) -> 
 def _with_provisional_flags(tables: Tables, analysis: Analysis) -> Tables:
     """Flags the rows of past years that are estimated from weekly deaths."""
     years, fits = analysis.fitter.experience.provisional_years, analysis.fitter.fits
-    for name in {"parameters", "outliers", "history", "levels"} & tables.keys():
+    for name in {"parameters", "outliers", "history", "levels", "improvements"} & tables.keys():
         rows = tables[name]
         flags = rows["at" if name == "parameters" else "year"].isin(years)
         if name == "parameters":  # `at` may be an age or a year of birth.
             flags &= rows["parameter"].isin({index for each in fits for index in each.fit.index_names})
-        tables[name] = rows.assign(provisional=(flags & (rows.get("series", "") != "projected")).astype("boolean"))
+        if name in ("levels", "improvements"):  # They go on into the projection, which --years may start earlier.
+            flags &= rows["year"] <= tables["outlook"]["last_year"].iloc[0]
+        tables[name] = rows.assign(provisional=flags.astype("boolean"))
     return tables
 
 
@@ -82,6 +84,7 @@ def failure_tables(experience: Experience, assumptions: Assumptions, reason: str
 
 def population_row(experience: Experience, failure: str = "") -> dict[str, object]:
     source = experience.source
+    credits = [source.credit, *(each.source.credit for each in experience.companions.reference)]
     return {
         "name": source.name or experience.country,
         "status": "failed" if failure else "ok",
@@ -91,7 +94,7 @@ def population_row(experience: Experience, failure: str = "") -> dict[str, objec
         "has_counts": experience.has_counts,
         "simulated": source.simulated,
         "released": source.released and source.released.isoformat(),
-        "credit": source.credit,
+        "credit": " ".join(dict.fromkeys(filter(None, credits))),
         "checksum": experience.checksum,
         "provisional_from": min(experience.provisional_errors, default=None),
     }

@@ -158,6 +158,11 @@ class Fit(ABC):
         every_year = np.arange(len(self.experience.years))
         return self.inverse_link(self.past_predictor(self.point, every_year)[0, :, :])
 
+    @property
+    def provisional_years(self) -> Ints:
+        """The years behind the fit that are estimated from weekly deaths."""
+        return self.experience.provisional_years
+
     @cached_property
     def residuals(self) -> Floats:
         """The residuals (ages x years): deviance residuals where there are counts, else differences of log rates.
@@ -249,9 +254,8 @@ class Fit(ABC):
         data, years = self.experience, format_spans(self.experience.observed_years)
         earlier = f" It also rests on data from {self.first_year}." if self.first_year < data.years[0] else ""
         lines = [f"{data.label}, {years}, ages {data.ages[0]}-{data.ages[-1]}.{earlier}"]
-        lines += [f"The figures for {format_spans(data.provisional_years)} are provisional."] * bool(
-            data.provisional_errors
-        )
+        if len(self.provisional_years):
+            lines.append(f"The figures for {format_spans(self.provisional_years)} are provisional.")
         lines.append(f"Method: {self.method}, with {self.parameter_count} parameters.")
         if self.deviance is not None:
             lines.append(f"Deviance {self.deviance:,.1f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f}.")

@@ -18,7 +18,7 @@ from mortality.structures.base import Fit, SharedFits, Structure
 from mortality.structures.factors import FactorParameters, for_sets
 from mortality.structures.lee_carter import LeeCarterFit, LeeCarterParameters, fit_lee_carter
 from mortality.structures.pseudo_counts import with_counts
-from mortality.support.arrays import Floats
+from mortality.support.arrays import Floats, Ints
 from mortality.support.spans import format_spans
 
 _LONGEST_EXTENSION = 5
@@ -42,6 +42,11 @@ class LiLeeFit(Fit):
     @property
     def first_year(self) -> int:
         return int(self.joint_indexes.index[0])
+
+    @property
+    def provisional_years(self) -> Ints:
+        years = np.union1d(self.experience.provisional_years, self.common.provisional_years)
+        return np.extract(years <= self.experience.years[-1], years)
 
     @property
     def index_units(self) -> tuple[float, ...]:

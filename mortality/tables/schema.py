@@ -149,7 +149,7 @@ TABLES = {
         "annuity_if_gone_percent annuity_if_staying_percent",
     ),
     "levels": Table("year of pensioners' mortality", "model:text series:text year:int value provisional:flag"),
-    "improvements": Table("year and band of five ages", "model:text year:int age:int value"),
+    "improvements": Table("year and band of five ages", "model:text year:int age:int value provisional:flag"),
     "best_estimate": Table("cell of the recommended table", "model:text year:int age:int q"),
 }
 

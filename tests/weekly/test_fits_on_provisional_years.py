@@ -115,3 +115,10 @@ def test_a_fund_rests_on_its_references_provisional_years_and_says_so():
     valuation = mortality.value(book, fund, "lc-rwd", reference=OURS, paths=250, recalibrations=20)
     assert "NLD for 2017-2018 is provisional" in " ".join(valuation.notes)
     assert valuation.one_year_var > 0
+
+
+def test_a_group_members_provisional_years_show_in_the_comparison():
+    neighbour = extended(2016, weeks((2019, 30), "BEL"), "BEL").get("BEL", "male")
+    comparison = mortality.compare(TRUE, ["li-lee", "lc-rwd"], group=[TRUE, neighbour], paths=20)
+    assert comparison.to_frame().set_index("model")["provisional_from"].dropna().to_dict() == {"li-lee": 2017}
+    assert "provisional from 2017" in repr(comparison)

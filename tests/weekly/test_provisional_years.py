@@ -64,7 +64,11 @@ def in_weeks(rows, year, first, last):
     return (rows["Year"] == year) & rows["Week"].between(first, last)
 
 
-EARLY = weeks((2017, 2))
+def in_one_group(group, factor):
+    return scaled(ROWS.assign(**{group: ROWS[group] * factor}), 1)
+
+
+EARLY, OTHER = weeks((2017, 2)), {"f": "m", "m": "f"}
 
 
 @pytest.mark.parametrize(
@@ -73,7 +77,13 @@ EARLY = weeks((2017, 2))
         (ROWS[~in_weeks(ROWS, 2016, 20, 21)], [2015], "lacks weeks 20-21 of 2016"),
         (ROWS[~in_weeks(ROWS, 2015, 53, 53)], [], "lacks week 53 of 2015"),
         (ROWS[~(in_weeks(ROWS, 2016, 7, 7) & (ROWS["Sex"] == "m"))], [2015], "lacks week 7 of 2016"),
-        (scaled(ROWS, 1 - in_weeks(ROWS, 2016, 30, 30)), [2015], "lacks week 30 of 2016"),
+        (scaled(ROWS, 1 - in_weeks(ROWS, 2016, 30, 30)), [2015], "too few or too many deaths in week 30 of 2016"),
+        (scaled(ROWS, 1 - 0.6 * in_weeks(ROWS, 2016, 21, 25)), [2015], "too many deaths in weeks 21-25 of 2016"),
+        (scaled(ROWS, 1 + 9 * in_weeks(ROWS, 2016, 20, 20)), [2015], "too many deaths in week 20 of 2016"),
+        (in_one_group("D85p", 1 - in_weeks(ROWS, 2016, 9, 10)), [2015], "too many deaths in weeks 9-10 of 2016"),
+        (in_one_group("D15_64", 1 - 0.3 * (ROWS["Year"] == 2014)), [], "deaths at ages 15-64 are 70% of the annual"),
+        (in_one_group("D15_64", 1 - 0.3 * (ROWS["Year"] == 2016)), [2015], "mortality at ages 15-64 would be"),
+        (ROWS.assign(Sex=ROWS["Sex"].where(ROWS["Year"] < 2016, ROWS["Sex"].map(OTHER))), [2015], "not believable"),
         (ROWS[~in_weeks(ROWS, 2014, 9, 9)], [], "cannot be checked against the annual data"),
         (scaled(EARLY, 1 - 0.3 * (in_weeks(EARLY, 2016, 46, 52) | (EARLY["Year"] == 2017))), [2015], "registered late"),
         (scaled(ROWS, 0.88), [], "88% of the annual ones, so they seem to be those of another territory"),
@@ -89,6 +99,16 @@ def test_a_year_is_kept_out_with_the_reason(rows, years, reason):
     data = extended(2014, rows)
     assert added(data) == years
     assert reason in " ".join(data.notes)
+
+
+def test_a_holiday_and_a_wave_of_the_pandemics_size_keep_no_year_out():
+    factors = 1 - 0.5 * in_weeks(ROWS, 2015, 53, 53) + 1.3 * in_weeks(ROWS, 2016, 14, 19)
+    assert added(extended(2014, scaled(ROWS, factors))) == [2015, 2016]
+
+
+def test_a_missing_week_of_the_year_so_far_is_named():
+    males = extended(2014, ROWS[~in_weeks(ROWS, 2017, 10, 10)]).get("NLD", "male")
+    assert "do not show 2017 so far: NLD lacks week 10 of 2017" in " ".join(males.notes)
 
 
 def test_rates_alone_are_not_extended():

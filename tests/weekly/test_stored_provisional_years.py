@@ -6,6 +6,7 @@ import duckdb
 import pytest
 
 import mortality
+from mortality.export.tables import ExportRequest, export_tables
 from mortality.report.page import render_report
 from mortality.run_inputs.gathering import gather_inputs
 from mortality.run_inputs.loading import load_populations
@@ -40,6 +41,34 @@ def test_the_annual_figures_replace_them_as_a_revision(database):
     assert tables["changes"]["revised_data"].equals(tables["changes"]["change"])
     finding = tables["changed_findings"].set_index("finding").loc["provisional years"]
     assert (finding["previous"], finding["current"]) == ("2017-2018", "none")
+
+
+def test_years_that_are_dropped_are_no_revision(database):
+    for each in (OURS, mortality.read(annual(2016))):
+        stored_run(database, each.get("NLD", "male").alone())
+    changes = explain_change(*(load_snapshots(database, run)["NLD", "male"] for run in (1, 2)))["changes"]
+    assert (changes["change"] != 0).all()
+    assert list(changes["new_years"]) == pytest.approx(list(changes["change"]))
+
+
+def test_an_export_says_that_it_rests_on_them(database):
+    stored_run(database, OURS.get("NLD", "male"))
+    export_tables(database, 1, ExportRequest(), (said := []).append)
+    assert said == ["These figures rest on provisional years, which are estimated from weekly deaths: NLD from 2017."]
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        (weeks((2018, 20)), "The stored provisional figures of NLD for 2018 are not used"),
+        (ROWS.assign(CountryCode="BEL"), "NLD keeps its stored provisional figures for 2017-2018"),
+    ],
+)
+def test_a_run_says_what_another_file_does_to_the_stored_years(database, tmp_path, rows, note):
+    ingest(database, OURS)
+    rows.to_csv(tmp_path / "other.csv", index=False)
+    settings = Settings(db=database.path, out=tmp_path, weekly=tmp_path / "other.csv")
+    assert sum(note in each for each in gather_inputs(settings, database).notes) == 1
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from mortality.support.arrays import Bools, Floats
 
 _YEARS_COMPARED = 4
 _OTHER_TERRITORY = 0.05  # The series of one territory differ by up to 3.5%.
+_MOST_GROUP_GAP = 0.15  # in logs, for one adult group. Some countries' groups are split from wider ones.
+_NOISE = 3  # Poisson standard deviations
 _MOST_DRIFT = 0.015  # that the gap may add to a provisional year
 _YEARLY_ERROR = 0.004  # of the estimated exposures, and of a gap that has not moved so far
 _PLAUSIBLE_LEVELS = (0.9, 1.6)  # of the lowest and the highest mortality of the last five years
@@ -28,13 +31,16 @@ def fault_in(parts: Sequence[Weeks], year: int, weeks: int | None = None, *, is_
     return next(filter(None, (each.fault_in(year, weeks, may_start_late=is_overlap) for each in parts)), None)
 
 
-def compared_groups(data: Experience) -> Bools:
-    """Flag the groups from 65 of which the population has every age."""
-    ends = np.array([*GROUP_STARTS[1:], _OLDEST_AGE + 1]) - 1
-    is_whole = (ends <= data.ages[-1]) | (
-        data.last_age_is_open & (ends == _OLDEST_AGE) & (data.ages[-1] >= GROUP_STARTS[-1])
-    )
-    return np.asarray(is_whole & (np.array(GROUP_STARTS) >= PENSION_AGE))
+def _whole_groups(data: Experience) -> Bools:
+    """Flag the adult groups of which the population has every age in its last year."""
+    known = data.ages[np.isfinite(data.rates[:, -1])]
+    oldest = max(int(data.ages[-1]), GROUP_STARTS[-1]) if data.last_age_is_open else _OLDEST_AGE
+    is_whole = [np.isin(np.arange(*ages), known).all() for ages in pairwise(GROUP_STARTS[1:])]
+    return np.array([False, *is_whole, data.ages[-1] >= oldest])
+
+
+def _ages_of(group: int) -> str:
+    return f"{GROUP_STARTS[group]}" + (f"-{GROUP_STARTS[group + 1] - 1}" if group + 1 < len(GROUP_STARTS) else "+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +58,7 @@ class Overlap:
     def of(cls, data: Experience, parts: Sequence[Weeks]) -> "Overlap":
         """Compare the two series, and refuse weekly deaths that are not those of this population."""
         assert data.deaths is not None
-        last, groups = int(data.years[-1]), compared_groups(data)
+        last, groups = int(data.years[-1]), _whole_groups(data) & (np.array(GROUP_STARTS) >= PENSION_AGE)
         if fault := fault_in(parts, last, is_overlap=True):
             raise NotApplicable(f"{fault}, so it cannot be checked against the annual data, which ends in {last}")
         years = [
@@ -71,7 +77,14 @@ class Overlap:
                 f"in {last} the weekly {data.sex} deaths from age 65 are {np.exp(gaps[last]):.0%} of the annual ones, "
                 "so they seem to be those of another territory or population"
             )
-        return cls((annual[last] + 0.5) / (weekly[last] + 0.5), gaps)
+        scales = (annual[last] + 0.5) / (weekly[last] + 0.5)
+        is_far = np.abs(np.log(scales)) > _MOST_GROUP_GAP + _NOISE / np.sqrt(annual[last] + 1)
+        for group in np.flatnonzero(is_far & _whole_groups(data)).tolist():
+            raise NotApplicable(
+                f"in {last} the weekly {data.sex} deaths at ages {_ages_of(group)} are {1 / scales[group]:.0%} of the "
+                "annual ones"
+            )
+        return cls(scales, gaps)
 
     @property
     def _yearly_changes(self) -> Floats:
@@ -92,15 +105,18 @@ class Overlap:
 
 
 def level_fault(data: Experience) -> str | None:
-    """Say if the last year's deaths from 65 are far outside what the rates of the five years before would give."""
-    (deaths, exposures), rows = known_counts(data), data.ages >= PENSION_AGE
-    recent = data.rates[rows][:, np.isin(data.years, data.observed_years[-6:-1])]
-    expected, actual = exposures[rows, -1] @ np.nan_to_num(recent), float(deaths[rows, -1].sum())
-    lowest, highest = _PLAUSIBLE_LEVELS[0] * expected.min(), _PLAUSIBLE_LEVELS[1] * expected.max()
-    if lowest - 2 * np.sqrt(lowest) <= actual <= highest:
-        return None
-    bound, word = (expected.min(), "lowest") if actual < lowest else (expected.max(), "highest")
-    return (
-        f"its {data.sex} mortality would be {actual / bound:.0%} of the {word} of the five years before, which is not "
-        "believable"
-    )
+    """Say if an adult group's deaths in the last year are far outside what the five years before would give."""
+    deaths, exposures = known_counts(data)
+    recent = np.nan_to_num(data.rates[:, np.isin(data.years, data.observed_years[-6:-1])])
+    expected = np.array([group_totals(exposures[:, -1] * rates, data.ages) for rates in recent.T])
+    actual, lowest, highest = group_totals(deaths[:, -1], data.ages), expected.min(axis=0), expected.max(axis=0)
+    least, most = _PLAUSIBLE_LEVELS[0] * lowest, _PLAUSIBLE_LEVELS[1] * highest
+    for group in range(1, len(GROUP_STARTS)):
+        is_low = actual[group] < least[group] - _NOISE * np.sqrt(least[group])
+        if is_low or actual[group] > most[group] + _NOISE * np.sqrt(most[group]) > 0:
+            bound, word = (lowest, "lowest") if is_low else (highest, "highest")
+            return (
+                f"its {data.sex} mortality at ages {_ages_of(group)} would be {actual[group] / bound[group]:.0%} of "
+                f"the {word} of the five years before, which is not believable"
+            )
+    return None

@@ -16,7 +16,9 @@ _PARTS = {"GBR_NP": ("GBRTENW", "GBR_SCO", "GBR_NIR")}
 # The days by which a country's weeks start before the ISO week of the same number.
 _EARLIER_START = {"USA": 1, "CAN": 1, "GBRTENW": 2, "GBR_NIR": 2}
 _YEAR = 52
-_EMPTY_WEEK = 0.25  # of a typical one. A week of public holidays has about half the usual registrations.
+# The fewest deaths in one week and in three running, as a share of the typical ones. A week of public holidays has
+# about half the usual registrations. The pandemic's worst weeks had under three times the usual deaths.
+_FEWEST, _MOST = {1: 0.25, 3: 0.6}, 4
 _LATE_WEEK, _MOST_LATE_WEEKS, _YEARS_COMPARED = 0.88, 39, 5  # of the fewest deaths that the week had in those years
 _NOISE = 3  # Poisson standard deviations
 
@@ -25,12 +27,13 @@ _NOISE = 3  # Poisson standard deviations
 class Weeks:
     """One STMF series. `deaths` has a row for every week of its span, and a column for each sex and group.
 
-    Its index is the ordinal of the week's Monday. A missing week is NaN.
+    Its index is the ordinal of the week's Monday. A missing week is NaN, and so are the `unbelievable` ones.
     """
 
     code: str
     file: str
     deaths: pd.DataFrame
+    unbelievable: Ints
 
     @classmethod
     def of(cls, code: str, file: str, rows: pd.DataFrame) -> "Weeks":
@@ -43,12 +46,9 @@ class Weeks:
         if {"female", "male"} <= by_sex.keys():
             by_sex["total"] = pd.DataFrame(by_sex["female"] + by_sex["male"])
         deaths = pd.concat(by_sex, axis=1).reindex(range(wide.index[0], wide.index[-1] + 1, 7))
-        totals = _all_deaths(deaths)
-        typical = totals.rolling(_YEAR + 1, center=True, min_periods=1).median()
-        deaths.loc[
-            totals.isna() | (totals < np.minimum(_EMPTY_WEEK * typical, typical - 2 * _NOISE * typical**0.5))
-        ] = np.nan
-        return cls(code, file, deaths)
+        is_unbelievable = _are_unbelievable(deaths)
+        deaths.loc[is_unbelievable | deaths.isna().any(axis=1)] = np.nan
+        return cls(code, file, deaths, deaths.index[is_unbelievable].to_numpy())
 
     @cached_property
     def late_from(self) -> int:
@@ -91,8 +91,10 @@ class Weeks:
         lacking = _all_deaths(self.deaths).reindex(mondays).isna().to_numpy() & (mondays < self.late_from)
         lacking[0] &= not (may_start_late and mondays[0] < self.deaths.index[0])
         if lacking.any():
-            numbers = np.flatnonzero(lacking) + 1
-            return f"{self.code} lacks week{'s' * (len(numbers) > 1)} {format_spans(numbers)} of {year}"
+            odd = lacking & np.isin(mondays, self.unbelievable)
+            numbers = np.flatnonzero(odd if odd.any() else lacking) + 1
+            fault = "has far too few or too many deaths in" if odd.any() else "lacks"
+            return f"{self.code} {fault} week{'s' * (len(numbers) > 1)} {format_spans(numbers)} of {year}"
         if mondays[-1] < self.late_from:
             return None
         if mondays[-1] > self.deaths.index[-1]:
@@ -109,6 +111,19 @@ class Weeks:
 
     def in_weeks(self, sex: str, year: int, weeks: int) -> Floats:
         return np.asarray(self.deaths[sex].reindex(_mondays(year, weeks)).sum().to_numpy())
+
+
+def _are_unbelievable(deaths: pd.DataFrame) -> "pd.Series[bool]":
+    """Flag the weeks in which any sex and group has almost no deaths, or the total has several times the usual ones."""
+    series = pd.concat([_all_deaths(deaths).to_frame(), deaths], axis=1, ignore_index=True)
+    typical = series.rolling(_YEAR + 1, center=True, min_periods=1).median()
+    flags = series[0] > _MOST * typical[0] + 2 * _NOISE * typical[0] ** 0.5
+    for weeks, share in _FEWEST.items():
+        usual = weeks * typical
+        is_short = series.rolling(weeks, center=True).sum() < np.minimum(share * usual, usual - 2 * _NOISE * usual**0.5)
+        is_in_run = is_short.rolling(weeks, center=True, min_periods=1).sum() > 0
+        flags |= (is_in_run & (series < share * typical)).any(axis=1)
+    return flags
 
 
 def _all_deaths(deaths: pd.DataFrame) -> "pd.Series[float]":

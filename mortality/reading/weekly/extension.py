@@ -15,7 +15,7 @@ from mortality.reading.messages import listing
 from mortality.reading.weekly.checks import Overlap, fault_in, level_fault, weekly_deaths
 from mortality.reading.weekly.days import Weeks, series_for
 from mortality.reading.weekly.next_year import Onward
-from mortality.reading.weekly.part_year import part_year
+from mortality.reading.weekly.part_year import missing_weeks, part_year
 from mortality.reading.weekly.stmf import WeeklyFile
 from mortality.structures.cells import require_years
 from mortality.support.spans import format_spans
@@ -97,7 +97,7 @@ def _require_suitable(data: Experience, first_sex: Experience, parts: Sequence[W
     if not data.has_counts or data.amounts or data.members or data.source.in_amounts:
         raise NotApplicable("only a population's own deaths and exposures by lives can be extended")
     if lacking := [each.code for each in parts if data.sex not in each.deaths]:
-        raise NotApplicable(f"{lacking[0]} has no {data.sex} deaths")
+        raise NotApplicable(f"the weekly file has no {data.sex} deaths for {lacking[0]}, and every sex is needed")
     needed = np.arange(PENSION_AGE, GROUP_STARTS[-1] + 1)
     if data.years[-1] != first_sex.years[-1] or not np.isin(needed, data.ages[np.isfinite(data.rates[:, -1])]).all():
         raise NotApplicable(f"every sex needs data at ages {needed[0]}-{needed[-1]} in the same last year")
@@ -125,6 +125,8 @@ def _marked(
         )
     if fault:
         notes.append(f"The {WEEKLY_NOTE} {named} do not add {data.years[-1] + 1}: {fault}.")
+    elif gap := missing_weeks(data, parts):
+        notes.append(f"The {WEEKLY_NOTE} {named} do not show {data.years[-1] + 1} so far: {gap}.")
     if not (errors or weekly.part_year):
         return replace(data, notes=(*data.notes, *notes))
     source = replace(

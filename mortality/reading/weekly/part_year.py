@@ -14,12 +14,24 @@ _STILL_REGISTERING, _FEWEST_WEEKS = 4, 8  # A series' last weeks can be short by
 _YEARS_SHOWN, _YEARS_FOR_THE_SEASON, _FEWEST_YEARS = 6, 10, 3
 
 
+def _weeks_so_far(year: int, parts: Sequence[Weeks]) -> int:
+    """How many of the year's weeks can be shown, which is none if they are too few."""
+    last_year, last_week = min(each.last_week for each in parts)
+    weeks = last_week - _STILL_REGISTERING
+    return weeks if last_year == year and weeks >= _FEWEST_WEEKS else 0
+
+
+def missing_weeks(data: Experience, parts: Sequence[Weeks]) -> str | None:
+    """Say which weeks keep the year after `data` from being shown."""
+    weeks = _weeks_so_far(year := int(data.years[-1]) + 1, parts)
+    return fault_in(parts, year, weeks) if weeks else None
+
+
 def part_year(data: Experience, parts: Sequence[Weeks], overlap: Overlap, onward: Onward) -> PartYear | None:
     """Return the year after `data`, if it has enough complete weeks and enough earlier years show its season."""
     assert data.exposures is not None
-    year, (last_year, last_week) = int(data.years[-1]) + 1, min(each.last_week for each in parts)
-    weeks = last_week - _STILL_REGISTERING
-    if last_year != year or weeks < _FEWEST_WEEKS or fault_in(parts, year, weeks):
+    weeks = _weeks_so_far(year := int(data.years[-1]) + 1, parts)
+    if not weeks or missing_weeks(data, parts):
         return None
     earlier = [each for each in data.observed_years[-_YEARS_FOR_THE_SEASON:].tolist() if not fault_in(parts, each)]
     if len(earlier) < _FEWEST_YEARS:

@@ -63,8 +63,9 @@ function improvementMap({ outlook: [row], improvements }) {
     colorbar: { ticksuffix: "%" },
     hovertemplate: "Around age %{y} in %{x}: %{z:.1f}%<extra></extra>",
   };
+  const provisional = improvements.find((each) => each.provisional);
   const caption = `The yearly fall in death rates; red is a rise. Values left of the line are observed five-year means,
-    and those right of it are projected.`;
+    and those right of it are projected.${provisional ? ` From ${provisional.year} they rest on provisional data.` : ""}`;
   const layout = { shapes: [verticalLine(row.last_year + 1, { color: BLACK, width: 1 })] };
   return heatMap("Improvement by age and year", caption, trace, 4, { height: 360, layout });
 }

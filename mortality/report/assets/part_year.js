@@ -19,9 +19,9 @@ function partYearPart({ part_year: rows, credibility: [fund] }) {
   ];
   return [
     helpText(`These are the ${fund ? "reference population's " : ""}deaths from age 65 in weeks 1 to ${latest.weeks} of each
-      year. They leave out the last four weeks that are published, whose deaths may not all be registered. The *level* allows
+      year. They leave out the last weeks that are published, whose deaths may not all be registered. The *level* allows
       for the population's size and age: it is the deaths over those of a usual season at the rates of ${latest.year - 1}.
-      No figure of this report rests on ${latest.year}.`),
+      No projection uses the weeks of ${latest.year}.`),
     expected &&
       element(
         "dl",

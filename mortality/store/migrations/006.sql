@@ -43,6 +43,7 @@ ALTER TABLE all_runs.populations ADD COLUMN "provisional_from" INTEGER;
 ALTER TABLE all_runs.parameters ADD COLUMN "provisional" BOOLEAN;
 ALTER TABLE all_runs.outliers ADD COLUMN "provisional" BOOLEAN;
 ALTER TABLE all_runs.history ADD COLUMN "provisional" BOOLEAN;
+ALTER TABLE all_runs.improvements ADD COLUMN "provisional" BOOLEAN;
 ALTER TABLE all_runs.levels ADD COLUMN "provisional" BOOLEAN;
 
 CREATE TABLE all_runs.part_year (
