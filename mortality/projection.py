@@ -134,7 +134,8 @@ class Projection:
             >>> ax = projection.plot("rates", age=80)
         """
         if (age is not None or basis) and kind in ("improvements", "index"):
-            raise InputError(f"A plot of kind {kind!r} is not for one age or for a basis. Leave them out.")
+            what, name = ("a basis", "basis") if basis else ("one age", "age")
+            raise InputError(f"A plot of kind {kind!r} is not for {what}. Leave {name} out.")
         theirs = self._of_our_sex(basis) if basis else None
         model, at = self._model, HEADLINE_AGE if age is None else whole(age)
         charts: dict[str, Callable[[], Axes]] = {

@@ -39,7 +39,7 @@ def population_payloads(tables: Tables) -> Iterator[str]:
     for population in overviews(tables):
         key = population.key
         content = {
-            name: {title: column[rows[name].get(key, [])].tolist() for title, column in table.items()}
+            name: {title: column[rows[name][key]].tolist() for title, column in table.items() if key in rows[name]}
             for name, table in columns.items()
         }
         grid = _residual_grid(residuals.iloc[rows["residuals"].get(key, [])])
@@ -67,6 +67,8 @@ def _remarks(population: Overview, notes: list[Row]) -> list[Row]:
 def _columns(name: str, frame: pd.DataFrame) -> dict[str, Any]:
     """Returns an array for each column but the country and the sex, with floats rounded to keep the report small."""
     digits = _CHART_DIGITS if name in _CHART_TABLES else _TABLE_DIGITS
+    if "provisional" in frame and not frame["provisional"].any():
+        frame = frame.drop(columns="provisional")
     return {
         str(title): _rounded(column.to_numpy(), digits)
         if column.dtype.kind == "f"

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -48,6 +49,7 @@ from mortality.tables.run_result import MAIN_SERIES, RunKind, versions
 from mortality.valuation.book import Book
 
 _MAX_VALUATIONS = 21_000_000  # Paths x models x ages, each with six measures of eight bytes, make 1 GB.
+_REPEATED = (*Assumptions.model_fields, *Backtesting.model_fields, "countries", "sexes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +71,8 @@ class Inputs:
     fingerprint: str | None = None
     basis: Basis | None = None
     warnings: list[str] = field(default_factory=list)
-    renewed: Dataset = field(
-        default_factory=lambda: Dataset(())
-    )  # Weekly deaths have changed these stored populations.
+    # The stored populations that weekly deaths have changed.
+    renewed: Dataset = field(default_factory=lambda: Dataset(()))
 
 
 def gather_inputs(
@@ -80,6 +81,8 @@ def gather_inputs(
     """Reads and checks everything that a run needs, without writing anything."""
     _check_settings(settings)
     book_files = valuation_file_digests(settings)  # Before they are read, so that a later edit counts as new.
+    if settings.repeat is not None:
+        _check_repeat(settings)
     settings, basis = basis_for(settings, database, kind)
     data: Dataset | list[Stored]
     stored_companions: list[Stored] = []
@@ -227,23 +230,28 @@ def _check_memory(settings: Settings) -> None:
         )
 
 
+def _is_default(settings: Settings, name: str) -> bool:
+    return bool(getattr(settings, name) == Settings.model_fields[name].default)
+
+
+def _check_repeat(settings: Settings) -> None:
+    for name in (*_REPEATED, "sources", "weekly"):
+        if not _is_default(settings, name):
+            raise InputError(f"--repeat takes its data and settings from that run, so leave out {name}.")
+
+
 def _repeated(settings: Settings, database: Database, kind: RunKind) -> tuple[Settings, list[Stored]]:
     """Returns the settings and the data with which to repeat the run that --repeat names."""
-
-    def is_default(name: str) -> bool:
-        return bool(getattr(settings, name) == Settings.model_fields[name].default)
-
-    inherited = [*Assumptions.model_fields, *Backtesting.model_fields, "countries", "sexes"]
-    for name in (*inherited, "sources", "weekly"):
-        if not is_default(name):
-            raise InputError(f"--repeat takes its data and settings from that run, so leave out {name}.")
+    inherited = list(_REPEATED)
     info = find_run(database, settings.repeat)
     if (info.kind == "backtest") != (kind == "backtest"):
         command = "backtest" if info.kind == "backtest" else "run"
         raise InputError(f"Run {info.run} is a {info.kind}: repeat it with `mortality {command} --repeat {info.run}`.")
     if settings.book and info.settings.book:  # The book itself is not stored, but the terms of its valuation are.
         terms = set(BookTerms.model_fields) - {"member_values"}  # That run's file must not be replaced unasked.
-        inherited += filter(is_default, (*terms, "sex", "decimal", "encoding", "date_order", "columns"))
+        inherited += filter(
+            partial(_is_default, settings), (*terms, "sex", "decimal", "encoding", "date_order", "columns")
+        )
     update = {name: getattr(info.settings, name) for name in inherited}
     if not info.settings.models and info.versions["code"] != versions()["code"]:  # The default models may have changed.
         table = "backtest" if kind == "backtest" else "comparison"

@@ -31,7 +31,7 @@ async function loadPopulation(number) {
   const population = { ...context.populations[number - 1], residuals, remarks };
   for (const [name, columns] of Object.entries(tables)) {
     const titles = Object.keys(columns);
-    population[name] = columns[titles[0]].map((_, row) =>
+    population[name] = (columns[titles[0]] ?? []).map((_, row) =>
       Object.fromEntries(titles.map((title) => [title, columns[title][row]])),
     );
   }
