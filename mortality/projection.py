@@ -41,14 +41,13 @@ from mortality.keywords import AnnuityKeywords, ProjectKeywords, lists_settings
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import AnnuityForm, BookTerms
 from mortality.settings.fields import validate, whole
-from mortality.settings.read_options import ReadOptions
 from mortality.structures.base import Fit
 from mortality.support.arrays import Floats, Ints
 from mortality.support.dates import decimal_year
 from mortality.tables.schema import TABLES, Tables
-from mortality.valuation.one_life import OneAnnuity, annuity_paths
+from mortality.valuation.one_life import OneAnnuity, annuity_paths, chosen_curve, chosen_interest
 from mortality.valuation.standard import StandardBasis, tables_of
-from mortality.valuation.tables.curve import CurveSource, discount_curve
+from mortality.valuation.tables.curve import CurveSource
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -263,9 +262,7 @@ class Projection:
         if not (form or age % 1 or elapsed or curve_name) and curve is None and spouse_age is None:
             # This agrees with a run's tables to the last digit.
             return valued._of_cohort(int(age), lambda table: table.annuity_due(self._interest(interest)))
-        if curve is not None and interest is not None:
-            raise InputError("Give interest or curve, but not both.")
-        discount = discount_curve(curve, self._interest(interest), day, terms, ReadOptions())
+        discount = chosen_curve(curve, interest, self._model.assumptions, day, terms)
         annuity = OneAnnuity.of(self._model.population.sex, (age, spouse_age), form)
         return Estimate.of(annuity_paths(valued._model, valued._blocks(), annuity, elapsed, discount))
 
@@ -525,11 +522,7 @@ class Projection:
         return self._estimate(lambda surface: measure(surface.cohort(whole(age))))
 
     def _interest(self, interest: float | None) -> float:
-        return (
-            self._model.assumptions.interest
-            if interest is None
-            else validate(Assumptions, {"interest": interest}).interest
-        )
+        return chosen_interest(interest, self._model.assumptions)
 
     def _step(self, year: int) -> int:
         last = self.first_year + self._model.steps - 1

@@ -7,6 +7,7 @@ from mortality.support.arrays import Floats, Ints
 
 GROUP_STARTS = (0, 15, 65, 75, 85)  # the age groups of HMD's weekly series
 PENSION_AGE = 65
+PENSION_GROUPS = np.array(GROUP_STARTS) >= PENSION_AGE
 WEEKLY_NOTE = "weekly deaths in"  # Every note on them has these words.
 _ROUNDS = 12
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from mortality.data.experience import Experience
 from mortality.data.weekly import group_totals, spread_over_ages
+from mortality.ensemble.formulas import Constants
 from mortality.support.arrays import Floats
-
-_YEAR_NOISE = 0.014  # by which a year's true mortality departs from its trend, as in the ensemble
 
 
 def weighted_by_accuracy(data: Experience) -> Experience:
@@ -16,7 +15,7 @@ def weighted_by_accuracy(data: Experience) -> Experience:
     if not data.provisional_errors or data.deaths is None or data.exposures is None:
         return data
     errors = np.array([data.provisional_errors.get(year, 0.0) for year in data.years.tolist()])
-    weights = 1 / (1 + (errors / _YEAR_NOISE) ** 2)
+    weights = 1 / (1 + (errors / Constants.year_noise) ** 2)
     return replace(data, deaths=data.deaths * weights, exposures=data.exposures * weights)
 
 

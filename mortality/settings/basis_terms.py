@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from mortality.settings.fields import StrictModel
+from mortality.settings.fields import StrictModel, comma_separated
 
 _LABELLED = re.compile(r"\s*(female|male|total)\s*=(.*)", re.IGNORECASE | re.DOTALL)
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%?)\s*", re.IGNORECASE)
@@ -44,7 +44,7 @@ def _as_items(value: Any) -> Any:
     if isinstance(value, Mapping):
         return [f"{sex}={each}" for sex, each in value.items()]
     if isinstance(value, str):
-        return [part.strip() for part in value.split(",") if part.strip()]
+        return comma_separated(value)
     items = [value] if isinstance(value, int | float | Path) else value
     return [str(each) for each in items] if isinstance(items, list | tuple) else items
 

@@ -67,13 +67,17 @@ def path_settings(model: type[StrictModel]) -> list[str]:
     return [name for name, field in model.model_fields.items() if PathAsText in field.metadata]
 
 
+def comma_separated(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
 def _split_commas(value: Any) -> Any:
     """Split text, and a list's items, at commas. `CAN,USA` is two items, but `Bristol, City of` in a list is one."""
     if isinstance(value, list):
         items = [_split_commas(x) if isinstance(x, str) and _SEVERAL.fullmatch(x.strip()) else [x] for x in value]
         return [part for parts in items for part in parts]
     if isinstance(value, str):
-        return [part.strip() for part in value.split(",") if part.strip()]
+        return comma_separated(value)
     return [value] if isinstance(value, int) else value
 
 

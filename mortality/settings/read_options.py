@@ -7,7 +7,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from mortality.settings.fields import Commas, Distinct, IsoDate, StrictModel, check_role_pairs, dict_as_pairs
+from mortality.settings.fields import (
+    Commas,
+    Distinct,
+    IsoDate,
+    StrictModel,
+    check_role_pairs,
+    comma_separated,
+    dict_as_pairs,
+)
 
 Sex = Literal["female", "male", "total"]
 SEXES: tuple[Sex, ...] = ("female", "male", "total")
@@ -47,7 +55,7 @@ def _as_scales(value: Any) -> Any:
 def _as_paths(value: Any) -> Any:
     """Text is split at commas, unless it is the name of a file."""
     if isinstance(value, str) and not os.path.exists(value):  # noqa: PTH110 (it never raises)
-        return [part.strip() for part in value.split(",") if part.strip()]
+        return comma_separated(value)
     if hasattr(value, "columns"):
         raise ValueError("it takes files. Give a frame of weekly deaths as one more source")
     paths = [] if value is None else [value] if isinstance(value, str | Path) else value

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from itertools import pairwise
 from math import ceil
 from typing import Any
@@ -13,11 +14,29 @@ from mortality.actuarial.closure import OPEN_AGE
 from mortality.errors import InputError, NotApplicable
 from mortality.forecast.calibration import calibrated
 from mortality.forecast.simulation import CalibratedModel, Paths
+from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import AnnuityForm, BookTerms
+from mortality.settings.fields import validate
+from mortality.settings.read_options import ReadOptions
 from mortality.support.arrays import Floats
 from mortality.valuation.lives import CohortTables
 from mortality.valuation.pairing import SPOUSES, Pairing, spouses_of
 from mortality.valuation.rate_grid import RateGrid
+from mortality.valuation.tables.curve import CurveSource, discount_curve
+
+
+def chosen_interest(given: float | None, assumptions: Assumptions) -> float:
+    """The checked rate that a method was given, or else that of the assumptions."""
+    return assumptions.interest if given is None else validate(Assumptions, {"interest": given}).interest
+
+
+def chosen_curve(
+    curve: CurveSource | None, interest: float | None, assumptions: Assumptions, day: date, terms: BookTerms
+) -> Curve:
+    """The curve that a method was given, or else the flat one at its `chosen_interest`."""
+    if curve is not None and interest is not None:
+        raise InputError("Give interest or curve, but not both.")
+    return discount_curve(curve, chosen_interest(interest, assumptions), day, terms, ReadOptions())
 
 
 @dataclass(frozen=True)

@@ -28,11 +28,11 @@ from mortality.keywords import AnnuityKeywords, Span, Years, lists_settings
 from mortality.settings.assumptions import Assumptions
 from mortality.settings.book_terms import AnnuityForm, BookTerms
 from mortality.settings.fields import validate, whole
-from mortality.settings.read_options import ReadOptions, Sex
+from mortality.settings.read_options import Sex
 from mortality.support.arrays import Floats
 from mortality.support.dates import decimal_year
-from mortality.valuation.one_life import OneAnnuity
-from mortality.valuation.tables.curve import CurveSource, discount_curve
+from mortality.valuation.one_life import OneAnnuity, chosen_curve, chosen_interest
+from mortality.valuation.tables.curve import CurveSource
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,11 +156,9 @@ class StandardBasis:
             >>> basis.annuity(60, interest=0.04, frequency=12, deferred=5)
             10.7349
         """
-        if curve is not None and interest is not None:
-            raise InputError("Give interest or curve, but not both.")
         terms = validate(BookTerms, {"valuation_date": valuation_date, "curve_name": curve_name})
         day = terms.day(valuation_year) or date(self._year(valuation_year), 1, 1)
-        discount = discount_curve(curve, self._interest(interest), day, terms, ReadOptions())
+        discount = chosen_curve(curve, interest, self._assumptions, day, terms)
 
         def q(sex: str, whole_age: int) -> Floats:
             return self._basis.of_sex(sex).rates(day.year).cohort(whole_age, day.year, decimal_year(day) % 1)
@@ -350,7 +348,7 @@ class StandardBasis:
         return checked or self._assumptions.valuation_year or self.first_year or _ANY_YEAR
 
     def _interest(self, given: float | None) -> float:
-        return self._assumptions.interest if given is None else validate(Assumptions, {"interest": given}).interest
+        return chosen_interest(given, self._assumptions)
 
     def _of_cohort(self, age: int, valuation_year: int | None, measure: Callable[[LifeTable], Floats]) -> Estimate:
         year = self._year(valuation_year)

@@ -68,9 +68,9 @@ def start_misfit(model: CalibratedModel) -> StartMisfit:
     rates = model.past_surface(years).period_rates(ages, np.array([0]))[0, 0] if len(ages) else 0.0
     fitted = exposures[known, 0] * rates
     # A provisional year's deaths are known only in wider groups.
-    labels = groups_of(ages) if years[0] in model.fitted.provisional_years else ages // _BAND
+    is_provisional = years[0] in model.fitted.provisional_years
+    labels, wide = (groups_of(ages), ()) if is_provisional else (ages // _BAND, _WIDE_BANDS)
     bands = [labels == label for label in np.unique(labels)]
-    wide = () if years[0] in model.fitted.provisional_years else _WIDE_BANDS
     missed = np.zeros(len(ages), dtype=bool)
     for rows in (*bands, *((ages >= first) & (ages <= last) for first, last in wide)):
         allowed = max(NOTICEABLE_MISFIT * observed[rows].sum(), 3 * np.sqrt(fitted[rows].sum() + 1))

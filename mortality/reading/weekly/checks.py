@@ -7,16 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from mortality.data.experience import Experience
-from mortality.data.weekly import GROUP_STARTS, PENSION_AGE, group_totals
+from mortality.data.weekly import GROUP_STARTS, PENSION_GROUPS, group_totals
 from mortality.errors import NotApplicable
-from mortality.reading.weekly.days import Weeks
+from mortality.reading.weekly.days import NOISE, Weeks
 from mortality.structures.cells import known_counts
 from mortality.support.arrays import Bools, Floats
 
 _YEARS_COMPARED = 4
 _OTHER_TERRITORY = 0.05  # The series of one territory differ by up to 3.5%.
 _MOST_GROUP_GAP = 0.15  # in logs, for one adult group. Some countries' groups are split from wider ones.
-_NOISE = 3  # Poisson standard deviations
 _MOST_DRIFT = 0.015  # that the gap may add to a provisional year
 _YEARLY_ERROR = 0.004  # of the estimated exposures, and of a gap that has not moved so far
 _PLAUSIBLE_LEVELS = (0.9, 1.6)  # of the lowest and the highest mortality of the last five years
@@ -58,7 +57,8 @@ class Overlap:
     def of(cls, data: Experience, parts: Sequence[Weeks]) -> "Overlap":
         """Compare the two series, and refuse weekly deaths that are not those of this population."""
         assert data.deaths is not None
-        last, groups = int(data.years[-1]), _whole_groups(data) & (np.array(GROUP_STARTS) >= PENSION_AGE)
+        last, is_whole = int(data.years[-1]), _whole_groups(data)
+        groups = is_whole & PENSION_GROUPS
         if fault := fault_in(parts, last, is_overlap=True):
             raise NotApplicable(f"{fault}, so it cannot be checked against the annual data, which ends in {last}")
         years = [
@@ -78,8 +78,9 @@ class Overlap:
                 "so they seem to be those of another territory or population"
             )
         scales = (annual[last] + 0.5) / (weekly[last] + 0.5)
-        is_far = np.abs(np.log(scales)) > _MOST_GROUP_GAP + _NOISE / np.sqrt(annual[last] + 1)
-        for group in np.flatnonzero(is_far & _whole_groups(data)).tolist():
+        is_far = np.abs(np.log(scales)) > _MOST_GROUP_GAP + NOISE / np.sqrt(annual[last] + 1)
+        if (is_far & is_whole).any():
+            group = int((is_far & is_whole).argmax())
             raise NotApplicable(
                 f"in {last} the weekly {data.sex} deaths at ages {_ages_of(group)} are {1 / scales[group]:.0%} of the "
                 "annual ones"
@@ -112,8 +113,8 @@ def level_fault(data: Experience) -> str | None:
     actual, lowest, highest = group_totals(deaths[:, -1], data.ages), expected.min(axis=0), expected.max(axis=0)
     least, most = _PLAUSIBLE_LEVELS[0] * lowest, _PLAUSIBLE_LEVELS[1] * highest
     for group in range(1, len(GROUP_STARTS)):
-        is_low = actual[group] < least[group] - _NOISE * np.sqrt(least[group])
-        if is_low or actual[group] > most[group] + _NOISE * np.sqrt(most[group]) > 0:
+        is_low = actual[group] < least[group] - NOISE * np.sqrt(least[group])
+        if is_low or actual[group] > most[group] + NOISE * np.sqrt(most[group]) > 0:
             bound, word = (lowest, "lowest") if is_low else (highest, "highest")
             return (
                 f"its {data.sex} mortality at ages {_ages_of(group)} would be {actual[group] / bound[group]:.0%} of "

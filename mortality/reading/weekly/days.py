@@ -20,7 +20,7 @@ _YEAR = 52
 # about half the usual registrations. The pandemic's worst weeks had under three times the usual deaths.
 _FEWEST, _MOST = {1: 0.25, 3: 0.6}, 4
 _LATE_WEEK, _MOST_LATE_WEEKS, _YEARS_COMPARED = 0.88, 39, 5  # of the fewest deaths that the week had in those years
-_NOISE = 3  # Poisson standard deviations
+NOISE = 3  # Poisson standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +51,16 @@ class Weeks:
         return cls(code, file, deaths, deaths.index[is_unbelievable].to_numpy())
 
     @cached_property
+    def _totals(self) -> "pd.Series[float]":
+        return _all_deaths(self.deaths)
+
+    @cached_property
     def late_from(self) -> int:
         """The Monday from which the last weeks look incomplete, or else the one after the last week.
 
         They have far fewer deaths than in any of the last five years, each measured against its own summer's level.
         """
-        totals = _all_deaths(self.deaths)
+        totals = self._totals
         level = totals.rolling(_YEAR, min_periods=_YEAR // 2).quantile(0.25).shift(_MOST_LATE_WEEKS // 3)
         shares = (totals / level).rolling(3, center=True, min_periods=1).min()  # Holidays move by a week.
         earlier = pd.concat([shares.shift(round(52.18 * back)) for back in range(1, _YEARS_COMPARED + 1)], axis=1)
@@ -65,7 +69,7 @@ class Weeks:
         for start in range(len(totals) - 1, max(len(totals) - _MOST_LATE_WEEKS, 0) - 1, -1):
             usual = fewest[start:].sum()
             if deaths[start] < fewest[start] and deaths[start:].sum() < min(
-                _LATE_WEEK * usual, usual - _NOISE * usual**0.5
+                _LATE_WEEK * usual, usual - NOISE * usual**0.5
             ):
                 first = start
             elif not deaths[start] < fewest[start] and start < first - 2:
@@ -88,7 +92,7 @@ class Weeks:
     def fault_in(self, year: int, weeks: int | None = None, *, may_start_late: bool = False) -> str | None:
         """Say why a year, or its first weeks, is not complete. A series that `may_start_late` may lack its first."""
         mondays = _mondays(year, weeks)
-        lacking = _all_deaths(self.deaths).reindex(mondays).isna().to_numpy() & (mondays < self.late_from)
+        lacking = self._totals.reindex(mondays).isna().to_numpy() & (mondays < self.late_from)
         lacking[0] &= not (may_start_late and mondays[0] < self.deaths.index[0])
         if lacking.any():
             odd = lacking & np.isin(mondays, self.unbelievable)
@@ -117,10 +121,10 @@ def _are_unbelievable(deaths: pd.DataFrame) -> "pd.Series[bool]":
     """Flag the weeks in which any sex and group has almost no deaths, or the total has several times the usual ones."""
     series = pd.concat([_all_deaths(deaths).to_frame(), deaths], axis=1, ignore_index=True)
     typical = series.rolling(_YEAR + 1, center=True, min_periods=1).median()
-    flags = series[0] > _MOST * typical[0] + 2 * _NOISE * typical[0] ** 0.5
+    flags = series[0] > _MOST * typical[0] + 2 * NOISE * typical[0] ** 0.5
     for weeks, share in _FEWEST.items():
         usual = weeks * typical
-        is_short = series.rolling(weeks, center=True).sum() < np.minimum(share * usual, usual - 2 * _NOISE * usual**0.5)
+        is_short = series.rolling(weeks, center=True).sum() < np.minimum(share * usual, usual - 2 * NOISE * usual**0.5)
         is_in_run = is_short.rolling(weeks, center=True, min_periods=1).sum() > 0
         flags |= (is_in_run & (series < share * typical)).any(axis=1)
     return flags

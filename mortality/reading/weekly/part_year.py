@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortality.data.experience import Experience
-from mortality.data.weekly import GROUP_STARTS, PENSION_AGE, PartYear, groups_of
+from mortality.data.weekly import PENSION_AGE, PENSION_GROUPS, PartYear, groups_of
 from mortality.reading.weekly.checks import Overlap, fault_in, weekly_deaths
 from mortality.reading.weekly.days import Weeks
 from mortality.reading.weekly.next_year import Onward
@@ -36,7 +36,7 @@ def part_year(data: Experience, parts: Sequence[Weeks], overlap: Overlap, onward
     earlier = [each for each in data.observed_years[-_YEARS_FOR_THE_SEASON:].tolist() if not fault_in(parts, each)]
     if len(earlier) < _FEWEST_YEARS:
         return None
-    groups, rows = np.array(GROUP_STARTS) >= PENSION_AGE, data.ages >= PENSION_AGE
+    groups, rows = PENSION_GROUPS, data.ages >= PENSION_AGE
     deaths = {
         each: float(sum(part.in_weeks(data.sex, each, weeks)[groups].sum() for part in parts))
         for each in (*earlier, year)
